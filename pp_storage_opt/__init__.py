@@ -1,0 +1,32 @@
+"""Storage siting and sizing for pandapower, confirmed by power flow."""
+
+from ._version import __version__
+from .errors import InfeasibleError, InputError, MissingExtraError, SolverError, StudyWarning, TimeLimitError
+from .tables.candidates import create_storage_candidate, create_storage_candidates
+from .tables.demand_response import create_demand_response
+from .tables.profiles import create_profile, drop_profiles, set_price
+from .tables.simbench import set_simbench_profiles
+from .tables.std_types import available_storage_std_types, create_storage_std_type
+from .tables.time_steps import set_time_steps
+from .tables.wind import create_wind_profile
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "MissingExtraError",
+    "SolverError",
+    "StudyWarning",
+    "TimeLimitError",
+    "__version__",
+    "available_storage_std_types",
+    "create_demand_response",
+    "create_profile",
+    "create_storage_candidate",
+    "create_storage_candidates",
+    "create_storage_std_type",
+    "create_wind_profile",
+    "drop_profiles",
+    "set_price",
+    "set_simbench_profiles",
+    "set_time_steps",
+]

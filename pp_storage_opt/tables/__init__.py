@@ -1,0 +1,1 @@
+"""What users put into a net: plain DataFrames, their declaration and their checks."""

@@ -1,0 +1,80 @@
+"""The ``storage_candidate`` table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from .frames import appended, as_indices, check_references, new_rows, read_table, store
+from .std_types import std_type_values
+
+_TABLE = "storage_candidate"
+_ROUNDING = 1e-9
+# Pairs of columns where the first cannot exceed the second.
+_ORDERED = (
+    ("min_size_mwh", "max_e_mwh"),
+    ("unit_e_mwh", "max_e_mwh"),
+    ("unit_p_mw", "max_p_mw"),
+    ("min_duration_h", "max_duration_h"),
+    ("min_soc_percent", "max_soc_percent"),
+    ("min_soc_percent", "initial_soc_percent"),
+    ("initial_soc_percent", "max_soc_percent"),
+)
+
+
+def create_storage_candidate(
+    net: pandapowerNet, bus: int, std_type: str | None = None, index: int | None = None, **columns: Any
+) -> int:
+    """Offer storage at a bus, and return the row's index. ``columns`` override the standard type."""
+    return int(create_storage_candidates(net, [bus], std_type, index, **columns)[0])
+
+
+def create_storage_candidates(
+    net: pandapowerNet, buses: Any, std_type: str | None = None, index: Any = None, **columns: Any
+) -> np.ndarray:
+    """Offer storage at several buses, and return the rows' indices. A column is one value, or one per bus."""
+    buses = as_indices(buses)
+    typical = {} if std_type is None else std_type_values(net, std_type)
+    values = {"type": std_type, **typical, **columns, "bus": buses, "std_type": std_type}
+    rows = new_rows(net, _TABLE, len(buses), values, index)
+    _check(net, rows)
+    store(net, storage_candidate=appended(net, _TABLE, rows))
+    return rows.index.to_numpy()
+
+
+def read_candidate_table(net: pandapowerNet) -> pd.DataFrame:
+    """The checked candidates that are in service."""
+    candidates = read_table(net, _TABLE)
+    candidates = candidates[candidates.in_service].copy()
+    _check(net, candidates)
+    candidates["type"] = candidates["type"].where(candidates["type"].notna(), candidates.std_type)
+    return candidates
+
+
+def _check(net: pandapowerNet, candidates: pd.DataFrame) -> None:
+    check_references(candidates, _TABLE, "bus", net.bus, "bus")
+    for low, high in _ORDERED:
+        if (wrong := candidates[low] > candidates[high] * (1 + _ROUNDING)).any():
+            row = candidates.loc[wrong.idxmax()]
+            raise InputError(f"{low} ({row[low]:g}) is above {high} ({row[high]:g})", _TABLE, row.name, low)
+    if (wrong := ~_has_valid_size(candidates)).any():
+        sizes = candidates.filter(regex="^(max|unit)_[ep]_|min_size|duration").loc[wrong.idxmax()].dropna()
+        listed = ", ".join(f"{name} {value:g}" for name, value in sizes.items())
+        raise InputError(f"the sizes contradict each other, as no storage meets all of {listed}", _TABLE, sizes.name)
+
+
+def _has_valid_size(candidates: pd.DataFrame) -> pd.Series:
+    """Whether the smallest storage that meets the lower limits also meets the upper ones."""
+    shortest, longest = candidates.min_duration_h.fillna(0), candidates.max_duration_h.fillna(np.inf)
+    unit_e, unit_p = candidates.unit_e_mwh, candidates.unit_p_mw
+    e_per_unit = unit_e.fillna(unit_p * longest)
+    units = np.maximum(1, np.ceil(candidates.min_size_mwh / e_per_unit - _ROUNDING))
+    e_mwh = (units * unit_e).fillna(np.fmax(candidates.min_size_mwh, units * unit_p * shortest))
+    p_mw = (units * unit_p).fillna(e_mwh / longest)
+    slack = 1 + _ROUNDING
+    return ~(
+        (e_mwh > candidates.max_e_mwh * slack) | (p_mw > candidates.max_p_mw * slack)
+        | (e_mwh > p_mw * longest * slack) | (p_mw * shortest > e_mwh * slack)
+    )

@@ -1,0 +1,134 @@
+"""The one declaration of every column. Defaults, checks and ``docs/tables.md`` come from here."""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. A number whose default is NaN may be left empty."""
+
+    name: str
+    kind: type
+    default: Any
+    meaning: str
+    minimum: float = 0.0
+    maximum: float = inf
+    positive: bool = False
+    required: bool = False
+
+    @property
+    def expected(self) -> str:
+        """The valid values, in words."""
+        if self.kind in (str, bool, int):
+            return {str: "text", bool: "True or False", int: "a whole number"}[self.kind]
+        if self.minimum == -inf:
+            return "a number"
+        low = "above 0" if self.positive else f"from {self.minimum:g}"
+        return f"a number {low}" + ("" if self.maximum == inf else f" up to {self.maximum:g}")
+
+
+def _number(name: str, default: float, meaning: str, **limits: Any) -> Column:
+    return Column(name, float, default, meaning, **limits)
+
+
+def _key(name: str, kind: type, meaning: str) -> Column:
+    return Column(name, kind, None, meaning, required=True)
+
+
+def _declare(*columns: Column) -> dict[str, Column]:
+    return {column.name: column for column in columns}
+
+
+_NAME = Column("name", str, None, "free text")
+_IN_SERVICE = Column("in_service", bool, True, "whether the row takes part")
+_EFFICIENCIES = (
+    _number("charge_efficiency", 1, "fraction of the power drawn that is stored", maximum=1, positive=True),
+    _number("discharge_efficiency", 1, "fraction of the energy released that reaches the grid",
+            maximum=1, positive=True),
+)
+_SELF_DISCHARGE = _number("self_discharge_percent_per_day", 0, "share of the stored energy lost in a day", maximum=100)
+_CYCLE_COST = _number("cycle_cost_eur_per_mwh", 0, "cost per MWh discharged")
+_RAMP = _number("max_ramp_mw_per_h", nan, "largest change between neighbouring steps of a period")
+_COMMITMENT = (
+    Column("committable", bool, False, "the unit may be off; `min_p_mw` holds only while it is on"),
+    _number("min_up_time_h", 0, "least time on after a start"),
+    _number("min_down_time_h", 0, "least time off after a stop"),
+    _number("start_up_cost_eur", 0, "cost of each start"),
+    Column("initially_on", bool, False, "state before the first step of each period"),
+)
+
+TABLES: dict[str, dict[str, Column]] = {
+    "time_step": _declare(
+        Column("time", str, None, "start of the step, as ISO 8601 text"),
+        _number("duration_h", 1, "length of the step", positive=True),
+        Column("period", str, "0", "label; storage and shifted load close their cycle within a period"),
+        _number("weight", 1, "how often the step's period counts; the same on all its steps", positive=True),
+    ),
+    "profile_link": _declare(
+        _key("element", str, "table of the element"),
+        _key("element_index", int, "row of the element"),
+        _key("variable", str, "column that the profile sets"),
+        Column("series", str, None, "column of `profile_value`; empty for a constant"),
+        _number("factor", 1, "the value at a step is this factor times the series", minimum=-inf),
+    ),
+    "storage_candidate": _declare(
+        _NAME,
+        _key("bus", int, "where it would connect"),
+        Column("std_type", str, None, "the standard type that its values came from"),
+        Column("type", str, None, "technology label; default: `std_type`"),
+        _number("max_e_mwh", nan, "largest energy rating"),
+        _number("max_p_mw", nan, "largest power rating"),
+        _number("min_size_mwh", 0, "smallest energy rating, if built at all"),
+        _number("unit_e_mwh", nan, "energy comes in whole units of this size", positive=True),
+        _number("unit_p_mw", nan, "power comes in whole units of this size", positive=True),
+        _number("min_duration_h", nan, "least energy ÷ power"),
+        _number("max_duration_h", nan, "most energy ÷ power", positive=True),
+        *_EFFICIENCIES,
+        _number("max_charge_percent", 100, "share of the power rating that charging can use",
+                maximum=100, positive=True),
+        _number("max_discharge_percent", 100, "share of the power rating that discharging can use",
+                maximum=100, positive=True),
+        _SELF_DISCHARGE,
+        _number("min_soc_percent", 0, "lowest level at any step", maximum=100),
+        _number("max_soc_percent", 100, "highest level at any step", maximum=100),
+        _number("initial_soc_percent", nan, "level at the start and end of each period; empty: free, but equal",
+                maximum=100),
+        _number("capex_eur_per_mwh", 0, "investment per MWh"),
+        _number("capex_eur_per_mw", 0, "investment per MW"),
+        _number("capex_eur_per_site", 0, "investment if built at all"),
+        _number("lifetime_years", 15, "years over which the investment is spread", positive=True),
+        _number("opex_percent_per_year", 0, "upkeep as a share of the investment"),
+        _number("opex_eur_per_mw_year", 0, "upkeep per MW"),
+        _CYCLE_COST,
+        _number("cycle_cost_eur_per_mw2", 0, "cost per hour on the square of the discharge power"),
+        _number("life_cycle_cost_eur_per_mwh", 0, "payment per MWh that enters or leaves the store"),
+        Column("reactive", bool, False, "the inverter also gives reactive power, within its rating"),
+        _IN_SERVICE,
+    ),
+    "demand_response": _declare(
+        _NAME,
+        _key("load", int, "row of `net.load`"),
+        Column("max_shift_percent", float, None, "the load moves within ± this share at each step",
+               maximum=100, required=True),
+        _number("cost_eur_per_mwh", 0, "cost per MWh moved"),
+        _IN_SERVICE,
+    ),
+}
+
+# Optional columns that users add to pandapower's own tables.
+ADDED_COLUMNS: dict[str, dict[str, Column]] = {
+    "bus": _declare(_number("max_storage_e_mwh", nan, "most new storage at the bus, over all its candidates")),
+    "ext_grid": _declare(_RAMP),
+    "gen": _declare(_RAMP, *_COMMITMENT),
+    "sgen": _declare(
+        _RAMP,
+        _number("max_s_mva", nan, "apparent-power rating of a controllable unit's inverter", positive=True),
+        _number("curtailment_cost_eur_per_mwh", 0, "cost of available energy that is not fed in"),
+        *_COMMITMENT,
+    ),
+    "storage": _declare(*_EFFICIENCIES, _SELF_DISCHARGE, _CYCLE_COST),
+}
+
+IMPORT_PRICE, EXPORT_PRICE = "import_eur_per_mwh", "export_eur_per_mwh"

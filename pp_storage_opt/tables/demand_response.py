@@ -1,0 +1,46 @@
+"""The ``demand_response`` table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from .frames import appended, as_indices, check_references, new_rows, read_table, store
+
+_TABLE = "demand_response"
+
+
+def create_demand_response(
+    net: pandapowerNet, loads: Any, max_shift_percent: Any, cost_eur_per_mwh: Any = 0, name: Any = None,
+    in_service: Any = True, index: Any = None,
+) -> np.ndarray:
+    """Let loads move within ± a share at each step, and return the rows' indices.
+
+    Each load keeps its energy over a period, and its power factor. The cost is on the energy moved.
+    """
+    loads = as_indices(loads)
+    values = {
+        "load": loads, "max_shift_percent": max_shift_percent, "cost_eur_per_mwh": cost_eur_per_mwh,
+        "name": name, "in_service": in_service,
+    }
+    rows = new_rows(net, _TABLE, len(loads), values, index)
+    table = appended(net, _TABLE, rows)
+    _check(net, table[table.in_service.astype(bool)])
+    store(net, demand_response=table)
+    return rows.index.to_numpy()
+
+
+def read_demand_response(net: pandapowerNet) -> pd.DataFrame:
+    """The checked rows that are in service."""
+    table = read_table(net, _TABLE)
+    _check(net, table[table.in_service])
+    return table[table.in_service]
+
+
+def _check(net: pandapowerNet, table: pd.DataFrame) -> None:
+    check_references(table, _TABLE, "load", net.load, "load")
+    if (twice := table.load.duplicated()).any():
+        row = twice.idxmax()
+        raise InputError(f"load {table.load[row]} already has demand response", _TABLE, row, "load")

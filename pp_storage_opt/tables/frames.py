@@ -1,0 +1,133 @@
+"""Reading and extending declared tables. Users edit them by hand, so every read checks every cell."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from .columns import ADDED_COLUMNS, TABLES, Column
+
+FORMAT_VERSION = 1
+_FORMAT_KEY = "pp_storage_opt_format"
+
+
+def nearest(word: Any, options: Iterable[Any]) -> str:
+    """A "Did you mean" sentence for an error message, or nothing."""
+    matches = get_close_matches(str(word), [str(option) for option in options], n=1)
+    return f" Did you mean '{matches[0]}'?" if matches else ""
+
+
+def check_format(version: Any) -> None:
+    """Refuse data that a later release wrote."""
+    if float(version) > FORMAT_VERSION:
+        raise InputError(
+            f"this was saved in format {version}, and this release reads up to {FORMAT_VERSION}: "
+            "upgrade pp_storage_opt"
+        )
+
+
+def store(net: pandapowerNet, **tables: pd.DataFrame) -> None:
+    """Put finished tables into the net, and mark their format."""
+    net.update(tables)
+    net[_FORMAT_KEY] = FORMAT_VERSION
+
+
+def read_table(net: pandapowerNet, table: str) -> pd.DataFrame:
+    """A checked copy of one of the plugin's tables, with defaults filled in. Empty if the net has none."""
+    check_format(net.get(_FORMAT_KEY, FORMAT_VERSION))
+    frame = net.get(table, pd.DataFrame())
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"expected a DataFrame, got {type(frame).__name__}", table)
+    return checked(frame, table, TABLES[table])
+
+
+def read_added_columns(net: pandapowerNet, table: str) -> pd.DataFrame:
+    """The plugin's optional columns on one of pandapower's tables, checked and with defaults."""
+    return checked(net[table], table, ADDED_COLUMNS[table])
+
+
+def checked(frame: pd.DataFrame, table: str, columns: Mapping[str, Column]) -> pd.DataFrame:
+    """The declared columns of a frame, in their types."""
+    if frame.index.has_duplicates:
+        raise InputError("the index occurs twice", table, frame.index[frame.index.duplicated()][0])
+    empty = pd.Series(None, index=frame.index, dtype=object)
+    return pd.DataFrame(
+        {name: _checked_column(frame.get(name, empty), table, column) for name, column in columns.items()},
+        index=frame.index,
+    )
+
+
+def _checked_column(cells: pd.Series, table: str, column: Column) -> pd.Series:
+    blank = cells.isna().to_numpy()
+    if column.required and blank.any():
+        raise InputError(f"is empty; expected {column.expected}", table, cells.index[blank][0], column.name)
+    if column.kind is str:
+        text = [column.default if gap else _text(cell) for cell, gap in zip(cells, blank, strict=True)]
+        return pd.Series(text, index=cells.index, dtype=object)
+    numbers = to_numbers(cells)
+    if column.kind is bool:
+        valid = np.isin(numbers, (0, 1))
+    elif column.kind is int:
+        valid = np.isfinite(numbers) & (numbers == np.round(numbers))
+    else:
+        valid = (numbers > 0 if column.positive else numbers >= column.minimum) & (numbers <= column.maximum)
+        no_limit = (numbers == np.inf) & column.name.startswith("max_") & pd.isna(column.default) & valid
+        valid, blank = valid & np.isfinite(numbers), blank | no_limit
+    if (wrong := ~valid & ~blank).any():
+        at = int(wrong.argmax())
+        hint = " (a fraction, such as 0.95)" if column.maximum == 1 else ""
+        got = cells.astype(object).iloc[at]
+        raise InputError(f"expected {column.expected}{hint}, got {got!r}", table, cells.index[at], column.name)
+    if blank.any():
+        numbers = np.where(blank, column.default, numbers)
+    return pd.Series(numbers.astype(column.kind), index=cells.index)
+
+
+def to_numbers(cells: pd.Series) -> np.ndarray:
+    """Floats, with NaN for what is empty or no number."""
+    return pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+
+
+def _text(cell: Any) -> str:
+    # Spreadsheets hand the label "3" back as 3.0.
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def as_indices(values: Any) -> list[Any]:
+    """One index or many, as a list."""
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def check_references(frame: pd.DataFrame, table: str, column: str, target: pd.DataFrame, target_name: str) -> None:
+    """Every cell of the column names a row of the target table."""
+    missing = frame[column][~frame[column].isin(target.index)]
+    if len(missing):
+        raise InputError(f"{target_name} {missing.iloc[0]} is not in the net", table, missing.index[0], column)
+
+
+def new_rows(net: pandapowerNet, table: str, count: int, values: Mapping[str, Any], index: Any = None) -> pd.DataFrame:
+    """Checked rows for a table, not yet in the net. Each value is one for all rows, or one per row."""
+    columns, taken = TABLES[table], net.get(table, pd.DataFrame()).index
+    first = int(taken.max()) + 1 if len(taken) else 0
+    labels = pd.Index(range(first, first + count) if index is None else as_indices(index))
+    if len(labels) != count or (count and not pd.api.types.is_integer_dtype(labels)):
+        raise InputError(f"index must be {count} whole numbers", table)
+    if labels.isin(taken).any():
+        raise InputError("this index is taken", table, labels[labels.isin(taken)][0])
+    cells = {}
+    for name, value in values.items():
+        if name not in columns:
+            raise InputError(f"there is no such column.{nearest(name, columns)}", table, column=name)
+        cells[name] = [value] * count if np.ndim(value) == 0 else list(value)
+        if len(cells[name]) != count:
+            raise InputError(f"expected one value or {count}, got {len(cells[name])}", table, column=name)
+    return checked(pd.DataFrame(cells, index=labels, dtype=object), table, columns)
+
+
+def appended(net: pandapowerNet, table: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """The net's table with more rows. Columns that the user added stay."""
+    return pd.concat([net[table], rows]) if len(net.get(table, ())) else rows

@@ -1,0 +1,193 @@
+"""Profiles and prices: the tables ``profile_link`` and ``profile_value``."""
+
+from collections.abc import Sequence
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from .columns import ADDED_COLUMNS, EXPORT_PRICE, IMPORT_PRICE, TABLES
+from .frames import as_indices, check_references, checked, nearest, read_table, store, to_numbers
+from .time_steps import read_time_steps
+
+_POWER_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+_PHASES = tuple(f"{kind}_{phase}_{unit}" for kind, unit in (("p", "mw"), ("q", "mvar")) for phase in "abc")
+_INJECTION = ("p_mw", "q_mvar", "scaling", "in_service", *_POWER_LIMITS)
+_WARD = ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar", "in_service")
+
+# The columns that can follow a profile.
+PROFILE_VARIABLES: dict[str, tuple[str, ...]] = {
+    "load": _INJECTION,
+    "sgen": (*_INJECTION, "curtailment_cost_eur_per_mwh"),
+    "storage": _INJECTION,
+    "gen": ("p_mw", "vm_pu", "scaling", "in_service", "min_vm_pu", "max_vm_pu", *_POWER_LIMITS),
+    "ext_grid": ("vm_pu", "va_degree", "in_service", IMPORT_PRICE, EXPORT_PRICE, *_POWER_LIMITS),
+    "motor": ("pn_mech_mw", "loading_percent", "scaling", "in_service"),
+    "asymmetric_load": (*_PHASES, "scaling", "in_service"),
+    "asymmetric_sgen": (*_PHASES, "scaling", "in_service"),
+    "ward": _WARD,
+    "xward": (*_WARD, "vm_pu"),
+    "dcline": ("p_mw", "max_p_mw", "vm_from_pu", "vm_to_pu", "in_service"),
+    "shunt": ("p_mw", "q_mvar", "step", "in_service"),
+    "bus": ("min_vm_pu", "max_vm_pu", "in_service"),
+    "line": ("max_loading_percent", "max_i_ka", "df", "in_service"),
+    "trafo": ("max_loading_percent", "df", "tap_pos", "in_service"),
+    "trafo3w": ("max_loading_percent", "tap_pos", "in_service"),
+    "impedance": ("in_service",),
+    "switch": ("closed",),
+    "poly_cost": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2", "cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
+}
+SWITCHES = ("in_service", "closed")
+_TARGET = ["element", "element_index", "variable"]
+
+
+class Link(NamedTuple):
+    """One element's variable follows ``factor × series``; without a series it is constant."""
+
+    element: str
+    element_index: int
+    variable: str
+    series: np.ndarray | None
+    factor: float = 1.0
+
+
+def create_profile(net: pandapowerNet, element: str, variable: str, values: Any, element_index: Any = None) -> pd.Index:
+    """Let a column follow a time series, as ``ConstControl`` does, and return the rows of ``profile_link``.
+
+    ``values`` is 1-D, for all the elements named (default: all), or a DataFrame with a column per element index.
+    A later profile on the same element and variable replaces the earlier one.
+    """
+    return add_links(net, _links(net, element, variable, values, element_index))
+
+
+def set_price(
+    net: pandapowerNet, import_eur_per_mwh: Any, export_eur_per_mwh: Any = None, ext_grid: Any = None
+) -> pd.Index:
+    """Set the price of energy at ext_grids (default: all), as a number or a series. Export defaults to import."""
+    if export_eur_per_mwh is None:
+        export_eur_per_mwh = import_eur_per_mwh
+    return add_links(net, [
+        *_links(net, "ext_grid", IMPORT_PRICE, import_eur_per_mwh, ext_grid),
+        *_links(net, "ext_grid", EXPORT_PRICE, export_eur_per_mwh, ext_grid),
+    ])
+
+
+def _links(net: pandapowerNet, element: str, variable: str, values: Any, element_index: Any) -> list[Link]:
+    _check_variable(element, variable)
+    by_column = isinstance(values, pd.DataFrame)
+    if element_index is None:
+        element_index = values.columns if by_column else net[element].index
+    indices, what = as_indices(element_index), f"{element}.{variable}"
+    if not indices:
+        raise InputError(f"there is no {element} for the profile on {variable}", "profile_link")
+    for index in indices:
+        if index not in net[element].index:
+            raise InputError(f"{element} {index!r} is not in the net", "profile_link", column="element_index")
+        if by_column and list(values.columns).count(index) != 1:
+            raise InputError(f"the DataFrame needs one column for {element} {index}", "profile_value")
+    steps = len(read_time_steps(net))
+    if by_column:
+        return [Link(element, i, variable, _series(values[i], steps, f"{what} of {element} {i}")) for i in indices]
+    if np.ndim(values) == 0:
+        constant = _series([values], 1, what)[0]
+        return [Link(element, index, variable, None, constant) for index in indices]
+    shared = _series(values, steps, what)
+    return [Link(element, index, variable, shared) for index in indices]
+
+
+def _check_variable(element: str, variable: str, row: Any = None) -> None:
+    if element not in PROFILE_VARIABLES:
+        cause = f"'{element}' cannot take a profile.{nearest(element, PROFILE_VARIABLES)}"
+        raise InputError(cause, "profile_link", row, "element")
+    if variable not in PROFILE_VARIABLES[element]:
+        fixed = variable in ADDED_COLUMNS.get(element, ())
+        options = f"Profiles can set {', '.join(PROFILE_VARIABLES[element])}."
+        hint = "" if fixed else nearest(variable, PROFILE_VARIABLES[element])
+        raise InputError(f"{element}.{variable} cannot take a profile. {options}{hint}", "profile_link", row, "variable")
+
+
+def _series(values: Any, steps: int, what: str, column: str | None = None) -> np.ndarray:
+    if np.ndim(values) != 1:
+        raise InputError(f"{what}: expected 1-D values, or a DataFrame with a column per element", "profile_value")
+    cells = pd.Series(values)
+    if len(cells) != steps:
+        raise InputError(
+            f"{what} has length {len(cells)}, but the net has {steps} time steps (see set_time_steps)",
+            "profile_value", column=column,
+        )
+    numbers = to_numbers(cells)
+    if (wrong := ~np.isfinite(numbers)).any():
+        row = int(wrong.argmax())
+        got = "NaN" if pd.isna(cells.iloc[row]) else repr(cells.astype(object).iloc[row])
+        raise InputError(f"{what} is {got} at step {row}; expected a finite number", "profile_value", row, column)
+    return numbers
+
+
+def add_links(net: pandapowerNet, links: Sequence[Link]) -> pd.Index:
+    """Store links and their series, each distinct series once, and drop what they replace."""
+    old = read_table(net, "profile_link")
+    replaced = {link[:3] for link in links}
+    kept = old[np.array([tuple(target) not in replaced for target in old[_TARGET].to_numpy()], dtype=bool)]
+    stored = net.get("profile_value", pd.DataFrame())
+    used = set(kept.series) | (set(stored.columns) - set(old.series))
+    columns = {name: stored[name].reset_index(drop=True) for name in stored.columns if name in used}
+    names = {to_numbers(series).tobytes(): name for name, series in columns.items()}
+    free_names = (name for number in count() if (name := f"series_{number}") not in stored.columns)
+    lengths = {len(link.series) for link in links if link.series is not None}
+    if columns and lengths - {len(stored)}:
+        raise InputError(
+            f"the net's other profiles have length {len(stored)}, and this one {lengths.pop()}. "
+            "After changing the time steps, call drop_profiles(net) and create them all again",
+            "profile_value",
+        )
+
+    def name_of(series: np.ndarray | None) -> str | None:
+        if series is None:
+            return None
+        if (key := series.tobytes()) not in names:
+            names[key] = next(free_names)
+            columns[names[key]] = pd.Series(series)
+        return names[key]
+
+    first = int(old.index.max()) + 1 if len(old) else 0
+    rows = pd.DataFrame(
+        [(*link[:3], name_of(link.series), link.factor) for link in links],
+        columns=list(TABLES["profile_link"]), index=range(first, first + len(links)),
+    )
+    rows = checked(rows, "profile_link", TABLES["profile_link"])
+    store(net, profile_link=pd.concat([kept, rows]) if len(kept) else rows, profile_value=pd.DataFrame(columns))
+    return rows.index
+
+
+def drop_profiles(net: pandapowerNet) -> None:
+    """Remove all profiles and prices from the net."""
+    net.pop("profile_link", None)
+    net.pop("profile_value", None)
+
+
+def read_profile_values(net: pandapowerNet, steps: int) -> dict[tuple[str, str], pd.DataFrame]:
+    """The checked profiles, by element and variable, as frames of steps × element index."""
+    links = read_table(net, "profile_link")
+    if (twice := links.duplicated(_TARGET)).any():
+        element, index, variable = links.loc[twice.idxmax(), _TARGET]
+        raise InputError(f"{variable} of {element} {index} has two profiles", "profile_link", twice.idxmax())
+    stored = net.get("profile_value", pd.DataFrame()).rename(columns=str)
+    series = {None: np.ones(steps)}
+    for row, link in links.dropna(subset="series").drop_duplicates("series").iterrows():
+        if link.series not in stored:
+            raise InputError(f"profile_value has no column '{link.series}'", "profile_link", row, "series")
+        series[link.series] = _series(stored[link.series], steps, f"{link.element}.{link.variable}", link.series)
+    profiles = {}
+    for (element, variable), group in links.groupby(["element", "variable"], sort=False):
+        _check_variable(element, variable, group.index[0])
+        check_references(group, "profile_link", "element_index", net[element], element)
+        values = np.column_stack([series[name] for name in group.series]) * group.factor.to_numpy()
+        if variable in SWITCHES and (wrong := ~np.isin(values, (0, 1))).any():
+            step, position = np.argwhere(wrong)[0]
+            cause = f"{element}.{variable} must be True or False, but is {values[step, position]:g} at step {step}"
+            raise InputError(cause, "profile_link", group.index[position])
+        profiles[element, variable] = pd.DataFrame(values, columns=group.element_index.to_numpy())
+    return profiles

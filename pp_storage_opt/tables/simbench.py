@@ -1,0 +1,69 @@
+"""Time steps and profiles from a SimBench grid's own ``net.profiles``."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from .frames import as_indices, store
+from .profiles import Link, add_links
+from .time_steps import set_time_steps
+
+_STEPS_PER_DAY = 96
+# element, variable, the tables of net.profiles that hold its shapes, the suffix of their names
+_SOURCES = (
+    ("load", "p_mw", ("load",), "_pload"),
+    ("load", "q_mvar", ("load",), "_qload"),
+    ("sgen", "p_mw", ("powerplants", "renewables"), ""),
+    ("gen", "p_mw", ("powerplants", "renewables"), ""),
+    ("storage", "p_mw", ("storage",), ""),
+)
+
+
+def set_simbench_profiles(net: pandapowerNet, days: Any = None) -> pd.Index:
+    """Set time steps and profiles from ``net.profiles``, and return the steps' index.
+
+    Day ``d`` is steps ``96d`` to ``96d + 95`` and a period of its own. ``None`` is the whole year.
+    """
+    if "load" not in net.get("profiles", {}):
+        raise InputError("the net has no SimBench profiles; load it with simbench.get_simbench_net", "profiles")
+    stamps = net.profiles["load"]["time"]
+    chosen = _days(days, len(stamps) // _STEPS_PER_DAY)
+    rows = (_STEPS_PER_DAY * chosen[:, None] + np.arange(_STEPS_PER_DAY)).ravel()
+    links = [link for source in _SOURCES for link in _links(net, rows, *source)]
+    draft = pandapowerNet({key: net[key] for key in ("profile_link", "profile_value") if key in net})
+    # The stamps are local time and jump with daylight saving, so the duration is not taken from them.
+    time = pd.to_datetime(stamps.iloc[rows], format="%d.%m.%Y %H:%M")
+    steps = set_time_steps(draft, time, duration_h=0.25, period=np.repeat(chosen, _STEPS_PER_DAY))
+    add_links(draft, links)
+    store(net, **{table: draft[table] for table in ("time_step", "profile_link", "profile_value")})
+    return steps
+
+
+def _days(days: Any, available: int) -> np.ndarray:
+    chosen = list(range(available)) if days is None else as_indices(days)
+    for day in chosen:
+        if not isinstance(day, Integral) or not 0 <= day < available:
+            raise InputError(f"days: expected whole numbers from 0 to {available - 1}, got {day!r}")
+    if not chosen or len(set(chosen)) < len(chosen):
+        raise InputError("days: expected at least one day, and each only once")
+    return np.array(chosen, dtype=int)
+
+
+def _links(
+    net: pandapowerNet, rows: np.ndarray, element: str, variable: str, tables: tuple[str, ...], suffix: str
+) -> list[Link]:
+    columns = {name: column for table in tables for name, column in net.profiles.get(table, {}).items()}
+    shapes: dict[str, np.ndarray] = {}
+    links = []
+    for index, profile in net[element].get("profile", pd.Series()).dropna().items():
+        name = f"{profile}{suffix}"
+        if name not in columns:
+            raise InputError(f"net.profiles has no '{name}'", element, index, "profile")
+        if name not in shapes:
+            shapes[name] = columns[name].to_numpy(dtype=float)[rows]
+        links.append(Link(element, index, variable, shapes[name], net[element].at[index, variable]))
+    return links

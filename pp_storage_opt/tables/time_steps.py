@@ -1,0 +1,115 @@
+"""The ``time_step`` table."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from .columns import TABLES
+from .frames import checked, read_table, store
+
+_TABLE = "time_step"
+
+
+def set_time_steps(
+    net: pandapowerNet, time: Any, duration_h: Any = None, period: Any = None, weight: Any = None
+) -> pd.Index:
+    """Set the steps of the study, and return their index.
+
+    ``time`` is a count or timestamps. ``duration_h`` defaults to the spacing of the stamps, or to 1.
+    ``period`` labels each step. ``weight`` is how often a period counts: one number, a dict by period label,
+    one number per period, or one per step.
+    """
+    stamps = None if isinstance(time, Integral) else _stamps(time)
+    count = int(time) if stamps is None else len(stamps)
+    if count < 1:
+        raise InputError(f"expected at least one step, got {count}", _TABLE)
+    periods = _per_step("0" if period is None else period, count, "period")
+    if duration_h is None:
+        duration_h = 1.0 if stamps is None else _spacing_h(stamps, periods)
+    steps = pd.DataFrame({
+        # As text, because to_json does not keep stamps that have a time zone.
+        "time": None if stamps is None else [stamp.isoformat() for stamp in stamps],
+        "duration_h": _per_step(duration_h, count, "duration_h"),
+        "period": periods,
+        "weight": _weights(weight, periods),
+    })
+    steps = checked(steps, _TABLE, TABLES[_TABLE])
+    _check_periods(steps)
+    store(net, time_step=steps)
+    return steps.index
+
+
+def read_time_steps(net: pandapowerNet) -> pd.DataFrame:
+    """The checked steps. A net without the table has one step of an hour."""
+    steps = read_table(net, _TABLE)
+    if steps.empty:
+        return checked(pd.DataFrame(index=[0]), _TABLE, TABLES[_TABLE])
+    _check_periods(steps)
+    return steps
+
+
+def _stamps(time: Any) -> pd.DatetimeIndex:
+    expected = "expected a count of steps, or timestamps (as text: ISO 8601, such as 2030-06-01T12:00)"
+    if np.ndim(time) != 1 or pd.api.types.is_numeric_dtype(pd.Index(time)):
+        raise InputError(expected, _TABLE, column="time")
+    try:
+        with_offset = len(time) > 0 and pd.Timestamp(pd.Index(time)[0]).tz is not None
+        # Text with offsets may cross a change of daylight saving, which only UTC can hold.
+        utc = with_offset and not isinstance(pd.Index(time), pd.DatetimeIndex)
+        stamps = pd.DatetimeIndex(pd.to_datetime(pd.Index(time), format="ISO8601", utc=utc))
+    except (ValueError, TypeError) as error:
+        raise InputError(expected, _TABLE, column="time") from error
+    if stamps.hasnans:
+        raise InputError("the timestamp is missing", _TABLE, int(stamps.isna().argmax()), "time")
+    return stamps
+
+
+def _spacing_h(stamps: pd.DatetimeIndex, periods: np.ndarray) -> np.ndarray:
+    hours = pd.Series((stamps - stamps[0]) / pd.Timedelta(hours=1))
+    spacing = -hours.groupby(periods).diff(-1)
+    usual = spacing.median() if spacing.notna().any() else 1.0
+    if (uneven := (spacing <= 0) | ((spacing - usual).abs() > 1e-6)).any():
+        row = int(uneven.idxmax())
+        raise InputError(
+            f"the step at {stamps[row]} is followed by one {spacing[row]:g} h later, where most are {usual:g} h apart. "
+            "Mend the gap, start a new period there, or pass duration_h",
+            _TABLE, row, "time",
+        )
+    return np.full(len(stamps), usual)
+
+
+def _per_step(values: Any, count: int, column: str) -> np.ndarray:
+    cells = np.array([values] * count if np.ndim(values) == 0 else list(values), dtype=object)
+    if cells.shape != (count,):
+        raise InputError(f"expected one value or {count}, got {len(cells)}", _TABLE, column=column)
+    if pd.isna(cells).any():
+        raise InputError("is empty", _TABLE, int(pd.isna(cells).argmax()), column)
+    return cells
+
+
+def _weights(weight: Any, periods: np.ndarray) -> np.ndarray:
+    codes, labels = pd.factorize(periods)
+    if isinstance(weight, pd.Series) and set(weight.index) == set(labels):
+        weight = weight.to_dict()
+    if isinstance(weight, Mapping):
+        by_label = {str(label): value for label, value in weight.items()}
+        if missing := [label for label in labels if str(label) not in by_label]:
+            raise InputError(f"no weight for period {missing[0]}", _TABLE, column="weight")
+        weight = [by_label[str(label)] for label in labels]
+    if np.ndim(weight) == 1 and len(weight) == len(labels):
+        weight = np.array(list(weight), dtype=object)[codes]
+    return _per_step(1.0 if weight is None else weight, len(periods), "weight")
+
+
+def _check_periods(steps: pd.DataFrame) -> None:
+    starts = steps.period[steps.period != steps.period.shift()]
+    if starts.duplicated().any():
+        row = starts.index[starts.duplicated()][0]
+        raise InputError(f"the steps of period {starts[row]} must follow each other", _TABLE, row, "period")
+    if (differs := steps.weight != steps.groupby("period").weight.transform("first")).any():
+        raise InputError("all steps of a period must have the same weight", _TABLE, differs.idxmax(), "weight")
