@@ -1,0 +1,37 @@
+"""What the solving hands on: plain arrays in per unit, element × step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """Sizes and operation, as the model sees them."""
+
+    e: np.ndarray  # per unit of storage; 0 if not built
+    p: np.ndarray
+    count: np.ndarray  # whole units; 0 where sizes are free
+    charge: np.ndarray
+    discharge: np.ndarray
+    unit_q: np.ndarray  # fed into the grid; an existing unit's is its device's
+    energy: np.ndarray  # at the step's end
+    device_p: np.ndarray
+    device_q: np.ndarray
+    on: np.ndarray  # per device; 1 unless absent or switched off by its commitment
+    shift: np.ndarray  # added to the load
+    vm: np.ndarray  # per node
+    losses: np.ndarray  # 1 × step, in branches and shunts
+    price: np.ndarray  # per node: objective per unit of energy drawn there
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The best dispatch found, and what is proven about it."""
+
+    dispatch: Dispatch
+    objective: float
+    bound: float
+    feasible: bool  # if not, the dispatch is the one that breaks the limits least
+    proven_infeasible: bool = False
+    timed_out: bool = False

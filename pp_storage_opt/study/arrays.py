@@ -1,0 +1,45 @@
+"""Conventions for the study's arrays: 1-D is per element, 2-D is element × step, or element × 1 if constant."""
+
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+Part = TypeVar("Part")
+
+
+def at_steps(values: np.ndarray, steps: Any) -> np.ndarray:
+    """The columns of some steps."""
+    return values if values.shape[1] == 1 else values[:, steps]
+
+
+def take_steps(part: Part, steps: np.ndarray) -> Part:
+    """A dataclass of arrays, cut down to some steps."""
+    arrays = {field.name: getattr(part, field.name) for field in fields(part)}  # type: ignore[arg-type]
+    cut = {name: at_steps(a, steps) for name, a in arrays.items() if isinstance(a, np.ndarray) and a.ndim == 2}
+    return replace(part, **cut)  # type: ignore[type-var]
+
+
+def stack(blocks: list[np.ndarray]) -> np.ndarray:
+    """The rows of several arrays, constant ones widened only if they must be."""
+    if blocks[0].ndim == 1:
+        return np.concatenate(blocks)
+    width = max(block.shape[1] for block in blocks)
+    return np.concatenate([np.broadcast_to(block, (len(block), width)) for block in blocks])
+
+
+def compact(values: np.ndarray) -> np.ndarray:
+    """One column, if all are the same."""
+    return values[:, :1].copy() if (values == values[:, :1]).all() else values
+
+
+def filled(values: np.ndarray, default: Any) -> np.ndarray:
+    """With a default in place of NaN."""
+    return np.where(np.isnan(values), default, values)
+
+
+def names(element: str, indices: Any, most: int = 8) -> str:
+    """Elements for a message: "bus 1, 2, 3 and 40 more"."""
+    indices = list(indices)
+    more = f" and {len(indices) - most} more" if len(indices) > most else ""
+    return f"{element} {', '.join(str(index) for index in indices[:most])}{more}"

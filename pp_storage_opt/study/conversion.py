@@ -1,0 +1,117 @@
+"""pandapower's own conversion of a net to nodes and branches. No branch is derived anywhere else."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandapower as pp
+from pandapower import pandapowerNet
+from pandapower.pypower import idx_brch, idx_bus
+
+from ..errors import InputError
+
+# pandapower's results name one loading for the three windings of a trafo3w; its conversion lists them in turn.
+_WINDINGS = {"trafo3w": 3}
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """The supplied nodes and the closed branches of one switching state. Admittances are in MVA at 1 pu."""
+
+    node_of_bus: np.ndarray  # by position in net.bus; -1 if not supplied
+    node_of_xward: np.ndarray  # its inner voltage source
+    reference: np.ndarray
+    va_rad: np.ndarray
+    vn_kv: np.ndarray
+    shunt: np.ndarray
+    current_share: np.ndarray  # of voltage-dependent demand: P in the real part, Q in the imaginary
+    impedance_share: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    z: np.ndarray  # on a base of 1 MVA, seen from the start
+    z_end: np.ndarray  # seen from the end; differs only for an asymmetric impedance
+    y_start: np.ndarray
+    y_end: np.ndarray
+    ratio: np.ndarray
+    shift_rad: np.ndarray
+    element: np.ndarray
+    position: np.ndarray  # in the element's table
+    winding: np.ndarray
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Silence the numerical warnings of a power flow that diverges."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def convert(net: pandapowerNet) -> Conversion:
+    """Convert a net as ``runpp`` does. It need not have a power-flow solution."""
+    try:
+        # runpp converts before it iterates, which gives the conversion without any private call.
+        with quiet(), suppress(pp.LoadflowNotConverged):
+            pp.runpp(net, init="flat", max_iteration=1, numba=False, lightsim2grid=False)
+    except (UserWarning, ValueError, KeyError, IndexError, FloatingPointError, NotImplementedError) as error:
+        raise InputError(f"pandapower cannot build this net: {error}") from error
+    internal, lookups = net._ppc["internal"], net._pd2ppc_lookups
+    bus, branch, base = internal["bus"].real, internal["branch"].real, net._ppc["baseMVA"]
+    labels = np.zeros((len(internal["branch_is"]), 3), dtype=object)
+    for element, (first, last) in lookups["branch"].items():
+        count = (last - first) // _WINDINGS.get(element, 1)
+        winding, position = np.divmod(np.arange(last - first), max(count, 1))
+        labels[first:last, 0], labels[first:last, 1], labels[first:last, 2] = element, position, winding
+    labels = labels[internal["branch_is"]]
+
+    def pair(table: np.ndarray, real: int, imaginary: int) -> np.ndarray:
+        return table[:, real] + 1j * table[:, imaginary]
+
+    z, y = pair(branch, idx_brch.BR_R, idx_brch.BR_X), pair(branch, idx_brch.BR_G, idx_brch.BR_B)
+    if (broken := ~np.isfinite(z + y + branch[:, idx_brch.TAP] + branch[:, idx_brch.SHIFT])).any():
+        element, position, _ = labels[broken][0]
+        raise InputError("its impedance or ratio is no number; check its columns", element, net[element].index[position])
+    return Conversion(
+        node_of_bus=nodes_of(net, net.bus.index.to_numpy()),
+        node_of_xward=nodes_of(net, lookups["aux"].get("xward", np.zeros(0, dtype=int))),
+        reference=bus[:, idx_bus.BUS_TYPE] == idx_bus.REF,
+        va_rad=np.radians(bus[:, idx_bus.VA]),
+        vn_kv=bus[:, idx_bus.BASE_KV],
+        shunt=pair(bus, idx_bus.GS, idx_bus.BS),
+        current_share=pair(bus, idx_bus.CID_P, idx_bus.CID_Q),
+        impedance_share=pair(bus, idx_bus.CZD_P, idx_bus.CZD_Q),
+        start=branch[:, idx_brch.F_BUS].astype(int),
+        end=branch[:, idx_brch.T_BUS].astype(int),
+        z=z / base,
+        z_end=(z + pair(branch, idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM)) / base,
+        y_start=y * base / 2,
+        y_end=(y + pair(branch, idx_brch.BR_G_ASYM, idx_brch.BR_B_ASYM)) * base / 2,
+        ratio=np.where(branch[:, idx_brch.TAP] == 0, 1, branch[:, idx_brch.TAP]),
+        shift_rad=np.radians(branch[:, idx_brch.SHIFT]),
+        element=labels[:, 0].astype(str),
+        position=labels[:, 1].astype(int),
+        winding=labels[:, 2].astype(int),
+    )
+
+
+def nodes_of(net: pandapowerNet, buses: np.ndarray) -> np.ndarray:
+    """The nodes of buses in the last power flow; -1 where not supplied."""
+    nodes = net._pd2ppc_lookups["bus"][buses]
+    return np.where(nodes < len(net._ppc["internal"]["bus"]), nodes, -1)
+
+
+def node_voltages(net: pandapowerNet) -> np.ndarray:
+    """The complex voltages of the last power flow."""
+    return net._ppc["internal"]["V"]
+
+
+def flows_at(net: pandapowerNet, voltages: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Power into each node's branches and shunts, and the current at both ends of each branch, in MVA at 1 pu.
+
+    ``voltages`` is node × step, and the admittances are those of the last power flow.
+    """
+    internal, base = net._ppc["internal"], net._ppc["baseMVA"]
+    injection = voltages * np.conj(internal["Ybus"] @ voltages) * base
+    return injection, abs(internal["Yf"] @ voltages) * base, abs(internal["Yt"] @ voltages) * base

@@ -1,0 +1,105 @@
+"""The net's columns over time: table values with profiles laid over them."""
+
+from dataclasses import dataclass, field
+from warnings import warn
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError, StudyWarning
+from ..tables.frames import to_numbers
+from ..tables.profiles import SWITCHES
+from .timeline import Timeline
+
+Key = tuple[str, str]
+
+# The columns that `scaling` multiplies.
+SCALED: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar")),
+    **dict.fromkeys(
+        ("asymmetric_load", "asymmetric_sgen"), ("p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar")
+    ),
+    "gen": ("p_mw",),
+    "motor": ("loading_percent",),
+}
+
+
+@dataclass
+class Inputs:
+    """A private copy of the net, its profiles, and the notes that the summary will show."""
+
+    net: pandapowerNet
+    time: Timeline
+    profiles: dict[Key, pd.DataFrame]
+    load_growth: float = 0.0
+    notes: list[str] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        """Tell the user now, and again in the summary."""
+        self.notes.append(text)
+        warn(text, StudyWarning, stacklevel=2)
+
+    def column(self, element: str, variable: str) -> np.ndarray:
+        """A column's numbers, NaN where it is empty or absent."""
+        table = self.net[element]
+        if variable not in table:
+            return np.full(len(table), np.nan)
+        numbers = to_numbers(table[variable])
+        if (wrong := np.isnan(numbers) & table[variable].notna().to_numpy()).any():
+            row = table.index[wrong][0]
+            raise InputError(f"expected a number, got {table.at[row, variable]!r}", element, row, variable)
+        return numbers
+
+    def series(self, element: str, variable: str) -> np.ndarray:
+        """A column at every step: element × step, or element × 1 without a profile."""
+        values = self.column(element, variable)[:, None]
+        profile = self.profiles.get((element, variable))
+        if profile is not None:
+            values = np.repeat(values, len(self.time), axis=1)
+            values[self.net[element].index.get_indexer(profile.columns)] = profile.to_numpy().T[:, self.time.source]
+        return values
+
+    def scaled(self, element: str, variable: str) -> np.ndarray:
+        """A power with its scaling, and with the growth of loads."""
+        values = self.series(element, variable) * self.series(element, "scaling")
+        return values * self.growth if element in ("load", "asymmetric_load") else values
+
+    @property
+    def growth(self) -> np.ndarray | float:
+        """The factor on loads at each step."""
+        return (1 + self.load_growth) ** self.time.year if self.load_growth else 1.0
+
+    def profiled(self, element: str, *variables: str) -> np.ndarray:
+        """Which rows have a profile on any of the variables."""
+        indices = [index for variable in variables for index in self.profiles.get((element, variable), ())]
+        return self.net[element].index.isin(indices)
+
+    def schedule(self, decisions: dict[Key, pd.DataFrame]) -> dict[Key, pd.DataFrame]:
+        """Every input that differs from the tables, as steps × element index, with scaling folded in."""
+        rows: dict[Key, pd.Index] = {}
+        growing = ("load", "asymmetric_load") if self.load_growth else ()
+        touched = [(key, frame.columns) for key, frame in (*self.profiles.items(), *decisions.items())]
+        touched += [((element, "scaling"), self.net[element].index) for element in growing]
+        for (element, variable), indices in touched:
+            if element == "poly_cost" or variable.endswith("eur_per_mwh"):
+                continue
+            # Whoever replays sets scaling to 1 on these elements, so all that it multiplies must be listed.
+            rescaled = indices if variable == "scaling" else indices[self._has_scaling(element, indices)]
+            wanted = [(name, rescaled) for name in SCALED.get(element, ())]
+            for name, chosen in wanted if variable == "scaling" else [*wanted, (variable, indices)]:
+                if len(chosen):
+                    rows[element, name] = chosen.union(rows.get((element, name), chosen))
+        return {key: self._final_values(key, indices, decisions.get(key)) for key, indices in sorted(rows.items())}
+
+    def _has_scaling(self, element: str, indices: pd.Index) -> np.ndarray:
+        return self.column(element, "scaling")[self.net[element].index.get_indexer(indices)] != 1
+
+    def _final_values(self, key: Key, indices: pd.Index, decided: pd.DataFrame | None) -> pd.DataFrame:
+        element, variable = key
+        values = self.scaled(*key) if variable in SCALED.get(element, ()) else self.series(*key)
+        values = values[self.net[element].index.get_indexer(indices)]
+        values = np.broadcast_to(values, (len(indices), len(self.time))).copy()
+        if decided is not None:
+            values[indices.get_indexer(decided.columns)] = decided.to_numpy().T
+        return pd.DataFrame(values.T, columns=indices, dtype=bool if variable in SWITCHES else float)

@@ -1,0 +1,224 @@
+"""Nodes, branches and their limits, in per unit."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..tables.profiles import SWITCHES
+from .arrays import compact, filled, names, stack
+from .conversion import Conversion, convert
+from .inputs import Inputs, Key
+from .topology import Forest, span
+
+MAX_STATES = 200
+DEFAULT_VM_PU, DEFAULT_LOADING_PERCENT = (0.9, 1.1), 100.0
+# Profiles that change pandapower's conversion, not only what is injected or allowed.
+STRUCTURAL: frozenset[Key] = frozenset({
+    *((element, "in_service") for element in (
+        "bus", "line", "trafo", "trafo3w", "impedance", "shunt", "ward", "xward", "ext_grid", "gen", "dcline")),
+    *((element, column) for element in ("ward", "xward") for column in ("pz_mw", "qz_mvar")),
+    ("switch", "closed"), ("trafo", "tap_pos"), ("trafo3w", "tap_pos"), ("ext_grid", "va_degree"),
+    ("shunt", "p_mw"), ("shunt", "q_mvar"), ("shunt", "step"),
+})
+VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
+
+
+@dataclass(frozen=True)
+class Network:
+    """Each switching state is a separate copy of the grid, present only in its own steps."""
+
+    base_mva: float
+    state: np.ndarray  # 1 × step
+    node_of_bus: list[np.ndarray]  # per state, by position in net.bus; -1 if not supplied
+    node_of_xward: list[np.ndarray]
+    forest: Forest
+    # Per node
+    node_state: np.ndarray
+    reference: np.ndarray
+    shunt: np.ndarray
+    current_share: np.ndarray
+    impedance_share: np.ndarray
+    vm_min: np.ndarray
+    vm_max: np.ndarray
+    # Per branch
+    start: np.ndarray
+    end: np.ndarray
+    z: np.ndarray
+    z_end: np.ndarray
+    y_start: np.ndarray
+    y_end: np.ndarray
+    ratio: np.ndarray
+    element: np.ndarray
+    position: np.ndarray
+    rating_start: np.ndarray  # the current at 100 % loading
+    rating_end: np.ndarray
+    max_loading: np.ndarray  # a fraction
+    # Per bus
+    bus_vm_min: np.ndarray
+    bus_vm_max: np.ndarray
+
+    @property
+    def node_present(self) -> np.ndarray:
+        """Whether a node belongs to the step's switching state."""
+        return self.node_state[:, None] == self.state
+
+    @property
+    def branch_present(self) -> np.ndarray:
+        """Whether a branch belongs to the step's switching state."""
+        return self.node_present[self.start]
+
+    @property
+    def voltage_dependent(self) -> np.ndarray:
+        """The nodes whose demand changes with the voltage."""
+        return np.flatnonzero((self.current_share != 0) | (self.impedance_share != 0))
+
+    def nodes_at(self, buses: np.ndarray, inner: bool = False) -> np.ndarray:
+        """The node of each bus (or of each xward's inner source) at each step; -1 where not supplied."""
+        return np.array(self.node_of_xward if inner else self.node_of_bus)[:, buses][self.state[0]].T
+
+    def at_buses(self, node_values: np.ndarray) -> np.ndarray:
+        """Values per node and step, as values per bus and step; NaN where not supplied."""
+        nodes = self.nodes_at(np.arange(len(self.bus_vm_min)))
+        return np.where(nodes >= 0, node_values[nodes, np.arange(node_values.shape[1])], np.nan)
+
+    def sum_at_nodes(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Values per element and step, added up per node."""
+        nodes, values = np.broadcast_arrays(nodes, values)
+        total = np.zeros((len(self.node_state) + 1, values.shape[1]), dtype=values.dtype)
+        np.add.at(total, (nodes, np.arange(values.shape[1])), values)
+        return total[:-1]
+
+
+def build_network(inputs: Inputs, base_mva: float) -> Network:
+    """Convert each switching state, and join the copies."""
+    state, conversions = _convert_states(inputs)
+    offsets = np.cumsum([0, *(len(conversion.reference) for conversion in conversions)])
+    parts = {field.name: [getattr(conversion, field.name) for conversion in conversions] for field in fields(Conversion)}
+    for name in ("node_of_bus", "node_of_xward", "start", "end"):
+        parts[name] = [np.where(nodes < 0, -1, nodes + offsets[s]) for s, nodes in enumerate(parts[name])]
+    grid = Conversion(**{name: np.concatenate(arrays) for name, arrays in parts.items()})
+    bus_vm_min, bus_vm_max = _voltage_limits(inputs, np.any([nodes >= 0 for nodes in parts["node_of_bus"]], axis=0))
+    rating_start, rating_end, max_loading = _ratings(inputs, grid)
+
+    def tightest(limits: np.ndarray, pick: np.ufunc, none: float) -> np.ndarray:
+        per_node = np.full((offsets[-1] + 1, limits.shape[1]), none)
+        for nodes in parts["node_of_bus"]:
+            pick.at(per_node, nodes, limits)
+        return per_node[:-1]
+
+    return Network(
+        base_mva=base_mva,
+        state=compact(state[None, :]),
+        node_of_bus=parts["node_of_bus"],
+        node_of_xward=parts["node_of_xward"],
+        forest=span(grid.reference, grid.va_rad, grid.start, grid.end, grid.shift_rad, abs(grid.z)),
+        node_state=np.repeat(np.arange(len(conversions)), np.diff(offsets)),
+        reference=grid.reference,
+        shunt=grid.shunt / base_mva,
+        current_share=grid.current_share,
+        impedance_share=grid.impedance_share,
+        vm_min=tightest(bus_vm_min, np.maximum, 0.0),
+        vm_max=tightest(bus_vm_max, np.minimum, np.inf),
+        start=grid.start,
+        end=grid.end,
+        z=grid.z * base_mva,
+        z_end=grid.z_end * base_mva,
+        y_start=grid.y_start / base_mva,
+        y_end=grid.y_end / base_mva,
+        ratio=grid.ratio,
+        element=grid.element,
+        position=grid.position,
+        rating_start=rating_start / base_mva,
+        rating_end=rating_end / base_mva,
+        max_loading=max_loading,
+        bus_vm_min=bus_vm_min,
+        bus_vm_max=bus_vm_max,
+    )
+
+
+def _convert_states(inputs: Inputs) -> tuple[np.ndarray, list[Conversion]]:
+    net, structural = inputs.net, set(STRUCTURAL)
+    if any(inputs.column("load", column).any() for column in VOLTAGE_DEPENDENCE):
+        structural.add(("load", "in_service"))  # pandapower averages the dependence over the loads in service
+    profiles = {key: frame for key, frame in inputs.profiles.items() if key in structural}
+    if not profiles:
+        return np.zeros(len(inputs.time), dtype=int), [convert(net)]
+    settings = pd.concat(profiles.values(), axis=1).to_numpy()
+    _, first_steps, state = np.unique(settings, axis=0, return_index=True, return_inverse=True)
+    if len(first_steps) > MAX_STATES:
+        raise InputError(
+            f"the profiles on {', '.join('.'.join(key) for key in profiles)} give {len(first_steps)} different grids, "
+            f"and the limit is {MAX_STATES}. Round them to fewer values", "profile_link",
+        )
+    tables = {element: net[element] for element, _ in profiles}
+    conversions = []
+    for step in first_steps:
+        net.update({element: table.copy() for element, table in tables.items()})
+        for (element, variable), frame in profiles.items():
+            net[element][variable] = net[element][variable].astype(bool if variable in SWITCHES else float)
+            net[element].loc[frame.columns, variable] = frame.iloc[step].astype(net[element][variable].dtype)
+        conversions.append(convert(net))
+    net.update(tables)
+    return state.ravel()[inputs.time.source], conversions
+
+
+def _voltage_limits(inputs: Inputs, supplied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    buses = inputs.net.bus.index
+    low, high = inputs.series("bus", "min_vm_pu"), inputs.series("bus", "max_vm_pu")
+    if (lacking := np.isnan(low + high).any(axis=1) & supplied).any():
+        inputs.notes.append(
+            f"Missing voltage limits are taken as {DEFAULT_VM_PU[0]} to {DEFAULT_VM_PU[1]} pu: "
+            f"{names('bus', buses[lacking])}."
+        )
+    if (placeholder := ((low == 0) & (high == 2)).any(axis=1) & supplied).any():
+        inputs.notes.append(f"Voltage limits of 0 to 2 pu leave {names('bus', buses[placeholder])} in effect unlimited.")
+    limits = [filled(low, DEFAULT_VM_PU[0]), filled(high, DEFAULT_VM_PU[1])]
+    # As in runopp, a gen's own voltage limits narrow those of its bus.
+    at, active = buses.get_indexer(inputs.net.gen.bus), inputs.series("gen", "in_service") == 1
+    for side, (column, pick) in enumerate((("min_vm_pu", np.fmax), ("max_vm_pu", np.fmin))):
+        own = np.where(active, inputs.series("gen", column), np.nan)
+        limits[side] = limits[side] * np.ones(own.shape[1])
+        pick.at(limits[side], at[at >= 0], own[at >= 0])
+    return limits[0], limits[1]
+
+
+def _ratings(inputs: Inputs, grid: Conversion) -> tuple[np.ndarray, ...]:
+    """The rated current at both ends of each branch, in MVA at 1 pu, and the loading allowed."""
+
+    def per_kv(element: str, power: str, voltage: str) -> np.ndarray:
+        return (inputs.column(element, power) / inputs.column(element, voltage))[:, None]
+
+    line, trafo = (inputs.series(name, "df") * inputs.series(name, "parallel") for name in ("line", "trafo"))
+    line = line * np.sqrt(3) * inputs.series("line", "max_i_ka")
+    hv, mv, lv = (per_kv("trafo3w", f"sn_{side}_mva", f"vn_{side}_kv") for side in ("hv", "mv", "lv"))
+    star = np.full_like(hv, np.inf)
+    # Per element: for each of its windings, the rating at the start and at the end in MVA per kV.
+    rated = {
+        "line": [(line, line)],
+        "trafo": [(trafo * per_kv("trafo", "sn_mva", "vn_hv_kv"), trafo * per_kv("trafo", "sn_mva", "vn_lv_kv"))],
+        "trafo3w": [(hv, star), (star, mv), (star, lv)],
+    }
+    row = np.zeros(len(grid.start), dtype=int)
+    starts, ends, loadings = ([np.full((1, 1), value)] for value in (np.inf, np.inf, 1.0))
+    for element, windings in rated.items():
+        index, mine = inputs.net[element].index, grid.element == element
+        used = np.isin(np.arange(len(index)), grid.position[mine])
+        loading = inputs.series(element, "max_loading_percent")
+        # runopp reads 0 as "no value" too.
+        if (lacking := ~(loading > 0).all(axis=1) & used).any():
+            inputs.notes.append(
+                f"Missing loading limits are taken as {DEFAULT_LOADING_PERCENT:g} %: {names(element, index[lacking])}."
+            )
+        if element == "line" and (unrated := ~(line > 0).all(axis=1) & used).any():
+            inputs.warn(f"{names('line', index[unrated])}: max_i_ka is missing or 0, so the loading is not limited.")
+        row[mine] = sum(map(len, starts)) + grid.winding[mine] * len(index) + grid.position[mine]
+        for start, end in windings:
+            starts.append(np.where(start > 0, start, np.inf))
+            ends.append(np.where(end > 0, end, np.inf))
+            loadings.append(np.where(loading > 0, loading, DEFAULT_LOADING_PERCENT) / 100)
+    return (
+        stack(starts)[row] * grid.vn_kv[grid.start, None], stack(ends)[row] * grid.vn_kv[grid.end, None],
+        stack(loadings)[row],
+    )

@@ -1,0 +1,145 @@
+"""The ``Study``: all that the model needs to know of a net."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from ..options import Options
+from ..tables.frames import nearest, to_numbers
+from ..tables.profiles import read_profile_values
+from ..tables.time_steps import read_time_steps
+from .arrays import compact, take_steps
+from .consistency import check_net
+from .devices import Devices, build_devices, demands, fixed_demand
+from .inputs import Inputs
+from .network import VOLTAGE_DEPENDENCE, Network, build_network
+from .tariffs import Tariffs, build_tariffs
+from .timeline import Timeline, build_timeline
+from .units import Shifts, Units, build_shifts, build_units
+
+MAX_BUS_STEPS, MAX_BUS_STEPS_PER_PERIOD = 50_000_000, 2_000_000
+
+
+@dataclass(frozen=True)
+class Study:
+    """Per-unit arrays on ``network.base_mva``."""
+
+    options: Options
+    time: Timeline
+    network: Network
+    devices: Devices
+    tariffs: Tariffs
+    units: Units
+    shifts: Shifts
+    demand: np.ndarray  # complex, per node and step
+    loss_cost: np.ndarray
+
+    @property
+    def flexible(self) -> bool:
+        """Whether there is anything to choose besides new storage."""
+        return self.devices.flexible or len(self.shifts) > 0 or self.options.extra is not None
+
+    @property
+    def size(self) -> int:
+        """Nodes × steps, the measure of the work in one solve."""
+        return len(self.network.node_state) // len(self.network.node_of_bus) * len(self.time)
+
+    def take(self, steps: np.ndarray, count: np.ndarray | float = 1.0) -> "Study":
+        """Some whole periods, each step counting ``count`` times as much as before."""
+        parts = {name: take_steps(getattr(self, name), steps) for name in ("network", "devices", "tariffs", "units", "shifts")}
+        return replace(take_steps(self, steps), time=self.time.take(steps, count), **parts)
+
+
+def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
+    """Check a net, and take a private copy with its profiles."""
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f"expected a pandapower net, got {type(net).__name__}")
+    steps = read_time_steps(net)
+    time = build_timeline(steps, options)
+    _check_size(len(net.bus), time)
+    inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), options.load_growth)
+    check_net(inputs)
+    inputs.net.controller = inputs.net.controller.iloc[:0]
+    for column in VOLTAGE_DEPENDENCE:  # some SimBench releases leave NaN here, on which runpp fails
+        inputs.net.load[column] = np.nan_to_num(inputs.column("load", column))
+    return inputs
+
+
+def working_copy(net: pandapowerNet) -> pandapowerNet:
+    """A copy that can be changed and solved, without the bulk that a power flow does not read."""
+    bulk = ("profiles", "profile_value", "res_storage_schedule")
+    copy = pandapowerNet({
+        key: value.copy() if isinstance(value, pd.DataFrame) else deepcopy(value)
+        for key, value in net.items() if key not in bulk and not key.startswith("_ppc")
+    })
+    copy["_ppc"] = None
+    return copy
+
+
+def build_study(inputs: Inputs, options: Options) -> Study:
+    """Convert the net to per-unit arrays."""
+    drawn = demands(inputs)
+    network = build_network(inputs, _base_mva(inputs, drawn))
+    devices = build_devices(inputs, network)
+    study = Study(
+        options, inputs.time, network, devices,
+        tariffs=build_tariffs(inputs, devices, network.base_mva),
+        units=build_units(inputs, network, devices, options),
+        shifts=build_shifts(inputs, network, drawn["load"]),
+        demand=fixed_demand(inputs, network, drawn),
+        loss_cost=_loss_cost(inputs, options) * network.base_mva,
+    )
+    _check_options(study)
+    return study
+
+
+def _check_size(buses: int, time: Timeline) -> None:
+    longest = np.bincount(time.period).max()
+    if buses * longest > MAX_BUS_STEPS_PER_PERIOD:
+        raise InputError(
+            f"{buses:,} buses × {longest:,} steps in one period is above the limit of {MAX_BUS_STEPS_PER_PERIOD:,}. "
+            "Split the steps into periods with set_time_steps(period=...), or use longer steps", "time_step",
+        )
+    if buses * len(time) > MAX_BUS_STEPS:
+        raise InputError(
+            f"{buses:,} buses × {len(time):,} steps is above the limit of {MAX_BUS_STEPS:,}. "
+            "Use fewer periods with weights, longer steps, or a part of the grid", "time_step",
+        )
+
+
+def _base_mva(inputs: Inputs, drawn: dict[str, np.ndarray]) -> float:
+    """The net's own size: the peak of what it draws, or of what it feeds in."""
+    peaks = [
+        (abs(values) * inputs.series(element, "in_service")).sum(axis=0).max()
+        for element, values in (*drawn.items(), ("gen", np.nan_to_num(inputs.scaled("gen", "p_mw"))))
+    ]
+    return float(max(peaks)) or 1.0
+
+
+def _loss_cost(inputs: Inputs, options: Options) -> np.ndarray:
+    cost, steps = to_numbers(pd.Series(options.loss_cost_eur_per_mwh)), inputs.time.source
+    if len(cost) not in (1, steps.max() + 1) or not np.isfinite(cost).all():
+        raise InputError("loss_cost_eur_per_mwh: expected a number, or one per time step")
+    return compact(np.broadcast_to(cost, steps.max() + 1)[None, steps])
+
+
+def _check_options(study: Study) -> None:
+    options, units = study.options, study.units
+    if options.n_units and not units.lumped.any():
+        raise InputError("n_units needs candidates with unit_e_mwh or unit_p_mw", "storage_candidate")
+    if options.n_units is not None and (free := units.offered & ~units.lumped).any():
+        cause = "n_units counts whole units, and this candidate has neither unit_e_mwh nor unit_p_mw"
+        raise InputError(cause, "storage_candidate", units.label[free][0], "unit_e_mwh")
+    types = set(units.type[units.offered])
+    for kind in options.max_total_e_mwh if isinstance(options.max_total_e_mwh, Mapping) and types else ():
+        if kind not in types:
+            raise InputError(f"max_total_e_mwh: no candidate has the type {kind!r}.{nearest(kind, types)}")
+    if options.formulation == "dc" and (resistive := study.network.z.imag == 0).any():
+        raise InputError(
+            "the DC power flow needs a reactance on every branch; use formulation='ac'", study.network.element[resistive][0]
+        )

@@ -1,0 +1,79 @@
+"""The steps of a study, and what each counts for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..options import Options
+
+HOURS_PER_YEAR = 8760
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Per step. A horizon of several years repeats the table's steps once a year."""
+
+    source: np.ndarray  # position in the time_step table
+    year: np.ndarray
+    period: np.ndarray
+    duration_h: np.ndarray
+    hours: np.ndarray  # how many hours the step stands for
+    worth: np.ndarray  # today's value of a euro spent in the step
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        """Whether a step opens its period."""
+        return np.r_[True, self.period[1:] != self.period[:-1]][: len(self)]
+
+    @cached_property
+    def last(self) -> np.ndarray:
+        """Whether a step closes its period."""
+        return np.roll(self.first, -1)
+
+    @cached_property
+    def previous(self) -> np.ndarray:
+        """The step before, around the period's end."""
+        before = np.arange(len(self)) - 1
+        before[self.first] = np.flatnonzero(self.last)
+        return before
+
+    @cached_property
+    def periods(self) -> list[np.ndarray]:
+        """The steps of each period."""
+        return np.split(np.arange(len(self)), np.flatnonzero(self.first)[1:])
+
+    def take(self, steps: np.ndarray, count: np.ndarray | float = 1.0) -> "Timeline":
+        """Some whole periods, each step counting ``count`` times as much as before."""
+        return Timeline(
+            self.source[steps], self.year[steps], self.period[steps], self.duration_h[steps],
+            self.hours[steps] * count, self.worth[steps],
+        )
+
+
+def build_timeline(steps: pd.DataFrame, options: Options) -> Timeline:
+    """The table's steps; with ``years``, once a year, scaled to a full year and discounted."""
+    period, duration = pd.factorize(steps.period)[0], steps.duration_h.to_numpy()
+    hours = duration * steps.weight.to_numpy()
+    years = options.years or 1
+    source, year = np.tile(np.arange(len(steps)), years), np.repeat(np.arange(years), len(steps))
+    if options.years:
+        hours = hours * HOURS_PER_YEAR / hours.sum()
+    worth = yearly_worth(options)[year]
+    return Timeline(source, year, period[source] + year * (period.max() + 1), duration[source], hours[source], worth)
+
+
+def yearly_worth(options: Options) -> np.ndarray:
+    """Today's value of a yearly cost in each year of the horizon: ``((1 + inflation) / (1 + rate)) ** year``."""
+    if options.years is None:
+        return np.ones(1)
+    return ((1 + options.inflation) / (1 + options.discount_rate)) ** np.arange(1, options.years + 1)
+
+
+def annuity(rate: float, years: np.ndarray | float) -> np.ndarray | float:
+    """The yearly payment that repays one euro."""
+    return rate / (1 - (1 + rate) ** -years) if rate else 1 / years

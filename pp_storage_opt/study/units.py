@@ -1,0 +1,188 @@
+"""Storage units, offered or existing, and loads that can be shifted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..options import Options
+from ..tables.candidates import read_candidate_table
+from ..tables.columns import TABLES
+from ..tables.demand_response import read_demand_response
+from ..tables.frames import checked, read_added_columns
+from .arrays import filled, names
+from .devices import Devices, element_nodes, is_controllable
+from .inputs import Inputs
+from .network import Network
+from .timeline import HOURS_PER_YEAR, annuity, yearly_worth
+
+# Stands in for "no size limit" where the model needs one, in multiples of the net's own power.
+LARGEST_POWER = 50.0
+
+
+@dataclass(frozen=True)
+class Units:
+    """The candidates, then the controllable rows of ``net.storage``. Sizes are in per unit (and hours)."""
+
+    label: np.ndarray  # row of storage_candidate or storage
+    bus: np.ndarray  # position in net.bus
+    type: np.ndarray
+    device: np.ndarray  # of an existing unit; -1 for a candidate
+    node: np.ndarray  # per step
+    e_max: np.ndarray
+    p_max: np.ndarray
+    e_min: np.ndarray
+    e_unit: np.ndarray
+    p_unit: np.ndarray
+    shortest_h: np.ndarray
+    longest_h: np.ndarray
+    charge_efficiency: np.ndarray
+    discharge_efficiency: np.ndarray
+    charge_share: np.ndarray
+    discharge_share: np.ndarray
+    kept_per_day: np.ndarray
+    soc_min: np.ndarray
+    soc_max: np.ndarray
+    soc_initial: np.ndarray
+    reactive: np.ndarray
+    bus_e_max: np.ndarray
+    capex_e: np.ndarray
+    capex_p: np.ndarray
+    capex_site: np.ndarray
+    capital_share: np.ndarray  # of the capex that falls on the study
+    upkeep_share: np.ndarray
+    upkeep_p: np.ndarray
+    charge_cost: np.ndarray
+    discharge_cost: np.ndarray
+    discharge_square_cost: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.label)
+
+    @property
+    def offered(self) -> np.ndarray:
+        """Which units are candidates."""
+        return self.device < 0
+
+    @property
+    def lumped(self) -> np.ndarray:
+        """Which come in whole units."""
+        return np.isfinite(self.e_unit) | np.isfinite(self.p_unit)
+
+    def capex(self, e: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Each unit's investment in euros."""
+        return self.capex_e * e + self.capex_p * p + self.capex_site * (e + p > 0)
+
+    def kept(self, duration_h: np.ndarray) -> np.ndarray:
+        """The share of stored energy that outlasts each step."""
+        return self.kept_per_day[:, None] ** (duration_h / 24)
+
+
+@dataclass(frozen=True)
+class Shifts:
+    """The loads with demand response."""
+
+    position: np.ndarray  # in net.load
+    node: np.ndarray
+    power: np.ndarray  # complex, as given
+    most: np.ndarray
+    q_per_p: np.ndarray
+    cost: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.position)
+
+
+def build_units(inputs: Inputs, network: Network, devices: Devices, options: Options) -> Units:
+    """Per-unit arrays of the candidates that are supplied, and of the existing controllable units."""
+    net, base = inputs.net, network.base_mva
+    offered = read_candidate_table(net)
+    supplied = (network.nodes_at(net.bus.index.get_indexer(offered.bus)) >= 0).any(axis=1)
+    if not supplied.all():
+        inputs.warn(f"{names('storage_candidate', offered.index[~supplied])}: the bus is not supplied, so none is built.")
+    offered, existing = offered[supplied], devices.of("storage")
+    frames = [offered, _existing(inputs, devices, existing, base)]
+    table = pd.concat([frame for frame in frames if len(frame)] or [offered])
+    device = np.r_[np.full(len(offered), -1), existing]
+    bus = net.bus.index.get_indexer(table.bus)
+    node = network.nodes_at(bus)
+    if len(existing):
+        node = np.where((device[:, None] < 0) | devices.present[device], node, -1)
+
+    def column(name: str, missing: float = np.nan) -> np.ndarray:
+        return filled(table[name].to_numpy(dtype=float), missing)
+
+    if options.years:
+        repaying, running = 1 / annuity(options.discount_rate, options.years), yearly_worth(options).sum()
+    else:
+        repaying = running = inputs.time.hours.sum() / HOURS_PER_YEAR
+    life_cycle = column("life_cycle_cost_eur_per_mwh") * base
+    return Units(
+        label=table.index.to_numpy(), bus=bus, type=table["type"].to_numpy(), device=device, node=node,
+        e_max=column("max_e_mwh", np.inf) / base,
+        p_max=column("max_p_mw", np.inf) / base,
+        e_min=column("min_size_mwh") / base,
+        e_unit=column("unit_e_mwh") / base,
+        p_unit=column("unit_p_mw") / base,
+        shortest_h=column("min_duration_h", 0.0),
+        longest_h=column("max_duration_h", np.inf),
+        charge_efficiency=column("charge_efficiency"),
+        discharge_efficiency=column("discharge_efficiency"),
+        charge_share=column("max_charge_percent") / 100,
+        discharge_share=column("max_discharge_percent") / 100,
+        kept_per_day=1 - column("self_discharge_percent_per_day") / 100,
+        soc_min=column("min_soc_percent") / 100,
+        soc_max=column("max_soc_percent") / 100,
+        soc_initial=column("initial_soc_percent") / 100,
+        reactive=table.reactive.to_numpy(dtype=bool) & (options.formulation != "dc"),
+        bus_e_max=filled(read_added_columns(net, "bus").max_storage_e_mwh.to_numpy()[bus], np.inf) / base,
+        capex_e=column("capex_eur_per_mwh") * base,
+        capex_p=column("capex_eur_per_mw") * base,
+        capex_site=column("capex_eur_per_site"),
+        capital_share=np.asarray(annuity(options.discount_rate, column("lifetime_years")) * repaying),
+        upkeep_share=column("opex_percent_per_year") / 100 * running,
+        upkeep_p=column("opex_eur_per_mw_year") * base * running,
+        charge_cost=life_cycle * column("charge_efficiency"),
+        discharge_cost=column("cycle_cost_eur_per_mwh") * base + life_cycle / column("discharge_efficiency"),
+        discharge_square_cost=column("cycle_cost_eur_per_mw2") * base**2,
+    )
+
+
+def _existing(inputs: Inputs, devices: Devices, rows: np.ndarray, base_mva: float) -> pd.DataFrame:
+    """Controllable rows of ``net.storage``, in the columns of a candidate."""
+    at = devices.position[rows]
+    table = read_added_columns(inputs.net, "storage").iloc[at].copy()
+    most, least = inputs.column("storage", "max_e_mwh")[at], filled(inputs.column("storage", "min_e_mwh")[at], 0.0)
+    if (wrong := ~((most > 0) & (least >= 0) & (least <= most) & np.isfinite(most))).any():
+        cause = "a controllable storage needs 0 ≤ min_e_mwh ≤ max_e_mwh, and max_e_mwh above 0"
+        raise InputError(cause, "storage", table.index[wrong][0], "max_e_mwh")
+    # SimBench's efficiency_percent holds a fraction.
+    given = inputs.column("storage", "efficiency_percent")[at]
+    given = np.where(given > 1, given / 100, given)
+    for name in ("charge_efficiency", "discharge_efficiency"):
+        table[name] = filled(inputs.column("storage", name)[at], given)
+    table["self_discharge_percent_per_day"] = filled(
+        inputs.column("storage", "self_discharge_percent_per_day")[at],
+        inputs.column("storage", "self-discharge_percent_per_day")[at],
+    )
+    table["bus"], table["max_e_mwh"] = inputs.net.storage.bus.iloc[at], most
+    table["min_soc_percent"], table["initial_soc_percent"] = 100 * least / most, inputs.column("storage", "soc_percent")[at]
+    table["max_p_mw"] = np.maximum(abs(devices.p_min[rows]), abs(devices.p_max[rows])).max(axis=1) * base_mva
+    if (wrong := table.initial_soc_percent < table.min_soc_percent - 1e-9).any():
+        raise InputError("soc_percent is below min_e_mwh", "storage", wrong.idxmax(), "soc_percent")
+    return checked(table, "storage", TABLES["storage_candidate"])
+
+
+def build_shifts(inputs: Inputs, network: Network, load_power: np.ndarray) -> Shifts:
+    """Per-unit arrays of the demand response."""
+    table = read_demand_response(inputs.net)
+    position = inputs.net.load.index.get_indexer(table.load)
+    if (both := is_controllable(inputs, "load")[position]).any():
+        cause = "the load is controllable already; it can be that or shifted, not both"
+        raise InputError(cause, "demand_response", table.index[both][0], "load")
+    node = element_nodes(inputs, network, "load")[position]
+    power = load_power[position] / network.base_mva
+    q_per_p = np.divide(power.imag, power.real, out=np.zeros(power.shape), where=power.real != 0)
+    most = table.max_shift_percent.to_numpy()[:, None] / 100 * abs(power.real) * (node >= 0)
+    return Shifts(position, node, power, most, q_per_p, table.cost_eur_per_mwh.to_numpy() * network.base_mva)
