@@ -1,0 +1,1 @@
+"""Reading planners' own files into a net."""

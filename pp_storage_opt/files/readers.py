@@ -1,0 +1,143 @@
+"""Profiles, prices and candidates from CSV and Excel files. After an error the net is unchanged."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from ..tables.candidates import create_storage_candidate
+from ..tables.columns import TABLES
+from ..tables.frames import nearest
+from ..tables.profiles import PROFILE_VARIABLES, create_profile, set_price
+from .numbers import UNITS, read_numbers, split_unit
+from .series import on_time_steps, read_series
+from .sheet import folded, read_sheet
+
+_TRUTH = {
+    **dict.fromkeys(("true", "yes", "1", "wahr", "ja"), True),
+    **dict.fromkeys(("false", "no", "0", "falsch", "nein"), False),
+}
+
+
+def read_profiles(
+    net: pandapowerNet, path: str | Path, element: str = "load", variable: str = "p_mw", *, match: str | None = None,
+    sheet: str | None = None, encoding: str | None = None, decimal: str | None = None, timezone: str | None = None,
+    day_first: bool | None = None,
+) -> pd.Index:
+    """Read a column per element, headed by its name or index, and return the rows of ``profile_link``."""
+    if element not in PROFILE_VARIABLES:
+        raise InputError(f"'{element}' cannot take a profile.{nearest(element, PROFILE_VARIABLES)}", str(path))
+    file, values = str(path), read_series(path, None, sheet, encoding, decimal, timezone, day_first)
+    columns = {}
+    for header in values:
+        is_name = net[element].get("name", pd.Series()).map(folded).eq(folded(header)).any()
+        label, unit = (header, None) if is_name else split_unit(header)
+        index = _find(net, element, label, match, file, None, header)
+        if index in columns:
+            raise InputError(f"{element} {index} has two columns", file, column=header)
+        columns[index] = values[header] * _factor(unit, variable, values.index, file, header)
+    with _all_or_nothing(net) as draft:
+        return create_profile(draft, element, variable, on_time_steps(draft, pd.DataFrame(columns), file))
+
+
+def read_prices(
+    net: pandapowerNet, path: str | Path, import_column: str | None = None, export_column: str | None = None, *,
+    ext_grid: Any = None, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None,
+    timezone: str | None = None, day_first: bool | None = None,
+) -> pd.Index:
+    """Read the price of energy, and return the rows of ``profile_link``. Columns are named by their header's start."""
+    file, chosen = str(path), [name for name in (import_column, export_column) if name]
+    if export_column and not import_column:
+        raise InputError("export_column needs import_column", file)
+    values = read_series(path, chosen, sheet, encoding, decimal, timezone, day_first)
+    if not chosen and values.shape[1] > 1:
+        raise InputError(f"set import_column to one of {', '.join(values)}", file)
+    values = values * [_factor(split_unit(name)[1], "price_eur_per_mwh", values.index, file, name) for name in values]
+    with _all_or_nothing(net) as draft:
+        prices = on_time_steps(draft, values, file).to_numpy()
+        return set_price(draft, prices[:, 0], prices[:, -1], ext_grid)
+
+
+def read_candidates(
+    net: pandapowerNet, path: str | Path, *, match: str | None = None, sheet: str | None = None,
+    encoding: str | None = None, decimal: str | None = None,
+) -> np.ndarray:
+    """Read a row per storage candidate, and return their indices. An empty cell keeps the standard type's value."""
+    file, cells, declared = str(path), read_sheet(path, sheet, encoding), TABLES["storage_candidate"]
+    headers, factors = {}, {}
+    for header in cells:
+        name, factor = _candidate_column(header, file)
+        if name in headers:
+            raise InputError(f"{name} is given twice", file, column=header)
+        headers[name], factors[name] = header, factor
+    if "bus" not in headers:
+        raise InputError("there is no column 'bus'", file)
+    numbers = read_numbers(cells[[headers[name] for name in headers if declared[name].kind is float]], file, decimal)
+    indices = []
+    with _all_or_nothing(net) as draft:
+        for row, given in cells.iterrows():
+            values = {name: given[header] for name, header in headers.items() if given[header] is not None}
+            for name, cell in values.items():
+                if declared[name].kind is float:
+                    values[name] = numbers.at[row, headers[name]] * factors[name]
+                elif declared[name].kind is bool:
+                    values[name] = _TRUTH.get(folded(cell), cell)
+            bus = _find(net, "bus", values.pop("bus", ""), match, file, row, headers["bus"])
+            try:
+                indices.append(create_storage_candidate(draft, bus, **values))
+            except InputError as error:
+                raise InputError(error.cause, file, row, headers.get(error.column or "")) from error
+    return np.array(indices)
+
+
+@contextmanager
+def _all_or_nothing(net: pandapowerNet) -> Iterator[pandapowerNet]:
+    # The create functions replace tables and never edit them, so a shallow copy is enough.
+    draft = copy(net)
+    yield draft
+    net.update(draft)
+
+
+def _candidate_column(header: str, file: str) -> tuple[str, float]:
+    declared, (label, unit) = TABLES["storage_candidate"], split_unit(header)
+    name, stem = (folded(text).replace(" ", "_").replace("-", "_") for text in (header, label))
+    if name in declared:
+        return name, 1.0
+    if unit in UNITS and (converted := f"{stem}_{UNITS[unit][0]}") in declared:
+        return converted, UNITS[unit][1]
+    raise InputError(f"there is no such column.{nearest(name, declared)}", file, column=header)
+
+
+def _factor(unit: str | None, variable: str, steps: pd.Index, file: str, header: str) -> float:
+    if unit is None:
+        return 1.0
+    base, factor = UNITS.get(unit, (unit, 1.0))
+    if variable.endswith(f"_{base}") and ("_per_" in variable) == ("_per_" in base):
+        return factor
+    if variable == "scaling" and base in ("percent", "pu"):
+        return 0.01 if base == "percent" else 1.0
+    if base == "mwh" and variable.endswith("p_mw") and isinstance(steps, pd.DatetimeIndex) and len(steps) > 1:
+        return factor * (pd.Timedelta(hours=1) / (steps[1] - steps[0]))
+    raise InputError(f"the unit '{unit}' does not fit {variable}", file, column=header)
+
+
+def _find(net: pandapowerNet, element: str, label: Any, match: str | None, file: str, row: Any, column: str) -> int:
+    if match not in (None, "name", "index"):
+        raise InputError(f"match: expected 'name' or 'index', got {match!r}", file)
+    text, table = folded(label), net[element]
+    names = table.get("name", pd.Series()).dropna()
+    found = set() if match == "index" else set(names.index[names.map(folded) == text])
+    if match != "name":
+        found |= set(table.index[table.index.astype(str) == text.removesuffix(".0")])
+    if not found:
+        raise InputError(f"no {element} has the name or index '{label}'.{nearest(label, names)}", file, row, column)
+    if len(found) > 1:
+        cause = f"'{label}' may be {element} {' or '.join(map(str, sorted(found)))}; set match to 'name' or 'index'"
+        raise InputError(cause, file, row, column)
+    return int(found.pop())

@@ -1,0 +1,71 @@
+"""Timestamps as people write them."""
+
+import re
+import warnings
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import pandas as pd
+
+from ..errors import InputError
+
+_OFFSET = r":\d\d(?:\.\d+)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)$"
+_INTERVAL_END = r"(?<=\d:\d\d)(\s+-\s+|\s*–\s*).*"
+
+
+def read_stamps(cells: pd.Series, file: str, timezone: str | None, day_first: bool | None) -> pd.DatetimeIndex:
+    """The start of each step, evenly spaced. Of an interval, its start counts."""
+    column = str(cells.name)
+    text = cells.astype(str).str.replace(_INTERVAL_END, "", regex=True).str.upper()
+    with_offset = text.str.contains(_OFFSET)
+    if with_offset.any() and not with_offset.all():
+        raise InputError("only some of the times have a UTC offset", file, with_offset.idxmin(), column)
+    stamps = _parse(text, file, day_first, bool(with_offset.all()))
+    if named := re.search(r"\b(UTC|CET|EET|WET)\b(?!\s*[+-])", column.upper()):
+        stamps = _in_zone(stamps, named[1], file)
+    if timezone:
+        stamps = _in_zone(stamps, timezone, file)
+    spacing = pd.Series(stamps[1:] - stamps[:-1])
+    if len(spacing) and (wrong := (spacing != spacing.mode()[0]) | (spacing <= pd.Timedelta(0))).any():
+        at = int(wrong.idxmax())
+        kind = "a gap or an uneven step" if spacing[at] > pd.Timedelta(0) else "a repeated or earlier time"
+        hint = "" if stamps.tz else " If the clocks change there, set timezone, such as 'Europe/Berlin'."
+        raise InputError(f"{kind}: {stamps[at]} is followed by {stamps[at + 1]}.{hint}", file, cells.index[at + 1])
+    return stamps
+
+
+def _parse(text: pd.Series, file: str, day_first: bool | None, utc: bool) -> pd.DatetimeIndex:
+    def parsed(first: bool) -> pd.Series:
+        with warnings.catch_warnings(action="ignore"):
+            return pd.to_datetime(text, format="mixed", dayfirst=first, utc=utc, errors="coerce")
+
+    # pandas swaps day and month where only that gives a date, so the order is settled for the whole file.
+    parts = text.str.extract(r"^(\d\d?)([./-])(\d\d?)[./-]\d\d")
+    if parts[0].isna().all():
+        day_first = False
+    elif day_first is None:
+        if (parts[1] == ".").any() or (parts[0].astype(float) > 12).any():
+            day_first = True
+        elif (parts[2].astype(float) > 12).any() or parts[0].equals(parts[2]):
+            day_first = False
+        else:
+            cause = f"{text.iloc[0]} may start with the day or the month; set day_first"
+            raise InputError(cause, file, text.index[0], str(text.name))
+    stamps = parsed(day_first)
+    if (wrong := stamps.isna() | ~text.str.contains(r"\d[./-]\w+[./-]\d|\d{4}")).any():
+        row = wrong.idxmax()
+        raise InputError(f"expected a date and time, got {text[row]!r}", file, row, str(text.name))
+    return pd.DatetimeIndex(stamps)
+
+
+def _in_zone(stamps: pd.DatetimeIndex, name: str, file: str) -> pd.DatetimeIndex:
+    try:
+        zone = ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+        raise InputError(f"timezone: expected a name such as 'Europe/Berlin', got {name!r}", file) from error
+    if stamps.tz:
+        return stamps.tz_convert(zone)
+    # Of the hour that occurs twice in autumn, the first is summer time.
+    local = stamps.tz_localize(zone, ambiguous=~stamps.duplicated(), nonexistent="NaT")
+    if local.hasnans:
+        raise InputError(f"{stamps[local.isna()][0]} does not exist in {name}; check timezone", file)
+    return local
