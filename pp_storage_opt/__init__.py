@@ -2,6 +2,7 @@
 
 from ._version import __version__
 from .errors import InfeasibleError, InputError, MissingExtraError, SolverError, StudyWarning, TimeLimitError
+from .files.readers import read_candidates, read_prices, read_profiles
 from .tables.candidates import create_storage_candidate, create_storage_candidates
 from .tables.demand_response import create_demand_response
 from .tables.profiles import create_profile, drop_profiles, set_price
@@ -26,6 +27,9 @@ __all__ = [
     "create_storage_std_type",
     "create_wind_profile",
     "drop_profiles",
+    "read_candidates",
+    "read_prices",
+    "read_profiles",
     "set_price",
     "set_simbench_profiles",
     "set_time_steps",
