@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+RESOLUTION = 1e-6  # of an objective, given the solver's accuracy
+
 
 @dataclass(frozen=True)
 class Dispatch:
@@ -35,3 +37,14 @@ class Outcome:
     feasible: bool  # if not, the dispatch is the one that breaks the limits least
     proven_infeasible: bool = False
     timed_out: bool = False
+    build_s: float = 0.0
+
+
+def relative_gap(objective: float, bound: float, reference: float) -> float:
+    """What is left open, as a share of the saving; of the objective where there is no reference."""
+    open_ = objective - bound
+    if open_ <= RESOLUTION * max(abs(objective), 1e-3):
+        return 0.0
+    if not np.isfinite(bound):
+        return np.inf
+    return open_ / max(abs(reference - bound) if np.isfinite(reference) else abs(objective), open_)

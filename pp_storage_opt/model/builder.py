@@ -1,0 +1,110 @@
+"""States one step in Pyomo, and compiles each block of equations to arrays of terms.
+
+A symbol stands for its value at every step, unless it is declared ``once``. ``when`` names boolean series:
+an entry exists only at the steps where all of them are true.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression
+
+from .template import Rows, Template, Variables
+
+Rule = Callable[[int], Any]
+Term = tuple[int, int, float]  # variable, series and coefficient; -1 stands for the factor 1
+
+
+class Builder:
+    """A Pyomo model ``m`` and the template that grows from it."""
+
+    def __init__(self, previous: np.ndarray) -> None:
+        self.m = pyo.ConcreteModel()
+        self.template = Template(previous)
+        self._terms: dict[int, Term] = {}
+
+    def mask(self, name: str, values: Any) -> None:
+        """Declare a boolean series."""
+        self.template.series[name] = np.atleast_2d(values)
+
+    def series(self, name: str, values: np.ndarray, index: Iterable[int] | None = None) -> pyo.Param:
+        """Declare data that varies by step, or that a solve may replace."""
+        self.template.series[name] = values
+        rows = list(range(len(values)) if index is None else map(int, index))
+        param = pyo.Param(rows, mutable=True, initialize=0.0)
+        self.m.add_component(name, param)
+        for row in rows:
+            self._terms[id(param[row])] = (-1, len(self.template.parameters), 1.0)
+            self.template.parameters.append((name, row))
+        return param
+
+    def variable(
+        self, name: str, size: int, lower: Any = -np.inf, upper: Any = np.inf, index: Iterable[int] | None = None,
+        when: tuple[str, ...] = (), once: bool = False, before: str | None = None,
+    ) -> pyo.Var:
+        """Declare a variable. With ``before``, it is that variable's value in the previous step of the period."""
+        rows = np.arange(size) if index is None else np.array(list(index), dtype=int)
+        variable, first = pyo.Var(rows.tolist()), self.template.variable_count
+        self.m.add_component(name, variable)
+        self._terms.update({id(variable[row]): (first + at, -1, 1.0) for at, row in enumerate(rows.tolist())})
+        self.template.variables[name] = Variables(size, rows, first, when, once, before)
+        self.template.series.update({f"{name}.lower": np.atleast_2d(lower), f"{name}.upper": np.atleast_2d(upper)})
+        return variable
+
+    def constraint(self, name: str, index: Iterable[int], rule: Rule, when: tuple[str, ...] = (), once: bool = False) -> None:
+        """Declare equations or inequalities."""
+        rows = [int(row) for row in index]
+        constraint = pyo.Constraint(rows, rule=lambda _, row: rule(row))
+        self.m.add_component(name, constraint)
+        if rows:
+            sides = [constraint[row].expr.args for row in rows]
+            kind = "equal" if constraint[rows[0]].equality else "at_most"
+            self._add(name, kind, rows, [[left - right] for left, right in sides], when, once)
+
+    def cone(self, name: str, index: Iterable[int], rule: Rule, when: tuple[str, ...] = ()) -> None:
+        """Declare ``‖rest‖ ≤ first`` for the expressions that the rule lists."""
+        rows = [int(row) for row in index]
+        self._add(name, "cone", rows, [[-part for part in rule(row)] for row in rows], when, False)
+
+    def cost(self, name: str, index: Iterable[int], rule: Rule, weight: str, when: tuple[str, ...] = (),
+             once: bool = False, squared: bool = False) -> None:
+        """Add ``weight × expression``, or ``weight × expression²``, to the objective. The weight is a series."""
+        rows = [int(row) for row in index]
+        self._add(name, "square" if squared else "cost", rows, [[rule(row)] for row in rows], when, once, weight)
+
+    def _add(self, name: str, kind: str, rows: list[int], expressions: list[list[Any]], when: tuple[str, ...],
+             once: bool, weight: str = "") -> None:
+        terms = [
+            (at, part, *term) for at, parts in enumerate(expressions)
+            for part, expression in enumerate(parts) for term in self._expand(expression) if term[2]
+        ]
+        if terms:
+            table = np.array(terms).T
+            entry, part, variable, parameter = table[:4].astype(int)
+            self.template.rows[name] = Rows(
+                kind, np.array(rows), len(expressions[0]), when, once, weight, entry, part, variable, parameter, table[4]
+            )
+
+    def _expand(self, node: Any) -> list[Term]:
+        if isinstance(node, int | float | np.number):
+            return [(-1, -1, float(node))]
+        if id(node) in self._terms:
+            return [self._terms[id(node)]]
+        if isinstance(node, SumExpression):
+            return [term for argument in node.args for term in self._expand(argument)]
+        if isinstance(node, NegationExpression):
+            return [(v, s, -c) for v, s, c in self._expand(node.args[0])]
+        if isinstance(node, DivisionExpression):
+            return [(v, s, c / node.args[1]) for v, s, c in self._expand(node.args[0])]
+        if isinstance(node, ProductExpression):
+            pairs = [(a, b) for a in self._expand(node.args[0]) for b in self._expand(node.args[1])]
+            if all(min(a[0], b[0]) < 0 and min(a[1], b[1]) < 0 for a, b in pairs):
+                return [(max(a[0], b[0]), max(a[1], b[1]), a[2] * b[2]) for a, b in pairs]
+        raise TypeError(f"each term may hold one variable and one series: {node}")
+
+
+def where(flags: np.ndarray) -> np.ndarray:
+    """The rows that are true at some step."""
+    return np.flatnonzero(flags if flags.ndim == 1 else flags.any(axis=1))

@@ -1,0 +1,148 @@
+"""Storage: operation within a size, the size within its limits, and the limits on all of it together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..study.study import Study
+from ..study.units import LARGEST_POWER
+from .builder import Builder, where
+from .nodes import Injections
+
+_HELD = ("held",)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The whole numbers of a study, and their sums over feeders, which the search branches on.
+
+    Each row is a set of candidates. Two sets of one variable are nested or disjoint, and a set follows its parent.
+    """
+
+    variable: np.ndarray  # "count" or "built"
+    members: list[np.ndarray]
+    parent: np.ndarray
+    impedance: np.ndarray  # between the set and its parent
+
+
+def size_caps(study: Study) -> tuple[np.ndarray, np.ndarray]:
+    """The largest energy and power of each unit that the study allows; infinite if nothing limits it."""
+    u, options, base = study.units, study.options, study.network.base_mva
+    total = options.max_total_e_mwh
+    totals = [total.get(kind) for kind in u.type] if isinstance(total, Mapping) else [total] * len(u)
+    budget, count = (np.inf if cap is None else cap for cap in (options.budget_eur, options.n_units))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        e = np.fmin.reduce([u.e_max, u.bus_e_max, np.array(totals, dtype=float) / base, budget / u.capex_e, count * u.e_unit])
+        p = np.fmin.reduce([u.p_max, budget / u.capex_p, count * u.p_unit, e / u.shortest_h, e * u.p_unit / u.e_unit])
+        e = np.fmin.reduce([e, p * u.longest_h, p * u.e_unit / u.p_unit])
+    return e, p
+
+
+def needs_binary(study: Study) -> np.ndarray:
+    """The candidates for which being built at all matters."""
+    u, most = study.units, study.options.max_sites
+    return u.offered & ((u.e_min > 0) | (u.capex_site > 0) | (most is not None and most < u.offered.sum()))
+
+
+def add_storage(b: Builder, study: Study, injections: Injections) -> None:
+    """``E = kept × E_before + Δt (η_c c − d / η_d)`` within the level's limits, and ``c + d ≤ p``.
+
+    Only ``held`` units are in the model; the others enter by their value at the nodal prices.
+    """
+    u, time, m = study.units, study.time, b.m
+    units, connected = range(len(u)), np.where(u.node >= 0, np.inf, 0.0)
+    b.mask("held", True)
+    b.mask("closing", time.last)
+    e, p = (b.variable(name, len(u), np.where(u.offered, 0, most)[:, None], most[:, None], when=_HELD, once=True)
+            for name, most in (("e", u.e_max), ("p", u.p_max)))
+    c, d = (b.variable(name, len(u), 0.0, connected, when=_HELD) for name in ("charge", "discharge"))
+    q = b.variable("unit_q", len(u), -connected, connected, where(u.reactive), _HELD)
+    level, before = b.variable("energy", len(u), when=_HELD), b.variable("energy_before", len(u), before="energy")
+    kept = b.series("kept", u.kept(time.duration_h))
+    b.constraint("energy_balance", units, lambda k: level[k] == kept[k] * before[k] + m.duration[0] * (
+        u.charge_efficiency[k] * c[k] - d[k] / u.discharge_efficiency[k]), _HELD)
+    b.constraint("level_floor", units, lambda k: u.soc_min[k] * e[k] - level[k] <= 0, _HELD)
+    b.constraint("level_ceiling", units, lambda k: level[k] <= u.soc_max[k] * e[k], _HELD)
+    b.constraint("level_at_end", where(np.isfinite(u.soc_initial)), lambda k: (
+        level[k] == u.soc_initial[k] * e[k]), (*_HELD, "closing"))
+    b.constraint("power_rating", units, lambda k: c[k] / u.charge_share[k] + d[k] / u.discharge_share[k] <= p[k], _HELD)
+    b.cone("apparent_rating", where(u.reactive), lambda k: (p[k], c[k] + d[k], q[k]), _HELD)
+    b.constraint("existing", where(~u.offered), lambda k: m.device_p[u.device[k]] == c[k] - d[k], _HELD)
+    for k in where(u.offered):
+        injections.draw("p", u.node[k], c[k] - d[k], c[k] + d[k])
+        if u.reactive[k]:
+            injections.draw("q", u.node[k], -q[k], p[k])
+
+
+def add_investment(b: Builder, study: Study) -> Counts:
+    """Sizes in whole units, within durations, zero unless built, and within the study's caps."""
+    u, options, e, p, base = study.units, study.options, b.m.e, b.m.p, study.network.base_mva
+    offered, binary = where(u.offered), needs_binary(study)
+    count = b.variable("count", len(u), 0.0, index=where(u.lumped), when=_HELD, once=True)
+    built = b.variable("built", len(u), 0.0, 1.0, where(binary), _HELD, once=True)
+    e_cap, p_cap = size_caps(study)
+    p_cap = np.where(np.isfinite(p_cap), p_cap, LARGEST_POWER)
+    e_cap = np.where(np.isfinite(e_cap), e_cap, p_cap * study.time.duration_h.sum())
+    ratio = np.isfinite(u.e_unit * u.p_unit)
+    exact = (u.shortest_h == u.longest_h) & ~ratio
+    for name, flags, rule in (
+        ("energy_in_units", np.isfinite(u.e_unit), lambda k: e[k] == u.e_unit[k] * count[k]),
+        ("power_in_units", np.isfinite(u.p_unit), lambda k: p[k] == u.p_unit[k] * count[k]),
+        ("fixed_duration", exact, lambda k: e[k] == u.longest_h[k] * p[k]),
+        ("shortest", (u.shortest_h > 0) & ~exact & ~ratio, lambda k: u.shortest_h[k] * p[k] <= e[k]),
+        ("longest", np.isfinite(u.longest_h) & ~exact & ~ratio, lambda k: e[k] <= u.longest_h[k] * p[k]),
+        ("energy_if_built", binary, lambda k: e[k] <= e_cap[k] * built[k]),
+        ("power_if_built", binary, lambda k: p[k] <= p_cap[k] * built[k]),
+        ("least_size", u.e_min > 0, lambda k: u.e_min[k] * built[k] <= e[k]),
+    ):
+        b.constraint(name, where(flags), rule, _HELD, once=True)
+
+    total = options.max_total_e_mwh
+    caps = [(offered[u.type[offered] == kind], cap / base) for kind, cap in total.items()] if isinstance(total, Mapping) else []
+    caps += [] if total is None or isinstance(total, Mapping) else [(offered, total / base)]
+    caps += [(offered[u.bus[offered] == bus], u.bus_e_max[u.bus == bus][0]) for bus in np.unique(u.bus[np.isfinite(u.bus_e_max)])]
+    caps = [(group, cap) for group, cap in caps if len(group) and np.isfinite(cap)]
+    b.constraint("energy_cap", range(len(caps)), lambda g: sum(e[k] for k in caps[g][0]) <= caps[g][1], once=True)
+    capex = {k: u.capex_e[k] * e[k] + u.capex_p[k] * p[k] + (u.capex_site[k] * built[k] if binary[k] else 0) for k in offered}
+    dearest = (u.capex_e + u.capex_p + u.capex_site).max(initial=0)
+    if options.budget_eur is not None and np.isfinite(budget := options.budget_eur) and dearest:
+        b.constraint("budget", [0], lambda _: sum(capex.values()) / dearest <= budget / dearest, once=True)
+    b.cost("investment", offered, lambda k: (
+        (u.capital_share[k] + u.upkeep_share[k]) * capex[k] + u.upkeep_p[k] * p[k]), "investment_weight", once=True)
+
+    counts = _feeder_sets(study, {"count": u.lumped, "built": binary})
+    sets, sums = range(len(counts.members)), [
+        sum({"count": count, "built": built}[name][k] for k in group)
+        for name, group in zip(counts.variable, counts.members, strict=True)
+    ]
+    least, most = (b.series(name, np.zeros((len(sets), 1))) for name in ("set_least", "set_most"))
+    b.constraint("set_floor", sets, lambda g: least[g] <= sums[g], ("set_has_floor",), once=True)
+    b.constraint("set_ceiling", sets, lambda g: sums[g] <= most[g], ("set_has_ceiling",), once=True)
+    b.constraint("set_sum", sets, lambda g: sums[g] == most[g], ("set_is_fixed",), once=True)
+    return counts
+
+
+def _feeder_sets(study: Study, flags: Mapping[str, np.ndarray]) -> Counts:
+    """For each variable: all candidates, those beyond each branch, and each alone; depth first."""
+    forest, node = study.network.forest, study.units.node.max(axis=1, initial=0)
+    rank = np.argsort(forest.order)
+    rows: list[tuple[str, np.ndarray, int, float]] = []
+    for variable, flagged in flags.items():
+        chosen = sorted(where(flagged), key=lambda k: rank[node[k]])
+        paths = {k: [-1, *forest.path(node[k])[::-1], -2 - k] for k in chosen}
+        beyond: dict[int, list[int]] = {}
+        for k in chosen:
+            for stop in paths[k]:
+                beyond.setdefault(stop, []).append(k)
+        row_of: dict[tuple[int, ...], int] = {}
+        for k in chosen:
+            parent, start = -1, 0.0
+            for stop in paths[k]:
+                reach = forest.distance[stop] if stop >= 0 else start
+                if (members := tuple(beyond[stop])) not in row_of:
+                    row_of[members] = len(rows)
+                    rows.append((variable, np.array(members), parent, reach - start))
+                parent, start = row_of[members], reach
+    return Counts(np.array([row[0] for row in rows]), [row[1] for row in rows],
+                  np.array([row[2] for row in rows], dtype=int), np.array([row[3] for row in rows]))

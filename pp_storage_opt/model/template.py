@@ -1,0 +1,223 @@
+"""The compiled model of one step, and its expansion to sparse matrices over all steps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+Series = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Variables:
+    """A block of variables, for some of ``size`` elements."""
+
+    size: int
+    index: np.ndarray
+    first: int
+    when: tuple[str, ...]
+    once: bool
+    before: str | None
+
+    @property
+    def span(self) -> slice:
+        """Its place among all variables."""
+        return slice(self.first, self.first + len(self.index))
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A block of constraints or costs. Term ``k`` adds coefficient × parameter × variable to a part of an entry."""
+
+    kind: str
+    index: np.ndarray
+    parts: int
+    when: tuple[str, ...]
+    once: bool
+    weight: str
+    entry: np.ndarray
+    part: np.ndarray
+    variable: np.ndarray
+    parameter: np.ndarray
+    coefficient: np.ndarray
+
+
+@dataclass
+class Template:
+    """Blocks of variables and rows, and the series that they read."""
+
+    previous: np.ndarray
+    variables: dict[str, Variables] = field(default_factory=dict)
+    rows: dict[str, Rows] = field(default_factory=dict)
+    parameters: list[tuple[str, int]] = field(default_factory=list)
+    series: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def variable_count(self) -> int:
+        """How many variables one step has."""
+        return sum(len(block.index) for block in self.variables.values())
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise ``x'Px/2 + q'x + constant`` with ``b - Ax`` zero, then not negative, then in second-order cones."""
+
+    P: sparse.csc_matrix
+    q: np.ndarray
+    constant: float
+    A: sparse.csc_matrix
+    b: np.ndarray
+    equalities: int
+    inequalities: int
+    cones: list[int]
+
+
+class Expansion:
+    """A template laid out over the steps, with some series replaced. Fixed and absent variables get no column."""
+
+    def __init__(self, template: Template, changes: Series) -> None:
+        self.template, self.series, self.steps = template, {**template.series, **changes}, len(template.previous)
+        self._parameters = np.ones((len(template.parameters) + 1, self.steps))
+        if template.parameters:
+            names, rows = (np.array(column) for column in zip(*template.parameters, strict=True))
+            for name in np.unique(names):
+                self._parameters[:-1][names == name] = self._pick(name, rows[names == name])
+        lower, upper = self._lay_out_columns()
+        self._numbers: dict[str, np.ndarray] = {}
+        self._blocks = {name: self._expand(name, rows) for name, rows in template.rows.items()}
+        self.program = self._assemble(lower, upper)
+
+    def _pick(self, name: str, index: np.ndarray, once: bool = False) -> np.ndarray:
+        values = self.series[name]
+        values = values if len(values) == 1 else values[index]
+        return np.broadcast_to(values[:, :1] if once else values, (len(index), 1 if once else self.steps))
+
+    def _present(self, block: Variables | Rows) -> np.ndarray:
+        present = np.ones((len(block.index), 1 if block.once else self.steps), dtype=bool)
+        for name in block.when:
+            present &= self._pick(name, block.index, block.once)
+        return present
+
+    def _lay_out_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        # The last row is the constant 1.
+        self._column = np.full((self.template.variable_count + 1, self.steps), -1, dtype=np.int32)
+        self._fixed = np.zeros(self._column.shape)
+        self._fixed[-1], self._width = 1.0, 0
+        lowers, uppers = [], []
+        for name, block in self.template.variables.items():
+            if block.before:
+                source = self.template.variables[block.before].span
+                for table in (self._column, self._fixed):
+                    table[block.span] = table[source][:, self.template.previous]
+            elif len(block.index):
+                lower, upper = (self._pick(f"{name}.{side}", block.index, block.once) for side in ("lower", "upper"))
+                present = self._present(block)
+                free = present & (lower < upper)
+                self._column[block.span] = np.where(free, self._width + free.cumsum().reshape(free.shape) - 1, -1)
+                self._fixed[block.span] = np.where(present & ~free, lower, 0.0)
+                self._width += int(free.sum())
+                lowers.append(lower[free])
+                uppers.append(upper[free])
+        return np.concatenate(lowers), np.concatenate(uppers)
+
+    def _expand(self, name: str, rows: Rows) -> tuple[sparse.csr_matrix, np.ndarray]:
+        """The block's expressions as ``matrix @ x + offset``."""
+        present = self._present(rows)
+        count, steps = int(present.sum()) * rows.parts, slice(present.shape[1])
+        self._numbers[name] = np.where(present, (present.cumsum().reshape(present.shape) - 1) * rows.parts, -1)
+        used = present.any(axis=1)[rows.entry]
+        entry, variable = rows.entry[used], rows.variable[used]
+        live, row = present[entry], self._numbers[name][entry] + rows.part[used, None]
+        value = rows.coefficient[used, None] * self._parameters[rows.parameter[used], steps]
+        column = self._column[variable, steps]
+        offset = np.bincount(row[live], (value * self._fixed[variable, steps])[live], minlength=count)
+        live &= (column >= 0) & (value != 0)
+        return sparse.csr_matrix((value[live], (row[live], column[live])), shape=(count, self._width)), offset
+
+    def _weights(self, name: str) -> np.ndarray:
+        rows = self.template.rows[name]
+        return self._pick(rows.weight, rows.index, rows.once)[self._numbers[name] >= 0]
+
+    def _assemble(self, lower: np.ndarray, upper: np.ndarray) -> Program:
+        P, q, constant = sparse.csr_matrix((self._width, self._width)), np.zeros(self._width), 0.0
+        identity = sparse.identity(self._width, format="csr")
+        low, high = np.isfinite(lower), np.isfinite(upper)
+        groups: dict[str, list[tuple[str, sparse.csr_matrix, np.ndarray]]] = {
+            "equal": [], "at_most": [("", -identity[low], lower[low]), ("", identity[high], -upper[high])], "cone": [],
+        }
+        cones: list[int] = []
+        self._kept: dict[str, np.ndarray] = {}
+        for name, (matrix, offset) in self._blocks.items():
+            rows = self.template.rows[name]
+            if rows.kind == "cost":
+                q, constant = q + self._weights(name) @ matrix, constant + self._weights(name) @ offset
+            elif rows.kind == "square":
+                weighted = sparse.diags(self._weights(name)) @ matrix if len(offset) else matrix
+                P, q = P + 2 * matrix.T @ weighted, q + 2 * offset @ weighted
+                constant += self._weights(name) @ offset**2
+            else:
+                # A row without variables that holds anyway only harms an interior-point method.
+                broken = (abs(offset) if rows.kind == "equal" else offset) > 1e-9
+                kept = self._kept[name] = (np.diff(matrix.indptr) > 0) | broken | (rows.kind == "cone")
+                groups[rows.kind].append((name, matrix[kept], offset[kept]))
+                cones += [rows.parts] * (len(offset) // rows.parts) * (rows.kind == "cone")
+        ordered = [block for group in groups.values() for block in group]
+        ends = np.cumsum([len(offset) for _, _, offset in ordered])
+        self._spans = {name: slice(end - len(offset), end) for (name, _, offset), end in zip(ordered, ends, strict=True)}
+        equalities, inequalities = (sum(len(block[2]) for block in groups[kind]) for kind in ("equal", "at_most"))
+        A, b = sparse.vstack([block[1] for block in ordered]).tocsc(), -np.concatenate([block[2] for block in ordered])
+        return Program(sparse.triu(P, format="csc"), q, float(constant), A, b, equalities, inequalities, cones)
+
+    def values(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """Every variable, as element × step (per element, if declared once); 0 where absent."""
+        everything, values = np.append(x, 0.0)[self._column] + self._fixed, {}
+        for name, block in self.template.variables.items():
+            table = np.zeros((block.size, self.steps))
+            table[block.index] = everything[block.span]
+            values[name] = table[:, 0] if block.once else table
+        return values
+
+    def total(self, name: str, x: np.ndarray) -> float:
+        """What a block of costs adds to the objective."""
+        if name not in self._blocks:
+            return 0.0
+        matrix, offset = self._blocks[name]
+        return float(self._weights(name) @ (matrix @ x + offset) ** (1 + (self.template.rows[name].kind == "square")))
+
+    def _row_duals(self, name: str, x: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """The objective's slope in each row of a block, and a last 0 for absent rows."""
+        (matrix, offset), kind = self._blocks[name], self.template.rows[name].kind
+        duals = np.zeros(len(offset) + 1)
+        if kind in ("cost", "square"):
+            duals[:-1] = self._weights(name) * (1 if kind == "cost" else 2 * (matrix @ x + offset))
+        else:
+            duals[:-1][self._kept[name]] = z[self._spans[name]]
+        return duals
+
+    def duals(self, name: str, size: int, x: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """The multipliers of a block (of a cone's first part), as element × step."""
+        table = np.zeros((size, self.steps))
+        if name in self._blocks:
+            table[self.template.rows[name].index] = self._row_duals(name, x, z)[self._numbers[name]]
+        return table
+
+    def reduced_costs(self, names: tuple[str, ...], x: np.ndarray, z: np.ndarray) -> dict[str, np.ndarray]:
+        """What one more of each variable would cost at the multipliers of the rows present, even if it is absent."""
+        slopes, wanted = np.zeros(self._column.shape), np.zeros(len(self._column), dtype=bool)
+        for name in names:
+            wanted[self.template.variables[name].span] = True
+        for name, rows in self.template.rows.items():
+            if (used := wanted[rows.variable]).any():
+                numbers = self._numbers[name][rows.entry[used]]
+                steps = slice(numbers.shape[1])
+                dual = self._row_duals(name, x, z)[np.where(numbers >= 0, numbers + rows.part[used, None], -1)]
+                value = rows.coefficient[used, None] * self._parameters[rows.parameter[used], steps]
+                np.add.at(slopes[:, steps], rows.variable[used], dual * value)
+        costs = {}
+        for name in names:
+            block = self.template.variables[name]
+            table = np.zeros((block.size, self.steps))
+            table[block.index] = slopes[block.span]
+            costs[name] = table.sum(axis=1) if block.once else table
+        return costs

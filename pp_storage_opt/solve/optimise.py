@@ -1,0 +1,150 @@
+"""The order of the work: relax, search, repair, and search again where the relaxation misled."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from math import inf, nan
+from time import monotonic
+
+import numpy as np
+
+from ..errors import InfeasibleError, SolverError, TimeLimitError
+from ..model.storage import needs_binary, size_caps
+from ..study.study import Study
+from ..study.units import LARGEST_POWER
+from .choice import Choice
+from .outcome import Dispatch, Outcome
+from .physics import flow_error, losses
+from .problem import Point, Problem, unbounded_storage
+from .repair import repair
+from .search import Search, as_local_bound
+
+# Work is counted in node-steps solved, not in seconds, so that a study gives the same plan on every machine.
+_PROOF_WORK, _LOCAL_WORK = 2_000_000, 50_000
+_NEARLY_EXACT = 1e-3
+
+
+def optimise(
+    study: Study, *, offer: bool = True, reference: float = nan, deadline: float = inf,
+    report: Callable[[str], None] | None = None,
+) -> Outcome:
+    """The best dispatch, with candidates or (``offer=False``) without. ``reference`` is the objective without."""
+    started = monotonic()
+    problem = Problem(study, reference, deadline, report)
+    build_s = monotonic() - started
+    root = Choice.root(study, problem.counts, offer)
+    relaxed = root and problem.relax(root, problem.first_setup())
+    if root is None or relaxed is None:
+        raise InfeasibleError(
+            "No plan exists, whatever the grid's limits (proven): the sizes, counts and caps contradict each other, "
+            "an existing storage cannot keep its level, or the grid cannot carry its load at any voltage.", proven=True,
+        )
+    best, bound, proven, timed_out = _best_point(problem, root, relaxed)
+    if best.feasible and not timed_out:
+        best = _fewest_sites(problem, best, bound)
+    e_cap, p_cap = size_caps(study)
+    endless = np.isinf(e_cap) & np.isinf(p_cap) & needs_binary(study) & (best.values["p"] > 0.999 * LARGEST_POWER)
+    if best.feasible and endless.any():
+        raise unbounded_storage(study, int(endless.argmax()))
+    return Outcome(_dispatch(problem, best), best.objective, min(bound, best.objective), best.feasible,
+                   proven and not best.feasible, timed_out, build_s)
+
+
+def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, float, bool, bool]:
+    """The best repaired point, the bound, whether infeasibility is proven, and whether time ran out."""
+    study, bound = problem.study, relaxed.bound
+
+    def local(choice: Choice, start: Point, _: float = inf) -> Point | None:
+        """Repair. A relaxed point that invents losses is a worse start than no flow at all."""
+        rough = study.options.formulation == "ac" and flow_error(study, start.values) > _NEARLY_EXACT
+        with suppress(SolverError if monotonic() < problem.deadline else ()):
+            if point := repair(problem, choice, start, flat=rough):
+                return as_local_bound(point)
+        return as_local_bound(repair(problem, choice, start, flat=not rough))
+
+    def convex(choice: Choice, start: Point, cutoff: float) -> Point | None:
+        return problem.relax(choice, replace(start.setup, held=start.built | ~study.units.offered), cutoff)
+
+    whole = (root.least[root.singles] < root.most[root.singles]).any()
+    if not whole or not relaxed.feasible:
+        return _settled(local(root, relaxed)), bound, not relaxed.feasible, False
+    exact = study.options.formulation != "ac" or flow_error(study, relaxed.values) < _NEARLY_EXACT
+    continuous = None if exact else _settled(local(root, relaxed))
+    if continuous and not continuous.feasible:
+        return continuous, bound, False, False
+    repaired = Search(problem, local, root)
+    if continuous is None or continuous.merit - bound < 3 * problem.tolerance(continuous.merit):
+        search = Search(problem, convex, root)
+        most_nodes = max(20, _PROOF_WORK // max(study.size, 400))
+        bound = search.branch(relaxed, most_nodes)
+        if search.best:
+            # A plan that was found in time is always finished and checked.
+            deadline, problem.deadline = problem.deadline, inf
+            repaired.offer(local(search.best.choice, search.best))
+            problem.deadline = deadline
+            best, closed = repaired.best, bound >= search.cutoff - problem.tolerance(bound)
+            faithful = best and best.feasible and best.merit - search.best.merit < problem.tolerance(best.merit)
+            if best and (faithful or search.timed_out or not search.best.feasible):
+                return best, bound, closed and not search.best.feasible, search.timed_out
+        elif bound == inf:
+            raise InfeasibleError("No whole number of units and sites meets the size limits and caps (proven).", proven=True)
+    trials = max(4, _LOCAL_WORK // max(study.size, 500))
+    with suppress(TimeLimitError if repaired.best else ()):
+        repaired.branch(continuous or _settled(local(root, relaxed)), max(2, trials // 8))
+        repaired.swap(trials)
+    if repaired.best is None and repaired.timed_out:
+        raise TimeLimitError("time_limit_s passed before there was a plan; allow more time")
+    return _settled(repaired.best), bound, False, monotonic() > problem.deadline
+
+
+def _settled(point: Point | None) -> Point:
+    if point is None:
+        raise SolverError("the repair found no solution of the AC power flow; the grid may be near voltage collapse")
+    return point
+
+
+def _fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
+    """Drop the smallest sites while that costs next to nothing, and always those of rounding-error size."""
+    study, units = problem.study, problem.study.units
+    tolerance = problem.tolerance(best.merit)
+    room = bound + tolerance - best.merit
+    worst, step = best.merit + (min(0.2 * tolerance, 0.9 * room) if room > 0 else 0.2 * tolerance), 1
+    with suppress(SolverError):
+        while True:
+            size = best.values["e"] + best.values["p"]
+            sites = [k for k in np.argsort(size) if best.built[k] and units.offered[k] and not units.lumped[k]]
+            step = min(max(step, int((size[sites] < 1e-3 * size.max(initial=0)).sum())), len(sites))
+            if not sites or (len(sites) == 1 and size[sites[0]] > 1e-2 and study.options.objective != "cost"):
+                break
+            keep = best.built | ~units.offered
+            keep[sites[:step]] = False
+            choice = replace(best.choice, least=np.where(problem.counts.variable == "built", 0, best.choice.least)).only(keep)
+            if choice:
+                mine = choice.singles[keep[choice.owners]]
+                choice = choice.limited(mine, best.choice.least[mine], inf)
+            point = choice and repair(problem, choice, best, give_up_above=worst)
+            if point and point.feasible and point.merit <= worst:
+                best, step = point, 2 * step
+            elif step > 1 and size[sites[step - 1]] >= 1e-3 * size.max():
+                step = 1
+            else:
+                break
+    return best
+
+
+def _dispatch(problem: Problem, point: Point) -> Dispatch:
+    study, values = problem.study, point.values
+    units, dc = study.units, study.options.formulation == "dc"
+    built = point.built | ~units.offered
+    count = np.round(values["count"]) * built
+    e, p = (np.where(np.isfinite(unit), count * unit, values[name] * built) for name, unit in (("e", units.e_unit), ("p", units.p_unit)))
+    net = (values["charge"] - values["discharge"]) * built[:, None]
+    return Dispatch(
+        e=e, p=p, count=count, charge=np.maximum(net, 0), discharge=np.maximum(-net, 0),
+        unit_q=values["unit_q"] * built[:, None], energy=values["energy"] * built[:, None],
+        device_p=values["device_p"], device_q=values["device_q"],
+        on=np.broadcast_to(study.devices.present, values["device_p"].shape).astype(float), shift=values["shift"],
+        vm=np.ones(point.price.shape) if dc else np.sqrt(np.maximum(values["v"], 0)),
+        losses=np.zeros((1, len(study.time))) if dc else losses(study, values),
+        price=point.price / (study.time.hours * study.time.worth),
+    )

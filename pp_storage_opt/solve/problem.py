@@ -1,0 +1,181 @@
+"""One convex solve of the compiled model, and the relaxation with only the candidates and limits that matter."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.build import build_model
+from ..model.objective import TIE_BREAKS, typical_size
+from ..model.template import Expansion
+from ..study.study import Study
+from .choice import Choice
+from .conic import solve_program
+from .outcome import RESOLUTION
+from .physics import limit_use
+from .valuation import best_profit
+
+DUST = 1e-5  # sizes below this share of the net's power are rounding error
+_EXCESS = 2e-6
+_PENALTIES = (10.0, 1e3, 1e5)  # per unit of excess, in multiples of the objective's size
+_PRICED = ("charge", "discharge", "unit_q", "e", "p", "count", "built")
+_FEW = 6  # candidates that are cheaper to hold than to value
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the next solve holds: units, limits, and the price of breaking one."""
+
+    held: np.ndarray
+    watched_node: np.ndarray
+    watched_branch: np.ndarray
+    severity: int = 0
+
+
+@dataclass(frozen=True)
+class Point:
+    """The solution of one convex solve."""
+
+    choice: Choice
+    setup: Setup
+    values: Mapping[str, np.ndarray]
+    costs: Mapping[str, np.ndarray]  # reduced costs of the storage variables
+    price: np.ndarray
+    curvature: np.ndarray
+    objective: float
+    merit: float  # with the penalties
+    bound: float
+    excess: float  # summed over all limits
+    feasible: bool
+
+    @property
+    def built(self) -> np.ndarray:
+        """The units of more than rounding-error size."""
+        return np.maximum(self.values["e"], self.values["p"]) > DUST
+
+
+class Problem:
+    """A study with its compiled model."""
+
+    def __init__(self, study: Study, reference: float, deadline: float, report: Callable[[str], None] | None) -> None:
+        self.study, self.reference, self.deadline, self.report = study, reference, deadline, report
+        self.template, self.counts = build_model(study)
+        self.size = typical_size(study)
+        self.step_size = self.size / len(study.time)
+
+    def tolerance(self, objective: float) -> float:
+        """How far from the bound an objective may be."""
+        saving = abs(self.reference - objective) if np.isfinite(self.reference) else abs(objective)
+        return max(self.study.options.gap * saving, RESOLUTION * max(abs(objective), 1e-2 * self.size) / 2)
+
+    def first_setup(self) -> Setup:
+        """All candidates if they are few, else none; no limits."""
+        units, net = self.study.units, self.study.network
+        held = ~units.offered | (units.offered.sum() <= _FEW)
+        return Setup(held, np.zeros((len(net.reference), 1), dtype=bool), np.zeros((len(net.start), 1), dtype=bool))
+
+    def solve(self, choice: Choice, setup: Setup, changes: Mapping[str, np.ndarray]) -> Point | None:
+        """Solve once. None if the hard constraints contradict each other."""
+        setup = replace(setup, held=self._with_required(choice, setup.held & choice.allowed))
+        model = Expansion(self.template, {
+            **choice.series(), "held": setup.held[:, None], "tidy": np.zeros((1, 1), dtype=bool), "tie": np.zeros((1, 1)),
+            "watched_node": setup.watched_node, "watched_branch": setup.watched_branch,
+            "penalty": np.full((1, 1), _PENALTIES[setup.severity] * self.size), **changes,
+        })
+        answer = solve_program(model.program, self.step_size * 100**(setup.severity > 0), self.deadline)
+        if answer.status == "infeasible":
+            everything = (setup.held == choice.allowed).all()
+            return None if everything else self.solve(choice, replace(setup, held=choice.allowed), changes)
+        x, z, values = answer.x, answer.z, model.values(answer.x)
+        if answer.status == "unbounded":
+            return self.solve(choice, self._bounded(setup, values), changes)
+        branches, nodes = len(setup.watched_branch), len(setup.watched_node)
+        excesses = [table for name, table in values.items() if name.startswith("excess_")]
+        merit = answer.objective - sum(model.total(name, x) for name in (*TIE_BREAKS, "step_p", "step_q"))
+        objective = merit - sum(model.total(name, x) for name in self.template.rows if name.startswith("penalty_"))
+        feasible = max(table.max(initial=0) for table in excesses) < _EXCESS
+        if self.report:
+            self.report(f"objective {objective:.6g}")
+        return Point(
+            choice, setup, values, model.reduced_costs(_PRICED, x, z), model.duals("balance_p", nodes, x, z),
+            model.duals("current_tangent", branches, x, z), objective, objective if feasible else merit, answer.bound,
+            sum(table.sum() for table in excesses), feasible,
+        )
+
+    def _with_required(self, choice: Choice, held: np.ndarray) -> np.ndarray:
+        """Add a member to each set that must have some and has too few in the model."""
+        held = held.copy()
+        for g in np.flatnonzero(choice.least > 0)[::-1]:
+            members = self.counts.members[g]
+            lacking = int(choice.least[g] if self.counts.variable[g] == "built" else 1) - held[members].sum()
+            held[members[choice.allowed[members] & ~held[members]][::-1][: max(lacking, 0)]] = True
+        return held
+
+    def _bounded(self, setup: Setup, direction: Mapping[str, np.ndarray]) -> Setup:
+        """A stricter setup after an unbounded solve. If there is none, the study itself is unbounded."""
+        if not setup.watched_branch.all():
+            return replace(setup, watched_node=setup.watched_node | True, watched_branch=setup.watched_branch | True)
+        if setup.severity == 0:
+            return replace(setup, severity=1)
+        units = self.study.units
+        growth = np.where(units.offered, direction["p"] - 1e-6 * abs(direction["device_p"]).max(), 0)
+        if (growth > 0).any():
+            raise unbounded_storage(self.study, int(growth.argmax()))
+        raise InputError("the profit is unbounded: give the elements that have a cost or a price min_p_mw and max_p_mw")
+
+    def unwatched(self, point: Point) -> Setup | None:
+        """The setup with the limits added that the point breaks or nears, or None if it breaks none unwatched."""
+        setup, (nodes, branches) = point.setup, limit_use(self.study, point.values)
+        if not (((nodes > 1 + 1e-6) & ~setup.watched_node).any() or ((branches > 1 + 1e-6) & ~setup.watched_branch).any()):
+            return None
+        return replace(setup, watched_node=setup.watched_node | (nodes > 0.9), watched_branch=setup.watched_branch | (branches > 0.85))
+
+    def valued(self, point: Point, costs: Mapping[str, np.ndarray], resting: np.ndarray | bool = False) -> tuple[np.ndarray, float]:
+        """The outside units that would pay, best first, and the most that they could save together."""
+        outside = np.flatnonzero(point.choice.allowed & ~point.setup.held & ~np.asarray(resting))
+        if not len(outside):
+            return outside, 0.0
+        e, p = point.values["e"], point.values["p"]
+        largest = [k for k in np.argsort(-e)[:2] if p[k] > DUST]
+        rank, profit = best_profit(self.study, outside, costs, e[largest] / p[largest], 1e-7 * self.size)
+        options = self.study.options
+        most = min(len(outside) if cap is None else cap for cap in (options.max_sites, options.n_units))
+        order = np.argsort(-rank, kind="stable")
+        return outside[order[profit[order] > 0]], float(np.sort(profit)[::-1][:most].sum())
+
+    def entered(self, point: Point, setup: Setup, paying: np.ndarray) -> Setup:
+        """The setup with the best of the paying units, and a few of the others, which are in other places."""
+        count = max(3, int(point.built.sum()))
+        held = setup.held.copy()
+        held[paying[:count]] = held[paying[:: max(1, len(paying) // 3)]] = True
+        return replace(setup, held=held)
+
+    def stricter(self, point: Point, excess_before: float) -> Setup | None:
+        """The setup with a higher penalty, unless the point holds its limits or the last rise did not help."""
+        if point.feasible or point.setup.severity + 1 == len(_PENALTIES) or point.excess > 0.9 * excess_before:
+            return None
+        return replace(point.setup, severity=point.setup.severity + 1)
+
+    def relax(self, choice: Choice, setup: Setup, cutoff: float = np.inf) -> Point | None:
+        """Solve the convex relaxation. Its ``bound`` holds for all units that the choice allows."""
+        bound, excess = -np.inf, np.inf
+        while (point := self.solve(choice, setup, {})) is not None:
+            if watching := self.unwatched(point):
+                setup = watching
+                continue
+            paying, saving = self.valued(point, point.costs)
+            bound = max(bound, point.bound - saving)
+            if bound < cutoff and point.bound - bound > 0.2 * self.tolerance(point.merit) and len(paying):
+                setup = self.entered(point, point.setup, paying)
+            elif bound < cutoff and (stricter := self.stricter(point, excess)):
+                setup, excess = stricter, point.excess
+            else:
+                return replace(point, bound=bound)
+        return None
+
+
+def unbounded_storage(study: Study, unit: int) -> InputError:
+    """The error for a candidate whose profit grows without end."""
+    cause = "the profit is unbounded, as more storage always pays. Give it max_e_mwh or max_p_mw, a higher capex, or a budget"
+    return InputError(cause, "storage_candidate", study.units.label[unit], "max_e_mwh")

@@ -1,0 +1,111 @@
+"""From a relaxed solution to one that the AC power flow confirms, with no unit charging and discharging at once."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .choice import Choice
+from .physics import flat_start, flow_error, tangents
+from .problem import Point, Problem
+
+EXACT = 1e-6  # flow error, in per unit, well inside what the validation accepts
+_IDLE = 1e-6
+_MOST_SOLVES = 80
+_LEAST_DAMPING = 3e-3
+_BARRED = 1e100
+
+
+def repair(problem: Problem, choice: Choice, start: Point, flat: bool = False, give_up_above: float = np.inf) -> Point | None:
+    """Sequential convex programming from a point. None if it does not settle.
+
+    Each round solves the model linearised at the last solution, with a quadratic term for what the tangents
+    leave out. That term grows while the error fails to shrink, which shortens the steps.
+    """
+    study, ac = problem.study, problem.study.options.formulation == "ac"
+    setup, point = replace(start.setup, held=start.built | ~study.units.offered, severity=0), start
+    if ac and flat:
+        point = replace(start, values={**start.values, **flat_start(study)}, curvature=np.zeros((1, 1)))
+    direction = np.zeros(start.values["charge"].shape, dtype=int)
+    damping, error_before, excess, merit_before, tried = _LEAST_DAMPING, np.inf, np.inf, np.inf, setup.held
+    second_looks, best = 0, None
+    for round_ in range(_MOST_SOLVES):
+        solved = problem.solve(choice, setup, _changes(problem, point, direction, damping))
+        if solved is None:
+            break
+        point, error = solved, flow_error(study, solved.values) if ac else 0.0
+        progress, merit_before = abs(merit_before - point.merit), point.merit
+        tolerance = problem.tolerance(point.merit) if point.feasible else 1e-3 * abs(point.merit)
+        if point.merit - give_up_above > max(tolerance, 3 * progress) or (round_ == 0 and point.merit > give_up_above + 20 * tolerance):
+            break
+        watching = problem.unwatched(point)
+        setup, burning = watching or point.setup, _burning(point)
+        clean = error < EXACT and not watching and not burning.any()
+        if clean and (best is None or (not point.feasible, point.merit) < (not best.feasible, best.merit)):
+            best = point
+        changed = bool(watching) or burning.any()
+        direction = _fixed(problem, point, direction, burning, everywhere=round_ > 8)
+        if not watching and (error < 1e-2 or not point.feasible) and round_ < _MOST_SOLVES / 2:
+            paying, saving = problem.valued(point, _without_burning(point), resting=tried)
+            if saving > 0.2 * tolerance:
+                # Units that stayed empty leave, and do not return, so that the model stays small and the loop ends.
+                setup = problem.entered(point, replace(setup, held=point.built | ~study.units.offered), paying)
+                tried, changed = tried | setup.held, True
+            elif second_looks < 6 and (flips := _worth_flipping(problem, point, direction, tolerance)).any():
+                direction, second_looks, changed = np.where(flips, -direction, direction), second_looks + 1, True
+        if not changed and clean and (progress < 0.1 * tolerance or error < EXACT / 100):
+            if not (stricter := problem.stricter(point, excess)):
+                break
+            setup, excess, tried, best, changed = stricter, point.excess, stricter.held, None, True
+        if changed:
+            damping = max(damping / 4, _LEAST_DAMPING)
+        elif error > EXACT and error > 0.5 * error_before:
+            damping *= 10 if progress < 0.1 * tolerance else 3
+        error_before = np.inf if changed else error
+    return best
+
+
+def _changes(problem: Problem, point: Point, direction: np.ndarray, damping: float) -> dict[str, np.ndarray]:
+    study, yes = problem.study, np.ones((1, 1), dtype=bool)
+    open_ = problem.template.series["charge.upper"]
+    operating = study.options.objective in ("cost", "losses", "exchange")
+    changes = {
+        "tidy": yes, "tie": yes * problem.step_size * (1e-5 if operating else 1e-3),
+        "charge.upper": np.where(direction < 0, 0, open_), "discharge.upper": np.where(direction > 0, 0, open_),
+    }
+    if study.options.formulation == "ac":
+        z = study.network.z[:, None]
+        price = np.maximum(problem.step_size, abs(point.price).max(axis=0) * (point.curvature.size > 1))
+        # A relaxed point has no multiplier for the tangents yet; the price of losses stands in.
+        known = np.maximum(point.curvature, 0) if point.curvature.any() else z.real * np.maximum(point.price[study.network.end], 0)
+        curvature = known * (point.curvature.size > 1) + damping * abs(z) * price
+        changes.update(tangents(study, point.values), tangent=yes, relaxed=~yes, curvature=curvature)
+    return changes
+
+
+def _burning(point: Point) -> np.ndarray:
+    """Where a unit charges and discharges at once, which wastes energy as no real unit can."""
+    return np.minimum(point.values["charge"], point.values["discharge"]) > _IDLE
+
+
+def _unit_price(problem: Problem, point: Point) -> np.ndarray:
+    return point.price[problem.study.units.node, np.arange(point.price.shape[1])]
+
+
+def _fixed(problem: Problem, point: Point, direction: np.ndarray, burning: np.ndarray, everywhere: bool) -> np.ndarray:
+    """Fix directions (+1 charges) where burning occurs or would pay, which it does at a negative price."""
+    net, negative = point.values["charge"] - point.values["discharge"], _unit_price(problem, point) < -1e-3 * problem.step_size
+    fix = burning | negative | (everywhere & burning.any(axis=1, keepdims=True))
+    kept = np.where(point.built[:, None], direction, 0)
+    return np.where(fix & (kept == 0), np.where(net < -_IDLE, -1, 1), kept)
+
+
+def _without_burning(point: Point) -> dict[str, np.ndarray]:
+    """Reduced costs under which an outside unit only charges where the price is negative."""
+    return {**point.costs, "discharge": np.where(point.costs["charge"] < 0, _BARRED, point.costs["discharge"])}
+
+
+def _worth_flipping(problem: Problem, point: Point, direction: np.ndarray, tolerance: float) -> np.ndarray:
+    """Idle steps at which the barred direction would pay. Flipping them keeps the solution feasible."""
+    idle = (point.values["charge"] + point.values["discharge"] < 10 * _IDLE) & point.built[:, None] & (direction != 0)
+    gain = -np.where(direction > 0, point.costs["discharge"], point.costs["charge"]) * point.values["p"][:, None] * idle
+    return (gain > 1e-3 * problem.step_size * point.values["p"][:, None]) & (gain.clip(0).sum() > 0.2 * tolerance)
