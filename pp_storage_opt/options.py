@@ -41,7 +41,9 @@ class Options:
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
-                raise InputError(f"{name}: expected one of {', '.join(choices)}, got {value!r}.{nearest(value, choices)}")
+                raise InputError(
+                    f"{name}: expected one of {', '.join(choices)}, got {value!r}.{nearest(value, choices)}"
+                )
         for name, least in (("n_units", 0), ("max_sites", 0), ("years", 1), ("typical_periods", 1)):
             if (value := getattr(self, name)) is not None:
                 _check_number(name, value, least, whole=True)

@@ -41,8 +41,15 @@ class Builder:
         return param
 
     def variable(
-        self, name: str, size: int, lower: Any = -np.inf, upper: Any = np.inf, index: Iterable[int] | None = None,
-        when: tuple[str, ...] = (), once: bool = False, before: str | None = None,
+        self,
+        name: str,
+        size: int,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        index: Iterable[int] | None = None,
+        when: tuple[str, ...] = (),
+        once: bool = False,
+        before: str | None = None,
     ) -> pyo.Var:
         """Declare a variable. With ``before``, it is that variable's value in the previous step of the period."""
         rows = np.arange(size) if index is None else np.array(list(index), dtype=int)
@@ -53,7 +60,9 @@ class Builder:
         self.template.series.update({f"{name}.lower": np.atleast_2d(lower), f"{name}.upper": np.atleast_2d(upper)})
         return variable
 
-    def constraint(self, name: str, index: Iterable[int], rule: Rule, when: tuple[str, ...] = (), once: bool = False) -> None:
+    def constraint(
+        self, name: str, index: Iterable[int], rule: Rule, when: tuple[str, ...] = (), once: bool = False
+    ) -> None:
         """Declare equations or inequalities."""
         rows = [int(row) for row in index]
         constraint = pyo.Constraint(rows, rule=lambda _, row: rule(row))
@@ -68,23 +77,52 @@ class Builder:
         rows = [int(row) for row in index]
         self._add(name, "cone", rows, [[-part for part in rule(row)] for row in rows], when, False)
 
-    def cost(self, name: str, index: Iterable[int], rule: Rule, weight: str, when: tuple[str, ...] = (),
-             once: bool = False, squared: bool = False) -> None:
+    def cost(
+        self,
+        name: str,
+        index: Iterable[int],
+        rule: Rule,
+        weight: str,
+        when: tuple[str, ...] = (),
+        once: bool = False,
+        squared: bool = False,
+    ) -> None:
         """Add ``weight × expression``, or ``weight × expression²``, to the objective. The weight is a series."""
         rows = [int(row) for row in index]
         self._add(name, "square" if squared else "cost", rows, [[rule(row)] for row in rows], when, once, weight)
 
-    def _add(self, name: str, kind: str, rows: list[int], expressions: list[list[Any]], when: tuple[str, ...],
-             once: bool, weight: str = "") -> None:
+    def _add(
+        self,
+        name: str,
+        kind: str,
+        rows: list[int],
+        expressions: list[list[Any]],
+        when: tuple[str, ...],
+        once: bool,
+        weight: str = "",
+    ) -> None:
         terms = [
-            (at, part, *term) for at, parts in enumerate(expressions)
-            for part, expression in enumerate(parts) for term in self._expand(expression) if term[2]
+            (at, part, *term)
+            for at, parts in enumerate(expressions)
+            for part, expression in enumerate(parts)
+            for term in self._expand(expression)
+            if term[2]
         ]
         if terms:
             table = np.array(terms).T
             entry, part, variable, parameter = table[:4].astype(int)
             self.template.rows[name] = Rows(
-                kind, np.array(rows), len(expressions[0]), when, once, weight, entry, part, variable, parameter, table[4]
+                kind,
+                np.array(rows),
+                len(expressions[0]),
+                when,
+                once,
+                weight,
+                entry,
+                part,
+                variable,
+                parameter,
+                table[4],
             )
 
     def _expand(self, node: Any) -> list[Term]:

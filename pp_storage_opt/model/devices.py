@@ -26,8 +26,12 @@ def add_devices(b: Builder, study: Study, injections: Injections) -> None:
     b.cone("inverter", where(np.isfinite(d.s_max)), lambda k: (d.s_max[k], p[k], q[k]), _PRESENT)
     lines = d.of("dcline")
     sender = {k: j for k in lines for j in lines if j != k and d.position[j] == d.position[k]}
-    b.constraint("dcline", where(np.isfinite(d.link_share)), lambda k: (
-        p[k] == d.link_share[k] * p[sender[k]] - d.link_loss[k]), _PRESENT)
+    b.constraint(
+        "dcline",
+        where(np.isfinite(d.link_share)),
+        lambda k: p[k] == d.link_share[k] * p[sender[k]] - d.link_loss[k],
+        _PRESENT,
+    )
     # runpp shares a node's slack power equally.
     slacks = where(d.slack)
     twin = {k: j for k in slacks for j in slacks if j < k and (d.node[j] == d.node[k]).all()}
@@ -37,15 +41,24 @@ def add_devices(b: Builder, study: Study, injections: Injections) -> None:
 
 def _power(b: Builder, kind: str, low: np.ndarray, high: np.ndarray, elastic: np.ndarray) -> Any:
     soft = elastic[:, None]
-    power = b.variable(f"device_{kind}", len(low), np.where(soft, -np.inf, low), np.where(soft, np.inf, high), when=_PRESENT)
+    power = b.variable(
+        f"device_{kind}", len(low), np.where(soft, -np.inf, low), np.where(soft, np.inf, high), when=_PRESENT
+    )
     # Limits of thousands of times the net's size stand for none, and would spoil the scaling.
     has_low, has_high = soft & (low > -1e4), soft & (high < 1e4)
     out = excess(b, kind, len(low), where(has_low | has_high), _PRESENT)
     b.mask(f"has_low_{kind}", has_low)
     b.mask(f"has_high_{kind}", has_high)
-    least, most = b.series(f"least_{kind}", np.where(has_low, low, 0)), b.series(f"most_{kind}", np.where(has_high, high, 0))
-    b.constraint(f"floor_{kind}", where(has_low), lambda k: least[k] - out[k] <= power[k], (*_PRESENT, f"has_low_{kind}"))
-    b.constraint(f"ceiling_{kind}", where(has_high), lambda k: power[k] <= most[k] + out[k], (*_PRESENT, f"has_high_{kind}"))
+    least, most = (
+        b.series(f"least_{kind}", np.where(has_low, low, 0)),
+        b.series(f"most_{kind}", np.where(has_high, high, 0)),
+    )
+    b.constraint(
+        f"floor_{kind}", where(has_low), lambda k: least[k] - out[k] <= power[k], (*_PRESENT, f"has_low_{kind}")
+    )
+    b.constraint(
+        f"ceiling_{kind}", where(has_high), lambda k: power[k] <= most[k] + out[k], (*_PRESENT, f"has_high_{kind}")
+    )
     return power
 
 

@@ -17,8 +17,14 @@ ANGLE_TERMS = ("angle_p", "angle_q", "angle_w", "angle_0")
 def add_network(b: Builder, study: Study, injections: Injections) -> None:
     """Flows, balances and limits. Limits enter only where ``watched``, as few of them ever bind."""
     net = study.network
-    for name, values in (("node", net.node_present), ("branch", net.branch_present), ("watched_node", False),
-                         ("watched_branch", False), ("relaxed", True), ("tangent", False)):
+    for name, values in (
+        ("node", net.node_present),
+        ("branch", net.branch_present),
+        ("watched_node", False),
+        ("watched_branch", False),
+        ("relaxed", True),
+        ("tangent", False),
+    ):
         b.mask(name, values)
     b.variable("P", len(net.start), when=("branch",))
     if study.options.formulation == "dc":
@@ -39,14 +45,20 @@ def _dc_flow(b: Builder, study: Study, injections: Injections) -> None:
     """``θ_start − θ_end − shift = x τ P``, and a lossless balance at each node."""
     net, P = study.network, b.m.P
     nodes, branches, across = range(len(net.reference)), range(len(net.start)), _angles(b, study, ())
-    b.constraint("angle", where(net.forest.in_loop), lambda k: across(k) == net.z[k].imag * net.ratio[k] * P[k], ("branch",))
+    b.constraint(
+        "angle", where(net.forest.in_loop), lambda k: across(k) == net.z[k].imag * net.ratio[k] * P[k], ("branch",)
+    )
     demand = b.series("demand_p", study.demand.real + net.shunt.real[:, None])
     leaving: list[list[Any]] = [[] for _ in nodes]
     for k in branches:
         leaving[net.start[k]].append(P[k])
         leaving[net.end[k]].append(-P[k])
-    b.constraint("balance_p", nodes, lambda n: (
-        demand[n] + sum(leaving[n]) + sum(injections.drawn["p", n]) - sum(injections.held["p", n]) == 0), ("node",))
+    b.constraint(
+        "balance_p",
+        nodes,
+        lambda n: demand[n] + sum(leaving[n]) + sum(injections.drawn["p", n]) - sum(injections.held["p", n]) == 0,
+        ("node",),
+    )
     limit = np.minimum(net.rating_start, net.rating_end) * net.max_loading
     rated, per_limit = where(np.isfinite(limit)), b.series("per_limit", 1 / limit)
     over = excess(b, "loading", len(branches), rated, _WATCHED_BRANCH)
@@ -65,8 +77,12 @@ def _branch_flow(b: Builder, study: Study, injections: Injections) -> None:
     Q, current = (b.variable(name, len(branches), when=("branch",)) for name in ("Q", "l"))
     r, x = net.z.real.tolist(), net.z.imag.tolist()
     w = [v[net.start[k]] / float(net.ratio[k]) ** 2 for k in branches]
-    b.constraint("voltage_drop", branches, lambda k: (
-        v[net.end[k]] == w[k] - 2 * (r[k] * P[k] + x[k] * Q[k]) + (r[k] ** 2 + x[k] ** 2) * current[k]), ("branch",))
+    b.constraint(
+        "voltage_drop",
+        branches,
+        lambda k: v[net.end[k]] == w[k] - 2 * (r[k] * P[k] + x[k] * Q[k]) + (r[k] ** 2 + x[k] ** 2) * current[k],
+        ("branch",),
+    )
 
     def end(k: int, side: str) -> tuple[Any, Any, Any, Any]:
         """Power into a branch, squared voltage and squared current, at one end."""
@@ -76,7 +92,12 @@ def _branch_flow(b: Builder, study: Study, injections: Injections) -> None:
             turn, y = complex(net.z[k] / net.z_end[k]).conjugate(), complex(net.y_end[k])
             p, q, square = r[k] * current[k] - P[k], x[k] * current[k] - Q[k], v[net.end[k]]
             p, q, series = turn.real * p - turn.imag * q, turn.real * q + turn.imag * p, abs(turn) ** 2 * current[k]
-        return p + y.real * square, q - y.imag * square, square, series + abs(y) ** 2 * square + 2 * (y.real * p - y.imag * q)
+        return (
+            p + y.real * square,
+            q - y.imag * square,
+            square,
+            series + abs(y) ** 2 * square + 2 * (y.real * p - y.imag * q),
+        )
 
     ends = {side: [end(k, side) for k in branches] for side in ("start", "end")}
     for part, kind in enumerate("pq"):
@@ -103,23 +124,37 @@ def _balance(b: Builder, study: Study, injections: Injections, kind: str, leavin
     demand = b.series(f"demand_{kind}", fixed)
     change = b.variable(f"change_{kind}", len(leaving), index=dependent, when=("node",))
     drawn = [demand[n] + sum(injections.drawn[kind, n]) for n in range(len(leaving))]
-    b.constraint(f"balance_{kind}", range(len(leaving)), lambda n: (
-        sum(leaving[n]) + drawn[n] + (change[n] if n in change else 0) - sum(injections.held[kind, n]) == 0), ("node",))
+    b.constraint(
+        f"balance_{kind}",
+        range(len(leaving)),
+        lambda n: sum(leaving[n]) + drawn[n] + (change[n] if n in change else 0) - sum(injections.held[kind, n]) == 0,
+        ("node",),
+    )
     if not len(dependent):
         return
     total = b.variable(f"total_{kind}", len(leaving), index=dependent, when=("node",))
     b.constraint(f"total_is_{kind}", dependent, lambda n: total[n] == drawn[n], ("node",))
-    factor, slope, offset = (b.series(f"{name}_{kind}", np.zeros((len(leaving), 1)), dependent)
-                             for name in ("factor", "slope", "offset"))
-    b.constraint(f"dependence_{kind}", dependent, lambda n: (
-        change[n] == factor[n] * total[n] + slope[n] * v[n] + offset[n]), ("node", "tangent"))
+    factor, slope, offset = (
+        b.series(f"{name}_{kind}", np.zeros((len(leaving), 1)), dependent) for name in ("factor", "slope", "offset")
+    )
+    b.constraint(
+        f"dependence_{kind}",
+        dependent,
+        lambda n: change[n] == factor[n] * total[n] + slope[n] * v[n] + offset[n],
+        ("node", "tangent"),
+    )
     shares = abs(part(net.current_share))[:, None], abs(part(net.impedance_share))[:, None]
-    reach = np.maximum(*(shares[0] * abs(vm - 1) + shares[1] * abs(vm**2 - 1)
-                         for vm in (net.vm_min, np.minimum(net.vm_max, 2))))
+    reach = np.maximum(
+        *(shares[0] * abs(vm - 1) + shares[1] * abs(vm**2 - 1) for vm in (net.vm_min, np.minimum(net.vm_max, 2)))
+    )
     most = b.variable(f"size_{kind}", len(leaving), index=dependent, when=("node", "relaxed"))
     size, share = b.series(f"fixed_size_{kind}", abs(fixed), dependent), b.series(f"reach_{kind}", reach, dependent)
-    b.constraint(f"size_is_{kind}", dependent, lambda n: (
-        most[n] == size[n] + sum(injections.drawn_size[kind, n])), ("node", "relaxed"))
+    b.constraint(
+        f"size_is_{kind}",
+        dependent,
+        lambda n: most[n] == size[n] + sum(injections.drawn_size[kind, n]),
+        ("node", "relaxed"),
+    )
     b.constraint(f"rise_{kind}", dependent, lambda n: change[n] <= share[n] * most[n], ("node", "relaxed"))
     b.constraint(f"fall_{kind}", dependent, lambda n: -change[n] <= share[n] * most[n], ("node", "relaxed"))
 
@@ -131,18 +166,33 @@ def _currents(b: Builder, study: Study, w: list[Any]) -> None:
     # Scaling each cone by its branch's usual flow keeps the two sides of l·w alike.
     fed = net.forest.downstream(abs(study.demand).max(axis=1))
     usual = np.clip(np.minimum(fed[net.start], fed[net.end]), 0.05, 1).tolist()
-    b.cone("current_cone", branches, lambda k: (
-        current[k] / usual[k] + usual[k] * w[k], 2 * P[k], 2 * Q[k], current[k] / usual[k] - usual[k] * w[k]), _RELAXED)
+    b.cone(
+        "current_cone",
+        branches,
+        lambda k: (
+            current[k] / usual[k] + usual[k] * w[k],
+            2 * P[k],
+            2 * Q[k],
+            current[k] / usual[k] - usual[k] * w[k],
+        ),
+        _RELAXED,
+    )
     alpha, beta, gamma = (b.series(name, np.zeros((len(w), 1))) for name in ("alpha", "beta", "gamma"))
-    b.constraint("current_tangent", branches, lambda k: (
-        2 * alpha[k] * P[k] + 2 * beta[k] * Q[k] - gamma[k] * w[k] - current[k] == 0), _TANGENT)
+    b.constraint(
+        "current_tangent",
+        branches,
+        lambda k: 2 * alpha[k] * P[k] + 2 * beta[k] * Q[k] - gamma[k] * w[k] - current[k] == 0,
+        _TANGENT,
+    )
     # The tangent's error is the sum of these two squares, over w.
     b.cost("step_p", branches, lambda k: P[k] - alpha[k] * w[k], "curvature", _TANGENT, squared=True)
     b.cost("step_q", branches, lambda k: Q[k] - beta[k] * w[k], "curvature", _TANGENT, squared=True)
     b.template.series["curvature"] = np.zeros((1, 1))
     across = _angles(b, study, ("tangent",))
     by_p, by_q, by_w, rest = (b.series(name, np.zeros((len(w), 1)), loop) for name in ANGLE_TERMS)
-    b.constraint("angle", loop, lambda k: across(k) == by_p[k] * P[k] + by_q[k] * Q[k] + by_w[k] * w[k] + rest[k], _TANGENT)
+    b.constraint(
+        "angle", loop, lambda k: across(k) == by_p[k] * P[k] + by_q[k] * Q[k] + by_w[k] * w[k] + rest[k], _TANGENT
+    )
 
 
 def _limits(b: Builder, study: Study, ends: dict[str, list[tuple[Any, ...]]]) -> None:
@@ -159,10 +209,15 @@ def _limits(b: Builder, study: Study, ends: dict[str, list[tuple[Any, ...]]]) ->
     def limit_end(side: str) -> None:
         rated, at = where(np.isfinite(limits[side])), ends[side]
         per, per_square = (b.series(f"per_{side}_{power}", limits[side] ** -power, rated) for power in (1, 2))
-        b.constraint(f"current_{side}", rated, lambda k: per_square[k] * at[k][3] <= 1 + over[k], (*_WATCHED_BRANCH, "relaxed"))
-        b.cone(f"power_{side}", rated, lambda k: (
-            at[k][2] + 1 + over[k], 2 * per[k] * at[k][0], 2 * per[k] * at[k][1], at[k][2] - 1 - over[k]),
-            (*_WATCHED_BRANCH, "tangent"))
+        b.constraint(
+            f"current_{side}", rated, lambda k: per_square[k] * at[k][3] <= 1 + over[k], (*_WATCHED_BRANCH, "relaxed")
+        )
+        b.cone(
+            f"power_{side}",
+            rated,
+            lambda k: (at[k][2] + 1 + over[k], 2 * per[k] * at[k][0], 2 * per[k] * at[k][1], at[k][2] - 1 - over[k]),
+            (*_WATCHED_BRANCH, "tangent"),
+        )
 
     limit_end("start")
     limit_end("end")

@@ -12,11 +12,14 @@ def add_objective(b: Builder, study: Study) -> None:
     """Operating terms count for each step's hours; the investment counts once."""
     kind, time, m, u, d = study.options.objective, study.time, b.m, study.units, study.devices
     hours = time.hours[None, :] * (time.worth if kind == "cost" else study.network.base_mva)
-    b.template.series.update({
-        "hours": hours, "base": np.full((1, 1), study.network.base_mva),
-        "investment_weight": np.full((1, 1), float(kind in ("cost", "investment"))),
-        "loss_weight": hours * (study.loss_cost if kind == "cost" else kind == "losses"),
-    })
+    b.template.series.update(
+        {
+            "hours": hours,
+            "base": np.full((1, 1), study.network.base_mva),
+            "investment_weight": np.full((1, 1), float(kind in ("cost", "investment"))),
+            "loss_weight": hours * (study.loss_cost if kind == "cost" else kind == "losses"),
+        }
+    )
     available = b.series("available", np.where(d.present & np.isfinite(d.p_max), d.p_max, 0))
     if kind == "cost":
         _operating_cost(b, study)
@@ -42,20 +45,36 @@ def _operating_cost(b: Builder, study: Study) -> None:
     m, u, d, t, hours = b.m, study.units, study.devices, study.tariffs, b.template.series["hours"]
     constant = b.series("cost_0", t.constant + t.curtailment * b.template.series["available"])
     by_p, by_q = b.series("cost_p", t.p_linear - t.curtailment), b.series("cost_q", t.q_linear)
-    b.cost("devices", range(len(d)), lambda k: (
-        constant[k] + by_p[k] * m.device_p[k] + by_q[k] * m.device_q[k]), "hours", ("device",))
+    b.cost(
+        "devices",
+        range(len(d)),
+        lambda k: constant[k] + by_p[k] * m.device_p[k] + by_q[k] * m.device_q[k],
+        "hours",
+        ("device",),
+    )
     for name, power, factor in (
-        ("p", m.device_p, t.p_square), ("q", m.device_q, t.q_square), ("discharge", m.discharge, u.discharge_square_cost[:, None]),
+        ("p", m.device_p, t.p_square),
+        ("q", m.device_q, t.q_square),
+        ("discharge", m.discharge, u.discharge_square_cost[:, None]),
     ):
         b.template.series[f"weight_{name}"] = hours * factor
         b.cost(f"square_{name}", where(factor > 0), power.__getitem__, f"weight_{name}", squared=True)
     kinks = range(len(t.kink_at))
     b.mask("kinked", (t.kink_rise > 0) & d.present[t.kink_device])
     past, rise = b.variable("past_kink", len(kinks), 0.0, when=("kinked",)), b.series("rise", t.kink_rise)
-    b.constraint("kink", kinks, lambda k: (
-        (m.device_q if t.kink_reactive[k] else m.device_p)[t.kink_device[k]] - t.kink_at[k] <= past[k]), ("kinked",))
+    b.constraint(
+        "kink",
+        kinks,
+        lambda k: (m.device_q if t.kink_reactive[k] else m.device_p)[t.kink_device[k]] - t.kink_at[k] <= past[k],
+        ("kinked",),
+    )
     b.cost("kinks", kinks, lambda k: rise[k] * past[k], "hours")
-    b.cost("cycling", range(len(u)), lambda k: u.charge_cost[k] * m.charge[k] + u.discharge_cost[k] * m.discharge[k], "hours")
+    b.cost(
+        "cycling",
+        range(len(u)),
+        lambda k: u.charge_cost[k] * m.charge[k] + u.discharge_cost[k] * m.discharge[k],
+        "hours",
+    )
     b.cost("shifting", where(study.shifts.cost > 0), lambda k: study.shifts.cost[k] * m.moved[k], "hours")
 
 
@@ -63,8 +82,12 @@ def typical_size(study: Study) -> float:
     """The order of magnitude of the objective, which sets penalties and tolerances."""
     kind, time, u, t = study.options.objective, study.time, study.units, study.tariffs
     if kind in ("losses", "exchange", "capacity"):
-        return study.network.base_mva * (4.0 if kind == "capacity" else time.hours.sum() / (20 if kind == "losses" else 1))
-    four_hours = ((4 * u.capex_e + u.capex_p + u.capex_site) * (u.capital_share + u.upkeep_share) + u.upkeep_p)[u.offered]
+        return study.network.base_mva * (
+            4.0 if kind == "capacity" else time.hours.sum() / (20 if kind == "losses" else 1)
+        )
+    four_hours = ((4 * u.capex_e + u.capex_p + u.capex_site) * (u.capital_share + u.upkeep_share) + u.upkeep_p)[
+        u.offered
+    ]
     size = float(np.median(four_hours)) if len(four_hours) else 0.0
     if kind == "cost":
         share = 1 / max(1, len(where(t.p_square > 0)))

@@ -33,7 +33,9 @@ def size_caps(study: Study) -> tuple[np.ndarray, np.ndarray]:
     totals = [total.get(kind) for kind in u.type] if isinstance(total, Mapping) else [total] * len(u)
     budget, count = (np.inf if cap is None else cap for cap in (options.budget_eur, options.n_units))
     with np.errstate(divide="ignore", invalid="ignore"):
-        e = np.fmin.reduce([u.e_max, u.bus_e_max, np.array(totals, dtype=float) / base, budget / u.capex_e, count * u.e_unit])
+        e = np.fmin.reduce(
+            [u.e_max, u.bus_e_max, np.array(totals, dtype=float) / base, budget / u.capex_e, count * u.e_unit]
+        )
         p = np.fmin.reduce([u.p_max, budget / u.capex_p, count * u.p_unit, e / u.shortest_h, e * u.p_unit / u.e_unit])
         e = np.fmin.reduce([e, p * u.longest_h, p * u.e_unit / u.p_unit])
     return e, p
@@ -54,18 +56,31 @@ def add_storage(b: Builder, study: Study, injections: Injections) -> None:
     units, connected = range(len(u)), np.where(u.node >= 0, np.inf, 0.0)
     b.mask("held", True)
     b.mask("closing", time.last)
-    e, p = (b.variable(name, len(u), np.where(u.offered, 0, most)[:, None], most[:, None], when=_HELD, once=True)
-            for name, most in (("e", u.e_max), ("p", u.p_max)))
+    e, p = (
+        b.variable(name, len(u), np.where(u.offered, 0, most)[:, None], most[:, None], when=_HELD, once=True)
+        for name, most in (("e", u.e_max), ("p", u.p_max))
+    )
     c, d = (b.variable(name, len(u), 0.0, connected, when=_HELD) for name in ("charge", "discharge"))
     q = b.variable("unit_q", len(u), -connected, connected, where(u.reactive), _HELD)
     level, before = b.variable("energy", len(u), when=_HELD), b.variable("energy_before", len(u), before="energy")
     kept = b.series("kept", u.kept(time.duration_h))
-    b.constraint("energy_balance", units, lambda k: level[k] == kept[k] * before[k] + m.duration[0] * (
-        u.charge_efficiency[k] * c[k] - d[k] / u.discharge_efficiency[k]), _HELD)
+    b.constraint(
+        "energy_balance",
+        units,
+        lambda k: (
+            level[k]
+            == kept[k] * before[k] + m.duration[0] * (u.charge_efficiency[k] * c[k] - d[k] / u.discharge_efficiency[k])
+        ),
+        _HELD,
+    )
     b.constraint("level_floor", units, lambda k: u.soc_min[k] * e[k] - level[k] <= 0, _HELD)
     b.constraint("level_ceiling", units, lambda k: level[k] <= u.soc_max[k] * e[k], _HELD)
-    b.constraint("level_at_end", where(np.isfinite(u.soc_initial)), lambda k: (
-        level[k] == u.soc_initial[k] * e[k]), (*_HELD, "closing"))
+    b.constraint(
+        "level_at_end",
+        where(np.isfinite(u.soc_initial)),
+        lambda k: level[k] == u.soc_initial[k] * e[k],
+        (*_HELD, "closing"),
+    )
     b.constraint("power_rating", units, lambda k: c[k] / u.charge_share[k] + d[k] / u.discharge_share[k] <= p[k], _HELD)
     b.cone("apparent_rating", where(u.reactive), lambda k: (p[k], c[k] + d[k], q[k]), _HELD)
     b.constraint("existing", where(~u.offered), lambda k: m.device_p[u.device[k]] == c[k] - d[k], _HELD)
@@ -99,23 +114,40 @@ def add_investment(b: Builder, study: Study) -> Counts:
         b.constraint(name, where(flags), rule, _HELD, once=True)
 
     total = options.max_total_e_mwh
-    caps = [(offered[u.type[offered] == kind], cap / base) for kind, cap in total.items()] if isinstance(total, Mapping) else []
+    caps = (
+        [(offered[u.type[offered] == kind], cap / base) for kind, cap in total.items()]
+        if isinstance(total, Mapping)
+        else []
+    )
     caps += [] if total is None or isinstance(total, Mapping) else [(offered, total / base)]
-    caps += [(offered[u.bus[offered] == bus], u.bus_e_max[u.bus == bus][0]) for bus in np.unique(u.bus[np.isfinite(u.bus_e_max)])]
+    caps += [
+        (offered[u.bus[offered] == bus], u.bus_e_max[u.bus == bus][0])
+        for bus in np.unique(u.bus[np.isfinite(u.bus_e_max)])
+    ]
     caps = [(group, cap) for group, cap in caps if len(group) and np.isfinite(cap)]
     b.constraint("energy_cap", range(len(caps)), lambda g: sum(e[k] for k in caps[g][0]) <= caps[g][1], once=True)
-    capex = {k: u.capex_e[k] * e[k] + u.capex_p[k] * p[k] + (u.capex_site[k] * built[k] if binary[k] else 0) for k in offered}
+    capex = {
+        k: u.capex_e[k] * e[k] + u.capex_p[k] * p[k] + (u.capex_site[k] * built[k] if binary[k] else 0) for k in offered
+    }
     dearest = (u.capex_e + u.capex_p + u.capex_site).max(initial=0)
     if options.budget_eur is not None and np.isfinite(budget := options.budget_eur) and dearest:
         b.constraint("budget", [0], lambda _: sum(capex.values()) / dearest <= budget / dearest, once=True)
-    b.cost("investment", offered, lambda k: (
-        (u.capital_share[k] + u.upkeep_share[k]) * capex[k] + u.upkeep_p[k] * p[k]), "investment_weight", once=True)
+    b.cost(
+        "investment",
+        offered,
+        lambda k: (u.capital_share[k] + u.upkeep_share[k]) * capex[k] + u.upkeep_p[k] * p[k],
+        "investment_weight",
+        once=True,
+    )
 
     counts = _feeder_sets(study, {"count": u.lumped, "built": binary})
-    sets, sums = range(len(counts.members)), [
-        sum({"count": count, "built": built}[name][k] for k in group)
-        for name, group in zip(counts.variable, counts.members, strict=True)
-    ]
+    sets, sums = (
+        range(len(counts.members)),
+        [
+            sum({"count": count, "built": built}[name][k] for k in group)
+            for name, group in zip(counts.variable, counts.members, strict=True)
+        ],
+    )
     least, most = (b.series(name, np.zeros((len(sets), 1))) for name in ("set_least", "set_most"))
     b.constraint("set_floor", sets, lambda g: least[g] <= sums[g], ("set_has_floor",), once=True)
     b.constraint("set_ceiling", sets, lambda g: sums[g] <= most[g], ("set_has_ceiling",), once=True)
@@ -144,5 +176,9 @@ def _feeder_sets(study: Study, flags: Mapping[str, np.ndarray]) -> Counts:
                     row_of[members] = len(rows)
                     rows.append((variable, np.array(members), parent, reach - start))
                 parent, start = row_of[members], reach
-    return Counts(np.array([row[0] for row in rows]), [row[1] for row in rows],
-                  np.array([row[2] for row in rows], dtype=int), np.array([row[3] for row in rows]))
+    return Counts(
+        np.array([row[0] for row in rows]),
+        [row[1] for row in rows],
+        np.array([row[2] for row in rows], dtype=int),
+        np.array([row[3] for row in rows]),
+    )

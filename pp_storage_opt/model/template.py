@@ -144,7 +144,9 @@ class Expansion:
         identity = sparse.identity(self._width, format="csr")
         low, high = np.isfinite(lower), np.isfinite(upper)
         groups: dict[str, list[tuple[str, sparse.csr_matrix, np.ndarray]]] = {
-            "equal": [], "at_most": [("", -identity[low], lower[low]), ("", identity[high], -upper[high])], "cone": [],
+            "equal": [],
+            "at_most": [("", -identity[low], lower[low]), ("", identity[high], -upper[high])],
+            "cone": [],
         }
         cones: list[int] = []
         self._kept: dict[str, np.ndarray] = {}
@@ -164,7 +166,9 @@ class Expansion:
                 cones += [rows.parts] * (len(offset) // rows.parts) * (rows.kind == "cone")
         ordered = [block for group in groups.values() for block in group]
         ends = np.cumsum([len(offset) for _, _, offset in ordered])
-        self._spans = {name: slice(end - len(offset), end) for (name, _, offset), end in zip(ordered, ends, strict=True)}
+        self._spans = {
+            name: slice(end - len(offset), end) for (name, _, offset), end in zip(ordered, ends, strict=True)
+        }
         equalities, inequalities = (sum(len(block[2]) for block in groups[kind]) for kind in ("equal", "at_most"))
         A, b = sparse.vstack([block[1] for block in ordered]).tocsc(), -np.concatenate([block[2] for block in ordered])
         return Program(sparse.triu(P, format="csc"), q, float(constant), A, b, equalities, inequalities, cones)

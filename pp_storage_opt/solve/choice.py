@@ -76,8 +76,13 @@ class Choice:
         above = np.where(parent >= 0, self.most[parent], np.inf)
         floor, ceiling = rows & (self.least > below_least), rows & (self.most < np.minimum(below_most, above))
         fixed = floor & (self.least == self.most)
-        series = {"set_least": self.least, "set_most": np.where(np.isfinite(self.most), self.most, 0),
-                  "set_has_floor": floor & ~fixed, "set_has_ceiling": ceiling & ~fixed, "set_is_fixed": fixed}
+        series = {
+            "set_least": self.least,
+            "set_most": np.where(np.isfinite(self.most), self.most, 0),
+            "set_has_floor": floor & ~fixed,
+            "set_has_ceiling": ceiling & ~fixed,
+            "set_is_fixed": fixed,
+        }
         for variable in ("count", "built"):
             mine = self.counts.variable[self.singles] == variable
             for side, limits in (("lower", self.least), ("upper", self.most)):

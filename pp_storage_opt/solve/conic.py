@@ -40,14 +40,25 @@ def solve_program(program: Program, scale: float, deadline: float) -> Answer:
         settings = clarabel.DefaultSettings()
         for name, value in {"verbose": False, "direct_solve_method": "qdldl", "time_limit": left, **changes}.items():
             setattr(settings, name, value)
-        found = clarabel.DefaultSolver(program.P / scale, program.q / scale, program.A, program.b, cones, settings).solve()
+        found = clarabel.DefaultSolver(
+            program.P / scale, program.q / scale, program.A, program.b, cones, settings
+        ).solve()
         status = str(found.status)
         # Stalling just short of 1e-8 is common on cones, and good enough.
-        close = max(found.r_prim, found.r_dual, abs(found.obj_val - found.obj_val_dual) / max(1, abs(found.obj_val))) < 1e-6
+        close = (
+            max(found.r_prim, found.r_dual, abs(found.obj_val - found.obj_val_dual) / max(1, abs(found.obj_val))) < 1e-6
+        )
         if status == "Solved" or status in _VERDICTS or (status == "AlmostSolved" and close):
             objective, bound = (value * scale + program.constant for value in (found.obj_val, found.obj_val_dual))
-            return Answer(_VERDICTS.get(status, "solved"), np.array(found.x), np.array(found.z) * scale, objective,
-                          min(objective, bound))
+            return Answer(
+                _VERDICTS.get(status, "solved"),
+                np.array(found.x),
+                np.array(found.z) * scale,
+                objective,
+                min(objective, bound),
+            )
     if monotonic() >= deadline:
         raise TimeLimitError("time_limit_s passed before there was a plan; allow more time")
-    raise SolverError(f"Clarabel ended with {status} under all {len(_ATTEMPTS)} settings tried. Look for extreme values in the net")
+    raise SolverError(
+        f"Clarabel ended with {status} under all {len(_ATTEMPTS)} settings tried. Look for extreme values in the net"
+    )

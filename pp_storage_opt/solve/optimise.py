@@ -25,7 +25,11 @@ _NEARLY_EXACT = 1e-3
 
 
 def optimise(
-    study: Study, *, offer: bool = True, reference: float = nan, deadline: float = inf,
+    study: Study,
+    *,
+    offer: bool = True,
+    reference: float = nan,
+    deadline: float = inf,
     report: Callable[[str], None] | None = None,
 ) -> Outcome:
     """The best dispatch, with candidates or (``offer=False``) without. ``reference`` is the objective without."""
@@ -37,7 +41,8 @@ def optimise(
     if root is None or relaxed is None:
         raise InfeasibleError(
             "No plan exists, whatever the grid's limits (proven): the sizes, counts and caps contradict each other, "
-            "an existing storage cannot keep its level, or the grid cannot carry its load at any voltage.", proven=True,
+            "an existing storage cannot keep its level, or the grid cannot carry its load at any voltage.",
+            proven=True,
         )
     best, bound, proven, timed_out = _best_point(problem, root, relaxed)
     if best.feasible and not timed_out:
@@ -46,8 +51,15 @@ def optimise(
     endless = np.isinf(e_cap) & np.isinf(p_cap) & needs_binary(study) & (best.values["p"] > 0.999 * LARGEST_POWER)
     if best.feasible and endless.any():
         raise unbounded_storage(study, int(endless.argmax()))
-    return Outcome(_dispatch(problem, best), best.objective, min(bound, best.objective), best.feasible,
-                   proven and not best.feasible, timed_out, build_s)
+    return Outcome(
+        _dispatch(problem, best),
+        best.objective,
+        min(bound, best.objective),
+        best.feasible,
+        proven and not best.feasible,
+        timed_out,
+        build_s,
+    )
 
 
 def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, float, bool, bool]:
@@ -87,7 +99,9 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, 
             if best and (faithful or search.timed_out or not search.best.feasible):
                 return best, bound, closed and not search.best.feasible, search.timed_out
         elif bound == inf:
-            raise InfeasibleError("No whole number of units and sites meets the size limits and caps (proven).", proven=True)
+            raise InfeasibleError(
+                "No whole number of units and sites meets the size limits and caps (proven).", proven=True
+            )
     trials = max(4, _LOCAL_WORK // max(study.size, 500))
     with suppress(TimeLimitError if repaired.best else ()):
         repaired.branch(continuous or _settled(local(root, relaxed)), max(2, trials // 8))
@@ -118,7 +132,9 @@ def _fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
                 break
             keep = best.built | ~units.offered
             keep[sites[:step]] = False
-            choice = replace(best.choice, least=np.where(problem.counts.variable == "built", 0, best.choice.least)).only(keep)
+            choice = replace(
+                best.choice, least=np.where(problem.counts.variable == "built", 0, best.choice.least)
+            ).only(keep)
             if choice:
                 mine = choice.singles[keep[choice.owners]]
                 choice = choice.limited(mine, best.choice.least[mine], inf)
@@ -137,13 +153,23 @@ def _dispatch(problem: Problem, point: Point) -> Dispatch:
     units, dc = study.units, study.options.formulation == "dc"
     built = point.built | ~units.offered
     count = np.round(values["count"]) * built
-    e, p = (np.where(np.isfinite(unit), count * unit, values[name] * built) for name, unit in (("e", units.e_unit), ("p", units.p_unit)))
+    e, p = (
+        np.where(np.isfinite(unit), count * unit, values[name] * built)
+        for name, unit in (("e", units.e_unit), ("p", units.p_unit))
+    )
     net = (values["charge"] - values["discharge"]) * built[:, None]
     return Dispatch(
-        e=e, p=p, count=count, charge=np.maximum(net, 0), discharge=np.maximum(-net, 0),
-        unit_q=values["unit_q"] * built[:, None], energy=values["energy"] * built[:, None],
-        device_p=values["device_p"], device_q=values["device_q"],
-        on=np.broadcast_to(study.devices.present, values["device_p"].shape).astype(float), shift=values["shift"],
+        e=e,
+        p=p,
+        count=count,
+        charge=np.maximum(net, 0),
+        discharge=np.maximum(-net, 0),
+        unit_q=values["unit_q"] * built[:, None],
+        energy=values["energy"] * built[:, None],
+        device_p=values["device_p"],
+        device_q=values["device_q"],
+        on=np.broadcast_to(study.devices.present, values["device_p"].shape).astype(float),
+        shift=values["shift"],
         vm=np.ones(point.price.shape) if dc else np.sqrt(np.maximum(values["v"], 0)),
         losses=np.zeros((1, len(study.time))) if dc else losses(study, values),
         price=point.price / (study.time.hours * study.time.worth),

@@ -71,11 +71,21 @@ def limit_use(study: Study, values: Values) -> tuple[np.ndarray, np.ndarray]:
     turn, uses = (net.z / net.z_end)[:, None], []
     for flow, series, square, y, rating in (
         (power, current, w, net.y_start[:, None], net.rating_start * net.ratio[:, None]),
-        (turn.conj() * (net.z[:, None] * values["l"] - power), abs(turn) ** 2 * current, vm[net.end] ** 2, net.y_end[:, None], net.rating_end),
+        (
+            turn.conj() * (net.z[:, None] * values["l"] - power),
+            abs(turn) ** 2 * current,
+            vm[net.end] ** 2,
+            net.y_end[:, None],
+            net.rating_end,
+        ),
     ):
-        uses.append(np.sqrt(np.maximum(series + abs(y) ** 2 * square + 2 * (y * flow).real, 0)) / (rating * net.max_loading))
+        uses.append(
+            np.sqrt(np.maximum(series + abs(y) ** 2 * square + 2 * (y * flow).real, 0)) / (rating * net.max_loading)
+        )
     # 0.01 pu from a voltage limit counts like 80 % of a loading limit.
-    return (1 + 20 * np.maximum(vm - net.vm_max, net.vm_min - vm)) * net.node_present, np.maximum(*uses) * net.branch_present
+    return (1 + 20 * np.maximum(vm - net.vm_max, net.vm_min - vm)) * net.node_present, np.maximum(
+        *uses
+    ) * net.branch_present
 
 
 def losses(study: Study, values: Values) -> np.ndarray:

@@ -78,12 +78,20 @@ class Problem:
     def solve(self, choice: Choice, setup: Setup, changes: Mapping[str, np.ndarray]) -> Point | None:
         """Solve once. None if the hard constraints contradict each other."""
         setup = replace(setup, held=self._with_required(choice, setup.held & choice.allowed))
-        model = Expansion(self.template, {
-            **choice.series(), "held": setup.held[:, None], "tidy": np.zeros((1, 1), dtype=bool), "tie": np.zeros((1, 1)),
-            "watched_node": setup.watched_node, "watched_branch": setup.watched_branch,
-            "penalty": np.full((1, 1), _PENALTIES[setup.severity] * self.size), **changes,
-        })
-        answer = solve_program(model.program, self.step_size * 100**(setup.severity > 0), self.deadline)
+        model = Expansion(
+            self.template,
+            {
+                **choice.series(),
+                "held": setup.held[:, None],
+                "tidy": np.zeros((1, 1), dtype=bool),
+                "tie": np.zeros((1, 1)),
+                "watched_node": setup.watched_node,
+                "watched_branch": setup.watched_branch,
+                "penalty": np.full((1, 1), _PENALTIES[setup.severity] * self.size),
+                **changes,
+            },
+        )
+        answer = solve_program(model.program, self.step_size * 100 ** (setup.severity > 0), self.deadline)
         if answer.status == "infeasible":
             everything = (setup.held == choice.allowed).all()
             return None if everything else self.solve(choice, replace(setup, held=choice.allowed), changes)
@@ -98,9 +106,17 @@ class Problem:
         if self.report:
             self.report(f"objective {objective:.6g}")
         return Point(
-            choice, setup, values, model.reduced_costs(_PRICED, x, z), model.duals("balance_p", nodes, x, z),
-            model.duals("current_tangent", branches, x, z), objective, objective if feasible else merit, answer.bound,
-            sum(table.sum() for table in excesses), feasible,
+            choice,
+            setup,
+            values,
+            model.reduced_costs(_PRICED, x, z),
+            model.duals("balance_p", nodes, x, z),
+            model.duals("current_tangent", branches, x, z),
+            objective,
+            objective if feasible else merit,
+            answer.bound,
+            sum(table.sum() for table in excesses),
+            feasible,
         )
 
     def _with_required(self, choice: Choice, held: np.ndarray) -> np.ndarray:
@@ -127,11 +143,19 @@ class Problem:
     def unwatched(self, point: Point) -> Setup | None:
         """The setup with the limits added that the point breaks or nears, or None if it breaks none unwatched."""
         setup, (nodes, branches) = point.setup, limit_use(self.study, point.values)
-        if not (((nodes > 1 + 1e-6) & ~setup.watched_node).any() or ((branches > 1 + 1e-6) & ~setup.watched_branch).any()):
+        if not (
+            ((nodes > 1 + 1e-6) & ~setup.watched_node).any() or ((branches > 1 + 1e-6) & ~setup.watched_branch).any()
+        ):
             return None
-        return replace(setup, watched_node=setup.watched_node | (nodes > 0.9), watched_branch=setup.watched_branch | (branches > 0.85))
+        return replace(
+            setup,
+            watched_node=setup.watched_node | (nodes > 0.9),
+            watched_branch=setup.watched_branch | (branches > 0.85),
+        )
 
-    def valued(self, point: Point, costs: Mapping[str, np.ndarray], resting: np.ndarray | bool = False) -> tuple[np.ndarray, float]:
+    def valued(
+        self, point: Point, costs: Mapping[str, np.ndarray], resting: np.ndarray | bool = False
+    ) -> tuple[np.ndarray, float]:
         """The outside units that would pay, best first, and the most that they could save together."""
         outside = np.flatnonzero(point.choice.allowed & ~point.setup.held & ~np.asarray(resting))
         if not len(outside):

@@ -15,7 +15,9 @@ _LEAST_DAMPING = 3e-3
 _BARRED = 1e100
 
 
-def repair(problem: Problem, choice: Choice, start: Point, flat: bool = False, give_up_above: float = np.inf) -> Point | None:
+def repair(
+    problem: Problem, choice: Choice, start: Point, flat: bool = False, give_up_above: float = np.inf
+) -> Point | None:
     """Sequential convex programming from a point. None if it does not settle.
 
     Each round solves the model linearised at the last solution, with a quadratic term for what the tangents
@@ -35,7 +37,9 @@ def repair(problem: Problem, choice: Choice, start: Point, flat: bool = False, g
         point, error = solved, flow_error(study, solved.values) if ac else 0.0
         progress, merit_before = abs(merit_before - point.merit), point.merit
         tolerance = problem.tolerance(point.merit) if point.feasible else 1e-3 * abs(point.merit)
-        if point.merit - give_up_above > max(tolerance, 3 * progress) or (round_ == 0 and point.merit > give_up_above + 20 * tolerance):
+        if point.merit - give_up_above > max(tolerance, 3 * progress) or (
+            round_ == 0 and point.merit > give_up_above + 20 * tolerance
+        ):
             break
         watching = problem.unwatched(point)
         setup, burning = watching or point.setup, _burning(point)
@@ -69,14 +73,20 @@ def _changes(problem: Problem, point: Point, direction: np.ndarray, damping: flo
     open_ = problem.template.series["charge.upper"]
     operating = study.options.objective in ("cost", "losses", "exchange")
     changes = {
-        "tidy": yes, "tie": yes * problem.step_size * (1e-5 if operating else 1e-3),
-        "charge.upper": np.where(direction < 0, 0, open_), "discharge.upper": np.where(direction > 0, 0, open_),
+        "tidy": yes,
+        "tie": yes * problem.step_size * (1e-5 if operating else 1e-3),
+        "charge.upper": np.where(direction < 0, 0, open_),
+        "discharge.upper": np.where(direction > 0, 0, open_),
     }
     if study.options.formulation == "ac":
         z = study.network.z[:, None]
         price = np.maximum(problem.step_size, abs(point.price).max(axis=0) * (point.curvature.size > 1))
         # A relaxed point has no multiplier for the tangents yet; the price of losses stands in.
-        known = np.maximum(point.curvature, 0) if point.curvature.any() else z.real * np.maximum(point.price[study.network.end], 0)
+        known = (
+            np.maximum(point.curvature, 0)
+            if point.curvature.any()
+            else z.real * np.maximum(point.price[study.network.end], 0)
+        )
         curvature = known * (point.curvature.size > 1) + damping * abs(z) * price
         changes.update(tangents(study, point.values), tangent=yes, relaxed=~yes, curvature=curvature)
     return changes
@@ -93,7 +103,10 @@ def _unit_price(problem: Problem, point: Point) -> np.ndarray:
 
 def _fixed(problem: Problem, point: Point, direction: np.ndarray, burning: np.ndarray, everywhere: bool) -> np.ndarray:
     """Fix directions (+1 charges) where burning occurs or would pay, which it does at a negative price."""
-    net, negative = point.values["charge"] - point.values["discharge"], _unit_price(problem, point) < -1e-3 * problem.step_size
+    net, negative = (
+        point.values["charge"] - point.values["discharge"],
+        _unit_price(problem, point) < -1e-3 * problem.step_size,
+    )
     fix = burning | negative | (everywhere & burning.any(axis=1, keepdims=True))
     kept = np.where(point.built[:, None], direction, 0)
     return np.where(fix & (kept == 0), np.where(net < -_IDLE, -1, 1), kept)

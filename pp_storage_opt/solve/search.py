@@ -38,7 +38,9 @@ class Search:
 
     def offer(self, point: Point | None) -> bool:
         """Keep a whole-numbered point if it is the best so far."""
-        if point is None or (self.best and (not point.feasible, point.merit) >= (not self.best.feasible, self.best.merit)):
+        if point is None or (
+            self.best and (not point.feasible, point.merit) >= (not self.best.feasible, self.best.merit)
+        ):
             return False
         self.best = point
         return True
@@ -68,7 +70,11 @@ class Search:
                 bound, _, point = taken[0]
                 shares = _shares(self.problem, point)
                 children = _children(point.choice, shares)
-                rounded = self.fixed(_rounded(self.problem, point, shares)) if round_ % 3 == 0 or children is None or not self.best else None
+                rounded = (
+                    self.fixed(_rounded(self.problem, point, shares))
+                    if round_ % 3 == 0 or children is None or not self.best
+                    else None
+                )
                 if rounded:
                     self.offer(self.oracle(rounded, point, self.cutoff))
                 if children is None or bound >= self.cutoff:
@@ -121,7 +127,9 @@ def _shares(problem: Problem, point: Point) -> np.ndarray:
     forced[owners[binary & (choice.least[singles] == 1)]] = True
     units, most = problem.study.units, problem.study.options.max_sites
     used = point.built | forced
-    small = (point.values["e"] < units.e_min * (1 - _WHOLE)) | ((units.capex_site > 0) & (point.values["built"] < 1 - _WHOLE))
+    small = (point.values["e"] < units.e_min * (1 - _WHOLE)) | (
+        (units.capex_site > 0) & (point.values["built"] < 1 - _WHOLE)
+    )
     built = np.where(small & used, np.clip(e / max(e.max(initial=0), 1e-12), 0.01, 0.99), used)
     # A set holds too many sites: share out its room by size.
     for g in np.flatnonzero(choice.counts.variable == "built")[::-1] if most is not None else ():
@@ -147,7 +155,9 @@ def _children(choice: Choice, shares: np.ndarray) -> list[Choice] | None:
     sums, impedance = _sums(choice, shares), choice.counts.impedance
     floor = np.floor(sums)
     splits = (floor >= choice.least) & (floor < choice.most)
-    score = np.where(splits, (sums - floor) * (1 + floor - sums) * np.sqrt(impedance + 0.3 * impedance.mean() + 1e-12), -1)
+    score = np.where(
+        splits, (sums - floor) * (1 + floor - sums) * np.sqrt(impedance + 0.3 * impedance.mean() + 1e-12), -1
+    )
     if score.max() < 0:
         return None
     g = int(score.argmax())
@@ -169,7 +179,11 @@ def _rounded(problem: Problem, point: Point, shares: np.ndarray) -> np.ndarray:
     numbers, owners, binary = whole[choice.singles], choice.owners, counts.variable[choice.singles] == "built"
     # A candidate in whole units is built exactly if it has some.
     lumped = binary & problem.study.units.lumped[owners]
-    if (abs(shares - np.round(shares)) >= _WHOLE).any() and problem.study.options.max_sites is not None and lumped.any():
+    if (
+        (abs(shares - np.round(shares)) >= _WHOLE).any()
+        and problem.study.options.max_sites is not None
+        and lumped.any()
+    ):
         chosen, counted = np.isin(owners, owners[lumped & (numbers > 0)]), ~binary
         if (kept := counted & chosen).any():
             numbers[np.flatnonzero(kept)[shares[kept].argmax()]] += numbers[counted & ~chosen].sum()

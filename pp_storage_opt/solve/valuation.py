@@ -15,8 +15,9 @@ from ..study.study import Study
 _BISECTIONS, _GRID = 24, 10
 
 
-def best_profit(study: Study, which: np.ndarray, costs: Mapping[str, np.ndarray], likely_h: np.ndarray,
-                noise: float) -> tuple[np.ndarray, np.ndarray]:
+def best_profit(
+    study: Study, which: np.ndarray, costs: Mapping[str, np.ndarray], likely_h: np.ndarray, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Upper bounds on each unit's profit: per unit of size, for ranking, and at its best size.
 
     ``costs`` holds the reduced costs of the model's variables, and ``likely_h`` durations that deserve an exact value.
@@ -26,7 +27,9 @@ def best_profit(study: Study, which: np.ndarray, costs: Mapping[str, np.ndarray]
     ratio = (u.e_unit / u.p_unit)[which, None]
     shortest = np.where(np.isfinite(ratio), ratio, u.shortest_h[which, None])
     longest = np.where(np.isfinite(ratio), ratio, np.minimum(u.longest_h[which, None], np.maximum(1e6, shortest)))
-    grid = np.r_[np.geomspace(time.duration_h.min() / 2, time.duration_h.sum(), _GRID), likely_h * 0.98, likely_h * 1.02]
+    grid = np.r_[
+        np.geomspace(time.duration_h.min() / 2, time.duration_h.sum(), _GRID), likely_h * 0.98, likely_h * 1.02
+    ]
     hours = shortest if (shortest == longest).all() else np.clip(np.sort(grid), shortest, longest)
     a, b = np.zeros(hours.shape), np.zeros(hours.shape)
     for steps in time.periods:
@@ -47,16 +50,20 @@ def best_profit(study: Study, which: np.ndarray, costs: Mapping[str, np.ndarray]
     return np.where(np.isfinite(profit), profit, (margin / (1 + rays)).max(axis=1)), profit
 
 
-def _slopes(study: Study, which: np.ndarray, steps: np.ndarray, costs: Mapping[str, np.ndarray],
-            hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _slopes(
+    study: Study, which: np.ndarray, steps: np.ndarray, costs: Mapping[str, np.ndarray], hours: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """``a`` and ``b`` for one period, per unit and duration. Arrays inside are step × unit × duration."""
     u, duration = study.units, study.time.duration_h[steps, None, None]
     connected = np.broadcast_to(u.node >= 0, costs["charge"].shape)
     charge, discharge, reactive, live = (
-        table[np.ix_(which, steps)].T[:, :, None] for table in (costs["charge"], costs["discharge"], costs["unit_q"], connected))
+        table[np.ix_(which, steps)].T[:, :, None]
+        for table in (costs["charge"], costs["discharge"], costs["unit_q"], connected)
+    )
     gain, drain = duration * u.charge_efficiency[which, None], duration / u.discharge_efficiency[which, None]
     low, high, initial, in_share, out_share = (
-        values[which, None] for values in (u.soc_min, u.soc_max, u.soc_initial, u.charge_share, u.discharge_share))
+        values[which, None] for values in (u.soc_min, u.soc_max, u.soc_initial, u.charge_share, u.discharge_share)
+    )
     # The margin with reactive power is bounded as if the whole rating could charge or discharge.
     in_share, out_share = (np.where(u.reactive[which, None], 1.0, share) * live for share in (in_share, out_share))
 
@@ -98,5 +105,7 @@ def _level_set(slope: np.ndarray, rise: np.ndarray, fall: np.ndarray) -> np.ndar
     for t in range(count - 1, -1, -1):
         state = states[t] = lead[t] < np.where(state, rise[t], -fall[t])
     following = np.roll(states, -1, axis=0)
-    cost = (states * slope[:, None] + (following > states) * rise[:, None] + (following < states) * fall[:, None]).sum(axis=0)
+    cost = (states * slope[:, None] + (following > states) * rise[:, None] + (following < states) * fall[:, None]).sum(
+        axis=0
+    )
     return np.where(cost[1] < cost[0], states[:, 1], states[:, 0])
