@@ -3,6 +3,11 @@
 from ._version import __version__
 from .errors import InfeasibleError, InputError, MissingExtraError, SolverError, StudyWarning, TimeLimitError
 from .files.readers import read_candidates, read_prices, read_profiles
+from .place import place
+from .results.controllers import create_controllers
+from .results.plan import Plan
+from .results.stored import validate
+from .results.validation import Validation
 from .tables.candidates import create_storage_candidate, create_storage_candidates
 from .tables.demand_response import create_demand_response
 from .tables.profiles import create_profile, drop_profiles, set_price
@@ -15,11 +20,14 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "MissingExtraError",
+    "Plan",
     "SolverError",
     "StudyWarning",
     "TimeLimitError",
+    "Validation",
     "__version__",
     "available_storage_std_types",
+    "create_controllers",
     "create_demand_response",
     "create_profile",
     "create_storage_candidate",
@@ -27,10 +35,12 @@ __all__ = [
     "create_storage_std_type",
     "create_wind_profile",
     "drop_profiles",
+    "place",
     "read_candidates",
     "read_prices",
     "read_profiles",
     "set_price",
     "set_simbench_profiles",
     "set_time_steps",
+    "validate",
 ]

@@ -84,6 +84,8 @@ def _warn_of_omissions(inputs: Inputs) -> None:
     controllers = net.controller[net.controller.in_service.astype(bool)]
     kinds = controllers.object.map(lambda controller: type(controller).__name__)
     for kind, rows in controllers.groupby(kinds).groups.items():
+        if kind == "PlanControl":  # from create_controllers; it replays a plan and is no input
+            continue
         inputs.warn(
             f"{names('controller', rows)} ({kind}): controllers are not run; taps and set points stay as they are."
         )

@@ -72,7 +72,8 @@ def convert(net: pandapowerNet) -> Conversion:
     z, y = pair(branch, idx_brch.BR_R, idx_brch.BR_X), pair(branch, idx_brch.BR_G, idx_brch.BR_B)
     if (broken := ~np.isfinite(z + y + branch[:, idx_brch.TAP] + branch[:, idx_brch.SHIFT])).any():
         element, position, _ = labels[broken][0]
-        raise InputError("its impedance or ratio is no number; check its columns", element, net[element].index[position])
+        cause = "its impedance or ratio is no number; check its columns"
+        raise InputError(cause, element, net[element].index[position])
     return Conversion(
         node_of_bus=nodes_of(net, net.bus.index.to_numpy()),
         node_of_xward=nodes_of(net, lookups["aux"].get("xward", np.zeros(0, dtype=int))),
@@ -115,3 +116,27 @@ def flows_at(net: pandapowerNet, voltages: np.ndarray) -> tuple[np.ndarray, np.n
     internal, base = net._ppc["internal"], net._ppc["baseMVA"]
     injection = voltages * np.conj(internal["Ybus"] @ voltages) * base
     return injection, abs(internal["Yf"] @ voltages) * base, abs(internal["Yt"] @ voltages) * base
+
+
+def converged(net: pandapowerNet) -> bool:
+    """Whether the last power flow converged. A recycled one that skips the result tables raises no error."""
+    return bool(net._ppc["success"]) and bool(np.isfinite(node_voltages(net)).all())
+
+
+def node_demand(net: pandapowerNet) -> np.ndarray:
+    """The complex power in MVA that all elements without voltage control drew in the last power flow."""
+    bus, vm = net._ppc["internal"]["bus"].real, abs(node_voltages(net))
+    change = (vm - 1, vm**2 - 1) if net._options["voltage_depend_loads"] else (0.0, 0.0)
+    p = bus[:, idx_bus.PD] * (1 + bus[:, idx_bus.CID_P] * change[0] + bus[:, idx_bus.CZD_P] * change[1])
+    q = bus[:, idx_bus.QD] * (1 + bus[:, idx_bus.CID_Q] * change[0] + bus[:, idx_bus.CZD_Q] * change[1])
+    return p + 1j * q
+
+
+def dc_flows(net: pandapowerNet) -> tuple[np.ndarray, np.ndarray]:
+    """After ``rundcpp``: the MW that voltage-holding elements supply at each node, and the MW on each branch."""
+    internal = net._ppc["internal"]
+    bus, branch = internal["bus"].real, net._ppc["branch"].real[internal["branch_is"]]
+    supply, flow = bus[:, idx_bus.PD] + bus[:, idx_bus.GS], branch[:, idx_brch.PF]
+    np.add.at(supply, branch[:, idx_brch.F_BUS].astype(int), flow)
+    np.add.at(supply, branch[:, idx_brch.T_BUS].astype(int), -flow)
+    return supply, abs(flow)

@@ -180,7 +180,8 @@ def _controllable(inputs: Inputs, element: str) -> dict[str, Any]:
     values["p_min"], values["p_max"] = _power_range(inputs, element, rows)
     s_max = read_added_columns(inputs.net, "sgen").max_s_mva.to_numpy() if element == "sgen" else np.nan * rows
     low, high = (
-        filled(inputs.series(element, f"{side}_q_mvar"), sign * s_max[:, None]) for side, sign in (("min", -1), ("max", 1))
+        filled(inputs.series(element, f"{side}_q_mvar"), sign * s_max[:, None])
+        for side, sign in (("min", -1), ("max", 1))
     )
     if (lacking := np.isnan(low + high).any(axis=1) & rows).any():
         inputs.notes.append(f"A missing reactive limit is taken as q_mvar: {names(element, index[lacking])}.")

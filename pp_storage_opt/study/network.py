@@ -95,7 +95,7 @@ def build_network(inputs: Inputs, base_mva: float) -> Network:
     """Convert each switching state, and join the copies."""
     state, conversions = _convert_states(inputs)
     offsets = np.cumsum([0, *(len(conversion.reference) for conversion in conversions)])
-    parts = {field.name: [getattr(conversion, field.name) for conversion in conversions] for field in fields(Conversion)}
+    parts = {field.name: [getattr(part, field.name) for part in conversions] for field in fields(Conversion)}
     for name in ("node_of_bus", "node_of_xward", "start", "end"):
         parts[name] = [np.where(nodes < 0, -1, nodes + offsets[s]) for s, nodes in enumerate(parts[name])]
     grid = Conversion(**{name: np.concatenate(arrays) for name, arrays in parts.items()})
@@ -173,7 +173,7 @@ def _voltage_limits(inputs: Inputs, supplied: np.ndarray) -> tuple[np.ndarray, n
             f"{names('bus', buses[lacking])}."
         )
     if (placeholder := ((low == 0) & (high == 2)).any(axis=1) & supplied).any():
-        inputs.notes.append(f"Voltage limits of 0 to 2 pu leave {names('bus', buses[placeholder])} in effect unlimited.")
+        inputs.notes.append(f"Voltage limits of 0 to 2 pu in effect leave {names('bus', buses[placeholder])} free.")
     limits = [filled(low, DEFAULT_VM_PU[0]), filled(high, DEFAULT_VM_PU[1])]
     # As in runopp, a gen's own voltage limits narrow those of its bus.
     at, active = buses.get_indexer(inputs.net.gen.bus), inputs.series("gen", "in_service") == 1

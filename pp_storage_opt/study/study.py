@@ -51,7 +51,8 @@ class Study:
 
     def take(self, steps: np.ndarray, count: np.ndarray | float = 1.0) -> "Study":
         """Some whole periods, each step counting ``count`` times as much as before."""
-        parts = {name: take_steps(getattr(self, name), steps) for name in ("network", "devices", "tariffs", "units", "shifts")}
+        timed = ("network", "devices", "tariffs", "units", "shifts")
+        parts = {name: take_steps(getattr(self, name), steps) for name in timed}
         return replace(take_steps(self, steps), time=self.time.take(steps, count), **parts)
 
 
@@ -141,5 +142,6 @@ def _check_options(study: Study) -> None:
             raise InputError(f"max_total_e_mwh: no candidate has the type {kind!r}.{nearest(kind, types)}")
     if options.formulation == "dc" and (resistive := study.network.z.imag == 0).any():
         raise InputError(
-            "the DC power flow needs a reactance on every branch; use formulation='ac'", study.network.element[resistive][0]
+            "the DC power flow needs a reactance on every branch; use formulation='ac'",
+            study.network.element[resistive][0]
         )

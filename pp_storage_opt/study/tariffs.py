@@ -107,7 +107,7 @@ def _costed_devices(inputs: Inputs, devices: Devices, table: str) -> tuple[np.nd
         device[mine] = device_at[positions]
         if (idle := (device[mine] < 0) & (inputs.column(element, "in_service")[positions] == 1)).any():
             inputs.notes.append(
-                f"As in runopp, {table} does not count on {names(element, costs.element[mine][idle])}: not controllable."
+                f"As in runopp, {table} is ignored on {names(element, costs.element[mine][idle])}: not controllable."
             )
     rows = np.flatnonzero(device >= 0)
     return rows, device[rows]

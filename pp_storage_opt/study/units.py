@@ -100,7 +100,7 @@ def build_units(inputs: Inputs, network: Network, devices: Devices, options: Opt
     offered = read_candidate_table(net)
     supplied = (network.nodes_at(net.bus.index.get_indexer(offered.bus)) >= 0).any(axis=1)
     if not supplied.all():
-        inputs.warn(f"{names('storage_candidate', offered.index[~supplied])}: the bus is not supplied, so none is built.")
+        inputs.warn(f"{names('storage_candidate', offered.index[~supplied])}: not built, as the bus is not supplied.")
     offered, existing = offered[supplied], devices.of("storage")
     frames = [offered, _existing(inputs, devices, existing, base)]
     table = pd.concat([frame for frame in frames if len(frame)] or [offered])
@@ -167,7 +167,8 @@ def _existing(inputs: Inputs, devices: Devices, rows: np.ndarray, base_mva: floa
         inputs.column("storage", "self-discharge_percent_per_day")[at],
     )
     table["bus"], table["max_e_mwh"] = inputs.net.storage.bus.iloc[at], most
-    table["min_soc_percent"], table["initial_soc_percent"] = 100 * least / most, inputs.column("storage", "soc_percent")[at]
+    table["min_soc_percent"] = 100 * least / most
+    table["initial_soc_percent"] = inputs.column("storage", "soc_percent")[at]
     table["max_p_mw"] = np.maximum(abs(devices.p_min[rows]), abs(devices.p_max[rows])).max(axis=1) * base_mva
     if (wrong := table.initial_soc_percent < table.min_soc_percent - 1e-9).any():
         raise InputError("soc_percent is below min_e_mwh", "storage", wrong.idxmax(), "soc_percent")

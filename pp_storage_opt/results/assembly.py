@@ -1,0 +1,69 @@
+"""From the outcomes of the solving to a plan that the power flow has checked."""
+
+from dataclasses import dataclass
+from time import monotonic
+
+import numpy as np
+import pandas as pd
+
+from ..errors import SolverError
+from ..solve.outcome import Dispatch, Outcome, relative_gap
+from ..study.inputs import Inputs
+from ..study.study import Study
+from .costs import cost_parts
+from .operation import Operation, read_operation
+from .plan import Plan
+from .sites import install, site_table
+from .validation import Validation, check_operation
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A dispatch, put into a copy of the net and run through the power flow."""
+
+    inputs: Inputs
+    operation: Operation
+    validation: Validation
+
+
+def try_out(inputs: Inputs, study: Study, dispatch: Dispatch, dc: bool = False) -> Trial:
+    """Build the units in a copy of the net, and run every step."""
+    installed = install(inputs, study, dispatch)
+    operation = read_operation(installed, study, dispatch)
+    return Trial(installed, operation, check_operation(installed, study, operation, dc))
+
+
+def assemble(
+    inputs: Inputs, study: Study, outcome: Outcome, base: Outcome | None, timings: dict[str, float]
+) -> tuple[Plan, Trial]:
+    """The plan and its trial. An AC plan that the power flow does not confirm is an error."""
+    started, options, dispatch = monotonic(), study.options, outcome.dispatch
+    trial = try_out(inputs, study, dispatch)
+    if options.formulation == "ac" and not (trial.validation.ok and trial.validation.exact):
+        raise SolverError(
+            f"The power flow does not confirm the solver's plan, so the net is unchanged.\n{trial.validation}\n"
+            "formulation='socp' returns the relaxation's plan with this report."
+        )
+    without = base and (trial if dispatch is base.dispatch else try_out(inputs, study, base.dispatch))
+    reference = base.objective if base and base.feasible else np.nan
+    gap = relative_gap(outcome.objective, outcome.bound, np.nan if outcome is base else reference)
+    costs = cost_parts(study, dispatch)
+    prices = study.network.at_buses(dispatch.price).T / study.network.base_mva
+    plan = Plan(
+        sites=site_table(trial.inputs, study, dispatch),
+        objective=float(outcome.objective),
+        base_objective=float(reference),
+        bound=float(outcome.bound),
+        gap=float(gap),
+        status="optimal" if gap <= options.gap else "time_limit" if outcome.timed_out else "locally_optimal",
+        costs=costs,
+        base_costs=cost_parts(study, base.dispatch) if base and base.feasible else costs * np.nan,
+        schedule=trial.inputs.schedule(trial.operation.decisions),
+        validation=trial.validation,
+        base_validation=without.validation if without else None,
+        prices=pd.DataFrame(prices, columns=inputs.net.bus.index),
+        notes=list(dict.fromkeys(inputs.notes)),
+        timings=pd.Series({**timings, "validating": monotonic() - started}, name="seconds"),
+        options=options,
+    )
+    return plan, trial

@@ -1,0 +1,80 @@
+"""A dispatch in the net's own terms: frames of steps × element index, in pandapower's units and signs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..solve.outcome import Dispatch
+from ..study.inputs import Inputs, Key
+from ..study.study import Study
+from .sites import storage_rows
+
+Frames = dict[Key, pd.DataFrame]
+SOC: Key = ("storage", "soc_percent")
+
+
+@dataclass(frozen=True)
+class Operation:
+    """What the model set, and what it expects of the power flow: bus voltages and slack power."""
+
+    decisions: Frames
+    expected: Frames
+
+
+def read_operation(installed: Inputs, study: Study, dispatch: Dispatch) -> Operation:
+    """Name the arrays of a dispatch."""
+    net, devices, shifts, base = installed.net, study.devices, study.shifts, study.network.base_mva
+    decisions: Frames = {}
+    expected: Frames = {}
+
+    def put(frames: Frames, element: str, variable: str, positions: np.ndarray, values: np.ndarray) -> None:
+        if len(positions):
+            values = np.broadcast_to(values, (len(positions), len(study.time)))
+            frame = pd.DataFrame(values.T, columns=net[element].index[positions].to_numpy(), dtype=float)
+            frames[element, variable] = pd.concat([frames.get((element, variable)), frame], axis=1)
+
+    def put_devices(frames: Frames, variable: str, chosen: np.ndarray, values: np.ndarray) -> None:
+        for element in np.unique(devices.element[chosen]):
+            mine = chosen & (devices.element == element)
+            put(frames, str(element), variable, devices.position[mine], values[mine])
+
+    p_mw, link, ac = dispatch.device_p * base, devices.element == "dcline", study.options.formulation != "dc"
+    moved = ((devices.p_min != devices.p_set) | (devices.p_max != devices.p_set)).any(axis=1) | ~devices.holds_voltage
+    put_devices(decisions, "p_mw", moved & ~devices.slack & ~link, p_mw)
+    put_devices(decisions, "in_service", devices.committable, dispatch.on > 0.5)
+    at_start = np.arange(len(devices)) < len(devices) - link.sum() // 2  # the to ends of dclines come last
+    # runpp takes a dcline's direction from the sign of p_mw, and 0 counts as backwards.
+    sent = np.where(at_start[:, None], np.maximum(p_mw, 1e-12), -np.maximum(p_mw, 0))
+    put_devices(decisions, "p_mw", moved & link & np.isnan(devices.link_share), sent)
+    if ac:
+        put_devices(decisions, "q_mvar", ~devices.holds_voltage, dispatch.device_q * base)
+        vm = np.where(devices.present, dispatch.vm[devices.node, np.arange(len(study.time))], devices.vm_set)
+        for variable, chosen in (("vm_pu", ~link), ("vm_from_pu", link & at_start), ("vm_to_pu", ~at_start)):
+            put_devices(decisions, variable, devices.vm_free & chosen, vm)
+    put(decisions, "load", "p_mw", shifts.position, (shifts.power.real + dispatch.shift) * base)
+    put(decisions, "load", "q_mvar", shifts.position, (shifts.power.imag + shifts.q_per_p * dispatch.shift) * base)
+
+    rows = storage_rows(installed, study)
+    units, positions = rows.index.to_numpy(dtype=int), net.storage.index.get_indexer(rows)
+    new = study.units.offered[units]
+    put(decisions, "storage", "p_mw", positions[new], (dispatch.charge - dispatch.discharge)[units[new]] * base)
+    put(decisions, "storage", "q_mvar", positions[new], 0.0 - dispatch.unit_q[units[new]] * base)
+    e_mwh = installed.column("storage", "max_e_mwh")[positions, None]
+    put(decisions, *SOC, positions, np.clip(100 * dispatch.energy[units] * base / np.maximum(e_mwh, 1e-12), 0, 100))
+
+    put(expected, "bus", "vm_pu", np.arange(len(net.bus)), study.network.at_buses(dispatch.vm))
+    put_devices(expected, "p_mw", devices.slack, p_mw)
+    return Operation(decisions, expected)
+
+
+def device_values(inputs: Inputs, study: Study, frames: Frames, variable: str, default: np.ndarray) -> np.ndarray:
+    """A variable per device and step: from the frames where they have it, else the default."""
+    devices = study.devices
+    values = np.array(np.broadcast_to(default, (len(devices), len(study.time))), dtype=float)
+    for (element, name), frame in frames.items():
+        if name == variable:
+            mine = devices.of(element)
+            at = frame.columns.get_indexer(inputs.net[element].index[devices.position[mine]])
+            values[mine[at >= 0]] = frame.to_numpy(dtype=float).T[at[at >= 0]]
+    return values

@@ -1,0 +1,73 @@
+"""The ``Plan`` that ``place`` returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..options import Options
+from .operation import Frames
+from .summary import summarise
+from .validation import Validation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """Where to build storage, how to run it, what it costs, and what the power flow says. Print it for a summary.
+
+    Attributes:
+        sites: a row per built candidate. ``n_units`` is 0 where sizes are free.
+        objective, bound, gap: ``bound`` is a proven lower bound; ``gap`` is a share of the saving.
+        base_objective: of the same study without candidates; NaN where that is infeasible.
+        status: ``"optimal"``, ``"locally_optimal"`` or ``"time_limit"``.
+        costs, base_costs: euros over the weighted steps, by part.
+        schedule: by ``(element, variable)``, steps × element index, with scaling folded in.
+        validation, base_validation: the power flows with and without the new storage; the latter is None
+            if the grid then has no operating point.
+        prices: steps × bus; the change of the objective per MWh drawn there.
+        notes: defaults that were assumed, and what is not modelled.
+        timings: seconds spent building, solving and validating.
+    """
+
+    sites: pd.DataFrame
+    objective: float
+    base_objective: float
+    bound: float
+    gap: float
+    status: str
+    costs: pd.Series
+    base_costs: pd.Series
+    schedule: Frames
+    validation: Validation
+    base_validation: Validation | None
+    prices: pd.DataFrame
+    notes: list[str]
+    timings: pd.Series
+    options: Options
+
+    @property
+    def cost_eur(self) -> float:
+        """Operation and storage together."""
+        return self.objective if self.options.objective == "cost" else float(self.costs.sum())
+
+    @property
+    def base_cost_eur(self) -> float:
+        """The cost without candidates; NaN where that is infeasible."""
+        if self.options.objective == "cost" or np.isnan(self.base_objective):
+            return self.base_objective
+        return float(self.base_costs.sum())
+
+    @property
+    def saving_eur(self) -> float:
+        """What the storage saves, net of its own cost."""
+        return self.base_cost_eur - self.cost_eur
+
+    @property
+    def capex_eur(self) -> float:
+        """The whole investment."""
+        return float(self.sites.capex_eur.sum())
+
+    def __str__(self) -> str:
+        return summarise(self)
+
+    __repr__ = __str__

@@ -1,0 +1,81 @@
+"""The built candidates, and their rows in ``net.storage``."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from ..solve.outcome import Dispatch
+from ..study.inputs import Inputs
+from ..study.study import Study, working_copy
+
+# The name marks a row as the plan's. A user who renames it keeps it.
+_NAME = "pp_storage_opt candidate "
+
+
+def planned_rows(storage: pd.DataFrame) -> pd.Series:
+    """The candidate behind each row of ``net.storage`` that a plan wrote."""
+    return storage["name"].astype(str).str.extract(rf"^{_NAME}(-?\d+)$", expand=False).dropna().astype(int)
+
+
+def forget_earlier_plan(inputs: Inputs) -> None:
+    """Take an earlier plan's rows out of the private copy."""
+    rows = planned_rows(inputs.net.storage).index
+    inputs.net.storage = inputs.net.storage.drop(rows)
+    for key in [key for key in inputs.profiles if key[0] == "storage"]:
+        inputs.profiles[key] = inputs.profiles[key].drop(columns=rows, errors="ignore")
+        if inputs.profiles[key].empty:
+            del inputs.profiles[key]
+
+
+def built(study: Study, dispatch: Dispatch) -> np.ndarray:
+    """The positions of the built candidates among the units."""
+    return np.flatnonzero(study.units.offered & (dispatch.e + dispatch.p > 0))
+
+
+def install(inputs: Inputs, study: Study, dispatch: Dispatch) -> Inputs:
+    """A copy of the inputs whose net holds the built units, idle."""
+    net, units, base = working_copy(inputs.net), study.units, study.network.base_mva
+    for unit in built(study, dispatch):
+        e_mwh, p_mw = dispatch.e[unit] * base, dispatch.p[unit] * base
+        q_mvar = p_mw * units.reactive[unit]
+        start = dispatch.energy[unit, study.time.previous[0]] * base
+        pp.create_storage(
+            net, net.bus.index[units.bus[unit]], p_mw=0.0, sn_mva=p_mw, name=f"{_NAME}{units.label[unit]}",
+            type=units.type[unit], max_e_mwh=e_mwh, min_e_mwh=e_mwh * units.soc_min[unit],
+            soc_percent=float(np.clip(100 * start / e_mwh, 0, 100)) if e_mwh else 0.0,
+            max_p_mw=p_mw * units.charge_share[unit], min_p_mw=-p_mw * units.discharge_share[unit],
+            max_q_mvar=q_mvar, min_q_mvar=-q_mvar,
+        )
+    return replace(inputs, net=net)
+
+
+def storage_rows(inputs: Inputs, study: Study) -> pd.Series:
+    """The row in ``net.storage`` of every unit that has one, by its position among the units."""
+    units = study.units
+    row_of = {candidate: row for row, candidate in planned_rows(inputs.net.storage).items()}
+    rows = {at: row_of.get(label) if units.offered[at] else label for at, label in enumerate(units.label)}
+    return pd.Series({at: row for at, row in rows.items() if row is not None}, dtype=int)
+
+
+def site_table(installed: Inputs, study: Study, dispatch: Dispatch) -> pd.DataFrame:
+    """A row per built candidate. The revenue is what its operation earns at the prices of its bus."""
+    units, base, at = study.units, study.network.base_mva, built(study, dispatch)
+    price = np.nan_to_num(study.network.at_buses(dispatch.price)[units.bus[at]])
+    weight = study.time.hours * study.time.worth
+    return pd.DataFrame(
+        {
+            "bus": installed.net.bus.index[units.bus[at]],
+            "type": units.type[at],
+            "n_units": np.round(dispatch.count[at]).astype(int),
+            "e_mwh": dispatch.e[at] * base,
+            "p_mw": dispatch.p[at] * base,
+            "storage": storage_rows(installed, study).loc[at].to_numpy(),
+            "capex_eur": units.capex(dispatch.e, dispatch.p)[at],
+            "discharged_mwh": dispatch.discharge[at] @ study.time.hours * base,
+            "revenue_eur": (price * (dispatch.discharge - dispatch.charge)[at]) @ weight
+            if study.options.objective == "cost" else np.nan,
+        },
+        index=pd.Index(units.label[at], dtype=int, name="candidate"),
+    )

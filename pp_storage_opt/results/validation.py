@@ -1,0 +1,97 @@
+"""The verdict of the power flow on a plan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..study.inputs import Inputs
+from ..study.study import Study
+from .limits import describe_violations, find_violations, labels
+from .operation import Operation, device_values
+from .powerflow import Flow, run_power_flows
+
+EXACT_VM_PU = 1e-5
+EXACT_SLACK = 1e-5  # of the net's own size
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """What ``runpp`` finds at every step.
+
+    ``ok``: every step converged and every limit holds. ``exact``: the model's voltages and slack power match.
+    ``violations`` has a row per step, element and broken limit. ``vm_pu``, ``loading_percent`` and ``slack_p_mw``
+    are the power flow's results, a row per step.
+    """
+
+    ok: bool
+    exact: bool
+    max_vm_error_pu: float
+    max_slack_error_mw: float
+    violations: pd.DataFrame
+    converged: pd.Series
+    vm_pu: pd.DataFrame
+    loading_percent: pd.DataFrame
+    slack_p_mw: pd.DataFrame
+
+    def __str__(self) -> str:
+        steps = len(self.converged)
+        verdict = "all limits hold" if self.ok else "LIMITS ARE BROKEN"
+        lines = [f"Power flow at {steps} step{'s' * (steps > 1)}: {verdict}."]
+        lines += [f"  {line}" for line in describe_violations(self.violations, steps)]
+        if self.converged.any():
+            lines.append(
+                f"The model is {'exact' if self.exact else 'NOT EXACT'}: its voltages are off by up to "
+                f"{self.max_vm_error_pu:.2g} pu, and its slack power by up to {self.max_slack_error_mw:.2g} MW."
+            )
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+
+def check_operation(inputs: Inputs, study: Study, operation: Operation, dc: bool = False) -> Validation:
+    """Run the power flows of an operation, and compare them with the limits and with the model."""
+    network, devices = study.network, study.devices
+    flow = run_power_flows(inputs, network, inputs.schedule(operation.decisions), dc)
+    running = devices.present & (device_values(inputs, study, operation.decisions, "in_service", np.ones(1)) == 1)
+    p_mw, slack_error = _device_power(inputs, study, operation, flow, running)
+    violations = find_violations(inputs, study, flow, operation.decisions, p_mw, running)
+    vm_pu = pd.DataFrame(network.at_buses(flow.vm).T, columns=inputs.net.bus.index)
+    vm_error = float((vm_pu - operation.expected["bus", "vm_pu"]).abs().max().max())
+
+    def frame(elements: np.ndarray, positions: np.ndarray, values: np.ndarray) -> pd.DataFrame:
+        index = pd.MultiIndex.from_arrays([elements, labels(inputs, elements, positions)], names=["element", "index"])
+        return pd.DataFrame(values, index=index).groupby(level=[0, 1]).max().T
+
+    rated = np.isin(network.element, ("line", "trafo", "trafo3w"))
+    return Validation(
+        ok=violations.empty,
+        exact=bool(flow.converged.all() and vm_error <= EXACT_VM_PU and slack_error <= EXACT_SLACK * network.base_mva),
+        max_vm_error_pu=vm_error,
+        max_slack_error_mw=slack_error,
+        violations=violations,
+        converged=pd.Series(flow.converged),
+        vm_pu=vm_pu,
+        loading_percent=frame(network.element[rated], network.position[rated], 100 * flow.loading[rated]),
+        slack_p_mw=frame(devices.element[devices.slack], devices.position[devices.slack], p_mw[devices.slack]),
+    )
+
+
+def _device_power(
+    inputs: Inputs, study: Study, operation: Operation, flow: Flow, running: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Each device's MW in the power flow, and the most that a slack node differs from the model."""
+    devices, network, base = study.devices, study.network, study.network.base_mva
+    p_mw = device_values(inputs, study, operation.decisions, "p_mw", devices.p_set * base)
+    for at in devices.of("dcline"):
+        if inputs.net.dcline.index[devices.position[at]] in operation.decisions.get(("dcline", "p_mw"), ()):
+            share, sent = devices.link_share[at], abs(p_mw[at])
+            p_mw[at] = sent if np.isnan(share) else share * sent - devices.link_loss[at] * base
+    p_mw = np.where(running, device_values(inputs, study, operation.expected, "p_mw", p_mw), 0.0)
+    claimed = network.sum_at_nodes(devices.node, p_mw * (devices.sign * devices.holds_voltage)[:, None])
+    at_device = devices.node, np.arange(len(study.time))
+    slack = running & devices.slack[:, None]
+    error = np.where(slack, (flow.supply.real * base - claimed)[at_device], 0.0)
+    sharing = network.sum_at_nodes(devices.node, slack.astype(float))[at_device]
+    largest = float(np.nanmax(abs(error))) if flow.converged.any() else np.nan
+    return p_mw + error / np.maximum(sharing, 1), largest
