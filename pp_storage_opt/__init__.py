@@ -2,7 +2,10 @@
 
 from ._version import __version__
 from .errors import InfeasibleError, InputError, MissingExtraError, SolverError, StudyWarning, TimeLimitError
+from .files.controllers import profiles_from_controllers
+from .files.grid import read_grid
 from .files.readers import read_candidates, read_prices, read_profiles
+from .files.study_file import read_study
 from .place import place
 from .results.controllers import create_controllers
 from .results.plan import Plan
@@ -36,9 +39,12 @@ __all__ = [
     "create_wind_profile",
     "drop_profiles",
     "place",
+    "profiles_from_controllers",
     "read_candidates",
+    "read_grid",
     "read_prices",
     "read_profiles",
+    "read_study",
     "set_price",
     "set_simbench_profiles",
     "set_time_steps",

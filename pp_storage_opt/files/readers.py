@@ -42,7 +42,7 @@ def read_profiles(
         if index in columns:
             raise InputError(f"{element} {index} has two columns", file, column=header)
         columns[index] = values[header] * _factor(unit, variable, values.index, file, header)
-    with _all_or_nothing(net) as draft:
+    with all_or_nothing(net) as draft:
         return create_profile(draft, element, variable, on_time_steps(draft, pd.DataFrame(columns), file))
 
 
@@ -59,7 +59,7 @@ def read_prices(
     if not chosen and values.shape[1] > 1:
         raise InputError(f"set import_column to one of {', '.join(values)}", file)
     values = values * [_factor(split_unit(name)[1], "price_eur_per_mwh", values.index, file, name) for name in values]
-    with _all_or_nothing(net) as draft:
+    with all_or_nothing(net) as draft:
         prices = on_time_steps(draft, values, file).to_numpy()
         return set_price(draft, prices[:, 0], prices[:, -1], ext_grid)
 
@@ -80,7 +80,7 @@ def read_candidates(
         raise InputError("there is no column 'bus'", file)
     numbers = read_numbers(cells[[headers[name] for name in headers if declared[name].kind is float]], file, decimal)
     indices = []
-    with _all_or_nothing(net) as draft:
+    with all_or_nothing(net) as draft:
         for row, given in cells.iterrows():
             values = {name: given[header] for name, header in headers.items() if given[header] is not None}
             for name, cell in values.items():
@@ -97,8 +97,8 @@ def read_candidates(
 
 
 @contextmanager
-def _all_or_nothing(net: pandapowerNet) -> Iterator[pandapowerNet]:
-    # The create functions replace tables and never edit them, so a shallow copy is enough.
+def all_or_nothing(net: pandapowerNet) -> Iterator[pandapowerNet]:
+    """A draft of the net, kept only on success. It is shallow, as tables are replaced and never edited."""
     draft = copy(net)
     yield draft
     net.update(draft)

@@ -89,13 +89,18 @@ def _csv(text: str, file: str) -> list[list[str]]:
         raise InputError(f"is not a CSV file: {error}", file) from error
 
 
-def _workbook(data: bytes, file: str, sheet: str | None) -> list[list[Any]]:
+def read_workbook(data: bytes, file: str) -> dict[str, pd.DataFrame]:
+    """The raw cells of every sheet."""
     try:
         if sum(part.file_size for part in ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_MB * 1e6:
             raise InputError(f"unpacked, the workbook is larger than the limit of {MAX_FILE_MB} MB", file)
-        sheets = pd.read_excel(io.BytesIO(data), None, header=None, dtype=object, na_filter=False, engine="openpyxl")
+        return pd.read_excel(io.BytesIO(data), None, header=None, dtype=object, na_filter=False, engine="openpyxl")
     except (BadZipFile, KeyError, OSError, SyntaxError) as error:
         raise InputError(f"is not a readable .xlsx workbook: {error}", file) from error
+
+
+def _workbook(data: bytes, file: str, sheet: str | None) -> list[list[Any]]:
+    sheets = read_workbook(data, file)
     names = [name for name, cells in sheets.items() if cells.size and (not sheet or folded(name) == folded(sheet))]
     if len(names) != 1:
         raise InputError(f"set sheet to one of {', '.join(sheets)}.{nearest(sheet, sheets)}", file)

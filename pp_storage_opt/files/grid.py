@@ -1,0 +1,106 @@
+"""Grids from files, SimBench and ``pandapower.networks``, without running code that a file names."""
+
+import inspect
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+import pandapower.networks
+from pandapower import pandapowerNet
+from pandapower.converter.matpower import from_mpc
+
+from ..errors import InputError, import_extra
+from ..tables.frames import nearest
+from .sheet import decode, read_bytes, read_workbook
+
+# pandapower's loader imports and calls whatever a file names, so only plain data and its own controllers pass.
+_CLASSES = {
+    "builtins": "tuple set frozenset complex",
+    "numpy": "array bool bool_ float32 float64 int8 int16 int32 int64 uint8 uint16 uint32 uint64",
+    "pandas": "DataFrame Series Index RangeIndex",
+    "pandas.core.frame": "DataFrame",
+    "pandas.core.series": "Series",
+    "pandas.core.indexes.base": "Index",
+    "pandas.core.indexes.range": "RangeIndex",
+    "pandapower.auxiliary": "pandapowerNet",
+    "pandapower.control.controller.const_control": "ConstControl",
+    "pandapower.control.controller.trafo.ContinuousTapControl": "ContinuousTapControl",
+    "pandapower.control.controller.trafo.DiscreteTapControl": "DiscreteTapControl",
+    "pandapower.control.util.characteristic": "Characteristic SplineCharacteristic",
+    "pandapower.timeseries.data_sources.frame_data": "DFData",
+}
+
+
+def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
+    """A net from a .json, .xlsx, .m or .mat file in ``folder``, ``simbench:CODE``, or a name such as ``case33bw``."""
+    name = str(source)
+    if name.startswith("simbench:"):
+        simbench, code = import_extra("simbench", "simbench"), name.removeprefix("simbench:")
+        if code not in (codes := simbench.collect_all_simbench_codes()):
+            raise InputError(f"there is no SimBench grid '{code}'.{nearest(code, codes)}")
+        return simbench.get_simbench_net(code)
+    if name.isidentifier():
+        return _built_in(name)
+    path = Path(folder, name)
+    suffix = path.suffix.lower()
+    if suffix not in (".json", ".xlsx", ".m", ".mat"):
+        raise InputError("expected a .json, .xlsx, .m or .mat grid; pickles can run code and are not read", str(path))
+    try:
+        net = _load(path, suffix, read_bytes(path))
+    except InputError:
+        raise
+    except Exception as error:  # pandapower's loaders raise every kind of error on a damaged file
+        raise InputError(f"cannot be read as a grid: {error}", str(path)) from error
+    if not isinstance(net, pandapowerNet) or net.bus.empty:
+        raise InputError("holds no pandapower net with buses", str(path))
+    return net
+
+
+def _load(path: Path, suffix: str, data: bytes) -> Any:
+    file = str(path)
+    if suffix == ".json":
+        text = decode(data, file)
+        _check_objects(json.loads(text), file)
+        return pp.from_json(io.StringIO(text))
+    if suffix == ".xlsx":
+        _check_objects([cells.to_numpy().tolist() for cells in read_workbook(data, file).values()], file)
+        return pp.from_excel(file)
+    return from_mpc(file)
+
+
+def _check_objects(value: Any, file: str) -> None:
+    if isinstance(value, str) and value.lstrip().startswith(("{", "[", '"')):
+        # Tables and controllers are JSON within JSON.
+        try:
+            nested = json.loads(value)
+        except ValueError:
+            return
+        _check_objects(nested, file)
+    elif isinstance(value, list):
+        for item in value:
+            _check_objects(item, file)
+    elif isinstance(value, dict):
+        if "_module" in value:
+            module, name, content = str(value["_module"]), value.get("_class"), value.get("_object")
+            if name not in _CLASSES.get(module, "").split():
+                raise InputError(f"holds a {module}.{name}, which could run code; save the net without it", file)
+            if name in ("DataFrame", "Series") and isinstance(content, str):
+                # pandas would also take another file's path, or looser JSON than was checked.
+                if "lines" in value or "engine" in value:
+                    raise InputError("holds a table in a form that pandapower does not write", file)
+                value = {**value, "_object": json.loads(content)}
+        _check_objects(list(value.values()), file)
+
+
+def _built_in(name: str) -> pandapowerNet:
+    makers = {
+        key: maker for key, maker in inspect.getmembers(pandapower.networks, inspect.isfunction)
+        if maker.__module__.startswith("pandapower.networks") and not key.startswith("_")
+        and all(p.default is not p.empty or p.kind is p.VAR_KEYWORD
+                for p in inspect.signature(maker).parameters.values())
+    }
+    if name not in makers or not isinstance(net := makers[name](), pandapowerNet):
+        raise InputError(f"pandapower.networks has no grid '{name}'.{nearest(name, makers)}")
+    return net
