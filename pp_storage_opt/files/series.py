@@ -1,13 +1,14 @@
 """A file of time series, laid on the net's time steps."""
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, StudyWarning
 from ..tables.time_steps import read_time_steps, set_time_steps
 from .numbers import read_numbers
 from .sheet import folded, read_sheet
@@ -30,6 +31,8 @@ def read_series(
             if len(found) != 1:
                 raise InputError(f"{len(found)} columns start with '{start}'; there are {', '.join(names)}", file)
         names = [found[0] for found in picked]
+    else:
+        names = [name for name in names if not _is_remark(cells[name], file)]
     if not names:
         raise InputError("there is no column of values", file)
     values = read_numbers(cells[list(dict.fromkeys(names))], file, decimal)
@@ -42,6 +45,15 @@ def read_series(
             where = f", at {', '.join(map(str, values.index[gaps][:5]))}" if times else ""
             raise InputError(f"{gaps.sum()} values are missing{where}", file, cells.index[gaps][0], name)
     return values[names]
+
+
+def _is_remark(cells: pd.Series, file: str) -> bool:
+    """Whether a column holds words alone, and not the marks of missing values."""
+    words = cells.dropna().map(folded)
+    if words.empty or words.str.contains(r"\d|^(?:#.*|-+|n/?[ae]|nan|null|true|false)$").any():
+        return False
+    warnings.warn(f"{file}: column {cells.name} holds no numbers and is not read", StudyWarning, stacklevel=4)
+    return True
 
 
 def on_time_steps(net: pandapowerNet, values: pd.DataFrame, file: str) -> pd.DataFrame:

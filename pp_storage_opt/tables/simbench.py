@@ -46,7 +46,7 @@ def set_simbench_profiles(net: pandapowerNet, days: Any = None) -> pd.Index:
 def _days(days: Any, available: int) -> np.ndarray:
     chosen = list(range(available)) if days is None else as_indices(days)
     for day in chosen:
-        if not isinstance(day, Integral) or not 0 <= day < available:
+        if not isinstance(day, Integral) or not 0 <= int(day) < available:
             raise InputError(f"days: expected whole numbers from 0 to {available - 1}, got {day!r}")
     if not chosen or len(set(chosen)) < len(chosen):
         raise InputError("days: expected at least one day, and each only once")

@@ -91,3 +91,9 @@ def test_candidates(net, saved):
     pso.read_candidates(net, saved(text))
     assert net.storage_candidate.max_e_mwh[0] == pytest.approx(0.5005)
     assert net.storage_candidate.reactive.tolist() == [True, False]
+
+
+def test_remarks_are_skipped_with_a_warning(net, saved):
+    with pytest.warns(pso.StudyWarning, match="Remarks"):
+        pso.read_profiles(net, saved("Mühle,Remarks\n1,checked\n2,checked\n"))
+    assert profile(net) == [1, 2]
