@@ -3,6 +3,8 @@
 import codecs
 import csv
 import io
+import unicodedata
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from zipfile import BadZipFile, ZipFile
 
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, StudyWarning
 from ..tables.frames import nearest
 
 MAX_FILE_MB = 200
@@ -32,18 +34,21 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if not marked and b"\0" in data[:2]:
         marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    # A wrong code page cannot change a number, and a name that it garbles matches no element.
+    # A wrong code page garbles names but no number, so a warning is enough.
     for name in [known] if (known := marked or encoding) else ["utf-8", "cp1252"]:
         try:
-            return data.decode(name).lstrip("\ufeff").rstrip("\x1a")
+            text = data.decode(name).lstrip("\ufeff").rstrip("\x1a")
         except (UnicodeError, LookupError):
             continue
+        if name == "cp1252" and not known:
+            warnings.warn(f"{file} is not UTF-8 and is read as Windows-1252; check its names", StudyWarning, 2)
+        return text
     raise InputError("cannot be decoded; save it as UTF-8, or set encoding, such as 'cp1250'", file)
 
 
 def folded(text: Any) -> str:
     """Text for comparing, without case and spare spaces."""
-    return " ".join(str(text).split()).casefold()
+    return " ".join(unicodedata.normalize("NFC", str(text)).split()).casefold()
 
 
 def read_sheet(path: str | Path, sheet: str | None = None, encoding: str | None = None) -> pd.DataFrame:

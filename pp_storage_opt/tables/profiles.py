@@ -106,7 +106,8 @@ def _check_variable(element: str, variable: str, row: Any = None) -> None:
         fixed = variable in ADDED_COLUMNS.get(element, ())
         options = f"Profiles can set {', '.join(PROFILE_VARIABLES[element])}."
         hint = "" if fixed else nearest(variable, PROFILE_VARIABLES[element])
-        raise InputError(f"{element}.{variable} cannot take a profile. {options}{hint}", "profile_link", row, "variable")
+        cause = f"{element}.{variable} cannot take a profile. {options}{hint}"
+        raise InputError(cause, "profile_link", row, "variable")
 
 
 def _series(values: Any, steps: int, what: str, column: str | None = None) -> np.ndarray:
