@@ -15,7 +15,7 @@ from ..study.study import working_copy
 from ..tables.profiles import SWITCHES
 from .operation import SOC, Frames
 
-_PLAIN = {"numba": False, "lightsim2grid": False, "only_v_results": True}
+_PLAIN: dict[str, object] = {"numba": False, "lightsim2grid": False, "only_v_results": True}
 _RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
 # runpp raises UserWarning for contradictory set points, and the others for a singular matrix.
 _FAILURES = (pp.LoadflowNotConverged, UserWarning, FloatingPointError, np.linalg.LinAlgError)
@@ -81,7 +81,8 @@ def _prepare(net: pandapowerNet, schedule: Frames) -> list[tuple[str, str, np.nd
 def _solve(net: pandapowerNet, recycle: bool) -> bool:
     fresh: list[dict[str, object]] = [{}, {"init": "flat", "max_iteration": 50}, {"init": "dc", "max_iteration": 50}]
     recycle = recycle and net.user_pf_options.get("algorithm", "nr") == "nr"
-    for attempt in [{"recycle": _RECYCLE}, *fresh] if recycle else fresh:
+    attempts: list[dict[str, object]] = [{"recycle": _RECYCLE}, *fresh] if recycle else fresh
+    for attempt in attempts:
         with suppress(*_FAILURES):
             pp.runpp(net, **_PLAIN, **attempt)
             if converged(net):
