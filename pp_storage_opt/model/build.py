@@ -1,7 +1,10 @@
 """The whole model."""
 
+import numpy as np
+
 from ..study.study import Study
 from .builder import Builder
+from .current_cuts import add_current_cuts
 from .devices import add_demand_response, add_devices
 from .network import add_network
 from .nodes import Injections
@@ -10,8 +13,8 @@ from .storage import Counts, add_investment, add_storage
 from .template import Template
 
 
-def build_model(study: Study) -> tuple[Template, Counts]:
-    """State the model in Pyomo, and compile it."""
+def build_model(study: Study, most_power: np.ndarray | None = None) -> tuple[Template, Counts]:
+    """State the model in Pyomo, and compile it. With limits on the ratings, the relaxation gets its cuts."""
     b, injections = Builder(study.time.previous), Injections()
     b.series("duration", study.time.duration_h[None, :])
     add_devices(b, study, injections)
@@ -20,4 +23,6 @@ def build_model(study: Study) -> tuple[Template, Counts]:
     counts = add_investment(b, study)
     add_network(b, study, injections)
     add_objective(b, study)
+    if most_power is not None:
+        add_current_cuts(b, study, most_power)
     return b.template, counts

@@ -11,6 +11,7 @@ from ..errors import SolverError, TimeLimitError
 from ..model.template import Program
 
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {"iterative_refinement_reltol": 1e-10, "iterative_refinement_abstol": 1e-10},
     {},
     {"max_step_fraction": 0.9, "static_regularization_constant": 1e-10, "iterative_refinement_max_iter": 30},
     {"equilibrate_enable": False, "max_step_fraction": 0.9},

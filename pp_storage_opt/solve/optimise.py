@@ -12,16 +12,16 @@ from ..errors import InfeasibleError, SolverError, TimeLimitError
 from ..model.storage import needs_binary, size_caps
 from ..study.study import Study
 from ..study.units import LARGEST_POWER
+from .bounds import proves_infeasible, tightened_bound
 from .choice import Choice
 from .outcome import Dispatch, Outcome
 from .physics import flow_error, losses
-from .problem import Point, Problem, unbounded_storage
+from .problem import NEARLY_EXACT, Point, Problem, unbounded_storage
 from .repair import repair
 from .search import Search, as_local_bound
 
 # Work is counted in node-steps solved, not in seconds, so that a study gives the same plan on every machine.
 _PROOF_WORK, _LOCAL_WORK = 2_000_000, 50_000
-_NEARLY_EXACT = 1e-3
 
 
 def optimise(
@@ -47,6 +47,7 @@ def optimise(
     best, bound, proven, timed_out = _best_point(problem, root, relaxed)
     if best.feasible and not timed_out:
         best = _fewest_sites(problem, best, bound)
+        bound = tightened_bound(problem, root, best, bound)
     e_cap, p_cap = size_caps(study)
     endless = np.isinf(e_cap) & np.isinf(p_cap) & needs_binary(study) & (best.values["p"] > 0.999 * LARGEST_POWER)
     if best.feasible and endless.any():
@@ -68,7 +69,7 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, 
 
     def local(choice: Choice, start: Point, _: float = inf) -> Point | None:
         """Repair. A relaxed point that invents losses is a worse start than no flow at all."""
-        rough = study.options.formulation == "ac" and flow_error(study, start.values) > _NEARLY_EXACT
+        rough = problem.is_rough(start)
         with suppress(SolverError if monotonic() < problem.deadline else ()):
             if point := repair(problem, choice, start, flat=rough):
                 return as_local_bound(point)
@@ -78,12 +79,15 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, 
         return problem.relax(choice, replace(start.setup, held=start.built | ~study.units.offered), cutoff)
 
     whole = (root.least[root.singles] < root.most[root.singles]).any()
-    if not whole or not relaxed.feasible:
-        return _settled(local(root, relaxed)), bound, not relaxed.feasible, False
-    exact = study.options.formulation != "ac" or flow_error(study, relaxed.values) < _NEARLY_EXACT
-    continuous = None if exact else _settled(local(root, relaxed))
+    exact = study.options.formulation != "ac" or flow_error(study, relaxed.values) < NEARLY_EXACT
+    continuous = None if whole and exact and relaxed.feasible else _settled(local(root, relaxed))
     if continuous and not continuous.feasible:
+        return continuous, bound, proves_infeasible(problem, continuous), False
+    if continuous and not whole:
         return continuous, bound, False, False
+    if continuous and problem.is_rough(relaxed):
+        relaxed = problem.relax(root, continuous.setup) or relaxed
+        bound = max(bound, relaxed.bound)
     repaired = Search(problem, local, root)
     if continuous is None or continuous.merit - bound < 3 * problem.tolerance(continuous.merit):
         search = Search(problem, convex, root)

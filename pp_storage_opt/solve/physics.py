@@ -46,14 +46,14 @@ def _dependence(study: Study, values: Values) -> dict[str, tuple[np.ndarray, np.
     return shapes
 
 
-def flow_error(study: Study, values: Values) -> float:
+def flow_error(study: Study, values: Values, angles: bool = True) -> float:
     """The power and angle that the solution has wrong, summed over the grid, at its worst step."""
     net, (power, w) = study.network, _point(study, values)
     error = (abs(net.z)[:, None] * abs(values["l"] - abs(power) ** 2 / w)).sum(axis=0)
     across = values["theta"][net.start] - values["theta"][net.end] - net.forest.shift_rad[:, None]
     turned = abs(across - np.angle(w - net.z.conj()[:, None] * power)) * net.branch_present
     # An angle error drives a current around the loop, which grows as the impedance shrinks.
-    error += (turned / np.clip(abs(net.z), 0.01, 1)[:, None])[net.forest.in_loop].sum(axis=0)
+    error += (turned / np.clip(abs(net.z), 0.01, 1)[:, None])[net.forest.in_loop & angles].sum(axis=0)
     if len(net.voltage_dependent):
         for kind, (factor, _) in _dependence(study, values).items():
             error += abs(values[f"change_{kind}"] - factor * values[f"total_{kind}"]).sum(axis=0)

@@ -8,14 +8,18 @@ import numpy as np
 from ..errors import InputError
 from ..model.build import build_model
 from ..model.objective import TIE_BREAKS, typical_size
+from ..model.storage import size_caps
 from ..model.template import Expansion
 from ..study.study import Study
 from .choice import Choice
 from .conic import solve_program
 from .outcome import RESOLUTION
-from .physics import limit_use
+from .physics import flow_error, limit_use
 from .valuation import best_profit
 
+Caps = tuple[np.ndarray, np.ndarray]  # each unit's largest energy and power
+
+NEARLY_EXACT = 1e-3  # flow error below which a relaxed point describes a real flow
 DUST = 1e-5  # sizes below this share of the net's power are rounding error
 _EXCESS = 2e-6
 _PENALTIES = (10.0, 1e3, 1e5)  # per unit of excess, in multiples of the objective's size
@@ -56,11 +60,19 @@ class Point:
 
 
 class Problem:
-    """A study with its compiled model."""
+    """A study with its compiled model. Given ``caps`` on the sizes, its relaxation has cuts that rest on them."""
 
-    def __init__(self, study: Study, reference: float, deadline: float, report: Callable[[str], None] | None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        reference: float,
+        deadline: float,
+        report: Callable[[str], None] | None,
+        caps: Caps | None = None,
+    ) -> None:
         self.study, self.reference, self.deadline, self.report = study, reference, deadline, report
-        self.template, self.counts = build_model(study)
+        self.caps = caps or size_caps(study)
+        self.template, self.counts = build_model(study, caps and caps[1])
         self.size = typical_size(study)
         self.step_size = self.size / len(study.time)
 
@@ -154,7 +166,11 @@ class Problem:
         )
 
     def valued(
-        self, point: Point, costs: Mapping[str, np.ndarray], resting: np.ndarray | bool = False
+        self,
+        point: Point,
+        costs: Mapping[str, np.ndarray],
+        resting: np.ndarray | bool = False,
+        caps: Caps | None = None,
     ) -> tuple[np.ndarray, float]:
         """The outside units that would pay, best first, and the most that they could save together."""
         outside = np.flatnonzero(point.choice.allowed & ~point.setup.held & ~np.asarray(resting))
@@ -162,7 +178,9 @@ class Problem:
             return outside, 0.0
         e, p = point.values["e"], point.values["p"]
         largest = [k for k in np.argsort(-e)[:2] if p[k] > DUST]
-        rank, profit = best_profit(self.study, outside, costs, e[largest] / p[largest], 1e-7 * self.size)
+        rank, profit = best_profit(
+            self.study, outside, costs, e[largest] / p[largest], 1e-7 * self.size, caps or self.caps
+        )
         options = self.study.options
         most = min(len(outside) if cap is None else cap for cap in (options.max_sites, options.n_units))
         order = np.argsort(-rank, kind="stable")
@@ -177,22 +195,35 @@ class Problem:
 
     def stricter(self, point: Point, excess_before: float) -> Setup | None:
         """The setup with a higher penalty, unless the point holds its limits or the last rise did not help."""
-        if point.feasible or point.setup.severity + 1 == len(_PENALTIES) or point.excess > 0.9 * excess_before:
+        nothing_to_choose = not (self.study.flexible or point.choice.allowed.any())
+        if (
+            point.feasible
+            or nothing_to_choose
+            or point.setup.severity + 1 == len(_PENALTIES)
+            or point.excess > 0.9 * excess_before
+        ):
             return None
         return replace(point.setup, severity=point.setup.severity + 1)
 
-    def relax(self, choice: Choice, setup: Setup, cutoff: float = np.inf) -> Point | None:
-        """Solve the convex relaxation. Its ``bound`` holds for all units that the choice allows."""
+    def is_rough(self, point: Point) -> bool:
+        """Whether an AC study's point invents losses. Angles around loops are not looked at."""
+        study = self.study
+        return study.options.formulation == "ac" and flow_error(study, point.values, angles=False) > NEARLY_EXACT
+
+    def relax(self, choice: Choice, setup: Setup, cutoff: float = np.inf, enough: float = 0.0) -> Point | None:
+        """Solve the convex relaxation. Its ``bound`` holds for all units allowed; within ``enough`` will do."""
         bound, excess = -np.inf, np.inf
         while (point := self.solve(choice, setup, {})) is not None:
-            if watching := self.unwatched(point):
+            # The limits that invented flows break say little of the real ones, and a bound holds without them.
+            rough = self.is_rough(point)
+            if not rough and (watching := self.unwatched(point)):
                 setup = watching
                 continue
             paying, saving = self.valued(point, point.costs)
             bound = max(bound, point.bound - saving)
-            if bound < cutoff and point.bound - bound > 0.2 * self.tolerance(point.merit) and len(paying):
+            if bound < cutoff and point.bound - bound > max(enough, 0.2 * self.tolerance(point.merit)) and len(paying):
                 setup = self.entered(point, point.setup, paying)
-            elif bound < cutoff and (stricter := self.stricter(point, excess)):
+            elif bound < cutoff and not rough and (stricter := self.stricter(point, excess)):
                 setup, excess = stricter, point.excess
             else:
                 return replace(point, bound=bound)

@@ -29,7 +29,9 @@ def repair(
         point = replace(start, values={**start.values, **flat_start(study)}, curvature=np.zeros((1, 1)))
     direction = np.zeros(start.values["charge"].shape, dtype=int)
     damping, error_before, excess, merit_before, tried = _LEAST_DAMPING, np.inf, np.inf, np.inf, setup.held
-    second_looks, best = 0, None
+    best, merit_at_entry, merit_at_flip = None, np.inf, np.inf
+    if not flat and start.curvature.any():
+        direction = _fixed(problem, start, direction, _burning(start), everywhere=False)
     for round_ in range(_MOST_SOLVES):
         solved = problem.solve(choice, setup, _changes(problem, point, direction, damping))
         if solved is None:
@@ -49,17 +51,29 @@ def repair(
         changed = bool(watching) or burning.any()
         direction = _fixed(problem, point, direction, burning, everywhere=round_ > 8)
         if not watching and (error < 1e-2 or not point.feasible) and round_ < _MOST_SOLVES / 2:
-            paying, saving = problem.valued(point, _without_burning(point), resting=tried)
-            if saving > 0.2 * tolerance:
+            paying = (
+                _worth_entering(problem, point, tried, tolerance)
+                if point.merit < merit_at_entry - 0.1 * tolerance
+                else []
+            )
+            if len(paying):
+                merit_at_entry = point.merit
                 # Units that stayed empty leave, and do not return, so that the model stays small and the loop ends.
-                setup = problem.entered(point, replace(setup, held=point.built | ~study.units.offered), paying)
+                setup = problem.entered(
+                    point, replace(setup, held=point.built | ~study.units.offered), np.array(paying)
+                )
+                direction = _with_alternating(direction, np.flatnonzero(setup.held & ~tried)[::2])
                 tried, changed = tried | setup.held, True
-            elif second_looks < 6 and (flips := _worth_flipping(problem, point, direction, tolerance)).any():
-                direction, second_looks, changed = np.where(flips, -direction, direction), second_looks + 1, True
+            elif (
+                point.merit < merit_at_flip - 0.1 * tolerance
+                and (flips := _worth_flipping(problem, point, direction, tolerance)).any()
+            ):
+                direction, merit_at_flip, changed = np.where(flips, -direction, direction), point.merit, True
         if not changed and clean and (progress < 0.1 * tolerance or error < EXACT / 100):
             if not (stricter := problem.stricter(point, excess)):
                 break
             setup, excess, tried, best, changed = stricter, point.excess, stricter.held, None, True
+            merit_at_entry = merit_at_flip = np.inf
         if changed:
             damping = max(damping / 4, _LEAST_DAMPING)
         elif error > EXACT and error > 0.5 * error_before:
@@ -112,9 +126,21 @@ def _fixed(problem: Problem, point: Point, direction: np.ndarray, burning: np.nd
     return np.where(fix & (kept == 0), np.where(net < -_IDLE, -1, 1), kept)
 
 
-def _without_burning(point: Point) -> dict[str, np.ndarray]:
-    """Reduced costs under which an outside unit only charges where the price is negative."""
-    return {**point.costs, "discharge": np.where(point.costs["charge"] < 0, _BARRED, point.costs["discharge"])}
+def _with_alternating(direction: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Let some units discharge at every other step of a surplus. That pattern can pay, and no small change finds it."""
+    direction = direction.copy()
+    direction[units, 1::2] *= -1
+    return direction
+
+
+def _worth_entering(problem: Problem, point: Point, tried: np.ndarray, tolerance: float) -> list[int]:
+    """Outside units that would pay at about the size of the present ones, only charging where the price is negative."""
+    costs = {**point.costs, "discharge": np.where(point.costs["charge"] < 0, _BARRED, point.costs["discharge"])}
+    e_cap, p_cap = problem.caps
+    size = max(point.values["p"].sum(), 0.01 if point.built.any() else 1.0)
+    caps = np.minimum(e_cap, size * problem.study.time.duration_h.sum()), np.minimum(p_cap, size)
+    paying, saving = problem.valued(point, costs, tried, caps)
+    return paying.tolist() if saving > 0.2 * tolerance else []
 
 
 def _worth_flipping(problem: Problem, point: Point, direction: np.ndarray, tolerance: float) -> np.ndarray:

@@ -9,21 +9,25 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..model.storage import size_caps
 from ..study.study import Study
 
 _BISECTIONS, _GRID = 24, 10
 
 
 def best_profit(
-    study: Study, which: np.ndarray, costs: Mapping[str, np.ndarray], likely_h: np.ndarray, noise: float
+    study: Study,
+    which: np.ndarray,
+    costs: Mapping[str, np.ndarray],
+    likely_h: np.ndarray,
+    noise: float,
+    caps: tuple[np.ndarray, np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Upper bounds on each unit's profit: per unit of size, for ranking, and at its best size.
 
     ``costs`` holds the reduced costs of the model's variables, and ``likely_h`` durations that deserve an exact value.
     """
     u, time = study.units, study.time
-    e_cap, p_cap = (cap[which, None] for cap in size_caps(study))
+    e_cap, p_cap = (cap[which, None] for cap in caps)
     ratio = (u.e_unit / u.p_unit)[which, None]
     shortest = np.where(np.isfinite(ratio), ratio, u.shortest_h[which, None])
     longest = np.where(np.isfinite(ratio), ratio, np.minimum(u.longest_h[which, None], np.maximum(1e6, shortest)))

@@ -1,0 +1,49 @@
+"""Proofs where the plain relaxation is not exact: a tighter bound, and infeasibility."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import SolverError
+from .choice import Choice
+from .problem import Point, Problem
+
+_PROOF_MARGIN = 1e-4  # of the objective's size; the least penalty that counts as a violation
+
+
+def tightened_bound(problem: Problem, root: Choice, best: Point, bound: float) -> float:
+    """The bound of the relaxation with cuts on the currents, if the plain one leaves the gap open."""
+    study, u = problem.study, problem.study.units
+    if study.options.formulation != "ac" or best.objective - bound <= problem.tolerance(best.objective):
+        return bound
+    if not study.flexible and not root.allowed.any():
+        return best.objective  # nothing is chosen, so the power flow is the only plan
+    e_cap, p_cap = problem.caps
+    if study.options.objective == "investment":  # a better plan cannot spend more than this one
+        share = u.capital_share + u.upkeep_share
+        with np.errstate(divide="ignore", invalid="ignore"):
+            e_cap = np.fmin(e_cap, best.objective / (u.capex_e * share))
+            p_cap = np.fmin(p_cap, best.objective / ((u.capex_p + u.capex_e * u.shortest_h) * share + u.upkeep_p))
+    with suppress(SolverError):  # the plan stands without it
+        tight = Problem(study, problem.reference, problem.deadline, problem.report, (e_cap, p_cap * root.allowed))
+        # The gap stays wide here, so the last per cent of the bound is not worth more solves.
+        if point := tight.relax(root, replace(best.setup, severity=0), enough=0.1 * (best.objective - bound)):
+            return max(bound, point.bound)
+    return bound
+
+
+def proves_infeasible(problem: Problem, least_broken: Point) -> bool:
+    """Whether even the relaxation, with storage free of cost, must break a limit."""
+    study, choice = problem.study, least_broken.choice
+    if not study.flexible and not choice.allowed.any():
+        return True
+    free = replace(study, options=replace(study.options, objective="investment"))
+    caps = problem.caps if study.options.formulation == "ac" else None
+    with suppress(SolverError):
+        tight = Problem(free, np.nan, problem.deadline, problem.report, caps)
+        tight.template.series["investment_weight"] = np.zeros((1, 1))
+        margin = _PROOF_MARGIN * tight.size
+        point = tight.relax(choice, replace(least_broken.setup, severity=0), cutoff=margin, enough=margin)
+        return point is None or point.bound > margin
+    return False
