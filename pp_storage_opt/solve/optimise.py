@@ -126,7 +126,7 @@ def _fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
     study, units = problem.study, problem.study.units
     tolerance = problem.tolerance(best.merit)
     room = bound + tolerance - best.merit
-    worst, step = best.merit + (min(0.2 * tolerance, 0.9 * room) if room > 0 else 0.2 * tolerance), 1
+    worst, step = best.merit + (min(0.05 * tolerance, 0.9 * room) if room > 0 else 0.05 * tolerance), 1
     with suppress(SolverError):
         while True:
             size = best.values["e"] + best.values["p"]

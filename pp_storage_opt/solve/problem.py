@@ -24,6 +24,7 @@ DUST = 1e-5  # sizes below this share of the net's power are rounding error
 _EXCESS = 2e-6
 _PENALTIES = (10.0, 1e3, 1e5)  # per unit of excess, in multiples of the objective's size
 _PRICED = ("charge", "discharge", "unit_q", "e", "p", "count", "built")
+_HELD_STEPS = 300  # new units × steps in a round; the solver's time grows with the square of the units held
 _FEW = 6  # candidates that are cheaper to hold than to value
 
 
@@ -188,7 +189,7 @@ class Problem:
 
     def entered(self, point: Point, setup: Setup, paying: np.ndarray) -> Setup:
         """The setup with the best of the paying units, and a few of the others, which are in other places."""
-        count = max(3, int(point.built.sum()))
+        count = max(3, min(int(point.built.sum()), _HELD_STEPS // len(self.study.time)))
         held = setup.held.copy()
         held[paying[:count]] = held[paying[:: max(1, len(paying) // 3)]] = True
         return replace(setup, held=held)
@@ -212,7 +213,7 @@ class Problem:
 
     def relax(self, choice: Choice, setup: Setup, cutoff: float = np.inf, enough: float = 0.0) -> Point | None:
         """Solve the convex relaxation. Its ``bound`` holds for all units allowed; within ``enough`` will do."""
-        bound, excess = -np.inf, np.inf
+        bound, excess, merit = -np.inf, np.inf, np.inf
         while (point := self.solve(choice, setup, {})) is not None:
             # The limits that invented flows break say little of the real ones, and a bound holds without them.
             rough = self.is_rough(point)
@@ -222,7 +223,10 @@ class Problem:
             paying, saving = self.valued(point, point.costs)
             bound = max(bound, point.bound - saving)
             if bound < cutoff and point.bound - bound > max(enough, 0.2 * self.tolerance(point.merit)) and len(paying):
-                setup = self.entered(point, point.setup, paying)
+                # Empty units leave only while there is progress, so that the loop ends.
+                progress, merit = merit - point.merit > 0.2 * self.tolerance(point.merit), point.merit
+                held = point.built | ~self.study.units.offered if progress else point.setup.held
+                setup = self.entered(point, replace(point.setup, held=held), paying)
             elif bound < cutoff and not rough and (stricter := self.stricter(point, excess)):
                 setup, excess = stricter, point.excess
             else:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..errors import SolverError, TimeLimitError
 from .choice import Choice
 from .physics import flat_start, flow_error, tangents
 from .problem import Point, Problem
@@ -11,7 +12,9 @@ from .problem import Point, Problem
 EXACT = 1e-6  # flow error, in per unit, well inside what the validation accepts
 _IDLE = 1e-6
 _MOST_SOLVES = 80
-_LEAST_DAMPING = 3e-3
+_LEAST_DAMPING, _MOST_DAMPING = 3e-3, 1e3
+_TRUSTED = 1.0  # the largest flow error of a step that is taken
+_MOST_FAILURES = 2
 _BARRED = 1e100
 
 
@@ -29,14 +32,29 @@ def repair(
         point = replace(start, values={**start.values, **flat_start(study)}, curvature=np.zeros((1, 1)))
     direction = np.zeros(start.values["charge"].shape, dtype=int)
     damping, error_before, excess, merit_before, tried = _LEAST_DAMPING, np.inf, np.inf, np.inf, setup.held
+    failures, error_refused = 0, np.inf
     best, merit_at_entry, merit_at_flip = None, np.inf, np.inf
     if not flat and start.curvature.any():
         direction = _fixed(problem, start, direction, _burning(start), everywhere=False)
     for round_ in range(_MOST_SOLVES):
-        solved = problem.solve(choice, setup, _changes(problem, point, direction, damping))
+        try:
+            solved = problem.solve(choice, setup, _changes(problem, point, direction, damping))
+        except SolverError as failure:
+            if isinstance(failure, TimeLimitError) or not ac or (failures := failures + 1) > _MOST_FAILURES:
+                raise
+            damping *= 30  # a shorter step is also a better conditioned one
+            continue
         if solved is None:
             break
-        point, error = solved, flow_error(study, solved.values) if ac else 0.0
+        error = flow_error(study, solved.values) if ac else 0.0
+        if error > _TRUSTED:
+            # Too far from where the tangents hold: stay, and try again with the limits it broke or a shorter step.
+            watching = problem.unwatched(solved)
+            setup, damping = watching or setup, damping * (3 if watching else 10)
+            if damping < _MOST_DAMPING and (watching or error < 0.9 * error_refused):
+                error_refused = np.inf if watching else error
+                continue
+        point, error_refused = solved, np.inf
         progress, merit_before = abs(merit_before - point.merit), point.merit
         tolerance = problem.tolerance(point.merit) if point.feasible else 1e-3 * abs(point.merit)
         if point.merit - give_up_above > max(tolerance, 3 * progress) or (
