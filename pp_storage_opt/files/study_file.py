@@ -35,11 +35,25 @@ _SECTIONS: dict[str, tuple[Callable[..., Any] | None, Callable[..., Any] | None]
 
 def read_study(path: str | Path) -> tuple[pandapowerNet, dict[str, Any]]:
     """The net that a study file describes, and its options for ``place``. Paths are relative to the file."""
-    file, folder = str(path), Path(path).parent
+    return build_net(parse_study(path), Path(path).parent, str(path))
+
+
+def parse_study(path: str | Path) -> dict[str, Any]:
+    """A study file's keys, not yet checked."""
     try:
-        study = tomllib.loads(decode(read_bytes(Path(path)), file))
+        return tomllib.loads(decode(read_bytes(Path(path)), str(path)))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"is not valid TOML: {error}", file) from error
+        raise InputError(f"is not valid TOML: {error}", str(path)) from error
+
+
+def named_files(study: Mapping[str, Any], folder: Path) -> list[Path]:
+    """The files that a checked study reads."""
+    entries = [entry for section in _SECTIONS for entry in _entries(study, section)]
+    return [folder / study["grid"], *(folder / str(entry["file"]) for entry in entries if "file" in entry)]
+
+
+def build_net(study: Mapping[str, Any], folder: Path, file: str) -> tuple[pandapowerNet, dict[str, Any]]:
+    """The net and the options of a parsed study. ``file`` names it in errors."""
     _check_keys(study, ["grid", "days", "controllers", "place", *_SECTIONS], file)
     if not isinstance(study.get("grid"), str):
         raise InputError('expected a grid, such as grid = "grid.json"', file)
@@ -50,12 +64,16 @@ def read_study(path: str | Path) -> tuple[pandapowerNet, dict[str, Any]]:
     if "days" in study:
         set_simbench_profiles(net, None if study["days"] == "all" else study["days"])
     for section in _SECTIONS:
-        entries = study.get(section, [])
-        for entry in entries if isinstance(entries, list) else [entries]:
+        for entry in _entries(study, section):
             _apply(net, section, entry, folder, f"{file} [{section}]")
         if section == "time" and study.get("controllers") is True:
             profiles_from_controllers(net)
     return net, options
+
+
+def _entries(study: Mapping[str, Any], section: str) -> list[Any]:
+    entries = study.get(section, [])
+    return entries if isinstance(entries, list) else [entries]
 
 
 def _apply(net: pandapowerNet, section: str, entry: Any, folder: Path, where: str) -> None:

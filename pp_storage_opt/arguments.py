@@ -1,0 +1,87 @@
+"""The arguments and help of the ``pp-storage-opt`` command."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from pathlib import Path
+from typing import Any
+
+from ._version import __version__
+
+# The options of ``place``: (type, help)
+PLACE_OPTIONS: dict[str, tuple[type, str]] = {
+    "objective": (str, "cost (default), investment, losses, exchange or capacity"),
+    "formulation": (str, "ac (default), socp or dc"),
+    "n_units": (int, "the exact number of whole units"),
+    "max_sites": (int, "the most sites"),
+    "max_total_e_mwh": (float, "a cap on the energy built"),
+    "budget_eur": (float, "a cap on the investment"),
+    "discount_rate": (float, "a fraction per year"),
+    "years": (int, "a horizon, over which the steps repeat once a year"),
+    "load_growth": (float, "a fraction per year; needs --years"),
+    "inflation": (float, "a fraction per year; needs --years"),
+    "loss_cost_eur_per_mwh": (float, "an extra cost on grid losses"),
+    "gap": (float, "where to stop, as a share of the saving"),
+    "time_limit_s": (float, "return the best plan found by then"),
+    "solver": (str, "a solver's name; by default chosen to suit the problem"),
+    "method": (str, "auto (default), single or decomposed"),
+    "typical_periods": (int, "size the storage on this many representative periods"),
+}
+_EXIT_CODES = (
+    "Exit codes: 0 done, 2 bad input, 3 infeasible, 4 not confirmed by the power flow, 5 solver failure, "
+    "6 time limit without a plan, 130 interrupted."
+)
+
+
+def build_parser() -> ArgumentParser:
+    """The parser; it sets ``command`` to the subcommand's name."""
+    parser = ArgumentParser(
+        "pp-storage-opt", epilog=_EXIT_CODES,
+        description="Site and size storage in a pandapower grid. To start: pp-storage-opt example, then place.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def add(name: str, text: str) -> ArgumentParser:
+        command = commands.add_parser(name, help=text, description=text, epilog=_EXIT_CODES)
+        command.add_argument("--json", action="store_true", help="print the result or the error as JSON")
+        return command
+
+    _add_study(add("place", "Choose storage, check it by power flow, and write the results."))
+    add("validate", "Run the plan in a planned net through the power flow.").add_argument(
+        "net", nargs="?", default="results/net.json", help="a planned net (default: %(default)s)"
+    )
+    add("example", "Write a small study to start from.").add_argument(
+        "folder", nargs="?", type=Path, default=Path(), help="where to write it (default: here)"
+    )
+    return parser
+
+
+def _add_study(command: ArgumentParser) -> None:
+    command.add_argument(
+        "study", nargs="?", default="study.toml",
+        help="a study file (default: %(default)s) or a grid: a .json, .xlsx, .m or .mat file, simbench:CODE, "
+        "or a name from pandapower.networks",
+    )
+    command.add_argument("--days", type=_days, help="SimBench days from 0, such as 140, 10,140-146 or all")
+    command.add_argument(
+        "--storage", metavar="TYPE",
+        help="the standard type offered at every load bus if there are no candidates (default: li_ion)",
+    )
+    command.add_argument(
+        "-o", "--output", type=Path, metavar="FOLDER",
+        help="where to write (default: results, beside the study file or here)",
+    )
+    options = command.add_argument_group("options of place, which override the study file's")
+    for name, (kind, text) in PLACE_OPTIONS.items():
+        flag = "--" + name.replace("_", "-")
+        options.add_argument(flag, type=kind, help=text, metavar="NAME" if kind is str else "N")
+
+
+def _days(text: str) -> Any:
+    if text == "all":
+        return text
+    spans = [part.strip().split("-") for part in text.split(",")]
+    if not all(len(span) <= 2 and all(end.isdecimal() and len(end) <= 3 for end in span) for span in spans) or any(
+        int(span[0]) > int(span[-1]) for span in spans
+    ):
+        raise ArgumentTypeError(f"expected days such as 140, 10,140-146 or all, got '{text}'")
+    return [day for span in spans for day in range(int(span[0]), int(span[-1]) + 1)]

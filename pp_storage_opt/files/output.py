@@ -1,0 +1,30 @@
+"""Writing a command's files: whole or not at all, and never over an input."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ..errors import InputError
+
+
+def check_targets(targets: Iterable[Path], inputs: list[Path]) -> None:
+    """Refuse what could not or must not be written, before any long work."""
+    for target in targets:
+        if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
+            raise InputError("is an input and is not overwritten; choose another --output", str(target))
+        if target.is_dir():
+            raise InputError("is a folder; choose another --output", str(target))
+        folder = next(parent for parent in target.absolute().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError("is not a folder that can be written to; choose another --output", str(folder))
+
+
+def write_files(folder: Path, writers: Mapping[str, Callable[[str], Any]]) -> list[Path]:
+    """Let each writer fill a draft, and move the drafts into ``folder`` once all are complete."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
+        for name, write in writers.items():
+            write(str(Path(drafts, name)))
+        return [Path(drafts, name).replace(folder / name) for name in writers]

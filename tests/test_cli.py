@@ -1,0 +1,69 @@
+import json
+from pathlib import Path
+
+import pandapower as pp
+import pytest
+
+import pp_storage_opt as pso
+from pp_storage_opt.cli import main
+from pp_storage_opt.files.output import write_files
+
+
+@pytest.fixture(autouse=True)
+def example(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["example"]) == 0
+    capsys.readouterr()
+
+
+def test_example_is_placed_and_validated(capsys):
+    assert main(["place", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    net = pso.read_grid("results/net.json")
+    assert result["validation"]["ok"]
+    assert [site["bus"] for site in result["sites"]] == net.storage.bus.tolist() != []
+    assert main(["validate"]) == 0
+    net.trafo["max_loading_percent"] = 10.0
+    pp.to_json(net, "tight.json")
+    assert main(["validate", "tight.json"]) == 4
+    assert "LIMITS ARE BROKEN" in capsys.readouterr().out
+
+
+def test_grid_gets_candidates_at_its_loads():
+    assert main(["place", "case9", "--storage", "flywheel", "--formulation", "socp", "-o", "out"]) in (0, 4)
+    net = pso.read_grid("out/net.json")
+    assert net.storage_candidate.bus.tolist() == net.load.bus.tolist()
+    assert set(net.storage_candidate.std_type) == {"flywheel"}
+
+
+def test_infeasible_study_writes_nothing(capsys):
+    assert main(["place", "--max-total-e-mwh", "0.001", "--json"]) == 3
+    assert json.loads(capsys.readouterr().out)["error"] == "InfeasibleError"
+    assert not Path("results").exists()
+
+
+@pytest.mark.parametrize(("arguments", "message"), [
+    ("example", "exists already"),
+    ("place missing.toml", "cannot be read"),
+    ("place --objective cots", "Did you mean 'cost'"),
+    ("place simbench:1-LV-rural1--2-sw", "needs --days"),
+    ("place -o loads.csv", "not a folder"),
+    ("validate grid.json", "holds no plan"),
+])
+def test_mistakes_are_named(capsys, arguments, message):
+    assert main(arguments.split()) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_input_is_never_overwritten(capsys):
+    before = Path("grid.json").rename("net.json").read_bytes()
+    assert main(["place", "net.json", "-o", "."]) == 2
+    assert "is an input" in capsys.readouterr().err
+    assert Path("net.json").read_bytes() == before
+
+
+def test_failed_write_keeps_the_earlier_files(tmp_path):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(ZeroDivisionError):
+        write_files(tmp_path, {"loads.csv": lambda path: Path(path).write_text("new"), "b": lambda path: 1 / 0})
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
