@@ -1,0 +1,48 @@
+"""The command line that the benchmarks share: a fresh process per name, and a Markdown table."""
+
+import argparse
+import subprocess
+import sys
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(module: str, names: Collection[str], header: list[str], measure: Callable[[str, float], list[str]]) -> None:
+    """Print a row of ``measure(name, time_limit_s)`` per name. The exit code is 1 if any failed."""
+    parser = argparse.ArgumentParser(prog=f"python -m {module}", epilog=f"names: {', '.join(names)}")
+    parser.add_argument("names", nargs="*", help="default: all")
+    parser.add_argument("--time-limit", type=float, default=120, help="seconds for each place (default: 120)")
+    parser.add_argument("--in-process", action="store_true", help="measure here, and show any traceback")
+    args = parser.parse_args()
+    if unknown := set(args.names) - set(names):
+        parser.error(f"unknown names: {', '.join(sorted(unknown))}")
+    if args.in_process:
+        for name in args.names or names:
+            _print_row([name, *measure(name, args.time_limit)])
+        return
+    _print_row(header)
+    _print_row(["---"] * len(header))
+    succeeded = [_in_fresh_process(module, name, args.time_limit) for name in args.names or names]
+    sys.exit(not all(succeeded))
+
+
+def _in_fresh_process(module: str, name: str, time_limit_s: float) -> bool:
+    command = [sys.executable, "-m", module, name, "--in-process", f"--time-limit={time_limit_s}"]
+    patience_s = 2 * time_limit_s + 60  # loading and the power flows come on top of the limit
+    try:
+        done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=patience_s)
+    except subprocess.TimeoutExpired:
+        _print_row([name, f"FAILED: stopped after {patience_s:g} s"])
+        return False
+    if done.returncode:
+        print(done.stderr, file=sys.stderr)
+        _print_row([name, f"FAILED with exit code {done.returncode}"])
+        return False
+    print(done.stdout.splitlines()[-1], flush=True)
+    return True
+
+
+def _print_row(cells: list[str]) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
