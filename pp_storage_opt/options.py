@@ -53,8 +53,8 @@ class Options:
         for name, value in (*limits, ("budget_eur", self.budget_eur), ("time_limit_s", self.time_limit_s)):
             if value is not None and value != inf:
                 _check_number(name, value, 0)
-        for name, least in (("gap", 0), ("discount_rate", 0), ("load_growth", -0.99), ("inflation", -0.99)):
-            _check_number(name, getattr(self, name), least, most=1)
+        for name, lowest in (("gap", 0), ("discount_rate", 0), ("load_growth", -0.99), ("inflation", -0.99)):
+            _check_number(name, getattr(self, name), lowest, most=1)
         if self.years is None and (self.load_growth or self.inflation):
             raise InputError("load_growth and inflation need a horizon: set years")
         if self.extra is not None and not callable(self.extra):

@@ -11,12 +11,13 @@ from tqdm import tqdm
 
 from .errors import InfeasibleError, SolverError, TimeLimitError
 from .options import Options
+from .parallel import using
 from .results.assembly import assemble
 from .results.diagnosis import explain
 from .results.plan import Plan
 from .results.sites import forget_earlier_plan
 from .results.stored import plan_controllers, write_back
-from .solve.optimise import optimise
+from .solve.decomposition import solver_for
 from .solve.outcome import Outcome
 from .study.study import Study, build_study, read_inputs
 
@@ -41,6 +42,7 @@ def place(
     method: str = "auto",
     typical_periods: int | None = None,
     extra: Callable[[Any], Any] | None = None,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> Plan:
     """Choose where to build storage, how large, and how to run it.
@@ -65,6 +67,7 @@ def place(
         method: solve as a ``"single"`` problem or ``"decomposed"`` by period; ``"auto"`` chooses.
         typical_periods: size the storage on this many representative periods.
         extra: a function that adds to the Pyomo model.
+        executor: a ``concurrent.futures`` executor or a Dask client for the periods; by default all cores.
         progress: show progress; by default only on a terminal.
 
     Raises:
@@ -89,14 +92,16 @@ def place(
     read_s = monotonic() - started
 
     silent = None if progress is None else not progress
-    with tqdm(desc="place", bar_format="{desc}: {n} solves, {elapsed}{postfix}", disable=silent, leave=False) as bar:
+    layout = "{desc}: {n} solves, {elapsed}{postfix}"
+    with using(executor), tqdm(desc="place", bar_format=layout, disable=silent, leave=False) as bar:
 
         def report(text: str) -> None:
             bar.set_postfix_str(text, refresh=False)
             bar.update()
 
-        base = _without_storage(study, deadline, report, inputs.notes)
-        outcome = base if base and not study.units.offered.any() else _with_storage(study, base, deadline, report)
+        solve = solver_for(study, deadline, report)
+        base = _without_storage(study, solve, inputs.notes)
+        outcome = base if base and not study.units.offered.any() else _with_storage(study, solve, base)
         spent_s = monotonic() - started
         if not outcome.feasible:
             if outcome.timed_out and not outcome.proven_infeasible:
@@ -110,10 +115,10 @@ def place(
     return plan
 
 
-def _without_storage(study: Study, deadline: float, report: Callable[[str], None], notes: list[str]) -> Outcome | None:
+def _without_storage(study: Study, solve: Callable[..., Outcome], notes: list[str]) -> Outcome | None:
     """The base study; None if it has no operating point at all, which storage may yet give it."""
     try:
-        return optimise(study, offer=False, deadline=deadline, report=report)
+        return solve(offer=False)
     except (InfeasibleError, SolverError) as error:
         if isinstance(error, TimeLimitError) or not study.units.offered.any():
             raise
@@ -121,13 +126,13 @@ def _without_storage(study: Study, deadline: float, report: Callable[[str], None
         return None
 
 
-def _with_storage(study: Study, base: Outcome | None, deadline: float, report: Callable[[str], None]) -> Outcome:
+def _with_storage(study: Study, solve: Callable[..., Outcome], base: Outcome | None) -> Outcome:
     """Solve with the candidates. Where building nothing is allowed, the result is never worse than that."""
     reference = base.objective if base and base.feasible else nan
     if base is None or not base.feasible or study.options.n_units:
-        return optimise(study, reference=reference, deadline=deadline, report=report)
+        return solve(reference=reference)
     try:
-        outcome = optimise(study, reference=reference, deadline=deadline, report=report)
+        outcome = solve(reference=reference)
     except TimeLimitError:
         return replace(base, bound=-inf, timed_out=True, build_s=0.0)
     if outcome.feasible and outcome.objective <= base.objective:

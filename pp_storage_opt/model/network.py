@@ -127,7 +127,9 @@ def _balance(b: Builder, study: Study, injections: Injections, kind: str, leavin
     b.constraint(
         f"balance_{kind}",
         range(len(leaving)),
-        lambda n: sum(leaving[n]) + drawn[n] + (change[n] if n in change else 0) - sum(injections.held[kind, n]) == 0,
+        lambda n: (
+            sum(leaving[n]) + drawn[n] + (change[n] if n in dependent else 0) - sum(injections.held[kind, n]) == 0
+        ),
         ("node",),
     )
     if not len(dependent):

@@ -126,7 +126,7 @@ class Expansion:
         present = self._present(rows)
         count, steps = int(present.sum()) * rows.parts, slice(present.shape[1])
         self._numbers[name] = np.where(present, (present.cumsum().reshape(present.shape) - 1) * rows.parts, -1)
-        used = present.any(axis=1)[rows.entry]
+        used = present[rows.entry].any(axis=1)
         entry, variable = rows.entry[used], rows.variable[used]
         live, row = present[entry], self._numbers[name][entry] + rows.part[used, None]
         value = rows.coefficient[used, None] * self._parameters[rows.parameter[used], steps]
@@ -182,6 +182,13 @@ class Expansion:
             values[name] = table[:, 0] if block.once else table
         return values
 
+    def selection(self, name: str, index: np.ndarray) -> tuple[sparse.csr_matrix, np.ndarray]:
+        """Some entries of a variable that is declared once for all elements, as ``matrix @ x + offset``."""
+        at = self.template.variables[name].first + index
+        free = np.flatnonzero(self._column[at, 0] >= 0)
+        matrix = sparse.csr_matrix((np.ones(len(free)), (free, self._column[at[free], 0])), (len(at), self._width))
+        return matrix, self._fixed[at, 0]
+
     def total(self, name: str, x: np.ndarray) -> float:
         """What a block of costs adds to the objective."""
         if name not in self._blocks:
@@ -206,13 +213,15 @@ class Expansion:
             table[self.template.rows[name].index] = self._row_duals(name, x, z)[self._numbers[name]]
         return table
 
-    def reduced_costs(self, names: tuple[str, ...], x: np.ndarray, z: np.ndarray) -> dict[str, np.ndarray]:
+    def reduced_costs(
+        self, names: tuple[str, ...], x: np.ndarray, z: np.ndarray, ignoring: str = ""
+    ) -> dict[str, np.ndarray]:
         """What one more of each variable would cost at the multipliers of the rows present, even if it is absent."""
         slopes, wanted = np.zeros(self._column.shape), np.zeros(len(self._column), dtype=bool)
         for name in names:
             wanted[self.template.variables[name].span] = True
         for name, rows in self.template.rows.items():
-            if (used := wanted[rows.variable]).any():
+            if ignoring not in rows.when and (used := wanted[rows.variable]).any():
                 numbers = self._numbers[name][rows.entry[used]]
                 steps = slice(numbers.shape[1])
                 dual = self._row_duals(name, x, z)[np.where(numbers >= 0, numbers + rows.part[used, None], -1)]

@@ -1,13 +1,14 @@
 """pandapower's power flow at every step of a schedule."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandapower as pp
 from pandapower import pandapowerNet
 
-from ..study.arrays import at_steps
+from ..parallel import run_all
+from ..study.arrays import at_steps, take_steps
 from ..study.conversion import converged, dc_flows, flows_at, node_demand, node_voltages, quiet
 from ..study.inputs import SCALED, Inputs
 from ..study.network import STRUCTURAL, Network
@@ -16,6 +17,7 @@ from ..tables.profiles import SWITCHES
 from .operation import SOC, Frames
 
 _PLAIN: dict[str, object] = {"numba": False, "lightsim2grid": False, "only_v_results": True}
+_STRETCH = 400
 _RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
 # runpp raises UserWarning for contradictory set points, and the others for a singular matrix.
 _FAILURES = (pp.LoadflowNotConverged, UserWarning, FloatingPointError, np.linalg.LinAlgError)
@@ -32,8 +34,19 @@ class Flow:
 
 
 def run_power_flows(inputs: Inputs, network: Network, schedule: Frames, dc: bool = False) -> Flow:
+    """Solve every step; long runs in stretches, side by side."""
+    net, count = working_copy(inputs.net), len(inputs.time)
+    tasks = [
+        (net, take_steps(network, steps), {key: frame.iloc[steps] for key, frame in schedule.items()}, len(steps), dc)
+        for steps in np.array_split(np.arange(count), -(-count // _STRETCH))
+    ]
+    flows = list(run_all(_run_stretch, tasks, heavy=count > 3 * _STRETCH))
+    return Flow(*(np.hstack([getattr(flow, field.name) for flow in flows]) for field in fields(Flow)))
+
+
+def _run_stretch(net: pandapowerNet, network: Network, schedule: Frames, steps: int, dc: bool) -> Flow:
     """Solve each step on a copy of the net. While the grid stays the same, its matrices are reused."""
-    net, steps = working_copy(inputs.net), len(inputs.time)
+    net = working_copy(net)
     settings = _prepare(net, schedule)
     rebuild = np.full(steps, len(net.dcline) > 0)
     for key, frame in schedule.items():

@@ -61,7 +61,7 @@ class Choice:
             below_most[parent[g]] += most[g]
         if (least > most).any():
             return None
-        for g in np.flatnonzero(parent >= 0):
+        for g in np.flatnonzero(parent >= 0).tolist():
             most[g] = min(most[g], most[parent[g]] - below_least[parent[g]] + least[g])
         allowed[owners[most[singles] == 0]] = False
         narrowed = Choice(self.counts, least, most, allowed)
@@ -70,6 +70,8 @@ class Choice:
     def series(self) -> dict[str, np.ndarray]:
         """The limits as the model's series: bounds for single candidates, and rows only where they add something."""
         parent, size = self.counts.parent, len(self.least)
+        if not size:
+            return {}
         below_least, below_most = (np.bincount(parent + 1, side, size + 1)[1:] for side in (self.least, self.most))
         rows = np.ones(size, dtype=bool)
         rows[self.singles] = False

@@ -16,7 +16,7 @@ from .bounds import proves_infeasible, tightened_bound
 from .choice import Choice
 from .outcome import Dispatch, Outcome
 from .physics import flow_error, losses
-from .problem import NEARLY_EXACT, Point, Problem, unbounded_storage
+from .problem import NEARLY_EXACT, Point, Problem, contradiction, unbounded_storage
 from .repair import repair
 from .search import Search, as_local_bound
 
@@ -37,13 +37,9 @@ def optimise(
     problem = Problem(study, reference, deadline, report)
     build_s = monotonic() - started
     root = Choice.root(study, problem.counts, offer)
-    relaxed = root and problem.relax(root, problem.first_setup())
-    if root is None or relaxed is None:
-        raise InfeasibleError(
-            "No plan exists, whatever the grid's limits (proven): the sizes, counts and caps contradict each other, "
-            "an existing storage cannot keep its level, or the grid cannot carry its load at any voltage.",
-            proven=True,
-        )
+    if root is None:
+        raise contradiction()
+    relaxed = problem.relaxed_root(root, problem.first_setup())
     best, bound, proven, timed_out = _best_point(problem, root, relaxed)
     if best.feasible and not timed_out:
         best = _fewest_sites(problem, best, bound)
@@ -53,7 +49,7 @@ def optimise(
     if best.feasible and endless.any():
         raise unbounded_storage(study, int(endless.argmax()))
     return Outcome(
-        _dispatch(problem, best),
+        dispatch_of(problem, best),
         best.objective,
         min(bound, best.objective),
         best.feasible,
@@ -68,12 +64,7 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, 
     study, bound = problem.study, relaxed.bound
 
     def local(choice: Choice, start: Point, _: float = inf) -> Point | None:
-        """Repair. A relaxed point that invents losses is a worse start than no flow at all."""
-        rough = problem.is_rough(start)
-        with suppress(SolverError if monotonic() < problem.deadline else ()):
-            if point := repair(problem, choice, start, flat=rough):
-                return as_local_bound(point)
-        return as_local_bound(repair(problem, choice, start, flat=not rough))
+        return as_local_bound(_repair_from(problem, choice, start))
 
     def convex(choice: Choice, start: Point, cutoff: float) -> Point | None:
         return problem.relax(choice, replace(start.setup, held=start.built | ~study.units.offered), cutoff)
@@ -88,7 +79,7 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, 
     if continuous and problem.is_rough(relaxed):
         relaxed = problem.relax(root, continuous.setup) or relaxed
         bound = max(bound, relaxed.bound)
-    repaired = Search(problem, local, root)
+    nearby = Search(problem, local, root)
     if continuous is None or continuous.merit - bound < 3 * problem.tolerance(continuous.merit):
         search = Search(problem, convex, root)
         most_nodes = max(20, _PROOF_WORK // max(study.size, 400))
@@ -96,9 +87,9 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, 
         if search.best:
             # A plan that was found in time is always finished and checked.
             deadline, problem.deadline = problem.deadline, inf
-            repaired.offer(local(search.best.choice, search.best))
+            nearby.offer(local(search.best.choice, search.best))
             problem.deadline = deadline
-            best, closed = repaired.best, bound >= search.cutoff - problem.tolerance(bound)
+            best, closed = nearby.best, bound >= search.cutoff - problem.tolerance(bound)
             faithful = best and best.feasible and best.merit - search.best.merit < problem.tolerance(best.merit)
             if best and (faithful or search.timed_out or not search.best.feasible):
                 return best, bound, closed and not search.best.feasible, search.timed_out
@@ -107,12 +98,26 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, 
                 "No whole number of units and sites meets the size limits and caps (proven).", proven=True
             )
     trials = max(4, _LOCAL_WORK // max(study.size, 500))
-    with suppress(TimeLimitError if repaired.best else ()):
-        repaired.branch(continuous or _settled(local(root, relaxed)), max(2, trials // 8))
-        repaired.swap(trials)
-    if repaired.best is None and repaired.timed_out:
+    with suppress(TimeLimitError):
+        nearby.branch(continuous or _settled(local(root, relaxed)), max(2, trials // 8))
+        nearby.swap(trials)
+    if nearby.best is None and monotonic() > problem.deadline:
         raise TimeLimitError("time_limit_s passed before there was a plan; allow more time")
-    return _settled(repaired.best), bound, False, monotonic() > problem.deadline
+    return _settled(nearby.best), bound, False, monotonic() > problem.deadline
+
+
+def _repair_from(problem: Problem, choice: Choice, start: Point) -> Point | None:
+    """Try both starts. A relaxed point that invents losses is a worse one than no flow at all."""
+    rough = problem.is_rough(start)
+    with suppress(SolverError):
+        if point := repair(problem, choice, start, flat=rough):
+            return point
+    return repair(problem, choice, start, flat=not rough)
+
+
+def repaired(problem: Problem, choice: Choice, start: Point) -> Point:
+    """The repaired point, or an error."""
+    return _settled(_repair_from(problem, choice, start))
 
 
 def _settled(point: Point | None) -> Point:
@@ -152,7 +157,8 @@ def _fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
     return best
 
 
-def _dispatch(problem: Problem, point: Point) -> Dispatch:
+def dispatch_of(problem: Problem, point: Point) -> Dispatch:
+    """A point's sizes and operation, without units of rounding-error size."""
     study, values = problem.study, point.values
     units, dc = study.units, study.options.formulation == "dc"
     built = point.built | ~units.offered

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InfeasibleError, InputError
 from ..model.build import build_model
 from ..model.objective import TIE_BREAKS, typical_size
 from ..model.storage import size_caps
@@ -46,6 +46,7 @@ class Point:
     setup: Setup
     values: Mapping[str, np.ndarray]
     costs: Mapping[str, np.ndarray]  # reduced costs of the storage variables
+    outer_costs: Mapping[str, np.ndarray]  # the same without each unit's own constraints: the prices that it sees
     price: np.ndarray
     curvature: np.ndarray
     objective: float
@@ -58,6 +59,12 @@ class Point:
     def built(self) -> np.ndarray:
         """The units of more than rounding-error size."""
         return np.maximum(self.values["e"], self.values["p"]) > DUST
+
+    @property
+    def sizeable(self) -> np.ndarray:
+        """The units that are not small beside the largest."""
+        size = self.values["e"] + self.values["p"]
+        return self.built & (size > 1e-3 * size.max(initial=0))
 
 
 class Problem:
@@ -123,6 +130,7 @@ class Problem:
             setup,
             values,
             model.reduced_costs(_PRICED, x, z),
+            model.reduced_costs(_PRICED[:3], x, z, ignoring="held"),
             model.duals("balance_p", nodes, x, z),
             model.duals("current_tangent", branches, x, z),
             objective,
@@ -179,13 +187,16 @@ class Problem:
             return outside, 0.0
         e, p = point.values["e"], point.values["p"]
         largest = [k for k in np.argsort(-e)[:2] if p[k] > DUST]
-        rank, profit = best_profit(
+        rank, profit, per_energy = best_profit(
             self.study, outside, costs, e[largest] / p[largest], 1e-7 * self.size, caps or self.caps
         )
         options = self.study.options
         most = min(len(outside) if cap is None else cap for cap in (options.max_sites, options.n_units))
         order = np.argsort(-rank, kind="stable")
-        return outside[order[profit[order] > 0]], float(np.sort(profit)[::-1][:most].sum())
+        saving, total = float(np.sort(profit)[::-1][:most].sum()), options.max_total_e_mwh
+        if total is not None and not isinstance(total, Mapping) and 0 < total < np.inf:
+            saving = min(saving, total / self.study.network.base_mva * per_energy.max())
+        return outside[order[profit[order] > 0]], saving
 
     def entered(self, point: Point, setup: Setup, paying: np.ndarray) -> Setup:
         """The setup with the best of the paying units, and a few of the others, which are in other places."""
@@ -225,7 +236,7 @@ class Problem:
             if bound < cutoff and point.bound - bound > max(enough, 0.2 * self.tolerance(point.merit)) and len(paying):
                 # Empty units leave only while there is progress, so that the loop ends.
                 progress, merit = merit - point.merit > 0.2 * self.tolerance(point.merit), point.merit
-                held = point.built | ~self.study.units.offered if progress else point.setup.held
+                held = point.sizeable | ~self.study.units.offered if progress else point.setup.held
                 setup = self.entered(point, replace(point.setup, held=held), paying)
             elif bound < cutoff and not rough and (stricter := self.stricter(point, excess)):
                 setup, excess = stricter, point.excess
@@ -233,8 +244,23 @@ class Problem:
                 return replace(point, bound=bound)
         return None
 
+    def relaxed_root(self, choice: Choice, setup: Setup) -> Point:
+        """``relax``, where no solution is the end of the study."""
+        if (point := self.relax(choice, setup)) is None:
+            raise contradiction()
+        return point
+
+
+def contradiction() -> InfeasibleError:
+    """The error for hard constraints that exclude each other."""
+    return InfeasibleError(
+        "No plan exists, whatever the grid's limits (proven): the sizes, counts and caps contradict each other, "
+        "an existing storage cannot keep its level, or the grid cannot carry its load at any voltage.",
+        proven=True,
+    )
+
 
 def unbounded_storage(study: Study, unit: int) -> InputError:
     """The error for a candidate whose profit grows without end."""
-    cause = "the profit is unbounded, as more storage always pays. Give it max_e_mwh or max_p_mw, a higher capex, or a budget"
+    cause = "the profit is unbounded, as more storage always pays. Set max_e_mwh, max_p_mw, a capex or a budget"
     return InputError(cause, "storage_candidate", study.units.label[unit], "max_e_mwh")

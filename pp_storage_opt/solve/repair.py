@@ -35,7 +35,7 @@ def repair(
     failures, error_refused = 0, np.inf
     best, merit_at_entry, merit_at_flip = None, np.inf, np.inf
     if not flat and start.curvature.any():
-        direction = _fixed(problem, start, direction, _burning(start), everywhere=False)
+        direction = _fixed(problem, start, direction, burning(start), everywhere=False)
     for round_ in range(_MOST_SOLVES):
         try:
             solved = problem.solve(choice, setup, _changes(problem, point, direction, damping))
@@ -62,12 +62,12 @@ def repair(
         ):
             break
         watching = problem.unwatched(point)
-        setup, burning = watching or point.setup, _burning(point)
-        clean = error < EXACT and not watching and not burning.any()
+        setup, burns = watching or point.setup, burning(point)
+        clean = error < EXACT and not watching and not burns.any()
         if clean and (best is None or (not point.feasible, point.merit) < (not best.feasible, best.merit)):
             best = point
-        changed = bool(watching) or burning.any()
-        direction = _fixed(problem, point, direction, burning, everywhere=round_ > 8)
+        changed = bool(watching) or burns.any()
+        direction = _fixed(problem, point, direction, burns, everywhere=round_ > 8)
         if not watching and (error < 1e-2 or not point.feasible) and round_ < _MOST_SOLVES / 2:
             paying = (
                 _worth_entering(problem, point, tried, tolerance)
@@ -124,7 +124,7 @@ def _changes(problem: Problem, point: Point, direction: np.ndarray, damping: flo
     return changes
 
 
-def _burning(point: Point) -> np.ndarray:
+def burning(point: Point) -> np.ndarray:
     """Where a unit charges and discharges at once, which wastes energy as no real unit can."""
     return np.minimum(point.values["charge"], point.values["discharge"]) > _IDLE
 
@@ -133,13 +133,13 @@ def _unit_price(problem: Problem, point: Point) -> np.ndarray:
     return point.price[problem.study.units.node, np.arange(point.price.shape[1])]
 
 
-def _fixed(problem: Problem, point: Point, direction: np.ndarray, burning: np.ndarray, everywhere: bool) -> np.ndarray:
+def _fixed(problem: Problem, point: Point, direction: np.ndarray, burns: np.ndarray, everywhere: bool) -> np.ndarray:
     """Fix directions (+1 charges) where burning occurs or would pay, which it does at a negative price."""
     net, negative = (
         point.values["charge"] - point.values["discharge"],
         _unit_price(problem, point) < -1e-3 * problem.step_size,
     )
-    fix = burning | negative | (everywhere & burning.any(axis=1, keepdims=True))
+    fix = burns | negative | (everywhere & burns.any(axis=1, keepdims=True))
     kept = np.where(point.built[:, None], direction, 0)
     return np.where(fix & (kept == 0), np.where(net < -_IDLE, -1, 1), kept)
 

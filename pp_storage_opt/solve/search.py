@@ -49,7 +49,7 @@ class Search:
         """Solve choices side by side. The results do not depend on the number of cores."""
         cutoff = self.cutoff
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            return list(pool.map(lambda task: self.oracle(*task, cutoff), tasks))
+            return list(pool.map(lambda task: self.oracle(task[0], task[1], cutoff), tasks))
 
     def fixed(self, numbers: np.ndarray) -> Choice | None:
         """The choice with these numbers for the single candidates, unless it was tried before."""
@@ -101,7 +101,7 @@ class Search:
             while most_trials > 0 and (best := self.best):
                 numbers = best.choice.least[self.root.singles]
                 sites, empty = np.unique(owners[numbers > 0]), np.setdiff1d(owners, owners[numbers > 0])
-                tasks = []
+                tasks: list[tuple[Choice, Point]] = []
                 for _, site, other in sorted((apart(a, b), a, b) for a in sites for b in empty):
                     moved = np.where(owners == site, 0, numbers)
                     for slot in np.flatnonzero(owners == other):

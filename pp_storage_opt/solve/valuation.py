@@ -21,8 +21,8 @@ def best_profit(
     likely_h: np.ndarray,
     noise: float,
     caps: tuple[np.ndarray, np.ndarray],
-) -> tuple[np.ndarray, np.ndarray]:
-    """Upper bounds on each unit's profit: per unit of size, for ranking, and at its best size.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A figure to rank the units by, and upper bounds on each one's profit: at its best size, and per unit of energy.
 
     ``costs`` holds the reduced costs of the model's variables, and ``likely_h`` durations that deserve an exact value.
     """
@@ -37,7 +37,7 @@ def best_profit(
     hours = shortest if (shortest == longest).all() else np.clip(np.sort(grid), shortest, longest)
     a, b = np.zeros(hours.shape), np.zeros(hours.shape)
     for steps in time.periods:
-        per_e, per_p = _slopes(study, which, steps, costs, hours)
+        per_e, per_p = slopes(study, which, steps, costs, hours)
         a, b = a + per_e, b + per_p
     per_count = costs["count"][which, None]
     by_energy = np.isfinite(u.e_unit[which, None])
@@ -50,11 +50,12 @@ def best_profit(
         margin = (a[:, :, None] * rays[:, None, :] + b[:, :, None]).min(axis=1)
         extent = np.fmin(p_cap, e_cap / rays)
         gain = np.where(margin > noise * (1 + rays), margin * extent, 0).max(axis=1)
+        per_energy = np.where(margin > 0, margin / rays, 0).max(axis=1)
     profit = np.maximum(gain - costs["built"][which], 0)
-    return np.where(np.isfinite(profit), profit, (margin / (1 + rays)).max(axis=1)), profit
+    return np.where(np.isfinite(profit), profit, (margin / (1 + rays)).max(axis=1)), profit, per_energy
 
 
-def _slopes(
+def slopes(
     study: Study, which: np.ndarray, steps: np.ndarray, costs: Mapping[str, np.ndarray], hours: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """``a`` and ``b`` for one period, per unit and duration. Arrays inside are step × unit × duration."""
