@@ -89,10 +89,10 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, 
             deadline, problem.deadline = problem.deadline, inf
             nearby.offer(local(search.best.choice, search.best))
             problem.deadline = deadline
-            best, closed = nearby.best, bound >= search.cutoff - problem.tolerance(bound)
+            best = nearby.best
             faithful = best and best.feasible and best.merit - search.best.merit < problem.tolerance(best.merit)
             if best and (faithful or search.timed_out or not search.best.feasible):
-                return best, bound, closed and not search.best.feasible, search.timed_out
+                return best, bound, bound == inf, search.timed_out
         elif bound == inf:
             raise InfeasibleError(
                 "No whole number of units and sites meets the size limits and caps (proven).", proven=True

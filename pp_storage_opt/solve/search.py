@@ -32,9 +32,9 @@ class Search:
     @property
     def cutoff(self) -> float:
         """A part of the search with a bound above this cannot matter."""
-        if self.best is None:
+        if self.best is None or not self.best.feasible:
             return np.inf
-        return self.best.merit - (0.9 * self.problem.tolerance(self.best.merit) if self.best.feasible else 0)
+        return self.best.merit - 0.9 * self.problem.tolerance(self.best.merit)
 
     def offer(self, point: Point | None) -> bool:
         """Keep a whole-numbered point if it is the best so far."""
@@ -81,12 +81,19 @@ class Search:
                     closed = min(closed, bound)
                 else:
                     for child in self.solve_all([(choice, point) for choice in children]):
-                        if child is not None:
+                        # What breaks a limit even at a raised penalty holds no plan.
+                        if child is not None and (child.feasible or child.setup.severity == 0):
                             heapq.heappush(heap, (max(child.bound, bound), next(order), child))
                 taken = []
         except TimeLimitError:
             self.timed_out = True
-        return min([closed, self.best.merit if self.best else np.inf, *(entry[0] for entry in heap + taken)])
+        return min(
+            [
+                closed,
+                self.best.merit if self.best and self.best.feasible else np.inf,
+                *(entry[0] for entry in heap + taken),
+            ]
+        )
 
     def swap(self, most_trials: int) -> None:
         """Move each site to the nearest other candidates in turn, while that helps."""
