@@ -7,10 +7,12 @@ from .files.grid import read_grid
 from .files.readers import read_candidates, read_prices, read_profiles
 from .files.study_file import read_study
 from .place import place
+from .report.archive import load_plan
 from .results.controllers import create_controllers
 from .results.plan import Plan
 from .results.stored import validate
 from .results.validation import Validation
+from .sweep import Sweep, break_even_cost, compare, sweep
 from .tables.candidates import create_storage_candidate, create_storage_candidates
 from .tables.demand_response import create_demand_response
 from .tables.profiles import create_profile, drop_profiles, set_price
@@ -26,10 +28,13 @@ __all__ = [
     "Plan",
     "SolverError",
     "StudyWarning",
+    "Sweep",
     "TimeLimitError",
     "Validation",
     "__version__",
     "available_storage_std_types",
+    "break_even_cost",
+    "compare",
     "create_controllers",
     "create_demand_response",
     "create_profile",
@@ -38,6 +43,7 @@ __all__ = [
     "create_storage_std_type",
     "create_wind_profile",
     "drop_profiles",
+    "load_plan",
     "place",
     "profiles_from_controllers",
     "read_candidates",
@@ -48,5 +54,6 @@ __all__ = [
     "set_price",
     "set_simbench_profiles",
     "set_time_steps",
+    "sweep",
     "validate",
 ]

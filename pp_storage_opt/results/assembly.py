@@ -13,6 +13,7 @@ from ..study.study import Study
 from .costs import cost_parts
 from .operation import Operation, read_operation
 from .plan import Plan
+from .record import record_study
 from .sites import install, site_table
 from .validation import Validation, check_operation
 
@@ -65,5 +66,6 @@ def assemble(
         notes=list(dict.fromkeys(inputs.notes)),
         timings=pd.Series({**timings, "validating": monotonic() - started}, name="seconds"),
         options=options,
+        record=record_study(inputs, study, dispatch, base),
     )
     return plan, trial

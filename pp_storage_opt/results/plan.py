@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ..options import Options
+from ..report.methods import Reporting
 from .operation import Frames
+from .record import Record
 from .summary import summarise
 from .validation import Validation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Reporting):
     """Where to build storage, how to run it, what it costs, and what the power flow says. Print it for a summary.
 
     Attributes:
@@ -27,6 +29,7 @@ class Plan:
         prices: steps × bus; the change of the objective per MWh drawn there.
         notes: defaults that were assumed, and what is not modelled.
         timings: seconds spent building, solving and validating.
+        record: the grid, steps and inputs that the report shows.
     """
 
     sites: pd.DataFrame
@@ -44,6 +47,7 @@ class Plan:
     notes: list[str]
     timings: pd.Series
     options: Options
+    record: Record
 
     @property
     def cost_eur(self) -> float:

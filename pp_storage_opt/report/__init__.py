@@ -1,0 +1,1 @@
+"""A plan as charts, a page, a workbook and a file."""

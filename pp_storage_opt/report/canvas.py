@@ -1,0 +1,26 @@
+"""The look that all charts share."""
+
+from typing import Any
+
+BEFORE, AFTER, BROKEN, SITE = "#8a8f98", "#1667b1", "#c62828", "#1b8a5a"
+
+
+def axes(ax: Any, title: str, xlabel: str = "", ylabel: str = "") -> Any:
+    """The given axes or new ones, labelled."""
+    if ax is None:
+        from matplotlib import pyplot  # slow to import, and only charts need it
+
+        ax = pyplot.subplots(figsize=(7, 4), layout="constrained")[1]
+    ax.set_title(title, loc="left", fontsize=11, fontweight="bold")
+    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def legend(ax: Any, columns: int = 3, below: float = 0.2) -> Any:
+    """Put the legend under the chart, where it hides nothing."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -below), ncols=columns, frameon=False, fontsize=9,
+                  columnspacing=1, handlelength=1.4)
+    return ax

@@ -1,0 +1,70 @@
+"""The grid with its sites and broken limits."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from ..results.plan import Plan
+from ..results.record import Record
+from .canvas import BEFORE, BROKEN, SITE, axes, legend
+
+_MOST_LABELS = 8
+
+
+def plot_grid(plan: Plan, ax: Any = None, before: bool = False) -> Any:
+    """The sites, and in red what breaks a limit at any step."""
+    record, flow = plan.record, plan.base_validation if before else plan.validation
+    ax = axes(ax, "Grid without storage" if before else "Grid with storage")
+    ax.set_axis_off()
+    points, branches = _positions(record), record.branches
+
+    def draw(rows: pd.DataFrame, **style: Any) -> None:
+        ends = points.loc[rows.from_bus].to_numpy(), points.loc[rows.to_bus].to_numpy()
+        ax.plot(*np.stack([*ends, ends[0] * np.nan], axis=1).reshape(-1, 2).T, **style)
+
+    def mark(buses: Any, marker: str, **style: Any) -> None:
+        if len(buses):
+            ax.plot(*points.loc[buses].to_numpy().T, marker, **style)
+
+    draw(branches, color=BEFORE, linewidth=1)
+    mark(points.index, "o", color=BEFORE, markersize=3 if len(points) < 300 else 1)
+    mark(points.index[record.buses.ext_grid], "s", color="black", label="external grid")
+    if flow is not None:
+        broken = pd.MultiIndex.from_frame(flow.violations[["element", "element_index"]].drop_duplicates())
+        overloaded = branches[pd.MultiIndex.from_frame(branches[["element", "element_index"]]).isin(broken)]
+        if len(overloaded):
+            draw(overloaded, color=BROKEN, linewidth=3, marker=".", label="overloaded")
+        mark([index for element, index in broken if element == "bus"], "o", color=BROKEN, markersize=5,
+             label="voltage beyond limit")
+    if not before and len(plan.sites):
+        sizes = plan.sites.groupby("bus").e_mwh.sum()
+        ax.scatter(*points.loc[sizes.index].to_numpy().T, s=40 + 160 * sizes / max(sizes.max(), 1e-12), color=SITE,
+                   alpha=0.8, zorder=3, label="new storage, by bus")
+        for bus in sizes.nlargest(_MOST_LABELS).index:
+            ax.annotate(str(bus), tuple(points.loc[bus]), xytext=(7, 7), textcoords="offset points", color=SITE,
+                        fontweight="bold")
+    ax.margins(0.08)
+    return legend(ax, below=0)
+
+
+def _positions(record: Record) -> pd.DataFrame:
+    """The geodata if every bus has some; else a tree from the external grid."""
+    points = record.buses[["x", "y"]]
+    if points.notna().all(axis=None) and len(points.drop_duplicates()) > 1:
+        return points
+    graph = nx.Graph(zip(record.branches.from_bus, record.branches.to_bus, strict=True))
+    graph.add_nodes_from(points.index)
+    placed: dict[int, tuple[float, float]] = {}
+    leaves = 0
+    for root in (*points.index[record.buses.ext_grid], *points.index):
+        if root in placed:
+            continue
+        tree = nx.bfs_tree(graph, root)
+        depth = nx.shortest_path_length(tree, root)
+        for bus in nx.dfs_postorder_nodes(tree, root):
+            below = [placed[child][1] for child in tree[bus]]
+            leaves += not below
+            placed[bus] = depth[bus], sum(below) / len(below) if below else leaves
+    return pd.DataFrame.from_dict(placed, orient="index", columns=["x", "y"]).loc[points.index]

@@ -1,0 +1,207 @@
+"""What-if studies: ``place`` repeated on copies of a net."""
+
+from collections.abc import Callable, Iterable
+from copy import deepcopy
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import loky
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+from tqdm import tqdm
+
+from .errors import InfeasibleError, InputError, SolverError
+from .options import Options
+from .place import place
+from .report.canvas import AFTER, BROKEN, axes, legend
+from .report.workbook import write_sheets
+from .results.plan import Plan
+from .tables.columns import TABLES
+from .tables.frames import nearest, read_table
+
+Parameter = str | Callable[[pandapowerNet, Any], Any]
+Result = Plan | InfeasibleError | SolverError
+
+_CANDIDATES = "storage_candidate"
+_OPTIONS = [field.name for field in fields(Options)]
+_COSTS = ["capex_eur_per_mwh", "capex_eur_per_mw", "capex_eur_per_site", "opex_eur_per_mw_year"]
+_FACTORS = ("cost_factor", "sgen_factor", "load_factor")
+_FIGURES = {
+    "n_sites": "Sites [number]", "e_mwh": "Storage built [MWh]", "p_mw": "Storage built [MW]",
+    "capex_eur": "Investment [EUR]", "cost_eur_per_year": "Total cost [EUR/year]",
+    "saving_eur_per_year": "Net saving [EUR/year]", "payback_years": "Payback [years]",
+}
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """``table`` has a row per value. ``plans`` holds each row's plan, or None where ``message`` says why not."""
+
+    table: pd.DataFrame
+    plans: list[Plan | None]
+
+    def plot(self, column: str = "e_mwh", ax: Any = None) -> Any:
+        """A column of the table over the values. Crosses mark values without a plan."""
+        if column not in _FIGURES:
+            raise InputError(f"column: expected one of {', '.join(_FIGURES)}.{nearest(column, _FIGURES)}")
+        table, label = self.table, _FIGURES[column]
+        ax = axes(ax, label.split(" [")[0], str(table.index.name), label)
+        if pd.api.types.is_numeric_dtype(table.index):
+            table = table.sort_index()
+            x = table.index.to_numpy()
+            ax.plot(x, table[column], "o-", color=AFTER)
+        else:
+            x = np.arange(len(table))
+            ax.bar(x, table[column], color=AFTER)
+            ax.set_xticks(x, [str(value) for value in table.index])
+        if len(failed := x[table.e_mwh.isna().to_numpy()]):
+            ax.plot(failed, 0 * failed, "x", color=BROKEN, label="no plan", clip_on=False,
+                    transform=ax.get_xaxis_transform())
+        return legend(ax)
+
+    def to_excel(self, path: str | Path) -> None:
+        """Write the table."""
+        write_sheets({"Sweep": self.table.reset_index(allow_duplicates=True)}, path)
+
+    def __repr__(self) -> str:
+        return self.table.drop(columns="message").to_string(float_format="{:,.2f}".format, na_rep="-")
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(float_format="{:,.2f}".format, na_rep="-")
+
+
+def sweep(
+    net: pandapowerNet, parameter: Parameter, values: Iterable[Any], *, workers: int | None = None, **options: Any
+) -> Sweep:
+    """Run ``place`` once per value. The net does not change.
+
+    Args:
+        parameter: an option of ``place``; a column of ``storage_candidate``; ``"cost_factor"``, ``"sgen_factor"`` or
+            ``"load_factor"``, which multiply the storage's costs or the elements' power; or ``function(net, value)``.
+        workers: processes; by default one per core. 1 runs in this process.
+        options: for ``place``.
+    """
+    values = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
+    if not values:
+        raise InputError("values: expected a list of one or more")
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers: expected a whole number from 1, got {workers!r}")
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f"expected a pandapower net, got {type(net).__name__}")
+    progress = options.pop("progress", None)
+    known = [*_OPTIONS, *TABLES[_CANDIDATES], *_FACTORS]
+    if not callable(parameter) and (parameter not in known or parameter == "std_type"):
+        hint = "" if parameter == "std_type" else nearest(parameter, known)
+        raise InputError(f"cannot sweep {parameter!r}: expected an option, a candidate's value or a factor.{hint}")
+    if parameter in _OPTIONS:  # refuse a bad value before any solve
+        for value in values:
+            Options(**{"years": 1, str(parameter): value})
+    workers = min(workers or loky.cpu_count(), len(values))
+    jobs = [(net, parameter, value, options) for value in values]
+    bar = {"desc": "sweep", "total": len(jobs), "leave": False, "disable": None if progress is None else not progress}
+    if workers == 1:
+        results = list(tqdm(map(_run, jobs), **bar))
+    else:
+        pool = loky.ProcessPoolExecutor(workers, env={**_ONE_THREAD, "LOKY_MAX_CPU_COUNT": "1"})
+        try:
+            results = list(tqdm(pool.map(_run, jobs), **bar))
+        finally:
+            pool.shutdown(kill_workers=True)
+    name = parameter if isinstance(parameter, str) else "value"
+    table = pd.DataFrame(map(_row, results), pd.Index(values, name=name, tupleize_cols=False))
+    return Sweep(table, [result if isinstance(result, Plan) else None for result in results])
+
+
+def compare(net: pandapowerNet, *, workers: int | None = None, **options: Any) -> Sweep:
+    """The study with no flexibility, storage alone, demand response alone, and both. Savings are against the first."""
+
+    def keep(copy: pandapowerNet, case: str) -> None:
+        for table, label in ((_CANDIDATES, "storage"), ("demand_response", "demand response")):
+            if case not in (label, "both") and table in copy:
+                copy[table]["in_service"] = False
+
+    without_storage = {**options, "n_units": None}
+    plain = sweep(net, keep, ["none", "demand response"], workers=workers, **without_storage)
+    stored = sweep(net, keep, ["storage", "both"], workers=workers, **options)
+    table = pd.concat([plain.table, stored.table]).iloc[[0, 2, 1, 3]].rename_axis("flexibility")
+    table["saving_eur_per_year"] = table.cost_eur_per_year["none"] - table.cost_eur_per_year
+    return Sweep(table, [plain.plans[0], stored.plans[0], plain.plans[1], stored.plans[1]])
+
+
+def break_even_cost(net: pandapowerNet, *, tolerance: float = 0.01, **options: Any) -> pd.Series:
+    """The highest storage cost at which building any still pays.
+
+    Returns the ``cost_factor`` on all the candidates' investment and upkeep, and the costs that it gives the last
+    candidate to be built. The factor is 0 if storage does not pay at a thousandth of its cost.
+    """
+    if options.get("objective", "cost") != "cost" or options.get("n_units") is not None:
+        raise InputError("the break-even cost needs objective='cost' and no n_units")
+    if not 1e-4 <= tolerance <= 1:
+        raise InputError(f"tolerance: expected a fraction from 0.0001 to 1, got {tolerance!r}")
+    costs = read_table(net, _CANDIDATES)[_COSTS]
+    if not costs.any(axis=None):
+        raise InputError("the break-even cost needs candidates with a cost to scale", _CANDIDATES)
+    factor, found = 1.0, pd.Series(0.0, ["cost_factor", *_COSTS])
+    while factor > 9e-4:
+        plan = _run((net, "cost_factor", factor, options))
+        if not isinstance(plan, Plan):
+            raise plan
+        if np.isnan(plan.base_objective):
+            raise InputError("the grid is infeasible without storage, so storage is needed at any cost")
+        own = plan.costs["storage_capital"] + plan.costs["storage_upkeep"]
+        if own > 0 and plan.saving_eur > 0:
+            # Dinkelbach's step: the factor at which this plan saves nothing. Then see if another still pays above it.
+            factor *= 1 + plan.saving_eur / own
+            found[:] = factor * np.r_[1, costs.loc[plan.sites.capex_eur.idxmax()]]
+            factor *= 1 + tolerance
+        elif found.cost_factor:
+            break
+        else:
+            factor /= 4
+    return found
+
+
+def _run(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]]) -> Result:
+    net, parameter, value, options = job
+    options = {**options, "progress": False}
+    net = deepcopy(net)
+    if callable(parameter):
+        parameter(net, value)
+    elif parameter in _OPTIONS:
+        options[parameter] = value
+    elif parameter in _FACTORS:
+        _scale(net, parameter, value)
+    elif len(net.get(_CANDIDATES, ())):
+        net[_CANDIDATES][parameter] = value
+    else:
+        raise InputError(f"there are no candidates whose {parameter} could be set", _CANDIDATES)
+    try:
+        return place(net, **options)
+    except (InfeasibleError, SolverError) as error:
+        return error
+
+
+def _scale(net: pandapowerNet, parameter: str, factor: Any) -> None:
+    if not pd.api.types.is_number(factor) or not 0 <= factor < np.inf:
+        raise InputError(f"{parameter}: expected a number from 0, got {factor!r}")
+    if parameter == "cost_factor":
+        net[_CANDIDATES] = read_table(net, _CANDIDATES)
+        net[_CANDIDATES][_COSTS] *= factor
+        return
+    element = parameter.removesuffix("_factor")
+    net[element]["scaling"] *= factor
+    if len(links := net.get("profile_link", pd.DataFrame())):
+        links["factor"] *= np.where((links.element == element) & (links.variable == "scaling"), factor, 1.0)
+
+
+def _row(result: Result) -> dict[str, Any]:
+    if isinstance(result, Plan):
+        buses = " ".join(map(str, sorted(set(result.sites.bus))))
+        return {"status": result.status, **result.key_figures(), "objective": result.objective, "buses": buses,
+                "limits_hold": result.validation.ok, "message": ""}
+    status = "infeasible" if isinstance(result, InfeasibleError) else "failed"
+    return {"status": status, **dict.fromkeys([*_FIGURES, "objective"], np.nan), "buses": "", "limits_hold": False,
+            "message": str(result)}
