@@ -5,6 +5,7 @@ from pandapower import pandapowerNet
 from pandapower.control import ConstControl
 
 from ..errors import InputError
+from ..results.controllers import PlanControl
 from ..tables.frames import as_indices
 from ..tables.profiles import create_profile
 from .readers import all_or_nothing
@@ -19,7 +20,7 @@ def profiles_from_controllers(net: pandapowerNet) -> list[int]:
     taken = []
     with all_or_nothing(net) as draft:
         for row, control in net.controller.object[net.controller.in_service.astype(bool)].items():
-            if not isinstance(control, ConstControl) or control.data_source is None:
+            if not isinstance(control, ConstControl) or isinstance(control, PlanControl) or control.data_source is None:
                 continue
             if not isinstance(data := getattr(control.data_source, "df", None), pd.DataFrame):
                 raise InputError("expected a DFData as the data source", "controller", row)

@@ -3,10 +3,14 @@
 import inspect
 import io
 import json
+import re
+import sys
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandapower as pp
+import pandapower.control
 import pandapower.networks
 from pandapower import pandapowerNet
 from pandapower.converter.matpower import from_mpc
@@ -25,10 +29,8 @@ _CLASSES = {
     "pandas.core.indexes.base": "Index",
     "pandas.core.indexes.range": "RangeIndex",
     "pandapower.auxiliary": "pandapowerNet",
-    "pandapower.control.controller.const_control": "ConstControl",
-    "pandapower.control.controller.trafo.ContinuousTapControl": "ContinuousTapControl",
-    "pandapower.control.controller.trafo.DiscreteTapControl": "DiscreteTapControl",
-    "pandapower.control.util.characteristic": "Characteristic SplineCharacteristic",
+    "pandapower.timeseries.output_writer": "OutputWriter",
+    "pp_storage_opt.results.controllers": "PlanControl",
     "pandapower.timeseries.data_sources.frame_data": "DFData",
 }
 
@@ -67,7 +69,23 @@ def _load(path: Path, suffix: str, data: bytes) -> Any:
     if suffix == ".xlsx":
         _check_objects([cells.to_numpy().tolist() for cells in read_workbook(data, file).values()], file)
         return pp.from_excel(file)
-    return from_mpc(file)
+    if suffix == ".m":
+        import_extra("matpowercaseframes", "matpower")
+        # Only the matrices are parsed. Many feeders list kW and ohms there, and convert them in code below.
+        if code := re.search(r"^[^%\n]*\bmpc\.\w+\s*\(.*\)\s*=[^=].*", data.decode("latin-1"), re.MULTILINE):
+            cause = f"changes its data in code, which is not run: {code[0].strip()} Save it as .mat with savecase"
+            raise InputError(cause, file)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        net = from_mpc(file)
+    if not (net.bus.vn_kv > 0).all():
+        raise InputError("a bus has a baseKV of 0; give every bus its nominal voltage", file)
+    return net
+
+
+def _is_control_class(module: str, name: str) -> bool:
+    """Whether ``pandapower.control`` itself defines the class. Nothing is imported to find out."""
+    found = getattr(sys.modules.get(module), name, None)
+    return module.startswith("pandapower.control.") and inspect.isclass(found) and found.__module__ == module
 
 
 def _check_objects(value: Any, file: str) -> None:
@@ -84,7 +102,7 @@ def _check_objects(value: Any, file: str) -> None:
     elif isinstance(value, dict):
         if "_module" in value:
             module, name, content = str(value["_module"]), value.get("_class"), value.get("_object")
-            if name not in _CLASSES.get(module, "").split():
+            if name not in _CLASSES.get(module, "").split() and not _is_control_class(module, str(name)):
                 raise InputError(f"holds a {module}.{name}, which could run code; save the net without it", file)
             if name in ("DataFrame", "Series") and isinstance(content, str):
                 # pandas would also take another file's path, or looser JSON than was checked.

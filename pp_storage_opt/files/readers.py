@@ -1,30 +1,63 @@
 """Profiles, prices and candidates from CSV and Excel files. After an error the net is unchanged."""
 
-from collections.abc import Iterator
+import re
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import copy
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, StudyWarning
 from ..tables.candidates import create_storage_candidate
 from ..tables.columns import TABLES
 from ..tables.frames import nearest
 from ..tables.profiles import PROFILE_VARIABLES, create_profile, set_price
 from .numbers import UNITS, read_numbers, split_unit
 from .series import on_time_steps, read_series
-from .sheet import folded, read_sheet
+from .sheet import SeveralSheets, folded, read_sheet
 
 _TRUTH = {
     **dict.fromkeys(("true", "yes", "1", "wahr", "ja"), True),
     **dict.fromkeys(("false", "no", "0", "falsch", "nein"), False),
 }
+_REMARK = re.compile(r"(remark|comment|note|description|bemerkung|anmerkung|kommentar|notiz)(s|e|en)?\b")
+_Reader = TypeVar("_Reader", bound=Callable[..., Any])
 
 
+def _finds_sheet(reader: _Reader) -> _Reader:
+    """Let a reader take the only sheet of a workbook that it can read."""
+
+    @wraps(reader)
+    def read(net: pandapowerNet, path: str | Path, *args: Any, **options: Any) -> Any:
+        try:
+            return reader(net, path, *args, **options)
+        except SeveralSheets as error:
+            names = error.names
+        refusals = {}
+        for name in names:
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    reader(copy(net), path, *args, **{**options, "sheet": name})
+            except InputError as error:
+                refusals[name] = f"\n  {name}: {str(error).removeprefix(str(path)).lstrip(',: ')}"
+        fitting = [name for name in names if name not in refusals]
+        if not fitting:
+            raise InputError(f"no sheet can be read:{''.join(refusals.values())}", str(path))
+        if len(fitting) > 1:
+            raise InputError(f"set sheet to one of {', '.join(fitting)}", str(path))
+        warnings.warn(f"{path}: sheet {fitting[0]} is read, as no other fits", StudyWarning, stacklevel=2)
+        return reader(net, path, *args, **{**options, "sheet": fitting[0]})
+
+    return cast(_Reader, read)
+
+
+@_finds_sheet
 def read_profiles(
     net: pandapowerNet, path: str | Path, element: str = "load", variable: str = "p_mw", *, match: str | None = None,
     sheet: str | None = None, encoding: str | None = None, decimal: str | None = None, timezone: str | None = None,
@@ -46,6 +79,7 @@ def read_profiles(
         return create_profile(draft, element, variable, on_time_steps(draft, pd.DataFrame(columns), file))
 
 
+@_finds_sheet
 def read_prices(
     net: pandapowerNet, path: str | Path, import_column: str | None = None, export_column: str | None = None, *,
     ext_grid: Any = None, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None,
@@ -64,6 +98,7 @@ def read_prices(
         return set_price(draft, prices[:, 0], prices[:, -1], ext_grid)
 
 
+@_finds_sheet
 def read_candidates(
     net: pandapowerNet, path: str | Path, *, match: str | None = None, sheet: str | None = None,
     encoding: str | None = None, decimal: str | None = None,
@@ -72,6 +107,8 @@ def read_candidates(
     file, cells, declared = str(path), read_sheet(path, sheet, encoding), TABLES["storage_candidate"]
     headers, factors = {}, {}
     for header in cells:
+        if _REMARK.match(folded(header)):
+            continue
         name, factor = _candidate_column(header, file)
         if name in headers:
             raise InputError(f"{name} is given twice", file, column=header)

@@ -14,7 +14,9 @@ from .numbers import read_numbers
 from .sheet import folded, read_sheet
 from .stamps import read_stamps
 
-_TIME = re.compile(r"(time|timestamp|date|datetime|datum|zeit|uhrzeit|zeitstempel|mtu|start)\b|$")
+_TIME = re.compile(r"(time|timestamp|date|datetime|datum|zeit|uhrzeit|zeitstempel|mtu|start|unnamed: 0)\b|$")
+_FROM = re.compile(r"\b(from|von|begin|beginn|start)\b")
+_UNTIL = re.compile(r"\b(end|ende|endtime|to|until|bis)\b")
 
 
 def read_series(
@@ -23,8 +25,8 @@ def read_series(
 ) -> pd.DataFrame:
     """The file's numbers, indexed by time if it has a time column. ``columns`` picks some by their header's start."""
     file, cells = str(path), read_sheet(path, sheet, encoding)
-    times = [name for name in cells if _TIME.match(folded(name))]
-    names = [name for name in cells if name not in times]
+    times, unused = _time_columns(cells, file)
+    names = [name for name in cells if name not in times + unused]
     if columns:
         picked = [[name for name in names if folded(name).startswith(folded(start))] for start in columns]
         for start, found in zip(columns, picked, strict=True):
@@ -45,6 +47,23 @@ def read_series(
             where = f", at {', '.join(map(str, values.index[gaps][:5]))}" if times else ""
             raise InputError(f"{gaps.sum()} values are missing{where}", file, cells.index[gaps][0], name)
     return values[names]
+
+
+def _time_columns(cells: pd.DataFrame, file: str) -> tuple[list[str], list[str]]:
+    """The columns that give each step's start, and those that only give its end or count the rows."""
+    starts, ends, counters = [], [], []
+    for name in cells:
+        words = folded(name).replace("_", " ")
+        holds_times = re.search(r"\d:\d\d|\d[./-]\d+[./-]\d", str(cells[name].iloc[0]))
+        if words in ("", "unnamed: 0") and list(map(str, cells[name])) == list(map(str, range(len(cells)))):
+            counters.append(name)
+        elif holds_times and _UNTIL.search(words) and not _FROM.search(words):
+            ends.append(name)
+        elif _TIME.match(folded(name)) or (holds_times and (_TIME.match(words) or _FROM.search(words))):
+            starts.append(name)
+    if ends and not starts:
+        raise InputError("gives only the end of each step; add a column with its start", file, column=ends[0])
+    return starts, ends + counters
 
 
 def _is_remark(cells: pd.Series, file: str) -> bool:

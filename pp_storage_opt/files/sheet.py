@@ -14,9 +14,16 @@ import pandas as pd
 
 from ..errors import InputError, StudyWarning
 from ..tables.frames import nearest
+from .numbers import UNITS, split_unit
 
 MAX_FILE_MB = 200
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+
+
+class SeveralSheets(InputError):
+    """No sheet was named, and each of ``names`` holds something."""
+
+    names: list[str]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -64,10 +71,12 @@ def read_sheet(path: str | Path, sheet: str | None = None, encoding: str | None 
         raise InputError("expected a header and at least one row of values", file)
     filled = cells.notna().sum(axis=1)
     # A title is narrower than the table; the header may lack the name of its first column.
-    is_header = (filled >= filled.median()) | ((filled > 1) & cells.iloc[:, 1:].notna().all(axis=1))
+    is_header = (filled >= filled.median()) | (cells.iloc[:, 1:].notna().all(axis=1) & (cells.shape[1] > 1))
     header = is_header.idxmax()
     body = cells.loc[header + 1:]
     names = ["" if pd.isna(name) else str(name).removesuffix(".0") for name in cells.loc[header]]
+    if len(body) and (with_units := _with_units(names, body.iloc[0])):
+        names, body = with_units, body.iloc[1:]
     for position, name in enumerate(names):
         if name and names.count(name) > 1:
             raise InputError("the column occurs twice", file, header, name)
@@ -77,6 +86,19 @@ def read_sheet(path: str | Path, sheet: str | None = None, encoding: str | None 
     if body.empty:
         raise InputError("there are no values below the header", file, header)
     return body.astype(object).where(body.notna(), None)
+
+
+def _with_units(names: list[str], row: pd.Series) -> list[str] | None:
+    """The headers with the units of the row below them; None if that row holds anything else."""
+    units = ["" if pd.isna(cell) else str(cell).strip("[]() ") for cell in row]
+    known = [split_unit(f"[{unit}]")[1] in UNITS for unit in units]
+    if not any(known) or any(character.isdigit() for unit in units for character in unit):
+        return None
+    # An unknown unit is kept too, so that it is refused and not taken for pandapower's.
+    return [
+        f"{name} [{unit}]" if name and unit.strip("-") and (is_known or at or "UTC" in unit) else name
+        for at, (name, unit, is_known) in enumerate(zip(names, units, known, strict=True))
+    ]
 
 
 def _csv(text: str, file: str) -> list[list[str]]:
@@ -107,6 +129,11 @@ def read_workbook(data: bytes, file: str) -> dict[str, pd.DataFrame]:
 def _workbook(data: bytes, file: str, sheet: str | None) -> list[list[Any]]:
     sheets = read_workbook(data, file)
     names = [name for name, cells in sheets.items() if cells.size and (not sheet or folded(name) == folded(sheet))]
+    cause = f"set sheet to one of {', '.join(sheets)}."
+    if len(names) > 1 and not sheet:
+        error = SeveralSheets(cause, file)
+        error.names = names
+        raise error
     if len(names) != 1:
-        raise InputError(f"set sheet to one of {', '.join(sheets)}.{nearest(sheet, sheets)}", file)
+        raise InputError(cause + nearest(sheet, sheets), file)
     return sheets[names[0]].to_numpy().tolist()

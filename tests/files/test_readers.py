@@ -97,3 +97,45 @@ def test_remarks_are_skipped_with_a_warning(net, saved):
     with pytest.warns(pso.StudyWarning, match="Remarks"):
         pso.read_profiles(net, saved("Mühle,Remarks\n1,checked\n2,checked\n"))
     assert profile(net) == [1, 2]
+
+
+@pytest.mark.parametrize("text", [
+    CLEAN.replace("time", ""),
+    CLEAN.replace(" [kW]", "\n,kW"),
+    CLEAN.replace(" [kW]", "\nhh:mm,[kW]"),
+    "Start time,End time,Mühle [kW]\n2030-06-01 00:00,2030-06-01 00:30,1200.5\n2030-06-01 00:30,2030-06-01 01:00,80",
+    "Datum;von;bis;Mühle [kW]\n01.06.2030;00:00;00:30;1200,5\n01.06.2030;00:30;01:00;80",
+    ",time,Mühle [kW]\n0,2030-06-01 00:00,1200.5\n1,2030-06-01 00:30,80",
+])
+def test_layouts_agree(net, saved, text):
+    pso.read_profiles(net, saved(text))
+    assert profile(net) == pytest.approx([1.2005, 0.08])
+    assert net.time_step.time[1] == "2030-06-01T00:30:00"
+
+
+def test_end_times_alone_are_refused(net, saved):
+    with pytest.raises(pso.InputError, match="only the end"):
+        pso.read_profiles(net, saved(CLEAN.replace("time", "End time")))
+
+
+def test_candidates_with_remarks_and_units(net, saved):
+    pso.read_candidates(net, saved("bus,max_e,Remarks\n,kWh,\nYard,500,behind gate 2\n"))
+    assert net.storage_candidate.max_e_mwh.tolist() == [0.5]
+
+
+def test_the_only_fitting_sheet_is_read(net, tmp_path):
+    def save(*names):
+        with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+            pd.DataFrame({"About": ["Meter export"]}).to_excel(book, sheet_name="Info", index=False)
+            for name in names:
+                pd.DataFrame({"Mühle": [1, 2]}).to_excel(book, sheet_name=name, index=False)
+        return tmp_path / "a.xlsx"
+
+    with pytest.raises(pso.InputError, match="one of May, June"):
+        pso.read_profiles(net, save("May", "June"))
+    with pytest.raises(pso.InputError, match="(?s)no sheet can be read.*May: column Mühle"):
+        pso.read_candidates(net, save("May"))
+    assert "time_step" not in net
+    with pytest.warns(pso.StudyWarning, match="sheet May is read"):
+        pso.read_profiles(net, save("May"))
+    assert profile(net) == [1, 2]
