@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InfeasibleError, SolverError
-from ..solve.optimise import optimise
+from ..solve.decomposition import solver_for
 from ..solve.outcome import Outcome
 from ..study.inputs import Inputs
 from ..study.study import Study
@@ -61,15 +61,18 @@ def _remedies(study: Study) -> Iterator[tuple[str, Study]]:
             {name: value for _, change in changes.values() for name, value in change.items()},
         )
     for text, (of_options, of_units) in changes.items():
-        # Any plan answers the question, so the widest gap will do.
-        yield text, replace(study, options=replace(options, gap=1.0, **of_options), units=replace(units, **of_units))
+        # Any plan answers the question, so the widest gap will do, and an objective that cannot be unbounded.
+        relaxed = replace(options, gap=1.0, objective="investment", **of_options)
+        yield text, replace(study, options=relaxed, units=replace(units, **of_units))
 
 
 def _helps(study: Study, deadline: float) -> bool | None:
     if monotonic() >= deadline:
         return None
     try:
-        outcome = optimise(study, deadline=deadline)
+        outcome = solver_for(study, deadline, lambda _: None)()
+    except InfeasibleError:
+        return False
     except SolverError:
         return None
     return None if outcome.timed_out and not outcome.feasible else bool(outcome.feasible)
