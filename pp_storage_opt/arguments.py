@@ -1,6 +1,7 @@
 """The arguments and help of the ``pp-storage-opt`` command."""
 
 from argparse import ArgumentParser, ArgumentTypeError
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,18 @@ def build_parser() -> ArgumentParser:
     add("validate", "Run the plan in a planned net through the power flow.").add_argument(
         "net", nargs="?", default="results/net.json", help="a planned net (default: %(default)s)"
     )
+    sweep = add("sweep", "Repeat a study for several values of one parameter, and write a table and a plot.")
+    _add_study(sweep)
+    sweep.add_argument(
+        "--parameter", required=True, metavar="NAME",
+        help="an option such as budget_eur, a candidate column such as capex_eur_per_mwh, "
+        "or cost_factor, sgen_factor or load_factor",
+    )
+    sweep.add_argument("--values", required=True, nargs="+", type=_value, metavar="VALUE", help="separated by spaces")
+    sweep.add_argument("--workers", type=int, metavar="N", help="processes (default: one per core)")
+    report = add("report", "Write the report and the workbook of a saved plan.")
+    report.add_argument("plan", nargs="?", type=Path, default="results/plan.zip", help="default: %(default)s")
+    report.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="where to write (default: beside the plan)")
     add("example", "Write a small study to start from.").add_argument(
         "folder", nargs="?", type=Path, default=Path(), help="where to write it (default: here)"
     )
@@ -74,6 +87,13 @@ def _add_study(command: ArgumentParser) -> None:
     for name, (kind, text) in PLACE_OPTIONS.items():
         flag = "--" + name.replace("_", "-")
         options.add_argument(flag, type=kind, help=text, metavar="NAME" if kind is str else "N")
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
 def _days(text: str) -> Any:

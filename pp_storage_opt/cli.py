@@ -19,8 +19,10 @@ from .files.grid import read_grid
 from .files.output import check_targets, write_files
 from .files.study_file import build_net, named_files, parse_study
 from .place import place
+from .report.archive import load_plan
 from .results.stored import validate
 from .results.validation import Validation
+from .sweep import sweep
 from .tables.candidates import create_storage_candidates
 
 _NOT_VALIDATED = 4
@@ -41,7 +43,7 @@ class _Result(NamedTuple):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     args = build_parser().parse_args(argv)
-    commands = {"place": _place, "validate": _validate, "example": _example}
+    commands = {"place": _place, "validate": _validate, "sweep": _sweep, "report": _report, "example": _example}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
@@ -88,13 +90,37 @@ def _read(args: Namespace, outputs: Sequence[str]) -> tuple[pp.pandapowerNet, di
 
 
 def _place(args: Namespace) -> _Result:
-    net, options, output = _read(args, ["net.json"])
+    net, options, output = _read(args, ["net.json", "plan.zip", "plan.xlsx", "report.html"])
     plan = place(net, **options)
-    files = write_files(output, {"net.json": partial(pp.to_json, net)})
+    files = write_files(output, {
+        "net.json": partial(pp.to_json, net), "plan.zip": plan.save, "plan.xlsx": plan.to_excel,
+        "report.html": plan.to_html,
+    })
     figures = ("status", "objective", "bound", "gap", "capex_eur", "cost_eur", "base_cost_eur", "saving_eur", "notes")
     data = {name: getattr(plan, name) for name in figures}
     data |= {"sites": plan.sites.to_dict("records"), "validation": _verdict(plan.validation)}
     return _Result(str(plan), data, files, 0 if plan.validation.ok else _NOT_VALIDATED)
+
+
+def _sweep(args: Namespace) -> _Result:
+    net, options, output = _read(args, ["sweep.xlsx", "sweep.png"])
+    result = sweep(net, args.parameter, args.values, workers=args.workers, **options)
+    files = write_files(output, {"sweep.xlsx": result.to_excel, "sweep.png": result.to_image})
+    table = result.table
+    code = 0
+    if not any(result.plans):
+        code = _EXIT_CODES[InfeasibleError if (table.status == "infeasible").all() else SolverError]
+    elif not all(plan.validation.ok for plan in result.plans if plan):
+        code = _NOT_VALIDATED
+    rows = table.rename_axis("value").reset_index().to_dict("records")
+    return _Result(str(result), {"parameter": args.parameter, "rows": rows}, files, code)
+
+
+def _report(args: Namespace) -> _Result:
+    plan, output = load_plan(args.plan), args.output or args.plan.parent
+    writers = {"plan.xlsx": plan.to_excel, "report.html": plan.to_html}
+    check_targets([output / name for name in writers], [args.plan])
+    return _Result("", {}, write_files(output, writers))
 
 
 def _validate(args: Namespace) -> _Result:

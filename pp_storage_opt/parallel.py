@@ -12,7 +12,7 @@ from .errors import InputError
 
 Result = TypeVar("Result")
 _executor: ContextVar[Any] = ContextVar("executor", default=None)
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @contextmanager
@@ -32,7 +32,7 @@ def run_all(function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], h
     executor = _executor.get()
     if executor is None and heavy and loky.cpu_count() > 1:
         # loky needs no __main__ guard in the user's script, and works in notebooks.
-        executor = loky.get_reusable_executor(env=_ONE_THREAD, timeout=60)
+        executor = loky.get_reusable_executor(env=ONE_THREAD, timeout=60)
     if executor is None or len(tasks) < 2:
         yield from (function(*task) for task in tasks)
         return

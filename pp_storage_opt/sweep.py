@@ -14,7 +14,9 @@ from tqdm import tqdm
 
 from .errors import InfeasibleError, InputError, SolverError
 from .options import Options
+from .parallel import ONE_THREAD
 from .place import place
+from .report.atomic import replacing
 from .report.canvas import AFTER, BROKEN, axes, legend
 from .report.workbook import write_sheets
 from .results.plan import Plan
@@ -33,7 +35,6 @@ _FIGURES = {
     "capex_eur": "Investment [EUR]", "cost_eur_per_year": "Total cost [EUR/year]",
     "saving_eur_per_year": "Net saving [EUR/year]", "payback_years": "Payback [years]",
 }
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +62,16 @@ class Sweep:
             ax.plot(failed, 0 * failed, "x", color=BROKEN, label="no plan", clip_on=False,
                     transform=ax.get_xaxis_transform())
         return legend(ax)
+
+    def to_image(self, path: str | Path) -> None:
+        """Write the storage built and the yearly cost, in the format of the path's suffix."""
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(10, 4), layout="constrained")
+        for column, ax in zip(("e_mwh", "cost_eur_per_year"), figure.subplots(1, 2), strict=True):
+            self.plot(column, ax)
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=150)
 
     def to_excel(self, path: str | Path) -> None:
         """Write the table."""
@@ -99,13 +110,15 @@ def sweep(
     if parameter in _OPTIONS:  # refuse a bad value before any solve
         for value in values:
             Options(**{"years": 1, str(parameter): value})
+    if options.get("executor") is not None:  # it takes each study's periods, and cannot be sent to a process
+        workers = 1
     workers = min(workers or loky.cpu_count(), len(values))
     jobs = [(net, parameter, value, options) for value in values]
     bar = {"desc": "sweep", "total": len(jobs), "leave": False, "disable": None if progress is None else not progress}
     if workers == 1:
         results = list(tqdm(map(_run, jobs), **bar))
     else:
-        pool = loky.ProcessPoolExecutor(workers, env={**_ONE_THREAD, "LOKY_MAX_CPU_COUNT": "1"})
+        pool = loky.ProcessPoolExecutor(workers, env={**ONE_THREAD, "LOKY_MAX_CPU_COUNT": "1"})
         try:
             results = list(tqdm(pool.map(_run, jobs), **bar))
         finally:

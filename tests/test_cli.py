@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import pp_storage_opt as pso
@@ -22,11 +23,22 @@ def test_example_is_placed_and_validated(capsys):
     net = pso.read_grid("results/net.json")
     assert result["validation"]["ok"]
     assert [site["bus"] for site in result["sites"]] == net.storage.bus.tolist() != []
+    assert main(["report", "-o", "again"]) == 0
+    for folder in ("results", "again"):
+        assert "all limits hold" in Path(folder, "report.html").read_text(encoding="utf-8")
+        assert pd.read_excel(Path(folder, "plan.xlsx"), "Sites").bus.tolist() == net.storage.bus.tolist()
     assert main(["validate"]) == 0
     net.trafo["max_loading_percent"] = 10.0
     pp.to_json(net, "tight.json")
     assert main(["validate", "tight.json"]) == 4
     assert "LIMITS ARE BROKEN" in capsys.readouterr().out
+
+
+def test_sweep_writes_a_table_and_a_plot(capsys):
+    assert main(["sweep", "--parameter", "max_total_e_mwh", "--values", "100", "--json"]) == 0
+    [row] = json.loads(capsys.readouterr().out)["rows"]
+    assert pd.read_excel("results/sweep.xlsx").e_mwh.item() == pytest.approx(row["e_mwh"])
+    assert Path("results/sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_grid_gets_candidates_at_its_loads():
@@ -48,6 +60,8 @@ def test_infeasible_study_writes_nothing(capsys):
     ("place --objective cots", "Did you mean 'cost'"),
     ("place simbench:1-LV-rural1--2-sw", "needs --days"),
     ("place -o loads.csv", "not a folder"),
+    ("report grid.json", "not a file from plan.save"),
+    ("sweep --parameter budget --values 1", "Did you mean 'budget_eur'"),
     ("validate grid.json", "holds no plan"),
 ])
 def test_mistakes_are_named(capsys, arguments, message):

@@ -30,8 +30,10 @@ h1{margin-bottom:0;overflow-wrap:anywhere}h2{margin-top:2em;border-bottom:1px so
 figure{margin:0;break-inside:avoid}svg{width:100%;height:auto}.scroll{overflow-x:auto;margin:12px 0}
 table{border-collapse:collapse;font-size:.9em}th,td{padding:4px 10px;border-bottom:1px solid #e2e5ea;text-align:left}
 .number{text-align:right;font-variant-numeric:tabular-nums}
+@media(max-width:480px){table{font-size:.75em}th,td{padding:4px}}
 """
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_PLAIN = {"max_vm_pu": "Overvoltage", "min_vm_pu": "Undervoltage", "max_loading_percent": "Overload"}
 _STATUS = {
     "optimal": "The plan is optimal within the gap asked for",
     "locally_optimal": "The plan is a local optimum, so a better one may exist",
@@ -103,7 +105,8 @@ def _verdict(plan: Plan) -> str:
 
 
 def _broken(flow: Validation) -> str:
-    return _list(describe_violations(flow.violations, len(flow.converged)))
+    lines = (line.split(" ", 1) for line in describe_violations(flow.violations, len(flow.converged)))
+    return _list([f"{_PLAIN.get(limit, limit)} {rest}" for limit, rest in lines])
 
 
 def _grid(plan: Plan) -> str:
