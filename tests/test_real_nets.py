@@ -1,0 +1,59 @@
+"""Nets as utilities bring them: each gets a plan that replays, or a reason."""
+
+from copy import deepcopy
+
+import pytest
+
+import pp_storage_opt as pso
+from benchmarks.sweep import study
+from tests import cases
+from tests.replay import assert_confirmed
+
+
+@pytest.mark.parametrize("name", ["case33bw_meshed", "cigre_mv", "kerber_landnetz_freileitung_1"])
+def test_plan_replays(name):
+    net, options = study(name)
+    assert_confirmed(net, pso.place(net, **options))
+
+
+def test_one_site_is_the_best_of_all():
+    net, options = cases.simbench_day()
+    del net["profiles"]
+    costs = {}
+    for candidate, bus in net.storage_candidate.bus.items():
+        single = deepcopy(net)
+        single.storage_candidate = net.storage_candidate.loc[[candidate]]
+        try:
+            costs[bus] = pso.place(single, **options).objective
+        except pso.InfeasibleError:
+            continue
+    plan = pso.place(net, max_sites=1, **options)
+    (bus,) = plan.sites.bus
+    assert costs[bus] == pytest.approx(min(costs.values()), rel=1e-3)
+    assert plan.objective == pytest.approx(costs[bus], rel=1e-3)
+    assert_confirmed(net, plan)
+
+
+@pytest.fixture(scope="module")
+def high_all_day():
+    net, _ = cases.simbench_day("1-MV-rural--2-sw", 206)
+    del net["profiles"]
+    return net
+
+
+def test_overvoltage_all_day_is_explained(high_all_day):
+    net = deepcopy(high_all_day)
+    del net["storage_candidate"]
+    pso.create_storage_candidate(net, 15, "li_ion")
+    with pytest.raises(pso.InfeasibleError, match="max_vm_pu.* all 96 steps") as error:
+        pso.place(net, objective="investment")
+    violations = error.value.violations
+    assert violations[violations.constraint == "max_vm_pu"].step.nunique() == 96
+
+
+def test_reactive_power_cures_overvoltage_all_day(high_all_day):
+    net = deepcopy(high_all_day)
+    net.storage_candidate["reactive"] = True
+    plan = pso.place(net, objective="investment")
+    assert len(plan.sites)
+    assert_confirmed(net, plan)
