@@ -165,3 +165,22 @@ def test_a_study_beyond_the_size_limit_is_refused():
     pso.set_time_steps(net, 20_000)
     with pytest.raises(pso.InputError, match="Split the steps into periods"):
         pso.place(net)
+
+
+@pytest.mark.parametrize("formulation", ["ac", "socp", "dc"])
+def test_one_bus_earns_the_closed_form(formulation):
+    net = pp.create_empty_network()
+    pp.create_ext_grid(net, pp.create_bus(net, 20.0))
+    pp.create_load(net, 0, 1.0)
+    pso.set_time_steps(net, 4)
+    pso.set_price(net, [10, 50, 20, 90])
+    pso.create_storage_candidate(net, 0, max_e_mwh=1, max_p_mw=1)
+    plan = pso.place(net, formulation=formulation)
+    assert plan.saving_eur == pytest.approx((50 - 10) + (90 - 20), rel=1e-5)
+    assert plan.validation.ok
+
+
+def test_another_power_flow_algorithm_is_followed():
+    net = feeder()
+    pp.set_user_pf_options(net, algorithm="bfsw")
+    assert pso.place(net).objective == pytest.approx(pso.place(feeder()).objective, rel=1e-6)

@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 
 from ..parallel import run_all
 from ..study.arrays import at_steps, take_steps
-from ..study.conversion import converged, dc_flows, flows_at, node_demand, node_voltages, quiet
+from ..study.conversion import can_recycle, converged, dc_flows, flows_at, node_demand, node_voltages, quiet
 from ..study.inputs import SCALED, Inputs
 from ..study.network import STRUCTURAL, Network
 from ..study.study import working_copy
@@ -93,7 +93,7 @@ def _prepare(net: pandapowerNet, schedule: Frames) -> list[tuple[str, str, np.nd
 
 def _solve(net: pandapowerNet, recycle: bool) -> bool:
     fresh: list[dict[str, object]] = [{}, {"init": "flat", "max_iteration": 50}, {"init": "dc", "max_iteration": 50}]
-    recycle = recycle and net.user_pf_options.get("algorithm", "nr") == "nr"
+    recycle = recycle and can_recycle(net)
     attempts: list[dict[str, object]] = [{"recycle": _RECYCLE}, *fresh] if recycle else fresh
     for attempt in attempts:
         with suppress(*_FAILURES):

@@ -48,10 +48,13 @@ def optimise(
     endless = np.isinf(e_cap) & np.isinf(p_cap) & needs_binary(study) & (best.values["p"] > 0.999 * LARGEST_POWER)
     if best.feasible and endless.any():
         raise unbounded_storage(study, int(endless.argmax()))
+    objective = best.objective
+    if study.options.objective in ("investment", "capacity"):  # these are exactly 0 without storage, and never less
+        objective, bound = max(objective, 0.0) * float((best.built & study.units.offered).any()), max(bound, 0.0)
     return Outcome(
         dispatch_of(problem, best),
-        best.objective,
-        min(bound, best.objective),
+        objective,
+        min(bound, objective),
         best.feasible,
         proven and not best.feasible,
         timed_out,

@@ -4,11 +4,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandapower as pp
 from pandapower import pandapowerNet
 from pandapower.pypower import idx_brch, idx_bus
+from pandapower.pypower.makeYbus import makeYbus
 
 from ..errors import InputError
 
@@ -57,7 +59,7 @@ def convert(net: pandapowerNet) -> Conversion:
             pp.runpp(net, init="flat", max_iteration=1, numba=False, lightsim2grid=False)
     except (UserWarning, ValueError, KeyError, IndexError, FloatingPointError, NotImplementedError) as error:
         raise InputError(f"pandapower cannot build this net: {error}") from error
-    internal, lookups = net._ppc["internal"], net._pd2ppc_lookups
+    internal, lookups = _matrices(net), net._pd2ppc_lookups
     bus, branch, base = internal["bus"].real, internal["branch"].real, net._ppc["baseMVA"]
     labels = np.zeros((len(internal["branch_is"]), 3), dtype=object)
     for element, (first, last) in lookups["branch"].items():
@@ -97,6 +99,22 @@ def convert(net: pandapowerNet) -> Conversion:
     )
 
 
+def can_recycle(net: pandapowerNet) -> bool:
+    """Whether the last power flow was Newton's, which alone keeps its matrices. A net of slack buses needs none."""
+    return "J" in net._ppc["internal"]
+
+
+def _matrices(net: pandapowerNet) -> dict[str, Any]:
+    """The supplied buses, closed branches, admittances and voltages of the last AC power flow."""
+    ppc, internal = net._ppc, net._ppc["internal"]
+    if not can_recycle(net):
+        bus = ppc["bus"][ppc["bus"][:, idx_bus.BUS_TYPE] != idx_bus.NONE]
+        branch = ppc["branch"][internal["branch_is"]]
+        internal.update(zip(("Ybus", "Yf", "Yt"), makeYbus(ppc["baseMVA"], bus, branch), strict=True))
+        internal.update(bus=bus, branch=branch, V=bus[:, idx_bus.VM] * np.exp(1j * np.radians(bus[:, idx_bus.VA])))
+    return internal
+
+
 def nodes_of(net: pandapowerNet, buses: np.ndarray) -> np.ndarray:
     """The nodes of buses in the last power flow; -1 where not supplied."""
     nodes = net._pd2ppc_lookups["bus"][buses]
@@ -105,7 +123,7 @@ def nodes_of(net: pandapowerNet, buses: np.ndarray) -> np.ndarray:
 
 def node_voltages(net: pandapowerNet) -> np.ndarray:
     """The complex voltages of the last power flow."""
-    return net._ppc["internal"]["V"]
+    return _matrices(net)["V"]
 
 
 def flows_at(net: pandapowerNet, voltages: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
