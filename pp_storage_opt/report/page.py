@@ -81,10 +81,11 @@ def decision(plan: Plan) -> str:
     }
     if count and not needed:
         cards |= {"Net yearly saving": f"{figures.saving_eur_per_year:,.0f} EUR", "Payback": payback}
+    gap = f"gap {plan.gap:.2%}" if np.isfinite(plan.gap) else "no proven bound"
     basis = (
         f"Yearly figures are scaled from {_number(steps.duration_h.sum())} modelled hours, and hold as far as those "
         "are typical. The saving is after the storage's annuity and upkeep; payback is not discounted. "
-        f"{_STATUS.get(plan.status, plan.status)} (objective: {plan.options.objective}, gap {plan.gap:.2%})."
+        f"{_STATUS.get(plan.status, plan.status)} (objective: {plan.options.objective}, {gap})."
     )
     tiles = "".join(f"<div>{name} <b>{text}</b></div>" for name, text in cards.items())
     return (
