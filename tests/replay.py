@@ -28,7 +28,7 @@ def replay(net, plan, dc=False):
     voltages = []
     for step in range(len(net.time_step) if "time_step" in net else 1):
         for (element, variable), frame in plan.schedule.items():
-            values = frame.iloc[step].to_numpy(dtype=bool if variable == "in_service" else float)
+            values = frame.iloc[step].to_numpy(dtype=bool if variable in ("in_service", "closed") else float)
             grid[element].loc[frame.columns, variable] = values
         if dc:
             pp.rundcpp(grid)
