@@ -59,6 +59,8 @@ class Options:
             raise InputError("load_growth and inflation need a horizon: set years")
         if self.extra is not None and not callable(self.extra):
             raise InputError("extra: expected a function that takes the Pyomo model")
+        if self.extra is not None and (self.method == "decomposed" or self.typical_periods):
+            raise InputError("extra may link any steps, so it excludes method='decomposed' and typical_periods")
         if self.solver is not None and not isinstance(self.solver, str):
             raise InputError(f"solver: expected a name such as 'clarabel', 'highs' or 'scip', got {self.solver!r}")
 

@@ -129,7 +129,7 @@ def _without_storage(study: Study, solve: Callable[..., Outcome], notes: list[st
 def _with_storage(study: Study, solve: Callable[..., Outcome], base: Outcome | None) -> Outcome:
     """Solve with the candidates. Where building nothing is allowed, the result is never worse than that."""
     reference = base.objective if base and base.feasible else nan
-    if base is None or not base.feasible or study.options.n_units:
+    if base is None or not base.feasible or study.options.n_units or study.options.extra:
         return solve(reference=reference)
     try:
         outcome = solve(reference=reference)

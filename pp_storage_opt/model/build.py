@@ -4,8 +4,10 @@ import numpy as np
 
 from ..study.study import Study
 from .builder import Builder
+from .commitment import add_commitment
 from .current_cuts import add_current_cuts
 from .devices import add_demand_response, add_devices
+from .hook import add_extra
 from .network import add_network
 from .nodes import Injections
 from .objective import add_objective
@@ -22,7 +24,9 @@ def build_model(study: Study, most_power: np.ndarray | None = None) -> tuple[Tem
     add_storage(b, study, injections)
     counts = add_investment(b, study)
     add_network(b, study, injections)
+    add_commitment(b, study)
     add_objective(b, study)
+    add_extra(b.template, study)
     if most_power is not None:
         add_current_cuts(b, study, most_power)
     return b.template, counts

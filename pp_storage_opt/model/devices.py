@@ -15,8 +15,10 @@ def add_devices(b: Builder, study: Study, injections: Injections) -> None:
     """Each device's power within its limits. Limits on what the power flow itself decides are elastic."""
     d, ac = study.devices, study.options.formulation != "dc"
     b.mask("device", d.present)
-    p = _power(b, "p", d.p_min, d.p_max, d.slack)
-    q = _power(b, "q", d.q_min, d.q_max, d.holds_voltage) if ac else b.variable("device_q", len(d), 0.0, 0.0)
+    free = np.where(d.switching, np.inf, 0)[:, None]  # the commitment states these units' limits
+    p = _power(b, "p", d.p_min - free, d.p_max + free, d.slack)
+    q_range = d.q_min - free, d.q_max + free
+    q = _power(b, "q", *q_range, d.holds_voltage) if ac else b.variable("device_q", len(d), 0.0, 0.0)
     for kind, power, low, high in (("p", p, d.p_min, d.p_max), ("q", q, d.q_min, d.q_max)):
         for k in range(len(d)):
             if d.holds_voltage[k]:
@@ -65,7 +67,8 @@ def _power(b: Builder, kind: str, low: np.ndarray, high: np.ndarray, elastic: np
 def _ramps(b: Builder, study: Study) -> None:
     """``|p − p_before| ≤ ramp × Δt`` between neighbouring steps of a period."""
     d, time, p = study.devices, study.time, b.m.device_p
-    ramping, present = where(np.isfinite(d.max_ramp)), np.broadcast_to(d.present, (len(d), len(time)))
+    ramping = where(np.isfinite(d.max_ramp) & ~d.switching)
+    present = np.broadcast_to(d.present, (len(d), len(time)))
     b.mask("ramping", present & present[:, time.previous] & ~time.first)
     before = b.variable("device_p_before", len(d), before="device_p")
     most = b.series("ramp", np.outer(d.max_ramp, (time.duration_h + time.duration_h[time.previous]) / 2), ramping)

@@ -70,7 +70,7 @@ def _branch_flow(b: Builder, study: Study, injections: Injections) -> None:
     """``v_end = w − 2(rP + xQ) + |z|² l``, with ``w = v_start / τ²`` and ``l`` the squared series current."""
     net, devices, P = study.network, study.devices, b.m.P
     nodes, branches = range(len(net.reference)), range(len(net.start))
-    held = devices.holds_voltage & ~devices.vm_free
+    held = devices.holds_voltage & ~devices.vm_free & ~devices.switching
     holders = net.sum_at_nodes(devices.node[held], np.ones((held.sum(), 1)))
     fixed = net.sum_at_nodes(devices.node[held], devices.vm_set[held] ** 2) / np.maximum(holders, 1)
     v = b.variable("v", len(nodes), np.where(holders, fixed, -np.inf), np.where(holders, fixed, np.inf), when=("node",))

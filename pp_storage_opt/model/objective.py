@@ -4,6 +4,7 @@ import numpy as np
 
 from ..study.study import Study
 from .builder import Builder, where
+from .commitment import add_commitment_costs, running
 
 TIE_BREAKS = ("tie_cycling", "tie_size", "tie_curtailment", "tie_shift")
 
@@ -48,7 +49,7 @@ def _operating_cost(b: Builder, study: Study) -> None:
     b.cost(
         "devices",
         range(len(d)),
-        lambda k: constant[k] + by_p[k] * m.device_p[k] + by_q[k] * m.device_q[k],
+        lambda k: constant[k] * running(b, study, k) + by_p[k] * m.device_p[k] + by_q[k] * m.device_q[k],
         "hours",
         ("device",),
     )
@@ -58,14 +59,19 @@ def _operating_cost(b: Builder, study: Study) -> None:
         ("discharge", m.discharge, u.discharge_square_cost[:, None]),
     ):
         b.template.series[f"weight_{name}"] = hours * factor
-        b.cost(f"square_{name}", where(factor > 0), power.__getitem__, f"weight_{name}", squared=True)
+        curved = np.setdiff1d(where(factor > 0), where(d.switching & (name == "p")))
+        b.cost(f"square_{name}", curved, power.__getitem__, f"weight_{name}", squared=True)
+    add_commitment_costs(b, study)
     kinks = range(len(t.kink_at))
     b.mask("kinked", (t.kink_rise > 0) & d.present[t.kink_device])
     past, rise = b.variable("past_kink", len(kinks), 0.0, when=("kinked",)), b.series("rise", t.kink_rise)
     b.constraint(
         "kink",
         kinks,
-        lambda k: (m.device_q if t.kink_reactive[k] else m.device_p)[t.kink_device[k]] - t.kink_at[k] <= past[k],
+        lambda k: (
+            (m.device_q if t.kink_reactive[k] else m.device_p)[t.kink_device[k]]
+            <= past[k] + t.kink_at[k] * running(b, study, t.kink_device[k])
+        ),
         ("kinked",),
     )
     b.cost("kinks", kinks, lambda k: rise[k] * past[k], "hours")

@@ -41,6 +41,7 @@ class Rows:
     variable: np.ndarray
     parameter: np.ndarray
     coefficient: np.ndarray
+    step: np.ndarray | None = None  # of each term's variable, in rows that are stated once and link any steps
 
 
 @dataclass
@@ -71,6 +72,7 @@ class Program:
     equalities: int
     inequalities: int
     cones: list[int]
+    squares: sparse.csr_matrix  # x'Px/2 = ‖squares @ x‖²
 
 
 class Expansion:
@@ -130,8 +132,9 @@ class Expansion:
         entry, variable = rows.entry[used], rows.variable[used]
         live, row = present[entry], self._numbers[name][entry] + rows.part[used, None]
         value = rows.coefficient[used, None] * self._parameters[rows.parameter[used], steps]
-        column = self._column[variable, steps]
-        offset = np.bincount(row[live], (value * self._fixed[variable, steps])[live], minlength=count)
+        at = (variable, steps) if rows.step is None else (variable[:, None], rows.step[used, None])
+        column = self._column[at]
+        offset = np.bincount(row[live], (value * self._fixed[at])[live], minlength=count)
         live &= (column >= 0) & (value != 0)
         return sparse.csr_matrix((value[live], (row[live], column[live])), shape=(count, self._width)), offset
 
@@ -149,6 +152,7 @@ class Expansion:
             "cone": [],
         }
         cones: list[int] = []
+        roots = [sparse.csr_matrix((0, self._width))]
         self._kept: dict[str, np.ndarray] = {}
         for name, (matrix, offset) in self._blocks.items():
             rows = self.template.rows[name]
@@ -158,6 +162,7 @@ class Expansion:
                 weighted = sparse.diags(self._weights(name)) @ matrix if len(offset) else matrix
                 P, q = P + 2 * matrix.T @ weighted, q + 2 * offset @ weighted
                 constant += self._weights(name) @ offset**2
+                roots.append(matrix.multiply(np.sqrt(self._weights(name))[:, None]))
             else:
                 # A row without variables that holds anyway only harms an interior-point method.
                 broken = (abs(offset) if rows.kind == "equal" else offset) > 1e-9
@@ -171,7 +176,13 @@ class Expansion:
         }
         equalities, inequalities = (sum(len(block[2]) for block in groups[kind]) for kind in ("equal", "at_most"))
         A, b = sparse.vstack([block[1] for block in ordered]).tocsc(), -np.concatenate([block[2] for block in ordered])
-        return Program(sparse.triu(P, format="csc"), q, float(constant), A, b, equalities, inequalities, cones)
+        P, squares = sparse.triu(P, format="csc"), sparse.vstack(roots, format="csr")
+        return Program(P, q, float(constant), A, b, equalities, inequalities, cones, squares)
+
+    def columns(self, name: str) -> np.ndarray:
+        """The columns of a block of variables."""
+        columns = self._column[self.template.variables[name].span]
+        return np.unique(columns[columns >= 0])
 
     def values(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """Every variable, as element × step (per element, if declared once); 0 where absent."""
@@ -226,7 +237,8 @@ class Expansion:
                 steps = slice(numbers.shape[1])
                 dual = self._row_duals(name, x, z)[np.where(numbers >= 0, numbers + rows.part[used, None], -1)]
                 value = rows.coefficient[used, None] * self._parameters[rows.parameter[used], steps]
-                np.add.at(slopes[:, steps], rows.variable[used], dual * value)
+                at = rows.variable[used] if rows.step is None else (rows.variable[used, None], rows.step[used, None])
+                np.add.at(slopes[:, steps] if rows.step is None else slopes, at, dual * value)
         costs = {}
         for name in names:
             block = self.template.variables[name]

@@ -62,7 +62,7 @@ def storage_rows(inputs: Inputs, study: Study) -> pd.Series:
 def site_table(installed: Inputs, study: Study, dispatch: Dispatch) -> pd.DataFrame:
     """A row per built candidate. The revenue is what its operation earns at the prices of its bus."""
     units, base, at = study.units, study.network.base_mva, built(study, dispatch)
-    price = np.nan_to_num(study.network.at_buses(dispatch.price)[units.bus[at]])
+    price = np.where(units.node[at] >= 0, study.network.at_buses(dispatch.price)[units.bus[at]], 0)
     weight = study.time.hours * study.time.worth
     return pd.DataFrame(
         {

@@ -20,7 +20,7 @@ def tightened_bound(problem: Problem, root: Choice, best: Point, bound: float) -
     if not study.flexible and not root.allowed.any():
         return best.objective  # nothing is chosen, so the power flow is the only plan
     e_cap, p_cap = problem.caps
-    if study.options.objective == "investment":  # a better plan cannot spend more than this one
+    if study.options.objective == "investment" and not study.options.extra:  # a better plan cannot spend more
         share = u.capital_share + u.upkeep_share
         with np.errstate(divide="ignore", invalid="ignore"):
             e_cap = np.fmin(e_cap, best.objective / (u.capex_e * share))
@@ -42,7 +42,7 @@ def proves_infeasible(problem: Problem, least_broken: Point) -> bool:
     caps = problem.caps if study.options.formulation == "ac" else None
     with suppress(SolverError):
         tight = Problem(free, np.nan, problem.deadline, problem.report, caps)
-        tight.template.series["investment_weight"] = np.zeros((1, 1))
+        tight.template.series["investment_weight"] = tight.template.series["extra_weight"] = np.zeros((1, 1))
         margin = _PROOF_MARGIN * tight.size
         point = tight.relax(choice, replace(least_broken.setup, severity=0), cutoff=margin, enough=margin)
         return point is None or point.bound > margin

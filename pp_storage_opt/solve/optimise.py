@@ -9,11 +9,13 @@ from time import monotonic
 import numpy as np
 
 from ..errors import InfeasibleError, SolverError, TimeLimitError
+from ..model.hook import WithoutCandidates
 from ..model.storage import needs_binary, size_caps
 from ..study.study import Study
 from ..study.units import LARGEST_POWER
 from .bounds import proves_infeasible, tightened_bound
 from .choice import Choice
+from .commit import commit
 from .outcome import Dispatch, Outcome
 from .physics import flow_error, losses
 from .problem import NEARLY_EXACT, Point, Problem, contradiction, unbounded_storage
@@ -34,12 +36,20 @@ def optimise(
 ) -> Outcome:
     """The best dispatch, with candidates or (``offer=False``) without. ``reference`` is the objective without."""
     started = monotonic()
+    if study.options.extra and not offer:
+        study = replace(study, options=replace(study.options, extra=WithoutCandidates(study.options.extra)))
     problem = Problem(study, reference, deadline, report)
     build_s = monotonic() - started
     root = Choice.root(study, problem.counts, offer)
     if root is None:
         raise contradiction()
     relaxed = problem.relaxed_root(root, problem.first_setup())
+    if study.devices.switching.any():
+        return commit(
+            problem,
+            relaxed,
+            lambda fixed, without: optimise(fixed, offer=offer, reference=without, deadline=deadline, report=report),
+        )
     best, bound, proven, timed_out = _best_point(problem, root, relaxed)
     if best.feasible and not timed_out:
         best = _fewest_sites(problem, best, bound)
@@ -185,5 +195,5 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         shift=values["shift"],
         vm=np.ones(point.price.shape) if dc else np.sqrt(np.maximum(values["v"], 0)),
         losses=np.zeros((1, len(study.time))) if dc else losses(study, values),
-        price=point.price / (study.time.hours * study.time.worth),
+        price=point.price / (study.time.hours * study.time.worth) * (1 if problem.bridge.has_multipliers else nan),
     )

@@ -11,8 +11,8 @@ from ..model.objective import TIE_BREAKS, typical_size
 from ..model.storage import size_caps
 from ..model.template import Expansion
 from ..study.study import Study
+from .bridges import bridge
 from .choice import Choice
-from .conic import solve_program
 from .outcome import RESOLUTION
 from .physics import flow_error, limit_use
 from .valuation import best_profit
@@ -81,6 +81,9 @@ class Problem:
         self.study, self.reference, self.deadline, self.report = study, reference, deadline, report
         self.caps = caps or size_caps(study)
         self.template, self.counts = build_model(study, caps and caps[1])
+        self.bridge = bridge(study.options.solver)
+        # Outside units are valued by multipliers, and by their own constraints alone.
+        self.holds_all = study.options.extra is not None or not self.bridge.has_multipliers
         self.size = typical_size(study)
         self.step_size = self.size / len(study.time)
 
@@ -95,10 +98,9 @@ class Problem:
         held = ~units.offered | (units.offered.sum() <= _FEW)
         return Setup(held, np.zeros((len(net.reference), 1), dtype=bool), np.zeros((len(net.start), 1), dtype=bool))
 
-    def solve(self, choice: Choice, setup: Setup, changes: Mapping[str, np.ndarray]) -> Point | None:
-        """Solve once. None if the hard constraints contradict each other."""
-        setup = replace(setup, held=self._with_required(choice, setup.held & choice.allowed))
-        model = Expansion(
+    def expand(self, choice: Choice, setup: Setup, changes: Mapping[str, np.ndarray]) -> Expansion:
+        """The model of one solve."""
+        return Expansion(
             self.template,
             {
                 **choice.series(),
@@ -111,7 +113,12 @@ class Problem:
                 **changes,
             },
         )
-        answer = solve_program(model.program, self.step_size * 100 ** (setup.severity > 0), self.deadline)
+
+    def solve(self, choice: Choice, setup: Setup, changes: Mapping[str, np.ndarray]) -> Point | None:
+        """Solve once. None if the hard constraints contradict each other."""
+        setup = replace(setup, held=self._with_required(choice, (setup.held | self.holds_all) & choice.allowed))
+        model = self.expand(choice, setup, changes)
+        answer = self.bridge.solve(model.program, self.step_size * 100 ** (setup.severity > 0), self.deadline)
         if answer.status == "infeasible":
             everything = (setup.held == choice.allowed).all()
             return None if everything else self.solve(choice, replace(setup, held=choice.allowed), changes)

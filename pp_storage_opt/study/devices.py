@@ -36,6 +36,7 @@ class Devices:
     s_max: np.ndarray
     max_ramp: np.ndarray  # per hour
     committable: np.ndarray
+    switching: np.ndarray  # committable, and its commitment is still to be chosen
     min_up_time_h: np.ndarray
     min_down_time_h: np.ndarray
     start_up_cost_eur: np.ndarray
@@ -103,6 +104,7 @@ def _group(
     if element in ("ext_grid", "gen", "sgen"):
         added = read_added_columns(inputs.net, element).rename(columns={"max_ramp_mw_per_h": "max_ramp"})
         values.update({name: added[name].to_numpy() for name in added if name in _DEFAULTS})
+    values["switching"] = values["committable"]
     chosen = rows & (values["node"] >= 0).any(axis=1)
     if (wrong := values["committable"] & chosen & (values["slack"] | ~np.isfinite(values["p_max"]).all(axis=-1))).any():
         cause = "a committable unit needs max_p_mw, and cannot be the slack"

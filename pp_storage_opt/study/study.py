@@ -23,6 +23,7 @@ from .timeline import Timeline, build_timeline
 from .units import Shifts, Units, build_shifts, build_units
 
 MAX_BUS_STEPS, MAX_BUS_STEPS_PER_PERIOD = 50_000_000, 2_000_000
+_LABELLED = ("bus", "ext_grid", "gen", "sgen", "load", "storage")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Study:
     shifts: Shifts
     demand: np.ndarray  # complex, per node and step
     loss_cost: np.ndarray
+    labels: Mapping[str, np.ndarray]  # the index of each of the net's tables that the hook shows
 
     @property
     def flexible(self) -> bool:
@@ -94,6 +96,7 @@ def build_study(inputs: Inputs, options: Options) -> Study:
         shifts=build_shifts(inputs, network, drawn["load"]),
         demand=fixed_demand(inputs, network, drawn),
         loss_cost=_loss_cost(inputs, options) * network.base_mva,
+        labels={name: inputs.net[name].index.to_numpy() for name in _LABELLED},
     )
     _check_options(study)
     return study

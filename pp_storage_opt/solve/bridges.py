@@ -1,0 +1,109 @@
+"""The choice of solver, and the bridge to those that Pyomo reaches."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from threading import Lock
+from time import monotonic
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from scipy import sparse
+
+from ..errors import InputError, SolverError, TimeLimitError
+from ..model.template import Program
+from .conic import Answer, solve_program
+from .mixed import BOX, no_solution, solve_by_cuts
+
+_PYOMO = Lock()  # its solver interfaces redirect the process's output
+_SCIP = "scip_direct"
+_SETTINGS: dict[str, tuple[dict[str, float], ...]] = {
+    _SCIP: ({"numerics/feastol": 1e-8, "limits/gap": 1e-7, "limits/absgap": 1e-7}, {"limits/gap": 1e-6}),
+}
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """``solve`` takes a program, the scale of its objective and a deadline."""
+
+    solve: Callable[[Program, float, float], Answer]
+    has_multipliers: bool
+
+
+@cache
+def bridge(solver: str | None) -> Bridge:
+    """The bridge for the option ``solver``."""
+    name = "clarabel" if solver is None else solver.lower()
+    if name in ("clarabel", "highs"):
+        return Bridge(solve_program if name == "clarabel" else solve_by_cuts, True)
+    name = _SCIP if name == "scip" else name
+    with _PYOMO, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        try:
+            available = bool(pyo.SolverFactory(name).available(exception_flag=False))
+        except Exception:  # each interface fails in its own way
+            available = False
+    if not available:
+        raise InputError(
+            f"solver: {solver!r} is unknown or not installed. 'clarabel' and 'highs' are included, 'scip' comes with "
+            "pip install '.[scip]' in the source folder, and any other must be one that Pyomo finds"
+        )
+    return Bridge(partial(_solve_by_pyomo, name), False)
+
+
+def _as_pyomo(program: Program, scale: float) -> Any:
+    m = pyo.ConcreteModel()
+    m.x, m.rows = pyo.Var(range(len(program.q)), bounds=(-BOX, BOX), initialize=0.0), pyo.ConstraintList()
+    m.parts, x = pyo.VarList(), list(m.x.values())
+
+    def sums(matrix: sparse.spmatrix) -> list[Any]:
+        rows = sparse.csr_matrix(matrix)
+        return [
+            sum((float(c) * x[j] for c, j in zip(rows.data[a:z], rows.indices[a:z], strict=True)), 0 * x[0])
+            for a, z in zip(rows.indptr[:-1], rows.indptr[1:], strict=True)
+        ]
+
+    def named(expression: Any, lower: float | None = None) -> Any:
+        """Solvers recognise cones and convex squares only in plain variables."""
+        part = m.parts.add()
+        part.setlb(lower)
+        m.rows.add(part == expression)
+        return part
+
+    slack = [b - row for b, row in zip(program.b.tolist(), sums(program.A), strict=True)]
+    at = program.equalities + program.inequalities
+    for row in range(at):
+        m.rows.add(slack[row] == 0 if row < program.equalities else slack[row] >= 0)
+    for size in program.cones:
+        m.rows.add(sum(named(part) ** 2 for part in slack[at + 1 : at + size]) <= named(slack[at], 0.0) ** 2)
+        at += size
+    squares = sum(named(row) ** 2 for row in sums(program.squares / np.sqrt(scale)))
+    m.cost = pyo.Objective(expr=sums(program.q[None, :] / scale)[0] + squares)
+    return m
+
+
+def _solve_by_pyomo(name: str, program: Program, scale: float, deadline: float) -> Answer:
+    with _PYOMO:
+        m, ending = _as_pyomo(program, scale), ""
+        for settings in _SETTINGS.get(name, ({},)):
+            if (left := deadline - monotonic()) <= 0:
+                break
+            limit = {"timelimit": int(left) + 1} if np.isfinite(left) else {}
+            try:
+                results = pyo.SolverFactory(name).solve(m, load_solutions=False, options=settings, **limit)
+            except Exception as error:  # each interface fails in its own way
+                ending = repr(error)
+                continue
+            if (ending := str(results.solver.termination_condition)) in ("infeasible", "infeasibleOrUnbounded"):
+                return no_solution()
+            if pyo.check_optimal_termination(results):
+                m.solutions.load_from(results)
+                x = np.array([variable.value for variable in m.x.values()], dtype=float)
+                objective = float(program.q @ x + ((program.squares @ x) ** 2).sum() + program.constant)
+                status = "unbounded" if abs(x).max() > 0.99 * BOX else "solved"
+                return Answer(status, x, np.zeros(len(program.b)), objective, objective)
+    if monotonic() >= deadline:
+        raise TimeLimitError("time_limit_s passed before there was a plan; allow more time")
+    raise SolverError(f"{name} ended with {ending}. It must take quadratic constraints; try solver='clarabel'")

@@ -1,0 +1,164 @@
+"""The bridge to HiGHS: a linear outer approximation, in which cuts stand for cones and squares."""
+
+from time import monotonic
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ..errors import SolverError, TimeLimitError
+from ..model.template import Program
+from .conic import Answer
+
+BOX = 1e4  # on every variable, so that a model with few cuts is bounded; a solution that reaches it is not
+_MOST_ROUNDS = 200
+_MOST_NODES = 500
+_STATUS = highspy.HighsModelStatus
+
+
+class _Outer:
+    """Columns are the program's, then one per square of the objective."""
+
+    def __init__(self, program: Program, scale: float, deadline: float) -> None:
+        self.program, self.scale, self.deadline = program, scale, deadline
+        self.width, self.linear = len(program.q), program.equalities + program.inequalities
+        squares = sparse.csr_matrix(program.squares)
+        size = np.sqrt(np.asarray(squares.multiply(squares).sum(axis=1)).ravel())
+        self.squares = sparse.diags(1 / size[size > 0]) @ squares[size > 0]
+        self.weights, count = size[size > 0] ** 2 / scale, self.squares.shape[0]
+        A = program.A.tocsr()
+        self.cone_A, self.cone_b = A[self.linear :], program.b[self.linear :]
+        self.cone = np.repeat(np.arange(len(program.cones)), program.cones).astype(int)
+        self.head = np.flatnonzero(np.diff(self.cone, prepend=-1))
+        self.normals: list[tuple[int, sparse.csr_matrix]] = []
+        self.highs = highspy.Highs()
+        self.set(output_flag=False, primal_feasibility_tolerance=1e-9, small_matrix_value=1e-12)
+        lower = np.r_[np.full(self.width, -BOX), np.zeros(count)]
+        self.highs.addVars(len(lower), lower, np.r_[np.full(self.width, BOX), np.full(count, np.inf)])
+        self.highs.changeColsCost(len(lower), np.arange(len(lower)), np.r_[program.q / scale, self.weights])
+        self.highs.changeObjectiveOffset(program.constant / scale)
+        b = program.b[: self.linear]
+        self._add(A[: self.linear], b, np.where(np.arange(self.linear) < program.equalities, b, -np.inf))
+        part = np.arange(len(self.cone)) - self.head[self.cone]
+        for axis in range(1, max(program.cones, default=0)):
+            for sign in (-1.0, 1.0):
+                self._cut_cones(sign * (part == axis), np.array(program.cones) > axis)
+
+    def set(self, **options: float) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
+    def _add(self, rows: sparse.spmatrix, upper: np.ndarray, lower: np.ndarray | None = None) -> None:
+        rows, lower = sparse.csr_matrix(rows), np.full(len(upper), -np.inf) if lower is None else lower
+        self.highs.addRows(len(upper), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+
+    def _cut_cones(self, direction: np.ndarray, chosen: np.ndarray) -> None:
+        """``direction · rest ≤ first``, for a direction of length 1."""
+        normal = -direction
+        normal[self.head] = 1.0
+        shape = len(self.head), len(self.cone)
+        normals = sparse.csr_matrix((normal, (self.cone, np.arange(len(normal)))), shape=shape)[chosen]
+        self.normals.append((self.highs.getNumRow(), normals))
+        self._add(normals @ self.cone_A, normals @ self.cone_b)
+
+    def cut(self, x: np.ndarray, tolerance: float) -> bool:
+        """Add the tangents at a point where it is out by more than the tolerance. False if there are none."""
+        rest = self.cone_b - self.cone_A @ x[: self.width]
+        first = rest[self.head]
+        rest[self.head] = 0
+        norm = np.sqrt(np.bincount(self.cone, rest**2))
+        if (outside := norm - first > tolerance).any():
+            self._cut_cones(rest / np.maximum(norm, 1e-12)[self.cone], outside)
+        y = self.squares @ x[: self.width]
+        if (under := (y**2 - x[self.width :]) * np.minimum(self.weights, 1) > tolerance).any():
+            rows = sparse.hstack([sparse.diags(2 * y) @ self.squares, -sparse.identity(len(y))], format="csr")
+            self._add(rows[under], y[under] ** 2)
+        return bool(outside.any() or under.any())
+
+    def run(self) -> np.ndarray | None:
+        """Solve with the cuts so far. None if that is infeasible."""
+        for _ in range(2):
+            if (left := self.deadline - monotonic()) <= 0:
+                raise TimeLimitError("time_limit_s passed before there was a plan; allow more time")
+            self.set(time_limit=self.highs.getRunTime() + left)
+            self.highs.run()
+            if (status := self.highs.getModelStatus()) in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+                return None
+            stopped = status in (_STATUS.kSolutionLimit, _STATUS.kTimeLimit)
+            if status == _STATUS.kOptimal or (stopped and self.highs.getInfo().mip_node_count >= 0 and self._found):
+                return np.array(self.highs.getSolution().col_value)
+            self.highs.clearSolver()
+            self.set(primal_feasibility_tolerance=1e-7, mip_max_nodes=100 * _MOST_NODES)
+        raise SolverError(f"HiGHS ended with {self.highs.modelStatusToString(status)}, also with other settings")
+
+    @property
+    def _found(self) -> bool:
+        return bool(self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
+
+    def converge(self, tolerance: float, rounds: int) -> tuple[np.ndarray | None, bool]:
+        """Solve and cut in turn. Also says whether the last solution is within the tolerance."""
+        for _ in range(rounds):
+            if (x := self.run()) is None or not self.cut(x, tolerance):
+                return x, True
+        return x, False
+
+    def objective(self, x: np.ndarray) -> float:
+        x = x[: self.width]
+        return float(self.program.q @ x + self.scale * self.weights @ (self.squares @ x) ** 2 + self.program.constant)
+
+
+def no_solution() -> Answer:
+    """The answer for an infeasible program."""
+    return Answer("infeasible", np.zeros(0), np.zeros(0), np.inf, np.inf)
+
+
+def solve_by_cuts(program: Program, scale: float, deadline: float) -> Answer:
+    """Solve a continuous program. A cone's multiplier is the sum of those of its cuts."""
+    outer = _Outer(program, scale, deadline)
+    x, converged = outer.converge(1e-8, _MOST_ROUNDS)
+    if x is None:
+        return no_solution()
+    if not converged:
+        raise SolverError(f"HiGHS did not meet the cones in {_MOST_ROUNDS} rounds of cuts; try solver='clarabel'")
+    duals, cones = -scale * np.array(outer.highs.getSolution().row_dual), np.zeros(len(outer.cone))
+    for first, normals in outer.normals:
+        cones += duals[first : first + normals.shape[0]] @ normals
+    objective, bound = outer.objective(x), outer.highs.getInfo().objective_function_value * scale
+    status = "unbounded" if abs(x[: outer.width]).max() > 0.99 * BOX else "solved"
+    return Answer(status, x[: outer.width], np.r_[duals[: outer.linear], cones], objective, min(objective, bound))
+
+
+def solve_mixed(
+    program: Program, whole: np.ndarray, scale: float, deadline: float, enough: float, rounds: int
+) -> Answer:
+    """Solve with whole numbers in some columns, to within ``enough`` or for some rounds. There are no multipliers.
+
+    Each round chooses the numbers, then fixes them and cuts until the rest is accurate.
+    """
+    outer, best, bound, count = _Outer(program, scale, deadline), None, -np.inf, len(whole)
+    outer.set(primal_feasibility_tolerance=1e-7, mip_rel_gap=0.0, mip_abs_gap=enough / scale / 2)
+    outer.set(mip_max_nodes=_MOST_NODES, mip_heuristic_run_rins=False, mip_allow_restart=False)
+    tolerance = 1e-6 if rounds > 1 else 1e-3
+    if outer.converge(tolerance, 30)[0] is None:
+        return no_solution()
+    for _ in range(rounds):
+        outer.highs.changeColsBounds(count, whole, np.full(count, -BOX), np.full(count, BOX))
+        outer.highs.changeColsIntegrality(count, whole, np.ones(count, dtype=np.uint8))
+        if (chosen := outer.run()) is None:
+            break
+        info = outer.highs.getInfo()
+        bound = max(bound, scale * (info.mip_dual_bound if count else info.objective_function_value))
+        if rounds == 1:
+            best = chosen
+            break
+        outer.highs.changeColsIntegrality(count, whole, np.zeros(count, dtype=np.uint8))
+        outer.highs.changeColsBounds(count, whole, np.round(chosen[whole]), np.round(chosen[whole]))
+        accurate = not outer.cut(chosen, tolerance)
+        x = chosen if accurate else outer.converge(tolerance, 30)[0]
+        if x is not None and (best is None or outer.objective(x) < outer.objective(best)):
+            best = x
+        if accurate or (best is not None and outer.objective(best) - bound <= enough):
+            break
+    if best is None:
+        return no_solution()
+    return Answer("solved", best[: outer.width], np.zeros(len(program.b)), outer.objective(best), bound)
