@@ -42,7 +42,7 @@ def test_sweep_writes_a_table_and_a_plot(capsys):
 
 
 def test_grid_gets_candidates_at_its_loads():
-    assert main(["place", "case9", "--storage", "flywheel", "--formulation", "socp", "-o", "out"]) in (0, 4)
+    assert main(["place", "case9", "--storage", "flywheel", "-o", "out"]) == 0
     net = pso.read_grid("out/net.json")
     assert net.storage_candidate.bus.tolist() == net.load.bus.tolist()
     assert set(net.storage_candidate.std_type) == {"flywheel"}

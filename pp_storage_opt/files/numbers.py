@@ -8,7 +8,9 @@ from ..errors import InputError
 
 _SPELLING = str.maketrans({"\u2212": "-", **dict.fromkeys(" \u00a0\u202f\u2009'\u2019")})
 _PATTERNS = {
-    point: re.compile(rf"[+-]?(?=[.,]?\d)(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{point}\d*)?([eE][+-]?\d+)?")
+    point: re.compile(
+        rf"[+-]?(?=[.,]?\d)(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+(?!.*[eE]))(\{point}\d*)?([eE][+-]?\d+)?"
+    )
     for point, group in (".,", ",.")
 }
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}

@@ -91,9 +91,11 @@ def read_sheet(path: str | Path, sheet: str | None = None, encoding: str | None 
 def _with_units(names: list[str], row: pd.Series) -> list[str] | None:
     """The headers with the units of the row below them; None if that row holds anything else."""
     units = ["" if pd.isna(cell) else str(cell).strip("[]() ") for cell in row]
-    known = [split_unit(f"[{unit}]")[1] in UNITS for unit in units]
+    spelt = [split_unit(f"[{unit}]")[1] for unit in units]
+    known = [unit in UNITS for unit in spelt]
     if not any(known) or any(character.isdigit() for unit in units for character in unit):
         return None
+    units = ["" if split_unit(name)[1] == spelt[at] else units[at] for at, name in enumerate(names)]
     # An unknown unit is kept too, so that it is refused and not taken for pandapower's.
     return [
         f"{name} [{unit}]" if name and unit.strip("-") and (is_known or at or "UTC" in unit) else name

@@ -101,6 +101,7 @@ def test_remarks_are_skipped_with_a_warning(net, saved):
 
 @pytest.mark.parametrize("text", [
     CLEAN.replace("time", ""),
+    CLEAN.replace("[kW]", "[kW]\n,kW"),
     CLEAN.replace(" [kW]", "\n,kW"),
     CLEAN.replace(" [kW]", "\nhh:mm,[kW]"),
     "Start time,End time,Mühle [kW]\n2030-06-01 00:00,2030-06-01 00:30,1200.5\n2030-06-01 00:30,2030-06-01 01:00,80",
@@ -111,6 +112,11 @@ def test_layouts_agree(net, saved, text):
     pso.read_profiles(net, saved(text))
     assert profile(net) == pytest.approx([1.2005, 0.08])
     assert net.time_step.time[1] == "2030-06-01T00:30:00"
+
+
+def test_a_number_with_an_exponent_has_no_thousands(net, saved):
+    pso.read_profiles(net, saved("Mühle [kW]\n1.000E+03\n"))
+    assert profile(net) == [1]
 
 
 def test_end_times_alone_are_refused(net, saved):
