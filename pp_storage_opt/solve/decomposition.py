@@ -116,7 +116,7 @@ class Decomposition:
         time, largest = self.parts[0].study.time, int(sized.e.argmax())
         near = sized.e[largest] / sized.p[largest] if sized.p[largest] > DUST else 4.0
         return np.r_[
-            np.geomspace(time.duration_h.min(), time.duration_h.sum(), 5), near * np.array([0.75, 0.98, 1.02, 1.3])
+            np.geomspace(time.duration_h.min() / 2, time.duration_h.sum(), 7), near * np.array([0.75, 0.98, 1.02, 1.3])
         ]
 
     def _operate_all(self, e: np.ndarray, p: np.ndarray, hours: np.ndarray | None) -> list[Operated]:
@@ -169,10 +169,12 @@ class Decomposition:
         numbers = np.where(counted, best.dispatch.count[root.owners], built[root.owners])
         near = root.limited(root.singles, numbers, numbers)
         while True:
-            cuts.append(reduce(add, (period.cut for period in periods)))
+            cuts.append(latest := reduce(add, (period.cut for period in periods)))
             best = replace(best, bound=min(best.objective, max(best.bound, solve_master(problem, root, cuts, {})[0])))
+            if best.bound == -inf and len(cuts) == 1:
+                best = self._bracketed(best, root, cuts, hours)
             tolerance = problem.tolerance(best.objective)
-            last = options.typical_periods is not None or len(cuts) == _MOST_PASSES
+            last = options.typical_periods is not None or len(cuts) >= _MOST_PASSES
             if last or near is None or best.objective - best.bound <= tolerance:
                 return best
             limits = {}
@@ -181,7 +183,7 @@ class Decomposition:
                 limits[f"{name}.lower"] = np.maximum(size - step, 0)[:, None]
                 limits[f"{name}.upper"] = np.minimum(size + step, cap)[:, None]
             hoped, sizes = solve_master(problem, near, cuts, limits)
-            invented = sum(period.objective for period in periods) - self._at(cuts[-1], periods[0].dispatch)
+            invented = sum(period.objective for period in periods) - self._at(latest, periods[0].dispatch)
             # Cuts from a relaxation that is not exact say nothing of where to go.
             if not -inf < hoped < best.objective - 0.1 * tolerance or invented > 3 * tolerance:
                 return best
@@ -192,6 +194,19 @@ class Decomposition:
                 return replace(best, timed_out=True)
             trial = self._joined(periods, best.dispatch.count, best.bound)
             best, reach = (trial, reach) if trial.feasible and trial.objective < best.objective else (best, reach * 0.7)
+
+    def _bracketed(self, best: Outcome, root: Choice, cuts: list[Cut], hours: np.ndarray | None) -> Outcome:
+        """Without caps, a bound needs a cut from sizes so large that no more storage pays anywhere."""
+        offered, sized = self.study.units.offered, best.dispatch
+        for growth in (0.05, 0.5):
+            e, p = (size * (1 + growth * offered) for size in (sized.e, sized.p))
+            try:
+                cuts.append(reduce(add, (period.cut for period in self._operate_all(e, p, hours))))
+            except TimeLimitError:
+                return replace(best, timed_out=True)
+            if (bound := solve_master(self.problem, root, cuts, {})[0]) > -inf:
+                return replace(best, bound=min(bound, best.objective))
+        return best
 
     def _at(self, cut: Cut, sized: Dispatch) -> float:
         """The relaxation's operating cost at the sizes that a cut was made for."""

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import linprog
 
 from ..model.template import Expansion
 from .choice import Choice
-from .conic import solve_program
 from .period import Cut
 from .problem import Problem
 
@@ -43,14 +43,11 @@ def solve_master(
         for per_e, per_p in zip(cut.per_e[offered].T / size, cut.per_p[offered].T / size, strict=True):
             rows.append(sparse.hstack([-sparse.diags(per_e) @ e - sparse.diags(per_p) @ p, earnings]))
             sides.append(per_e * e_fixed + per_p * p_fixed)
-    b = np.concatenate(sides)
-    master = replace(
-        program,
-        P=sparse.csc_matrix((width + extra,) * 2),
-        q=np.r_[program.q, size, np.zeros(extra - 1)],
-        A=sparse.vstack(rows).tocsc(),
-        b=b,
-        inequalities=len(b) - program.equalities,
+    A, b, split = sparse.vstack(rows).tocsr(), np.concatenate(sides), program.equalities
+    # A simplex method tells a barely unbounded program from a bounded one more surely than Clarabel.
+    answer = linprog(
+        np.r_[program.q / size, 1, np.zeros(extra - 1)], A[split:], b[split:], A[:split], b[:split], (None, None)
     )
-    answer = solve_program(master, size, np.inf)
-    return (answer.bound if answer.status == "solved" else -np.inf), model.values(answer.x[:width])
+    if not answer.success:
+        return -np.inf, {}
+    return answer.fun * size + program.constant, model.values(answer.x[:width])

@@ -30,6 +30,7 @@ def days(count=6, max_i_ka=1.0, **columns):
     [
         (days(), {"max_total_e_mwh": 8}),
         (days(max_e_mwh=5), {"max_sites": 1}),
+        (days(max_i_ka=0.15, capex_eur_per_mw=0), {}),
         (days(max_i_ka=0.075), {"objective": "investment"}),
         (days(max_i_ka=0.075), {"max_total_e_mwh": 8}),
     ],
@@ -42,7 +43,7 @@ def test_decomposed_agrees_with_one_model(net, options, monkeypatch):
     assert len(single.sites)
     assert split.validation.ok
     assert split.validation.exact
-    assert split.bound <= single.objective + 1e-5 * scale
+    assert -np.inf < split.bound <= single.objective + 1e-5 * scale
     assert split.objective == pytest.approx(single.objective, abs=2e-3 * scale)
 
 
