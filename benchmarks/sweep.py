@@ -6,6 +6,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+import pandapower as pp
 import pandapower.networks as pn
 import simbench
 from pandapower import pandapowerNet
@@ -15,7 +16,7 @@ from benchmarks.runner import run
 from tests.cases import EXT_GRID_LIMITS, LOAD, PRICE
 from tests.replay import assert_confirmed
 
-CANDIDATES = 6
+CANDIDATES = 3  # of each kind
 
 
 def _meshed(create: Callable[[], pandapowerNet]) -> pandapowerNet:
@@ -50,7 +51,7 @@ NETS = {
 
 
 def study(name: str) -> tuple[pandapowerNet, dict[str, Any]]:
-    """A priced day, with batteries on offer at the largest loads, each up to an hour of demand or generation."""
+    """A priced day, with batteries on offer at the largest loads and at those with the lowest voltage."""
     net = NETS[name]()
     if name in SIMBENCH:
         pso.set_simbench_profiles(net, days=[140])
@@ -63,7 +64,10 @@ def study(name: str) -> tuple[pandapowerNet, dict[str, Any]]:
     pso.set_price(net, np.repeat(PRICE, len(net.time_step) // 24))
     demand = net.load.groupby("bus").p_mw.sum()
     size = max(demand.sum(), net.sgen.p_mw.sum())
-    pso.create_storage_candidates(net, demand.nlargest(CANDIDATES).index, "li_ion", max_e_mwh=size)
+    pp.runpp(net, numba=False, voltage_depend_loads=False)
+    weakest = net.res_bus.vm_pu[demand.index].nsmallest(CANDIDATES)
+    buses = demand.nlargest(CANDIDATES).index.union(weakest.index)
+    pso.create_storage_candidates(net, buses, "li_ion", max_e_mwh=size, reactive=True)
     return net, {}
 
 

@@ -10,7 +10,7 @@ from tests import cases
 from tests.replay import assert_confirmed
 
 
-@pytest.mark.parametrize("name", ["case33bw_meshed", "cigre_mv", "kerber_landnetz_freileitung_1"])
+@pytest.mark.parametrize("name", ["case33bw_meshed", "cigre_mv", "kerber_landnetz_freileitung_1", "multivoltage"])
 def test_plan_replays(name):
     net, options = study(name)
     assert_confirmed(net, pso.place(net, **options))
