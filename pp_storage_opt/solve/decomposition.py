@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError, TimeLimitError
 from ..parallel import run_all
+from ..study.arrays import take_steps
 from ..study.study import Study
 from .choice import Choice
 from .master import solve_master
@@ -80,7 +81,8 @@ class Decomposition:
             sized = optimise(
                 sample, reference=self._sample_base(standing_for), deadline=self.deadline, report=self.report
             )
-            periods = self._operate_all(sized.dispatch.e, sized.dispatch.p, self._durations(sized.dispatch))
+            known = self._sampled(sized, sample, standing_for) if self.holding_limits and sized.feasible else {}
+            periods = self._operate_all(sized.dispatch.e, sized.dispatch.p, self._durations(sized.dispatch), known)
             # Holding the limits of some periods is a relaxation of holding those of all.
             outcome = self._joined(periods, sized.dispatch.count, sized.bound if self.holding_limits else -inf)
             broken = [k for k in np.argsort([-period.excess for period in periods]) if not periods[k].feasible]
@@ -89,7 +91,8 @@ class Decomposition:
             if not broken:
                 return outcome if self.holding_limits else self._improved(outcome, periods)
             if not (new := [k for k in broken if standing_for[k] != k][:2]):
-                return outcome
+                # Alone, a sampled period has settled on a local optimum that breaks a limit. One model cannot.
+                return optimise(self.study, reference=reference, deadline=self.deadline, report=self.report)
             standing_for[new] = new
 
     def _first_sample(self) -> np.ndarray:
@@ -109,6 +112,14 @@ class Decomposition:
         base = np.array([period.objective if period and period.feasible else nan for period in self.base])
         return float(weight @ (base / weight)[standing_for])
 
+    def _sampled(self, sized: Outcome, sample: Study, standing_for: np.ndarray) -> dict[int, Operated]:
+        """The sample's own dispatch. With sizes that only just suffice, a second solve may not find it again."""
+        no_cut = Cut(0.0, np.zeros((0, 0)), np.zeros((0, 0)))
+        return {
+            int(k): Operated(take_steps(sized.dispatch, steps), 0.0, True, 0.0, no_cut)
+            for k, steps in zip(np.unique(standing_for), sample.time.periods, strict=True)
+        }
+
     def _durations(self, sized: Dispatch) -> np.ndarray | None:
         """Where the cuts are exact: over the range of a period, and closely around the largest unit's duration."""
         if self.holding_limits:
@@ -119,7 +130,9 @@ class Decomposition:
             np.geomspace(time.duration_h.min() / 2, time.duration_h.sum(), 7), near * np.array([0.75, 0.98, 1.02, 1.3])
         ]
 
-    def _operate_all(self, e: np.ndarray, p: np.ndarray, hours: np.ndarray | None) -> list[Operated]:
+    def _operate_all(
+        self, e: np.ndarray, p: np.ndarray, hours: np.ndarray | None, known: dict[int, Operated] | None = None
+    ) -> list[Operated]:
         """Every period with these sizes. Where only limits count, a period that holds without storage stays idle."""
         units = self.study.units
         level = np.where(np.isnan(units.soc_initial), units.soc_min, units.soc_initial) * e * units.offered
@@ -131,6 +144,7 @@ class Decomposition:
             for k, period in enumerate(self.base)
             if can_idle and period and period.feasible
         }
+        done.update(known or {})
         waiting = [k for k in range(len(self.parts)) if k not in done]
         tasks = [(self.parts[k], e, p, hours, self.deadline - monotonic()) for k in waiting]
         heavy = len(waiting) * self.parts[0].study.size > 3 * _SINGLE_SIZE
