@@ -1,6 +1,6 @@
 """Profiles and prices: the tables ``profile_link`` and ``profile_value``."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -41,6 +41,7 @@ PROFILE_VARIABLES: dict[str, tuple[str, ...]] = {
     "poly_cost": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2", "cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
 }
 SWITCHES = ("in_service", "closed")
+Variables = Mapping[str, tuple[str, ...]]
 _TARGET = ["element", "element_index", "variable"]
 
 
@@ -76,7 +77,14 @@ def set_price(
 
 
 def _links(net: pandapowerNet, element: str, variable: str, values: Any, element_index: Any) -> list[Link]:
-    _check_variable(element, variable)
+    return checked_links(net, element, variable, values, element_index, len(read_time_steps(net)), PROFILE_VARIABLES)
+
+
+def checked_links(
+    net: Any, element: str, variable: str, values: Any, element_index: Any, steps: int, allowed: Variables
+) -> list[Link]:
+    """The links of a profile on the tables of any net, whose columns in ``allowed`` can take one."""
+    _check_variable(element, variable, allowed)
     by_column = isinstance(values, pd.DataFrame)
     if element_index is None:
         element_index = values.columns if by_column else net[element].index
@@ -88,7 +96,6 @@ def _links(net: pandapowerNet, element: str, variable: str, values: Any, element
             raise InputError(f"{element} {index!r} is not in the net", "profile_link", column="element_index")
         if by_column and list(values.columns).count(index) != 1:
             raise InputError(f"the DataFrame needs one column for {element} {index}", "profile_value")
-    steps = len(read_time_steps(net))
     if by_column:
         return [Link(element, i, variable, _series(values[i], steps, f"{what} of {element} {i}")) for i in indices]
     if np.ndim(values) == 0:
@@ -98,14 +105,14 @@ def _links(net: pandapowerNet, element: str, variable: str, values: Any, element
     return [Link(element, index, variable, shared) for index in indices]
 
 
-def _check_variable(element: str, variable: str, row: Any = None) -> None:
-    if element not in PROFILE_VARIABLES:
-        cause = f"'{element}' cannot take a profile.{nearest(element, PROFILE_VARIABLES)}"
+def _check_variable(element: str, variable: str, allowed: Variables, row: Any = None) -> None:
+    if element not in allowed:
+        cause = f"'{element}' cannot take a profile.{nearest(element, allowed)}"
         raise InputError(cause, "profile_link", row, "element")
-    if variable not in PROFILE_VARIABLES[element]:
+    if variable not in allowed[element]:
         fixed = variable in ADDED_COLUMNS.get(element, ())
-        options = f"Profiles can set {', '.join(PROFILE_VARIABLES[element])}."
-        hint = "" if fixed else nearest(variable, PROFILE_VARIABLES[element])
+        options = f"Profiles can set {', '.join(allowed[element])}."
+        hint = "" if fixed else nearest(variable, allowed[element])
         cause = f"{element}.{variable} cannot take a profile. {options}{hint}"
         raise InputError(cause, "profile_link", row, "variable")
 
@@ -169,7 +176,9 @@ def drop_profiles(net: pandapowerNet) -> None:
     net.pop("profile_value", None)
 
 
-def read_profile_values(net: pandapowerNet, steps: int) -> dict[tuple[str, str], pd.DataFrame]:
+def read_profile_values(
+    net: pandapowerNet, steps: int, allowed: Variables = PROFILE_VARIABLES
+) -> dict[tuple[str, str], pd.DataFrame]:
     """The checked profiles, by element and variable, as frames of steps × element index."""
     links = read_table(net, "profile_link")
     if (twice := links.duplicated(_TARGET)).any():
@@ -183,7 +192,7 @@ def read_profile_values(net: pandapowerNet, steps: int) -> dict[tuple[str, str],
         series[link.series] = _series(stored[link.series], steps, f"{link.element}.{link.variable}", link.series)
     profiles = {}
     for (element, variable), group in links.groupby(["element", "variable"], sort=False):
-        _check_variable(element, variable, group.index[0])
+        _check_variable(element, variable, allowed, group.index[0])
         check_references(group, "profile_link", "element_index", net[element], element)
         values = np.column_stack([series[name] for name in group.series]) * group.factor.to_numpy()
         if variable in SWITCHES and (wrong := ~np.isin(values, (0, 1))).any():
