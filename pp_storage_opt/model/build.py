@@ -26,6 +26,8 @@ def build_model(study: Study, most_power: np.ndarray | None = None) -> tuple[Tem
     add_network(b, study, injections)
     add_commitment(b, study)
     add_objective(b, study)
+    for component in study.components:
+        component.add_to(b, study)
     add_extra(b.template, study)
     if most_power is not None:
         add_current_cuts(b, study, most_power)

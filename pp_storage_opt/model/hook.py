@@ -45,7 +45,7 @@ class _View:
         def timed(labels: np.ndarray, rows: np.ndarray) -> dict[Any, tuple[int, int]]:
             return {(int(label), t): (row, t) for label, row in zip(labels, rows, strict=True) for t in steps}
 
-        offered = where(u.offered)
+        offered = where(u.new_storage)
         m.steps, m.candidates = pyo.Set(initialize=steps), pyo.Set(initialize=u.label[offered].tolist())
         m.hours = pyo.Param(m.steps, initialize=dict(enumerate((study.time.hours * study.time.worth).tolist())))
         for name, source in (("e_mwh", "e"), ("p_mw", "p")):

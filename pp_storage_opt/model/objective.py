@@ -6,7 +6,7 @@ from ..study.study import Study
 from .builder import Builder, where
 from .commitment import add_commitment_costs, running
 
-TIE_BREAKS = ("tie_cycling", "tie_size", "tie_curtailment", "tie_shift")
+TIE_BREAKS = ("tie_cycling", "tie_size", "tie_curtailment", "tie_shift", "tie_component")
 
 
 def add_objective(b: Builder, study: Study) -> None:
@@ -25,7 +25,8 @@ def add_objective(b: Builder, study: Study) -> None:
     if kind == "cost":
         _operating_cost(b, study)
     elif kind == "losses":
-        b.cost("storage_losses", range(len(u)), lambda k: m.charge[k] - m.discharge[k], "hours")
+        kept_back = np.where(u.stores, 1.0, 1 - u.charge_efficiency)  # what a converter passes on is no loss
+        b.cost("storage_losses", range(len(u)), lambda k: kept_back[k] * m.charge[k] - m.discharge[k], "hours")
         b.cost("curtailed", d.curtailable, lambda k: available[k] - m.device_p[k], "hours")
     elif kind == "exchange":
         grids = d.of("ext_grid")
@@ -99,4 +100,5 @@ def typical_size(study: Study) -> float:
         share = 1 / max(1, len(where(t.p_square > 0)))
         prices = (abs(t.p_linear) + share * t.p_square, t.curtailment, t.kink_rise, abs(study.loss_cost))
         size = max(size, *(float((price.max(axis=0, initial=0) * time.hours * time.worth).sum()) for price in prices))
+        size = max([size, *(component.typical_cost(study) for component in study.components)])
     return size or 1.0

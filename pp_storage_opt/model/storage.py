@@ -11,6 +11,7 @@ from .builder import Builder, where
 from .nodes import Injections
 
 _HELD = ("held",)
+_STORING = ("held", "stores")
 
 
 @dataclass(frozen=True)
@@ -51,18 +52,21 @@ def add_storage(b: Builder, study: Study, injections: Injections) -> None:
     """``E = kept × E_before + Δt (η_c c − d / η_d)`` within the level's limits, and ``c + d ≤ p``.
 
     Only ``held`` units are in the model; the others enter by their value at the nodal prices.
+    A converter has neither a level nor a discharge.
     """
     u, time, m = study.units, study.time, b.m
     units, connected = range(len(u)), np.where(u.node >= 0, np.inf, 0.0)
     b.mask("held", True)
+    b.mask("stores", u.stores[:, None])
     b.mask("closing", time.last)
     e, p = (
         b.variable(name, len(u), np.where(u.offered, 0, most)[:, None], most[:, None], when=_HELD, once=True)
         for name, most in (("e", u.e_max), ("p", u.p_max))
     )
-    c, d = (b.variable(name, len(u), 0.0, connected, when=_HELD) for name in ("charge", "discharge"))
+    c = b.variable("charge", len(u), 0.0, connected, when=_HELD)
+    d = b.variable("discharge", len(u), 0.0, connected, when=_STORING)
     q = b.variable("unit_q", len(u), -connected, connected, where(u.reactive), _HELD)
-    level, before = b.variable("energy", len(u), when=_HELD), b.variable("energy_before", len(u), before="energy")
+    level, before = b.variable("energy", len(u), when=_STORING), b.variable("energy_before", len(u), before="energy")
     kept = b.series("kept", u.kept(time.duration_h))
     b.constraint(
         "energy_balance",
@@ -71,7 +75,7 @@ def add_storage(b: Builder, study: Study, injections: Injections) -> None:
             level[k]
             == kept[k] * before[k] + m.duration[0] * (u.charge_efficiency[k] * c[k] - d[k] / u.discharge_efficiency[k])
         ),
-        _HELD,
+        _STORING,
     )
     b.constraint("level_floor", units, lambda k: u.soc_min[k] * e[k] - level[k] <= 0, _HELD)
     b.constraint("level_ceiling", units, lambda k: level[k] <= u.soc_max[k] * e[k], _HELD)

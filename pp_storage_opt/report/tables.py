@@ -22,12 +22,12 @@ def per_year(plan: Plan) -> float:
 def key_figures(plan: Plan) -> pd.Series:
     """The decision in numbers. Payback is the investment over the yearly saving before capital cost."""
     saving = plan.saving_eur * per_year(plan)
-    cash = saving + plan.costs["storage_capital"] * per_year(plan)
+    cash = saving + plan.costs.filter(regex="_capital$").sum() * per_year(plan)
     return pd.Series({
         "n_sites": plan.sites.bus.nunique(), "e_mwh": plan.sites.e_mwh.sum(), "p_mw": plan.sites.p_mw.sum(),
         "capex_eur": plan.capex_eur, "cost_eur_per_year": plan.cost_eur * per_year(plan),
         "saving_eur_per_year": saving,
-        "payback_years": plan.capex_eur / cash if cash > 0 and len(plan.sites) else np.nan,
+        "payback_years": plan.capex_eur / cash if cash > 0 and (len(plan.sites) or plan.capex_eur) else np.nan,
     }, dtype=float)
 
 

@@ -1,6 +1,6 @@
 """From the outcomes of the solving to a plan that the power flow has checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import monotonic
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import SolverError
 from ..solve.outcome import Dispatch, Outcome, relative_gap
+from ..study.component import Check
 from ..study.inputs import Inputs
 from ..study.study import Study
 from .costs import cost_parts
@@ -31,7 +32,24 @@ def try_out(inputs: Inputs, study: Study, dispatch: Dispatch, dc: bool = False) 
     """Build the units in a copy of the net, and run every step."""
     installed = install(inputs, study, dispatch)
     operation = read_operation(installed, study, dispatch)
-    return Trial(installed, operation, check_operation(installed, study, operation, dc))
+    for component in study.components:
+        installed, operation = component.install(installed, study, dispatch, operation)
+    validation = check_operation(installed, study, operation, dc)
+    for component in study.components:
+        validation = with_check(validation, component.name, component.check(dispatch))
+    return Trial(installed, operation, validation)
+
+
+def with_check(validation: Validation, name: str, check: Check) -> Validation:
+    """The verdict of the power flow and of a component's simulation together."""
+    found = [frame for frame in (validation.violations, check.violations) if len(frame)]
+    return replace(
+        validation,
+        ok=not found,
+        exact=validation.exact and check.exact,
+        violations=pd.concat(found or [validation.violations]).sort_values("step", kind="stable", ignore_index=True),
+        components={**validation.components, name: check},
+    )
 
 
 def assemble(
@@ -67,5 +85,6 @@ def assemble(
         timings=pd.Series({**timings, "validating": monotonic() - started}, name="seconds"),
         options=options,
         record=record_study(inputs, study, dispatch, base),
+        components={component.name: component.result(trial.inputs, study, dispatch) for component in study.components},
     )
     return plan, trial

@@ -33,7 +33,9 @@ def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
         "demand_response": total(study.shifts.cost @ abs(dispatch.shift) / 2),
         "losses": total(study.loss_cost * dispatch.losses),
         "storage_cycling": total(cycling),
-        "storage_capital": (capex * units.capital_share)[units.offered].sum(),
-        "storage_upkeep": (capex * units.upkeep_share + units.upkeep_p * dispatch.p)[units.offered].sum(),
+        "storage_capital": (capex * units.capital_share)[units.new_storage].sum(),
+        "storage_upkeep": (capex * units.upkeep_share + units.upkeep_p * dispatch.p)[units.new_storage].sum(),
     }
+    for component in study.components:
+        parts.update(component.costs(study, dispatch))
     return pd.Series(parts, name="eur", dtype=float)

@@ -17,6 +17,7 @@ VM_TOLERANCE_PU, LOADING_TOLERANCE_PERCENT, SOC_TOLERANCE_PERCENT = 1e-4, 0.1, 0
 POWER_TOLERANCE = 1e-4  # of the net's own size
 COLUMNS = ["step", "element", "element_index", "constraint", "value", "limit", "excess"]
 _UNITS = {"mw_per_h": "MW/h", "pu": "pu", "percent": "%", "mw": "MW", "mvar": "Mvar", "mva": "MVA"}
+_UNITS |= {"bar": "bar", "m_per_s": "m/s", "kg_per_s": "kg/s", "kg": "kg"}
 
 
 def find_violations(
@@ -120,7 +121,7 @@ def describe_violations(violations: pd.DataFrame, steps: int, most: int = 8) -> 
     for (element, constraint), rows in violations.groupby(["element", "constraint"]):
         when = _steps(rows.step.unique(), steps)
         if constraint == "convergence":
-            lines.append(f"the power flow does not converge at {when}")
+            lines.append(f"{'the power flow' if element == 'net' else element} does not converge at {when}")
             continue
         worst = rows.loc[rows.excess.idxmax()]
         unit = next(text for suffix, text in _UNITS.items() if constraint.endswith(suffix))

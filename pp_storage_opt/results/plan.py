@@ -1,6 +1,7 @@
 """The ``Plan`` that ``place`` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ class Plan(Reporting):
         notes: defaults that were assumed, and what is not modelled.
         timings: seconds spent building, solving and validating.
         record: the grid, steps and inputs that the report shows.
+        components: by name, the plan for each net that is coupled to the power net.
     """
 
     sites: pd.DataFrame
@@ -48,6 +50,7 @@ class Plan(Reporting):
     timings: pd.Series
     options: Options
     record: Record
+    components: dict[str, Any] = field(default_factory=dict)
 
     @property
     def cost_eur(self) -> float:
@@ -69,7 +72,7 @@ class Plan(Reporting):
     @property
     def capex_eur(self) -> float:
         """The whole investment."""
-        return float(self.sites.capex_eur.sum())
+        return float(self.sites.capex_eur.sum() + sum(part.capex_eur for part in self.components.values()))
 
     def __str__(self) -> str:
         return summarise(self)

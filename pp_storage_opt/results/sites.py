@@ -31,7 +31,7 @@ def forget_earlier_plan(inputs: Inputs) -> None:
 
 def built(study: Study, dispatch: Dispatch) -> np.ndarray:
     """The positions of the built candidates among the units."""
-    return np.flatnonzero(study.units.offered & (dispatch.e + dispatch.p > 0))
+    return np.flatnonzero(study.units.new_storage & (dispatch.e + dispatch.p > 0))
 
 
 def install(inputs: Inputs, study: Study, dispatch: Dispatch) -> Inputs:
@@ -56,6 +56,7 @@ def storage_rows(inputs: Inputs, study: Study) -> pd.Series:
     units = study.units
     row_of = {candidate: row for row, candidate in planned_rows(inputs.net.storage).items()}
     rows = {at: row_of.get(label) if units.offered[at] else label for at, label in enumerate(units.label)}
+    rows = {at: row for at, row in rows.items() if units.stores[at]}
     return pd.Series({at: row for at, row in rows.items() if row is not None}, dtype=int)
 
 

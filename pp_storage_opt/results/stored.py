@@ -2,8 +2,9 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,10 @@ def plan_controllers(net: pandapowerNet) -> pd.Index:
     return net.controller.index[np.array(mine, dtype=bool)]
 
 
-def write_back(net: pandapowerNet, plan: Plan, storage: pd.DataFrame, operation: Operation) -> None:
-    """Replace the earlier plan, and drop its controllers."""
+def write_back(
+    net: pandapowerNet, plan: Plan, storage: pd.DataFrame, operation: Operation, also: Sequence[tuple[Any, Any]] = ()
+) -> None:
+    """Replace the earlier plan, and drop its controllers. ``also`` pairs nets with further tables for them."""
     frames = {**operation.decisions, **{(_EXPECTED + key[0], key[1]): f for key, f in operation.expected.items()}}
     tables = {
         "res_storage_candidate": _candidate_results(net, plan),
@@ -45,7 +48,7 @@ def write_back(net: pandapowerNet, plan: Plan, storage: pd.DataFrame, operation:
         tables["res_storage"] = net.res_storage.drop(earlier, errors="ignore")
     if len(stale := plan_controllers(net)):
         tables["controller"] = net.controller.drop(stale)
-    dict.update(net, tables)  # one call into C, which Ctrl-C cannot split
+    list(starmap(dict.update, [(net, tables), *also]))  # one call into C, which Ctrl-C cannot split
 
 
 def _candidate_results(net: pandapowerNet, plan: Plan) -> pd.DataFrame:

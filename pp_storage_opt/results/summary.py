@@ -29,7 +29,8 @@ def summarise(plan: "Plan") -> str:
     without, with_storage = _extremes(plan.base_validation), _extremes(plan.validation)
     limits = pd.DataFrame({"without storage": without, "with storage": with_storage})
     notes = "\n".join(["Notes", *(f"  {note}" for note in plan.notes)]) if plan.notes else ""
-    return "\n\n".join(filter(None, [head, _sites(plan), _costs(plan), _table("Limits", limits), verdict, notes]))
+    built = [_sites(plan), *map(str, plan.components.values())]
+    return "\n\n".join(filter(None, [head, *built, _costs(plan), _table("Limits", limits), verdict, notes]))
 
 
 def _number(value: float) -> str:
@@ -46,7 +47,7 @@ def _sites(plan: "Plan") -> str:
         return "No storage is built."
     title = (
         f"Sites: {_number(sites.e_mwh.sum())} MWh and {_number(sites.p_mw.sum())} MW at {sites.bus.nunique()} "
-        f"bus{'es' * (sites.bus.nunique() > 1)}, for an investment of {plan.capex_eur:,.0f} EUR"
+        f"bus{'es' * (sites.bus.nunique() > 1)}, for an investment of {sites.capex_eur.sum():,.0f} EUR"
     )
     shown = sites.nlargest(_MOST_SITES, "e_mwh").drop(columns="discharged_mwh").dropna(axis=1, how="all")
     shown = shown if shown.n_units.any() else shown.drop(columns="n_units")

@@ -1,6 +1,7 @@
 """The verdict of the power flow on a plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,8 @@ class Validation:
 
     ``ok``: every step converged and every limit holds. ``exact``: the model's voltages and slack power match.
     ``violations`` has a row per step, element and broken limit. ``vm_pu``, ``loading_percent`` and ``slack_p_mw``
-    are the power flow's results, a row per step.
+    are the power flow's results, a row per step. ``components`` has the checks of coupled nets, by name;
+    ``ok``, ``exact`` and ``violations`` cover them too.
     """
 
     ok: bool
@@ -33,6 +35,7 @@ class Validation:
     vm_pu: pd.DataFrame
     loading_percent: pd.DataFrame
     slack_p_mw: pd.DataFrame
+    components: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
         steps = len(self.converged)
@@ -44,7 +47,7 @@ class Validation:
                 f"The model is {'exact' if self.exact else 'NOT EXACT'}: its voltages are off by up to "
                 f"{self.max_vm_error_pu:.2g} pu, and its slack power by up to {self.max_slack_error_mw:.2g} MW."
             )
-        return "\n".join(lines)
+        return "\n".join([*lines, *map(str, self.components.values())])
 
     __repr__ = __str__
 

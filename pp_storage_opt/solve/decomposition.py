@@ -6,6 +6,7 @@ from functools import partial, reduce
 from math import inf, nan
 from operator import add
 from time import monotonic
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..parallel import run_all
 from ..study.arrays import take_steps
 from ..study.study import Study
 from .choice import Choice
+from .components import settle
 from .master import solve_master
 from .optimise import optimise
 from .outcome import Dispatch, Outcome
@@ -29,6 +31,8 @@ def solver_for(study: Study, deadline: float, report: Callable[[str], None]) -> 
     """``optimise`` for this study, in one model or by period. It takes ``offer`` and ``reference``."""
     if _should_decompose(study):
         return Decomposition(study, deadline, report).optimise
+    if study.components:
+        return partial(settle, partial(optimise, deadline=deadline, report=report), study)
     return partial(optimise, study, deadline=deadline, report=report)
 
 
@@ -38,10 +42,12 @@ def _should_decompose(study: Study) -> bool:
     asked = options.method == "decomposed" or options.typical_periods is not None
     if asked and options.method == "single":
         raise InputError("typical_periods needs method='auto' or 'decomposed'")
-    if options.extra is not None or study.devices.committable.any() or options.solver not in (None, "clarabel"):
+    linked = options.extra is not None or study.components or study.devices.committable.any()
+    if linked or options.solver not in (None, "clarabel"):
         if asked:
             raise InputError(
-                "a study with extra, commitment or another solver is solved in one model: use method='auto'"
+                "a study with extra, commitment, a coupled net or another solver is solved in one model: "
+                "use method='auto'"
             )
         return False
     return len(study.time.periods) > 1 and (asked or (options.method == "auto" and study.size > _SINGLE_SIZE))
@@ -157,10 +163,10 @@ class Decomposition:
 
     def _joined(self, periods: list[Operated], count: np.ndarray, bound: float) -> Outcome:
         units, first, kind = self.study.units, periods[0].dispatch, self.study.options.objective
-        arrays = {
+        arrays: dict[str, Any] = {
             field.name: np.hstack([getattr(period.dispatch, field.name) for period in periods])
             for field in fields(Dispatch)
-            if getattr(first, field.name).ndim == 2
+            if np.ndim(getattr(first, field.name)) == 2
         }
         yearly = units.capex(first.e, first.p) * (units.capital_share + units.upkeep_share) + units.upkeep_p * first.p
         once = (

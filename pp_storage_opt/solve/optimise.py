@@ -196,4 +196,5 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         vm=np.ones(point.price.shape) if dc else np.sqrt(np.maximum(values["v"], 0)),
         losses=np.zeros((1, len(study.time))) if dc else losses(study, values),
         price=point.price / (study.time.hours * study.time.worth) * (1 if problem.bridge.has_multipliers else nan),
+        others={name: values[name] for component in study.components for name in component.variables},
     )

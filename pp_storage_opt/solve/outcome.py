@@ -1,6 +1,7 @@
 """What the solving hands on: plain arrays in per unit, element × step."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Dispatch:
     vm: np.ndarray  # per node
     losses: np.ndarray  # 1 × step, in branches and shunts
     price: np.ndarray  # per node: objective per unit of energy drawn there
+    others: Mapping[str, np.ndarray] = field(default_factory=dict)  # the variables of the study's components
 
 
 @dataclass(frozen=True)

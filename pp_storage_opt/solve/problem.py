@@ -116,7 +116,8 @@ class Problem:
 
     def solve(self, choice: Choice, setup: Setup, changes: Mapping[str, np.ndarray]) -> Point | None:
         """Solve once. None if the hard constraints contradict each other."""
-        setup = replace(setup, held=self._with_required(choice, (setup.held | self.holds_all) & choice.allowed))
+        held = setup.held | self.holds_all | ~self.study.units.stores  # nodal prices do not tell a converter's value
+        setup = replace(setup, held=self._with_required(choice, held & choice.allowed))
         model = self.expand(choice, setup, changes)
         answer = self.bridge.solve(model.program, self.step_size * 100 ** (setup.severity > 0), self.deadline)
         if answer.status == "infeasible":
@@ -270,4 +271,7 @@ def contradiction() -> InfeasibleError:
 def unbounded_storage(study: Study, unit: int) -> InputError:
     """The error for a candidate whose profit grows without end."""
     cause = "the profit is unbounded, as more storage always pays. Set max_e_mwh, max_p_mw, a capex or a budget"
+    if not study.units.stores[unit]:
+        cause = "the profit is unbounded, as a larger size always pays. Set max_p_mw or a budget"
+        return InputError(cause, study.units.table[unit], study.units.label[unit], "max_p_mw")
     return InputError(cause, "storage_candidate", study.units.label[unit], "max_e_mwh")

@@ -107,7 +107,7 @@ def _changes(problem: Problem, point: Point, direction: np.ndarray, damping: flo
     changes = {
         "tidy": yes,
         "tie": yes * problem.step_size * (1e-5 if operating else 1e-3),
-        "charge.upper": np.where(direction < 0, 0, open_),
+        "charge.upper": np.where((direction < 0) & study.units.stores[:, None], 0, open_),
         "discharge.upper": np.where(direction > 0, 0, open_),
     }
     if study.options.formulation == "ac":

@@ -14,6 +14,7 @@ from ..tables.frames import nearest, to_numbers
 from ..tables.profiles import read_profile_values
 from ..tables.time_steps import read_time_steps
 from .arrays import compact, take_steps
+from .component import Component
 from .consistency import check_net
 from .devices import Devices, build_devices, demands, fixed_demand
 from .inputs import Inputs
@@ -40,11 +41,13 @@ class Study:
     demand: np.ndarray  # complex, per node and step
     loss_cost: np.ndarray
     labels: Mapping[str, np.ndarray]  # the index of each of the net's tables that the hook shows
+    components: tuple[Component, ...] = ()
 
     @property
     def flexible(self) -> bool:
         """Whether there is anything to choose besides new storage."""
-        return self.devices.flexible or len(self.shifts) > 0 or self.options.extra is not None
+        own = self.devices.flexible or len(self.shifts) > 0 or self.options.extra is not None
+        return own or any(component.flexible for component in self.components)
 
     @property
     def size(self) -> int:
@@ -55,6 +58,7 @@ class Study:
         """Some whole periods, each step counting ``count`` times as much as before."""
         timed = ("network", "devices", "tariffs", "units", "shifts")
         parts = {name: take_steps(getattr(self, name), steps) for name in timed}
+        parts["components"] = tuple(component.take(steps) for component in self.components)
         return replace(take_steps(self, steps), time=self.time.take(steps, count), **parts)
 
 
@@ -84,15 +88,15 @@ def working_copy(net: pandapowerNet) -> pandapowerNet:
     return copy
 
 
-def build_study(inputs: Inputs, options: Options) -> Study:
-    """Convert the net to per-unit arrays."""
+def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | None = None) -> Study:
+    """Convert the net to per-unit arrays. ``converters`` are a component's candidates: see ``build_units``."""
     drawn = demands(inputs)
     network = build_network(inputs, _base_mva(inputs, drawn))
     devices = build_devices(inputs, network)
     study = Study(
         options, inputs.time, network, devices,
         tariffs=build_tariffs(inputs, devices, network.base_mva),
-        units=build_units(inputs, network, devices, options),
+        units=build_units(inputs, network, devices, options, converters),
         shifts=build_shifts(inputs, network, drawn["load"]),
         demand=fixed_demand(inputs, network, drawn),
         loss_cost=_loss_cost(inputs, options) * network.base_mva,
@@ -136,10 +140,10 @@ def _check_options(study: Study) -> None:
     options, units = study.options, study.units
     if options.n_units and not units.lumped.any():
         raise InputError("n_units needs candidates with unit_e_mwh or unit_p_mw", "storage_candidate")
-    if options.n_units is not None and (free := units.offered & ~units.lumped).any():
+    if options.n_units is not None and (free := units.new_storage & ~units.lumped).any():
         cause = "n_units counts whole units, and this candidate has neither unit_e_mwh nor unit_p_mw"
         raise InputError(cause, "storage_candidate", units.label[free][0], "unit_e_mwh")
-    types = set(units.type[units.offered])
+    types = set(units.type[units.new_storage])
     for kind in options.max_total_e_mwh if isinstance(options.max_total_e_mwh, Mapping) and types else ():
         if kind not in types:
             raise InputError(f"max_total_e_mwh: no candidate has the type {kind!r}.{nearest(kind, types)}")

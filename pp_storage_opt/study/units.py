@@ -23,9 +23,15 @@ LARGEST_POWER = 50.0
 
 @dataclass(frozen=True)
 class Units:
-    """The candidates, then the controllable rows of ``net.storage``. Sizes are in per unit (and hours)."""
+    """The candidates, then the controllable rows of ``net.storage``. Sizes are in per unit (and hours).
 
-    label: np.ndarray  # row of storage_candidate or storage
+    A candidate that does not store is a converter. It only draws power, and passes ``charge_efficiency`` of it on
+    to a component.
+    """
+
+    table: np.ndarray
+    label: np.ndarray  # row of that table
+    stores: np.ndarray
     bus: np.ndarray  # position in net.bus
     type: np.ndarray
     device: np.ndarray  # of an existing unit; -1 for a candidate
@@ -66,6 +72,11 @@ class Units:
         return self.device < 0
 
     @property
+    def new_storage(self) -> np.ndarray:
+        """Which candidates are storage."""
+        return self.offered & self.stores
+
+    @property
     def lumped(self) -> np.ndarray:
         """Which come in whole units."""
         return np.isfinite(self.e_unit) | np.isfinite(self.p_unit)
@@ -94,15 +105,23 @@ class Shifts:
         return len(self.position)
 
 
-def build_units(inputs: Inputs, network: Network, devices: Devices, options: Options) -> Units:
-    """Per-unit arrays of the candidates that are supplied, and of the existing controllable units."""
+def build_units(
+    inputs: Inputs, network: Network, devices: Devices, options: Options, converters: pd.DataFrame | None = None
+) -> Units:
+    """Per-unit arrays of the candidates that are supplied, and of the existing controllable units.
+
+    ``converters`` has the columns of ``storage_candidate``, and in ``table`` the name of the table that each is from.
+    """
     net, base = inputs.net, network.base_mva
-    offered = read_candidate_table(net)
+    offered = read_candidate_table(net).assign(table="storage_candidate", stores=True)
+    if converters is not None and len(converters):
+        drawing = converters.assign(max_e_mwh=0.0, stores=False)
+        offered = pd.concat([offered, drawing]) if len(offered) else drawing
     supplied = (network.nodes_at(net.bus.index.get_indexer(offered.bus)) >= 0).any(axis=1)
-    if not supplied.all():
-        inputs.warn(f"{names('storage_candidate', offered.index[~supplied])}: not built, as the bus is not supplied.")
+    for source, rows in offered[~supplied].groupby("table"):
+        inputs.warn(f"{names(source, rows.index)}: not built, as the bus is not supplied.")
     offered, existing = offered[supplied], devices.of("storage")
-    frames = [offered, _existing(inputs, devices, existing, base)]
+    frames = [offered, _existing(inputs, devices, existing, base).assign(table="storage", stores=True)]
     table = pd.concat([frame for frame in frames if len(frame)] or [offered])
     device = np.r_[np.full(len(offered), -1), existing]
     bus = net.bus.index.get_indexer(table.bus)
@@ -119,6 +138,7 @@ def build_units(inputs: Inputs, network: Network, devices: Devices, options: Opt
         repaying = running = inputs.time.hours.sum() / HOURS_PER_YEAR
     life_cycle = column("life_cycle_cost_eur_per_mwh") * base
     return Units(
+        table=table["table"].to_numpy(), stores=table.stores.to_numpy(dtype=bool),
         label=table.index.to_numpy(), bus=bus, type=table["type"].to_numpy(), device=device, node=node,
         e_max=column("max_e_mwh", np.inf) / base,
         p_max=column("max_p_mw", np.inf) / base,
