@@ -1,46 +1,74 @@
-"""Numbers as people write them, and the units in headers."""
+"""Numbers as people write them."""
 
 import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from ..errors import InputError
+from .units import UNITS, Quantity, conversion, spelt
+from .words import is_value
 
-_SPELLING = str.maketrans({"\u2212": "-", **dict.fromkeys(" \u00a0\u202f\u2009'\u2019")})
+_SPELLING = str.maketrans({"\u2212": "-", "–": "-", "．": ".", **dict.fromkeys(" \u00a0\u202f\u2009'\u2019")})
 _PATTERNS = {
     point: re.compile(
         rf"[+-]?(?=[.,]?\d)(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+(?!.*[eE]))(\{point}\d*)?([eE][+-]?\d+)?"
     )
     for point, group in (".,", ",.")
 }
-_PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
-# unit: (pandapower's unit, factor)
-UNITS = {
-    **{prefix + unit: ("m" + unit, size) for prefix, size in _PREFIXES.items() for unit in ("w", "wh", "var")},
-    **{
-        f"{money}/{prefix}{unit}": (f"eur_per_m{unit}", worth / size)
-        for money, worth in (("eur", 1), ("ct", 0.01)) for prefix, size in _PREFIXES.items() for unit in ("w", "wh")
-    },
-    "%": ("percent", 1.0), "pu": ("pu", 1.0), "h": ("h", 1.0),
-}
+_WITH_UNIT = re.compile(r"(?P<sign>[-\u2212]?)(?P<before>€|EUR)?(?P<number>.*\d)(?P<after>\D*)")
 
 
-def split_unit(header: str) -> tuple[str, str | None]:
-    """The name and the unit of ``Farm [kW]``, ``Farm (kW)``, ``Farm kW`` or ``price_ct_per_kwh``."""
-    match = re.fullmatch(r"(.*?)\s*[\[(](.*)[\])]", header) or re.fullmatch(
-        r"(.*?)(?:^|[ _]+)((?:\w{2,4}(?:/|_per_)|€/)?[kmg]?(?:wh?|var)|%|pu)", header, re.IGNORECASE
-    )
-    if not match:
-        return header, None
-    unit = match[2].lower().replace(" ", "").replace("_per_", "/").replace("€", "eur").replace("cent", "ct")
-    return match[1], unit
+def read_quantities(
+    cells: pd.DataFrame, units: Mapping[str, str | None], file: str, decimal: str | None
+) -> tuple[pd.DataFrame, dict[str, str | None]]:
+    """Floats, and each column's unit: the header's, which ``units`` gives, or else that of its cells."""
+    units = dict(units)
+    found = {cell: quantity for cell in pd.unique(cells.to_numpy().ravel()) if (quantity := _quantity(cell))}
+    if not found:
+        return read_numbers(cells, file, decimal), units
+    values = read_numbers(cells.map(lambda cell: found[cell].number if cell in found else cell), file, decimal)
+    for name in cells:
+        own = cells[name].dropna().map(lambda cell: found[cell].unit if cell in found else None)
+        if own.isna().all():
+            continue
+        if units[name] is None and own.isna().any():
+            cause = f"has no unit, but other cells have one; put it in the header, or in every cell of {name}"
+            raise InputError(cause, file, own.isna().idxmax(), name)
+        target = units[name] = units[name] or own.iloc[0]
+        for unit, rows in own.groupby(own).groups.items():
+            if (factor := conversion(unit, target)) is None:
+                raise InputError(f"the unit '{unit}' does not fit the column's '{target}'", file, rows[0], name)
+            values.loc[rows, name] *= factor
+    return values, units
+
+
+def _quantity(cell: Any) -> Quantity | None:
+    if isinstance(cell, str) and (cell[0] in "€E-\u2212" or not cell[-1].isdigit()):
+        match = _WITH_UNIT.fullmatch(cell)
+        if match and (unit := spelt((match["before"] or "") + match["after"])) in UNITS:
+            return Quantity(match["sign"] + match["number"], unit)
+    return cell if isinstance(cell, Quantity) else None
+
+
+def _plain(text: str) -> str:
+    """A number without spaces, and with the minus of ``(12.5)`` or ``12.5-`` in front."""
+    if not text.isascii():
+        text = "".join(str(unicodedata.decimal(letter, letter)) for letter in text)
+    text = text.translate(_SPELLING)
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
+        return "-" + text[:-1].removeprefix("(")
+    return text
 
 
 def read_numbers(cells: pd.DataFrame, file: str, decimal: str | None) -> pd.DataFrame:
     """Floats, with NaN for empty cells. One decimal mark holds for the whole file."""
     if decimal not in (None, *_PATTERNS):
         raise InputError(f"decimal: expected '.' or ',', got {decimal!r}", file)
-    texts = {cell: cell.translate(_SPELLING) for cell in pd.unique(cells.to_numpy().ravel()) if isinstance(cell, str)}
+    distinct = pd.unique(cells.to_numpy().ravel())
+    texts = {cell: _plain(cell) for cell in distinct if isinstance(cell, str)}
     readings = {
         point: {
             cell: float(text.replace("," if point == "." else ".", "").replace(",", "."))
@@ -54,10 +82,10 @@ def read_numbers(cells: pd.DataFrame, file: str, decimal: str | None) -> pd.Data
         row = found.any(axis=1).idxmax()
         return InputError(cause, file, row, found.loc[row].idxmax())
 
-    best = max(readings.values(), key=len)
-    for cell in pd.unique(cells.to_numpy().ravel()):
+    best, like = max(readings.values(), key=len), " written like the file's others"
+    for cell in distinct:
         if not (cell is None or cell in best or isinstance(cell, int | float)):
-            raise refuse(cell, f"expected a number written like the file's others, got {cell!r}")
+            raise refuse(cell, f"expected a number{like if is_value(cell) else ''}, got {cell!r}")
     for other in readings.values():
         if len(other) == len(best) and (cell := next((cell for cell in best if best[cell] != other[cell]), None)):
             raise refuse(cell, f"{cell} may be {best[cell]:g} or {other[cell]:g}; set decimal to '.' or ','")

@@ -1,6 +1,5 @@
 """Profiles, prices and candidates from CSV and Excel files. After an error the net is unchanged."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,18 +14,16 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
 from ..tables.candidates import create_storage_candidate
-from ..tables.columns import TABLES
 from ..tables.frames import nearest
 from ..tables.profiles import PROFILE_VARIABLES, create_profile, set_price
-from .numbers import UNITS, read_numbers, split_unit
+from ..tables.std_types import available_storage_std_types
+from .candidate_columns import CANDIDATE_LAYOUT, candidate_values
 from .series import on_time_steps, read_series
-from .sheet import SeveralSheets, folded, read_sheet
+from .sheet import read_sheet, without_summaries
+from .source import SeveralSheets
+from .units import UNITS, spelt, split_unit
+from .words import folded, is_value
 
-_TRUTH = {
-    **dict.fromkeys(("true", "yes", "1", "wahr", "ja"), True),
-    **dict.fromkeys(("false", "no", "0", "falsch", "nein"), False),
-}
-_REMARK = re.compile(r"(remark|comment|note|description|bemerkung|anmerkung|kommentar|notiz)(s|e|en)?\b")
 _Reader = TypeVar("_Reader", bound=Callable[..., Any])
 
 
@@ -66,15 +63,14 @@ def read_profiles(
     """Read a column per element, headed by its name or index, and return the rows of ``profile_link``."""
     if element not in PROFILE_VARIABLES:
         raise InputError(f"'{element}' cannot take a profile.{nearest(element, PROFILE_VARIABLES)}", str(path))
-    file, values = str(path), read_series(path, None, sheet, encoding, decimal, timezone, day_first)
+    file, labels = str(path), _labels(net, element)
+    series = read_series(path, lambda text: folded(text) in labels, None, sheet, encoding, decimal, timezone, day_first)
     columns = {}
-    for header in values:
-        is_name = net[element].get("name", pd.Series()).map(folded).eq(folded(header)).any()
-        label, unit = (header, None) if is_name else split_unit(header)
-        index = _find(net, element, label, match, file, None, header)
+    for header, values in series.values.items():
+        index = _find(net, element, series.labels[header], match, file, None, header)
         if index in columns:
             raise InputError(f"{element} {index} has two columns", file, column=header)
-        columns[index] = values[header] * _factor(unit, variable, values.index, file, header)
+        columns[index] = values * _factor(series.units[header], variable, values.index, file, header)
     with all_or_nothing(net) as draft:
         return create_profile(draft, element, variable, on_time_steps(draft, pd.DataFrame(columns), file))
 
@@ -89,10 +85,10 @@ def read_prices(
     file, chosen = str(path), [name for name in (import_column, export_column) if name]
     if export_column and not import_column:
         raise InputError("export_column needs import_column", file)
-    values = read_series(path, chosen, sheet, encoding, decimal, timezone, day_first)
+    values, _, units = read_series(path, _is_label, chosen, sheet, encoding, decimal, timezone, day_first)
     if not chosen and values.shape[1] > 1:
         raise InputError(f"set import_column to one of {', '.join(values)}", file)
-    values = values * [_factor(split_unit(name)[1], "price_eur_per_mwh", values.index, file, name) for name in values]
+    values = values * [_factor(units[name], "price_eur_per_mwh", values.index, file, name) for name in values]
     with all_or_nothing(net) as draft:
         prices = on_time_steps(draft, values, file).to_numpy()
         return set_price(draft, prices[:, 0], prices[:, -1], ext_grid)
@@ -104,28 +100,19 @@ def read_candidates(
     encoding: str | None = None, decimal: str | None = None,
 ) -> np.ndarray:
     """Read a row per storage candidate, and return their indices. An empty cell keeps the standard type's value."""
-    file, cells, declared = str(path), read_sheet(path, sheet, encoding), TABLES["storage_candidate"]
-    headers, factors = {}, {}
-    for header in cells:
-        if _REMARK.match(folded(header)):
-            continue
-        name, factor = _candidate_column(header, file)
-        if name in headers:
-            raise InputError(f"{name} is given twice", file, column=header)
-        headers[name], factors[name] = header, factor
-    if "bus" not in headers:
-        raise InputError("there is no column 'bus'", file)
-    numbers = read_numbers(cells[[headers[name] for name in headers if declared[name].kind is float]], file, decimal)
+    file, buses = str(path), _labels(net, "bus")
+    cells = read_sheet(path, CANDIDATE_LAYOUT, sheet, encoding)
+    cells = without_summaries(cells, file, lambda cell: not is_value(cell) and folded(cell) in buses)
+    rows, headers = candidate_values(cells, file, decimal)
     indices = []
     with all_or_nothing(net) as draft:
-        for row, given in cells.iterrows():
-            values = {name: given[header] for name, header in headers.items() if given[header] is not None}
-            for name, cell in values.items():
-                if declared[name].kind is float:
-                    values[name] = numbers.at[row, headers[name]] * factors[name]
-                elif declared[name].kind is bool:
-                    values[name] = _TRUTH.get(folded(cell), cell)
-            bus = _find(net, "bus", values.pop("bus", ""), match, file, row, headers["bus"])
+        for row, values in rows.items():
+            if "bus" not in values:
+                raise InputError("the bus is missing", file, row, headers["bus"])
+            bus = _find(net, "bus", values.pop("bus"), match, file, row, headers["bus"])
+            if "std_type" in values:
+                types = {folded(name): name for name in available_storage_std_types(net).index}
+                values["std_type"] = types.get(folded(values["std_type"]), values["std_type"])
             try:
                 indices.append(create_storage_candidate(draft, bus, **values))
             except InputError as error:
@@ -141,14 +128,14 @@ def all_or_nothing(net: pandapowerNet) -> Iterator[pandapowerNet]:
     net.update(draft)
 
 
-def _candidate_column(header: str, file: str) -> tuple[str, float]:
-    declared, (label, unit) = TABLES["storage_candidate"], split_unit(header)
-    name, stem = (folded(text).replace(" ", "_").replace("-", "_") for text in (header, label))
-    if name in declared:
-        return name, 1.0
-    if unit in UNITS and (converted := f"{stem}_{UNITS[unit][0]}") in declared:
-        return converted, UNITS[unit][1]
-    raise InputError(f"there is no such column.{nearest(name, declared)}", file, column=header)
+def _labels(net: pandapowerNet, element: str) -> set[str]:
+    table = net[element]
+    return {*map(folded, table.get("name", pd.Series()).dropna()), *map(str, table.index)}
+
+
+def _is_label(text: str) -> bool:
+    """Any words can name a price."""
+    return bool(text) and not is_value(text) and split_unit(text)[1] is None and spelt(text) not in UNITS
 
 
 def _factor(unit: str | None, variable: str, steps: pd.Index, file: str, header: str) -> float:
@@ -157,6 +144,9 @@ def _factor(unit: str | None, variable: str, steps: pd.Index, file: str, header:
     base, factor = UNITS.get(unit, (unit, 1.0))
     if variable.endswith(f"_{base}") and ("_per_" in variable) == ("_per_" in base):
         return factor
+    if unit == "eur" and variable.endswith("_eur_per_mwh"):
+        warnings.warn(f"{file}: column {header} is in EUR, which is read as EUR/MWh", StudyWarning, stacklevel=2)
+        return 1.0
     if variable == "scaling" and base in ("percent", "pu"):
         return 0.01 if base == "percent" else 1.0
     if base == "mwh" and variable.endswith("p_mw") and isinstance(steps, pd.DatetimeIndex) and len(steps) > 1:

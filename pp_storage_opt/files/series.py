@@ -2,7 +2,9 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,69 +12,79 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
 from ..tables.time_steps import read_time_steps, set_time_steps
-from .numbers import read_numbers
-from .sheet import folded, read_sheet
+from .header import Layout
+from .numbers import read_quantities
+from .sheet import read_sheet, skipped, without_summaries
 from .stamps import read_stamps
+from .time_columns import TIME_HEADER, find_times
+from .words import SUMMARY, folded, is_remark, is_value
 
-_TIME = re.compile(r"(time|timestamp|date|datetime|datum|zeit|uhrzeit|zeitstempel|mtu|start|unnamed: 0)\b|$")
-_FROM = re.compile(r"\b(from|von|begin|beginn|start)\b")
-_UNTIL = re.compile(r"\b(end|ende|endtime|to|until|bis)\b")
+_TIME = re.compile(r"\d\d?:\d\d|\d{1,4}([./ -])(\d\d?|[A-Za-z]+)\1\d\d|[\w, ]+ \d\d?, \d{4}")
+
+
+class Series(NamedTuple):
+    """A file's numbers, indexed by time if it has a time column, and each column's label and unit."""
+
+    values: pd.DataFrame
+    labels: dict[str, str]
+    units: dict[str, str | None]
 
 
 def read_series(
-    path: str | Path, columns: list[str] | None, sheet: str | None, encoding: str | None, decimal: str | None,
-    timezone: str | None, day_first: bool | None,
-) -> pd.DataFrame:
-    """The file's numbers, indexed by time if it has a time column. ``columns`` picks some by their header's start."""
-    file, cells = str(path), read_sheet(path, sheet, encoding)
-    times, unused = _time_columns(cells, file)
-    names = [name for name in cells if name not in times + unused]
-    if columns:
-        picked = [[name for name in names if folded(name).startswith(folded(start))] for start in columns]
-        for start, found in zip(columns, picked, strict=True):
-            if len(found) != 1:
-                raise InputError(f"{len(found)} columns start with '{start}'; there are {', '.join(names)}", file)
-        names = [found[0] for found in picked]
-    else:
-        names = [name for name in names if not _is_remark(cells[name], file)]
+    path: str | Path, knows: Callable[[str], bool], columns: list[str] | None, sheet: str | None, encoding: str | None,
+    decimal: str | None, timezone: str | None, day_first: bool | None,
+) -> Series:
+    """Read a file. ``knows`` tells the labels that name a column, and ``columns`` picks some by their header."""
+    file, layout = str(path), Layout(TIME_HEADER, knows)
+    cells = read_sheet(path, layout, sheet, encoding)
+    cells = without_summaries(cells, file, lambda cell: bool(_TIME.match(str(cell))))
+    times = find_times(cells, file)
+    names = [name for name in cells if name not in times.columns]
+    names = [_pick(names, text, file) for text in columns] if columns else _of_values(cells[names], layout, file)
     if not names:
         raise InputError("there is no column of values", file)
-    values = read_numbers(cells[list(dict.fromkeys(names))], file, decimal)
-    if times:
-        # A date and a time of day may have a column each.
-        text = cells[times].astype(str).agg(" ".join, axis=1).str.replace(" 00:00:00 ", " ")
-        values.index = read_stamps(text.rename(" ".join(times)), file, timezone, day_first)
+    parts = {name: layout.split(name) for name in names}
+    values, units = read_quantities(cells[list(parts)], {name: parts[name][1] for name in parts}, file, decimal)
+    text = times.text
+    if len(values) > 2 and values.iloc[-1].any() and np.allclose(values.iloc[:-1].sum(), values.iloc[-1], rtol=1e-3):
+        if text is not None and not is_value(text.iloc[-1]):
+            skipped(file, f"row {values.index[-1]}", "it has no time and is the sum of the others")
+            values, text = values.iloc[:-1], text.iloc[:-1]
+        elif text is None and len(values) > 3:
+            cause = f"{file}: row {values.index[-1]} is read as a step, but is the sum of the others"
+            warnings.warn(f"{cause}; delete it if it is a total", StudyWarning, stacklevel=2)
+    rows = values.index
+    if text is not None:
+        values.index = read_stamps(text, file, timezone, day_first, times.are_ends)
     for name in values:
         if (gaps := ~np.isfinite(values[name].to_numpy())).any():
-            where = f", at {', '.join(map(str, values.index[gaps][:5]))}" if times else ""
-            raise InputError(f"{gaps.sum()} values are missing{where}", file, cells.index[gaps][0], name)
-    return values[names]
+            where = "" if text is None else f", at {', '.join(map(str, values.index[gaps][:5]))}"
+            raise InputError(f"{gaps.sum()} values are missing{where}", file, rows[gaps][0], name)
+    return Series(values[names], {name: parts[name][0] for name in parts}, units)
 
 
-def _time_columns(cells: pd.DataFrame, file: str) -> tuple[list[str], list[str]]:
-    """The columns that give each step's start, and those that only give its end or count the rows."""
-    starts, ends, counters = [], [], []
+def _pick(names: list[str], text: str, file: str) -> str:
+    """The column whose header is the text, else starts with it, else holds it."""
+    for fits in (str.__eq__, str.startswith, str.__contains__):
+        if found := [name for name in names if fits(folded(name), folded(text))]:
+            break
+    if len(found) != 1:
+        raise InputError(f"{len(found)} columns start with '{text}'; there are {', '.join(names)}", file)
+    return found[0]
+
+
+def _of_values(cells: pd.DataFrame, layout: Layout, file: str) -> list[str]:
+    """The columns other than remarks and sums."""
+    names = []
     for name in cells:
-        words = folded(name).replace("_", " ")
-        holds_times = re.search(r"\d:\d\d|\d[./-]\d+[./-]\d", str(cells[name].iloc[0]))
-        if words in ("", "unnamed: 0") and list(map(str, cells[name])) == list(map(str, range(len(cells)))):
-            counters.append(name)
-        elif holds_times and _UNTIL.search(words) and not _FROM.search(words):
-            ends.append(name)
-        elif _TIME.match(folded(name)) or (holds_times and (_TIME.match(words) or _FROM.search(words))):
-            starts.append(name)
-    if ends and not starts:
-        raise InputError("gives only the end of each step; add a column with its start", file, column=ends[0])
-    return starts, ends + counters
-
-
-def _is_remark(cells: pd.Series, file: str) -> bool:
-    """Whether a column holds words alone, and not the marks of missing values."""
-    words = cells.dropna().map(folded)
-    if words.empty or words.str.contains(r"\d|^(?:#.*|-+|n/?[ae]|nan|null|true|false)$").any():
-        return False
-    warnings.warn(f"{file}: column {cells.name} holds no numbers and is not read", StudyWarning, stacklevel=4)
-    return True
+        label = layout.split(name)[0]
+        if is_remark(cells[name]):
+            skipped(file, f"column {name}", "it holds remarks")
+        elif SUMMARY.fullmatch(folded(label)) and not layout.knows(label):
+            skipped(file, f"column {name}", "it sums up other columns")
+        else:
+            names.append(name)
+    return names
 
 
 def on_time_steps(net: pandapowerNet, values: pd.DataFrame, file: str) -> pd.DataFrame:

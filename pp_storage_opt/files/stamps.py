@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import pandas as pd
@@ -9,27 +10,46 @@ import pandas as pd
 from ..errors import InputError
 
 _OFFSET = r":\d\d(?:\.\d+)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)$"
+_MIDNIGHT = r"(?<=[ T])24:00"
 _INTERVAL_END = r"(?<=\d:\d\d)(\s+-\s+|\s*–\s*).*"
 
 
-def read_stamps(cells: pd.Series, file: str, timezone: str | None, day_first: bool | None) -> pd.DatetimeIndex:
+def read_stamps(
+    cells: pd.Series, file: str, timezone: str | None, day_first: bool | None, are_ends: bool
+) -> pd.DatetimeIndex:
     """The start of each step, evenly spaced. Of an interval, its start counts."""
     column = str(cells.name)
-    text = cells.astype(str).str.replace(_INTERVAL_END, "", regex=True).str.upper()
+    text = cells.str.replace(_INTERVAL_END, "", regex=True).str.upper()
     with_offset = text.str.contains(_OFFSET)
     if with_offset.any() and not with_offset.all():
         raise InputError("only some of the times have a UTC offset", file, with_offset.idxmin(), column)
-    stamps = _parse(text, file, day_first, bool(with_offset.all()))
-    if named := re.search(r"\b(UTC|CET|EET|WET)\b(?!\s*[+-])", column.upper()):
-        stamps = _in_zone(stamps, named[1], file)
-    if timezone:
-        stamps = _in_zone(stamps, timezone, file)
+    stamps = _parse(text.str.replace(_MIDNIGHT, "00:00", regex=True), file, day_first, bool(with_offset.all()))
+    stamps += pd.to_timedelta(text.str.contains(_MIDNIGHT).to_numpy(dtype=int), "D")
+    named = re.search(r"\b(UTC|CET|EET|WET)\b(?!\s*[+-])", column.upper())
+    zones = [zone for zone in (named and named[1], timezone) if zone]
+    if not are_ends or not text.equals(cells.str.upper()):  # an interval names its start, whatever the header says
+        return _evenly_spaced(stamps, zones, cells.index, file)
+    if len(stamps) < 2:
+        raise InputError("one end time does not tell when its step starts; give the start", file, column=column)
+    # Beside a column of dates, a day's last step ends at 00:00 of the same date.
+    wraps = (stamps[1:] == stamps[1:].normalize()) & (stamps[1:] == stamps[:-1].normalize())
+    stamps += pd.to_timedelta([0, *(wraps & (stamps[1:] < stamps[:-1])).astype(int)], "D")
+    width = pd.Series(stamps[1:] - stamps[:-1]).mode()[0]
+    # Where the clocks change, a step's end is written in the time before the change or in that after it.
+    with suppress(InputError):
+        return _evenly_spaced(stamps - width, zones, cells.index, file)
+    return _evenly_spaced(stamps, zones, cells.index, file) - width
+
+
+def _evenly_spaced(stamps: pd.DatetimeIndex, zones: list[str], rows: pd.Index, file: str) -> pd.DatetimeIndex:
+    for zone in zones:
+        stamps = _in_zone(stamps, zone, file)
     spacing = pd.Series(stamps[1:] - stamps[:-1])
     if len(spacing) and (wrong := (spacing != spacing.mode()[0]) | (spacing <= pd.Timedelta(0))).any():
         at = int(wrong.idxmax())
         kind = "a gap or an uneven step" if spacing[at] > pd.Timedelta(0) else "a repeated or earlier time"
         hint = "" if stamps.tz else " If the clocks change there, set timezone, such as 'Europe/Berlin'."
-        raise InputError(f"{kind}: {stamps[at]} is followed by {stamps[at + 1]}.{hint}", file, cells.index[at + 1])
+        raise InputError(f"{kind}: {stamps[at]} is followed by {stamps[at + 1]}.{hint}", file, rows[at + 1])
     return stamps
 
 
@@ -54,7 +74,7 @@ def _parse(text: pd.Series, file: str, day_first: bool | None, utc: bool) -> pd.
     if (wrong := stamps.isna() | ~text.str.contains(r"\d[./-]\w+[./-]\d|\d{4}")).any():
         row = wrong.idxmax()
         raise InputError(f"expected a date and time, got {text[row]!r}", file, row, str(text.name))
-    return pd.DatetimeIndex(stamps)
+    return pd.DatetimeIndex(stamps).round("s")  # spreadsheets that add up steps drift by milliseconds
 
 
 def _in_zone(stamps: pd.DatetimeIndex, name: str, file: str) -> pd.DatetimeIndex:

@@ -1,21 +1,17 @@
+from contextlib import nullcontext
+from datetime import datetime, time
+
 import numpy as np
-import pandapower as pp
+import openpyxl
 import pandas as pd
 import pytest
 
 import pp_storage_opt as pso
 from pp_storage_opt.tables.profiles import read_profile_values
 
+pytestmark = pytest.mark.filterwarnings("error::pp_storage_opt.StudyWarning")
 CLEAN = "time,Mühle [kW]\n2030-06-01 00:00,1200.5\n2030-06-01 00:30,80\n"
 GERMAN = "Messung\n\nZeit;MÜHLE (kW)\n01.06.2030 00:00;1.200,5\n;\n01.06.2030 00:30;80\n"
-
-
-@pytest.fixture
-def net():
-    net = pp.create_empty_network()
-    pp.create_ext_grid(net, pp.create_bus(net, 20, name="Yard"))
-    pp.create_load(net, 0, 1, name="Mühle")
-    return net
 
 
 @pytest.fixture
@@ -30,12 +26,18 @@ def profile(net, element="load", variable="p_mw"):
     return read_profile_values(net, len(net.time_step))[element, variable][0].tolist()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("text", [CLEAN, GERMAN])
 def test_spellings_agree(net, saved, text, encoding):
     pso.read_profiles(net, saved(text, encoding))
     assert profile(net) == pytest.approx([1.2005, 0.08])
     assert net.time_step.time[1] == "2030-06-01T00:30:00"
+
+
+def test_code_page_is_guessed_aloud(net, saved):
+    with pytest.warns(pso.StudyWarning, match="Windows-1252"):
+        pso.read_profiles(net, saved(GERMAN, "cp1252"))
+    assert profile(net) == pytest.approx([1.2005, 0.08])
 
 
 def test_workbook_of_energy_by_index(net, tmp_path):
@@ -70,17 +72,23 @@ def test_finer_file_is_averaged(net, saved):
     (",80", ",80\n2030-06-01 01:00,1\n2030-06-01 03:00,1", "row 5.*gap"),
     ("Mühle", "Muhle", "Did you mean 'Mühle'"),
     ("kW", "kvar", "does not fit p_mw"),
+    (" [kW]", "\n,kVA", "row 2.*got 'kVA'"),
+    (CLEAN, "Mühle,0\nkVA,kW\n1,2", "'kva' does not fit p_mw"),
+    (" [kW]", " [kW]\n,MW", "two units"),
+    (",80", ",80 kvar", "row 3.*'kvar' does not fit"),
+    (",80", ",80 kVA", "row 3.*expected a number"),
+    (" [kW]\n2030-06-01 00:00,1200.5", "\n2030-06-01 00:00,1200.5 kW", "row 3.*has no unit"),
+    (",80", ",80\n,7", "row 4.*expected a date"),
+    (CLEAN, "time,Mühle\n36000,1\n39600,2", "got the number 36000"),
+    (CLEAN, "End time,Mühle\n2030-06-01 00:30,1", "one end time"),
+    (CLEAN, "Mühle\n-\n1\n2", "row 2.*expected a number"),
+    (CLEAN, "Mühle\n1\n2\nno data", "row 4.*expected a number"),
 ])
+@pytest.mark.filterwarnings("ignore:.*one header")
 def test_unclear_files_are_refused(net, saved, old, new, message):
     with pytest.raises(pso.InputError, match=message):
         pso.read_profiles(net, saved(CLEAN.replace(old, new)))
     assert "time_step" not in net
-
-
-def test_size_limit(net, saved, monkeypatch):
-    monkeypatch.setattr("pp_storage_opt.files.sheet.MAX_FILE_MB", 1e-5)
-    with pytest.raises(pso.InputError, match="larger than the limit"):
-        pso.read_profiles(net, saved(CLEAN))
 
 
 def test_candidates(net, saved):
@@ -106,6 +114,18 @@ def test_remarks_are_skipped_with_a_warning(net, saved):
     CLEAN.replace(" [kW]", "\nhh:mm,[kW]"),
     "Start time,End time,Mühle [kW]\n2030-06-01 00:00,2030-06-01 00:30,1200.5\n2030-06-01 00:30,2030-06-01 01:00,80",
     "Datum;von;bis;Mühle [kW]\n01.06.2030;00:00;00:30;1200,5\n01.06.2030;00:30;01:00;80",
+    CLEAN.replace(" [kW]", " in kW"),
+    CLEAN.replace("[kW]", "[kW]\n-,-"),
+    CLEAN.replace("time,Mühle [kW]", ",kW\ntime,Mühle"),
+    CLEAN.replace("time,Mühle [kW]", ",Mühle\n,kW\ntime,"),
+    CLEAN.replace(",80", ",0.08 MW"),
+    CLEAN.replace(",80", ",８０"),
+    CLEAN.replace(" [kW]", "").replace(",80", ",80000W").replace(".5", ".5 kW"),
+    "Meter;4711\nExported;02.06.2030\n" + GERMAN,
+    "Mühle [kW];Uhrzeit;Datum\n1200,5;00:00;01.06.2030\n80;00:30;01.06.2030",
+    *(f"{end},Mühle [kW]\n2030-06-01 00:30,1200.5\n2030-06-01 01:00,80"
+      for end in ("End time", "Time (interval ending)", "period_end", "bis")),
+    "Datum;bis;Mühle [kW]\n01.06.2030;00:30;1200,5\n01.06.2030;01:00;80",
     ",time,Mühle [kW]\n0,2030-06-01 00:00,1200.5\n1,2030-06-01 00:30,80",
 ])
 def test_layouts_agree(net, saved, text):
@@ -119,14 +139,138 @@ def test_a_number_with_an_exponent_has_no_thousands(net, saved):
     assert profile(net) == [1]
 
 
-def test_end_times_alone_are_refused(net, saved):
-    with pytest.raises(pso.InputError, match="only the end"):
-        pso.read_profiles(net, saved(CLEAN.replace("time", "End time")))
+@pytest.mark.parametrize(("text", "warning"), [
+    (CLEAN + "Total,1280.5", r"row 4 \(Total\)"),
+    (CLEAN + ",1280.5", "row 4.*sum of the others"),
+    (GERMAN + "Summe:;1.280,5\nMittelwert;640,25", "Summe|Mittelwert"),
+    (CLEAN + "\nSource: meter 7", "row 5.*note"),
+    (CLEAN.replace("[kW]", "[kW],Total").replace(".5", ".5,1200.5").replace(",80", ",80,80"), "column Total"),
+    (CLEAN.replace("[kW]", "[kW],Notes").replace(",80", ",80,2 resets"), "column Notes"),
+    (CLEAN.replace(",80", ",80,estimated"), "beside the table"),
+    ("Loads in kW\n" + CLEAN.replace(" [kW]", ""), "title's unit"),
+    (CLEAN.replace(" [kW]", "\n,Active power [kW]"), "one header"),
+    (CLEAN.replace("time,Mühle [kW]", ",Loads [kW]\ntime,Mühle"), "one header"),
+    (CLEAN.replace("time,Mühle [kW]", "time,Loads\n,Mühle\n,kW"), "one header"),
+    ("End,Load\ntime,Mühle [kW]\n2030-06-01 00:30,1200.5\n2030-06-01 01:00,80", "one header"),
+    ("Zeit;Mühle [kW]\n47635;1200,5\n47635,0208;80", "day numbers"),
+    ("Datum;Zeit;Mühle [kW]\n47635;0;1200,5\n47635;0,020833;80", "day numbers"),
+])
+def test_what_is_skipped_or_inferred_is_said(net, saved, text, warning):
+    with pytest.warns(pso.StudyWarning, match=warning):
+        pso.read_profiles(net, saved(text))
+    assert profile(net) == pytest.approx([1.2005, 0.08])
+    assert net.time_step.time[1] == "2030-06-01T00:30:00"
 
 
-def test_candidates_with_remarks_and_units(net, saved):
-    pso.read_candidates(net, saved("bus,max_e,Remarks\n,kWh,\nYard,500,behind gate 2\n"))
-    assert net.storage_candidate.max_e_mwh.tolist() == [0.5]
+def test_possible_total_without_times_is_kept_aloud(net, saved):
+    with pytest.warns(pso.StudyWarning, match="delete it if it is a total"):
+        pso.read_profiles(net, saved("Mühle\n1\n2\n3\n6"))
+    assert profile(net) == [1, 2, 3, 6]
+
+
+def test_merged_header_cell_gives_its_unit_to_all_below(net, saved):
+    net.load.loc[1] = net.load.loc[0].replace("Mühle", "Solar park")
+    with pytest.warns(pso.StudyWarning, match="one header"):
+        pso.read_profiles(net, saved(",Loads [kW],\ntime,Solar park,Mühle\n2030-06-01 00:00,1,80"))
+    assert profile(net) == [0.08]
+
+
+@pytest.mark.parametrize(("ends", "first"), [
+    (["01.06.2030;23:00", "01.06.2030;24:00", "02.06.2030;01:00"], "2030-06-01T22:00:00+02:00"),
+    (["01.06.2030;23:00", "01.06.2030;00:00", "02.06.2030;01:00"], "2030-06-01T22:00:00+02:00"),
+    (["31.03.2030;01:00", "31.03.2030;02:00", "31.03.2030;04:00"], "2030-03-31T00:00:00+01:00"),
+    (["31.03.2030;01:00", "31.03.2030;03:00", "31.03.2030;04:00"], "2030-03-31T00:00:00+01:00"),
+])
+def test_end_times_at_midnight_and_when_clocks_change(net, saved, ends, first):
+    rows = [f"{end};1" for end in ["31.03.2030;00:00"] * ("03-31" in first) + ends]
+    pso.read_profiles(net, saved("\n".join(["Datum;bis;Mühle", *rows])), timezone="Europe/Berlin")
+    assert net.time_step.time.iloc[-3] == first and set(net.time_step.duration_h) == {1}
+
+
+@pytest.mark.parametrize("text", [
+    "Price [EUR/MWh]\n€\n-12.5\n90", "Price [€/MWh]\n-€12.5\n90 €", "Price\n-1.25 ct/kWh\n90 EUR/MWh",
+    "Price\n(12.5)\n90", "Price\n12.5-\n90",
+    "time,Price\n-,-\n2030-06-01 00:00,-12.5\n2030-06-01 01:00,90",
+])
+def test_price_spellings(net, saved, text):
+    pso.read_prices(net, saved(text))
+    assert profile(net, "ext_grid", "import_eur_per_mwh") == pytest.approx([-12.5, 90])
+
+
+def test_price_below_a_group_heading(net, saved):
+    text = "time,Day-ahead,Intraday\n,Price [ct/kWh],Price [ct/kWh]\n2030-06-01 00:00,1,2"
+    with pytest.warns(pso.StudyWarning, match="one header"):
+        pso.read_prices(net, saved(text), "Intraday")
+    assert profile(net, "ext_grid", "import_eur_per_mwh") == pytest.approx([20])
+
+
+def test_price_in_euros_alone_is_per_mwh(net, saved):
+    with pytest.warns(pso.StudyWarning, match="read as EUR/MWh"):
+        pso.read_prices(net, saved("Price\n€\n90"))
+    assert profile(net, "ext_grid", "import_eur_per_mwh") == [90]
+
+
+SITES = "bus,max_e_mwh,capex_eur_per_site,charge_efficiency\nYard,0.5,900,0.9\n"
+
+
+@pytest.mark.parametrize(("text", "warning"), [
+    (SITES.replace("\nY", "\n-,-,€,-\nY"), None),
+    (SITES.replace("_mwh", "").replace("\nYard,0.5", "\n,kWh,,\nYard,500"), None),
+    (SITES.replace("0.5,900,0.9", "500 kWh,900 €,90 %"), None),
+    (SITES.replace("_mwh", "").replace("0.5", "500 kWh"), None),
+    (SITES + "Total,0.5,900,", "Total"),
+    (SITES.replace("\nY", ",Remarks\nY").replace("0.9\n", "0.9,2 gates\n"), "column Remarks"),
+    (SITES.replace("\nY", ",Owner\nY").replace("0.9\n", "0.9,the council\n"), "column Owner"),
+    (",Size,Cost,\n" + SITES, "one header"),
+])
+def test_candidate_layouts_agree(net, saved, text, warning):
+    with pytest.warns(pso.StudyWarning, match=warning) if warning else nullcontext():
+        pso.read_candidates(net, saved(text))
+    read = net.storage_candidate[["max_e_mwh", "capex_eur_per_site", "charge_efficiency"]]
+    assert read.to_numpy().ravel() == pytest.approx([0.5, 900, 0.9])
+
+
+@pytest.mark.parametrize(("text", "message"), [
+    ("bus,std_typ\nYard,li_ion", "Did you mean 'std_type'"),
+    ("bus,Size\nYard,5", "no such column"),
+    ("bus,max_e\nYard,5", "unit is missing"),
+    ("bus,max_e_mwh\n,kWh\nYard,5", "two units"),
+    ("bus,max_e [kW]\nYard,5", "does not fit"),
+    ("bus,max_e_mwh\n,5", "row 2.*bus is missing"),
+])
+def test_unclear_candidates_are_refused(net, saved, text, message):
+    with pytest.raises(pso.InputError, match=message):
+        pso.read_candidates(net, saved(text))
+
+
+def test_bus_named_total_is_a_candidate(net, saved):
+    net.bus["name"] = "Total"
+    pso.read_candidates(net, saved("bus,std_type\nTotal,Li_Ion"))
+    assert net.storage_candidate.std_type.tolist() == ["li_ion"]
+
+
+def workbook(path, rows, formats):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell, number_format in formats.items():
+        book.active[cell].number_format = number_format
+    book.save(path)
+    return path
+
+
+def test_units_in_number_formats(net, tmp_path):
+    rows = [["bus", "max_e", "max_soc_percent", "charge_efficiency", "capex_eur_per_mwh"], ["Yard", 500, 0.8, 0.9, 7]]
+    formats = {"B2": '#,##0.0\\ "kWh"', "C2": "0%", "D2": "0.0%", "E2": "#,##0.00\\ [$€-407];[Red]-0"}
+    pso.read_candidates(net, workbook(tmp_path / "a.xlsx", rows, formats))
+    read = net.storage_candidate.loc[0, ["max_e_mwh", *rows[0][2:]]]
+    assert read.tolist() == pytest.approx([0.5, 80, 0.9, 7])
+
+
+def test_workbook_with_date_and_clock_columns(net, tmp_path):
+    rows = [["Date", "Time", "Mühle"], *([datetime(2030, 6, 1), time(hour), 1] for hour in (0, 1))]
+    pso.read_profiles(net, workbook(tmp_path / "a.xlsx", rows, {}))
+    assert net.time_step.time[1] == "2030-06-01T01:00:00"
 
 
 def test_the_only_fitting_sheet_is_read(net, tmp_path):

@@ -1,0 +1,83 @@
+"""A file's columns as those of ``storage_candidate``."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError
+from ..tables.columns import TABLES
+from ..tables.frames import nearest
+from .header import Layout
+from .numbers import read_quantities
+from .sheet import skipped
+from .units import UNITS, split_unit
+from .words import REMARK, folded, is_remark
+
+_DECLARED = TABLES["storage_candidate"]
+_STEMS = {name.removesuffix(f"_{unit}") for name in _DECLARED for unit, _ in UNITS.values()}
+_TRUTH = {
+    **dict.fromkeys(("true", "yes", "y", "1", "wahr", "ja"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "falsch", "nein"), False),
+}
+
+
+def _name(label: str) -> str:
+    return folded(label).replace(" ", "_").replace("-", "_")
+
+
+CANDIDATE_LAYOUT = Layout(re.compile("bus$"), lambda label: _name(label) in _STEMS)
+
+
+def candidate_values(
+    cells: pd.DataFrame, file: str, decimal: str | None
+) -> tuple[dict[int, dict[str, Any]], dict[str, str]]:
+    """The values that each row gives, in the table's units, and the header of each column."""
+    parts = {header: split_unit(header) for header in cells if not _is_skipped(cells[header], file)}
+    numeric = {
+        header: unit for header, (label, unit) in parts.items()
+        if _name(label) not in _DECLARED or _DECLARED[_name(label)].kind is float
+    }
+    numbers, units = read_quantities(cells[list(numeric)], numeric, file, decimal)
+    headers, columns = {}, {}
+    for header, (label, _) in parts.items():
+        name, factor = _column(_name(label), units.get(header), file, header)
+        if name in headers:
+            raise InputError(f"{name} is given twice", file, column=header)
+        headers[name], columns[name] = header, cells[header].dropna().to_dict()
+        if header in numeric:
+            columns[name] = (numbers[header].dropna() * factor).to_dict()
+        elif _DECLARED[name].kind is bool:
+            columns[name] = {row: _TRUTH.get(folded(cell), cell) for row, cell in columns[name].items()}
+    if "bus" not in headers:
+        raise InputError("there is no column 'bus'", file)
+    return {row: {name: given[row] for name, given in columns.items() if row in given} for row in cells.index}, headers
+
+
+def _is_skipped(column: pd.Series, file: str) -> bool:
+    """Whether a column holds remarks. One that is unknown otherwise, or only misspelt, is refused."""
+    header = str(column.name)
+    name = _name(split_unit(header)[0])
+    if name in _STEMS:
+        return False
+    hint = nearest(_name(header), _DECLARED)
+    if REMARK.match(name) or (is_remark(column) and not hint):
+        skipped(file, f"column {header}", "it holds remarks")
+        return True
+    raise InputError(f"there is no such column.{hint}", file, column=header)
+
+
+def _column(name: str, unit: str | None, file: str, header: str) -> tuple[str, float]:
+    """The table's column, and the factor to its unit."""
+    if unit is None:
+        if name not in _DECLARED:
+            raise InputError(f"the unit is missing.{nearest(name, _DECLARED)}", file, column=header)
+        return name, 1.0
+    base, factor = UNITS.get(unit, (unit, 1.0))
+    if f"{name}_{base}" in _DECLARED:
+        return f"{name}_{base}", factor
+    if name in _DECLARED and factor == 1 and f"_{base}_" in f"{name}_" and f"_per_{base}" not in name:
+        return name, 1.0
+    if name.endswith("_efficiency") and base in ("percent", "pu"):
+        return name, 0.01 if base == "percent" else 1.0
+    raise InputError(f"the unit '{unit}' does not fit {name}", file, column=header)

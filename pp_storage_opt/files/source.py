@@ -1,0 +1,143 @@
+"""A file's bytes, text and rows of cells, within the size limit."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from functools import cache
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+import openpyxl
+
+from ..errors import InputError, StudyWarning
+from ..tables.frames import nearest
+from .units import UNITS, Quantity, spelt
+from .words import folded
+
+MAX_FILE_MB = 200
+_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+Rows = dict[int, list[Any]]  # by the number that an editor shows
+
+
+class SeveralSheets(InputError):
+    """No sheet was named, and each of ``names`` holds something."""
+
+    names: list[str]
+
+
+def check_size(size: int, file: str, what: str = "the file") -> None:
+    """Refuse more bytes than the limit."""
+    if size > MAX_FILE_MB * 1e6:
+        raise InputError(f"{what} is larger than the limit of {MAX_FILE_MB} MB", file)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, if it is within the size limit."""
+    try:
+        check_size(path.stat().st_size, str(path))
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", str(path)) from error
+
+
+def decode(data: bytes, file: str, encoding: str | None = None) -> str:
+    """Text, by the byte-order mark or as UTF-8, else in Windows' western code page."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if not marked and b"\0" in data[:2]:
+        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    # A wrong code page garbles names but no number, so a warning is enough.
+    for name in [known] if (known := marked or encoding) else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(name).lstrip("\ufeff").rstrip("\x1a")
+        except (UnicodeError, LookupError):
+            continue
+        if name == "cp1252" and not known:
+            warnings.warn(f"{file} is not UTF-8 and is read as Windows-1252; check its names", StudyWarning, 2)
+        return text
+    raise InputError("cannot be decoded; save it as UTF-8, or set encoding, such as 'cp1250'", file)
+
+
+def read_rows(path: str | Path, sheet: str | None, encoding: str | None) -> Rows:
+    """The cells of a CSV file or of one worksheet."""
+    file, data = str(path), read_bytes(Path(path))
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old or encrypted workbook; save it as .xlsx or .csv", file)
+    if data.startswith(b"PK\3\4"):
+        return _worksheet(data, file, sheet)
+    return dict(enumerate(_csv(decode(data, file, encoding), file), 1))
+
+
+def _csv(text: str, file: str) -> list[list[str]]:
+    def split(part: str, separator: str) -> list[list[str]]:
+        return list(csv.reader(io.StringIO(part, newline=None), delimiter=separator, skipinitialspace=True))
+
+    def even_rows(separator: str) -> int:
+        widths = Counter(len(row) for row in split(text[:50_000], separator) if len(row) > 1)
+        return max(widths.values(), default=0)
+
+    try:
+        # The comma is last, so that it loses a tie: it may be a decimal mark.
+        return split(text, max("\t;|,", key=even_rows))
+    except csv.Error as error:
+        raise InputError(f"is not a CSV file: {error}", file) from error
+
+
+def read_workbook(data: bytes, file: str) -> dict[str, Rows]:
+    """The rows of every sheet that are not empty."""
+    try:
+        check_size(sum(part.file_size for part in ZipFile(io.BytesIO(data)).infolist()), file, "unpacked, the workbook")
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that openpyxl lacks
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            return {sheet.title: _rows(sheet, file) for sheet in book.worksheets}
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, zlib, the XML parser and openpyxl each have their own errors
+        raise InputError(f"is not a readable .xlsx workbook: {error}", file) from error
+
+
+def _rows(sheet: Any, file: str) -> Rows:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows, width = {}, 0
+    for number, row in enumerate(sheet.rows, 1):
+        cells = [_shown(cell) for cell in row]
+        while cells and cells[-1] is None:
+            cells.pop()
+        if cells:
+            rows[number], width = cells, max(width, len(cells))
+            # A stray cell far out costs nothing in the file, but eight bytes in memory for each cell up to it.
+            check_size(8 * number * width, file, f"up to its last cell, sheet {sheet.title}")
+    return rows
+
+
+def _shown(cell: Any) -> Any:
+    """A cell's value, with the unit that its number format shows."""
+    if type(cell.value) in (int, float) and (shown := _format_unit(cell.number_format)):
+        return Quantity(cell.value * shown.number, shown.unit)
+    return cell.value
+
+
+@cache
+def _format_unit(number_format: str) -> Quantity | None:
+    """What the format shows for the value 1, if it shows a unit."""
+    positive = number_format.split(";")[0]
+    if "%" in re.sub(r'"[^"]*"|\\.', "", positive):
+        return Quantity(100, "%")
+    unit = spelt(re.sub(r'_.|\*.|\[\$|-\w+\]|\[.*?\]|General|["\\0#?.,]', "", positive))
+    return Quantity(1, unit) if unit in UNITS else None
+
+
+def _worksheet(data: bytes, file: str, sheet: str | None) -> Rows:
+    sheets = read_workbook(data, file)
+    names = [name for name, rows in sheets.items() if rows and (not sheet or folded(name) == folded(sheet))]
+    cause = f"set sheet to one of {', '.join(sheets)}."
+    if len(names) > 1 and not sheet:
+        error = SeveralSheets(cause, file)
+        error.names = names
+        raise error
+    if len(names) != 1:
+        raise InputError(cause + nearest(sheet, sheets) if any(sheets.values()) else "the workbook is empty", file)
+    return sheets[names[0]]
