@@ -73,7 +73,7 @@ def test_finer_file_is_averaged(net, saved):
     ("Mühle", "Muhle", "Did you mean 'Mühle'"),
     ("kW", "kvar", "does not fit p_mw"),
     (" [kW]", "\n,kVA", "row 2.*got 'kVA'"),
-    (CLEAN, "Mühle,0\nkVA,kW\n1,2", "'kva' does not fit p_mw"),
+    (CLEAN, "Mühle,0\n[kVA],kW\n1,2", "'kva' does not fit p_mw"),
     (" [kW]", " [kW]\n,MW", "two units"),
     (",80", ",80 kvar", "row 3.*'kvar' does not fit"),
     (",80", ",80 kVA", "row 3.*expected a number"),
@@ -84,7 +84,6 @@ def test_finer_file_is_averaged(net, saved):
     (CLEAN, "Mühle\n-\n1\n2", "row 2.*expected a number"),
     (CLEAN, "Mühle\n1\n2\nno data", "row 4.*expected a number"),
 ])
-@pytest.mark.filterwarnings("ignore:.*one header")
 def test_unclear_files_are_refused(net, saved, old, new, message):
     with pytest.raises(pso.InputError, match=message):
         pso.read_profiles(net, saved(CLEAN.replace(old, new)))
