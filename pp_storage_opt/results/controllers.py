@@ -7,7 +7,9 @@ from pandapower import pandapowerNet
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
+from ..errors import InputError
 from ..study.inputs import SCALED
+from ..tables.dc_names import is_dc_grid
 from ..tables.profiles import SWITCHES
 from .stored import plan_controllers, read_plan
 
@@ -45,6 +47,8 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
 
     They replace those of an earlier call. A later ``place`` removes them.
     """
+    if is_dc_grid(net):
+        raise InputError("run_timeseries cannot solve a DC grid; validate(net) replays its plan", "bus_dc")
     inputs, _, operation = read_plan(net)
     schedule = inputs.schedule(operation.decisions)
     for element, variables in SCALED.items():

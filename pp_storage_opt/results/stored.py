@@ -15,7 +15,9 @@ from ..errors import InputError, StudyWarning
 from ..options import Options
 from ..study.inputs import Inputs
 from ..study.study import build_study, read_inputs
+from ..tables.dc_names import ac_name, dc_name, is_dc_grid
 from ..tables.frames import FORMAT_VERSION, check_format
+from .dc_terms import in_own_terms
 from .operation import Frames, Operation
 from .plan import Plan
 from .sites import planned_rows
@@ -36,10 +38,13 @@ def write_back(
     net: pandapowerNet, plan: Plan, storage: pd.DataFrame, operation: Operation, also: Sequence[tuple[Any, Any]] = ()
 ) -> None:
     """Replace the earlier plan, and drop its controllers. ``also`` pairs nets with further tables for them."""
-    frames = {**operation.decisions, **{(_EXPECTED + key[0], key[1]): f for key, f in operation.expected.items()}}
+    frames = [
+        frame.add_prefix(f"{prefix}{'.'.join(dc_name(*key) if is_dc_grid(net) else key)}.")
+        for prefix, part in (("", operation.decisions), (_EXPECTED, operation.expected)) for key, frame in part.items()
+    ]
     tables = {
         "res_storage_candidate": _candidate_results(net, plan),
-        _SCHEDULE: pd.concat([frame.add_prefix(f"{key[0]}.{key[1]}.") for key, frame in frames.items()], axis=1),
+        _SCHEDULE: pd.concat(frames, axis=1),
         _PLAN: _plan_row(plan),
     }
     if len(earlier := planned_rows(net.storage).index) or len(plan.sites):
@@ -99,12 +104,13 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
     expected: Frames = {}
     for (element, variable), series in columns.items():
         frames = expected if element.startswith(_EXPECTED) else decisions
-        frames[element.removeprefix(_EXPECTED), variable] = pd.DataFrame(series)
+        frames[ac_name(element.removeprefix(_EXPECTED), variable)] = pd.DataFrame(series)
     if ("bus", "vm_pu") not in expected:
         raise InputError("the model's voltages are missing: call place again", _SCHEDULE)
     return inputs, options, Operation(decisions, expected)
 
 
+@in_own_terms
 def validate(net: pandapowerNet) -> Validation:
     """Run the net's plan through ``runpp`` at every step, with the net's present data. The net does not change."""
     inputs, options, operation = read_plan(net)

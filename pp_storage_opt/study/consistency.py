@@ -39,8 +39,8 @@ def check_net(inputs: Inputs) -> None:
     for element in _NOT_MODELLED:
         if len(net.get(element, ())) and (active := net[element].in_service.astype(bool)).any():
             raise InputError(
-                f"{element} is not modelled in an AC net. Set it out of service, or replace it by fixed injections",
-                element, active.idxmax(),
+                f"{element} is not modelled{' beside AC buses' * element.endswith('_dc')}. "
+                "Set it out of service, or replace it by fixed injections", element, active.idxmax(),
             )
     for option in ("distributed_slack", "tdpf"):
         if net.user_pf_options.get(option):
@@ -76,7 +76,8 @@ def _check_table(inputs: Inputs, element: str, bus_columns: tuple[str, ...], num
     if element == "line":
         impedance = np.hypot(table.r_ohm_per_km, table.x_ohm_per_km) * table.length_km
         if (short := (impedance == 0) & active).any():
-            raise InputError("the line has no impedance; use a bus switch in its place", element, short.idxmax())
+            remedy = "join its buses into one" if inputs.direct_current else "use a bus switch in its place"
+            raise InputError(f"the line has no impedance; {remedy}", element, short.idxmax())
 
 
 def _warn_of_omissions(inputs: Inputs) -> None:

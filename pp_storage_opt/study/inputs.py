@@ -8,6 +8,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
+from ..tables.dc_names import dc_text
 from ..tables.frames import to_numbers
 from ..tables.profiles import SWITCHES
 from .timeline import Timeline
@@ -34,11 +35,12 @@ class Inputs:
     profiles: dict[Key, pd.DataFrame]
     load_growth: float = 0.0
     notes: list[str] = field(default_factory=list)
+    direct_current: bool = False  # the net is the AC equivalent of a DC grid
 
     def warn(self, text: str) -> None:
         """Tell the user now, and again in the summary."""
         self.notes.append(text)
-        warn(text, StudyWarning, stacklevel=2)
+        warn(dc_text(text) if self.direct_current else text, StudyWarning, stacklevel=2)
 
     def column(self, element: str, variable: str) -> np.ndarray:
         """A column's numbers, NaN where it is empty or absent."""

@@ -7,6 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
+from .dc_names import own_table
 from .frames import appended, as_indices, check_references, new_rows, read_table, store
 from .std_types import std_type_values
 
@@ -54,7 +55,8 @@ def read_candidate_table(net: pandapowerNet) -> pd.DataFrame:
 
 
 def _check(net: pandapowerNet, candidates: pd.DataFrame) -> None:
-    check_references(candidates, _TABLE, "bus", net.bus, "bus")
+    buses = own_table(net, "bus")
+    check_references(candidates, _TABLE, "bus", net[buses], buses)
     for low, high in _ORDERED:
         if (wrong := candidates[low] > candidates[high] * (1 + _ROUNDING)).any():
             row = candidates.loc[wrong.idxmax()]

@@ -7,6 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
+from .dc_names import own_table
 from .frames import appended, as_indices, check_references, new_rows, read_table, store
 
 _TABLE = "demand_response"
@@ -40,7 +41,8 @@ def read_demand_response(net: pandapowerNet) -> pd.DataFrame:
 
 
 def _check(net: pandapowerNet, table: pd.DataFrame) -> None:
-    check_references(table, _TABLE, "load", net.load, "load")
+    loads = own_table(net, "load")
+    check_references(table, _TABLE, "load", net[loads], loads)
     if (twice := table.load.duplicated()).any():
         row = twice.idxmax()
         raise InputError(f"load {table.load[row]} already has demand response", _TABLE, row, "load")

@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError
 from .columns import ADDED_COLUMNS, EXPORT_PRICE, IMPORT_PRICE, TABLES
+from .dc_names import own_table
 from .frames import as_indices, check_references, checked, nearest, read_table, store, to_numbers
 from .time_steps import read_time_steps
 
@@ -38,6 +39,10 @@ PROFILE_VARIABLES: dict[str, tuple[str, ...]] = {
     "trafo3w": ("max_loading_percent", "tap_pos", "in_service"),
     "impedance": ("in_service",),
     "switch": ("closed",),
+    "bus_dc": ("min_vm_pu", "max_vm_pu", "in_service"),
+    "line_dc": ("max_loading_percent", "max_i_ka", "df", "in_service"),
+    "load_dc": ("p_dc_mw", "scaling", "in_service", "min_p_mw", "max_p_mw"),
+    "source_dc": ("vm_pu", "in_service", IMPORT_PRICE, EXPORT_PRICE, "min_p_mw", "max_p_mw"),
     "poly_cost": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2", "cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
 }
 SWITCHES = ("in_service", "closed")
@@ -67,12 +72,16 @@ def create_profile(net: pandapowerNet, element: str, variable: str, values: Any,
 def set_price(
     net: pandapowerNet, import_eur_per_mwh: Any, export_eur_per_mwh: Any = None, ext_grid: Any = None
 ) -> pd.Index:
-    """Set the price of energy at ext_grids (default: all), as a number or a series. Export defaults to import."""
+    """Set the price of energy at ext_grids (default: all), as a number or a series. Export defaults to import.
+
+    In a DC grid the rows of ``source_dc`` take their place.
+    """
     if export_eur_per_mwh is None:
         export_eur_per_mwh = import_eur_per_mwh
+    element = own_table(net, "ext_grid")
     return add_links(net, [
-        *_links(net, "ext_grid", IMPORT_PRICE, import_eur_per_mwh, ext_grid),
-        *_links(net, "ext_grid", EXPORT_PRICE, export_eur_per_mwh, ext_grid),
+        *_links(net, element, IMPORT_PRICE, import_eur_per_mwh, ext_grid),
+        *_links(net, element, EXPORT_PRICE, export_eur_per_mwh, ext_grid),
     ])
 
 

@@ -1,0 +1,67 @@
+"""Results and errors of a DC grid's AC equivalent, under the names of the DC tables."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InfeasibleError, InputError
+from ..study.dc_grid import DC_PER_AC_CURRENT, RATED_CURRENT
+from ..tables.dc_names import DC_TABLES, dc_name, dc_text, is_dc_grid
+from .plan import Plan
+from .validation import Validation
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def in_own_terms(function: Function) -> Function:
+    """Make a function from a net to a ``Plan`` or a ``Validation`` speak of DC tables if the net is a DC grid."""
+
+    @wraps(function)
+    def translated(net: pandapowerNet, *args: Any, **options: Any) -> Any:
+        if not is_dc_grid(net):
+            return function(net, *args, **options)
+        try:
+            result = function(net, *args, **options)
+        except InputError as error:
+            if error.table in DC_TABLES and len(net[error.table]):  # about a stray AC element
+                raise
+            table, column = dc_name(error.table or "", error.column or "")
+            raise InputError(dc_text(error.cause), table or None, error.row, column or None) from None
+        except InfeasibleError as error:
+            violations = _renamed(error.violations)
+            raise InfeasibleError(dc_text(str(error)), violations, error.proven, error.remedies) from None
+        return _plan(result) if isinstance(result, Plan) else _validation(result)
+
+    return cast(Function, translated)
+
+
+def _plan(plan: Plan) -> Plan:
+    schedule = {
+        dc_name(*key): frame * DC_PER_AC_CURRENT if key == RATED_CURRENT else frame
+        for key, frame in plan.schedule.items() if key != ("load", "q_mvar")
+    }
+    return replace(
+        plan,
+        schedule=schedule,
+        validation=_validation(plan.validation),
+        base_validation=plan.base_validation and _validation(plan.base_validation),
+        notes=[dc_text(note) for note in plan.notes],
+        record=replace(plan.record, branches=_renamed(plan.record.branches)),
+    )
+
+
+def _validation(validation: Validation) -> Validation:
+    return replace(
+        validation,
+        violations=_renamed(validation.violations),
+        loading_percent=validation.loading_percent.rename(columns=DC_TABLES, level="element"),
+        slack_p_mw=validation.slack_p_mw.rename(columns=DC_TABLES, level="element"),
+    )
+
+
+def _renamed(table: pd.DataFrame) -> pd.DataFrame:
+    return table.replace({"element": DC_TABLES})
