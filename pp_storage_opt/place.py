@@ -13,6 +13,7 @@ from .errors import InfeasibleError, SolverError, TimeLimitError
 from .options import Options
 from .parallel import using
 from .results.assembly import assemble
+from .results.dc_terms import in_own_terms
 from .results.diagnosis import explain
 from .results.plan import Plan
 from .results.sites import forget_earlier_plan
@@ -22,6 +23,7 @@ from .solve.outcome import Outcome
 from .study.study import Study, build_study, read_inputs
 
 
+@in_own_terms
 def place(
     net: pandapowerNet,
     *,

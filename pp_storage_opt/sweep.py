@@ -21,6 +21,7 @@ from .report.canvas import AFTER, BROKEN, axes, legend
 from .report.workbook import write_sheets
 from .results.plan import Plan
 from .tables.columns import TABLES
+from .tables.dc_names import own_table
 from .tables.frames import nearest, read_table
 
 Parameter = str | Callable[[pandapowerNet, Any], Any]
@@ -204,7 +205,7 @@ def _scale(net: pandapowerNet, parameter: str, factor: Any) -> None:
         net[_CANDIDATES] = read_table(net, _CANDIDATES)
         net[_CANDIDATES][_COSTS] *= factor
         return
-    element = parameter.removesuffix("_factor")
+    element = own_table(net, parameter.removesuffix("_factor"))
     net[element]["scaling"] *= factor
     if len(links := net.get("profile_link", pd.DataFrame())):
         links["factor"] *= np.where((links.element == element) & (links.variable == "scaling"), factor, 1.0)

@@ -35,7 +35,7 @@ def add_network(b: Builder, study: Study, injections: Injections) -> None:
 
 def _angles(b: Builder, study: Study, when: tuple[str, ...]) -> Any:
     """``θ_start − θ_end − shift`` of a branch. Angles matter only around loops."""
-    net, loop = study.network, study.network.forest.in_loop
+    net, loop = study.network, study.network.forest.in_loop & (not study.direct_current)
     free = np.where(net.reference, 0.0, np.inf)[:, None]
     theta = b.variable("theta", len(free), -free, free, np.union1d(net.start[loop], net.end[loop]), ("node", *when))
     return lambda k: theta[net.start[k]] - theta[net.end[k]] - net.forest.shift_rad[k]
@@ -74,7 +74,9 @@ def _branch_flow(b: Builder, study: Study, injections: Injections) -> None:
     holders = net.sum_at_nodes(devices.node[held], np.ones((held.sum(), 1)))
     fixed = net.sum_at_nodes(devices.node[held], devices.vm_set[held] ** 2) / np.maximum(holders, 1)
     v = b.variable("v", len(nodes), np.where(holders, fixed, -np.inf), np.where(holders, fixed, np.inf), when=("node",))
-    Q, current = (b.variable(name, len(branches), when=("branch",)) for name in ("Q", "l"))
+    most_q = 0.0 if study.direct_current else np.inf
+    Q = b.variable("Q", len(branches), -most_q, most_q, when=("branch",))
+    current = b.variable("l", len(branches), when=("branch",))
     r, x = net.z.real.tolist(), net.z.imag.tolist()
     w = [v[net.start[k]] / float(net.ratio[k]) ** 2 for k in branches]
     b.constraint(
@@ -164,7 +166,7 @@ def _balance(b: Builder, study: Study, injections: Injections, kind: str, leavin
 def _currents(b: Builder, study: Study, w: list[Any]) -> None:
     """``l = (P² + Q²) / w``: relaxed to ``≥``, or its tangent at ``P/w = α``, ``Q/w = β`` with the angles added."""
     net, P, Q, current = study.network, b.m.P, b.m.Q, b.m.l
-    branches, loop = range(len(w)), where(net.forest.in_loop)
+    branches, loop = range(len(w)), where(net.forest.in_loop & (not study.direct_current))
     # Scaling each cone by its branch's usual flow keeps the two sides of l·w alike.
     fed = net.forest.downstream(abs(study.demand).max(axis=1))
     usual = np.clip(np.minimum(fed[net.start], fed[net.end]), 0.05, 1).tolist()

@@ -36,7 +36,7 @@ def plot_grid(plan: Plan, ax: Any = None, before: bool = False) -> Any:
         overloaded = branches[pd.MultiIndex.from_frame(branches[["element", "element_index"]]).isin(broken)]
         if len(overloaded):
             draw(overloaded, color=BROKEN, linewidth=3, marker=".", label="overloaded")
-        mark([index for element, index in broken if element == "bus"], "D", color=BROKEN, markersize=6,
+        mark([index for element, index in broken if element in ("bus", "bus_dc")], "D", color=BROKEN, markersize=6,
              markerfacecolor="gold", label="voltage beyond limit")
     if not before and len(plan.sites):
         sizes = plan.sites.groupby("bus").e_mwh.sum()

@@ -53,7 +53,7 @@ def _remedies(study: Study) -> Iterator[tuple[str, Study]]:
     sizes = {name: np.where(offered, np.inf, getattr(units, name)) for name in ("e_max", "p_max", "bus_e_max")}
     if any((values != getattr(units, name)).any() for name, values in sizes.items()):
         changes["lifting the size limits (max_e_mwh, max_p_mw, max_storage_e_mwh)"] = {}, sizes
-    if options.formulation != "dc" and not units.reactive[units.new_storage].all():
+    if options.formulation != "dc" and not study.direct_current and not units.reactive[units.new_storage].all():
         changes["reactive=True on the candidates"] = {}, {"reactive": units.reactive | units.new_storage}
     if len(changes) > 1:
         changes["all of these together"] = (

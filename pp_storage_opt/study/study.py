@@ -10,12 +10,14 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError
 from ..options import Options
+from ..tables.dc_names import is_dc_grid, own_table
 from ..tables.frames import nearest, to_numbers
 from ..tables.profiles import read_profile_values
 from ..tables.time_steps import read_time_steps
 from .arrays import compact, take_steps
 from .component import Component
 from .consistency import check_net
+from .dc_grid import ac_equivalent
 from .devices import Devices, build_devices, demands, fixed_demand
 from .inputs import Inputs
 from .network import VOLTAGE_DEPENDENCE, Network, build_network
@@ -40,6 +42,7 @@ class Study:
     shifts: Shifts
     demand: np.ndarray  # complex, per node and step
     loss_cost: np.ndarray
+    direct_current: bool  # a DC grid: no reactive power and no angles
     labels: Mapping[str, np.ndarray]  # the index of each of the net's tables that the hook shows
     components: tuple[Component, ...] = ()
 
@@ -68,8 +71,9 @@ def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
     steps = read_time_steps(net)
     time = build_timeline(steps, options)
-    _check_size(len(net.bus), time)
+    _check_size(len(net[own_table(net, "bus")]), time)
     inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), options.load_growth)
+    inputs = ac_equivalent(inputs) if is_dc_grid(net) else inputs
     check_net(inputs)
     inputs.net.controller = inputs.net.controller.iloc[:0]
     for column in VOLTAGE_DEPENDENCE:  # some SimBench releases leave NaN here, on which runpp fails
@@ -100,6 +104,7 @@ def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | Non
         shifts=build_shifts(inputs, network, drawn["load"]),
         demand=fixed_demand(inputs, network, drawn),
         loss_cost=_loss_cost(inputs, options) * network.base_mva,
+        direct_current=inputs.direct_current,
         labels={name: inputs.net[name].index.to_numpy() for name in _LABELLED},
     )
     _check_options(study)
