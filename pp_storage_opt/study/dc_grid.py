@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
 from ..errors import InputError
 from ..tables.candidates import read_candidate_table
