@@ -70,7 +70,7 @@ def _check(inputs: Inputs) -> None:
     candidates = read_candidate_table(net)
     _refuse(candidates, candidates.reactive.to_numpy(), "storage_candidate", "reactive", "has no reactive power")
     for column in ("q_mvar", "min_q_mvar", "max_q_mvar"):
-        reactive = (abs(inputs.series("storage", column)) > 0).any(axis=1)
+        reactive = np.any(abs(inputs.series("storage", column)) > 0, axis=1)
         _refuse(net.storage, reactive, "storage", column, "has no reactive power")
     committable = inputs.column("source_dc", "committable") == 1
     _refuse(net.source_dc, committable, "source_dc", "committable", "has no unit commitment")
@@ -81,6 +81,6 @@ def _check(inputs: Inputs) -> None:
     _refuse(net.load_dc, feeding, "load_dc", "p_dc_mw", cause)
 
 
-def _refuse(table: pd.DataFrame, wrong: np.ndarray, name: str, column: str, cause: str) -> None:
+def _refuse(table: pd.DataFrame, wrong: np.ndarray | np.bool_, name: str, column: str, cause: str) -> None:
     if wrong.any():
         raise InputError(f"a DC grid {cause}", name, table.index[wrong][0], column)
