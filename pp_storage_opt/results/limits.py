@@ -43,7 +43,8 @@ def labels(inputs: Inputs, elements: np.ndarray, positions: np.ndarray) -> np.nd
                      for name, at in zip(elements, positions, strict=True)], dtype=int)
 
 
-def _beyond(element: Any, index: Any, constraint: str, value: np.ndarray, limit: Any, tolerance: Any) -> pd.DataFrame:
+def beyond(element: Any, index: Any, constraint: str, value: np.ndarray, limit: Any, tolerance: Any) -> pd.DataFrame:
+    """The violations among values per element and step. A limit whose name starts with ``min_`` is a lower one."""
     limit = np.broadcast_to(limit, value.shape)
     excess = limit - value if constraint.startswith("min_") else value - limit
     rows, steps = at = np.nonzero(excess > tolerance)
@@ -54,9 +55,9 @@ def _beyond(element: Any, index: Any, constraint: str, value: np.ndarray, limit:
 def _grid(inputs: Inputs, study: Study, flow: Flow) -> Iterator[pd.DataFrame]:
     network = study.network
     vm = network.at_buses(flow.vm)
-    yield _beyond("bus", inputs.net.bus.index, "min_vm_pu", vm, network.bus_vm_min, VM_TOLERANCE_PU)
-    yield _beyond("bus", inputs.net.bus.index, "max_vm_pu", vm, network.bus_vm_max, VM_TOLERANCE_PU)
-    yield _beyond(
+    yield beyond("bus", inputs.net.bus.index, "min_vm_pu", vm, network.bus_vm_min, VM_TOLERANCE_PU)
+    yield beyond("bus", inputs.net.bus.index, "max_vm_pu", vm, network.bus_vm_max, VM_TOLERANCE_PU)
+    yield beyond(
         network.element, labels(inputs, network.element, network.position), "max_loading_percent",
         100 * flow.loading, 100 * network.max_loading, LOADING_TOLERANCE_PERCENT,
     )
@@ -75,17 +76,17 @@ def _devices(
         return np.where(running, np.where(sharing[:, None], total[devices.node, steps], values), np.nan)
 
     p = pooled(p_mw, devices.slack)
-    yield _beyond(*who, "min_p_mw", p, pooled(devices.p_min * base, devices.slack), tolerance)
-    yield _beyond(*who, "max_p_mw", p, pooled(devices.p_max * base, devices.slack), tolerance)
+    yield beyond(*who, "min_p_mw", p, pooled(devices.p_min * base, devices.slack), tolerance)
+    yield beyond(*who, "max_p_mw", p, pooled(devices.p_max * base, devices.slack), tolerance)
     q = device_values(inputs, study, decisions, "q_mvar", np.array(np.nan))
     q = np.where(devices.holds_voltage[:, None], flow.supply.imag[devices.node, steps] * base, q)
     q = np.where(running, q, np.nan)
-    yield _beyond(*who, "min_q_mvar", q, pooled(devices.q_min * base, devices.holds_voltage), tolerance)
-    yield _beyond(*who, "max_q_mvar", q, pooled(devices.q_max * base, devices.holds_voltage), tolerance)
-    yield _beyond(*who, "max_s_mva", np.hypot(p, q), devices.s_max[:, None] * base, tolerance)
+    yield beyond(*who, "min_q_mvar", q, pooled(devices.q_min * base, devices.holds_voltage), tolerance)
+    yield beyond(*who, "max_q_mvar", q, pooled(devices.q_max * base, devices.holds_voltage), tolerance)
+    yield beyond(*who, "max_s_mva", np.hypot(p, q), devices.s_max[:, None] * base, tolerance)
     hours = np.maximum(time.duration_h, time.duration_h[time.previous])
     ramp = np.where(running & running[:, time.previous] & ~time.first, abs(p_mw - p_mw[:, time.previous]), np.nan)
-    yield _beyond(*who, "max_ramp_mw_per_h", ramp / hours, devices.max_ramp[:, None] * base, tolerance / hours)
+    yield beyond(*who, "max_ramp_mw_per_h", ramp / hours, devices.max_ramp[:, None] * base, tolerance / hours)
 
 
 def _storage(inputs: Inputs, study: Study, decisions: Frames) -> Iterator[pd.DataFrame]:
@@ -98,7 +99,7 @@ def _storage(inputs: Inputs, study: Study, decisions: Frames) -> Iterator[pd.Dat
     if len(new := planned_rows(table).index.intersection(power.columns)):
         apparent = np.hypot(power[new], decisions["storage", "q_mvar"][new]).to_numpy().T
         rating = table.sn_mva[new] * table.in_service[new]
-        yield _beyond("storage", new, "max_s_mva", apparent, rating.to_numpy(dtype=float)[:, None], tolerance)
+        yield beyond("storage", new, "max_s_mva", apparent, rating.to_numpy(dtype=float)[:, None], tolerance)
     rows = storage_rows(inputs, study)
     rows = rows[rows.isin(decisions[SOC].columns)]
     at, index = rows.index.to_numpy(dtype=int), rows.to_numpy()
@@ -110,9 +111,9 @@ def _storage(inputs: Inputs, study: Study, decisions: Frames) -> Iterator[pd.Dat
     for step in range(len(time)):
         soc[:, step] = kept[:, step] * (start[:, step] if time.first[step] else soc[:, step - 1]) + gain[:, step]
     slack = SOC_TOLERANCE_PERCENT + 100 * tolerance / e_mwh
-    yield _beyond("storage", index, "min_soc_percent", soc, 100 * units.soc_min[at, None], slack)
-    yield _beyond("storage", index, "max_soc_percent", soc, 100 * units.soc_max[at, None], slack)
-    yield _beyond("storage", index, "cycle_gap_percent", np.where(time.last, abs(soc - claimed), np.nan), 0.0, slack)
+    yield beyond("storage", index, "min_soc_percent", soc, 100 * units.soc_min[at, None], slack)
+    yield beyond("storage", index, "max_soc_percent", soc, 100 * units.soc_max[at, None], slack)
+    yield beyond("storage", index, "cycle_gap_percent", np.where(time.last, abs(soc - claimed), np.nan), 0.0, slack)
 
 
 def describe_violations(violations: pd.DataFrame, steps: int, most: int = 8) -> list[str]:
