@@ -6,11 +6,11 @@ from .files.controllers import profiles_from_controllers
 from .files.grid import read_grid
 from .files.readers import read_candidates, read_prices, read_profiles
 from .files.study_file import read_study
+from .gas.tables import create_gas_profile, create_p2g_candidate, set_gas_price
 from .place import place
+from .replay import create_controllers, validate
 from .report.archive import load_plan
-from .results.controllers import create_controllers
 from .results.plan import Plan
-from .results.stored import validate
 from .results.validation import Validation
 from .sweep import Sweep, break_even_cost, compare, sweep
 from .tables.candidates import create_storage_candidate, create_storage_candidates
@@ -37,6 +37,8 @@ __all__ = [
     "compare",
     "create_controllers",
     "create_demand_response",
+    "create_gas_profile",
+    "create_p2g_candidate",
     "create_profile",
     "create_storage_candidate",
     "create_storage_candidates",
@@ -51,6 +53,7 @@ __all__ = [
     "read_prices",
     "read_profiles",
     "read_study",
+    "set_gas_price",
     "set_price",
     "set_simbench_profiles",
     "set_time_steps",

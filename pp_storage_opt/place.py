@@ -10,6 +10,9 @@ from pandapower import pandapowerNet
 from tqdm import tqdm
 
 from .errors import InfeasibleError, SolverError, TimeLimitError
+from .gas.component import coupled_study
+from .gas.nets import power_net
+from .gas.stored import planned_tables
 from .options import Options
 from .parallel import using
 from .results.assembly import assemble
@@ -53,6 +56,7 @@ def place(
     ``res_storage_schedule`` and ``res_storage_plan``. After an error or Ctrl-C the net is unchanged.
 
     Args:
+        net: a pandapower net, or a pandapipes ``MultiNet`` of one and a gas net, to weigh power-to-gas as well.
         formulation: ``"ac"`` holds in the power flow; ``"socp"`` stops at the cone relaxation; ``"dc"`` is lossless.
         objective: ``"cost"`` of operation and storage, ``"investment"`` for the storage's cost alone,
             or, in MWh, ``"losses"``, ``"exchange"`` at the ext_grids, or the ``"capacity"`` built.
@@ -86,11 +90,12 @@ def place(
         loss_cost_eur_per_mwh=loss_cost_eur_per_mwh, method=method, typical_periods=typical_periods, extra=extra,
     )
     deadline = inf if time_limit_s is None else started + time_limit_s
-    inputs = read_inputs(net, options)
+    power = power_net(net)
+    inputs = read_inputs(power, options)
     forget_earlier_plan(inputs)
-    if len(plan_controllers(net)):
+    if len(plan_controllers(power)):
         inputs.notes.append("The earlier plan's controllers are removed: call create_controllers again.")
-    study = build_study(inputs, options)
+    study = build_study(inputs, options) if power is net else coupled_study(net, inputs, options)
     read_s = monotonic() - started
 
     silent = None if progress is None else not progress
@@ -113,7 +118,8 @@ def place(
         bar.set_postfix_str("checking by power flow")
         build_s = read_s + outcome.build_s + (base.build_s if base and base is not outcome else 0.0)
         plan, trial = assemble(inputs, study, outcome, base, {"building": build_s, "solving": spent_s - build_s})
-    write_back(net, plan, trial.inputs.net.storage, trial.operation)
+    coupled = [] if power is net else planned_tables(net, plan)
+    write_back(power, plan, trial.inputs.net.storage, trial.operation, coupled)
     return plan
 
 

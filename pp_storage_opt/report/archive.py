@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..gas.results import GasCheck, GasPlan
 from ..options import Options
 from ..results.plan import Plan
 from ..results.record import Record
@@ -20,7 +21,7 @@ from .atomic import replacing
 
 FORMAT_VERSION = 1
 MAX_UNPACKED_MB = 4000
-_CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Plan, Record, Validation, Options)}
+_CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Plan, Record, Validation, Options, GasPlan, GasCheck)}
 
 
 def save_plan(plan: Plan, path: str | Path) -> None:

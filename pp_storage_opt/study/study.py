@@ -95,7 +95,7 @@ def working_copy(net: pandapowerNet) -> pandapowerNet:
 def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | None = None) -> Study:
     """Convert the net to per-unit arrays. ``converters`` are a component's candidates: see ``build_units``."""
     drawn = demands(inputs)
-    network = build_network(inputs, _base_mva(inputs, drawn))
+    network = build_network(inputs, base_mva(inputs, drawn))
     devices = build_devices(inputs, network)
     study = Study(
         options, inputs.time, network, devices,
@@ -125,7 +125,7 @@ def _check_size(buses: int, time: Timeline) -> None:
         )
 
 
-def _base_mva(inputs: Inputs, drawn: dict[str, np.ndarray]) -> float:
+def base_mva(inputs: Inputs, drawn: dict[str, np.ndarray]) -> float:
     """The net's own size: the peak of what it draws, or of what it feeds in."""
     peaks = [
         (abs(values) * inputs.series(element, "in_service")).sum(axis=0).max()
