@@ -26,7 +26,8 @@ def tightened_bound(problem: Problem, root: Choice, best: Point, bound: float) -
             e_cap = np.fmin(e_cap, best.objective / (u.capex_e * share))
             p_cap = np.fmin(p_cap, best.objective / ((u.capex_p + u.capex_e * u.shortest_h) * share + u.upkeep_p))
     with suppress(SolverError):  # the plan stands without it
-        tight = Problem(study, problem.reference, problem.deadline, problem.report, (e_cap, p_cap * root.allowed))
+        caps = e_cap, np.where(root.allowed, p_cap, 0)
+        tight = Problem(study, problem.reference, problem.deadline, problem.report, caps)
         # The gap stays wide here, so the last per cent of the bound is not worth more solves.
         if point := tight.relax(root, replace(best.setup, severity=0), enough=0.1 * (best.objective - bound)):
             return max(bound, point.bound)
