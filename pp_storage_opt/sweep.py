@@ -18,6 +18,7 @@ from .parallel import ONE_THREAD
 from .place import place
 from .report.atomic import replacing
 from .report.canvas import AFTER, BROKEN, axes, legend
+from .report.labels import plain
 from .report.workbook import write_sheets
 from .results.plan import Plan
 from .tables.columns import TABLES
@@ -31,6 +32,14 @@ _CANDIDATES = "storage_candidate"
 _OPTIONS = [field.name for field in fields(Options)]
 _COSTS = ["capex_eur_per_mwh", "capex_eur_per_mw", "capex_eur_per_site", "opex_eur_per_mw_year"]
 _FACTORS = ("cost_factor", "sgen_factor", "load_factor")
+# The first ending that fits counts.
+_UNITS = {
+    "_factor": "× present value", "_eur_per_mwh": "EUR/MWh", "_eur_per_mw": "EUR/MW", "_eur_per_mw2": "EUR/(MW² h)",
+    "_eur_per_mw_year": "EUR/(MW year)", "_eur_per_site": "EUR", "_eur": "EUR", "_mwh": "MWh", "_mw": "MW", "_h": "h",
+    "_s": "s", "years": "years", "_percent": "%", "_percent_per_day": "%/day", "_percent_per_year": "%/year",
+    **dict.fromkeys(("_rate", "_growth", "inflation"), "fraction/year"),
+    **dict.fromkeys(("_efficiency", "gap"), "fraction"), **dict.fromkeys(("_units", "_sites", "_periods"), "number"),
+}
 _FIGURES = {
     "n_sites": "Sites [number]", "e_mwh": "Storage built [MWh]", "p_mw": "Storage built [MW]",
     "capex_eur": "Investment [EUR]", "cost_eur_per_year": "Total cost [EUR/year]",
@@ -50,7 +59,7 @@ class Sweep:
         if column not in _FIGURES:
             raise InputError(f"column: expected one of {', '.join(_FIGURES)}.{nearest(column, _FIGURES)}")
         table, label = self.table, _FIGURES[column]
-        ax = axes(ax, label.split(" [")[0], str(table.index.name), label)
+        ax = axes(ax, label.split(" [")[0], _with_unit(str(table.index.name)), label)
         if pd.api.types.is_numeric_dtype(table.index):
             table = table.sort_index()
             x = table.index.to_numpy()
@@ -58,7 +67,7 @@ class Sweep:
         else:
             x = np.arange(len(table))
             ax.bar(x, table[column], color=AFTER)
-            ax.set_xticks(x, [str(value) for value in table.index])
+            ax.set_xticks(x, [plain(value) for value in table.index])
         if len(failed := x[table.e_mwh.isna().to_numpy()]):
             ax.plot(failed, 0 * failed, "x", color=BROKEN, label="no plan", clip_on=False,
                     transform=ax.get_xaxis_transform())
@@ -176,6 +185,10 @@ def break_even_cost(net: pandapowerNet, *, tolerance: float = 0.01, **options: A
         else:
             factor /= 4
     return found
+
+
+def _with_unit(parameter: str) -> str:
+    return next((f"{parameter} [{unit}]" for end, unit in _UNITS.items() if parameter.endswith(end)), parameter)
 
 
 def _run(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]]) -> Result:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-BEFORE, AFTER, BROKEN, SITE = "#8a8f98", "#1667b1", "#c62828", "#1b8a5a"
+BEFORE, AFTER, BROKEN, TIGHT, SITE = "#8a8f98", "#1667b1", "#c62828", "#e08a00", "#1b8a5a"
 
 
 def axes(ax: Any, title: str, xlabel: str = "", ylabel: str = "") -> Any:

@@ -1,5 +1,6 @@
 """The charts of a plan. Each draws on the axes given, or on new ones, and returns them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from ..results.plan import Plan
 from ..results.validation import Validation
 from . import tables
 from .canvas import AFTER, BEFORE, BROKEN, SITE, axes, legend
+from .labels import bus_label, plain
 from .worth import storage_value
 
 MOST_POINTS = 400  # longer series are drawn as the range of each group of steps
 _MOST_UNITS, _MOST_BARS = 5, 40
+_STRETCH_H = 72
 
 
 def plot_voltage(plan: Plan, ax: Any = None) -> Any:
@@ -21,7 +24,8 @@ def plot_voltage(plan: Plan, ax: Any = None) -> Any:
     for flow, style in _flows(plan):
         _band(plan, ax, flow.vm_pu.min(axis=1), flow.vm_pu.max(axis=1), **style)
     buses = plan.record.buses[~plan.record.buses.ext_grid]
-    for limits, label in ((buses.min_vm_pu, "most common limit"), (buses.max_vm_pu, None)):
+    alike = len(buses[["min_vm_pu", "max_vm_pu"]].drop_duplicates()) == 1
+    for limits, label in ((buses.min_vm_pu, "limit" if alike else "commonest limit"), (buses.max_vm_pu, None)):
         for limit in limits[limits.between(0.5, 1.5)].mode()[:1]:
             ax.axhline(limit, color=BROKEN, linestyle="--", linewidth=1, label=label)
     return legend(ax)
@@ -94,9 +98,24 @@ def plot_storage_value(plan: Plan, ax: Any = None) -> Any:
     ax = axes(ax, f"Worth of {which} MWh of storage", xlabel, f"Worth [{unit}/year]")
     value = value[:_MOST_BARS]
     ax.bar(range(len(value)), value, color=np.where(value.index.isin(plan.sites.bus), SITE, BEFORE))
-    ax.set_xticks(range(len(value)), value.index, rotation=90 * (len(value) > 15), fontsize=7)
+    names = [bus_label(plan.record, bus) for bus in value.index]
+    crowded = len(names) * max(map(len, names), default=0) > 40
+    ax.set_xticks(range(len(value)), names, rotation=90 * crowded, fontsize=7 if len(names) > 20 else 9)
+    if value.max() >= 1000:
+        ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.grid(False, axis="x")
     return ax
+
+
+def busiest_stretch(plan: Plan) -> Plan:
+    """The steps in which the new units move most energy, few enough for ``plot_dispatch`` and ``plot_soc`` to show."""
+    steps, units = plan.record.steps, plan.sites.storage
+    count = int(np.clip(_STRETCH_H / steps.duration_h.mean(), 2, MOST_POINTS))
+    moved = plan.schedule["storage", "p_mw"][units].abs().sum(axis=1).to_numpy() * steps.duration_h.to_numpy()
+    first = int(np.convolve(moved, np.ones(count), "valid").argmax())
+    part = slice(first, first + count)
+    schedule = {key: frame.iloc[part] for key, frame in plan.schedule.items()}
+    return replace(plan, schedule=schedule, record=replace(plan.record, steps=steps.iloc[part]))
 
 
 def _flows(plan: Plan) -> list[tuple[Validation, dict[str, str]]]:
@@ -108,7 +127,7 @@ def _largest(plan: Plan) -> dict[int, str]:
     sites = plan.sites.sort_values("e_mwh", ascending=False)[:_MOST_UNITS]
     shared = plan.sites.bus.duplicated().any()
     return {
-        site.storage: f"bus {site.bus}" + f" {site.type or site.Index}".replace("$", r"\$") * bool(shared)
+        site.storage: bus_label(plan.record, site.bus) + f" {plain(site.type or site.Index)}" * bool(shared)
         for site in sites.itertuples()
     }
 
@@ -121,17 +140,31 @@ def _edges(plan: Plan) -> tuple[np.ndarray, str]:
 
 def _time_axes(plan: Plan, ax: Any, title: str, ylabel: str) -> Any:
     edges, unit = _edges(plan)
-    steps = plan.record.steps
-    start = f" from {steps.time[0][:16].replace('T', ' ')}" if isinstance(steps.time[0], str) else ""
-    ax = axes(ax, title, f"Time{', periods end to end' if steps.period.nunique() > 1 else start} [{unit}]", ylabel)
+    steps, since = plan.record.steps, ", periods end to end"
+    if steps.time.notna().all() and _is_unbroken(steps):
+        since = f" from {tables.stamp(steps.time.iloc[0])}"
+    elif steps.period.nunique() == 1:
+        since = ""
+    ax = axes(ax, title, f"Time{since} [{unit}]", ylabel)
     ax.set_xlim(0, edges[-1])
+    if unit == "h" and edges[-1] >= 12:
+        ax.set_xticks(np.arange(0, edges[-1] + 1e-9, 3 if edges[-1] <= 24 else 6 if edges[-1] <= 48 else 12))
     ax.ticklabel_format(axis="y", useOffset=False)
     return ax
 
 
+def _is_unbroken(steps: pd.DataFrame) -> bool:
+    """Whether each step follows the last, apart from an hour of daylight saving."""
+    first, last = pd.to_datetime(steps.time.iloc[[0, -1]], format="ISO8601", utc=True)
+    return abs((last - first) / pd.Timedelta(hours=1) - steps.duration_h.iloc[:-1].sum()) <= 1
+
+
 def _band(plan: Plan, ax: Any, low: pd.Series, high: pd.Series | None = None, *, color: str, label: str) -> None:
     """A line or a band. Grouping steps keeps every extreme."""
-    starts = np.arange(0, len(low), -(-len(low) // MOST_POINTS))
+    size, day = -(-len(low) // MOST_POINTS), max(round(24 / plan.record.steps.duration_h.iloc[0]), 1)
+    if size > day / 2:  # parts of a day would beat against the daily cycle
+        size = -(-size // day) * day
+    starts = np.arange(0, len(low), size)
     x = _edges(plan)[0][np.r_[starts, len(low)]]
     bottom = np.fmin.reduceat(low.to_numpy(dtype=float), starts)
     top = np.fmax.reduceat((low if high is None else high).to_numpy(dtype=float), starts)

@@ -8,13 +8,15 @@ import pandas as pd
 
 from ..results.plan import Plan
 from ..results.record import Record
-from .canvas import BEFORE, BROKEN, SITE, axes, legend
+from .canvas import BEFORE, BROKEN, SITE, TIGHT, axes, legend
+from .labels import bus_label
 
 _MOST_LABELS = 8
+_AT_LIMIT_PU = 1e-4
 
 
 def plot_grid(plan: Plan, ax: Any = None, before: bool = False) -> Any:
-    """The sites, and in red what breaks a limit at any step."""
+    """The sites, what breaks a limit at any step, and the buses whose voltage reaches one."""
     record, flow = plan.record, plan.base_validation if before else plan.validation
     ax = axes(ax, "Grid without storage" if before else "Grid with storage")
     ax.set_axis_off()
@@ -38,14 +40,21 @@ def plot_grid(plan: Plan, ax: Any = None, before: bool = False) -> Any:
             draw(overloaded, color=BROKEN, linewidth=3, marker=".", label="overloaded")
         mark([index for element, index in broken if element in ("bus", "bus_dc")], "D", color=BROKEN, markersize=6,
              markerfacecolor="gold", label="voltage beyond limit")
+        buses = record.buses[~record.buses.ext_grid]
+        room = np.minimum(*(side.reindex(buses.index) for side in (
+            buses.max_vm_pu - flow.vm_pu.max(), flow.vm_pu.min() - buses.min_vm_pu
+        )))
+        mark(buses.index[room.abs() <= _AT_LIMIT_PU], "^", color=TIGHT, zorder=4, label="voltage at limit")
+    named = points.index if len(points) <= _MOST_LABELS else points.index[:0]
     if not before and len(plan.sites):
         sizes = plan.sites.groupby("bus").e_mwh.sum()
         ax.scatter(*points.loc[sizes.index].to_numpy().T, s=40 + 160 * sizes / max(sizes.max(), 1e-12), color=SITE,
-                   alpha=0.8, zorder=3, label="new storage, by bus")
-        for bus in sizes.nlargest(_MOST_LABELS).index:
-            ax.annotate(str(bus), tuple(points.loc[bus]), xytext=(7, 7), textcoords="offset points", color=SITE,
-                        fontweight="bold")
-    ax.margins(0.08)
+                   alpha=0.8, zorder=3, label="new storage")
+        named = named.union(sizes.nlargest(_MOST_LABELS).index)
+    for bus in named:
+        ax.annotate(bus_label(record, bus), tuple(points.loc[bus]), xytext=(0, 10), textcoords="offset points",
+                    ha="center", fontsize=9)
+    ax.margins(0.1)
     return legend(ax, below=0)
 
 

@@ -1,6 +1,7 @@
 """The report: one HTML file without scripts or outside resources."""
 
 import io
+import warnings
 from collections.abc import Callable
 from functools import partial
 from html import escape
@@ -14,7 +15,7 @@ from .._version import __version__
 from ..results.limits import describe_violations
 from ..results.plan import Plan
 from ..results.validation import Validation
-from . import charts, tables
+from . import charts, labels, tables
 from .atomic import replacing
 from .grid_map import plot_grid
 from .worth import EFFICIENCY
@@ -30,10 +31,14 @@ h1{margin-bottom:0;overflow-wrap:anywhere}h2{margin-top:2em;border-bottom:1px so
 figure{margin:0;break-inside:avoid}svg{width:100%;height:auto}.scroll{overflow-x:auto;margin:12px 0}
 table{border-collapse:collapse;font-size:.9em}th,td{padding:4px 10px;border-bottom:1px solid #e2e5ea;text-align:left}
 .number{text-align:right;font-variant-numeric:tabular-nums}
-@media(max-width:480px){table{font-size:.75em}th,td{padding:4px}}
+@media(max-width:480px){table{font-size:.75em}th,td{padding:4px}h1{font-size:1.5em}h2{font-size:1.25em}}
 """
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _PLAIN = {"max_vm_pu": "Overvoltage", "min_vm_pu": "Undervoltage", "max_loading_percent": "Overload"}
+_GAINS = {
+    "Steps beyond a limit": ("the steps beyond a limit", ""), "Curtailed [MWh/year]": ("curtailment", " MWh a year"),
+    "Peak import [MW]": ("the peak import", " MW"), "Peak export [MW]": ("the peak export", " MW"),
+}
 _STATUS = {
     "optimal": "The plan is optimal within the gap asked for",
     "locally_optimal": "The plan is a local optimum, so a better one may exist",
@@ -71,7 +76,9 @@ def decision(plan: Plan) -> str:
     count, needed = int(figures.n_sites), np.isnan(plan.base_objective)
     lead = "Build no storage."
     if count:
-        lead = f"Build {_number(figures.e_mwh)} MWh and {_number(figures.p_mw)} MW at {count} bus{'es' * (count > 1)}."
+        scale, prefix = (1e3, "k") if figures.e_mwh < 1 else (1, "M")
+        size = f"{_number(scale * figures.e_mwh)} {prefix}Wh and {_number(scale * figures.p_mw)} {prefix}W"
+        lead = f"Build storage of {size} at {count} bus{'es' * (count > 1)}."
     if needed:
         lead += " Without storage no operation was found that holds the limits, so there is no saving to compare."
     payback = "never" if np.isnan(figures.payback_years) else f"{figures.payback_years:.1f} years"
@@ -84,14 +91,28 @@ def decision(plan: Plan) -> str:
     gap = f"gap {plan.gap:.2%}" if np.isfinite(plan.gap) else "no proven bound"
     basis = (
         f"Yearly figures are scaled from {_number(steps.duration_h.sum())} modelled hours, and hold as far as those "
-        "are typical. The saving is after the storage's annuity and upkeep; payback is not discounted. "
-        f"{_STATUS.get(plan.status, plan.status)} (objective: {plan.options.objective}, {gap})."
+        "are typical. The total cost and the net saving include the storage's annuity and upkeep. Payback is the "
+        "investment over the yearly saving before the annuity, and is not discounted. "
+        f"The aim was {labels.OBJECTIVES.get(plan.options.objective, plan.options.objective)}. "
+        f"{_STATUS.get(plan.status, plan.status)} ({gap})."
     )
     tiles = "".join(f"<div>{name} <b>{text}</b></div>" for name, text in cards.items())
     return (
-        f'<p><strong>{lead}</strong></p><div class="cards">{tiles}</div>{_verdict(plan)}'
+        f'<p><strong>{lead}</strong> {_gains(plan) if count else ""}</p>'
+        f'<div class="cards">{tiles}</div>{_verdict(plan)}'
         f"{_table(tables.sites(plan)) if count else ''}{_note(basis)}"
     )
+
+
+def _gains(plan: Plan) -> str:
+    """What the storage does for the grid, where that is a change of a tenth or more."""
+    effects = tables.effects(plan)
+    cuts = [
+        f"{words} from {_number(before)} to {_number(after)}{unit}"
+        for row, (words, unit) in _GAINS.items() for before, after in [effects.loc[row]]
+        if before > 1e-4 and after <= 0.9 * before
+    ]
+    return f"It cuts {', and '.join(cuts)}." if cuts else ""
 
 
 def _verdict(plan: Plan) -> str:
@@ -124,7 +145,10 @@ def _grid(plan: Plan) -> str:
 def _operation(plan: Plan) -> str:
     storage = [charts.plot_dispatch, charts.plot_soc] if len(plan.sites) else []
     shifted = [charts.plot_demand_response] if len(plan.record.demand_response) else []
-    return _charts(plan, *storage, charts.plot_exchange, *shifted)
+    text = _charts(plan, *storage, charts.plot_exchange, *shifted)
+    if storage and len(plan.record.steps) > charts.MOST_POINTS:
+        text += f"<h3>The storage's busiest days</h3>{_charts(charts.busiest_stretch(plan), *storage)}"
+    return text
 
 
 def _costs(plan: Plan) -> str:
@@ -141,7 +165,8 @@ def _worth(plan: Plan) -> str:
 
 def _assumptions(plan: Plan) -> str:
     record, steps = plan.record, plan.record.steps
-    span = f", from {steps.time.iloc[0]} to {steps.time.iloc[-1]}" if steps.time.notna().all() else ""
+    first, last = steps.time.iloc[[0, -1]]
+    span = f", from {tables.stamp(first)} to {tables.stamp(last)}" if steps.time.notna().all() else ""
     facts = [
         f"Steps: {len(steps):,}{span}. Periods: {steps.period.nunique():,}. "
         f"They stand for {_number(steps.hours.sum())} hours. Storage ends each period at the level where it began.",
@@ -162,7 +187,8 @@ def _charts(plan: Plan, *plots: Callable[..., Any]) -> str:
 
     drawn = []
     for plot in plots:
-        with rc_context({"svg.fonttype": "none", "text.usetex": False}):
+        with rc_context({"svg.fonttype": "none", "text.usetex": False}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
             figure, text = Figure(figsize=(5, 3.5), layout="constrained"), io.StringIO()
             title = plot(plan, figure.subplots()).get_title("left")
             figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
@@ -181,7 +207,9 @@ def _table(frame: pd.DataFrame) -> str:
     kinds = [' class="number"' * pd.api.types.is_float_dtype(kind) for kind in frame.dtypes]
 
     def row(tag: str, cells: Any) -> str:
-        texts = (_number(cell) if isinstance(cell, float) else escape(str(cell)) for cell in cells)
+        # Long names such as capex_eur_per_mwh may break on a phone.
+        texts = [_number(cell) if isinstance(cell, float) else escape(str(cell)) for cell in cells]
+        texts = [text.replace("_", "_<wbr>") if len(text) > 12 else text for text in texts]
         return f"<tr>{''.join(f'<{tag}{kind}>{text}</{tag}>' for kind, text in zip(kinds, texts, strict=True))}</tr>"
 
     body = "".join(row("td", cells) for cells in frame.itertuples(index=False))

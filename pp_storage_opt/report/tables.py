@@ -10,6 +10,7 @@ from ..results.plan import Plan
 from ..results.validation import Validation
 from ..study.timeline import HOURS_PER_YEAR
 from ..tables.columns import TABLES
+from . import labels
 
 WITHOUT, WITH = "without storage", "with storage"
 
@@ -17,6 +18,11 @@ WITHOUT, WITH = "without storage", "with storage"
 def per_year(plan: Plan) -> float:
     """The factor from the study's euros to a year's; over a horizon, to a levelised year's."""
     return HOURS_PER_YEAR / float(plan.record.steps.hours @ plan.record.steps.worth)
+
+
+def stamp(time: str) -> str:
+    """A step's start, to the minute."""
+    return time[:16].replace("T", " ")
 
 
 def key_figures(plan: Plan) -> pd.Series:
@@ -43,8 +49,8 @@ def sites(plan: Plan) -> pd.DataFrame:
 def costs(plan: Plan) -> pd.DataFrame:
     """Euros a year, by part."""
     table = pd.DataFrame({WITHOUT: plan.base_costs, WITH: plan.costs})
-    table = table[(table.abs() > 1e-9).any(axis=1)].rename(index=lambda part: part.replace("_", " "))
-    table = table.rename(index={"grid": "grid exchange"})
+    table = table[(table.abs() > 1e-9).any(axis=1)]
+    table = table.rename(index=lambda part: labels.COST_PARTS.get(part, part.replace("_", " ")))
     table.loc["total"] = plan.base_cost_eur, plan.cost_eur
     return (table * per_year(plan)).rename_axis("Cost [EUR/year]")
 
@@ -80,8 +86,9 @@ def options(plan: Plan) -> pd.DataFrame:
         text = "none" if value is None else "a function" if callable(value) else str(value)
         if np.ndim(value):
             text = f"{np.min(value):g} to {np.max(value):g}, by step"
-        rows.append((field.name, text, "default" if not np.ndim(value) and value == field.default else "set"))
-    return pd.DataFrame(rows, columns=["Option", "Value", "Source"])
+        source = "default" if not np.ndim(value) and value == field.default else "set"
+        rows.append((field.name, text, source, labels.OPTIONS.get(field.name, "")))
+    return pd.DataFrame(rows, columns=["Option", "Value", "Source", "Meaning"])
 
 
 def inputs(frame: pd.DataFrame, table: str) -> pd.DataFrame:

@@ -1,9 +1,12 @@
+from copy import deepcopy
+
 import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
 
 
+@pytest.fixture(scope="session")
 def _feeder():
     net = pp.create_empty_network("<script>alert(1)</script>")
     pp.create_buses(net, 3, 20.0, name=["grid", "<script>", "=1+1"])
@@ -20,10 +23,10 @@ def _feeder():
 
 
 @pytest.fixture
-def net():
-    return _feeder()
+def net(_feeder):
+    return deepcopy(_feeder)
 
 
 @pytest.fixture(scope="session")
-def plan():
-    return pso.place(_feeder())
+def plan(_feeder):
+    return pso.place(deepcopy(_feeder))

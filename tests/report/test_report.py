@@ -20,7 +20,9 @@ onload = () => { const page = frames[0].document; document.body.textContent = JS
   charts: [...page.querySelectorAll("figure > svg")].map(svg => [svg.clientHeight, svg.getBBox().width]),
   outside: page.querySelectorAll("script, [src], link:not([href^='data:'])").length,
   requests: frames[0].performance.getEntriesByType("resource").length,
-  overflow: page.documentElement.scrollWidth > 390, title: page.querySelector("h1").textContent}) }</script>"""
+  overflow: [page.documentElement, ...page.querySelectorAll(".scroll")].some(box => box.scrollWidth > box.clientWidth),
+  labels: [...page.querySelectorAll("svg text")].map(text => text.textContent),
+  title: page.querySelector("h1").textContent}) }</script>"""
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")
@@ -37,6 +39,7 @@ def test_report_in_chromium(plan, tmp_path):
     assert len(seen["charts"]) == 10 and np.min(seen["charts"]) > 100
     assert (seen["outside"], seen["requests"], seen["overflow"]) == (0, 0, False)
     assert seen["title"] == "Storage plan: &lt;script&gt;alert(1)&lt;/script&gt;"
+    assert {"&lt;script&gt;", "=1+1"} < set(seen["labels"])
     assert "CONSOLE" not in run.stderr  # a request that the page's policy blocks would show here too
 
 
@@ -51,6 +54,38 @@ def test_names_stay_text(plan, tmp_path):
 def test_axes_have_units(plan, chart):
     ax = getattr(plan, f"plot_{chart}")(Figure().subplots())
     assert ax.lines and ax.get_xlabel().endswith("]") and ax.get_ylabel().endswith("]")
+
+
+def test_bars_have_units_and_bus_names(plan):
+    assert plan.plot_costs(Figure().subplots()).get_xlabel().endswith("EUR/year]")
+    buses = plan.record.buses.assign(name=["", r"$\nothing$", "Farm"])
+    ax = replace(plan, record=replace(plan.record, buses=buses)).plot_storage_value(Figure().subplots())
+    ax.figure.draw_without_rendering()  # fails if a name is taken for a formula
+    assert ax.get_ylabel().endswith("[EUR/year]")
+    assert {label.get_text() for label in ax.get_xticklabels()} > {"bus 0", "Farm"}
+
+
+def test_a_year_stays_small_and_shows_its_busiest_days(plan, tmp_path):
+    rows = np.arange(35040) % 4
+
+    def longer(part):
+        if isinstance(part, dict):
+            return {key: longer(frame) for key, frame in part.items()}
+        return part.iloc[rows].reset_index(drop=True)
+
+    def with_longer(whole, *names, **others):
+        return replace(whole, **{name: longer(getattr(whole, name)) for name in names}, **others)
+
+    time = pd.date_range("2030-01-01", periods=len(rows), freq="15min").astype(str)
+    steps = longer(plan.record.steps).assign(time=time, duration_h=0.25, hours=0.25, period=np.arange(len(rows)) // 96)
+    flow = with_longer(plan.validation, "converged", "vm_pu", "loading_percent", "slack_p_mw")
+    record = with_longer(plan.record, "totals", "base_totals", "base_prices", steps=steps)
+    year = with_longer(plan, "schedule", validation=flow, base_validation=flow, record=record)
+    year.schedule["storage", "p_mw"].iloc[9600:9888] = 7.0
+    assert max(line.get_ydata().max() for line in year.plot_dispatch(Figure().subplots()).lines) == 7
+    year.to_html(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert len(page) < 1.2e6 and "Time from 2030-04-11 00:00 [h]" in page
 
 
 def test_key_figures(plan):

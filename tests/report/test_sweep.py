@@ -1,3 +1,4 @@
+import openpyxl
 import pytest
 from matplotlib.figure import Figure
 
@@ -7,13 +8,22 @@ import pp_storage_opt as pso
 def test_candidate_column_in_parallel(net):
     result = pso.sweep(net, "capex_eur_per_mwh", [365e3, 900e3], workers=2, formulation="dc")
     assert list(result.table.e_mwh) == pytest.approx([2, 0], abs=1e-4)
-    assert list(result.plot(ax=Figure().subplots()).lines[0].get_xdata()) == [365e3, 900e3]
+    ax = result.plot(ax=Figure().subplots())
+    assert list(ax.lines[0].get_xdata()) == [365e3, 900e3] and ax.get_xlabel().endswith("[EUR/MWh]")
     assert net.storage.empty and (net.storage_candidate.capex_eur_per_mwh == 365e3).all()
 
 
 def test_option(net):
     table = pso.sweep(net, "budget_eur", [182_500], formulation="dc").table
     assert table.e_mwh.item() == pytest.approx(0.5, abs=1e-4)
+
+
+def test_values_stay_text(net, tmp_path):
+    result = pso.sweep(net, "type", ["=1+1<script>"], formulation="dc")
+    result.to_excel(tmp_path / "sweep.xlsx")
+    cell = openpyxl.load_workbook(tmp_path / "sweep.xlsx").active["A2"]
+    assert (cell.value, cell.data_type) == ("=1+1<script>", "s")
+    assert "<script>" not in result._repr_html_()
 
 
 def test_infeasible_value_is_a_row(net):
