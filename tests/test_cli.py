@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import pandapower as pp
@@ -6,14 +7,25 @@ import pandas as pd
 import pytest
 
 import pp_storage_opt as pso
-from pp_storage_opt.cli import main
+from pp_storage_opt.arguments import build_parser
+from pp_storage_opt.cli import _read, main
 from pp_storage_opt.files.output import write_files
 
 
+@pytest.fixture(scope="module")
+def _example(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("example")
+    assert main(["example", str(folder)]) == 0
+    # A single step with too much solar power, which storage cannot shift.
+    net = pso.read_grid(folder / "grid.json")
+    net.sgen[["controllable", "p_mw"]] = False, 0.5
+    pp.to_json(net, str(folder / "noon.json"))
+    return folder
+
+
 @pytest.fixture(autouse=True)
-def example(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    assert main(["example"]) == 0
+def example(_example, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(_example, tmp_path, dirs_exist_ok=True))
     capsys.readouterr()
 
 
@@ -23,9 +35,12 @@ def test_example_is_placed_and_validated(capsys):
     net = pso.read_grid("results/net.json")
     assert result["validation"]["ok"]
     assert [site["bus"] for site in result["sites"]] == net.storage.bus.tolist() != []
+    assert result["saving_eur_per_year"] > 1000 and 2 < result["payback_years"] < 15
     assert main(["report", "-o", "again"]) == 0
     for folder in ("results", "again"):
-        assert "all limits hold" in Path(folder, "report.html").read_text(encoding="utf-8")
+        page = Path(folder, "report.html").read_text(encoding="utf-8")
+        assert "all limits hold" in page and f"Payback <b>{result['payback_years']:.1f} years" in page
+        assert "It cuts curtailment" in page and "voltage at limit" in page
         assert pd.read_excel(Path(folder, "plan.xlsx"), "Sites").bus.tolist() == net.storage.bus.tolist()
     assert main(["validate"]) == 0
     net.trafo["max_loading_percent"] = 10.0
@@ -35,21 +50,21 @@ def test_example_is_placed_and_validated(capsys):
 
 
 def test_sweep_writes_a_table_and_a_plot(capsys):
-    assert main(["sweep", "--parameter", "max_total_e_mwh", "--values", "100", "--json"]) == 0
+    arguments = ["--parameter", "max_total_e_mwh", "--values", "0.1", "--formulation", "dc", "--json"]
+    assert main(["sweep", *arguments]) == 4  # the dc model does not see the voltage limit
     [row] = json.loads(capsys.readouterr().out)["rows"]
-    assert pd.read_excel("results/sweep.xlsx").e_mwh.item() == pytest.approx(row["e_mwh"])
+    assert pd.read_excel("results/sweep.xlsx").e_mwh.item() == pytest.approx(row["e_mwh"]) == pytest.approx(0.1)
     assert Path("results/sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_grid_gets_candidates_at_its_loads():
-    assert main(["place", "case9", "--storage", "flywheel", "-o", "out"]) == 0
-    net = pso.read_grid("out/net.json")
+    net, _, _ = _read(build_parser().parse_args(["place", "grid.json", "--storage", "flywheel"]), [])
     assert net.storage_candidate.bus.tolist() == net.load.bus.tolist()
     assert set(net.storage_candidate.std_type) == {"flywheel"}
 
 
 def test_infeasible_study_writes_nothing(capsys):
-    assert main(["place", "--max-total-e-mwh", "0.001", "--json"]) == 3
+    assert main(["place", "noon.json", "--json"]) == 3
     assert json.loads(capsys.readouterr().out)["error"] == "InfeasibleError"
     assert not Path("results").exists()
 
@@ -57,11 +72,11 @@ def test_infeasible_study_writes_nothing(capsys):
 @pytest.mark.parametrize(("arguments", "message"), [
     ("example", "exists already"),
     ("place missing.toml", "cannot be read"),
-    ("place --objective cots", "Did you mean 'cost'"),
+    ("place grid.json --objective cots", "Did you mean 'cost'"),
     ("place simbench:1-LV-rural1--2-sw", "needs --days"),
-    ("place -o loads.csv", "not a folder"),
+    ("place grid.json -o loads.csv", "not a folder"),
     ("report grid.json", "not a file from plan.save"),
-    ("sweep --parameter budget --values 1", "Did you mean 'budget_eur'"),
+    ("sweep grid.json --parameter budget --values 1", "Did you mean 'budget_eur'"),
     ("validate grid.json", "holds no plan"),
 ])
 def test_mistakes_are_named(capsys, arguments, message):

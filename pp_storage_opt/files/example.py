@@ -1,4 +1,4 @@
-"""A small study to start from: a village feeder whose solar park overloads its transformer. The data are made up."""
+"""A small study to start from, with made-up data: a solar park is curtailed to hold the voltage in a village."""
 
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from .output import write_files
 
 _STUDY = """\
 # Run with: pp-storage-opt place
+# At noon the solar park lifts the voltage to its limit and is curtailed. Storage near it saves that energy.
 # The data are made up. Replace the files with your own; paths are relative to this file.
 grid = "grid.json"
 
@@ -47,7 +48,7 @@ def write_example(folder: Path) -> list[Path]:
     tables = {
         "loads.csv": {"Homes [kW]": 30 + 30 * peak(7, 2) + 80 * peak(19, 2.5), "Dairy [kW]": 15 + 25 * peak(6, 2)},
         "solar.csv": {"Solar park [kW]": 260 * peak(12.5, 3.5)},
-        "prices.csv": {"Price [EUR/MWh]": 90 + 40 * peak(7, 2) - 70 * peak(13, 3) + 110 * peak(19.5, 2)},
+        "prices.csv": {"Price [EUR/MWh]": 85 + 15 * peak(7, 2) - 25 * peak(13, 3) + 55 * peak(19.5, 2.5)},
     }
     writers = {
         "study.toml": lambda path: Path(path).write_text(_STUDY, encoding="utf-8"),
@@ -75,5 +76,6 @@ def _grid() -> pp.pandapowerNet:
         pp.create_line(net, start, end, 0.15, "NAYY 4x150 SE", max_loading_percent=100)
     pp.create_load(net, village, 0.11, 0.01, name="Homes")
     pp.create_load(net, farm, 0.04, 0.005, name="Dairy")
-    pp.create_sgen(net, farm, 0.26, name="Solar park")
+    curtailable = {"controllable": True, "min_p_mw": 0, "max_p_mw": 0.26, "min_q_mvar": 0, "max_q_mvar": 0}
+    pp.create_sgen(net, farm, 0.26, name="Solar park", **curtailable)
     return net

@@ -56,6 +56,9 @@ def _evenly_spaced(stamps: pd.DatetimeIndex, zones: list[str], rows: pd.Index, f
 def _parse(text: pd.Series, file: str, day_first: bool | None, utc: bool) -> pd.DatetimeIndex:
     def parsed(first: bool) -> pd.Series:
         with warnings.catch_warnings(action="ignore"):
+            alike = pd.to_datetime(text, dayfirst=first, utc=utc, errors="coerce")  # quick, in the first row's format
+            if alike.notna().all():
+                return alike
             return pd.to_datetime(text, format="mixed", dayfirst=first, utc=utc, errors="coerce")
 
     # pandas swaps day and month where only that gives a date, so the order is settled for the whole file.

@@ -38,8 +38,9 @@ def test_matpower_text_that_would_be_misread_is_refused(cases, name, message):
 
 
 def test_matpower_binary(tmp_path):
-    to_mpc(pn.case9(), str(tmp_path / "case.mat"), init="flat")
-    assert voltages(pso.read_grid(tmp_path / "case.mat")) == pytest.approx(voltages(pn.case9()))
+    net = pn.case9()
+    to_mpc(net, str(tmp_path / "case.mat"), init="flat")
+    assert voltages(pso.read_grid(tmp_path / "case.mat")) == pytest.approx(voltages(net))
 
 
 def test_pandapowers_controllers_load(tmp_path):
@@ -52,8 +53,8 @@ def test_pandapowers_controllers_load(tmp_path):
     assert list(map(type, reloaded(net, tmp_path).controller.object)) == list(map(type, net.controller.object))
 
 
-def test_replayed_plan_loads(tmp_path):
-    net = pn.case9()
+def test_replayed_plan_loads(net, tmp_path):
+    pp.create_line(net, 0, pp.create_bus(net, 20), 1, "NA2XS2Y 1x95 RM/25 12/20 kV")
     pso.set_time_steps(net, 2)
     pso.create_profile(net, "load", "p_mw", pd.DataFrame({0: [80, 90]}))
     pso.place(net)
