@@ -8,11 +8,12 @@ import pandas as pd
 from ..errors import InputError
 from ..tables.columns import TABLES
 from ..tables.frames import nearest
+from ..tables.std_types import BUILT_IN
 from .header import Layout
 from .numbers import read_quantities
 from .sheet import skipped
 from .units import UNITS, split_unit
-from .words import REMARK, folded, is_remark
+from .words import REMARK, folded, is_remark, is_value
 
 _DECLARED = TABLES["storage_candidate"]
 _STEMS = {name.removesuffix(f"_{unit}") for name in _DECLARED for unit, _ in UNITS.values()}
@@ -26,7 +27,12 @@ def _name(label: str) -> str:
     return folded(label).replace(" ", "_").replace("-", "_")
 
 
-CANDIDATE_LAYOUT = Layout(re.compile("bus$"), lambda label: _name(label) in _STEMS)
+def candidate_layout(buses: set[str]) -> Layout:
+    """What the file's header looks like. ``buses`` are the labels that a row can name."""
+    return Layout(
+        re.compile("bus$"), lambda label: _name(label) in _STEMS,
+        lambda cell: not is_value(cell) and folded(cell) in buses,
+    )
 
 
 def candidate_values(
@@ -60,7 +66,8 @@ def _is_skipped(column: pd.Series, file: str) -> bool:
     name = _name(split_unit(header)[0])
     if name in _STEMS:
         return False
-    hint = nearest(_name(header), _DECLARED)
+    names_types = column.map(_name).isin(BUILT_IN).any()
+    hint = " Did you mean 'std_type'?" if names_types else nearest(_name(header), _DECLARED)
     if REMARK.match(name) or (is_remark(column) and not hint):
         skipped(file, f"column {header}", "it holds remarks")
         return True

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..errors import InputError, StudyWarning
-from .units import UNITS, conversion, spelt, split_unit
+from .units import UNITS, conversion, is_electric, spelt, split_unit
 from .words import folded, is_value
 
 _MOST_TITLES = 50
 _DASHES = "-–— "
 _QUANTITY = re.compile(r"(active )?power|p|load|energy|value|price|(wirk)?leistung|last|wert|preis")
-_TITLE_UNIT = re.compile(r"(?:^|[\[(]|\bin |\b(?:units?|einheit):? )([^\s\[\](),;]+?)(?:[\]),;]|\.?$)", re.IGNORECASE)
+# A unit after a number, as in "Solar park 260 kW", is not the table's; a bare W may be a name.
+_TITLE_UNIT = re.compile(r"(?<!\d )(?<![^\s\[(:])([^\s\[\](),;.:]{2,}|(?<=[\[(])W|(?<=in )W\b)")
+_TITLE_OF_ENDS = re.compile(r"end of (the |each )?(interval|step|hour)|(interval|hour)[ -]end|intervallende")
 
 
 class Layout(NamedTuple):
@@ -22,6 +24,7 @@ class Layout(NamedTuple):
 
     key: re.Pattern[str]  # matches the header of the column that tells the rows apart
     knows: Callable[[str], bool]  # whether a label, without its unit, names a column
+    is_row: Callable[[Any], bool]  # whether a cell names a row, as a time or a bus does
 
     def is_key(self, cell: Any) -> bool:
         """Whether a cell heads the key column."""
@@ -53,6 +56,9 @@ def read_header(cells: pd.DataFrame, layout: Layout, file: str) -> tuple[list[st
     if len(rows) > 1:
         names = _spread(names, rows.iloc[0], layout)
     names = _with_title_unit(names, top.iloc[:first], layout, file)
+    if any(_TITLE_OF_ENDS.search(folded(cell)) for cell in top.iloc[:first].to_numpy().ravel()):
+        text = f"{file}: a title speaks of end times, but they count as such only under a header like 'End time'"
+        warnings.warn(text, StudyWarning, stacklevel=2)
     others = (stack for stack in stacks if not any(map(layout.is_key, stack)))
     if any(sum(bool(_label_and_unit(text, layout)[0]) for text in stack) > 1 for stack in others):
         text = f"{file}: rows {rows.index[0]} to {rows.index[-1]} are read as one header: {', '.join(names)}"
@@ -66,7 +72,8 @@ def _text(cell: Any) -> str:
 
 def _main_row(cells: pd.DataFrame, layout: Layout) -> int:
     for at, row in enumerate(cells.iloc[:_MOST_TITLES].to_numpy()):
-        if any(map(layout.is_key, row)) and any(map(layout.names, row)):
+        is_lone_name = len(row) == 1 and not any(map(is_value, cells.iloc[:at + 1, 0]))
+        if any(map(layout.names, row)) and (is_lone_name or any(map(layout.is_key, row))):
             return at
     # A title is narrower than the table; the header may lack the name of its first column.
     filled = cells.notna().sum(axis=1)
@@ -76,6 +83,8 @@ def _main_row(cells: pd.DataFrame, layout: Layout) -> int:
 def _continues(header: pd.Series, row: pd.Series, layout: Layout) -> bool:
     """Whether the row below a header belongs to it, and is no row of values."""
     texts = [_text(cell) for cell in row if cell is not None]
+    if any(layout.is_key(above) and layout.is_row(cell) for above, cell in zip(header, row, strict=True)):
+        return False
     if any(is_value(text) and not layout.names(text) for text in texts) or all(map(is_value, texts)):
         return False
     if all(not text.strip(_DASHES + "[]()") for text in texts):
@@ -139,7 +148,7 @@ def _spread(names: list[str], top: pd.Series, layout: Layout) -> list[str]:
 def _with_title_unit(names: list[str], titles: pd.DataFrame, layout: Layout, file: str) -> list[str]:
     """Let a title such as ``All values in kW`` give the unit of a table of time series that has none."""
     texts = [_text(cell) for cell in titles.to_numpy().ravel()]
-    units = {unit for text in texts for unit in map(spelt, _TITLE_UNIT.findall(text)) if unit in UNITS and "w" in unit}
+    units = {unit for text in texts for unit in map(spelt, _TITLE_UNIT.findall(text)) if is_electric(unit)}
     bare = [name for name in names if _takes_unit(name, layout)]
     if not units or not bare or not layout.is_key("time"):
         return names

@@ -17,12 +17,12 @@ from ..tables.candidates import create_storage_candidate
 from ..tables.frames import nearest
 from ..tables.profiles import PROFILE_VARIABLES, create_profile, set_price
 from ..tables.std_types import available_storage_std_types
-from .candidate_columns import CANDIDATE_LAYOUT, candidate_values
+from .candidate_columns import candidate_layout, candidate_values
 from .series import on_time_steps, read_series
-from .sheet import read_sheet, without_summaries
+from .sheet import read_sheet
 from .source import SeveralSheets
-from .units import UNITS, spelt, split_unit
-from .words import folded, is_value
+from .units import UNITS
+from .words import folded
 
 _Reader = TypeVar("_Reader", bound=Callable[..., Any])
 
@@ -64,7 +64,7 @@ def read_profiles(
     if element not in PROFILE_VARIABLES:
         raise InputError(f"'{element}' cannot take a profile.{nearest(element, PROFILE_VARIABLES)}", str(path))
     file, labels = str(path), _labels(net, element)
-    series = read_series(path, lambda text: folded(text) in labels, None, sheet, encoding, decimal, timezone, day_first)
+    series = read_series(path, labels, None, sheet, encoding, decimal, timezone, day_first)
     columns = {}
     for header, values in series.values.items():
         index = _find(net, element, series.labels[header], match, file, None, header)
@@ -85,7 +85,7 @@ def read_prices(
     file, chosen = str(path), [name for name in (import_column, export_column) if name]
     if export_column and not import_column:
         raise InputError("export_column needs import_column", file)
-    values, _, units = read_series(path, _is_label, chosen, sheet, encoding, decimal, timezone, day_first)
+    values, _, units = read_series(path, None, chosen, sheet, encoding, decimal, timezone, day_first)
     if not chosen and values.shape[1] > 1:
         raise InputError(f"set import_column to one of {', '.join(values)}", file)
     values = values * [_factor(units[name], "price_eur_per_mwh", values.index, file, name) for name in values]
@@ -100,9 +100,7 @@ def read_candidates(
     encoding: str | None = None, decimal: str | None = None,
 ) -> np.ndarray:
     """Read a row per storage candidate, and return their indices. An empty cell keeps the standard type's value."""
-    file, buses = str(path), _labels(net, "bus")
-    cells = read_sheet(path, CANDIDATE_LAYOUT, sheet, encoding)
-    cells = without_summaries(cells, file, lambda cell: not is_value(cell) and folded(cell) in buses)
+    file, cells = str(path), read_sheet(path, candidate_layout(_labels(net, "bus")), sheet, encoding)
     rows, headers = candidate_values(cells, file, decimal)
     indices = []
     with all_or_nothing(net) as draft:
@@ -131,11 +129,6 @@ def all_or_nothing(net: pandapowerNet) -> Iterator[pandapowerNet]:
 def _labels(net: pandapowerNet, element: str) -> set[str]:
     table = net[element]
     return {*map(folded, table.get("name", pd.Series()).dropna()), *map(str, table.index)}
-
-
-def _is_label(text: str) -> bool:
-    """Any words can name a price."""
-    return bool(text) and not is_value(text) and split_unit(text)[1] is None and spelt(text) not in UNITS
 
 
 def _factor(unit: str | None, variable: str, steps: pd.Index, file: str, header: str) -> float:

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,12 +13,13 @@ from ..errors import InputError, StudyWarning
 from ..tables.time_steps import read_time_steps, set_time_steps
 from .header import Layout
 from .numbers import read_quantities
-from .sheet import read_sheet, skipped, without_summaries
+from .sheet import read_sheet, skipped
 from .stamps import read_stamps
 from .time_columns import TIME_HEADER, find_times
+from .units import UNITS, conversion, is_electric, spelt, split_unit
 from .words import SUMMARY, folded, is_remark, is_value
 
-_TIME = re.compile(r"\d\d?:\d\d|\d{1,4}([./ -])(\d\d?|[A-Za-z]+)\1\d\d|[\w, ]+ \d\d?, \d{4}")
+_TIME = re.compile(r"\d\d?:\d\d|\d{1,4}([./ -])(\d\d?|[A-Za-z]+)\1\d\d|[\w, ]+ \d\d?,? \d{4}")
 
 
 class Series(NamedTuple):
@@ -31,20 +31,35 @@ class Series(NamedTuple):
 
 
 def read_series(
-    path: str | Path, knows: Callable[[str], bool], columns: list[str] | None, sheet: str | None, encoding: str | None,
+    path: str | Path, labels: set[str] | None, columns: list[str] | None, sheet: str | None, encoding: str | None,
     decimal: str | None, timezone: str | None, day_first: bool | None,
 ) -> Series:
-    """Read a file. ``knows`` tells the labels that name a column, and ``columns`` picks some by their header."""
-    file, layout = str(path), Layout(TIME_HEADER, knows)
+    """Read a file. ``labels`` may head a column, or any words if None. ``columns`` picks some by their header."""
+
+    def knows(text: str) -> bool:
+        return _is_label(text) if labels is None else folded(text) in labels
+
+    file, layout = str(path), Layout(TIME_HEADER, knows, lambda cell: bool(_TIME.match(str(cell))))
     cells = read_sheet(path, layout, sheet, encoding)
-    cells = without_summaries(cells, file, lambda cell: bool(_TIME.match(str(cell))))
-    times = find_times(cells, file)
-    names = [name for name in cells if name not in times.columns]
-    names = [_pick(names, text, file) for text in columns] if columns else _of_values(cells[names], layout, file)
+    # An element may be called Start-up or Note 1.
+    named = [
+        name for name in cells
+        if labels and knows(layout.split(name)[0]) and not layout.is_row(cells[name].iloc[0])
+    ]
+    times = find_times(cells.drop(columns=named), file)
+    cells, common_unit = _without_unit_column(cells.drop(columns=times.columns), file)
+    if columns:
+        names = [_pick(list(cells), text, file) for text in columns]
+    else:
+        names = [name for name in cells if name in named or _holds_values(cells[name], layout, file)]
     if not names:
         raise InputError("there is no column of values", file)
     parts = {name: layout.split(name) for name in names}
     values, units = read_quantities(cells[list(parts)], {name: parts[name][1] for name in parts}, file, decimal)
+    for name, unit in units.items():
+        if common_unit and unit and conversion(unit, common_unit) != 1:
+            raise InputError(f"is in {unit}, but the column of units says {common_unit}", file, column=name)
+        units[name] = common_unit or unit
     text = times.text
     if len(values) > 2 and values.iloc[-1].any() and np.allclose(values.iloc[:-1].sum(), values.iloc[-1], rtol=1e-3):
         if text is not None and not is_value(text.iloc[-1]):
@@ -73,18 +88,32 @@ def _pick(names: list[str], text: str, file: str) -> str:
     return found[0]
 
 
-def _of_values(cells: pd.DataFrame, layout: Layout, file: str) -> list[str]:
-    """The columns other than remarks and sums."""
-    names = []
-    for name in cells:
-        label = layout.split(name)[0]
-        if is_remark(cells[name]):
-            skipped(file, f"column {name}", "it holds remarks")
-        elif SUMMARY.fullmatch(folded(label)) and not layout.knows(label):
-            skipped(file, f"column {name}", "it sums up other columns")
-        else:
-            names.append(name)
-    return names
+def _is_label(text: str) -> bool:
+    return bool(text) and not is_value(text) and split_unit(text)[1] is None and spelt(text) not in UNITS
+
+
+def _without_unit_column(cells: pd.DataFrame, file: str) -> tuple[pd.DataFrame, str | None]:
+    """The other columns, and the unit that a column repeats in every row."""
+    firsts = {name: str(cells[name].iloc[0]) for name in cells}
+    names = [name for name, first in firsts.items() if is_electric(spelt(first)) or re.match(r"\D+/.?Wh", first)]
+    units = {spelt(str(cell)) for name in names for cell in cells[name].dropna().unique()}
+    if len(units) > 1:
+        raise InputError("holds several units; put each column's unit in its header", file, column=names[0])
+    return cells.drop(columns=names), units.pop() if units else None
+
+
+def _holds_values(column: pd.Series, layout: Layout, file: str) -> bool:
+    label = layout.split(str(column.name))[0]
+    if is_remark(column):
+        why = "it holds remarks"
+    elif column.isna().all():
+        why = "it is empty"
+    elif SUMMARY.fullmatch(folded(label)) and not layout.knows(label):
+        why = "it sums up other columns"
+    else:
+        return True
+    skipped(file, f"column {column.name}", why)
+    return False
 
 
 def on_time_steps(net: pandapowerNet, values: pd.DataFrame, file: str) -> pd.DataFrame:

@@ -1,9 +1,7 @@
 """A CSV file or a worksheet as named columns, indexed by the row numbers that an editor shows."""
 
 import warnings
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -14,7 +12,7 @@ from .words import SUMMARY, folded, is_remark
 
 
 def read_sheet(path: str | Path, layout: Layout, sheet: str | None, encoding: str | None) -> pd.DataFrame:
-    """The cells below the header. Titles, empty rows and empty columns are dropped; an empty cell is None."""
+    """The cells below the header. Titles, totals, empty rows and empty columns are dropped; an empty cell is None."""
     file, rows = str(path), read_rows(path, sheet, encoding)
     trimmed = [[(cell.strip() or None) if isinstance(cell, str) else cell for cell in row] for row in rows.values()]
     cells = pd.DataFrame(trimmed, index=list(rows), dtype=object).dropna(how="all").dropna(how="all", axis=1)
@@ -35,23 +33,20 @@ def read_sheet(path: str | Path, layout: Layout, sheet: str | None, encoding: st
             if any(names[position:]) or not is_remark(body.iloc[:, position]):
                 raise InputError("the row has more cells than the header", file, row)
             skipped(file, f"the text beside the table, from row {row},", "it has no header")
-    return body.iloc[:, kept]
+    return _without_summaries(body.iloc[:, kept], layout, file)
 
 
-def without_summaries(cells: pd.DataFrame, file: str, is_key: Callable[[Any], bool]) -> pd.DataFrame:
-    """Drop rows that start with a word such as ``Total``, and lines of text below the table.
-
-    ``is_key`` tells a cell that names a row of the table, as a time or a bus does.
-    """
+def _without_summaries(cells: pd.DataFrame, layout: Layout, file: str) -> pd.DataFrame:
+    """Drop rows that start with a word such as ``Total``, and lines of text below the table."""
     grid, filled = cells.to_numpy(), cells.notna().to_numpy()
     firsts = grid[range(len(grid)), filled.argmax(axis=1)]
     dropped = {
         at: "it sums up other rows" for at, first in enumerate(firsts)
-        if isinstance(first, str) and SUMMARY.fullmatch(folded(first)) and not any(map(is_key, grid[at]))
+        if isinstance(first, str) and SUMMARY.fullmatch(folded(first)) and not any(map(layout.is_row, grid[at]))
     }
     for at in range(len(grid) - 1, 0, -1):
         # One word may be a misspelt name or the mark of a missing value, which must be refused.
-        is_text = isinstance(firsts[at], str) and " " in firsts[at] and not is_key(firsts[at])
+        is_text = isinstance(firsts[at], str) and " " in firsts[at] and not layout.is_row(firsts[at])
         if at not in dropped and not (is_text and filled[at].sum() == 1 and filled[:at].sum(axis=1).min() > 1):
             break
         dropped.setdefault(at, "it is a note below the table")

@@ -64,7 +64,8 @@ def _as_text(cells: pd.Series, file: str) -> pd.Series:
     # Excel's 24:00 in a column of clock times
     text = text.str.replace(r"^(1 day, 0|1900-01-01 00):00:00$", "24:00:00", regex=True)
     given = text[text != ""]
-    if given.empty or not given.str.fullmatch(r"\d+([.,]\d+)?").all():
+    is_compact = given.str.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?").all()  # as 203006011200
+    if is_compact or not given.str.fullmatch(r"\d+([.,]\d+)?").all():
         return text
     days = given.str.replace(",", ".").astype(float)
     minutes = (days * 1440).round().astype(int)  # a CSV file keeps few decimals
@@ -73,7 +74,7 @@ def _as_text(cells: pd.Series, file: str) -> pd.Series:
         cause = f"{file}: column {cells.name} is read as Excel's day numbers, starting at {stamps.iloc[0]}"
         warnings.warn(cause, StudyWarning, stacklevel=2)
         return stamps.dt.strftime("%Y-%m-%d %H:%M:%S").reindex(text.index, fill_value="")
-    if days.between(0, 1).all():
+    if days.between(0, 1).all() and (days % 1).any():
         return minutes.map(lambda count: f"{count // 60:02}:{count % 60:02}").reindex(text.index, fill_value="")
     cause = f"expected dates and times, got the number {given.iloc[0]}; write them out, or delete the column"
     raise InputError(cause, file, given.index[0], str(cells.name))

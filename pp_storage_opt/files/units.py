@@ -7,7 +7,7 @@ _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _MONEY = {"eur": 1.0, "ct": 0.01, "keur": 1e3}
 # unit: (pandapower's unit, factor)
 UNITS = {
-    **{prefix + unit: ("m" + unit, size) for prefix, size in _PREFIXES.items() for unit in ("w", "wh", "var")},
+    **{prefix + unit: ("m" + unit, size) for prefix, size in _PREFIXES.items() for unit in ("w", "wh", "var", "va")},
     **{
         f"{money}/{prefix}{unit}": (f"eur_per_m{unit}", worth / size)
         for money, worth in _MONEY.items() for prefix, size in _PREFIXES.items() for unit in ("w", "wh")
@@ -16,6 +16,8 @@ UNITS = {
     **dict.fromkeys(("years", "year", "a", "jahre"), ("years", 1.0)),
     "%": ("percent", 1.0), "pu": ("pu", 1.0), "h": ("h", 1.0),
 }
+# Words may follow a unit in brackets, or a price's unit in any currency: Price in ct/kWh (net)
+_INNER = re.compile(r"\s*(?:[\[(]([^\[(]*)[\])]|(?:\bin )?(?<![^\s])([^\s\[(_]{1,4}/[kmg]wh?)\b)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,18 @@ def spelt(unit: str) -> str:
     return unit
 
 
+def is_electric(unit: str) -> bool:
+    """Whether it is a unit of power, of energy, or of their price. Those are not mistaken for other words."""
+    return unit in UNITS and ("w" in unit or "va" in unit)
+
+
 def split_unit(header: str) -> tuple[str, str | None]:
     """The name and the unit of ``Farm [kW]``, ``Farm (kW)``, ``Farm in kW`` or ``price_ct_per_kwh``."""
+    for inner in _INNER.finditer(header):
+        if inner[2] or is_electric(spelt(inner[1])):
+            return f"{header[:inner.start()]} {header[inner.end():].strip()}".strip(), spelt(inner[1] or inner[2])
     match = re.fullmatch(r"(.*?)\s*[\[(]([^\[(]*)[\])]", header) or re.fullmatch(
-        r"(.*?)(?:^|[ _]+(?:in |/ )?)((?:\w{2,4}(?:/|_per_)|€/)?[kmg]?(?:wh?|var)|%|pu|€|eur)", header, re.IGNORECASE
+        r"(.*?)(?:^|[ _]+(?:in |/ )?)((?:\w{2,4}(?:/|_per_))?[kmg]?(?:wh?|var?)|%|pu|€|eur|ct)", header, re.IGNORECASE
     )
     if not match:
         return header, None

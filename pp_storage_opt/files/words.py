@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-_VALUE = re.compile(r"[\s+\u2212–€.,(-]*\d")
+_VALUE = re.compile(r"[\s+\u2212–€$£.,(-]*\d")
 _MISSING = re.compile(r"#.*|[-–—?]+|n[/.]?[ae]\.?|nan|null|none|k\.a\.|inf|true|false")
 REMARK = re.compile(r"(remark|comment|note|description|bemerkung|anmerkung|kommentar|notiz)(s|e|en)?\b")
 SUMMARY = re.compile(

@@ -72,15 +72,18 @@ def test_finer_file_is_averaged(net, saved):
     (",80", ",80\n2030-06-01 01:00,1\n2030-06-01 03:00,1", "row 5.*gap"),
     ("Mühle", "Muhle", "Did you mean 'Mühle'"),
     ("kW", "kvar", "does not fit p_mw"),
-    (" [kW]", "\n,kVA", "row 2.*got 'kVA'"),
-    (CLEAN, "Mühle,0\n[kVA],kW\n1,2", "'kva' does not fit p_mw"),
+    (" [kW]", "\n,kVA", "'kva' does not fit"),
+    (CLEAN, "Mühle,0\n[Amp],kW\n1,2", "'amp' does not fit p_mw"),
     (" [kW]", " [kW]\n,MW", "two units"),
     (",80", ",80 kvar", "row 3.*'kvar' does not fit"),
-    (",80", ",80 kVA", "row 3.*expected a number"),
+    (",80", ",80 Amp", "row 3.*expected a number"),
     (" [kW]\n2030-06-01 00:00,1200.5", "\n2030-06-01 00:00,1200.5 kW", "row 3.*has no unit"),
     (",80", ",80\n,7", "row 4.*expected a date"),
     (CLEAN, "time,Mühle\n36000,1\n39600,2", "got the number 36000"),
     (CLEAN, "End time,Mühle\n2030-06-01 00:30,1", "one end time"),
+    (CLEAN, "time,Mühle\n2030-06-01 00:00,off", "expected a number"),
+    (CLEAN, "time,Mühle\nJun 1 2030 00:00,1\nJun 1 2030 01:00,", "row 3.*missing"),
+    (CLEAN, "Mühle [MW],Unit\n1,kW", "column of units says kw"),
     (CLEAN, "Mühle\n-\n1\n2", "row 2.*expected a number"),
     (CLEAN, "Mühle\n1\n2\nno data", "row 4.*expected a number"),
 ])
@@ -120,6 +123,8 @@ def test_remarks_are_skipped_with_a_warning(net, saved):
     CLEAN.replace(",80", ",0.08 MW"),
     CLEAN.replace(",80", ",８０"),
     CLEAN.replace(" [kW]", "").replace(",80", ",80000W").replace(".5", ".5 kW"),
+    CLEAN.replace(" [kW]", ",Unit").replace(".5", ".5,kW").replace(",80", ",80,kW"),
+    "time,Mühle [kW]\n203006010000,1200.5\n203006010030,80",
     "Meter;4711\nExported;02.06.2030\n" + GERMAN,
     "Mühle [kW];Uhrzeit;Datum\n1200,5;00:00;01.06.2030\n80;00:30;01.06.2030",
     *(f"{end},Mühle [kW]\n2030-06-01 00:30,1200.5\n2030-06-01 01:00,80"
@@ -134,7 +139,7 @@ def test_layouts_agree(net, saved, text):
 
 
 def test_a_number_with_an_exponent_has_no_thousands(net, saved):
-    pso.read_profiles(net, saved("Mühle [kW]\n1.000E+03\n"))
+    pso.read_profiles(net, saved("Meter export\nMühle [kW]\n1.000E+03\n"))
     assert profile(net) == [1]
 
 
@@ -147,6 +152,8 @@ def test_a_number_with_an_exponent_has_no_thousands(net, saved):
     (CLEAN.replace("[kW]", "[kW],Notes").replace(",80", ",80,2 resets"), "column Notes"),
     (CLEAN.replace(",80", ",80,estimated"), "beside the table"),
     ("Loads in kW\n" + CLEAN.replace(" [kW]", ""), "title's unit"),
+    ("Load profile kW of the 2 MW mill\n" + CLEAN.replace(" [kW]", ""), "title's unit"),
+    ("Stamps mark the end of the interval\n" + CLEAN, "speaks of end times"),
     (CLEAN.replace(" [kW]", "\n,Active power [kW]"), "one header"),
     (CLEAN.replace("time,Mühle [kW]", ",Loads [kW]\ntime,Mühle"), "one header"),
     (CLEAN.replace("time,Mühle [kW]", "time,Loads\n,Mühle\n,kW"), "one header"),
@@ -188,12 +195,34 @@ def test_end_times_at_midnight_and_when_clocks_change(net, saved, ends, first):
 
 @pytest.mark.parametrize("text", [
     "Price [EUR/MWh]\n€\n-12.5\n90", "Price [€/MWh]\n-€12.5\n90 €", "Price\n-1.25 ct/kWh\n90 EUR/MWh",
+    "Price [ct/kWh] net\n-1.25\n9", "Price in ct/kWh (net)\n-1.25\n9",
     "Price\n(12.5)\n90", "Price\n12.5-\n90",
     "time,Price\n-,-\n2030-06-01 00:00,-12.5\n2030-06-01 01:00,90",
 ])
 def test_price_spellings(net, saved, text):
     pso.read_prices(net, saved(text))
     assert profile(net, "ext_grid", "import_eur_per_mwh") == pytest.approx([-12.5, 90])
+
+
+@pytest.mark.parametrize("text", ["Price $/MWh\n1", "time,Price\n,p/kWh\n2030-06-01,1", "Price,Unit\n1,USD/MWh"])
+def test_other_currencies_are_refused(net, saved, text):
+    with pytest.raises(pso.InputError, match="does not fit price_eur_per_mwh"):
+        pso.read_prices(net, saved(text))
+
+
+def test_day_ahead_export_with_spare_columns(net, saved):
+    rows = [f"01.06.2030 0{hour}:00 - 01.06.2030 0{hour + 1}:00,5.5,EUR" for hour in (0, 1)]
+    text = "\n".join(["MTU (UTC),Price [EUR/MWh],Currency,BZN|DE-LU", *rows])
+    with pytest.warns(pso.StudyWarning, match="Currency|BZN"):
+        pso.read_prices(net, saved(text))
+    assert profile(net, "ext_grid", "import_eur_per_mwh") == [5.5, 5.5]
+
+
+@pytest.mark.parametrize("name", ["Start-up", "Note 1", "Total", "Farm (old)", "PV 10 kW"])
+def test_an_elements_name_is_never_taken_for_something_else(net, saved, name):
+    net.load["name"] = name
+    pso.read_profiles(net, saved(CLEAN.replace("Mühle [kW]", name)))
+    assert profile(net) == [1200.5, 80]
 
 
 def test_price_below_a_group_heading(net, saved):
@@ -231,6 +260,7 @@ def test_candidate_layouts_agree(net, saved, text, warning):
 
 @pytest.mark.parametrize(("text", "message"), [
     ("bus,std_typ\nYard,li_ion", "Did you mean 'std_type'"),
+    ("bus,Technology\nYard,flywheel", "Did you mean 'std_type'"),
     ("bus,Size\nYard,5", "no such column"),
     ("bus,max_e\nYard,5", "unit is missing"),
     ("bus,max_e_mwh\n,kWh\nYard,5", "two units"),
@@ -244,7 +274,7 @@ def test_unclear_candidates_are_refused(net, saved, text, message):
 
 def test_bus_named_total_is_a_candidate(net, saved):
     net.bus["name"] = "Total"
-    pso.read_candidates(net, saved("bus,std_type\nTotal,Li_Ion"))
+    pso.read_candidates(net, saved("bus,std_type,name\nTotal,Li_Ion,Hall (a)"))
     assert net.storage_candidate.std_type.tolist() == ["li_ion"]
 
 
