@@ -28,8 +28,9 @@ def windy_day(batteries: bool, electrolysers: bool) -> Any:
 
     gas = schutterwald_gas()
     pandapipes.create_fluid_from_lib(gas, "hgas")
-    houses = gas.sink.junction
-    gas.sink["junction"] = houses.map(gas.pipe[gas.pipe.to_junction.isin(houses)].set_index("to_junction").from_junction)
+    houses = gas.sink.junction.copy()
+    street = gas.pipe[gas.pipe.to_junction.isin(houses)].set_index("to_junction").from_junction
+    gas.sink["junction"] = houses.map(street)
     pandapipes.drop_junctions(gas, houses)
     gas.junction["min_p_bar"], gas.junction["max_p_bar"], gas.pipe["max_v_m_per_s"] = 0.9, 1.01, 10.0
 

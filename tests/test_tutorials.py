@@ -9,10 +9,15 @@ import pytest
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
+GAS = ROOT / "tutorials" / "power_to_gas.ipynb"  # needs pandapipes, and runs in tests/gas
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tutorials").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(set(GAS.parent.glob("*.ipynb")) - {GAS}), ids=lambda path: path.stem)
 def test_tutorial_runs(path, tmp_path, monkeypatch):
+    execute(path, tmp_path, monkeypatch)
+
+
+def execute(path, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
     folder = shutil.copytree(path.parent, tmp_path / "tutorials")
     notebook = nbformat.read(path, as_version=4)

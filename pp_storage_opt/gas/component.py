@@ -26,10 +26,9 @@ from .marks import add_load, marked
 from .model import add_balance, add_cost, add_cuts, add_ports, add_stores
 from .nets import draft
 from .ports import FEED, IMPORT, Ports, build_ports
-from .results import GasCheck, GasPlan
+from .results import NAME, GasCheck, GasPlan
 from .tables import CANDIDATES, PRICE, read_limits
 
-NAME = "gas"
 _GRAIN = 1e-7  # of the net's size; rounding off the solver's noise lets like steps share a pipeflow
 
 

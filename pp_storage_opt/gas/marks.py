@@ -12,7 +12,7 @@ from ..study.network import VOLTAGE_DEPENDENCE
 from .nets import Nets
 
 # The name marks a load and a source as the plan's. A user who renames the load keeps the electrolyser.
-NAME = "pp_storage_opt p2g candidate "
+MARK = "pp_storage_opt p2g candidate "
 
 
 class Earlier(NamedTuple):
@@ -25,7 +25,7 @@ class Earlier(NamedTuple):
 
 def marked(table: pd.DataFrame) -> pd.Index:
     """The rows that carry a plan's name."""
-    return table.index[table["name"].astype(str).str.fullmatch(rf"{NAME}-?\d+").to_numpy(dtype=bool)]
+    return table.index[table["name"].astype(str).str.fullmatch(rf"{MARK}-?\d+").to_numpy(dtype=bool)]
 
 
 def earlier_plan(multinet: Any, nets: Nets) -> Earlier:
@@ -56,5 +56,5 @@ def add_load(net: pandapowerNet, candidate: int, bus: int, p_mw: float) -> int:
     neighbours = net.load[(net.load.bus == bus) & net.load.in_service.astype(bool)]
     shares = neighbours.reindex(columns=list(VOLTAGE_DEPENDENCE)).astype(float).fillna(0).mean().fillna(0)
     return int(pp.create_load(
-        net, bus, p_mw=0.0, sn_mva=p_mw, name=f"{NAME}{candidate}", type="wye", min_p_mw=0.0, max_p_mw=p_mw, **shares
+        net, bus, p_mw=0.0, sn_mva=p_mw, name=f"{MARK}{candidate}", type="wye", min_p_mw=0.0, max_p_mw=p_mw, **shares
     ))

@@ -7,6 +7,8 @@ import pandas as pd
 
 from ..results.operation import Frames
 
+NAME = "gas"  # the key in a plan's and a validation's components
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GasPlan:

@@ -19,13 +19,12 @@ from ..study.devices import demands
 from ..study.inputs import Inputs
 from ..study.study import base_mva
 from .check import check_gas
-from .component import NAME
 from .grid import GasGrid, read_grid
 from .limits import build_limits
-from .marks import NAME as MARK
-from .marks import add_load, earlier_plan, marked
+from .marks import MARK, add_load, earlier_plan, marked
 from .nets import draft, nets_of, pandapipes
 from .ports import check_reached
+from .results import NAME
 from .tables import CANDIDATES
 
 _SCHEDULE, _IMPORT = "res_gas_schedule", "import_kg_per_s"

@@ -1,5 +1,7 @@
 """The look that all charts share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 BEFORE, AFTER, BROKEN, TIGHT, SITE = "#8a8f98", "#1667b1", "#c62828", "#e08a00", "#1b8a5a"
@@ -16,6 +18,20 @@ def axes(ax: Any, title: str, xlabel: str = "", ylabel: str = "") -> Any:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25)
     return ax
+
+
+@contextmanager
+def plain_svg() -> Iterator[None]:
+    """Importing pandapipes gives every renderer a graphics context that SVG fails on. Use matplotlib's own."""
+    from matplotlib.backend_bases import GraphicsContextBase
+    from matplotlib.backends.backend_svg import RendererSVG
+
+    renderer: Any = RendererSVG
+    renderer.new_gc = staticmethod(GraphicsContextBase)
+    try:
+        yield
+    finally:
+        del renderer.new_gc
 
 
 def legend(ax: Any, columns: int = 3, below: float = 0.2) -> Any:

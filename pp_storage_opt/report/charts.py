@@ -20,9 +20,9 @@ _STRETCH_H = 72
 
 def plot_voltage(plan: Plan, ax: Any = None) -> Any:
     """The band from the lowest to the highest bus voltage."""
-    ax = _time_axes(plan, ax, "Lowest to highest bus voltage", "Voltage [pu]")
-    for flow, style in _flows(plan):
-        _band(plan, ax, flow.vm_pu.min(axis=1), flow.vm_pu.max(axis=1), **style)
+    ax = time_axes(plan, ax, "Lowest to highest bus voltage", "Voltage [pu]")
+    for flow, style in flows(plan):
+        band(plan, ax, flow.vm_pu.min(axis=1), flow.vm_pu.max(axis=1), **style)
     buses = plan.record.buses[~plan.record.buses.ext_grid]
     alike = len(buses[["min_vm_pu", "max_vm_pu"]].drop_duplicates()) == 1
     for limits, label in ((buses.min_vm_pu, "limit" if alike else "commonest limit"), (buses.max_vm_pu, None)):
@@ -33,9 +33,9 @@ def plot_voltage(plan: Plan, ax: Any = None) -> Any:
 
 def plot_loading(plan: Plan, ax: Any = None) -> Any:
     """The band from the least to the most loaded line or transformer."""
-    ax = _time_axes(plan, ax, "Least to most loaded branch", "Loading [%]")
-    for flow, style in _flows(plan):
-        _band(plan, ax, flow.loading_percent.min(axis=1), flow.loading_percent.max(axis=1), **style)
+    ax = time_axes(plan, ax, "Least to most loaded branch", "Loading [%]")
+    for flow, style in flows(plan):
+        band(plan, ax, flow.loading_percent.min(axis=1), flow.loading_percent.max(axis=1), **style)
     if ax.get_ylim()[1] > 50:
         ax.axhline(100, color=BROKEN, linestyle="--", linewidth=1, label="rating")
     return legend(ax)
@@ -43,37 +43,37 @@ def plot_loading(plan: Plan, ax: Any = None) -> Any:
 
 def plot_exchange(plan: Plan, ax: Any = None) -> Any:
     """The power drawn from the external grid."""
-    ax = _time_axes(plan, ax, "Import (+) and export (−)", "Power [MW]")
-    for flow, style in _flows(plan):
-        _band(plan, ax, flow.slack_p_mw.sum(axis=1, min_count=1), **style)
+    ax = time_axes(plan, ax, "Import (+) and export (−)", "Power [MW]")
+    for flow, style in flows(plan):
+        band(plan, ax, flow.slack_p_mw.sum(axis=1, min_count=1), **style)
     return legend(ax)
 
 
 def plot_dispatch(plan: Plan, ax: Any = None) -> Any:
     """The power of the largest new units, and the sum of the others."""
-    ax = _time_axes(plan, ax, "Charging (+) and discharging (−)", "Power [MW]")
+    ax = time_axes(plan, ax, "Charging (+) and discharging (−)", "Power [MW]")
     for at, (row, label) in enumerate(_largest(plan).items()):
-        _band(plan, ax, plan.schedule["storage", "p_mw"][row], color=f"C{at}", label=label)
+        band(plan, ax, plan.schedule["storage", "p_mw"][row], color=f"C{at}", label=label)
     if others := [row for row in plan.sites.storage if row not in _largest(plan)]:
-        _band(plan, ax, plan.schedule["storage", "p_mw"][others].sum(axis=1), color=BEFORE, label="all others")
+        band(plan, ax, plan.schedule["storage", "p_mw"][others].sum(axis=1), color=BEFORE, label="all others")
     return legend(ax)
 
 
 def plot_soc(plan: Plan, ax: Any = None) -> Any:
     """The state of charge of the largest new units."""
-    ax = _time_axes(plan, ax, "State of charge at each step's end", "State of charge [%]")
+    ax = time_axes(plan, ax, "State of charge at each step's end", "State of charge [%]")
     for at, (row, label) in enumerate(_largest(plan).items()):
-        _band(plan, ax, plan.schedule["storage", "soc_percent"][row], color=f"C{at}", label=label)
+        band(plan, ax, plan.schedule["storage", "soc_percent"][row], color=f"C{at}", label=label)
     ax.set_ylim(-3, 103)
     return legend(ax)
 
 
 def plot_demand_response(plan: Plan, ax: Any = None) -> Any:
     """The load added and removed at each step."""
-    ax = _time_axes(plan, ax, "Demand shifted", "Change of load [MW]")
+    ax = time_axes(plan, ax, "Demand shifted", "Change of load [MW]")
     totals = plan.record.totals
-    _band(plan, ax, totals.load_added_mw * 0, totals.load_added_mw, color=AFTER, label="added")
-    _band(plan, ax, -totals.load_removed_mw, totals.load_removed_mw * 0, color=SITE, label="removed")
+    band(plan, ax, totals.load_added_mw * 0, totals.load_added_mw, color=AFTER, label="added")
+    band(plan, ax, -totals.load_removed_mw, totals.load_removed_mw * 0, color=SITE, label="removed")
     return legend(ax)
 
 
@@ -118,7 +118,8 @@ def busiest_stretch(plan: Plan) -> Plan:
     return replace(plan, schedule=schedule, record=replace(plan.record, steps=steps.iloc[part]))
 
 
-def _flows(plan: Plan) -> list[tuple[Validation, dict[str, str]]]:
+def flows(plan: Plan) -> list[tuple[Validation, dict[str, str]]]:
+    """The validations without and with storage, each with its colour and label."""
     cases = ((plan.base_validation, BEFORE, tables.WITHOUT), (plan.validation, AFTER, tables.WITH))
     return [(flow, {"color": color, "label": label}) for flow, color, label in cases if flow is not None]
 
@@ -138,7 +139,8 @@ def _edges(plan: Plan) -> tuple[np.ndarray, str]:
     return (hours, "h") if hours[-1] <= 96 else (hours / 24, "days")
 
 
-def _time_axes(plan: Plan, ax: Any, title: str, ylabel: str) -> Any:
+def time_axes(plan: Plan, ax: Any, title: str, ylabel: str) -> Any:
+    """Axes over the plan's steps."""
     edges, unit = _edges(plan)
     steps, since = plan.record.steps, ", periods end to end"
     if steps.time.notna().all() and _is_unbroken(steps):
@@ -159,7 +161,7 @@ def _is_unbroken(steps: pd.DataFrame) -> bool:
     return abs((last - first) / pd.Timedelta(hours=1) - steps.duration_h.iloc[:-1].sum()) <= 1
 
 
-def _band(plan: Plan, ax: Any, low: pd.Series, high: pd.Series | None = None, *, color: str, label: str) -> None:
+def band(plan: Plan, ax: Any, low: pd.Series, high: pd.Series | None = None, *, color: str, label: str) -> None:
     """A line or a band. Grouping steps keeps every extreme."""
     size, day = -(-len(low) // MOST_POINTS), max(round(24 / plan.record.steps.duration_h.iloc[0]), 1)
     if size > day / 2:  # parts of a day would beat against the daily cycle

@@ -8,6 +8,8 @@ _LONGEST_NAME = 18
 COST_PARTS = {
     "grid": "energy bought less sold", "storage_capital": "storage annuity", "start_up": "generator starts",
     "losses": "charge on losses",
+    "gas": "gas used", "p2g_gas_sales": "gas from new electrolysers", "p2g_capital": "electrolyser annuity",
+    "p2g_upkeep": "electrolyser upkeep",
 }
 OBJECTIVES = {
     "cost": "the lowest total cost", "investment": "the cheapest storage that holds the limits",

@@ -69,5 +69,13 @@ class Reporting:
         """What a first MWh would gain at the best buses."""
         return self._call("charts", "plot_storage_value", ax)
 
+    def plot_gas(self, ax: Any = None) -> Any:
+        """For the plan of a multinet: the gas that enters and leaves the gas net."""
+        return self._call("gas", "plot_flows", ax)
+
+    def plot_pressure(self, ax: Any = None) -> Any:
+        """For the plan of a multinet: the band of gas pressures, without and with what is built."""
+        return self._call("gas", "plot_pressure", ax)
+
     def _repr_html_(self) -> str:
         return self._call("page", "notebook_view")

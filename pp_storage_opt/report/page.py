@@ -15,8 +15,9 @@ from .._version import __version__
 from ..results.limits import describe_violations
 from ..results.plan import Plan
 from ..results.validation import Validation
-from . import charts, labels, tables
+from . import charts, gas, labels, tables
 from .atomic import replacing
+from .canvas import plain_svg
 from .grid_map import plot_grid
 from .worth import EFFICIENCY
 
@@ -50,7 +51,8 @@ def write_page(plan: Plan, path: str | Path) -> None:
     """Write the report."""
     title = escape(f"Storage plan: {plan.record.name}" if plan.record.name else "Storage plan")
     sections = {
-        "Decision": decision(plan), "Grid": _grid(plan), "Operation": _operation(plan), "Costs": _costs(plan),
+        "Decision": decision(plan), "Grid": _grid(plan), "Operation": _operation(plan),
+        **({"Gas": _gas(plan)} if gas.part(plan) else {}), "Costs": _costs(plan),
         "Where storage is worth most": _worth(plan), "Assumptions": _assumptions(plan),
     }
     body = "\n".join(f"<section><h2>{heading}</h2>{content}</section>" for heading, content in sections.items())
@@ -79,6 +81,9 @@ def decision(plan: Plan) -> str:
         scale, prefix = (1e3, "k") if figures.e_mwh < 1 else (1, "M")
         size = f"{_number(scale * figures.e_mwh)} {prefix}Wh and {_number(scale * figures.p_mw)} {prefix}W"
         lead = f"Build storage of {size} at {count} bus{'es' * (count > 1)}."
+    if len(electrolysers := gas.sites(plan)):
+        lead += f" Build {_number(electrolysers['Electrolyser [MW]'].sum())} MW of power-to-gas."
+    built = [table for table in (tables.sites(plan), electrolysers) if len(table)]
     if needed:
         lead += " Without storage no operation was found that holds the limits, so there is no saving to compare."
     payback = "never" if np.isnan(figures.payback_years) else f"{figures.payback_years:.1f} years"
@@ -86,7 +91,7 @@ def decision(plan: Plan) -> str:
         "Investment": f"{figures.capex_eur:,.0f} EUR",
         "Total yearly cost": f"{figures.cost_eur_per_year:,.0f} EUR",
     }
-    if count and not needed:
+    if built and not needed:
         cards |= {"Net yearly saving": f"{figures.saving_eur_per_year:,.0f} EUR", "Payback": payback}
     gap = f"gap {plan.gap:.2%}" if np.isfinite(plan.gap) else "no proven bound"
     basis = (
@@ -98,9 +103,9 @@ def decision(plan: Plan) -> str:
     )
     tiles = "".join(f"<div>{name} <b>{text}</b></div>" for name, text in cards.items())
     return (
-        f'<p><strong>{lead}</strong> {_gains(plan) if count else ""}</p>'
+        f'<p><strong>{lead}</strong> {_gains(plan) if built else ""}</p>'
         f'<div class="cards">{tiles}</div>{_verdict(plan)}'
-        f"{_table(tables.sites(plan)) if count else ''}{_note(basis)}"
+        f"{''.join(map(_table, built))}{_note(basis)}"
     )
 
 
@@ -120,7 +125,8 @@ def _verdict(plan: Plan) -> str:
     if not flow.ok:
         text = "The power flow does not confirm this plan: limits are broken."
         return f'<p class="bad">{text}</p>{_broken(flow)}'
-    text = f"Checked by AC power flow: all limits hold at every step ({len(flow.converged):,} in all)."
+    checks = "AC power flow" + " and pipeflow" * bool(gas.part(plan))
+    text = f"Checked by {checks}: all limits hold at every step ({len(flow.converged):,} in all)."
     if not flow.exact:
         text += f" But the {plan.options.formulation} model differs from the power flow, so its costs are estimates."
     return f'<p class="{"good" if flow.exact else "bad"}">{text}</p>'
@@ -151,6 +157,11 @@ def _operation(plan: Plan) -> str:
     return text
 
 
+def _gas(plan: Plan) -> str:
+    figures = (table.reset_index() for table in (gas.effects(plan), gas.balance(plan)))
+    return _charts(plan, *gas.plots(plan)) + "".join(map(_table, figures))
+
+
 def _costs(plan: Plan) -> str:
     return _charts(plan, charts.plot_costs) + _table(tables.costs(plan).reset_index())
 
@@ -174,8 +185,11 @@ def _assumptions(plan: Plan) -> str:
         *plan.notes,
     ]
     text = f"{_list(facts)}<h3>Options</h3>{_table(tables.options(plan))}"
-    for heading, frame, table in (("Storage candidates", record.candidates, "storage_candidate"),
-                                  ("Demand response", record.demand_response, "demand_response")):
+    offers = [("Storage candidates", record.candidates, "storage_candidate"),
+              ("Demand response", record.demand_response, "demand_response")]
+    if coupled := gas.part(plan):
+        offers.append(("Power-to-gas candidates", coupled.candidates, "p2g_candidate"))
+    for heading, frame, table in offers:
         if len(frame):
             text += f"<h3>{heading}</h3>{_table(tables.inputs(frame, table))}"
     return text
@@ -187,7 +201,7 @@ def _charts(plan: Plan, *plots: Callable[..., Any]) -> str:
 
     drawn = []
     for plot in plots:
-        with rc_context({"svg.fonttype": "none", "text.usetex": False}), warnings.catch_warnings():
+        with rc_context({"svg.fonttype": "none", "text.usetex": False}), warnings.catch_warnings(), plain_svg():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
             figure, text = Figure(figsize=(5, 3.5), layout="constrained"), io.StringIO()
             title = plot(plan, figure.subplots()).get_title("left")

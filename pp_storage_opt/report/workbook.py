@@ -13,7 +13,7 @@ from openpyxl.utils import get_column_letter
 
 from ..errors import InputError
 from ..results.plan import Plan
-from . import tables
+from . import gas, tables
 from .atomic import replacing
 from .worth import storage_value
 
@@ -34,6 +34,7 @@ def write_workbook(plan: Plan, path: str | Path) -> None:
         "Costs": tables.costs(plan).reset_index(),
         "Effects": tables.effects(plan).reset_index(),
         "Schedule": schedule.rename_axis("step").reset_index(),
+        **gas.sheets(plan),
         "Violations": plan.validation.violations.head(_MAX_ROWS),
         **({"Violations without storage": before.violations.head(_MAX_ROWS)} if before else {}),
         "Storage value": storage_value(plan).to_frame().join(record.buses["name"]).reset_index(),

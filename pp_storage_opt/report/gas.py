@@ -1,0 +1,99 @@
+"""The gas side of the report and the workbook."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError
+from ..gas.results import NAME, GasPlan
+from ..results.plan import Plan
+from ..study.timeline import HOURS_PER_YEAR
+from .canvas import legend
+from .charts import band, flows, time_axes
+from .tables import WITH, WITHOUT
+
+_EXTREMES = {
+    "min_p_bar": "Lowest pressure [bar]", "max_p_bar": "Highest pressure [bar]",
+    "max_v_m_per_s": "Highest velocity [m/s]",
+    "min_import_kg_per_s": "Least import [kg/s]", "max_import_kg_per_s": "Peak import [kg/s]",
+}
+
+
+def part(plan: Plan) -> GasPlan | None:
+    """The plan's gas side, if it has one."""
+    return plan.components.get(NAME)
+
+
+def sites(plan: Plan) -> pd.DataFrame:
+    """The electrolysers to build, largest first; empty also for a plan without a gas net."""
+    if (gas := part(plan)) is None:
+        return pd.DataFrame()
+    table = gas.sites.assign(gas_mwh=gas.sites.gas_mwh * _per_year(plan)).sort_values("p_mw", ascending=False)
+    headers = {"bus": "Bus", "junction": "Gas junction", "p_mw": "Electrolyser [MW]", "gas_mwh": "Gas [MWh/year]",
+               "capex_eur": "Investment [EUR]"}
+    return table[list(headers)].rename(columns=headers)
+
+
+def effects(plan: Plan) -> pd.DataFrame:
+    """The extremes of ``pipeflow``, without and with what is built."""
+    columns = {style["label"]: flow.components[NAME].extremes for flow, style in flows(plan)}
+    return pd.DataFrame(columns).reindex(columns=[WITHOUT, WITH]).rename(index=_EXTREMES).rename_axis("Quantity")
+
+
+def balance(plan: Plan) -> pd.DataFrame:
+    """Where a year's gas comes from (+) and goes to (−)."""
+    energy = (plan.components[NAME].energy_mwh * _per_year(plan)).round(3)
+    return energy[energy != 0].rename_axis("Gas balance").to_frame("MWh/year")
+
+
+def sheets(plan: Plan) -> dict[str, pd.DataFrame]:
+    """The workbook's sheets; none for a plan without a gas net."""
+    if (gas := part(plan)) is None:
+        return {}
+    pressure = plan.validation.components[NAME].p_bar
+    steps = gas.flows.add_suffix("_kg_per_s").assign(min_p_bar=pressure.min(axis=1), max_p_bar=pressure.max(axis=1))
+    return {"Electrolysers": gas.sites.reset_index(), "Gas": steps.rename_axis("step").reset_index()}
+
+
+def plots(plan: Plan) -> list[Callable[..., Any]]:
+    """The charts that have something to show."""
+    stores = ("mass_storage", "m_stored_kg") in plan.components[NAME].schedule
+    return [plot_flows, plot_pressure, *[plot_stores] * stores]
+
+
+def plot_flows(plan: Plan, ax: Any = None) -> Any:
+    """The gas that enters and leaves the net, by kind of element."""
+    ax = _axes(plan, ax, "Gas fed in (+) and drawn (−)", "Mass flow [kg/s]")
+    table = plan.components[NAME].flows
+    for at, (name, flow) in enumerate(table.items()):
+        if flow.abs().max() > 1e-5 * table.abs().max(axis=None):
+            band(plan, ax, flow, color=f"C{at}", label=name)
+    return legend(ax)
+
+
+def plot_pressure(plan: Plan, ax: Any = None) -> Any:
+    """The band from the lowest to the highest junction pressure."""
+    ax = _axes(plan, ax, "Lowest to highest gas pressure", "Gauge pressure [bar]")
+    for flow, style in flows(plan):
+        pressure = flow.components[NAME].p_bar
+        band(plan, ax, pressure.min(axis=1), pressure.max(axis=1), **style)
+    return legend(ax)
+
+
+def plot_stores(plan: Plan, ax: Any = None) -> Any:
+    """The gas in all stores together."""
+    ax = _axes(plan, ax, "Stored gas at each step's end", "Mass [kg]")
+    stored = plan.components[NAME].schedule["mass_storage", "m_stored_kg"].sum(axis=1)
+    band(plan, ax, stored, color="C3", label="stores")
+    return ax
+
+
+def _axes(plan: Plan, ax: Any, title: str, ylabel: str) -> Any:
+    if part(plan) is None:
+        raise InputError("the plan has no gas side: place was given a power net, not a multinet")
+    return time_axes(plan, ax, title, ylabel)
+
+
+def _per_year(plan: Plan) -> float:
+    return HOURS_PER_YEAR / float(plan.record.steps.hours.sum())
