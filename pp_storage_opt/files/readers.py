@@ -63,6 +63,9 @@ def read_profiles(
     """Read a column per element, headed by its name or index, and return the rows of ``profile_link``."""
     if element not in PROFILE_VARIABLES:
         raise InputError(f"'{element}' cannot take a profile.{nearest(element, PROFILE_VARIABLES)}", str(path))
+    if variable not in (variables := PROFILE_VARIABLES[element]):
+        hint = nearest(variable, variables) or f" Profiles can set {', '.join(variables)}."
+        raise InputError(f"{element}.{variable} cannot take a profile.{hint}", str(path))
     file, labels = str(path), _labels(net, element)
     series = read_series(path, labels, None, sheet, encoding, decimal, timezone, day_first)
     columns = {}

@@ -18,6 +18,8 @@ def read_stamps(
     cells: pd.Series, file: str, timezone: str | None, day_first: bool | None, are_ends: bool
 ) -> pd.DatetimeIndex:
     """The start of each step, evenly spaced. Of an interval, its start counts."""
+    if day_first not in (None, True, False):
+        raise InputError(f"day_first: expected true or false, got {day_first!r}", file)
     column = str(cells.name)
     text = cells.str.replace(_INTERVAL_END, "", regex=True).str.upper()
     with_offset = text.str.contains(_OFFSET)

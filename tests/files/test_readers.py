@@ -93,6 +93,14 @@ def test_unclear_files_are_refused(net, saved, old, new, message):
     assert "time_step" not in net
 
 
+@pytest.mark.parametrize(("options", "message"), [
+    ({"day_first": "no"}, "true or false"), ({"variable": "p_kw"}, "Did you mean 'p_mw'"),
+])
+def test_wrong_options_are_refused(net, saved, options, message):
+    with pytest.raises(pso.InputError, match=message):
+        pso.read_profiles(net, saved(CLEAN), **options)
+
+
 def test_candidates(net, saved):
     text = "Bus;std_type;max_e [kWh];reactive\nyard;li_ion;500,5;yes\n0;flywheel;;no\n"
     with pytest.raises(pso.InputError, match="row 3.*unknown type"):
