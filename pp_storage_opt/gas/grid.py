@@ -98,7 +98,7 @@ def read_grid(multinet: Any, power: Inputs, planning: bool) -> GasGrid:
 def _check_net(gas: Inputs) -> None:
     """Refuse what pipeflow would stumble over, and warn of what is left out."""
     net, models = gas.net, pandapipes().component_models
-    for model in (models.Sink, models.Source, models.MassStorage, models.Pipe, models.ExtGrid):
+    for model in (models.Sink, models.Source, models.MassStorage, models.Pipe, models.PressureControlComponent):
         models.component_toolbox.add_new_component(net, model)
     for element in (model.table_name() for model in net.component_list):
         if (twice := net[element].index.duplicated()).any():
@@ -106,9 +106,15 @@ def _check_net(gas: Inputs) -> None:
         for column in net[element].columns:
             if column in ("junction", "from_junction", "to_junction", "controlled_junction"):
                 check_references(net[element], f"gas {element}", column, net.junction, "junction")
-    if not (net.ext_grid.in_service.astype(bool) & net.ext_grid.type.isin(("p", "pt"))).any():
+    for column in ("length_km", "inner_diameter_mm", "k_mm"):
+        if (wrong := ~(gas.column("pipe", column) >= 0) & (gas.column("pipe", "in_service") == 1)).any():
+            raise InputError("expected a number from 0", "gas pipe", net.pipe.index[wrong][0], column)
+    if "ext_grid" not in net or not (net.ext_grid.in_service.astype(bool) & net.ext_grid.type.isin(("p", "pt"))).any():
         raise InputError("the gas net needs an ext_grid in service that holds the pressure", "gas ext_grid")
-    if net.get("user_pf_options", {}).get("transient"):
+    options = net.get("user_pf_options", {})
+    if (mode := options.get("mode", "hydraulics")) != "hydraulics":
+        gas.warn(f"pipeflow's mode '{mode}' is not followed: the gas keeps the junctions' temperatures.")
+    if options.get("transient"):
         raise InputError("each step is a steady state, so the option transient is not supported", "user_pf_options")
     controllers = net.controller.drop(plan_controllers(net))
     for row, controller in controllers.object[controllers.in_service.astype(bool)].items():

@@ -20,7 +20,7 @@ _MOST_KEPT = 20_000_000  # numbers
 
 
 class Hydraulics:
-    """A result is one vector: the pressure per junction, the velocity per pipe, and the import per ext_grid.
+    """A result is one vector: junctions' pressures, pipes' velocities, regulators' flows, and ext_grids' imports.
 
     Steps with the same demand and the same feed are solved once.
     """
@@ -38,8 +38,8 @@ class Hydraulics:
         self._state = np.unique(np.vstack(varying), axis=1, return_inverse=True)[1].ravel()
         self._results: dict[tuple[int, bytes], np.ndarray | None] = {}
         self._inlet = np.zeros(0, dtype=int)
-        ends = np.cumsum([len(net.junction), len(net.pipe), len(net.ext_grid)])
-        self.pressure, self.velocity, self.upstream = np.split(np.arange(ends[-1]), ends[:-1])
+        ends = np.cumsum([len(net.junction), len(net.pipe), len(net.press_control), len(net.ext_grid)])
+        self.pressure, self.velocity, self.regulated, self.upstream = np.split(np.arange(ends[-1]), ends[:-1])
 
         self.supplied = net.junction.index[np.isfinite(self.require(0, np.zeros(0))[self.pressure])]
         self.demand = np.zeros(len(gas.time))
@@ -83,7 +83,7 @@ class Hydraulics:
             try:
                 with warnings.catch_warnings(), np.errstate(all="ignore"):
                     warnings.simplefilter("ignore")  # of singular matrices and negative pressures, which trials meet
-                    ppipes.pipeflow(net, use_numba=False, calc_compression_power=False, **attempt)
+                    ppipes.pipeflow(net, mode="hydraulics", use_numba=False, calc_compression_power=False, **attempt)
             except ppipes.pf.pipeflow_setup.PipeflowNotConverged:
                 continue
             except (UserWarning, ValueError, TypeError, LookupError) as error:
@@ -93,5 +93,6 @@ class Hydraulics:
                 return None
             start, end = net.res_pipe.v_from_m_per_s.to_numpy(), net.res_pipe.v_to_m_per_s.to_numpy()
             velocity = np.where(abs(start) > abs(end), start, end)
-            return np.r_[pressure, velocity, 0.0 - net.res_ext_grid.mdot_kg_per_s.to_numpy()]
+            regulated = net.res_press_control.mdot_from_kg_per_s.to_numpy() if len(net.press_control) else []
+            return np.r_[pressure, velocity, regulated, 0.0 - net.res_ext_grid.mdot_kg_per_s.to_numpy()]
         return None

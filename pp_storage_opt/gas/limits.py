@@ -31,18 +31,24 @@ class Limits:
 def build_limits(grid: GasGrid, size_kg_per_s: float) -> Limits:
     """All finite limits. A velocity has one in each direction, so that each is smooth."""
     flow, air = grid.hydraulics, pandapipes().constants.NORMAL_PRESSURE
-    junction, pipe, upstream = (read_limits(grid.inputs.net, table) for table in ("junction", "pipe", "ext_grid"))
-    speed, least = pipe.max_v_m_per_s, upstream.allow_backflow.map({True: -np.inf, False: 0.0})
+    junction, pipe, regulator, upstream = (
+        read_limits(grid.inputs.net, table) for table in ("junction", "pipe", "press_control", "ext_grid")
+    )
+    speed = pipe.max_v_m_per_s
+    # pipeflow lets gas pass a regulator towards the higher pressure, which a real one cannot.
+    forward, least = (table.allow_backflow.map({True: -np.inf, False: 0.0}) for table in (regulator, upstream))
     kinds = (
         ("junction", "min_p_bar", flow.pressure, -1, junction.min_p_bar, junction.min_p_bar + air),
         ("junction", "max_p_bar", flow.pressure, 1, junction.max_p_bar, junction.max_p_bar + air),
         ("pipe", "max_v_m_per_s", flow.velocity, 1, speed, 10 * speed),
         ("pipe", "max_v_m_per_s", flow.velocity, -1, -speed, 10 * speed),
+        ("press_control", "min_mdot_kg_per_s", flow.regulated, -1, forward, size_kg_per_s),
         ("gas ext_grid", "min_import_kg_per_s", flow.upstream, -1, least, size_kg_per_s),
         ("gas ext_grid", "max_import_kg_per_s", flow.upstream, 1, upstream.max_import_kg_per_s, size_kg_per_s),
     )
     groups = []
     for element, name, at, sign, bound, scale in kinds:
+        finite = np.isfinite(bound.to_numpy(dtype=float))
         columns = element, bound.index, name, at, sign, bound, scale
-        groups.append([np.broadcast_to(column, len(bound))[np.isfinite(bound.to_numpy())] for column in columns])
+        groups.append([np.broadcast_to(column, len(bound))[finite] for column in columns])
     return Limits(*map(np.concatenate, zip(*groups, strict=True)))

@@ -32,6 +32,7 @@ _LIMITS: dict[str, tuple[Column, ...]] = {
         Column("allow_backflow", bool, False, "gas may flow back into the upstream grid"),
         Column("max_import_kg_per_s", float, nan, "most gas from the upstream grid"),
     ),
+    "press_control": (Column("allow_backflow", bool, False, "gas may flow back through the regulator"),),
     "mass_storage": (
         Column("controllable", bool, True, "the plan chooses its flow"),
         Column("init_m_stored_kg", float, nan, "level at the start and end of each period", required=True),

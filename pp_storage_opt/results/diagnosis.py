@@ -28,7 +28,8 @@ def explain(inputs: Inputs, study: Study, outcome: Outcome, deadline: float, pat
         else "No plan was found that holds the limits; it is not proven that there is none."
     ]
     if len(violations):
-        lines.append(f"The best attempt still breaks, by {'rundcpp' if dc else 'runpp'}:")
+        coupled = "".join(f" and the {component.name} flow" for component in study.components)
+        lines.append(f"The best attempt still breaks, by {'rundcpp' if dc else 'runpp'}{coupled}:")
         lines += [f"  {line}" for line in describe_violations(violations, len(study.time))]
     else:
         lines.append("The power flow of the best attempt breaks no limit by more than its tolerance.")

@@ -13,6 +13,7 @@ _controllers = pytest.importorskip("pandapipes.multinet.control.controller.multi
 _create = pytest.importorskip("pandapipes.multinet.create_multinet")
 G2P, P2G = _controllers.G2PControlMultiEnergy, _controllers.P2GControlMultiEnergy
 
+_EMPTY = pp.create_empty_network(add_stdtypes=False), ppipes.create_empty_network(fluid="hgas", add_stdtypes=False)
 MJ_PER_KG = 3.6 * 14.62197  # pandapipes' hgas
 HOURLY = dict(capex_eur_per_mw=8760.0, lifetime_years=1)  # 1 EUR per MW and hour
 
@@ -22,14 +23,13 @@ def coupled(surplus_mw, demand_mw=10.0, pipes=((0, 1, 1.0, 100),), gas_price=40.
 
     A pipe is (from, to, km, mm).
     """
-    power = pp.create_empty_network()
+    power, gas = deepcopy(_EMPTY)  # far quicker than creating them
     pp.create_bus(power, 20)
     pp.create_ext_grid(power, 0, min_p_mw=0)
     pp.create_sgen(power, 0, 0, controllable=True, min_p_mw=0, min_q_mvar=0, max_q_mvar=0)
     pso.set_time_steps(power, len(surplus_mw))
     pso.create_profile(power, "sgen", "p_mw", surplus_mw)
     pso.set_price(power, 100)
-    gas = ppipes.create_empty_network(fluid="hgas")
     ppipes.create_junctions(gas, 1 + max(max(pipe[:2]) for pipe in pipes), 1.0, 283.15)
     for start, end, km, mm in pipes:
         ppipes.create_pipe_from_parameters(gas, start, end, km, inner_diameter_mm=mm, k_mm=0.1)

@@ -26,6 +26,7 @@ FAULTS = {
     "pipeflow does not converge at step 1": lambda m, p, g: pso.create_gas_profile(
         m, "sink", "scaling", [1, 5000], ppipes.create_sink(g, 1, 0.01)
     ),
+    "gas pipe, row 0, column length_km": lambda m, p, g: put(g.pipe, "length_km", None),
     "needs an ext_grid in service": lambda m, p, g: put(g.ext_grid, "in_service", False),
     "column efficiency: expected a number above 0 up to 1": lambda m, p, g: put(m.p2g_candidate, "efficiency", 70),
     "gas junction, row 0, column max_p_bar: expected a number": lambda m, p, g: put(g.junction, "max_p_bar", "high"),

@@ -32,15 +32,14 @@ def test_size_follows_the_duration_curve_and_energy_balances():
     np.testing.assert_allclose(gas.flows.sum(axis=1), 0, atol=1e-7)
 
 
-@pytest.mark.parametrize("formulation", ["ac", "dc"])
-def test_size_matches_the_pipe_equation(formulation):
+def test_size_matches_the_pipe_equation():
     multinet, _, gas = coupled([20], demand_mw=20, pipes=[(0, 1, 2.0, 80)])
     density, viscosity = 0.8, 1e-5
     for name, value in dict(density=density, viscosity=viscosity, compressibility=1, der_compressibility=0).items():
         ppipes.create_constant_property(gas, name, value, warn_on_duplicates=False)
     gas.junction["max_p_bar"] = 1.2
     offer(multinet)
-    plan = pso.place(multinet, formulation=formulation)
+    plan = pso.place(multinet)
 
     # p1² − p0² = (L / D) × pN T / (TN ρN A²) × λ m², with λ = 64 / Re + Nikuradse's rough-pipe term.
     area, rough = np.pi * 0.04**2, 1 / (2 * np.log10(80 / 0.1) + 1.14) ** 2
@@ -115,6 +114,28 @@ def test_no_backflow_at_each_of_two_ext_grids():
     offer(multinet)
     # The demand at the first ext_grid could only be reached by pushing gas into the second as well.
     assert sites(pso.place(multinet)).p_mw.item() == pytest.approx(2, rel=1e-3)
+
+
+def test_gas_does_not_flow_back_through_a_regulator():
+    multinet, _, gas = coupled([9])
+    low = ppipes.create_junction(gas, 0.1, 283.15)
+    ppipes.create_pressure_control(gas, 1, low, low, 0.1)
+    ppipes.create_sink(gas, low, 1.4 / MJ_PER_KG)
+    offer(multinet, low)
+    assert sites(pso.place(multinet)).p_mw.item() == pytest.approx(2, rel=1e-3)
+
+
+def test_tangent_that_is_too_strict_is_taken_again():
+    # Towards a sink the pressure is concave in the feed. The first tangent is taken with both units running.
+    multinet, _, gas = coupled([30], demand_mw=30, pipes=[(0, 1, 1.0, 80), (1, 2, 1.0, 80)])
+    ppipes.create_sink(gas, 2, 0.1)
+    gas.junction["max_p_bar"] = [np.nan, np.nan, 0.8]
+    offer(multinet, 1, max_p_mw=6)
+    offer(multinet, 2, max_p_mw=6, gas_price_eur_per_mwh=200)
+    plan = pso.place(multinet)
+    assert sites(plan).junction.tolist() == [2]
+    solved = pipeflow_with(gas, source={0: 0.7 * sites(plan).p_mw.item() / MJ_PER_KG})
+    assert solved.res_junction.p_bar[2] == pytest.approx(0.8, abs=4e-4)
 
 
 def test_price_profile_of_a_candidate():

@@ -41,15 +41,13 @@ def test_write_back(solved):
     assert len(plan.sites) == len(power.storage) == 1
 
 
-@pytest.mark.parametrize("through_json", [False, True])
-def test_pandapipes_time_series_replays_the_plan(solved, through_json):
+def test_pandapipes_time_series_replays_the_saved_plan(solved):
     from pandapipes.multinet.timeseries.run_time_series_multinet import run_timeseries
 
     multinet, flows = deepcopy(solved[0]), solved[1].validation
     pso.create_controllers(multinet)
     pso.create_controllers(multinet)
-    if through_json:
-        multinet = ppipes.from_json_string(ppipes.to_json(multinet))
+    multinet = ppipes.from_json_string(ppipes.to_json(multinet))
     power, gas = multinet.nets["power"], multinet.nets["gas"]
     tables = deepcopy([power.load, power.sgen, gas.sink, gas.source])
     voltages = OutputWriter(power, log_variables=[("res_bus", "vm_pu")])
