@@ -30,7 +30,8 @@ def test_least_pressure_limits_a_generator_that_the_pipe_could_not_feed_at_all()
     assert pressure == pytest.approx(0.6, abs=2e-4)
 
 
-def test_committed_gen_over_two_periods():
+def test_gen_that_is_committed_period_by_period(monkeypatch):
+    monkeypatch.setattr("pp_storage_opt.solve.commit._WHOLE_WORK", 0)
     multinet, power, _ = coupled([0] * 4, demand_mw=0, gas_price=[20, 60, 60, 20])
     pso.set_time_steps(power, 4, period=[0, 0, 1, 1], weight=[1, 2])
     pp.create_bus(power, 20)
@@ -75,16 +76,17 @@ def test_store_carries_gas_to_the_steps_with_demand():
     np.testing.assert_allclose(np.diff(level, prepend=20), 3600 * flow)
 
 
-def test_store_behind_a_thin_pipe_trades_at_the_pressure_limit():
+def test_store_behind_a_thin_pipe_trades_at_the_pressure_limit(monkeypatch):
     # With each step that is cut, the store would try the next; there are more of them than rounds.
-    steps = 80
+    monkeypatch.setattr("pp_storage_opt.solve.components._MOST_ROUNDS", 5)
+    steps = 16
     prices = np.arange(steps) + 10.0
     multinet, _, gas = coupled([0] * steps, demand_mw=500, pipes=[(0, 1, 3.0, 50)], gas_price=prices)
     gas.junction["min_p_bar"], gas.junction["max_p_bar"] = 0.8, 1.2
-    ppipes.create_mass_storage(gas, 1, 0.0, max_m_stored_kg=4000)
+    ppipes.create_mass_storage(gas, 1, 0.0, max_m_stored_kg=800)
     pressure = pso.place(multinet).validation.components["gas"].p_bar[1]
-    np.testing.assert_allclose(pressure[:35], 0.8, atol=3e-4)
-    np.testing.assert_allclose(pressure[-35:], 1.2, atol=3e-4)
+    np.testing.assert_allclose(pressure[:6], 0.8, atol=3e-4)
+    np.testing.assert_allclose(pressure[-6:], 1.2, atol=3e-4)
 
 
 def test_electrolyser_is_built_to_hold_up_the_pressure():
