@@ -184,6 +184,15 @@ class Expansion:
         columns = self._column[self.template.variables[name].span]
         return np.unique(columns[columns >= 0])
 
+    def column_steps(self) -> np.ndarray:
+        """The step of each column; -1 if it is declared once."""
+        steps = np.full(self._width, -1)
+        for block in self.template.variables.values():
+            if not block.once and not block.before:
+                columns = self._column[block.span]
+                steps[columns[columns >= 0]] = np.nonzero(columns >= 0)[1]
+        return steps
+
     def values(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """Every variable, as element × step (per element, if declared once); 0 where absent."""
         everything, values = np.append(x, 0.0)[self._column] + self._fixed, {}
