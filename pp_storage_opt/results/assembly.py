@@ -11,7 +11,7 @@ from ..solve.outcome import Dispatch, Outcome, relative_gap
 from ..study.component import Check
 from ..study.inputs import Inputs
 from ..study.study import Study
-from .costs import cost_parts
+from .costs import cash_flow, cost_parts
 from .operation import Operation, read_operation
 from .plan import Plan
 from .record import record_study
@@ -84,6 +84,7 @@ def assemble(
         notes=list(dict.fromkeys(inputs.notes)),
         timings=pd.Series({**timings, "validating": monotonic() - started}, name="seconds"),
         options=options,
+        cash_flow_eur=cash_flow(study, dispatch, base),
         record=record_study(inputs, study, dispatch, base),
         components={component.name: component.result(trial.inputs, study, dispatch) for component in study.components},
     )

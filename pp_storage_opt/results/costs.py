@@ -3,17 +3,49 @@
 import numpy as np
 import pandas as pd
 
-from ..solve.outcome import Dispatch
+from ..solve.outcome import Dispatch, Outcome
 from ..study.study import Study
+from ..study.timeline import yearly_worth
 
 
 def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
     """Euros over the weighted steps. With ``objective="cost"`` they add up to the objective."""
+    units = study.units
+    capex = units.capex(dispatch.e, dispatch.p)
+    parts = {name: cost.sum() for name, cost in _operating_costs(study, dispatch).items()}
+    parts["storage_capital"] = (capex * units.capital_share)[units.new_storage].sum()
+    parts["storage_upkeep"] = (capex * units.upkeep_share + units.upkeep_p * dispatch.p)[units.new_storage].sum()
+    for component in study.components:
+        parts.update(component.costs(study, dispatch))
+    return pd.Series(parts, name="eur", dtype=float)
+
+
+def cash_flow(study: Study, dispatch: Dispatch, base: Outcome | None) -> pd.Series | None:
+    """Today's value of what a plan saves in each year of the horizon, after what it costs in year 0.
+
+    What the sizes cost beyond the investment pays for replacements, and counts at once. What they cost less is the
+    value left at the end, which is not in it.
+    """
+    if study.options.years is None or base is None or not base.feasible:
+        return None
+    units, worth = study.units, yearly_worth(study.options)
+    saved = sum(_operating_costs(study, base.dispatch).values()) - sum(_operating_costs(study, dispatch).values())
+    yearly = np.bincount(study.time.year, np.asarray(saved))
+    capex = units.capex(dispatch.e, dispatch.p)[units.offered]
+    capital = capex * units.capital_share[units.offered]
+    # Upkeep, and the costs of a coupled net, are known only as sums; they are spread evenly over the years.
+    rest = cost_parts(study, base.dispatch).sum() - cost_parts(study, dispatch).sum() + capital.sum() - yearly.sum()
+    flow = np.r_[-np.maximum(capex, capital).sum(), yearly + rest * worth / worth.sum()]
+    return pd.Series(flow, name="eur").rename_axis("year")
+
+
+def _operating_costs(study: Study, dispatch: Dispatch) -> dict[str, np.ndarray]:
+    """Euros at each step, weighted and discounted."""
     time, devices, units, tariffs = study.time, study.devices, study.units, study.tariffs
     weight = time.hours * time.worth
 
-    def total(per_hour: np.ndarray) -> float:
-        return float((per_hour * weight).sum())
+    def total(per_hour: np.ndarray) -> np.ndarray:
+        return np.atleast_2d(per_hour * weight).sum(axis=0)
 
     running = tariffs.per_hour(dispatch.device_p, dispatch.device_q, dispatch.on)
     grid, sgens = devices.element == "ext_grid", devices.curtailable
@@ -24,8 +56,7 @@ def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
         units.charge_cost @ dispatch.charge + units.discharge_cost @ dispatch.discharge
         + units.discharge_square_cost @ dispatch.discharge**2
     )
-    capex = units.capex(dispatch.e, dispatch.p)
-    parts = {
+    return {
         "grid": total(running[grid]),
         "generation": total(running[~grid]),
         "curtailment": total(tariffs.curtailment[sgens] * curtailed),
@@ -33,9 +64,4 @@ def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
         "demand_response": total(study.shifts.cost @ abs(dispatch.shift) / 2),
         "losses": total(study.loss_cost * dispatch.losses),
         "storage_cycling": total(cycling),
-        "storage_capital": (capex * units.capital_share)[units.new_storage].sum(),
-        "storage_upkeep": (capex * units.upkeep_share + units.upkeep_p * dispatch.p)[units.new_storage].sum(),
     }
-    for component in study.components:
-        parts.update(component.costs(study, dispatch))
-    return pd.Series(parts, name="eur", dtype=float)

@@ -32,6 +32,7 @@ class Plan(Reporting):
         timings: seconds spent building, solving and validating.
         record: the grid, steps and inputs that the report shows.
         components: by name, the plan for each net that is coupled to the power net.
+        cash_flow_eur: with ``years``, the investment in year 0, then today's value of each year's saving.
     """
 
     sites: pd.DataFrame
@@ -51,6 +52,7 @@ class Plan(Reporting):
     options: Options
     record: Record
     components: dict[str, Any] = field(default_factory=dict)
+    cash_flow_eur: pd.Series | None = None
 
     @property
     def cost_eur(self) -> float:
@@ -73,6 +75,22 @@ class Plan(Reporting):
     def capex_eur(self) -> float:
         """The whole investment."""
         return float(self.sites.capex_eur.sum() + sum(part.capex_eur for part in self.components.values()))
+
+    @property
+    def npv_eur(self) -> float:
+        """The net present value over the horizon, with the value left at its end; NaN without ``years``."""
+        return self.saving_eur if self.options.years else np.nan
+
+    @property
+    def discounted_payback_years(self) -> float:
+        """When the discounted savings have repaid the investment for good; NaN if not within the horizon."""
+        if self.cash_flow_eur is None or self.capex_eur == 0:
+            return np.nan
+        balance = self.cash_flow_eur.cumsum().to_numpy()
+        if balance[-1] < 0:
+            return np.nan
+        year = np.flatnonzero(balance < 0)[-1]
+        return float(year + balance[year] / (balance[year] - balance[year + 1]))
 
     def __str__(self) -> str:
         return summarise(self)

@@ -63,6 +63,11 @@ def _costs(plan: "Plan") -> str:
     saving = "No operation was found that holds the limits without storage." if infeasible else (
         f"Saving: {_number(plan.saving_eur)} EUR"
     )
+    if plan.cash_flow_eur is not None and plan.capex_eur:
+        years = plan.discounted_payback_years
+        saving += ", the net present value. " + (
+            "The horizon ends before the payback." if np.isnan(years) else f"Discounted payback: {years:.1f} years."
+        )
     return f"{_table('Costs in EUR over the weighted steps', table)}\n  {saving}"
 
 
