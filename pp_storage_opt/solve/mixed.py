@@ -16,7 +16,7 @@ _MOST_NODES = 500
 _STATUS = highspy.HighsModelStatus
 
 
-class _Outer:
+class Outer:
     """Columns are the program's, then one per square of the objective."""
 
     def __init__(self, program: Program, scale: float, deadline: float) -> None:
@@ -38,7 +38,7 @@ class _Outer:
         self.highs.changeColsCost(len(lower), np.arange(len(lower)), np.r_[program.q / scale, self.weights])
         self.highs.changeObjectiveOffset(program.constant / scale)
         b = program.b[: self.linear]
-        self._add(A[: self.linear], b, np.where(np.arange(self.linear) < program.equalities, b, -np.inf))
+        self.add_rows(A[: self.linear], b, np.where(np.arange(self.linear) < program.equalities, b, -np.inf))
         part = np.arange(len(self.cone)) - self.head[self.cone]
         for axis in range(1, max(program.cones, default=0)):
             for sign in (-1.0, 1.0):
@@ -48,9 +48,11 @@ class _Outer:
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
 
-    def _add(self, rows: sparse.spmatrix, upper: np.ndarray, lower: np.ndarray | None = None) -> None:
+    def add_rows(self, rows: sparse.spmatrix, upper: np.ndarray, lower: np.ndarray | None = None) -> range:
+        """Add linear constraints, and return their numbers."""
         rows, lower = sparse.csr_matrix(rows), np.full(len(upper), -np.inf) if lower is None else lower
         self.highs.addRows(len(upper), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        return range(self.highs.getNumRow() - len(upper), self.highs.getNumRow())
 
     def _cut_cones(self, direction: np.ndarray, chosen: np.ndarray) -> None:
         """``direction · rest ≤ first``, for a direction of length 1."""
@@ -59,7 +61,7 @@ class _Outer:
         shape = len(self.head), len(self.cone)
         normals = sparse.csr_matrix((normal, (self.cone, np.arange(len(normal)))), shape=shape)[chosen]
         self.normals.append((self.highs.getNumRow(), normals))
-        self._add(normals @ self.cone_A, normals @ self.cone_b)
+        self.add_rows(normals @ self.cone_A, normals @ self.cone_b)
 
     def cut(self, x: np.ndarray, tolerance: float) -> bool:
         """Add the tangents at a point where it is out by more than the tolerance. False if there are none."""
@@ -72,7 +74,7 @@ class _Outer:
         y = self.squares @ x[: self.width]
         if (under := (y**2 - x[self.width :]) * np.minimum(self.weights, 1) > tolerance).any():
             rows = sparse.hstack([sparse.diags(2 * y) @ self.squares, -sparse.identity(len(y))], format="csr")
-            self._add(rows[under], y[under] ** 2)
+            self.add_rows(rows[under], y[under] ** 2)
         return bool(outside.any() or under.any())
 
     def run(self) -> np.ndarray | None:
@@ -114,7 +116,7 @@ def no_solution() -> Answer:
 
 def solve_by_cuts(program: Program, scale: float, deadline: float) -> Answer:
     """Solve a continuous program. A cone's multiplier is the sum of those of its cuts."""
-    outer = _Outer(program, scale, deadline)
+    outer = Outer(program, scale, deadline)
     x, converged = outer.converge(1e-8, _MOST_ROUNDS)
     if x is None:
         return no_solution()
@@ -135,7 +137,7 @@ def solve_mixed(
 
     Each round chooses the numbers, then fixes them and cuts until the rest is accurate.
     """
-    outer, best, bound, count = _Outer(program, scale, deadline), None, -np.inf, len(whole)
+    outer, best, bound, count = Outer(program, scale, deadline), None, -np.inf, len(whole)
     outer.set(primal_feasibility_tolerance=1e-7, mip_rel_gap=0.0, mip_abs_gap=enough / scale / 2)
     outer.set(mip_max_nodes=_MOST_NODES, mip_heuristic_run_rins=False, mip_allow_restart=False)
     tolerance = 1e-6 if rounds > 1 else 1e-3

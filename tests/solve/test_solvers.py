@@ -55,6 +55,36 @@ def test_commitment_matches_enumeration(up, down, start_up, initially):
     assert plan.costs.sum() == pytest.approx(plan.objective, rel=1e-5)
 
 
+def two_diesels():
+    """Their output is worth less the more there is, so the relaxation runs them below their least."""
+    rng = np.random.default_rng(7)
+    net = feeder(rng.uniform(20, 90, 16), period=np.repeat([0, 1], [12, 4]), weight=[1, 2])
+    pp.create_poly_cost(net, 0, "ext_grid", 0, cp2_eur_per_mw2=15)
+    pso.create_profile(net, "load", "scaling", rng.uniform(0.3, 1, 16))
+    for _ in range(2):
+        diesel(net, "sgen", min_up_time_h=3, min_down_time_h=2, start_up_cost_eur=3.0, max_ramp_mw_per_h=0.3)
+    net.ext_grid["max_ramp_mw_per_h"] = 1.5
+    pso.create_storage_candidates(net, [7, 9], unit_e_mwh=0.3, unit_p_mw=0.1, capex_eur_per_mwh=[1e5, 9e5])
+    return net
+
+
+def test_windows_bracket_the_optimum_more_tightly_than_the_relaxation(monkeypatch):
+    def plan():
+        return pso.place(two_diesels(), formulation="dc", max_total_e_mwh=0.6, gap=1e-4)
+
+    exact = plan()
+    monkeypatch.setattr("pp_storage_opt.solve.commit._WHOLE_WORK", 0)
+    windowed = plan()
+    monkeypatch.setattr("pp_storage_opt.solve.windows._HELD_WORK", 0)
+    root = plan().bound
+    assert exact.status == "optimal"
+    assert (root + exact.objective) / 2 < windowed.bound <= exact.objective * (1 + 1e-6)
+    assert exact.bound * (1 - 1e-6) <= windowed.objective < exact.objective * 1.005
+    for on in windowed.schedule["sgen", "in_service"].iloc[:12].T.to_numpy():
+        runs = [(state, len(list(run))) for state, run in groupby((False, *on))]
+        assert all(length >= (3 if state else 2) for state, length in runs[1:-1])
+
+
 def test_a_ramping_unit_starts_and_stops_at_its_least_output():
     net = diesel(feeder(np.array([-500, 200, 200, 200, 200, -500.0])), max_ramp_mw_per_h=0.25)
     plan = pso.place(net, formulation="dc")
