@@ -10,9 +10,10 @@ from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
 GAS = ROOT / "tutorials" / "power_to_gas.ipynb"  # needs pandapipes, and runs in tests/gas
+NOTEBOOKS = {path for path in GAS.parent.rglob("*.ipynb") if path.parent.name != ".ipynb_checkpoints"} - {GAS}
 
 
-@pytest.mark.parametrize("path", sorted(set(GAS.parent.glob("*.ipynb")) - {GAS}), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(NOTEBOOKS), ids=lambda path: path.stem)
 def test_tutorial_runs(path, tmp_path, monkeypatch):
     execute(path, tmp_path, monkeypatch)
 
