@@ -8,17 +8,18 @@ import pandapower as pp
 from pandapower import pandapowerNet
 
 from ..parallel import run_all
-from ..study.arrays import at_steps, take_steps
-from ..study.conversion import can_recycle, converged, dc_flows, flows_at, node_demand, node_voltages, quiet
+from ..study.arrays import take_steps
+from ..study.conversion import converged, dc_flows, flows_at, node_demand, node_voltages, quiet
+from ..study.copies import copies_agree, places, side_by_side
 from ..study.inputs import SCALED, Inputs
-from ..study.network import STRUCTURAL, Network
+from ..study.network import Network
 from ..study.study import working_copy
 from ..tables.profiles import SWITCHES
 from .operation import SOC, Frames
 
 _PLAIN: dict[str, object] = {"numba": False, "lightsim2grid": False, "only_v_results": True}
-_STRETCH = 400
-_RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
+_STARTS: tuple[dict[str, object], ...] = ({}, *({"init": start, "max_iteration": 50} for start in ("flat", "dc")))
+_BUSES_AT_ONCE, _HEAVY_CALLS = 10_000, 30
 # runpp raises UserWarning for contradictory set points, and the others for a singular matrix.
 _FAILURES = (pp.LoadflowNotConverged, UserWarning, FloatingPointError, np.linalg.LinAlgError)
 
@@ -34,70 +35,72 @@ class Flow:
 
 
 def run_power_flows(inputs: Inputs, network: Network, schedule: Frames, dc: bool = False) -> Flow:
-    """Solve every step; long runs in stretches, side by side."""
-    net, count = working_copy(inputs.net), len(inputs.time)
-    tasks = [
-        (net, take_steps(network, steps), {key: frame.iloc[steps] for key, frame in schedule.items()}, len(steps), dc)
-        for steps in np.array_split(np.arange(count), -(-count // _STRETCH))
+    """Solve every step, many in one call, and long runs on all cores."""
+    net, state = working_copy(inputs.net), np.broadcast_to(network.state[0], len(inputs.time))
+    most = max(1, _BUSES_AT_ONCE // len(net.bus)) if copies_agree(net, network) else 1
+    batches = [
+        batch for steps in (np.flatnonzero(state == each) for each in np.unique(state))
+        for batch in np.array_split(steps, -(-len(steps) // most))
     ]
-    flows = list(run_all(_run_stretch, tasks, heavy=count > 3 * _STRETCH))
+    tasks = [(net, *_at(network, schedule, steps), len(steps), dc) for steps in batches]
+    flow = _joined(list(run_all(_run_batch, tasks, heavy=len(tasks) > _HEAVY_CALLS)))
+    order = np.argsort(np.concatenate(batches))
+    return Flow(*(getattr(flow, field.name)[..., order] for field in fields(Flow)))
+
+
+def _at(network: Network, schedule: Frames, steps: np.ndarray) -> tuple[Network, Frames]:
+    return take_steps(network, steps), {key: frame.iloc[steps] for key, frame in schedule.items()}
+
+
+def _joined(flows: list[Flow]) -> Flow:
     return Flow(*(np.hstack([getattr(flow, field.name) for flow in flows]) for field in fields(Flow)))
 
 
-def _run_stretch(net: pandapowerNet, network: Network, schedule: Frames, steps: int, dc: bool) -> Flow:
-    """Solve each step on a copy of the net. While the grid stays the same, its matrices are reused."""
-    net = working_copy(net)
-    settings = _prepare(net, schedule)
-    rebuild = np.full(steps, len(net.dcline) > 0)
-    for key, frame in schedule.items():
-        if key in STRUCTURAL or key[1] in SWITCHES:
-            rebuild[1:] |= (frame.to_numpy()[1:] != frame.to_numpy()[:-1]).any(axis=1)
-    solved = np.zeros(steps, dtype=bool)
+def _run_batch(net: pandapowerNet, network: Network, schedule: Frames, steps: int, dc: bool) -> Flow:
+    """Solve steps of one switching state together. One that diverges spoils all, so a failed batch is split."""
+    joined = side_by_side(net, steps)
+    _set_schedule(joined, net, schedule)
+    with quiet():
+        solved = _solve_dc(joined) if dc else _solve(joined, _STARTS if steps == 1 else _STARTS[:1])
+    if not solved and steps > 1:
+        parts = np.array_split(np.arange(steps), min(steps, 8))
+        return _joined([_run_batch(net, *_at(network, schedule, part), len(part), dc) for part in parts])
     vm = np.full((len(network.node_state), steps), np.nan)
     supply = np.full(vm.shape, complex(np.nan, np.nan))
     currents = np.full((2, len(network.start), steps), np.nan)
-    for step in range(steps):
-        for element, variable, column, positions, values in settings:
-            column[positions] = values[step]
-            net[element][variable] = column.copy()
-        with quiet():
-            solved[step] = _solve_dc(net) if dc else _solve(net, step > 0 and solved[step - 1] and not rebuild[step])
-        if not solved[step]:
-            continue
-        nodes = network.node_state == at_steps(network.state, [step])[0, 0]
-        branches = nodes[network.start]
+    if solved:
+        state = network.state[0, 0]
+        nodes, (at_node, at_branch) = network.node_state == state, places(joined, steps, network, state)
         if dc:
-            supply.real[nodes, step], currents[:, branches, step] = dc_flows(net)
+            supplied, flow = dc_flows(joined)
+            supply.real[nodes], currents[:, nodes[network.start]] = supplied[at_node], flow[at_branch]
         else:
-            voltages = node_voltages(net)
-            injection, currents[0, branches, step], currents[1, branches, step] = flows_at(net, voltages)
-            vm[nodes, step], supply[nodes, step] = abs(voltages), injection + node_demand(net)
+            voltages = node_voltages(joined)
+            injection, *ends = flows_at(joined, voltages)
+            vm[nodes], supply[nodes] = abs(voltages)[at_node], (injection + node_demand(joined))[at_node]
+            currents[:, nodes[network.start]] = np.array(ends)[:, at_branch]
     loading = np.maximum(currents[0] / network.rating_start, currents[1] / network.rating_end) / network.base_mva
     supply.real /= network.base_mva
     supply.imag /= network.base_mva
-    return Flow(solved, vm, supply, loading)
+    return Flow(np.full(steps, solved), vm, supply, loading)
 
 
-def _prepare(net: pandapowerNet, schedule: Frames) -> list[tuple[str, str, np.ndarray, np.ndarray, np.ndarray]]:
-    """Set scaling to 1 where it is folded in, and list the columns to write at each step."""
-    settings = []
+def _set_schedule(joined: pandapowerNet, net: pandapowerNet, schedule: Frames) -> None:
+    """Give each copy of the net its step's values, and a scaling of 1 where that is folded in."""
     for (element, variable), frame in schedule.items():
-        table = net[element]
-        if variable in SCALED.get(element, ()):
-            table.loc[frame.columns, "scaling"] = 1.0
-        if variable in table and (element, variable) != SOC and not variable.startswith(("min_", "max_")):
-            column = table[variable].to_numpy(dtype=bool if variable in SWITCHES else float, copy=True)
-            settings.append((element, variable, column, table.index.get_indexer(frame.columns), frame.to_numpy()))
-    return settings
+        if variable not in net[element] or (element, variable) == SOC or variable.startswith(("min_", "max_")):
+            continue
+        settings = {variable: frame.to_numpy(), **({"scaling": 1.0} if variable in SCALED.get(element, ()) else {})}
+        for name, values in settings.items():
+            column = joined[element][name].to_numpy(dtype=bool if name in SWITCHES else float, copy=True)
+            column.reshape(len(frame), -1)[:, net[element].index.get_indexer(frame.columns)] = values
+            joined[element][name] = column
 
 
-def _solve(net: pandapowerNet, recycle: bool) -> bool:
-    fresh: list[dict[str, object]] = [{}, {"init": "flat", "max_iteration": 50}, {"init": "dc", "max_iteration": 50}]
-    recycle = recycle and can_recycle(net)
-    attempts: list[dict[str, object]] = [{"recycle": _RECYCLE}, *fresh] if recycle else fresh
-    for attempt in attempts:
+def _solve(net: pandapowerNet, starts: tuple[dict[str, object], ...]) -> bool:
+    for start in starts:
         with suppress(*_FAILURES):
-            pp.runpp(net, **_PLAIN, **attempt)
+            pp.runpp(net, **_PLAIN, **start)
             if converged(net):
                 return True
     return False

@@ -13,16 +13,17 @@ from pp_storage_opt.results.powerflow import run_power_flows
 from pp_storage_opt.study.study import build_study, read_inputs
 
 
-@pytest.mark.parametrize("switching", [False, True])
-def test_recycled_flows_match_fresh_ones(switching):
+@pytest.mark.parametrize(("switching", "dependence"), [(False, 0.0), (True, 0.0), (True, 40.0)])
+def test_steps_solved_together_match_single_ones(switching, dependence):
     net = pn.example_multivoltage()
-    net.load.loc[net.load.index[:8], ["const_z_p_percent", "const_i_q_percent"]] = 40.0
+    net.load.loc[net.load.index[:8], ["const_z_p_percent", "const_i_q_percent"]] = dependence
+    net.switch.loc[0, "z_ohm"] = 0.01
     pso.set_time_steps(net, 4)
     pso.create_profile(net, "load", "scaling", [1, 0.6, 0.8, 0.9])
     pso.create_profile(net, "gen", "vm_pu", [1.03, 1.02, 1.01, 1.03])
     pso.create_profile(net, "ext_grid", "vm_pu", [1.03, 1.02, 1.03, 1.01])
     if switching:
-        pso.create_profile(net, "line", "in_service", [1, 1, 0, 0], 3)
+        pso.create_profile(net, "line", "in_service", [1, 0, 1, 0], 3)
         pso.create_profile(net, "load", "in_service", [1, 0, 0, 0], 2)
     inputs = read_inputs(net, Options())
     network, schedule = build_study(inputs, Options()).network, inputs.schedule({})
@@ -38,6 +39,19 @@ def test_recycled_flows_match_fresh_ones(switching):
         for element in ("line", "trafo", "trafo3w"):
             worst = np.nanmax(flow.loading[network.element == element, step])
             assert 100 * worst == pytest.approx(net[f"res_{element}"].loading_percent.max(), abs=1e-4)
+
+
+def test_a_step_that_diverges_leaves_the_others_their_results():
+    net, scaling = pn.case33bw(), np.linspace(0.5, 1, 20)
+    scaling[[4, 13]] = 50
+    pso.set_time_steps(net, 20)
+    pso.create_profile(net, "load", "scaling", scaling)
+    inputs = read_inputs(net, Options())
+    flow = run_power_flows(inputs, build_study(inputs, Options()).network, inputs.schedule({}))
+    assert np.flatnonzero(~flow.converged).tolist() == [4, 13]
+    net.load["scaling"] = scaling[14]
+    pp.runpp(net, numba=False)
+    np.testing.assert_allclose(flow.vm[:, 14], net.res_bus.vm_pu, atol=1e-7)
 
 
 @pytest.mark.parametrize("dcline_mw", [5, -5])
