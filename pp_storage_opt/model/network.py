@@ -33,10 +33,23 @@ def add_network(b: Builder, study: Study, injections: Injections) -> None:
         _branch_flow(b, study, injections)
 
 
+def power_flow_part(study: Study) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The equations of a linear power flow and its unknowns, each with the nodes or branches that take part."""
+    net, devices, every = study.network, study.devices, np.ones((1, 1), dtype=bool)
+    holders = devices.node[devices.holds_voltage]
+    loose = net.sum_at_nodes(holders, np.ones((len(holders), 1))) == 0
+    equations = ("voltage_drop", "current_tangent", "angle", "total_is_p", "total_is_q", "dependence_p", "dependence_q")
+    unknowns = ("P", "Q", "l", "theta", "total_p", "total_q", "change_p", "change_q")
+    return (
+        {**dict.fromkeys(equations, every), "balance_p": ~net.reference[:, None], "balance_q": loose},
+        {**dict.fromkeys(unknowns, every), "v": loose},
+    )
+
+
 def _angles(b: Builder, study: Study, when: tuple[str, ...]) -> Any:
-    """``θ_start − θ_end − shift`` of a branch. Angles matter only around loops."""
+    """``θ_start − θ_end − shift`` of a branch. Angles matter only around loops, and are 0 where one is fed."""
     net, loop = study.network, study.network.forest.in_loop & (not study.direct_current)
-    free = np.where(net.reference, 0.0, np.inf)[:, None]
+    free = np.where(np.r_[loop, False][net.forest.feeding], np.inf, 0.0)[:, None]
     theta = b.variable("theta", len(free), -free, free, np.union1d(net.start[loop], net.end[loop]), ("node", *when))
     return lambda k: theta[net.start[k]] - theta[net.end[k]] - net.forest.shift_rad[k]
 

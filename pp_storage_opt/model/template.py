@@ -75,6 +75,10 @@ class Program:
     squares: sparse.csr_matrix  # x'Px/2 = ‖squares @ x‖²
 
 
+def _rows_of(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    return values if len(values) == 1 else values[index]
+
+
 class Expansion:
     """A template laid out over the steps, with some series replaced. Fixed and absent variables get no column."""
 
@@ -91,8 +95,7 @@ class Expansion:
         self.program = self._assemble(lower, upper)
 
     def _pick(self, name: str, index: np.ndarray, once: bool = False) -> np.ndarray:
-        values = self.series[name]
-        values = values if len(values) == 1 else values[index]
+        values = _rows_of(self.series[name], index)
         return np.broadcast_to(values[:, :1] if once else values, (len(index), 1 if once else self.steps))
 
     def _present(self, block: Variables | Rows) -> np.ndarray:
@@ -192,6 +195,19 @@ class Expansion:
                 columns = self._column[block.span]
                 steps[columns[columns >= 0]] = np.nonzero(columns >= 0)[1]
         return steps
+
+    def square_part(self, equations: Series, unknowns: Series) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of some blocks, each where its element × step mask is true."""
+        rows, columns = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)]
+        for name in equations.keys() & self._kept.keys():
+            numbers, kept = self._numbers[name], self._kept[name]
+            numbers = numbers[(numbers >= 0) & _rows_of(equations[name], self.template.rows[name].index)]
+            rows.append(self._spans[name].start + kept.cumsum()[numbers[kept[numbers]]] - 1)
+        for name in unknowns.keys() & self.template.variables.keys():
+            block = self.template.variables[name]
+            numbers = self._column[block.span]
+            columns.append(numbers[(numbers >= 0) & _rows_of(unknowns[name], block.index)])
+        return np.sort(np.concatenate(rows)), np.sort(np.concatenate(columns))
 
     def values(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """Every variable, as element × step (per element, if declared once); 0 where absent."""

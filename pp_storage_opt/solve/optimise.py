@@ -21,6 +21,7 @@ from .physics import flow_error, losses
 from .problem import NEARLY_EXACT, Point, Problem, contradiction, unbounded_storage
 from .repair import repair
 from .search import Search, as_local_bound
+from .thinning import fewest_sites
 
 # Work is counted in node-steps solved, not in seconds, so that a study gives the same plan on every machine.
 _PROOF_WORK, _LOCAL_WORK = 2_000_000, 50_000
@@ -52,7 +53,7 @@ def optimise(
         )
     best, bound, proven, timed_out = _best_point(problem, root, relaxed)
     if best.feasible and not timed_out:
-        best = _fewest_sites(problem, best, bound)
+        best = fewest_sites(problem, best, bound)
         bound = tightened_bound(problem, root, best, bound)
     e_cap, p_cap = size_caps(study)
     endless = np.isinf(e_cap) & np.isinf(p_cap) & needs_binary(study) & (best.values["p"] > 0.999 * LARGEST_POWER)
@@ -137,37 +138,6 @@ def _settled(point: Point | None) -> Point:
     if point is None:
         raise SolverError("the repair found no solution of the AC power flow; the grid may be near voltage collapse")
     return point
-
-
-def _fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
-    """Drop the smallest sites while that costs next to nothing, and always those of rounding-error size."""
-    study, units = problem.study, problem.study.units
-    tolerance = problem.tolerance(best.merit)
-    room = bound + tolerance - best.merit
-    worst, step = best.merit + (min(0.05 * tolerance, 0.9 * room) if room > 0 else 0.05 * tolerance), 1
-    with suppress(SolverError):
-        while True:
-            size = best.values["e"] + best.values["p"]
-            sites = [k for k in np.argsort(size) if best.built[k] and units.offered[k] and not units.lumped[k]]
-            step = min(max(step, int((size[sites] < 1e-3 * size.max(initial=0)).sum())), len(sites))
-            if not sites or (len(sites) == 1 and size[sites[0]] > 1e-2 and study.options.objective != "cost"):
-                break
-            keep = best.built | ~units.offered
-            keep[sites[:step]] = False
-            choice = replace(
-                best.choice, least=np.where(problem.counts.variable == "built", 0, best.choice.least)
-            ).only(keep)
-            if choice:
-                mine = choice.singles[keep[choice.owners]]
-                choice = choice.limited(mine, best.choice.least[mine], inf)
-            point = choice and repair(problem, choice, best, give_up_above=worst)
-            if point and point.feasible and point.merit <= worst:
-                best, step = point, 2 * step
-            elif step > 1 and size[sites[step - 1]] >= 1e-3 * size.max():
-                step = 1
-            else:
-                break
-    return best
 
 
 def dispatch_of(problem: Problem, point: Point) -> Dispatch:

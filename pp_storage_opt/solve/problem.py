@@ -7,14 +7,18 @@ import numpy as np
 
 from ..errors import InfeasibleError, InputError
 from ..model.build import build_model
+from ..model.network import power_flow_part
 from ..model.objective import TIE_BREAKS, typical_size
 from ..model.storage import size_caps
-from ..model.template import Expansion
+from ..model.template import Expansion, Program
 from ..study.study import Study
 from .bridges import bridge
 from .choice import Choice
+from .conic import Answer, solve_program
+from .entering import entering
 from .outcome import RESOLUTION
 from .physics import flow_error, limit_use
+from .reduction import solve_reduced
 from .valuation import best_profit
 
 Caps = tuple[np.ndarray, np.ndarray]  # each unit's largest energy and power
@@ -24,7 +28,6 @@ DUST = 1e-5  # sizes below this share of the net's power are rounding error
 _EXCESS = 2e-6
 _PENALTIES = (10.0, 1e3, 1e5)  # per unit of excess, in multiples of the objective's size
 _PRICED = ("charge", "discharge", "unit_q", "e", "p", "count", "built")
-_HELD_STEPS = 300  # new units × steps in a round; the solver's time grows with the square of the units held
 _FEW = 6  # candidates that are cheaper to hold than to value
 
 
@@ -119,7 +122,7 @@ class Problem:
         held = setup.held | self.holds_all | ~self.study.units.stores  # nodal prices do not tell a converter's value
         setup = replace(setup, held=self._with_required(choice, held & choice.allowed))
         model = self.expand(choice, setup, changes)
-        answer = self.bridge.solve(model.program, self.step_size * 100 ** (setup.severity > 0), self.deadline)
+        answer = self._answer(model, self.step_size * 100 ** (setup.severity > 0))
         if answer.status == "infeasible":
             everything = (setup.held == choice.allowed).all()
             return None if everything else self.solve(choice, replace(setup, held=choice.allowed), changes)
@@ -147,6 +150,15 @@ class Problem:
             sum(table.sum() for table in excesses),
             feasible,
         )
+
+    def _answer(self, model: Expansion, scale: float) -> Answer:
+        def solve(program: Program) -> Answer:
+            return self.bridge.solve(program, scale, self.deadline)
+
+        if self.bridge.solve is not solve_program:
+            return solve(model.program)
+        # With cones the equations are too few to fix the grid's state, and the program stays whole.
+        return solve_reduced(model.program, *model.square_part(*power_flow_part(self.study)), solve)
 
     def _with_required(self, choice: Choice, held: np.ndarray) -> np.ndarray:
         """Add a member to each set that must have some and has too few in the model."""
@@ -189,10 +201,11 @@ class Problem:
         resting: np.ndarray | bool = False,
         caps: Caps | None = None,
     ) -> tuple[np.ndarray, float]:
-        """The outside units that would pay, best first, and the most that they could save together."""
+        """Each unit's worth, 0 unless it is outside and would pay, and the most that they could save together."""
         outside = np.flatnonzero(point.choice.allowed & ~point.setup.held & ~np.asarray(resting))
+        worth = np.zeros(len(self.study.units))
         if not len(outside):
-            return outside, 0.0
+            return worth, 0.0
         e, p = point.values["e"], point.values["p"]
         largest = [k for k in np.argsort(-e)[:2] if p[k] > DUST]
         rank, profit, per_energy = best_profit(
@@ -200,17 +213,16 @@ class Problem:
         )
         options = self.study.options
         most = min(len(outside) if cap is None else cap for cap in (options.max_sites, options.n_units))
-        order = np.argsort(-rank, kind="stable")
         saving, total = float(np.sort(profit)[::-1][:most].sum()), options.max_total_e_mwh
         if total is not None and not isinstance(total, Mapping) and 0 < total < np.inf:
             saving = min(saving, total / self.study.network.base_mva * per_energy.max())
-        return outside[order[profit[order] > 0]], saving
+        worth[outside] = np.where(profit > 0, np.maximum(rank, 1e-300), 0)
+        return worth, saving
 
-    def entered(self, point: Point, setup: Setup, paying: np.ndarray) -> Setup:
-        """The setup with the best of the paying units, and a few of the others, which are in other places."""
-        count = max(3, min(int(point.built.sum()), _HELD_STEPS // len(self.study.time)))
+    def entered(self, point: Point, setup: Setup, worth: np.ndarray) -> Setup:
+        """The setup with some of the paying units."""
         held = setup.held.copy()
-        held[paying[:count]] = held[paying[:: max(1, len(paying) // 3)]] = True
+        held[entering(self.study, worth, point.built)] = True
         return replace(setup, held=held)
 
     def stricter(self, point: Point, excess_before: float) -> Setup | None:
@@ -239,13 +251,13 @@ class Problem:
             if not rough and (watching := self.unwatched(point)):
                 setup = watching
                 continue
-            paying, saving = self.valued(point, point.costs)
+            worth, saving = self.valued(point, point.costs)
             bound = max(bound, point.bound - saving)
-            if bound < cutoff and point.bound - bound > max(enough, 0.2 * self.tolerance(point.merit)) and len(paying):
+            if bound < cutoff and point.bound - bound > max(enough, 0.2 * self.tolerance(point.merit)) and worth.any():
                 # Empty units leave only while there is progress, so that the loop ends.
                 progress, merit = merit - point.merit > 0.2 * self.tolerance(point.merit), point.merit
                 held = point.sizeable | ~self.study.units.offered if progress else point.setup.held
-                setup = self.entered(point, replace(point.setup, held=held), paying)
+                setup = self.entered(point, replace(point.setup, held=held), worth)
             elif bound < cutoff and not rough and (stricter := self.stricter(point, excess)):
                 setup, excess = stricter, point.excess
             else:

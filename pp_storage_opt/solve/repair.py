@@ -1,5 +1,6 @@
 """From a relaxed solution to one that the AC power flow confirms, with no unit charging and discharging at once."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -69,17 +70,11 @@ def repair(
         changed = bool(watching) or burns.any()
         direction = _fixed(problem, point, direction, burns, everywhere=round_ > 8)
         if not watching and (error < 1e-2 or not point.feasible) and round_ < _MOST_SOLVES / 2:
-            paying = (
-                _worth_entering(problem, point, tried, tolerance)
-                if point.merit < merit_at_entry - 0.1 * tolerance
-                else []
-            )
-            if len(paying):
+            gained = point.merit < merit_at_entry - 0.1 * tolerance
+            if gained and (worth := _worth_entering(problem, point, tried, tolerance)).any():
                 merit_at_entry = point.merit
                 # Units that stayed empty leave, and do not return, so that the model stays small and the loop ends.
-                setup = problem.entered(
-                    point, replace(setup, held=point.built | ~study.units.offered), np.array(paying)
-                )
+                setup = problem.entered(point, replace(setup, held=point.built | ~study.units.offered), worth)
                 direction = _with_alternating(direction, np.flatnonzero(setup.held & ~tried)[::2])
                 tried, changed = tried | setup.held, True
             elif (
@@ -151,14 +146,18 @@ def _with_alternating(direction: np.ndarray, units: np.ndarray) -> np.ndarray:
     return direction
 
 
-def _worth_entering(problem: Problem, point: Point, tried: np.ndarray, tolerance: float) -> list[int]:
-    """Outside units that would pay at about the size of the present ones, only charging where the price is negative."""
-    costs = {**point.costs, "discharge": np.where(point.costs["charge"] < 0, _BARRED, point.costs["discharge"])}
+def _worth_entering(problem: Problem, point: Point, tried: np.ndarray, tolerance: float) -> np.ndarray:
+    """Outside units that would pay at about the size of the present ones."""
     e_cap, p_cap = problem.caps
     size = max(point.values["p"].sum(), 0.01 if point.built.any() else 1.0)
     caps = np.minimum(e_cap, size * problem.study.time.duration_h.sum()), np.minimum(p_cap, size)
-    paying, saving = problem.valued(point, costs, tried, caps)
-    return paying.tolist() if saving > 0.2 * tolerance else []
+    worth, saving = problem.valued(point, without_burning(point.costs), tried, caps)
+    return worth * (saving > 0.2 * tolerance)
+
+
+def without_burning(costs: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The reduced costs that a unit sees if it only charges where the price is negative."""
+    return {**costs, "discharge": np.where(costs["charge"] < 0, _BARRED, costs["discharge"])}
 
 
 def _worth_flipping(problem: Problem, point: Point, direction: np.ndarray, tolerance: float) -> np.ndarray:

@@ -100,16 +100,13 @@ class Search:
         forest, node = self.problem.study.network.forest, self.problem.study.units.node.max(axis=1)
         owners, variable = self.root.owners, self.root.counts.variable[self.root.singles]
 
-        def apart(a: int, b: int) -> float:
-            shared = set(forest.path(node[a])) & set(forest.path(node[b]))
-            return forest.distance[[node[a], node[b]]].sum() - 2 * max(forest.distance[list(shared)], default=0)
-
         try:
             while most_trials > 0 and (best := self.best):
                 numbers = best.choice.least[self.root.singles]
                 sites, empty = np.unique(owners[numbers > 0]), np.setdiff1d(owners, owners[numbers > 0])
                 tasks: list[tuple[Choice, Point]] = []
-                for _, site, other in sorted((apart(a, b), a, b) for a in sites for b in empty):
+                for pair in np.argsort(forest.apart(node[sites], node[empty]), axis=None, kind="stable"):
+                    site, other = sites[pair // len(empty)], empty[pair % len(empty)]
                     moved = np.where(owners == site, 0, numbers)
                     for slot in np.flatnonzero(owners == other):
                         moved[slot] = max(numbers[(owners == site) & (variable == variable[slot])], default=1)

@@ -1,6 +1,7 @@
 """A spanning forest of the grid, and what follows from it: feeders, loops and neighbours."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -26,12 +27,33 @@ class Forest:
                 total[self.parent[node]] += total[node]
         return total
 
+    @cached_property
+    def feeder(self) -> np.ndarray:
+        """A label per node. Feeders that meet only at a reference node do not feel each other."""
+        label = np.arange(len(self.parent))
+        for node in self.order[self.parent[self.order] >= 0]:
+            if self.parent[self.parent[node]] >= 0 or self.in_loop[self.feeding[node]]:
+                label[node] = label[self.parent[node]]
+        return label
+
     def path(self, node: int) -> list[int]:
         """A node and those that feed it, up to the root."""
         nodes = [node]
         while self.parent[nodes[-1]] >= 0:
             nodes.append(int(self.parent[nodes[-1]]))
         return nodes
+
+    def apart(self, some: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The impedance along the trees between each of some nodes and each of the others."""
+        own = self.distance - np.where(self.parent < 0, 0, self.distance[self.parent])
+        first, second = (self._paths(nodes) for nodes in (some, others))
+        shared = (first @ sparse.diags(own) @ second.T).toarray()
+        return np.maximum(self.distance[some, None] + self.distance[others] - 2 * shared, 0)
+
+    def _paths(self, nodes: np.ndarray) -> sparse.csr_matrix:
+        paths = [self.path(node) for node in nodes]
+        ends, columns = np.cumsum([0, *map(len, paths)]), [node for path in paths for node in path]
+        return sparse.csr_matrix((np.ones(ends[-1]), columns, ends), (len(nodes), len(self.parent)))
 
 
 def span(

@@ -1,0 +1,89 @@
+"""A linear grid solved out of a program, so that the solver sees only the few places where something is chosen.
+
+The grid's equations ``B y + N s = b`` fix its state ``y``. With ``u``, the entries of ``N s`` that are not zero,
+``y = y₀ − Z u``. One factorisation of ``B`` gives ``Z`` for all steps and feeders, and afterwards the multipliers.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import SuperLU, splu
+
+from ..model.template import Program
+from .conic import Answer
+
+_FEW_PLACES = 16  # in one connected grid; with many more, the dense blocks cost more than the sparse grid
+_LARGEST_RESPONSE = 1e6  # above this the equations are as good as singular
+
+
+def solve_reduced(
+    program: Program, rows: np.ndarray, columns: np.ndarray, solve: Callable[[Program], Answer]
+) -> Answer:
+    """``solve(program)``, without the ``columns`` that the equations in ``rows`` determine, where that pays."""
+    if not len(rows) or len(rows) != len(columns):
+        return solve(program)
+    A, width = program.A.tocsr(), len(program.q)
+    other_rows, chosen = _others(rows, len(program.b)), _others(columns, width)
+    B, N = A[rows][:, columns].tocsc(), A[rows][:, chosen]
+    places = np.flatnonzero(np.diff(N.indptr))
+    if (found := _response(B, places)) is None:
+        return solve(program)
+    factors, Z = found
+    # x = start + T @ (s, u)
+    start = np.zeros(width)
+    start[columns] = factors.solve(program.b[rows])
+    T = sparse.block_diag([sparse.identity(len(chosen)), -Z], format="csr")[np.argsort(np.r_[chosen, columns])]
+
+    def slope(x: np.ndarray) -> np.ndarray:
+        return program.q + 2 * (program.squares.T @ (program.squares @ x))
+
+    others, squares = A[other_rows], program.squares @ T
+    answer = solve(Program(
+        P=sparse.triu(2 * (squares.T @ squares), format="csc"),
+        q=T.T @ slope(start),
+        constant=program.constant + float(start @ (program.q + slope(start))) / 2,
+        A=sparse.vstack([sparse.hstack([N[places], -sparse.identity(len(places))]), others @ T], format="csc"),
+        b=np.r_[np.zeros(len(places)), program.b[other_rows] - others @ start],
+        equalities=len(places) + program.equalities - len(rows),
+        inequalities=program.inequalities,
+        cones=program.cones,
+        squares=squares,
+    ))
+    x, z = T @ answer.x + start * (answer.status == "solved"), np.zeros(len(program.b))
+    z[other_rows] = answer.z[len(places):]
+    z[rows] = factors.solve(-(slope(x) + A.T @ z)[columns], "T")
+    return replace(answer, x=x, z=z)
+
+
+def _others(taken: np.ndarray, count: int) -> np.ndarray:
+    left = np.ones(count, dtype=bool)
+    left[taken] = False
+    return np.flatnonzero(left)
+
+
+def _response(B: sparse.csc_matrix, places: np.ndarray) -> tuple[SuperLU, sparse.csr_matrix] | None:
+    """The factors of ``B``, and the columns of its inverse at some places. None if they are too many, or none exist."""
+    size = B.shape[0]
+    graph = sparse.csr_matrix((B.data, B.indices + size, np.r_[B.indptr, np.full(size, B.nnz)]), (2 * size, 2 * size))
+    count, label = csgraph.connected_components(graph, directed=False)
+    of_column, of_place = label[:size], label[size + places]
+    # Places in separate parts share a right-hand side: slot[part, k] is the part's k-th place.
+    order, per_part = np.argsort(of_place, kind="stable"), np.bincount(of_place, minlength=count)
+    if (per_part**2 > np.maximum(_FEW_PLACES**2, np.bincount(of_column, minlength=count))).any():
+        return None
+    k = np.arange(len(places)) - (per_part.cumsum() - per_part)[of_place[order]]
+    slot, sides = np.full((count, per_part.max()), -1), np.zeros((size, per_part.max()), order="F")
+    slot[of_place[order], k], sides[places[order], k] = order, 1.0
+    try:
+        factors = splu(B, panel_size=1, relax=1)
+    except RuntimeError:
+        return None
+    response = factors.solve(sides) if len(places) else sides
+    if not abs(response).max(initial=0) < _LARGEST_RESPONSE:
+        return None
+    used = slot[of_column] >= 0
+    pointers = np.r_[0, per_part[of_column].cumsum()]
+    return factors, sparse.csr_matrix((response[used], slot[of_column][used], pointers), (size, len(places)))
