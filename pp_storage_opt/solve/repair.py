@@ -75,7 +75,8 @@ def repair(
                 merit_at_entry = point.merit
                 # Units that stayed empty leave, and do not return, so that the model stays small and the loop ends.
                 setup = problem.entered(point, replace(setup, held=point.built | ~study.units.offered), worth)
-                direction = _with_alternating(direction, np.flatnonzero(setup.held & ~tried)[::2])
+                new = np.flatnonzero(setup.held & ~tried)
+                direction = _with_alternating(direction, new[np.argsort(-worth[new], kind="stable")][1::2])
                 tried, changed = tried | setup.held, True
             elif (
                 point.merit < merit_at_flip - 0.1 * tolerance
