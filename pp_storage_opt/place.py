@@ -21,7 +21,7 @@ from .results.diagnosis import explain
 from .results.plan import Plan
 from .results.sites import forget_earlier_plan
 from .results.stored import plan_controllers, write_back
-from .solve.decomposition import solver_for
+from .solve.method import solver_for
 from .solve.outcome import Outcome
 from .study.study import Study, build_study, read_inputs
 

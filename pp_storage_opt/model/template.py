@@ -225,12 +225,16 @@ class Expansion:
         matrix = sparse.csr_matrix((np.ones(len(free)), (free, self._column[at[free], 0])), (len(at), self._width))
         return matrix, self._fixed[at, 0]
 
-    def total(self, name: str, x: np.ndarray) -> float:
-        """What a block of costs adds to the objective."""
-        if name not in self._blocks:
-            return 0.0
-        matrix, offset = self._blocks[name]
-        return float(self._weights(name) @ (matrix @ x + offset) ** (1 + (self.template.rows[name].kind == "square")))
+    def totals(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """What each block of costs adds to the objective: at each step, or once."""
+        totals = {}
+        for name, rows in self.template.rows.items():
+            if rows.kind in ("cost", "square"):
+                (matrix, offset), present = self._blocks[name], self._numbers[name] >= 0
+                table = np.zeros(present.shape)
+                table[present] = self._weights(name) * (matrix @ x + offset) ** (1 + (rows.kind == "square"))
+                totals[name] = table.sum(axis=0)
+        return totals
 
     def _row_duals(self, name: str, x: np.ndarray, z: np.ndarray) -> np.ndarray:
         """The objective's slope in each row of a block, and a last 0 for absent rows."""

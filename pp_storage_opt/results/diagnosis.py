@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InfeasibleError, SolverError
-from ..solve.decomposition import solver_for
+from ..solve.method import solver_for
 from ..solve.outcome import Outcome
 from ..study.inputs import Inputs
 from ..study.study import Study

@@ -18,7 +18,9 @@ from ..tables.profiles import SWITCHES
 from .operation import SOC, Frames
 
 _PLAIN: dict[str, object] = {"numba": False, "lightsim2grid": False, "only_v_results": True}
-_STARTS: tuple[dict[str, object], ...] = ({}, *({"init": start, "max_iteration": 50} for start in ("flat", "dc")))
+_STARTS: tuple[dict[str, object], ...] = (
+    {}, {"init": "flat", "max_iteration": 50}, {"init": "dc", "max_iteration": 50}
+)
 _BUSES_AT_ONCE, _HEAVY_CALLS = 10_000, 30
 # runpp raises UserWarning for contradictory set points, and the others for a singular matrix.
 _FAILURES = (pp.LoadflowNotConverged, UserWarning, FloatingPointError, np.linalg.LinAlgError)

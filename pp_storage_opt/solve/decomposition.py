@@ -1,56 +1,27 @@
 """Many periods with one investment: size on a few, operate all apart, and prove the bound by their prices."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
-from functools import partial, reduce
+from contextlib import suppress
+from dataclasses import replace
 from math import inf, nan
-from operator import add
 from time import monotonic
-from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, TimeLimitError
-from ..parallel import run_all
+from ..errors import SolverError
 from ..study.arrays import take_steps
 from ..study.study import Study
 from .choice import Choice
-from .components import settle
-from .master import solve_master
+from .master import master_bound
 from .optimise import optimise
 from .outcome import Dispatch, Outcome
-from .period import Cut, Operated, operate, period_problem
+from .passes import Appraisal, Periods, appraised
+from .period import Cut, Operated, Sizes, sizes_to_value
 from .problem import DUST, Problem
-from .sampling import representatives, sample_study
+from .sampling import Sample, calibrated, clustered, typical
 
-_SINGLE_SIZE = 15_000  # node-steps up to which one model is faster
-_SAMPLE_SIZE, _MOST_PASSES = 10_000, 8
-
-
-def solver_for(study: Study, deadline: float, report: Callable[[str], None]) -> Callable[..., Outcome]:
-    """``optimise`` for this study, in one model or by period. It takes ``offer`` and ``reference``."""
-    if _should_decompose(study):
-        return Decomposition(study, deadline, report).optimise
-    if study.components:
-        return partial(settle, partial(optimise, deadline=deadline, report=report), study)
-    return partial(optimise, study, deadline=deadline, report=report)
-
-
-def _should_decompose(study: Study) -> bool:
-    """Follow ``method``, or choose by size."""
-    options = study.options
-    asked = options.method == "decomposed" or options.typical_periods is not None
-    if asked and options.method == "single":
-        raise InputError("typical_periods needs method='auto' or 'decomposed'")
-    linked = options.extra is not None or study.components or study.devices.committable.any()
-    if linked or options.solver not in (None, "clarabel"):
-        if asked:
-            raise InputError(
-                "a study with extra, commitment, a coupled net or another solver is solved in one model: "
-                "use method='auto'"
-            )
-        return False
-    return len(study.time.periods) > 1 and (asked or (options.method == "auto" and study.size > _SINGLE_SIZE))
+_SAMPLE_SIZE = 10_000  # node-steps
+_MOST_ROUNDS = 5
 
 
 class Decomposition:
@@ -59,176 +30,156 @@ class Decomposition:
     def __init__(self, study: Study, deadline: float, report: Callable[[str], None]) -> None:
         started = monotonic()
         self.study, self.deadline, self.report = study, deadline, report
-        self.problem = Problem(study, nan, deadline, report)
-        self.parts = [period_problem(self.problem, steps) for steps in study.time.periods]
+        self.periods = Periods(study, deadline, report)
         self.build_s = monotonic() - started
-        self.base: list[Operated | None] = [None] * len(self.parts)
         self.holding_limits = study.options.objective in ("investment", "capacity")
+        self.sample_periods = max(2, _SAMPLE_SIZE * len(self.periods) // study.size)
+        count = study.options.typical_periods
+        self.typical = typical(study, count) if count else None
+        self.base: list[Operated] = []
+        self.cuts: list[Cut] = []
 
     def optimise(self, offer: bool = True, reference: float = nan) -> Outcome:
         """The best dispatch of all periods, with candidates or without."""
-        units = self.study.units
         if not offer:
-            e, p = (np.where(units.offered, 0, most) for most in (units.e_max, units.p_max))
-            periods = self._operate_all(e, p, None)
-            self.base = list(periods)
-            outcome = self._joined(periods, np.zeros(len(units)), sum(period.cut.constant for period in periods))
-            fixed = not self.study.flexible and self.study.options.formulation == "ac"
-            return replace(
-                outcome,
-                bound=outcome.objective if fixed else outcome.bound,
-                build_s=self.build_s,
-                proven_infeasible=fixed and not outcome.feasible,
-            )
-        self.problem.reference = reference
-        standing_for = self._first_sample()
+            return self._without_storage()
+        self.periods.problem.reference = reference
+        best, periods, sample = self._planned(self._first_sample())
+        if self.holding_limits or not best.feasible:
+            return best
+        return self._improved(best, appraised(periods), sample)
+
+    def _without_storage(self) -> Outcome:
+        units = self.study.units
+        e, p = (np.where(units.offered, 0, most) for most in (units.e_max, units.p_max))
+        self.base = self.periods.operate(Sizes(e, p), {})
+        outcome = self.periods.joined(self.base, np.zeros(len(units)))
+        fixed = not self.study.flexible and self.study.options.formulation == "ac"
+        proven = sum(period.cut.constant for period in self.base if period.cut)
+        return replace(
+            outcome,
+            bound=outcome.objective if fixed else min(proven, outcome.objective),
+            build_s=self.build_s,
+            proven_infeasible=fixed and not outcome.feasible,
+        )
+
+    def _first_sample(self) -> Sample:
+        """Typical periods, and the one that breaks the limits most. Where only limits count, that one alone."""
+        if self.holding_limits and not self.typical:
+            sample = Sample(self.study, np.zeros(len(self.periods)))
+            return sample.requiring(_broken(self.base)[:1] or [0])
+        return (self.typical or clustered(self.study, self.sample_periods)).requiring(_broken(self.base)[:1])
+
+    def _planned(self, sample: Sample) -> tuple[Outcome, list[Operated], Sample]:
+        """Size on the sample and operate all periods. Those that break a limit join the sample, until none does."""
         while True:
-            sample = sample_study(self.study, standing_for)
-            sized = optimise(
-                sample, reference=self._sample_base(standing_for), deadline=self.deadline, report=self.report
-            )
-            known = self._sampled(sized, sample, standing_for) if self.holding_limits and sized.feasible else {}
-            periods = self._operate_all(sized.dispatch.e, sized.dispatch.p, self._durations(sized.dispatch), known)
-            # Holding the limits of some periods is a relaxation of holding those of all.
-            outcome = self._joined(periods, sized.dispatch.count, sized.bound if self.holding_limits else -inf)
-            broken = [k for k in np.argsort([-period.excess for period in periods]) if not periods[k].feasible]
+            sized = optimise(sample.taken, reference=self._base_of(sample), deadline=self.deadline, report=self.report)
+            e, p = sized.dispatch.e, sized.dispatch.p
+            own = _parts(sized.dispatch, sample) if sized.feasible else {}
+            if self.holding_limits:
+                periods = self.periods.operate(Sizes(e, p), {**self._idle(e, p), **own})
+            else:
+                periods = self.periods.operate(sizes_to_value(self.study, e, p), {})
+                # With sizes that only just suffice, a period alone may not find the sample's dispatch again.
+                for k in own.keys() & _broken(periods):
+                    periods[k] = replace(own[k], cut=periods[k].cut, worth=periods[k].worth)
+            outcome = replace(self.periods.joined(periods, sized.dispatch.count), timed_out=sized.timed_out)
             if not sized.feasible:
-                return replace(outcome, proven_infeasible=sized.proven_infeasible and not outcome.feasible)
-            if not broken:
-                return outcome if self.holding_limits else self._improved(outcome, periods)
-            if not (new := [k for k in broken if standing_for[k] != k][:2]):
-                # Alone, a sampled period has settled on a local optimum that breaks a limit. One model cannot.
-                return optimise(self.study, reference=reference, deadline=self.deadline, report=self.report)
-            standing_for[new] = new
+                outcome = replace(outcome, proven_infeasible=sized.proven_infeasible and not outcome.feasible)
+            elif self.holding_limits:  # holding the limits of some periods is a relaxation of holding those of all
+                outcome = replace(outcome, bound=min(sized.bound, outcome.objective))
+            if outcome.feasible or not sized.feasible:
+                return outcome, periods, sample
+            sample = sample.requiring(_broken(periods)[:2])
 
-    def _first_sample(self) -> np.ndarray:
-        """Typical periods, and the one that breaks the limits most."""
-        most = self.study.options.typical_periods or max(2, _SAMPLE_SIZE * len(self.parts) // self.study.size)
-        worst = int(np.argmax([period.excess if period else 0 for period in self.base]))
-        if self.holding_limits:
-            return np.full(len(self.parts), worst)
-        standing_for = representatives(self.study, most)
-        if (period := self.base[worst]) and not period.feasible:
-            standing_for[worst] = worst
-        return standing_for
+    def _base_of(self, sample: Sample) -> float:
+        """The sample's objective without storage."""
+        if not self.base or _broken(self.base):
+            return nan
+        return float(sample.count @ [period.dispatch.operating.sum() for period in self.base])
 
-    def _sample_base(self, standing_for: np.ndarray) -> float:
-        time = self.study.time
-        weight = np.array([(time.hours * time.worth)[steps].sum() for steps in time.periods])
-        base = np.array([period.objective if period and period.feasible else nan for period in self.base])
-        return float(weight @ (base / weight)[standing_for])
-
-    def _sampled(self, sized: Outcome, sample: Study, standing_for: np.ndarray) -> dict[int, Operated]:
-        """The sample's own dispatch. With sizes that only just suffice, a second solve may not find it again."""
-        no_cut = Cut(0.0, np.zeros((0, 0)), np.zeros((0, 0)))
-        return {
-            int(k): Operated(take_steps(sized.dispatch, steps), 0.0, True, 0.0, no_cut)
-            for k, steps in zip(np.unique(standing_for), sample.time.periods, strict=True)
-        }
-
-    def _durations(self, sized: Dispatch) -> np.ndarray | None:
-        """Where the cuts are exact: over the range of a period, and closely around the largest unit's duration."""
-        if self.holding_limits:
-            return None
-        time, largest = self.parts[0].study.time, int(sized.e.argmax())
-        near = sized.e[largest] / sized.p[largest] if sized.p[largest] > DUST else 4.0
-        return np.r_[
-            np.geomspace(time.duration_h.min() / 2, time.duration_h.sum(), 7), near * np.array([0.75, 0.98, 1.02, 1.3])
-        ]
-
-    def _operate_all(
-        self, e: np.ndarray, p: np.ndarray, hours: np.ndarray | None, known: dict[int, Operated] | None = None
-    ) -> list[Operated]:
-        """Every period with these sizes. Where only limits count, a period that holds without storage stays idle."""
+    def _idle(self, e: np.ndarray, p: np.ndarray) -> dict[int, Operated]:
+        """The periods that hold without the new storage, unless it must be charged to keep its level."""
         units = self.study.units
         level = np.where(np.isnan(units.soc_initial), units.soc_min, units.soc_initial) * e * units.offered
-        can_idle = self.holding_limits and not (level * (units.kept_per_day < 1)).any()
-        done = {
-            k: replace(
-                period, dispatch=replace(period.dispatch, e=e, p=p, energy=period.dispatch.energy + level[:, None])
-            )
+        if (level * (units.kept_per_day < 1)).any():
+            return {}
+        return {
+            k: Operated(replace(period.dispatch, e=e, p=p, energy=period.dispatch.energy + level[:, None]), True, 0.0)
             for k, period in enumerate(self.base)
-            if can_idle and period and period.feasible
+            if period.feasible
         }
-        done.update(known or {})
-        waiting = [k for k in range(len(self.parts)) if k not in done]
-        tasks = [(self.parts[k], e, p, hours, self.deadline - monotonic()) for k in waiting]
-        heavy = len(waiting) * self.parts[0].study.size > 3 * _SINGLE_SIZE
-        for k, period in zip(waiting, run_all(operate, tasks, heavy), strict=True):
-            done[k] = period
-            self.report(f"period {len(done)} of {len(self.parts)}")
-            if monotonic() > self.deadline:
-                raise TimeLimitError("time_limit_s passed before every period had a plan; allow more time")
-        return [done[k] for k in range(len(self.parts))]
 
-    def _joined(self, periods: list[Operated], count: np.ndarray, bound: float) -> Outcome:
-        units, first, kind = self.study.units, periods[0].dispatch, self.study.options.objective
-        arrays: dict[str, Any] = {
-            field.name: np.hstack([getattr(period.dispatch, field.name) for period in periods])
-            for field in fields(Dispatch)
-            if np.ndim(getattr(first, field.name)) == 2
-        }
-        yearly = units.capex(first.e, first.p) * (units.capital_share + units.upkeep_share) + units.upkeep_p * first.p
-        once = (
-            first.e * self.study.network.base_mva if kind == "capacity" else yearly * (kind in ("cost", "investment"))
-        )
-        objective = sum(period.objective for period in periods) + float(once[units.offered].sum())
-        feasible = all(period.feasible for period in periods)
-        return Outcome(replace(first, count=count, **arrays), objective, min(bound, objective), feasible)
+    def _improved(self, best: Outcome, appraisal: Appraisal, sample: Sample) -> Outcome:
+        """While the gap is open, fit the sample to what all periods have shown, and solve it again."""
+        tolerance = self.periods.problem.tolerance(best.objective)
+        seen, best = [appraisal], self._proven(best, appraisal)
 
-    def _improved(self, best: Outcome, periods: list[Operated]) -> Outcome:
-        """Prove a bound from the cuts, and while the gap is open try the sizes that they suggest near the best."""
-        problem, units, options = self.problem, self.study.units, self.study.options
-        root = Choice.root(self.study, problem.counts, offer=True)
-        assert root is not None  # the sample had a plan
-        cuts: list[Cut] = []
-        reach, hours = 0.15, self._durations(best.dispatch)
-        # Whole numbers stay as the sample chose them.
-        built = best.dispatch.e + best.dispatch.p > 0
-        counted = root.counts.variable[root.singles] == "count"
-        numbers = np.where(counted, best.dispatch.count[root.owners], built[root.owners])
-        near = root.limited(root.singles, numbers, numbers)
-        while True:
-            cuts.append(latest := reduce(add, (period.cut for period in periods)))
-            best = replace(best, bound=min(best.objective, max(best.bound, solve_master(problem, root, cuts, {})[0])))
-            if best.bound == -inf and len(cuts) == 1:
-                best = self._bracketed(best, root, cuts, hours)
-            tolerance = problem.tolerance(best.objective)
-            last = options.typical_periods is not None or len(cuts) >= _MOST_PASSES
-            if last or near is None or best.objective - best.bound <= tolerance:
-                return best
-            limits = {}
-            for name, size, cap in (("e", best.dispatch.e, units.e_max), ("p", best.dispatch.p, units.p_max)):
-                step = reach * max(size.max(), 0.05) * units.offered
-                limits[f"{name}.lower"] = np.maximum(size - step, 0)[:, None]
-                limits[f"{name}.upper"] = np.minimum(size + step, cap)[:, None]
-            hoped, sizes = solve_master(problem, near, cuts, limits)
-            invented = sum(period.objective for period in periods) - self._at(latest, periods[0].dispatch)
-            # Cuts from a relaxation that is not exact say nothing of where to go.
-            if not -inf < hoped < best.objective - 0.1 * tolerance or invented > 3 * tolerance:
-                return best
-            kept = np.maximum(sizes["e"], sizes["p"]) > 10 * DUST
-            try:
-                periods = self._operate_all(sizes["e"] * kept, sizes["p"] * kept, hours)
-            except TimeLimitError:
-                return replace(best, timed_out=True)
-            trial = self._joined(periods, best.dispatch.count, best.bound)
-            best, reach = (trial, reach) if trial.feasible and trial.objective < best.objective else (best, reach * 0.7)
+        def closed() -> bool:
+            return best.objective - best.bound <= tolerance or best.timed_out
 
-    def _bracketed(self, best: Outcome, root: Choice, cuts: list[Cut], hours: np.ndarray | None) -> Outcome:
+        def fitted(round_: int) -> Sample:
+            base = [period.dispatch.operating.sum() for period in self.base] if not _broken(self.base) else []
+            savings = [(np.array(base) if base else 0) - each.operating for each in seen[-3:]]
+            return calibrated(sample, savings, [each.worth for each in seen[-3:]], self.sample_periods + 2 * round_)
+
+        with suppress(SolverError):  # the plan stands without it
+            for round_ in range(1, 0 if self.typical else _MOST_ROUNDS + 1):
+                before, hoped = best, -inf
+                if not closed() and (sizes := self._relaxed_sizes(fitted(round_), best.dispatch)):
+                    seen.append(self.periods.value(sizes))
+                    hoped = seen[-1].operating.sum() + self.periods.investment(sizes.e, sizes.p)
+                    best = self._bracketed(self._proven(best, seen[-1]), sizes)
+                if not closed() and best.objective - hoped > 0.3 * tolerance:
+                    trial, periods, sample = self._planned(fitted(round_))
+                    seen.append(appraised(periods))
+                    if trial.feasible and trial.objective < best.objective:
+                        best = replace(trial, bound=best.bound)
+                    best = self._proven(best, seen[-1])
+                gained, narrowed = before.objective - best.objective, best.bound - before.bound
+                if closed() or not (gained > tolerance or gained + narrowed > 0.25 * (best.objective - best.bound)):
+                    break
+        return replace(best, timed_out=best.timed_out or monotonic() > self.deadline)
+
+    def _relaxed_sizes(self, sample: Sample, plan: Dispatch) -> Sizes | None:
+        """The sizes of the sample's relaxation, at which the prices prove most. None if it invents losses."""
+        problem = Problem(sample.taken, self._base_of(sample), self.deadline, self.report)
+        setup = problem.first_setup()
+        point = problem.relaxed_root(self._root(problem), replace(setup, held=setup.held | (plan.e + plan.p > 0)))
+        if problem.is_rough(point):
+            return None
+        kept = np.maximum(point.values["e"], point.values["p"]) > DUST
+        return sizes_to_value(self.study, point.values["e"] * kept, point.values["p"] * kept)
+
+    def _proven(self, best: Outcome, appraisal: Appraisal) -> Outcome:
+        """With the bound that this cut and the earlier ones give."""
+        self.cuts.append(appraisal.cut)
+        bound = master_bound(self.periods.problem, self._root(self.periods.problem), self.cuts)
+        return replace(best, bound=min(best.objective, max(best.bound, bound)))
+
+    def _bracketed(self, best: Outcome, sizes: Sizes) -> Outcome:
         """Without caps, a bound needs a cut from sizes so large that no more storage pays anywhere."""
-        offered, sized = self.study.units.offered, best.dispatch
         for growth in (0.05, 0.5):
-            e, p = (size * (1 + growth * offered) for size in (sized.e, sized.p))
-            try:
-                cuts.append(reduce(add, (period.cut for period in self._operate_all(e, p, hours))))
-            except TimeLimitError:
-                return replace(best, timed_out=True)
-            if (bound := solve_master(self.problem, root, cuts, {})[0]) > -inf:
-                return replace(best, bound=min(bound, best.objective))
+            if best.bound == -inf:
+                factor = 1 + growth * self.study.units.offered
+                best = self._proven(best, self.periods.value(replace(sizes, e=sizes.e * factor, p=sizes.p * factor)))
         return best
 
-    def _at(self, cut: Cut, sized: Dispatch) -> float:
-        """The relaxation's operating cost at the sizes that a cut was made for."""
-        earned = cut.per_e[:, -1] * sized.e + cut.per_p[:, -1] * sized.p
-        return cut.constant - float(earned[self.study.units.offered].sum())
+    def _root(self, problem: Problem) -> Choice:
+        root = Choice.root(self.study, problem.counts, offer=True)
+        assert root is not None  # the first sample had a plan
+        return root
+
+
+def _broken(periods: list[Operated]) -> list[int]:
+    """The periods that break a limit, the worst first."""
+    return sorted((k for k, period in enumerate(periods) if not period.feasible), key=lambda k: -periods[k].excess)
+
+
+def _parts(dispatch: Dispatch, sample: Sample) -> dict[int, Operated]:
+    """The sample's dispatch by period, each counting once."""
+    parts = {}
+    for k, steps in zip(np.flatnonzero(sample.count).tolist(), sample.taken.time.periods, strict=True):
+        part = take_steps(dispatch, steps)
+        parts[k] = Operated(replace(part, operating=part.operating / sample.count[k]), True, 0.0)
+    return parts

@@ -1,22 +1,21 @@
 """The investment alone, with the operation of all periods replaced by cuts."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ..model.template import Expansion
 from .choice import Choice
 from .period import Cut
 from .problem import Problem
 
+_SEARCH = {"node_limit": 500, "mip_rel_gap": 1e-7}
 
-def solve_master(
-    problem: Problem, choice: Choice, cuts: list[Cut], limits: Mapping[str, np.ndarray]
-) -> tuple[float, dict[str, np.ndarray]]:
-    """The least objective that the cuts allow (−inf if they allow any), and the sizes that give it."""
+
+def master_bound(problem: Problem, choice: Choice, cuts: list[Cut]) -> float:
+    """The least objective that the cuts allow; −inf if they allow any."""
     template = problem.template
     once = replace(
         template,
@@ -27,7 +26,7 @@ def solve_master(
         },
         series={name: values[:, :1] for name, values in template.series.items()},
     )
-    changes = {**choice.series(), **limits, "held": choice.allowed[:, None], "never": np.zeros((1, 1), dtype=bool)}
+    changes = {**choice.series(), "held": choice.allowed[:, None], "never": np.zeros((1, 1), dtype=bool)}
     model = Expansion(once, changes)
     program, offered = model.program, np.flatnonzero(choice.allowed & problem.study.units.offered)
     (e, e_fixed), (p, p_fixed) = (model.selection(name, offered) for name in ("e", "p"))
@@ -43,11 +42,15 @@ def solve_master(
         for per_e, per_p in zip(cut.per_e[offered].T / size, cut.per_p[offered].T / size, strict=True):
             rows.append(sparse.hstack([-sparse.diags(per_e) @ e - sparse.diags(per_p) @ p, earnings]))
             sides.append(per_e * e_fixed + per_p * p_fixed)
-    A, b, split = sparse.vstack(rows).tocsr(), np.concatenate(sides), program.equalities
+    b = np.concatenate(sides)
+    constraints = LinearConstraint(sparse.vstack(rows), np.where(np.arange(len(b)) < program.equalities, b, -np.inf), b)
+    cost, whole = np.r_[program.q / size, 1, np.zeros(extra - 1)], np.zeros(width + extra)
     # A simplex method tells a barely unbounded program from a bounded one more surely than Clarabel.
-    answer = linprog(
-        np.r_[program.q / size, 1, np.zeros(extra - 1)], A[split:], b[split:], A[:split], b[:split], (None, None)
-    )
+    answer = milp(cost, bounds=Bounds(), constraints=constraints)
     if not answer.success:
-        return -np.inf, {}
-    return answer.fun * size + program.constant, model.values(answer.x[:width])
+        return -np.inf
+    bound, whole[np.r_[model.columns("count"), model.columns("built")]] = answer.fun, 1
+    if whole.any():
+        answer = milp(cost, integrality=whole, bounds=Bounds(), constraints=constraints, options=_SEARCH)
+        bound = max(bound, answer.get("mip_dual_bound") or bound) if answer.x is not None else bound
+    return bound * size + program.constant

@@ -5,10 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 from math import inf, nan
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InfeasibleError, SolverError, TimeLimitError
+from ..errors import InfeasibleError, TimeLimitError
 from ..model.hook import WithoutCandidates
 from ..model.storage import needs_binary, size_caps
 from ..study.study import Study
@@ -19,12 +20,19 @@ from .commit import commit
 from .outcome import Dispatch, Outcome
 from .physics import flow_error, losses
 from .problem import NEARLY_EXACT, Point, Problem, contradiction, unbounded_storage
-from .repair import repair
+from .repair import repair_from, repaired, settled, unrelaxed
 from .search import Search, as_local_bound
 from .thinning import fewest_sites
 
 # Work is counted in node-steps solved, not in seconds, so that a study gives the same plan on every machine.
 _PROOF_WORK, _LOCAL_WORK = 2_000_000, 50_000
+
+
+class _Found(NamedTuple):
+    best: Point
+    bound: float
+    proven_infeasible: bool
+    timed_out: bool
 
 
 def optimise(
@@ -44,6 +52,10 @@ def optimise(
     root = Choice.root(study, problem.counts, offer)
     if root is None:
         raise contradiction()
+    rigid = study.options.formulation == "ac" and not study.flexible and not root.allowed.any()
+    if rigid and (flow := unrelaxed(problem, root)):  # the only plan
+        only = Outcome(dispatch_of(problem, flow), flow.objective, flow.objective, flow.feasible)
+        return replace(only, proven_infeasible=not flow.feasible, build_s=build_s)
     relaxed = problem.relaxed_root(root, problem.first_setup())
     if study.devices.switching.any():
         return commit(
@@ -73,71 +85,52 @@ def optimise(
     )
 
 
-def _best_point(problem: Problem, root: Choice, relaxed: Point) -> tuple[Point, float, bool, bool]:
-    """The best repaired point, the bound, whether infeasibility is proven, and whether time ran out."""
-    study, bound = problem.study, relaxed.bound
-
-    def local(choice: Choice, start: Point, _: float = inf) -> Point | None:
-        return as_local_bound(_repair_from(problem, choice, start))
-
-    def convex(choice: Choice, start: Point, cutoff: float) -> Point | None:
-        return problem.relax(choice, replace(start.setup, held=start.built | ~study.units.offered), cutoff)
-
-    whole = (root.least[root.singles] < root.most[root.singles]).any()
-    exact = study.options.formulation != "ac" or flow_error(study, relaxed.values) < NEARLY_EXACT
-    continuous = None if whole and exact and relaxed.feasible else _settled(local(root, relaxed))
-    if continuous and not continuous.feasible:
-        return continuous, bound, proves_infeasible(problem, continuous), False
-    if continuous and not whole:
-        return continuous, bound, False, False
+def _best_point(problem: Problem, root: Choice, relaxed: Point) -> _Found:
+    """Repair the relaxation; with whole numbers, search where it is faithful, and else among repaired points."""
+    bound, whole = relaxed.bound, (root.least[root.singles] < root.most[root.singles]).any()
+    exact = problem.study.options.formulation != "ac" or flow_error(problem.study, relaxed.values) < NEARLY_EXACT
+    continuous = None if whole and exact and relaxed.feasible else repaired(problem, root, relaxed)
+    if continuous and not (continuous.feasible and whole):
+        return _Found(continuous, bound, not continuous.feasible and proves_infeasible(problem, continuous), False)
     if continuous and problem.is_rough(relaxed):
         relaxed = problem.relax(root, continuous.setup) or relaxed
         bound = max(bound, relaxed.bound)
-    nearby = Search(problem, local, root)
+    nearby = Search(problem, lambda choice, start, _: as_local_bound(repair_from(problem, choice, start)), root)
     if continuous is None or continuous.merit - bound < 3 * problem.tolerance(continuous.merit):
-        search = Search(problem, convex, root)
-        most_nodes = max(20, _PROOF_WORK // max(study.size, 400))
-        bound = search.branch(relaxed, most_nodes)
-        if search.best:
-            # A plan that was found in time is always finished and checked.
-            deadline, problem.deadline = problem.deadline, inf
-            nearby.offer(local(search.best.choice, search.best))
-            problem.deadline = deadline
-            best = nearby.best
-            faithful = best and best.feasible and best.merit - search.best.merit < problem.tolerance(best.merit)
-            if best and (faithful or search.timed_out or not search.best.feasible):
-                return best, bound, bound == inf, search.timed_out
-        elif bound == inf:
-            raise InfeasibleError(
-                "No whole number of units and sites meets the size limits and caps (proven).", proven=True
-            )
-    trials = max(4, _LOCAL_WORK // max(study.size, 500))
+        bound, found = _convex_search(problem, root, relaxed, nearby)
+        if found:
+            return found
+    trials = max(4, _LOCAL_WORK // max(problem.study.size, 500))
     with suppress(TimeLimitError):
-        nearby.branch(continuous or _settled(local(root, relaxed)), max(2, trials // 8))
+        start = continuous or repaired(problem, root, relaxed)
+        nearby.branch(replace(start, bound=start.merit), max(2, trials // 8))
         nearby.swap(trials)
-    if nearby.best is None and monotonic() > problem.deadline:
+    timed_out = monotonic() > problem.deadline
+    if nearby.best is None and timed_out:
         raise TimeLimitError("time_limit_s passed before there was a plan; allow more time")
-    return _settled(nearby.best), bound, False, monotonic() > problem.deadline
+    return _Found(settled(nearby.best), bound, False, timed_out)
 
 
-def _repair_from(problem: Problem, choice: Choice, start: Point) -> Point | None:
-    """Try both starts. A relaxed point that invents losses is a worse one than no flow at all."""
-    rough = problem.is_rough(start)
-    with suppress(SolverError):
-        if point := repair(problem, choice, start, flat=rough):
-            return point
-    return repair(problem, choice, start, flat=not rough)
+def _convex_search(problem: Problem, root: Choice, relaxed: Point, nearby: Search) -> tuple[float, _Found | None]:
+    """Branch on the relaxation, and offer its repaired best to ``nearby``. The bound, and a plan if that is final."""
 
+    def convex(choice: Choice, start: Point, cutoff: float) -> Point | None:
+        return problem.relax(choice, replace(start.setup, held=start.built | ~problem.study.units.offered), cutoff)
 
-def repaired(problem: Problem, choice: Choice, start: Point) -> Point:
-    """The repaired point, or an error."""
-    return _settled(_repair_from(problem, choice, start))
-
-
-def _settled(point: Point | None) -> Point:
-    if point is None:
-        raise SolverError("the repair found no solution of the AC power flow; the grid may be near voltage collapse")
-    return point
+    search = Search(problem, convex, root)
+    bound = search.branch(relaxed, max(20, _PROOF_WORK // max(problem.study.size, 400)))
+    if not search.best:
+        if bound == inf:
+            cause = "No whole number of units and sites meets the size limits and caps (proven)."
+            raise InfeasibleError(cause, proven=True)
+        return bound, None
+    # A plan that was found in time is always finished and checked.
+    deadline, problem.deadline = problem.deadline, inf
+    nearby.offer(nearby.oracle(search.best.choice, search.best, inf))
+    best, problem.deadline = nearby.best, deadline
+    faithful = best and best.feasible and best.merit - search.best.merit < problem.tolerance(best.merit)
+    final = faithful or search.timed_out or not search.best.feasible
+    return bound, _Found(best, bound, bound == inf, search.timed_out) if best and final else None
 
 
 def dispatch_of(problem: Problem, point: Point) -> Dispatch:
@@ -166,5 +159,6 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         vm=np.ones(point.price.shape) if dc else np.sqrt(np.maximum(values["v"], 0)),
         losses=np.zeros((1, len(study.time))) if dc else losses(study, values),
         price=point.price / (study.time.hours * study.time.worth) * (1 if problem.bridge.has_multipliers else nan),
+        operating=point.operating,
         others={name: values[name] for component in study.components for name in component.variables},
     )

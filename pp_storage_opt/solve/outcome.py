@@ -26,6 +26,7 @@ class Dispatch:
     vm: np.ndarray  # per node
     losses: np.ndarray  # 1 × step, in branches and shunts
     price: np.ndarray  # per node: objective per unit of energy drawn there
+    operating: np.ndarray  # 1 × step, its part of the objective
     others: Mapping[str, np.ndarray] = field(default_factory=dict)  # the variables of the study's components
 
 

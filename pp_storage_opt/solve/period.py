@@ -8,13 +8,14 @@ import numpy as np
 
 from ..model.storage import Counts
 from ..study.arrays import at_steps
+from ..study.study import Study
 from .choice import Choice
-from .optimise import dispatch_of, repaired
+from .optimise import dispatch_of
 from .outcome import Dispatch
 from .physics import flow_error
-from .problem import Point, Problem
-from .repair import EXACT, burning
-from .valuation import slopes
+from .problem import DUST, Point, Problem
+from .repair import EXACT, burning, repaired, unrelaxed, without_burning
+from .valuation import duration_range, slopes
 
 _NO_COUNTS = Counts(np.zeros(0, dtype=str), [], np.zeros(0, dtype=int), np.zeros(0))
 
@@ -32,14 +33,35 @@ class Cut:
 
 
 @dataclass(frozen=True)
+class Sizes:
+    """Each unit's size, and the durations at which to value it, if any; the last two are its likeliest."""
+
+    e: np.ndarray
+    p: np.ndarray
+    hours: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
 class Operated:
-    """A period's result. The objective leaves out the investment."""
+    """A period's result. ``worth`` is what a unit of rating would earn, per candidate and duration."""
 
     dispatch: Dispatch
-    objective: float
     feasible: bool
     excess: float
-    cut: Cut
+    cut: Cut | None = None
+    worth: np.ndarray | None = None
+
+
+def sizes_to_value(study: Study, e: np.ndarray, p: np.ndarray) -> Sizes:
+    """With durations over the range of a period, and closely around that of the largest unit of each type."""
+    units, duration = study.units, study.time.duration_h[study.time.periods[0]]
+    near = np.full(len(units), 4.0)
+    for k in np.argsort(e, kind="stable"):
+        if p[k] > DUST and units.offered[k]:
+            near[units.type == units.type[k]] = e[k] / p[k]
+    grid = np.tile(np.geomspace(duration.min() / 2, duration.sum(), 7), (len(units), 1))
+    hours = np.hstack([grid, np.outer(near, [0.75, 1.3, 0.98, 1.02])])
+    return Sizes(e, p, np.clip(hours, *duration_range(units, np.arange(len(units)))))
 
 
 def period_problem(whole: Problem, steps: np.ndarray) -> Problem:
@@ -56,37 +78,56 @@ def period_problem(whole: Problem, steps: np.ndarray) -> Problem:
     return part
 
 
-def operate(problem: Problem, e: np.ndarray, p: np.ndarray, hours: np.ndarray | None, seconds: float) -> Operated:
-    """Dispatch a period. With ``hours``, the cut values every candidate at these durations."""
-    problem, units = copy(problem), problem.study.units
+def operate(problem: Problem, sizes: Sizes, seconds: float) -> Operated:
+    """A real dispatch of the period. It has a cut unless there is nothing to prove."""
+    problem, choice = _sized(problem, sizes, seconds)
+    study, ac = problem.study, problem.study.options.formulation == "ac"
+    aimless = study.options.objective in ("investment", "capacity")
+    rigid = ac and sizes.hours is None and not study.flexible
+    if (aimless or rigid) and (point := unrelaxed(problem, choice)):
+        return Operated(dispatch_of(problem, point), point.feasible, point.excess)
+    point = relaxed = _relaxed(problem, choice)
+    if aimless or burning(relaxed).any() or (ac and flow_error(study, relaxed.values) > EXACT):
+        point = repaired(problem, choice, relaxed)
+    return _valued(problem, point, relaxed, sizes.hours)
+
+
+def value(problem: Problem, sizes: Sizes, seconds: float) -> Operated:
+    """The period's relaxation, for its cut alone."""
+    problem, choice = _sized(problem, sizes, seconds)
+    relaxed = _relaxed(problem, choice)
+    return _valued(problem, relaxed, relaxed, sizes.hours)
+
+
+def _sized(problem: Problem, sizes: Sizes, seconds: float) -> tuple[Problem, Choice]:
+    problem = copy(problem)
     # Another machine's clock is its own, so the time left travels in place of the deadline.
     problem.deadline = monotonic() + seconds
-    fixed = {f"{name}.{side}": size[:, None] for name, size in (("e", e), ("p", p)) for side in ("lower", "upper")}
+    fixed = {f"{name}.{side}": getattr(sizes, name)[:, None] for name in "ep" for side in ("lower", "upper")}
     problem.template = replace(problem.template, series={**problem.template.series, **fixed})
-    held = (e + p > 0) | ~units.offered
-    choice = Choice(_NO_COUNTS, np.zeros(0), np.zeros(0), held)
-    point = relaxed = problem.relaxed_root(choice, replace(problem.first_setup(), held=held))
-    exact = problem.study.options.formulation != "ac" or flow_error(problem.study, relaxed.values) < EXACT
-    aimless = problem.study.options.objective in ("investment", "capacity")
-    if not exact or aimless or burning(relaxed).any():
-        point = repaired(problem, choice, relaxed)
-    cut = _cut(problem, relaxed, hours)
-    return Operated(dispatch_of(problem, point), point.objective, point.feasible, point.excess, cut)
+    return problem, Choice(_NO_COUNTS, np.zeros(0), np.zeros(0), (sizes.e + sizes.p > 0) | ~problem.study.units.offered)
 
 
-def _cut(problem: Problem, point: Point, hours: np.ndarray | None) -> Cut:
-    study, held = problem.study, point.setup.held & problem.study.units.offered
-    own_e, own_p = (-point.costs[name][:, None] * held[:, None] for name in ("e", "p"))
-    constant = point.bound + float(own_e[:, 0] @ point.values["e"] + own_p[:, 0] @ point.values["p"])
+def _relaxed(problem: Problem, choice: Choice) -> Point:
+    return problem.relaxed_root(choice, replace(problem.first_setup(), held=choice.allowed))
+
+
+def _valued(problem: Problem, point: Point, relaxed: Point, hours: np.ndarray | None) -> Operated:
+    """The cut comes from the relaxation's prices, which prove it, and the worth from the real ones."""
+    study, held = problem.study, relaxed.setup.held & problem.study.units.offered
+    own_e, own_p = (-relaxed.costs[name][:, None] * held[:, None] for name in "ep")
+    constant = relaxed.bound + float(own_e[:, 0] @ relaxed.values["e"] + own_p[:, 0] @ relaxed.values["p"])
+    result = Operated(dispatch_of(problem, point), point.feasible, point.excess, Cut(constant, own_e, own_p))
     if hours is None:
-        return Cut(constant, own_e, own_p)
+        return result
     everyone, steps = np.arange(len(held)), np.arange(len(study.time))
-    per_e, per_p = slopes(study, everyone, steps, point.outer_costs, np.tile(hours, (len(held), 1)))
+    per_e, per_p = real = slopes(study, everyone, steps, relaxed.outer_costs, hours)
+    if abs(point.objective - relaxed.objective) > problem.tolerance(point.objective):
+        real = slopes(study, everyone, steps, without_burning(point.outer_costs), hours)
     # The planes leave out a quadratic cost, which only the model's own plane accounts for.
     curved = (held & (study.units.discharge_square_cost > 0))[:, None]
-    per_e, per_p = np.where(curved, own_e, per_e), np.where(curved, own_p, per_p)
-    return Cut(
-        constant,
-        np.hstack([per_e, np.where(held[:, None], own_e, per_e[:, :1])]),
-        np.hstack([per_p, np.where(held[:, None], own_p, per_p[:, :1])]),
-    )
+    planes = [
+        np.hstack([np.where(curved, own, plane), np.where(held[:, None], own, plane[:, :1])])
+        for own, plane in ((own_e, per_e), (own_p, per_p))
+    ]
+    return replace(result, cut=Cut(constant, *planes), worth=(real[0] * hours + real[1])[study.units.offered])

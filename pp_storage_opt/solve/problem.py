@@ -28,6 +28,7 @@ DUST = 1e-5  # sizes below this share of the net's power are rounding error
 _EXCESS = 2e-6
 _PENALTIES = (10.0, 1e3, 1e5)  # per unit of excess, in multiples of the objective's size
 _PRICED = ("charge", "discharge", "unit_q", "e", "p", "count", "built")
+_GUIDES = (*TIE_BREAKS, "step_p", "step_q")  # costs that only steer the solve
 _FEW = 6  # candidates that are cheaper to hold than to value
 
 
@@ -52,6 +53,7 @@ class Point:
     outer_costs: Mapping[str, np.ndarray]  # the same without each unit's own constraints: the prices that it sees
     price: np.ndarray
     curvature: np.ndarray
+    operating: np.ndarray  # each step's part of the objective
     objective: float
     merit: float  # with the penalties
     bound: float
@@ -101,6 +103,13 @@ class Problem:
         held = ~units.offered | (units.offered.sum() <= _FEW)
         return Setup(held, np.zeros((len(net.reference), 1), dtype=bool), np.zeros((len(net.start), 1), dtype=bool))
 
+    def blank(self, choice: Choice) -> Point:
+        """No solution, but a start for a repair that holds all units allowed."""
+        size, nothing = choice.allowed.astype(float), np.zeros((len(choice.allowed), len(self.study.time)))
+        setup, zero = replace(self.first_setup(), held=choice.allowed), np.zeros((1, 1))
+        values, price = {"e": size, "p": size, "charge": nothing}, np.zeros(setup.watched_node.shape)
+        return Point(choice, setup, values, {}, {}, price, zero, zero, np.inf, np.inf, -np.inf, np.inf, False)
+
     def expand(self, choice: Choice, setup: Setup, changes: Mapping[str, np.ndarray]) -> Expansion:
         """The model of one solve."""
         return Expansion(
@@ -131,8 +140,10 @@ class Problem:
             return self.solve(choice, self._bounded(setup, values), changes)
         branches, nodes = len(setup.watched_branch), len(setup.watched_node)
         excesses = [table for name, table in values.items() if name.startswith("excess_")]
-        merit = answer.objective - sum(model.total(name, x) for name in (*TIE_BREAKS, "step_p", "step_q"))
-        objective = merit - sum(model.total(name, x) for name in self.template.rows if name.startswith("penalty_"))
+        totals = {name: total for name, total in model.totals(x).items() if name not in _GUIDES}
+        real = {name: total for name, total in totals.items() if not name.startswith("penalty_")}
+        merit, objective = (float(sum(total.sum() for total in part.values())) for part in (totals, real))
+        operating = [total for name, total in real.items() if not self.template.rows[name].once]
         feasible = max(table.max(initial=0) for table in excesses) < _EXCESS
         if self.report:
             self.report(f"objective {objective:.6g}")
@@ -144,6 +155,7 @@ class Problem:
             model.reduced_costs(_PRICED[:3], x, z, ignoring="held"),
             model.duals("balance_p", nodes, x, z),
             model.duals("current_tangent", branches, x, z),
+            sum(operating, np.zeros((1, model.steps))),
             objective,
             objective if feasible else merit,
             answer.bound,

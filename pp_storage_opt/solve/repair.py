@@ -1,6 +1,7 @@
 """From a relaxed solution to one that the AC power flow confirms, with no unit charging and discharging at once."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,34 @@ _LEAST_DAMPING, _MOST_DAMPING = 3e-3, 1e3
 _TRUSTED = 1.0  # the largest flow error of a step that is taken
 _MOST_FAILURES = 2
 _BARRED = 1e100
+
+
+def unrelaxed(problem: Problem, choice: Choice) -> Point | None:
+    """A repaired point, started from no flow at all. Where nothing is chosen, this is Newton's power flow."""
+    with suppress(SolverError):
+        return repair(problem, choice, problem.blank(choice), flat=True)
+    return None
+
+
+def repair_from(problem: Problem, choice: Choice, start: Point) -> Point | None:
+    """Try both starts. A relaxed point that invents losses is a worse one than no flow at all."""
+    rough = problem.is_rough(start)
+    with suppress(SolverError):
+        if point := repair(problem, choice, start, flat=rough):
+            return point
+    return repair(problem, choice, start, flat=not rough)
+
+
+def repaired(problem: Problem, choice: Choice, start: Point) -> Point:
+    """``repair_from``, or an error."""
+    return settled(repair_from(problem, choice, start))
+
+
+def settled(point: Point | None) -> Point:
+    """The point, which a repair should have found."""
+    if point is None:
+        raise SolverError("the repair found no solution of the AC power flow; the grid may be near voltage collapse")
+    return point
 
 
 def repair(

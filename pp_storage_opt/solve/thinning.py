@@ -59,4 +59,4 @@ def _with_only(problem: Problem, start: Point, keep: np.ndarray, worst: float) -
     if choice:
         mine = choice.singles[keep[choice.owners]]
         choice = choice.limited(mine, least[mine], np.inf)
-    return choice and repair(problem, choice, start, give_up_above=worst)
+    return repair(problem, choice, start, give_up_above=worst) if choice else None

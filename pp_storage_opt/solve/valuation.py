@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..study.study import Study
+from ..study.units import Units
 
 _BISECTIONS, _GRID = 24, 10
 
@@ -28,9 +29,7 @@ def best_profit(
     """
     u, time = study.units, study.time
     e_cap, p_cap = (cap[which, None] for cap in caps)
-    ratio = (u.e_unit / u.p_unit)[which, None]
-    shortest = np.where(np.isfinite(ratio), ratio, u.shortest_h[which, None])
-    longest = np.where(np.isfinite(ratio), ratio, np.minimum(u.longest_h[which, None], np.maximum(1e6, shortest)))
+    shortest, longest = duration_range(u, which)
     grid = np.r_[
         np.geomspace(time.duration_h.min() / 2, time.duration_h.sum(), _GRID), likely_h * 0.98, likely_h * 1.02
     ]
@@ -53,6 +52,14 @@ def best_profit(
         per_energy = np.where(margin > 0, margin / rays, 0).max(axis=1)
     profit = np.maximum(gain - costs["built"][which], 0)
     return np.where(np.isfinite(profit), profit, (margin / (1 + rays)).max(axis=1)), profit, per_energy
+
+
+def duration_range(units: Units, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shortest and longest duration that some units may have, as finite columns."""
+    ratio = (units.e_unit / units.p_unit)[which, None]
+    shortest = np.where(np.isfinite(ratio), ratio, units.shortest_h[which, None])
+    longest = np.minimum(units.longest_h[which, None], np.maximum(1e6, shortest))
+    return shortest, np.where(np.isfinite(ratio), ratio, longest)
 
 
 def slopes(

@@ -47,6 +47,11 @@ class Timeline:
         """The steps of each period."""
         return np.split(np.arange(len(self)), np.flatnonzero(self.first)[1:])
 
+    @cached_property
+    def period_hours(self) -> np.ndarray:
+        """The discounted hours that each period stands for."""
+        return np.add.reduceat(self.hours * self.worth, np.flatnonzero(self.first))
+
     def take(self, steps: np.ndarray, count: np.ndarray | float = 1.0) -> "Timeline":
         """Some whole periods, each step counting ``count`` times as much as before."""
         return Timeline(

@@ -1,0 +1,90 @@
+"""A pass over all periods with given sizes, on all cores."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import reduce
+from math import inf, nan
+from operator import add
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from ..errors import TimeLimitError
+from ..parallel import run_all
+from ..study.study import Study
+from .outcome import Dispatch, Outcome
+from .period import Cut, Operated, Sizes, operate, period_problem, value
+from .problem import Problem
+
+_HEAVY_SIZE = 45_000  # node-steps that repay starting processes
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """What a pass tells of other sizes."""
+
+    cut: Cut
+    operating: np.ndarray  # each period's objective
+    worth: np.ndarray  # period × unit × duration
+
+
+class Periods:
+    """A study's periods, cut from one compiled model."""
+
+    def __init__(self, study: Study, deadline: float, report: Callable[[str], None]) -> None:
+        self.study, self.deadline, self.report = study, deadline, report
+        self.problem = Problem(study, nan, deadline, report)
+        self.parts = [period_problem(self.problem, steps) for steps in study.time.periods]
+
+    def __len__(self) -> int:
+        return len(self.parts)
+
+    def operate(self, sizes: Sizes, known: dict[int, Operated]) -> list[Operated]:
+        """A real dispatch of every period that is not known yet."""
+        waiting = [k for k in range(len(self)) if k not in known]
+        done = {**known, **dict(zip(waiting, self._run(operate, waiting, sizes), strict=True))}
+        return [done[k] for k in range(len(self))]
+
+    def value(self, sizes: Sizes) -> Appraisal:
+        """The relaxation of every period."""
+        return appraised(self._run(value, list(range(len(self))), sizes))
+
+    def _run(self, function: Callable[..., Operated], chosen: list[int], sizes: Sizes) -> list[Operated]:
+        tasks = [(self.parts[k], sizes, self.deadline - monotonic()) for k in chosen]
+        results = []
+        for result in run_all(function, tasks, heavy=sum(self.parts[k].study.size for k in chosen) > _HEAVY_SIZE):
+            results.append(result)
+            self.report(f"period {len(results)} of {len(chosen)}")
+            if monotonic() > self.deadline:
+                raise TimeLimitError("time_limit_s passed before every period had a plan; allow more time")
+        return results
+
+    def joined(self, periods: list[Operated], count: np.ndarray) -> Outcome:
+        """The outcome of all periods, without a bound."""
+        first = periods[0].dispatch
+        arrays: dict[str, Any] = {
+            field.name: np.hstack([getattr(period.dispatch, field.name) for period in periods])
+            for field in fields(Dispatch)
+            if np.ndim(getattr(first, field.name)) == 2
+        }
+        dispatch = replace(first, count=count, **arrays)
+        objective = float(dispatch.operating.sum()) + self.investment(first.e, first.p)
+        return Outcome(dispatch, objective, -inf, all(period.feasible for period in periods))
+
+    def investment(self, e: np.ndarray, p: np.ndarray) -> float:
+        """What the sizes add to the objective."""
+        units, kind = self.study.units, self.study.options.objective
+        if kind == "capacity":
+            return float(e[units.offered].sum()) * self.study.network.base_mva
+        yearly = units.capex(e, p) * (units.capital_share + units.upkeep_share) + units.upkeep_p * p
+        return float(yearly[units.offered].sum()) if kind in ("cost", "investment") else 0.0
+
+
+def appraised(periods: list[Operated]) -> Appraisal:
+    """The periods' cuts added up, and their figures side by side."""
+    return Appraisal(
+        reduce(add, (period.cut for period in periods if period.cut)),
+        np.array([period.dispatch.operating.sum() for period in periods]),
+        np.array([period.worth for period in periods]),
+    )
