@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .entering import entering
 from .outcome import RESOLUTION
 from .physics import flow_error, limit_use
 from .reduction import solve_reduced
+from .separation import solve_apart
 from .valuation import best_profit
 
 Caps = tuple[np.ndarray, np.ndarray]  # each unit's largest energy and power
@@ -169,8 +171,9 @@ class Problem:
 
         if self.bridge.solve is not solve_program:
             return solve(model.program)
-        # With cones the equations are too few to fix the grid's state, and the program stays whole.
-        return solve_reduced(model.program, *model.square_part(*power_flow_part(self.study)), solve)
+        # With cones the equations are too few to fix the grid's state, and it stays in the program.
+        rows, columns = model.square_part(*power_flow_part(self.study))
+        return solve_reduced(model.program, rows, columns, partial(solve_apart, solve=solve))
 
     def _with_required(self, choice: Choice, held: np.ndarray) -> np.ndarray:
         """Add a member to each set that must have some and has too few in the model."""
