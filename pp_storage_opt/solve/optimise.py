@@ -25,7 +25,7 @@ from .search import Search, as_local_bound
 from .thinning import fewest_sites
 
 # Work is counted in node-steps solved, not in seconds, so that a study gives the same plan on every machine.
-_PROOF_WORK, _LOCAL_WORK = 2_000_000, 50_000
+_PROOF_WORK, _LOCAL_WORK, _BOUND_WORK, _LARGE_SIZE = 2_000_000, 50_000, 140_000, 20_000
 
 
 class _Found(NamedTuple):
@@ -53,17 +53,18 @@ def optimise(
     if root is None:
         raise contradiction()
     rigid = study.options.formulation == "ac" and not study.flexible and not root.allowed.any()
-    if rigid and (flow := unrelaxed(problem, root)):  # the only plan
+    if rigid and (flow := unrelaxed(problem, root, root.allowed)):  # the only plan
         only = Outcome(dispatch_of(problem, flow), flow.objective, flow.objective, flow.feasible)
         return replace(only, proven_infeasible=not flow.feasible, build_s=build_s)
-    relaxed = problem.relaxed_root(root, problem.first_setup())
+    continuous = unrelaxed(problem, root, problem.first_setup().held) if _is_large(problem) else None
+    relaxed = _bounding(problem, continuous) if continuous else problem.relaxed_root(root, problem.first_setup())
     if study.devices.switching.any():
         return commit(
             problem,
             relaxed,
             lambda fixed, without: optimise(fixed, offer=offer, reference=without, deadline=deadline, report=report),
         )
-    best, bound, proven, timed_out = _best_point(problem, root, relaxed)
+    best, bound, proven, timed_out = _best_point(problem, root, relaxed, continuous)
     if best.feasible and not timed_out:
         best = fewest_sites(problem, best, bound)
         bound = tightened_bound(problem, root, best, bound)
@@ -85,11 +86,29 @@ def optimise(
     )
 
 
-def _best_point(problem: Problem, root: Choice, relaxed: Point) -> _Found:
+def _is_large(problem: Problem) -> bool:
+    """Whether to find the plan by tangents alone, which solve many times faster than cones, and only then relax."""
+    study = problem.study
+    plain = study.options.formulation == "ac" and not (problem.holds_all or study.devices.switching.any())
+    return plain and study.size > _LARGE_SIZE
+
+
+def _bounding(problem: Problem, best: Point) -> Point:
+    """The relaxation, from the units and limits that matter to a plan, for as long as it may close the gap."""
+    setup = replace(best.setup, held=best.built | ~problem.study.units.offered)
+    cutoff = best.merit - 0.9 * problem.tolerance(best.merit)
+    with suppress(SolverError):  # the plan stands without it
+        if point := problem.relax(best.choice, setup, cutoff, most_solves=_BOUND_WORK / problem.study.size):
+            return point
+    return replace(best, bound=-inf)
+
+
+def _best_point(problem: Problem, root: Choice, relaxed: Point, continuous: Point | None) -> _Found:
     """Repair the relaxation; with whole numbers, search where it is faithful, and else among repaired points."""
     bound, whole = relaxed.bound, (root.least[root.singles] < root.most[root.singles]).any()
     exact = problem.study.options.formulation != "ac" or flow_error(problem.study, relaxed.values) < NEARLY_EXACT
-    continuous = None if whole and exact and relaxed.feasible else repaired(problem, root, relaxed)
+    if continuous is None and not (whole and exact and relaxed.feasible):
+        continuous = repaired(problem, root, relaxed)
     if continuous and not (continuous.feasible and whole):
         return _Found(continuous, bound, not continuous.feasible and proves_infeasible(problem, continuous), False)
     if continuous and problem.is_rough(relaxed):

@@ -84,7 +84,7 @@ def operate(problem: Problem, sizes: Sizes, seconds: float) -> Operated:
     study, ac = problem.study, problem.study.options.formulation == "ac"
     aimless = study.options.objective in ("investment", "capacity")
     rigid = ac and sizes.hours is None and not study.flexible
-    if (aimless or rigid) and (point := unrelaxed(problem, choice)):
+    if (aimless or rigid) and (point := unrelaxed(problem, choice, choice.allowed)):
         return Operated(dispatch_of(problem, point), point.feasible, point.excess)
     point = relaxed = _relaxed(problem, choice)
     if aimless or burning(relaxed).any() or (ac and flow_error(study, relaxed.values) > EXACT):

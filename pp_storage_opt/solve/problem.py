@@ -105,10 +105,10 @@ class Problem:
         held = ~units.offered | (units.offered.sum() <= _FEW)
         return Setup(held, np.zeros((len(net.reference), 1), dtype=bool), np.zeros((len(net.start), 1), dtype=bool))
 
-    def blank(self, choice: Choice) -> Point:
-        """No solution, but a start for a repair that holds all units allowed."""
-        size, nothing = choice.allowed.astype(float), np.zeros((len(choice.allowed), len(self.study.time)))
-        setup, zero = replace(self.first_setup(), held=choice.allowed), np.zeros((1, 1))
+    def blank(self, choice: Choice, held: np.ndarray) -> Point:
+        """No solution, but a start for a repair that holds these units."""
+        size, nothing = held.astype(float), np.zeros((len(held), len(self.study.time)))
+        setup, zero = replace(self.first_setup(), held=held), np.zeros((1, 1))
         values, price = {"e": size, "p": size, "charge": nothing}, np.zeros(setup.watched_node.shape)
         return Point(choice, setup, values, {}, {}, price, zero, zero, np.inf, np.inf, -np.inf, np.inf, False)
 
@@ -257,10 +257,14 @@ class Problem:
         study = self.study
         return study.options.formulation == "ac" and flow_error(study, point.values, angles=False) > NEARLY_EXACT
 
-    def relax(self, choice: Choice, setup: Setup, cutoff: float = np.inf, enough: float = 0.0) -> Point | None:
+    def relax(
+        self, choice: Choice, setup: Setup, cutoff: float = np.inf, enough: float = 0.0, most_solves: float = np.inf
+    ) -> Point | None:
         """Solve the convex relaxation. Its ``bound`` holds for all units allowed; within ``enough`` will do."""
         bound, excess, merit = -np.inf, np.inf, np.inf
         while (point := self.solve(choice, setup, {})) is not None:
+            if (most_solves := most_solves - 1) <= 0:
+                return replace(point, bound=max(bound, point.bound - self.valued(point, point.costs)[1]))
             # The limits that invented flows break say little of the real ones, and a bound holds without them.
             rough = self.is_rough(point)
             if not rough and (watching := self.unwatched(point)):

@@ -20,10 +20,10 @@ _MOST_FAILURES = 2
 _BARRED = 1e100
 
 
-def unrelaxed(problem: Problem, choice: Choice) -> Point | None:
+def unrelaxed(problem: Problem, choice: Choice, held: np.ndarray) -> Point | None:
     """A repaired point, started from no flow at all. Where nothing is chosen, this is Newton's power flow."""
     with suppress(SolverError):
-        return repair(problem, choice, problem.blank(choice), flat=True)
+        return repair(problem, choice, problem.blank(choice, held), flat=True)
     return None
 
 

@@ -126,12 +126,12 @@ def _check_size(buses: int, time: Timeline) -> None:
 
 
 def base_mva(inputs: Inputs, drawn: dict[str, np.ndarray]) -> float:
-    """The net's own size: the peak of what it draws, or of what it feeds in."""
+    """The net's own size: the peak of what it draws, or of what it feeds in, per ext_grid."""
     peaks = [
         (abs(values) * inputs.series(element, "in_service")).sum(axis=0).max()
         for element, values in (*drawn.items(), ("gen", np.nan_to_num(inputs.scaled("gen", "p_mw"))))
     ]
-    return float(max(peaks)) or 1.0
+    return float(max(peaks) / max(inputs.series("ext_grid", "in_service").sum(axis=0).max(), 1)) or 1.0
 
 
 def _loss_cost(inputs: Inputs, options: Options) -> np.ndarray:
