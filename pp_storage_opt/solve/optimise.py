@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InfeasibleError, TimeLimitError
+from ..errors import InfeasibleError, SolverError, TimeLimitError
 from ..model.hook import WithoutCandidates
 from ..model.storage import needs_binary, size_caps
 from ..study.study import Study

@@ -237,7 +237,8 @@ class Problem:
     def entered(self, point: Point, setup: Setup, worth: np.ndarray) -> Setup:
         """The setup with some of the paying units."""
         held = setup.held.copy()
-        held[entering(self.study, worth, point.built)] = True
+        full = (point.values["e"] > 0.999 * self.caps[0]) | (point.values["p"] > 0.999 * self.caps[1])
+        held[entering(self.study, worth, point.built, full)] = True
         return replace(setup, held=held)
 
     def stricter(self, point: Point, excess_before: float) -> Setup | None:

@@ -26,10 +26,11 @@ def solve_reduced(
     if not len(rows) or len(rows) != len(columns):
         return solve(program)
     A, width = program.A.tocsr(), len(program.q)
+    rows, columns, of_row, of_column = _quiet_parts(A, rows, columns)
     other_rows, chosen = _others(rows, len(program.b)), _others(columns, width)
     B, N = A[rows][:, columns].tocsc(), A[rows][:, chosen]
     places = np.flatnonzero(np.diff(N.indptr))
-    if (found := _response(B, places)) is None:
+    if not len(rows) or (found := _response(B, places, of_row[places], of_column)) is None:
         return solve(program)
     factors, Z = found
     # x = start + T @ (s, u)
@@ -64,16 +65,25 @@ def _others(taken: np.ndarray, count: int) -> np.ndarray:
     return np.flatnonzero(left)
 
 
-def _response(B: sparse.csc_matrix, places: np.ndarray) -> tuple[SuperLU, sparse.csr_matrix] | None:
-    """The factors of ``B``, and the columns of its inverse at some places. None if they are too many, or none exist."""
-    size = B.shape[0]
+def _quiet_parts(A: sparse.csr_matrix, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The rows and columns of the connected parts with few places, and the part of each."""
+    equations = A[rows]
+    B, size = equations[:, columns], len(rows)
     graph = sparse.csr_matrix((B.data, B.indices + size, np.r_[B.indptr, np.full(size, B.nnz)]), (2 * size, 2 * size))
-    count, label = csgraph.connected_components(graph, directed=False)
-    of_column, of_place = label[:size], label[size + places]
+    count, part = csgraph.connected_components(graph, directed=False)
+    of_row, of_column = part[:size], part[size:]
+    places, unknowns = np.bincount(of_row, np.diff(equations.indptr) > np.diff(B.indptr), count), np.bincount(part) / 2
+    quiet = (places**2 <= np.maximum(_FEW_PLACES**2, unknowns / 3)) & (np.bincount(of_row, minlength=count) == unknowns)
+    return rows[quiet[of_row]], columns[quiet[of_column]], of_row[quiet[of_row]], of_column[quiet[of_column]]
+
+
+def _response(
+    B: sparse.csc_matrix, places: np.ndarray, of_place: np.ndarray, of_column: np.ndarray
+) -> tuple[SuperLU, sparse.csr_matrix] | None:
+    """The factors of ``B``, and the columns of its inverse at some places. None if it is singular."""
+    size, count = B.shape[0], of_column.max() + 1
     # Places in separate parts share a right-hand side: slot[part, k] is the part's k-th place.
     order, per_part = np.argsort(of_place, kind="stable"), np.bincount(of_place, minlength=count)
-    if (per_part**2 > np.maximum(_FEW_PLACES**2, np.bincount(of_column, minlength=count))).any():
-        return None
     k = np.arange(len(places)) - (per_part.cumsum() - per_part)[of_place[order]]
     slot, sides = np.full((count, per_part.max()), -1), np.zeros((size, per_part.max()), order="F")
     slot[of_place[order], k], sides[places[order], k] = order, 1.0

@@ -22,7 +22,7 @@ def fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
     keeps_one = study.options.objective != "cost" and size[order].sum() > 1e-2
     dropped, too_many, thinned = 0, len(order) + 1 - keeps_one, best
     with suppress(SolverError):
-        while too_many - dropped > 1:
+        while too_many - dropped > max(1, (len(order) - dropped) // 10):
             # Few sites solve much faster than many, so the first guess keeps few.
             count = max((dropped + too_many) // 2, len(order) - 8 if too_many >= len(order) else 0, dropped + 1)
             keep = best.built | ~units.offered
