@@ -9,7 +9,21 @@ from ..errors import SolverError
 from .choice import Choice
 from .problem import Point, Problem
 
+_BOUND_WORK = 60_000  # node-steps that a large study's relaxation may solve
 _PROOF_MARGIN = 1e-4  # of the objective's size; the least penalty that counts as a violation
+
+
+def relaxed_near(problem: Problem, best: Point) -> Point:
+    """The relaxation, from the units and limits that matter to a plan, for as long as it may close the gap."""
+    cutoff = best.merit - 0.9 * problem.tolerance(best.merit)
+    with suppress(SolverError):  # the plan stands without it
+        if point := problem.relax(best.choice, best.setup, cutoff, most_solves=_most_solves(problem)):
+            return point
+    return replace(best, bound=-np.inf)
+
+
+def _most_solves(problem: Problem) -> float:
+    return _BOUND_WORK / problem.study.size if problem.large else np.inf
 
 
 def tightened_bound(problem: Problem, root: Choice, best: Point, bound: float) -> float:
@@ -29,7 +43,8 @@ def tightened_bound(problem: Problem, root: Choice, best: Point, bound: float) -
         caps = e_cap, np.where(root.allowed, p_cap, 0)
         tight = Problem(study, problem.reference, problem.deadline, problem.report, caps)
         # The gap stays wide here, so the last per cent of the bound is not worth more solves.
-        if point := tight.relax(root, replace(best.setup, severity=0), enough=0.1 * (best.objective - bound)):
+        setup, enough = replace(best.setup, severity=0), 0.1 * (best.objective - bound)
+        if point := tight.relax(root, setup, enough=enough, most_solves=_most_solves(problem)):
             return max(bound, point.bound)
     return bound
 
@@ -45,6 +60,6 @@ def proves_infeasible(problem: Problem, least_broken: Point) -> bool:
         tight = Problem(free, np.nan, problem.deadline, problem.report, caps)
         tight.template.series["investment_weight"] = tight.template.series["extra_weight"] = np.zeros((1, 1))
         margin = _PROOF_MARGIN * tight.size
-        point = tight.relax(choice, replace(least_broken.setup, severity=0), cutoff=margin, enough=margin)
+        point = tight.relax(choice, replace(least_broken.setup, severity=0), margin, margin, _most_solves(problem))
         return point is None or point.bound > margin
     return False

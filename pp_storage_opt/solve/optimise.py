@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InfeasibleError, SolverError, TimeLimitError
+from ..errors import InfeasibleError, TimeLimitError
 from ..model.hook import WithoutCandidates
 from ..model.storage import needs_binary, size_caps
 from ..study.study import Study
 from ..study.units import LARGEST_POWER
-from .bounds import proves_infeasible, tightened_bound
+from .bounds import proves_infeasible, relaxed_near, tightened_bound
 from .choice import Choice
 from .commit import commit
 from .outcome import Dispatch, Outcome
@@ -25,7 +25,7 @@ from .search import Search, as_local_bound
 from .thinning import fewest_sites
 
 # Work is counted in node-steps solved, not in seconds, so that a study gives the same plan on every machine.
-_PROOF_WORK, _LOCAL_WORK, _BOUND_WORK, _LARGE_SIZE = 2_000_000, 50_000, 140_000, 20_000
+_PROOF_WORK, _LOCAL_WORK = 2_000_000, 50_000
 
 
 class _Found(NamedTuple):
@@ -56,8 +56,11 @@ def optimise(
     if rigid and (flow := unrelaxed(problem, root, root.allowed)):  # the only plan
         only = Outcome(dispatch_of(problem, flow), flow.objective, flow.objective, flow.feasible)
         return replace(only, proven_infeasible=not flow.feasible, build_s=build_s)
-    continuous = unrelaxed(problem, root, problem.first_setup().held) if _is_large(problem) else None
-    relaxed = _bounding(problem, continuous) if continuous else problem.relaxed_root(root, problem.first_setup())
+    # Tangents solve many times faster than cones, so a large study is planned first, and relaxed for its bound.
+    continuous = None
+    if problem.large and not study.devices.switching.any():
+        continuous = unrelaxed(problem, root, problem.first_setup().held)
+    relaxed = relaxed_near(problem, continuous) if continuous else problem.relaxed_root(root, problem.first_setup())
     if study.devices.switching.any():
         return commit(
             problem,
@@ -67,7 +70,8 @@ def optimise(
     best, bound, proven, timed_out = _best_point(problem, root, relaxed, continuous)
     if best.feasible and not timed_out:
         best = fewest_sites(problem, best, bound)
-        bound = tightened_bound(problem, root, best, bound)
+        if not problem.large or problem.is_rough(relaxed):
+            bound = tightened_bound(problem, root, best, bound)
     e_cap, p_cap = size_caps(study)
     endless = np.isinf(e_cap) & np.isinf(p_cap) & needs_binary(study) & (best.values["p"] > 0.999 * LARGEST_POWER)
     if best.feasible and endless.any():
@@ -84,23 +88,6 @@ def optimise(
         timed_out,
         build_s,
     )
-
-
-def _is_large(problem: Problem) -> bool:
-    """Whether to find the plan by tangents alone, which solve many times faster than cones, and only then relax."""
-    study = problem.study
-    plain = study.options.formulation == "ac" and not (problem.holds_all or study.devices.switching.any())
-    return plain and study.size > _LARGE_SIZE
-
-
-def _bounding(problem: Problem, best: Point) -> Point:
-    """The relaxation, from the units and limits that matter to a plan, for as long as it may close the gap."""
-    setup = replace(best.setup, held=best.built | ~problem.study.units.offered)
-    cutoff = best.merit - 0.9 * problem.tolerance(best.merit)
-    with suppress(SolverError):  # the plan stands without it
-        if point := problem.relax(best.choice, setup, cutoff, most_solves=_BOUND_WORK / problem.study.size):
-            return point
-    return replace(best, bound=-inf)
 
 
 def _best_point(problem: Problem, root: Choice, relaxed: Point, continuous: Point | None) -> _Found:

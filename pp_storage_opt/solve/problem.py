@@ -31,6 +31,7 @@ _EXCESS = 2e-6
 _PENALTIES = (10.0, 1e3, 1e5)  # per unit of excess, in multiples of the objective's size
 _PRICED = ("charge", "discharge", "unit_q", "e", "p", "count", "built")
 _GUIDES = (*TIE_BREAKS, "step_p", "step_q")  # costs that only steer the solve
+_LARGE_SIZE = 20_000  # node-steps
 _FEW = 6  # candidates that are cheaper to hold than to value
 
 
@@ -91,6 +92,7 @@ class Problem:
         self.bridge = bridge(study.options.solver)
         # Outside units are valued by multipliers, and by their own constraints alone.
         self.holds_all = study.options.extra is not None or not self.bridge.has_multipliers
+        self.large = study.size > _LARGE_SIZE and study.options.formulation == "ac" and not self.holds_all
         self.size = typical_size(study)
         self.step_size = self.size / len(study.time)
 

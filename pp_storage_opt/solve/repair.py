@@ -17,6 +17,7 @@ _MOST_SOLVES = 80
 _LEAST_DAMPING, _MOST_DAMPING = 3e-3, 1e3
 _TRUSTED = 1.0  # the largest flow error of a step that is taken
 _MOST_FAILURES = 2
+_CROWDED = 4000  # units × steps above which more units enter only while the last ones gained much
 _BARRED = 1e100
 
 
@@ -99,7 +100,8 @@ def repair(
         changed = bool(watching) or burns.any()
         direction = _fixed(problem, point, direction, burns, everywhere=round_ > 8)
         if not watching and (error < 1e-2 or not point.feasible) and round_ < _MOST_SOLVES / 2:
-            gained = point.merit < merit_at_entry - 0.1 * tolerance
+            crowded = problem.large and setup.held.sum() * len(study.time) > _CROWDED
+            gained = point.merit < merit_at_entry - tolerance * (20 if crowded else 0.1)
             if gained and (worth := _worth_entering(problem, point, tried, tolerance)).any():
                 merit_at_entry = point.merit
                 # Units that stayed empty leave, and do not return, so that the model stays small and the loop ends.
