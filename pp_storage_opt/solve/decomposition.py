@@ -17,7 +17,7 @@ from .optimise import optimise
 from .outcome import Dispatch, Outcome
 from .passes import Appraisal, Periods, appraised
 from .period import Cut, Operated, Sizes, sizes_to_value
-from .problem import DUST, Problem
+from .problem import Problem
 from .sampling import Sample, calibrated, clustered, typical
 
 _SAMPLE_SIZE = 10_000  # node-steps
@@ -148,8 +148,7 @@ class Decomposition:
         point = problem.relaxed_root(self._root(problem), replace(setup, held=setup.held | (plan.e + plan.p > 0)))
         if problem.is_rough(point):
             return None
-        kept = np.maximum(point.values["e"], point.values["p"]) > DUST
-        return sizes_to_value(self.study, point.values["e"] * kept, point.values["p"] * kept)
+        return sizes_to_value(self.study, point.values["e"] * point.built, point.values["p"] * point.built)
 
     def _proven(self, best: Outcome, appraisal: Appraisal) -> Outcome:
         """With the bound that this cut and the earlier ones give."""

@@ -49,7 +49,9 @@ def _dependence(study: Study, values: Values) -> dict[str, tuple[np.ndarray, np.
 def flow_error(study: Study, values: Values, angles: bool = True) -> float:
     """The power and angle that the solution has wrong, summed over the grid, at its worst step."""
     net, (power, w) = study.network, _point(study, values)
-    error = (abs(net.z)[:, None] * abs(values["l"] - abs(power) ** 2 / w)).sum(axis=0)
+    # Far down a large net, a little power is much voltage.
+    weight = abs(net.z) * np.maximum(1, net.distance[net.end])
+    error = weight @ abs(values["l"] - abs(power) ** 2 / w)
     across = values["theta"][net.start] - values["theta"][net.end] - net.forest.shift_rad[:, None]
     turned = abs(across - np.angle(w - net.z.conj()[:, None] * power)) * net.branch_present
     # An angle error drives a current around the loop, which grows as the impedance shrinks.

@@ -27,6 +27,7 @@ Caps = tuple[np.ndarray, np.ndarray]  # each unit's largest energy and power
 
 NEARLY_EXACT = 1e-3  # flow error below which a relaxed point describes a real flow
 DUST = 1e-5  # sizes below this share of the net's power are rounding error
+_DUST_VOLTAGE = 1e-6  # unless they move the voltage by this, as they can far down a large net
 _EXCESS = 2e-6
 _PENALTIES = (10.0, 1e3, 1e5)  # per unit of excess, in multiples of the objective's size
 _PRICED = ("charge", "discharge", "unit_q", "e", "p", "count", "built")
@@ -62,11 +63,7 @@ class Point:
     bound: float
     excess: float  # summed over all limits
     feasible: bool
-
-    @property
-    def built(self) -> np.ndarray:
-        """The units of more than rounding-error size."""
-        return np.maximum(self.values["e"], self.values["p"]) > DUST
+    built: np.ndarray  # the units of more than rounding-error size
 
     @property
     def sizeable(self) -> np.ndarray:
@@ -93,6 +90,7 @@ class Problem:
         # Outside units are valued by multipliers, and by their own constraints alone.
         self.holds_all = study.options.extra is not None or not self.bridge.has_multipliers
         self.large = study.size > _LARGE_SIZE and study.options.formulation == "ac" and not self.holds_all
+        self.distance = study.network.distance[study.units.node].max(axis=1, initial=0)
         self.size = typical_size(study)
         self.step_size = self.size / len(study.time)
 
@@ -109,10 +107,9 @@ class Problem:
 
     def blank(self, choice: Choice, held: np.ndarray) -> Point:
         """No solution, but a start for a repair that holds these units."""
-        size, nothing = held.astype(float), np.zeros((len(held), len(self.study.time)))
         setup, zero = replace(self.first_setup(), held=held), np.zeros((1, 1))
-        values, price = {"e": size, "p": size, "charge": nothing}, np.zeros(setup.watched_node.shape)
-        return Point(choice, setup, values, {}, {}, price, zero, zero, np.inf, np.inf, -np.inf, np.inf, False)
+        values, price = {"charge": np.zeros((len(held), len(self.study.time)))}, np.zeros(setup.watched_node.shape)
+        return Point(choice, setup, values, {}, {}, price, zero, zero, np.inf, np.inf, -np.inf, np.inf, False, held)
 
     def expand(self, choice: Choice, setup: Setup, changes: Mapping[str, np.ndarray]) -> Expansion:
         """The model of one solve."""
@@ -165,6 +162,7 @@ class Problem:
             answer.bound,
             sum(table.sum() for table in excesses),
             feasible,
+            (np.maximum(values["e"], values["p"]) > DUST) | (values["p"] * self.distance > _DUST_VOLTAGE),
         )
 
     def _answer(self, model: Expansion, scale: float) -> Answer:

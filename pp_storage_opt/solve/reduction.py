@@ -33,6 +33,10 @@ def solve_reduced(
     if not len(rows) or (found := _response(B, places, of_row[places], of_column)) is None:
         return solve(program)
     factors, Z = found
+    # Each u is measured by its largest effect, so that the solver's residuals stay small in weak parts of the grid.
+    effect = np.ones(len(places))
+    np.maximum.at(effect, Z.indices, abs(Z.data))
+    Z, N = Z @ sparse.diags(1 / effect), sparse.diags(effect) @ N[places]
     # x = start + T @ (s, u)
     start = np.zeros(width)
     start[columns] = factors.solve(program.b[rows])
@@ -46,14 +50,15 @@ def solve_reduced(
         P=sparse.triu(2 * (squares.T @ squares), format="csc"),
         q=T.T @ slope(start),
         constant=program.constant + float(start @ (program.q + slope(start))) / 2,
-        A=sparse.vstack([sparse.hstack([N[places], -sparse.identity(len(places))]), others @ T], format="csc"),
+        A=sparse.vstack([sparse.hstack([N, -sparse.identity(len(places))]), others @ T], format="csc"),
         b=np.r_[np.zeros(len(places)), program.b[other_rows] - others @ start],
         equalities=len(places) + program.equalities - len(rows),
         inequalities=program.inequalities,
         cones=program.cones,
         squares=squares,
     ))
-    x, z = T @ answer.x + start * (answer.status == "solved"), np.zeros(len(program.b))
+    s = answer.x[: len(chosen)]
+    x, z = T @ np.r_[s, N @ s] + start * (answer.status == "solved"), np.zeros(len(program.b))
     z[other_rows] = answer.z[len(places):]
     z[rows] = factors.solve(-(slope(x) + A.T @ z)[columns], "T")
     return replace(answer, x=x, z=z)

@@ -70,6 +70,11 @@ class Network:
         return self.node_present[self.start]
 
     @property
+    def distance(self) -> np.ndarray:
+        """Each node's impedance from its reference node: about the voltage that a unit of power moves there."""
+        return self.forest.distance * self.base_mva
+
+    @property
     def voltage_dependent(self) -> np.ndarray:
         """The nodes whose demand changes with the voltage."""
         return np.flatnonzero((self.current_share != 0) | (self.impedance_share != 0))

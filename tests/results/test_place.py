@@ -12,7 +12,7 @@ import pytest
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 import pp_storage_opt as pso
-from pp_storage_opt.solve import decomposition
+from pp_storage_opt.solve import method
 
 place_module = import_module("pp_storage_opt.place")
 
@@ -155,23 +155,23 @@ def test_ctrl_c_leaves_the_net(net, monkeypatch, stage):
 
 
 def test_unconfirmed_ac_plan_is_an_error(net, monkeypatch):
-    def wrong(*args, solve=decomposition.optimise, **kwargs):
+    def wrong(*args, solve=method.optimise, **kwargs):
         outcome = solve(*args, **kwargs)
         return replace(outcome, dispatch=replace(outcome.dispatch, vm=outcome.dispatch.vm + 1e-3))
 
     before = copy.deepcopy(net)
-    monkeypatch.setattr(decomposition, "optimise", wrong)
+    monkeypatch.setattr(method, "optimise", wrong)
     with pytest.raises(pso.SolverError, match="NOT EXACT"):
         pso.place(net)
     assert_same(net, before)
 
 
 def test_time_limit_without_a_plan_gives_the_base(monkeypatch):
-    def late(study, offer=True, solve=decomposition.optimise, **kwargs):
+    def late(study, offer=True, solve=method.optimise, **kwargs):
         if offer:
             raise pso.TimeLimitError
         return solve(study, offer=False)
 
-    monkeypatch.setattr(decomposition, "optimise", late)
+    monkeypatch.setattr(method, "optimise", late)
     plan = pso.place(feeder(), time_limit_s=60)
     assert (plan.status, plan.bound, plan.saving_eur, len(plan.sites)) == ("time_limit", -np.inf, 0, 0)
