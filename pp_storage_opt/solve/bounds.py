@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import SolverError
 from .choice import Choice
+from .physics import tangents
 from .problem import Point, Problem
 
 _BOUND_WORK = 60_000  # node-steps that a large study's relaxation may solve
@@ -17,9 +18,27 @@ def relaxed_near(problem: Problem, best: Point) -> Point:
     """The relaxation, from the units and limits that matter to a plan, for as long as it may close the gap."""
     cutoff = best.merit - 0.9 * problem.tolerance(best.merit)
     with suppress(SolverError):  # the plan stands without it
-        if point := problem.relax(best.choice, best.setup, cutoff, most_solves=_most_solves(problem)):
+        point = by_tangents(problem, best)
+        if point := point or problem.relax(best.choice, best.setup, cutoff, most_solves=_most_solves(problem)):
             return point
     return replace(best, bound=-np.inf)
+
+
+def by_tangents(problem: Problem, best: Point) -> Point | None:
+    """A relaxation without cones, for a radial grid in which every loss costs something. Else None.
+
+    A real flow has ``l = tangent + |d|² / w``, where ``d`` is the step from the point. So with multipliers
+    ``μ ≥ c · w_max`` on the tangents, the linear flow with the cost ``c |d|²`` costs no more than any real one.
+    """
+    study, net, yes = problem.study, problem.study.network, np.ones((1, 1), dtype=bool)
+    if net.forest.in_loop.any() or len(net.voltage_dependent) or ((best.curvature <= 0) & net.branch_present).any():
+        return None
+    least, w_max = best.curvature / 2, (np.minimum(net.vm_max, 2)[net.start] / net.ratio[:, None]) ** 2
+    changes = {**tangents(study, best.values), "tangent": yes, "relaxed": ~yes, "curvature": least / w_max}
+    point = problem.solve(best.choice, best.setup, changes)
+    if point is None or (point.curvature < least).any():
+        return None
+    return replace(point, bound=point.bound - problem.valued(point, point.costs)[1])
 
 
 def _most_solves(problem: Problem) -> float:

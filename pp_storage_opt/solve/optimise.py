@@ -98,18 +98,18 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point, continuous: Poin
         continuous = repaired(problem, root, relaxed)
     if continuous and not (continuous.feasible and whole):
         return _Found(continuous, bound, not continuous.feasible and proves_infeasible(problem, continuous), False)
-    if continuous and problem.is_rough(relaxed):
+    if continuous and problem.is_rough(relaxed) and not problem.large:
         relaxed = problem.relax(root, continuous.setup) or relaxed
         bound = max(bound, relaxed.bound)
     nearby = Search(problem, lambda choice, start, _: as_local_bound(repair_from(problem, choice, start)), root)
-    if continuous is None or continuous.merit - bound < 3 * problem.tolerance(continuous.merit):
+    if continuous is None or (continuous.merit - bound < 3 * problem.tolerance(continuous.merit) and not problem.large):
         bound, found = _convex_search(problem, root, relaxed, nearby)
         if found:
             return found
     trials = max(4, _LOCAL_WORK // max(problem.study.size, 500))
     with suppress(TimeLimitError):
         start = continuous or repaired(problem, root, relaxed)
-        nearby.branch(replace(start, bound=start.merit), max(2, trials // 8))
+        nearby.branch(replace(start, bound=start.merit), max(4, trials // 8))
         nearby.swap(trials)
     timed_out = monotonic() > problem.deadline
     if nearby.best is None and timed_out:
