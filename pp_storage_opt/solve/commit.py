@@ -54,7 +54,9 @@ def commit(problem: Problem, relaxed: Point, optimise: Callable[[Study, float], 
         if best.feasible:
             break
     assert best is not None
-    if best.feasible and not small:
+    # The study without storage is only there to compare with, and needs no bound.
+    comparison = study.units.offered.any() and not relaxed.choice.allowed[study.units.offered].any()
+    if best.feasible and not small and not comparison:
         wanted = best.objective - problem.tolerance(best.objective)
         bound = max(bound, bound_in_windows(problem, relaxed, wanted))
         best = replace(best, timed_out=best.timed_out or monotonic() > problem.deadline)
