@@ -85,6 +85,16 @@ def test_windows_bracket_the_optimum_more_tightly_than_the_relaxation(monkeypatc
         assert all(length >= (3 if state else 2) for state, length in runs[1:-1])
 
 
+def test_a_failed_search_in_windows_falls_back_on_whole_periods(monkeypatch):
+    def fail(*_):
+        raise pso.SolverError("no luck")
+
+    monkeypatch.setattr("pp_storage_opt.solve.commit._WHOLE_WORK", 0)
+    monkeypatch.setattr("pp_storage_opt.solve.commit.choose_in_windows", fail)
+    plan = pso.place(diesel(feeder(candidates=[9], period=np.repeat([0, 1], 3))), formulation="dc")
+    assert plan.schedule["gen", "in_service"][0].tolist() == (PRICE > 100).tolist()
+
+
 def test_a_ramping_unit_starts_and_stops_at_its_least_output():
     net = diesel(feeder(np.array([-500, 200, 200, 200, 200, -500.0])), max_ramp_mw_per_h=0.25)
     plan = pso.place(net, formulation="dc")
