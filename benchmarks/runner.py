@@ -9,11 +9,13 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 
 
-def run(module: str, names: Collection[str], header: list[str], measure: Callable[[str, float], list[str]]) -> None:
+def run(
+    module: str, names: Collection[str], header: list[str], measure: Callable[[str, float], list[str]], limit: int = 120
+) -> None:
     """Print a row of ``measure(name, time_limit_s)`` per name. The exit code is 1 if any failed."""
     parser = argparse.ArgumentParser(prog=f"python -m {module}", epilog=f"names: {', '.join(names)}")
     parser.add_argument("names", nargs="*", help="default: all")
-    parser.add_argument("--time-limit", type=float, default=120, help="seconds for each place (default: 120)")
+    parser.add_argument("--time-limit", type=float, default=limit, help=f"seconds for each run (default: {limit})")
     parser.add_argument("--in-process", action="store_true", help="measure here, and show any traceback")
     args = parser.parse_args()
     if unknown := set(args.names) - set(names):
@@ -30,7 +32,7 @@ def run(module: str, names: Collection[str], header: list[str], measure: Callabl
 
 def _in_fresh_process(module: str, name: str, time_limit_s: float) -> bool:
     command = [sys.executable, "-m", module, name, "--in-process", f"--time-limit={time_limit_s}"]
-    patience_s = 2 * time_limit_s + 60  # loading and the power flows come on top of the limit
+    patience_s = 3 * time_limit_s + 60  # loading and the power flows come on top of the limit
     try:
         done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=patience_s)
     except subprocess.TimeoutExpired:
