@@ -106,11 +106,14 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point, continuous: Poin
         bound, found = _convex_search(problem, root, relaxed, nearby)
         if found:
             return found
-    trials = max(4, _LOCAL_WORK // max(problem.study.size, 500))
+    trials = max(12 if problem.large else 8, _LOCAL_WORK // max(problem.study.size, 500))
     with suppress(TimeLimitError):
         start = continuous or repaired(problem, root, relaxed)
-        nearby.branch(replace(start, bound=start.merit), max(4, trials // 8))
-        nearby.swap(trials)
+        if problem.large:  # a node of the search costs as much as many swaps
+            nearby.round(start)
+        if not (problem.large and nearby.best and nearby.best.feasible):
+            nearby.branch(replace(start, bound=start.merit), max(2, trials // 8))
+        nearby.swap(trials, patience=trials // 3 if problem.large else trials)
     timed_out = monotonic() > problem.deadline
     if nearby.best is None and timed_out:
         raise TimeLimitError("time_limit_s passed before there was a plan; allow more time")

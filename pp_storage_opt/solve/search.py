@@ -1,12 +1,12 @@
 """The search for whole numbers: rounding, best-first branching on sums over feeders, and swaps."""
 
 import heapq
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, islice
 
+import loky
 import numpy as np
 
 from ..errors import TimeLimitError
@@ -15,7 +15,7 @@ from .problem import Point, Problem
 
 # Solves a choice, starting from a point; it may stop once its bound passes the cutoff.
 Oracle = Callable[[Choice, Point, float], Point | None]
-_WHOLE = 1e-4
+_WHOLE, _SWAPS_AT_ONCE = 1e-4, 4
 
 
 @dataclass
@@ -48,7 +48,7 @@ class Search:
     def solve_all(self, tasks: list[tuple[Choice, Point]]) -> list[Point | None]:
         """Solve choices side by side. The results do not depend on the number of cores."""
         cutoff = self.cutoff
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
+        with ThreadPoolExecutor(loky.cpu_count()) as pool:
             return list(pool.map(lambda task: self.oracle(task[0], task[1], cutoff), tasks))
 
     def fixed(self, numbers: np.ndarray) -> Choice | None:
@@ -68,15 +68,9 @@ class Search:
                     break
                 taken = [heapq.heappop(heap)]
                 bound, _, point = taken[0]
-                shares = _shares(self.problem, point)
-                children = _children(point.choice, shares)
-                rounded = (
-                    self.fixed(_rounded(self.problem, point, shares))
-                    if round_ % 3 == 0 or children is None or not self.best
-                    else None
-                )
-                if rounded:
-                    self.offer(self.oracle(rounded, point, self.cutoff))
+                children = _children(point.choice, _shares(self.problem, point))
+                if round_ % 3 == 0 or children is None or not self.best:
+                    self.round(point)
                 if children is None or bound >= self.cutoff:
                     closed = min(closed, bound)
                 else:
@@ -95,28 +89,48 @@ class Search:
             ]
         )
 
-    def swap(self, most_trials: int) -> None:
-        """Move each site to the nearest other candidates in turn, while that helps."""
-        forest, node = self.problem.study.network.forest, self.problem.study.units.node.max(axis=1)
-        owners, variable = self.root.owners, self.root.counts.variable[self.root.singles]
+    def round(self, point: Point) -> None:
+        """Try whole numbers close to a point's."""
+        if rounded := self.fixed(_rounded(self.problem, point, _shares(self.problem, point))):
+            self.offer(self.oracle(rounded, point, self.cutoff))
 
+    def swap(self, most_trials: int, patience: int) -> None:
+        """Move sites to other candidates, the likeliest first, until ``patience`` trials in a row have not helped."""
+        failed = 0
         try:
-            while most_trials > 0 and (best := self.best):
-                numbers = best.choice.least[self.root.singles]
-                sites, empty = np.unique(owners[numbers > 0]), np.setdiff1d(owners, owners[numbers > 0])
-                tasks: list[tuple[Choice, Point]] = []
-                for pair in np.argsort(forest.apart(node[sites], node[empty]), axis=None, kind="stable"):
-                    site, other = sites[pair // len(empty)], empty[pair % len(empty)]
-                    moved = np.where(owners == site, 0, numbers)
-                    for slot in np.flatnonzero(owners == other):
-                        moved[slot] = max(numbers[(owners == site) & (variable == variable[slot])], default=1)
-                    if len(tasks) < most_trials and (choice := self.fixed(moved)):
-                        tasks.append((choice, best))
-                most_trials -= len(tasks)
-                if not sum(self.offer(point) for point in self.solve_all(tasks)):
+            while most_trials > 0 and failed < patience and (best := self.best):
+                choices = list(islice(filter(None, map(self.fixed, _moves(self.problem, best))), _SWAPS_AT_ONCE))
+                if not choices:
                     return
+                tolerance = 0.1 * self.problem.tolerance(best.merit)
+                for point in self.solve_all([(choice, best) for choice in choices]):
+                    self.offer(point)
+                most_trials -= len(choices)
+                failed = 0 if self.best.merit < best.merit - tolerance else failed + len(choices)
         except TimeLimitError:
             self.timed_out = True
+
+
+def _moves(problem: Problem, point: Point) -> Iterator[np.ndarray]:
+    """The point's numbers with one site moved, by what the move would cost at the prices and in losses.
+
+    With the schedule ``u`` kept, that is ``(λ_new − λ_old) · u``, plus ``μ · u²`` on each branch between the two.
+    """
+    choice, forest, node = point.choice, problem.study.network.forest, problem.study.units.node.max(axis=1)
+    owners, variable, numbers = choice.owners, choice.counts.variable[choice.singles], choice.least[choice.singles]
+    sites, empty = np.unique(owners[numbers > 0]), np.setdiff1d(owners, owners[numbers > 0])
+    drawn = (point.values["charge"] - point.values["discharge"])[sites]
+    at_prices = drawn @ point.price[node[empty]].T - (drawn * point.price[node[sites]]).sum(axis=1, keepdims=True)
+    # The curvature of a branch's losses is about proportional to its impedance.
+    per_impedance = np.maximum(point.curvature, 0).sum(axis=0) / max(abs(problem.study.network.z).sum(), 1e-300)
+    curved = (drawn**2 * per_impedance).sum(axis=1, keepdims=True) + 1e-9 * problem.step_size
+    cost = at_prices + curved * forest.apart(node[sites], node[empty]) * problem.study.network.base_mva
+    for rank in np.argsort(cost, axis=1, kind="stable").T:  # each site's best move, then each one's next best
+        for at in np.argsort(cost[np.arange(len(sites)), rank], kind="stable"):
+            moved = np.where(owners == sites[at], 0, numbers)
+            for slot in np.flatnonzero(owners == empty[rank[at]]):
+                moved[slot] = max(numbers[(owners == sites[at]) & (variable == variable[slot])], default=1)
+            yield moved
 
 
 def _shares(problem: Problem, point: Point) -> np.ndarray:
