@@ -47,18 +47,20 @@ def _dependence(study: Study, values: Values) -> dict[str, tuple[np.ndarray, np.
 
 
 def flow_error(study: Study, values: Values, angles: bool = True) -> float:
-    """The power and angle that the solution has wrong, summed over the grid, at its worst step."""
+    """The power and angle that the solution has wrong, summed over what one slack feeds, at its worst."""
     net, (power, w) = study.network, _point(study, values)
     # Far down a large net, a little power is much voltage.
     weight = abs(net.z) * np.maximum(1, net.distance[net.end])
-    error = weight @ abs(values["l"] - abs(power) ** 2 / w)
-    across = values["theta"][net.start] - values["theta"][net.end] - net.forest.shift_rad[:, None]
-    turned = abs(across - np.angle(w - net.z.conj()[:, None] * power)) * net.branch_present
-    # An angle error drives a current around the loop, which grows as the impedance shrinks.
-    error += (turned / np.clip(abs(net.z), 0.01, 1)[:, None])[net.forest.in_loop & angles].sum(axis=0)
+    on_branches = weight[:, None] * abs(values["l"] - abs(power) ** 2 / w)
+    if (loop := net.forest.in_loop & angles).any():
+        across = values["theta"][net.start[loop]] - values["theta"][net.end[loop]] - net.forest.shift_rad[loop, None]
+        turned = abs(across - np.angle(w[loop] - net.z.conj()[loop, None] * power[loop])) * net.branch_present[loop]
+        # An angle error drives a current around the loop, which grows as the impedance shrinks.
+        on_branches[loop] += turned / np.clip(abs(net.z[loop]), 0.01, 1)[:, None]
+    error = net.forest.trees[:, net.end] @ on_branches
     if len(net.voltage_dependent):
         for kind, (factor, _) in _dependence(study, values).items():
-            error += abs(values[f"change_{kind}"] - factor * values[f"total_{kind}"]).sum(axis=0)
+            error += net.forest.trees @ abs(values[f"change_{kind}"] - factor * values[f"total_{kind}"])
     return float(error.max())
 
 

@@ -234,11 +234,14 @@ class Problem:
         worth[outside] = np.where(profit > 0, np.maximum(rank, 1e-300), 0)
         return worth, saving
 
+    def full(self, point: Point) -> np.ndarray:
+        """The units at their largest energy or power."""
+        return (point.values["e"] > 0.999 * self.caps[0]) | (point.values["p"] > 0.999 * self.caps[1])
+
     def entered(self, point: Point, setup: Setup, worth: np.ndarray) -> Setup:
         """The setup with some of the paying units."""
         held = setup.held.copy()
-        full = (point.values["e"] > 0.999 * self.caps[0]) | (point.values["p"] > 0.999 * self.caps[1])
-        held[entering(self.study, worth, point.built, full)] = True
+        held[entering(self.study, worth, point.built, self.full(point))] = True
         return replace(setup, held=held)
 
     def stricter(self, point: Point, excess_before: float) -> Setup | None:

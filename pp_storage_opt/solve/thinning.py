@@ -10,6 +10,7 @@ from .problem import Point, Problem
 from .repair import repair
 
 _SPENT = 0.05  # of the tolerance
+_MOST_SITES = 100  # of a large study; with more, the trials take long and leave nearly all of them
 
 
 def fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
@@ -19,7 +20,9 @@ def fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
     room = bound + tolerance - best.merit
     worst = best.merit + (min(_SPENT * tolerance, 0.9 * room) if room > 0 else _SPENT * tolerance)
     order, size = _least_needed(problem, best), best.values["e"] + best.values["p"]
-    keeps_one = study.options.objective != "cost" and size[order].sum() > 1e-2
+    if problem.large and len(order) > _MOST_SITES:
+        return best
+    keeps_one = study.options.objective != "cost" and size[order].sum() > 1e-2  # a limit needs it
     dropped, too_many, thinned = 0, len(order) + 1 - keeps_one, best
     with suppress(SolverError):
         while too_many - dropped > max(1, (len(order) - dropped) // 10):
@@ -36,9 +39,9 @@ def fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
 
 
 def _least_needed(problem: Problem, point: Point) -> np.ndarray:
-    """The freely sized sites, each the cheapest left to move to a neighbour of its type: size² × impedance."""
+    """The sites that are neither whole nor full, each the cheapest left to move to a neighbour of its type: size² × impedance."""
     units, forest = problem.study.units, problem.study.network.forest
-    sites = np.flatnonzero(point.built & units.offered & ~units.lumped)
+    sites = np.flatnonzero(point.built & units.offered & ~units.lumped & ~problem.full(point))
     size, node = (point.values["e"] + point.values["p"])[sites], units.node.max(axis=1, initial=0)[sites]
     apart = forest.apart(node, node)
     far = 2 * max(apart.max(initial=0), 1e-9)

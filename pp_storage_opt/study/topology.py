@@ -28,6 +28,12 @@ class Forest:
         return total
 
     @cached_property
+    def trees(self) -> sparse.csc_matrix:
+        """Tree × node: 1 where a node belongs to a tree."""
+        tree, count = (self.parent[self.order] < 0).cumsum() - 1, len(self.parent)
+        return sparse.csc_matrix((np.ones(count), (tree, self.order)), (tree[-1] + 1, count))
+
+    @cached_property
     def feeder(self) -> np.ndarray:
         """A label per node. Feeders that meet only at a reference node do not feel each other."""
         label = np.arange(len(self.parent))
