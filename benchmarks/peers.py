@@ -136,11 +136,14 @@ def daily_quantile(net: pp.pandapowerNet, options: dict, _: float) -> Result:
     units, days = study.units, study.time.periods
     daily = replace(study, units=replace(units, capital_share=units.capital_share / len(days)))
     sizes = np.quantile(list(run_all(_sized_alone, [(daily.take(day),) for day in days], heavy=True)), 0.75, axis=0)
-    sizes[:, np.argsort(-sizes[0])[options.get("max_sites", len(units)) :]] = 0
-    e, p = sizes * min(1, options["max_total_e_mwh"] / (sizes[0].sum() * study.network.base_mva))
     periods = Periods(study, inf, lambda _: None)
-    outcome = periods.joined(periods.operate(Sizes(e, p), {}), np.zeros(len(units)))
-    return Result(outcome.objective, nan, f"{(e > 0).sum()} sites")
+
+    def cost(sites: int) -> float:
+        kept = sizes * (np.argsort(np.argsort(-sizes[0])) < sites)
+        e, p = kept * min(1, options["max_total_e_mwh"] / (kept[0].sum() * study.network.base_mva))
+        return periods.joined(periods.operate(Sizes(e, p), {}), np.zeros(len(units))).objective
+
+    return Result(cost(len(units)), nan, f"{(sizes[0] > 0).sum()} sites; {cost(3):.8g} with the largest 3")
 
 
 def time_series(net: pp.pandapowerNet, options: dict, _: float) -> Result:

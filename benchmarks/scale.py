@@ -74,7 +74,6 @@ RUNS: dict[str, tuple[Callable[[], Case], Callable[[pandapowerNet, dict, float],
     "year": (year, peers.place),
     "year_quantile": (year, peers.daily_quantile),
     "year_3_sites": (partial(year, max_sites=3), peers.place),
-    "year_3_sites_quantile": (partial(year, max_sites=3), peers.daily_quantile),
     "simbench_year": (simbench_year, peers.place),
     "simbench_year_timeseries": (simbench_year, peers.time_series),
     "schutterwald_2_mwh": (partial(schutterwald, max_total_e_mwh=2), peers.place),
@@ -90,7 +89,7 @@ def _memory() -> Iterator[list[int]]:
     samples, done, me = [0], Event(), psutil.Process()
 
     def watch() -> None:
-        while not done.wait(0.1):
+        while not done.wait(0.5):
             with suppress(psutil.NoSuchProcess):
                 samples.append(sum(process.memory_info().rss for process in (me, *me.children(recursive=True))))
 
