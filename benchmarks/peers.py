@@ -74,7 +74,8 @@ def scip(net: pp.pandapowerNet, options: dict, time_limit_s: float) -> Result:
         cost += square
     model.setObjective(cost)
     model.hideOutput()
-    model.setParams({"limits/time": time_limit_s, "limits/memory": 8000})
+    enough = problem.tolerance(problem.relaxed_root(root, problem.first_setup()).bound)  # the gap that place stops at
+    model.setParams({"limits/time": time_limit_s, "limits/memory": 8000, "limits/absgap": enough})
     model.optimize()
     if not model.getNSols():
         return Result(nan, nan, "no solution")

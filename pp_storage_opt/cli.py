@@ -24,6 +24,7 @@ from .results.stored import validate
 from .results.validation import Validation
 from .sweep import sweep
 from .tables.candidates import create_storage_candidates
+from .tables.dc_names import load_buses, own_table
 
 _NOT_VALIDATED = 4
 # The first match counts.
@@ -82,7 +83,7 @@ def _read(args: Namespace, outputs: Sequence[str]) -> tuple[pp.pandapowerNet, di
         if args.storage:
             warnings.warn("--storage is not used, as there are candidates already", StudyWarning, stacklevel=1)
     elif args.storage or not is_study:
-        buses = net.load.bus[net.load.in_service].unique()
+        buses = load_buses(net)[net[own_table(net, "load")].in_service].unique()
         create_storage_candidates(net, buses, args.storage or "li_ion")
     output = args.output or folder / "results"
     check_targets([output / name for name in outputs], [path, *named_files(study, folder)])

@@ -9,6 +9,7 @@ import pytest
 from scipy.optimize import fsolve, minimize_scalar
 
 import pp_storage_opt as pso
+from pp_storage_opt.cli import main
 from tests.replay import assert_confirmed
 
 KV, OHM = 0.75, 0.2
@@ -34,6 +35,12 @@ def grid(lines=((3, 8),), sources=(3,), **line):
 def current_ka(p_mw):
     """Solves ``p = (V − R I) I``."""
     return (KV - np.sqrt(KV**2 - 4 * OHM * p_mw)) / (2 * OHM)
+
+
+def test_the_command_plans_a_dc_grid(tmp_path):
+    pp.to_json(grid(max_i_ka=0.1), tmp_path / "grid.json")
+    assert main(["place", str(tmp_path / "grid.json"), "-o", str(tmp_path / "results")]) == 0
+    assert pso.read_grid(tmp_path / "results" / "net.json").storage.bus.tolist() == [8]
 
 
 def test_one_line_follows_ohms_law():

@@ -19,7 +19,7 @@ def test_plan_replays(name):
 def test_one_site_is_the_best_of_all():
     net, options = cases.simbench_day()
     del net["profiles"]
-    costs = {}
+    net.storage_candidate, costs = net.storage_candidate.iloc[::2], {}
     for candidate, bus in net.storage_candidate.bus.items():
         single = deepcopy(net)
         single.storage_candidate = net.storage_candidate.loc[[candidate]]

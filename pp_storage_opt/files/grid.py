@@ -57,7 +57,7 @@ def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
         raise
     except Exception as error:  # pandapower's loaders raise every kind of error on a damaged file
         raise InputError(f"cannot be read as a grid: {error}", str(path)) from error
-    if not isinstance(net, pandapowerNet) or net.bus.empty:
+    if not isinstance(net, pandapowerNet) or (net.bus.empty and net.bus_dc.empty):
         raise InputError("holds no pandapower net with buses", str(path))
     return net
 

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..options import Options
 from ..tables.candidates import create_storage_candidates
 from ..tables.columns import TABLES
+from ..tables.dc_names import load_buses
 from ..tables.demand_response import create_demand_response
 from ..tables.frames import nearest
 from ..tables.profiles import set_price
@@ -129,9 +130,9 @@ def _apply(net: pandapowerNet, section: str, entry: Any, folder: Path, where: st
             raise InputError("the key 'file' is missing", where)
         arguments["path"] = _path(folder, arguments.pop("file"))
     elif function is create_storage_candidates:
-        arguments.setdefault("buses", net.load.bus.unique())
+        arguments.setdefault("buses", load_buses(net).unique())
     elif function is create_demand_response:
-        arguments.setdefault("loads", net.load.index)
+        arguments.setdefault("loads", load_buses(net).index)
     try:
         function(net, **arguments)
     except (TypeError, AttributeError) as error:

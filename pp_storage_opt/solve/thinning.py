@@ -39,7 +39,7 @@ def fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
 
 
 def _least_needed(problem: Problem, point: Point) -> np.ndarray:
-    """The sites that are neither whole nor full, each the cheapest left to move to a neighbour of its type: size² × impedance."""
+    """The sites that are neither whole nor full, by the cost of moving to one of their type: size² × impedance."""
     units, forest = problem.study.units, problem.study.network.forest
     sites = np.flatnonzero(point.built & units.offered & ~units.lumped & ~problem.full(point))
     size, node = (point.values["e"] + point.values["p"])[sites], units.node.max(axis=1, initial=0)[sites]

@@ -99,15 +99,10 @@ def convert(net: pandapowerNet) -> Conversion:
     )
 
 
-def can_recycle(net: pandapowerNet) -> bool:
-    """Whether the last power flow was Newton's, which alone keeps its matrices. A net of slack buses needs none."""
-    return "J" in net._ppc["internal"]
-
-
 def _matrices(net: pandapowerNet) -> dict[str, Any]:
     """The supplied buses, closed branches, admittances and voltages of the last AC power flow."""
     ppc, internal = net._ppc, net._ppc["internal"]
-    if not can_recycle(net):
+    if "J" not in internal:  # only Newton's method keeps them, and a net of slack buses needs none
         bus = ppc["bus"][ppc["bus"][:, idx_bus.BUS_TYPE] != idx_bus.NONE]
         branch = ppc["branch"][internal["branch_is"]]
         internal.update(zip(("Ybus", "Yf", "Yt"), makeYbus(ppc["baseMVA"], bus, branch), strict=True))
@@ -137,7 +132,7 @@ def flows_at(net: pandapowerNet, voltages: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def converged(net: pandapowerNet) -> bool:
-    """Whether the last power flow converged. A recycled one that skips the result tables raises no error."""
+    """Whether the last power flow converged."""
     return bool(net._ppc["success"]) and bool(np.isfinite(node_voltages(net)).all())
 
 

@@ -28,6 +28,11 @@ def own_table(net: pandapowerNet, element: str) -> str:
     return DC_TABLES.get(element, element) if is_dc_grid(net) else element
 
 
+def load_buses(net: pandapowerNet) -> pd.Series:
+    """The bus of each load, in an AC or a DC grid."""
+    return net.load_dc.bus_dc if is_dc_grid(net) else net.load.bus
+
+
 def dc_name(element: str, column: str) -> tuple[str, str]:
     """The DC table and column for AC ones."""
     return DC_TABLES.get(element, element), _DC_COLUMNS.get((element, column), column)

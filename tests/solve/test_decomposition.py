@@ -1,11 +1,18 @@
 import os
+import subprocess
+import sys
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from pathlib import Path
 
+import loky
 import numpy as np
 import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
+from pp_storage_opt.options import Options
+from pp_storage_opt.solve.sampling import calibrated, clustered, typical
+from pp_storage_opt.study.study import build_study, read_inputs
 from tests import cases
 
 
@@ -45,6 +52,61 @@ def test_decomposed_agrees_with_one_model(net, options, monkeypatch):
     assert split.validation.exact
     assert -np.inf < split.bound <= single.objective + 1e-5 * scale
     assert split.objective == pytest.approx(single.objective, abs=2e-3 * scale)
+
+
+@pytest.mark.parametrize("method", ["single", "decomposed"])
+def test_five_days_of_the_year(method):
+    net, options = cases.year(range(0, 365, 73))
+    plan = pso.place(net, method=method, gap=2e-3, **options)
+    tolerance = 0.002 * (12587.434 - 5749.318)
+    assert plan.base_objective == pytest.approx(12587.434, abs=0.01)
+    assert plan.objective == pytest.approx(5749.318, abs=tolerance)
+    assert 5749.318 - tolerance <= plan.bound <= 5749.318 + 0.01
+    assert set(plan.sites.nlargest(2, "e_mwh").bus) == {28, 36}
+
+
+def study_of(net):
+    return build_study(read_inputs(net, Options()), Options())
+
+
+def test_a_calibrated_sample_adds_up_to_all_periods():
+    rng = np.random.default_rng(0)
+    weather = rng.uniform(0.5, 1.5, (60, 3))
+    worth, saving = np.tensordot(weather, rng.uniform(1, 2, (3, 5, 4)), 1), weather @ [1, 2, 3]
+    sample = calibrated(clustered(study_of(days(60)), 2).requiring([7]), [saving], [worth], 6)
+    assert np.count_nonzero(sample.count) <= 7
+    assert sample.count[7] >= 1
+    assert sample.taken.time.hours.sum() == pytest.approx(60 * 24)
+    np.testing.assert_allclose(np.tensordot(sample.count, worth, 1), worth.sum(axis=0), rtol=1e-6)
+
+
+def test_typical_periods_keep_the_extreme_ones():
+    study = study_of(days(30))
+    demand, sample = study.demand.real.sum(axis=0), typical(study, 3)
+    assert {demand.argmax() // 6, demand.argmin() // 6} <= set(np.flatnonzero(sample.count))
+    assert 3 <= np.count_nonzero(sample.count) <= 5
+    assert sample.count.sum() == pytest.approx(30)
+
+
+def test_typical_periods_name_their_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "tsam", None)
+    with pytest.raises(ImportError, match="extra 'tsam'"):
+        pso.place(days(), typical_periods=2)
+
+
+def test_worker_processes_need_no_main_guard(tmp_path):
+    pp.to_json(days(), tmp_path / "net.json")
+    (tmp_path / "script.py").write_text(
+        "import multiprocessing, pandapower, pp_storage_opt as pso\n"
+        "pso.solve.passes._HEAVY_SIZE = 0\n"
+        "plan = pso.place(pandapower.from_json('net.json'), method='decomposed', max_total_e_mwh=8)\n"
+        "print(plan.objective, len(multiprocessing.active_children()))\n"
+    )
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
+    printed = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, env=environment, text=True)
+    objective, workers = map(float, printed.split())
+    assert objective == pytest.approx(pso.place(days(), method="decomposed", max_total_e_mwh=8).objective, rel=1e-9)
+    assert workers > 1 or loky.cpu_count() == 1
 
 
 def test_typical_periods_are_checked_on_all_steps():

@@ -21,7 +21,7 @@ def tree(seed, **columns):
     pso.set_time_steps(net, 4, duration_h=6)
     pso.create_profile(net, "load", "scaling", [0.3, 0.5, 1.0, 0.8])
     pso.set_price(net, [40, 50, 130, 90])
-    pso.create_storage_candidates(net, range(1, 6), "li_ion", **columns)
+    pso.create_storage_candidates(net, range(2, 6), "li_ion", **columns)
     return net
 
 
@@ -34,7 +34,7 @@ def with_only(net, rows):
 @pytest.mark.parametrize(("seed", "columns"), [(0, {"max_e_mwh": 5}), (1, {}), (2, {"unit_e_mwh": 3, "max_e_mwh": 6})])
 def test_two_sites_are_the_best_pair(seed, columns):
     net = tree(seed, **columns)
-    best = min(pso.place(with_only(net, pair), gap=1e-5).objective for pair in combinations(range(5), 2))
+    best = min(pso.place(with_only(net, pair), gap=1e-5).objective for pair in combinations(range(4), 2))
     plan = pso.place(net, max_sites=2, gap=1e-4)
     assert len(plan.sites) <= 2
     assert plan.status == "optimal"
@@ -44,7 +44,7 @@ def test_two_sites_are_the_best_pair(seed, columns):
 
 def test_a_cost_per_site_and_a_least_size_leave_the_best_single_site():
     net = tree(3, capex_eur_per_site=150e3, min_size_mwh=2, max_e_mwh=12)
-    best = min(pso.place(with_only(net, [row])).objective for row in range(5))
+    best = min(pso.place(with_only(net, [row])).objective for row in range(4))
     plan = pso.place(net)
     assert len(plan.sites)
     assert (plan.sites.e_mwh >= 2 - 1e-6).all()

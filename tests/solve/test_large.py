@@ -1,0 +1,78 @@
+"""The shortcuts for large studies, each against the plain way on a small one."""
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+import pp_storage_opt as pso
+from pp_storage_opt.solve import bounds, problem, reduction, separation
+from tests.replay import assert_confirmed
+
+
+def grids(seed, meshed=False):
+    """Two random feeders, each with its own slack, and loaded so that voltage limits bind."""
+    rng = np.random.default_rng(seed)
+    net = pp.create_empty_network()
+    for slack in (0, 6):
+        pp.create_buses(net, 6, 10.0, min_vm_pu=0.95, max_vm_pu=1.05)
+        pp.create_ext_grid(net, slack)
+        ends = [(rng.integers(max(slack, bus - 2), bus), bus) for bus in range(slack + 1, slack + 6)]
+        for start, end in ends + [(slack + 2, slack + 5)] * meshed:
+            pp.create_line_from_parameters(net, start, end, rng.uniform(1, 2), 0.4, rng.uniform(0.1, 0.4), 0, 0.4)
+        pp.create_loads(net, range(slack + 1, slack + 6), rng.uniform(0.2, 0.6, 5), 0.1)
+    pso.set_time_steps(net, 4, duration_h=6)
+    pso.create_profile(net, "load", "scaling", [0.3, 0.5, 1.0, 0.8])
+    pso.set_price(net, [40, 50, 130, 90])
+    pso.create_storage_candidates(net, net.load.bus, "li_ion", max_e_mwh=15)
+    return net
+
+
+@pytest.mark.parametrize(("seed", "meshed", "formulation"), [(0, False, "ac"), (1, True, "ac"), (2, True, "dc")])
+def test_reduced_and_split_programs_give_the_whole_one_s_answer(seed, meshed, formulation, monkeypatch):
+    shrunk = []
+
+    def both_ways(program, rows, columns, solve):
+        def counted(smaller):
+            shrunk.append(len(smaller.q) < len(program.q))
+            return solve(smaller)
+
+        answer, whole = reduction.solve_reduced(program, rows, columns, counted), solve.keywords["solve"](program)
+        size, equal = 1 + abs(whole.objective), slice(program.equalities)
+        assert answer.objective == pytest.approx(whole.objective, abs=1e-5 * size)
+        np.testing.assert_allclose((program.A @ answer.x)[equal], program.b[equal], atol=1e-6)
+        slope = program.q + 2 * program.squares.T @ (program.squares @ answer.x) + program.A.T @ answer.z
+        assert abs(slope).max() <= 1e-6 * (size + abs(program.q).max())
+        return answer
+
+    monkeypatch.setattr(separation, "_BLOCK_COLUMNS", 10)
+    monkeypatch.setattr(problem, "solve_reduced", both_ways)
+    assert len(pso.place(grids(seed, meshed), formulation=formulation).sites)
+    assert any(shrunk)
+
+
+@pytest.mark.parametrize(("seed", "meshed"), [(3, False), (4, False), (5, True)])
+def test_a_plan_by_tangents_first_is_as_good_and_its_bound_holds(seed, meshed, monkeypatch):
+    best = pso.place(grids(seed, meshed), gap=1e-5)
+    without_cones = []
+
+    def recorded(*arguments, find=bounds.by_tangents):
+        without_cones.append(find(*arguments))
+        return without_cones[-1]
+
+    monkeypatch.setattr(problem, "_LARGE_SIZE", 0)
+    monkeypatch.setattr(bounds, "by_tangents", recorded)
+    plan = pso.place(net := grids(seed, meshed))
+    assert_confirmed(net, plan)
+    assert (without_cones[0] is None) == meshed
+    assert plan.objective == pytest.approx(best.objective, abs=1e-3 * best.saving_eur)
+    assert best.bound - 2e-3 * best.saving_eur <= plan.bound <= best.objective + 1e-5 * best.saving_eur
+
+
+def test_rounding_and_swaps_come_close_to_the_best_sites(monkeypatch):
+    best = pso.place(grids(6), max_sites=3)
+    monkeypatch.setattr(problem, "_LARGE_SIZE", 0)
+    plan = pso.place(grids(6), max_sites=3)
+    assert best.status == "optimal"
+    assert len(plan.sites) == 3
+    assert plan.bound <= best.objective
+    assert plan.objective == pytest.approx(best.objective, abs=0.01 * best.saving_eur)
