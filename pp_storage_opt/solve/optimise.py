@@ -97,7 +97,8 @@ def _best_point(problem: Problem, root: Choice, relaxed: Point, continuous: Poin
     if continuous is None and not (whole and exact and relaxed.feasible):
         continuous = repaired(problem, root, relaxed)
     if continuous and not (continuous.feasible and whole):
-        return _Found(continuous, bound, not continuous.feasible and proves_infeasible(problem, continuous), False)
+        proven = not continuous.feasible and proves_infeasible(problem, continuous)
+        return _Found(continuous, bound, proven, problem.hurried)
     if continuous and problem.is_rough(relaxed) and not problem.large:
         relaxed = problem.relax(root, continuous.setup) or relaxed
         bound = max(bound, relaxed.bound)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from time import monotonic
 
 import numpy as np
 
@@ -84,6 +85,7 @@ class Problem:
         caps: Caps | None = None,
     ) -> None:
         self.study, self.reference, self.deadline, self.report = study, reference, deadline, report
+        self._halfway = (monotonic() + deadline) / 2
         self.caps = caps or size_caps(study)
         self.template, self.counts = build_model(study, caps and caps[1])
         self.bridge = bridge(study.options.solver)
@@ -93,6 +95,11 @@ class Problem:
         self.distance = study.network.distance[study.units.node].max(axis=1, initial=0)
         self.size = typical_size(study)
         self.step_size = self.size / len(study.time)
+
+    @property
+    def hurried(self) -> bool:
+        """Whether a large study has used half its time, and should settle for the units that it has."""
+        return self.large and monotonic() > self._halfway
 
     def tolerance(self, objective: float) -> float:
         """How far from the bound an objective may be."""

@@ -102,7 +102,7 @@ def repair(
         if not watching and (error < 1e-2 or not point.feasible) and round_ < _MOST_SOLVES / 2:
             crowded = problem.large and setup.held.sum() * len(study.time) > _CROWDED
             gained = point.merit < merit_at_entry - tolerance * (20 if crowded else 0.1)
-            if gained and (worth := _worth_entering(problem, point, tried, tolerance)).any():
+            if gained and not problem.hurried and (worth := _worth_entering(problem, point, tried, tolerance)).any():
                 merit_at_entry = point.merit
                 # Units that stayed empty leave, and do not return, so that the model stays small and the loop ends.
                 setup = problem.entered(point, replace(setup, held=point.built | ~study.units.offered), worth)

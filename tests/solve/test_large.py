@@ -68,6 +68,22 @@ def test_a_plan_by_tangents_first_is_as_good_and_its_bound_holds(seed, meshed, m
     assert best.bound - 2e-3 * best.saving_eur <= plan.bound <= best.objective + 1e-5 * best.saving_eur
 
 
+def test_a_hurried_study_settles_for_the_units_that_it_has(monkeypatch):
+    best, entries = pso.place(grids(3)), []
+
+    def entered(*arguments, enter=problem.Problem.entered):
+        entries.append(enter(*arguments))
+        return entries[-1]
+
+    monkeypatch.setattr(problem, "_LARGE_SIZE", 0)
+    monkeypatch.setattr(problem.Problem, "entered", entered)
+    monkeypatch.setattr(problem.Problem, "hurried", property(lambda _: bool(entries)))
+    plan = pso.place(net := grids(3), gap=1e-6)
+    assert_confirmed(net, plan)
+    assert (len(entries), plan.status) == (1, "time_limit")
+    assert plan.bound <= best.objective < plan.objective < plan.base_objective
+
+
 def test_rounding_and_swaps_come_close_to_the_best_sites(monkeypatch):
     best = pso.place(grids(6), max_sites=3)
     monkeypatch.setattr(problem, "_LARGE_SIZE", 0)
