@@ -64,8 +64,9 @@ def test_a_plan_by_tangents_first_is_as_good_and_its_bound_holds(seed, meshed, m
     plan = pso.place(net := grids(seed, meshed))
     assert_confirmed(net, plan)
     assert (without_cones[0] is None) == meshed
-    assert plan.objective == pytest.approx(best.objective, abs=1e-3 * best.saving_eur)
-    assert best.bound - 2e-3 * best.saving_eur <= plan.bound <= best.objective + 1e-5 * best.saving_eur
+    scale = np.fmin(best.saving_eur, best.objective)  # without storage, one of the grids breaks its limits
+    assert plan.objective == pytest.approx(best.objective, abs=1e-3 * scale)
+    assert best.bound - 2e-3 * scale <= plan.bound <= best.objective + 1e-5 * scale
 
 
 def test_a_hurried_study_settles_for_the_units_that_it_has(monkeypatch):
