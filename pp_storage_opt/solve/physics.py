@@ -49,8 +49,8 @@ def _dependence(study: Study, values: Values) -> dict[str, tuple[np.ndarray, np.
 def flow_error(study: Study, values: Values, angles: bool = True) -> float:
     """The power and angle that the solution has wrong, summed over what one slack feeds, at its worst."""
     net, (power, w) = study.network, _point(study, values)
-    # Far down a large net, a little power is much voltage.
-    weight = abs(net.z) * np.maximum(1, net.distance[net.end])
+    # Far down a large net a little power is much voltage, of which the validation allows ten times the error.
+    weight = abs(net.z) * np.maximum(1, net.distance[net.end] / 10)
     on_branches = weight[:, None] * abs(values["l"] - abs(power) ** 2 / w)
     if (loop := net.forest.in_loop & angles).any():
         across = values["theta"][net.start[loop]] - values["theta"][net.end[loop]] - net.forest.shift_rad[loop, None]
