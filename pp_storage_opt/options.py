@@ -38,6 +38,11 @@ class Options:
     typical_periods: int | None = None
     extra: Callable[[Any], Any] | None = None
 
+    @property
+    def sizes_only(self) -> bool:
+        """Whether the objective leaves out operation, which then only has to hold the limits."""
+        return self.objective in ("investment", "capacity")
+
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:

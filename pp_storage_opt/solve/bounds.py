@@ -30,11 +30,11 @@ def by_tangents(problem: Problem, best: Point) -> Point | None:
     A real flow has ``l = tangent + |d|² / w``, where ``d`` is the step from the point. So with multipliers
     ``μ ≥ c · w_max`` on the tangents, the linear flow with the cost ``c |d|²`` costs no more than any real one.
     """
-    study, net, yes = problem.study, problem.study.network, np.ones((1, 1), dtype=bool)
+    study, net = problem.study, problem.study.network
     if net.forest.in_loop.any() or len(net.voltage_dependent) or ((best.curvature <= 0) & net.branch_present).any():
         return None
     least, w_max = best.curvature / 2, (np.minimum(net.vm_max, 2)[net.start] / net.ratio[:, None]) ** 2
-    changes = {**tangents(study, best.values), "tangent": yes, "relaxed": ~yes, "curvature": least / w_max}
+    changes = {**tangents(study, best.values), "curvature": least / w_max}
     point = problem.solve(best.choice, best.setup, changes)
     if point is None or (point.curvature < least).any():
         return None

@@ -68,8 +68,7 @@ def _attempts(problem: Problem, relaxed: Point, small: bool) -> list[Callable[[]
     study = problem.study
     models: list[Changes] = [{}]
     if study.options.formulation == "ac":  # the relaxation can burn a surplus; the lossless flow cannot
-        yes = np.ones((1, 1), dtype=bool)
-        models.append({**tangents(study, flat_start(study)), "tangent": yes, "relaxed": ~yes})
+        models.append(tangents(study, flat_start(study)))
     if small or study.options.extra:
         return [partial(_at_once, problem, relaxed, changes, _ROUNDS if small else 1) for changes in models]
     by_period = [partial(_by_period, problem, relaxed, changes) for changes in models]

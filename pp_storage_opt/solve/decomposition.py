@@ -32,7 +32,7 @@ class Decomposition:
         self.study, self.deadline, self.report = study, deadline, report
         self.periods = Periods(study, deadline, report)
         self.build_s = monotonic() - started
-        self.holding_limits = study.options.objective in ("investment", "capacity")
+        self.holding_limits = study.options.sizes_only
         self.sample_periods = max(2, _SAMPLE_SIZE * len(self.periods) // study.size)
         count = study.options.typical_periods
         self.typical = typical(study, count) if count else None

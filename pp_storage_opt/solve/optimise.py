@@ -77,7 +77,7 @@ def optimise(
     if best.feasible and endless.any():
         raise unbounded_storage(study, int(endless.argmax()))
     objective = best.objective
-    if study.options.objective in ("investment", "capacity"):  # these are exactly 0 without storage, and never less
+    if study.options.sizes_only:  # these are exactly 0 without storage, and never less
         objective, bound = max(objective, 0.0) * float((best.built & study.units.offered).any()), max(bound, 0.0)
     return Outcome(
         dispatch_of(problem, best),

@@ -82,7 +82,7 @@ def operate(problem: Problem, sizes: Sizes, seconds: float) -> Operated:
     """A real dispatch of the period. It has a cut unless there is nothing to prove."""
     problem, choice = _sized(problem, sizes, seconds)
     study, ac = problem.study, problem.study.options.formulation == "ac"
-    aimless = study.options.objective in ("investment", "capacity")
+    aimless = study.options.sizes_only
     rigid = ac and sizes.hours is None and not study.flexible
     if (aimless or rigid) and (point := unrelaxed(problem, choice, choice.allowed)):
         return Operated(dispatch_of(problem, point), point.feasible, point.excess)

@@ -23,9 +23,10 @@ def flat_start(study: Study) -> dict[str, np.ndarray]:
 
 
 def tangents(study: Study, values: Values) -> dict[str, np.ndarray]:
-    """The series that linearise the model at a solution."""
+    """The series that put the model in its tangent form, linearised at a solution."""
     (power, w), z = _point(study, values), study.network.z[:, None]
     series = {"alpha": power.real / w, "beta": power.imag / w, "gamma": abs(power / w) ** 2}
+    series.update(tangent=np.ones((1, 1), dtype=bool), relaxed=np.zeros((1, 1), dtype=bool))
     # The angle across a branch is that of V_start × conj(V_end) = w − conj(z) S.
     product = w - z.conj() * power
     slopes = (-z.conj() / product).imag, (-1j * z.conj() / product).imag, (1 / product).imag

@@ -130,10 +130,9 @@ def repair(
 def _changes(problem: Problem, point: Point, direction: np.ndarray, damping: float) -> dict[str, np.ndarray]:
     study, yes = problem.study, np.ones((1, 1), dtype=bool)
     open_ = problem.template.series["charge.upper"]
-    operating = study.options.objective in ("cost", "losses", "exchange")
     changes = {
         "tidy": yes,
-        "tie": yes * problem.step_size * (1e-5 if operating else 1e-3),
+        "tie": yes * problem.step_size * (1e-3 if study.options.sizes_only else 1e-5),
         "charge.upper": np.where((direction < 0) & study.units.stores[:, None], 0, open_),
         "discharge.upper": np.where(direction > 0, 0, open_),
     }
@@ -147,7 +146,7 @@ def _changes(problem: Problem, point: Point, direction: np.ndarray, damping: flo
             else z.real * np.maximum(point.price[study.network.end], 0)
         )
         curvature = known * (point.curvature.size > 1) + damping * abs(z) * price
-        changes.update(tangents(study, point.values), tangent=yes, relaxed=~yes, curvature=curvature)
+        changes.update(tangents(study, point.values), curvature=curvature)
     return changes
 
 
