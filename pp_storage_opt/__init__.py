@@ -16,6 +16,7 @@ from .sweep import Sweep, break_even_cost, compare, sweep
 from .tables.candidates import create_storage_candidate, create_storage_candidates
 from .tables.demand_response import create_demand_response
 from .tables.profiles import create_profile, drop_profiles, set_price
+from .tables.provenance import set_currency
 from .tables.simbench import set_simbench_profiles
 from .tables.std_types import available_storage_std_types, create_storage_std_type
 from .tables.time_steps import set_time_steps
@@ -53,6 +54,7 @@ __all__ = [
     "read_prices",
     "read_profiles",
     "read_study",
+    "set_currency",
     "set_gas_price",
     "set_price",
     "set_simbench_profiles",
