@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from ..errors import InputError
 from .columns import ADDED_COLUMNS, TABLES, Column
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FORMAT_KEY = "pp_storage_opt_format"
 
 
