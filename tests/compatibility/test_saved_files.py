@@ -1,0 +1,116 @@
+"""What release 6f6f685 saved still opens, validates, replays, and can be planned again."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from pandapower.timeseries import OutputWriter, run_timeseries
+
+import pp_storage_opt as pso
+from tests.replay import replay
+
+FOLDER = Path(__file__).parent / "format_1"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+OPENERS = {
+    "read_grid json": lambda: pso.read_grid(FOLDER / "net.json"),
+    "read_grid xlsx": lambda: pso.read_grid(FOLDER / "net.xlsx"),
+    "from_json": lambda: pp.from_json(str(FOLDER / "net.json")),
+    "from_excel": lambda: pp.from_excel(str(FOLDER / "net.xlsx")),
+}
+FORMATS = ["read_grid json", "read_grid xlsx"]
+
+
+def assert_validates(net, name):
+    validation = pso.validate(net)
+    assert validation.ok, validation
+    assert validation.exact, validation
+    power = net.nets["power"] if name == "multinet" else net
+    np.testing.assert_allclose(validation.vm_pu[power.bus.index], voltages(power, name), atol=1e-7)
+
+
+def voltages(net, name):
+    """The release's own results, in the net's present order of buses, which saving may change."""
+    saved_order = [10, 4, 7, 2] if name == "net" else [0, 1]
+    return pd.DataFrame(EXPECTED[name]["vm_pu"], columns=saved_order)[net.bus.index]
+
+
+def assert_replays(net, power, name, run=run_timeseries):
+    writer = OutputWriter(power, log_variables=[("res_bus", "vm_pu")])
+    run(net, range(len(EXPECTED[name]["vm_pu"])), verbose=False)
+    np.testing.assert_allclose(writer.output["res_bus.vm_pu"], voltages(power, name), atol=1e-7)
+
+
+def assert_same_plan(plan, name):
+    assert plan.validation.ok
+    assert plan.objective == pytest.approx(EXPECTED[name]["objective"], rel=1e-3)
+    assert sorted(plan.sites.e_mwh) == pytest.approx(sorted(EXPECTED[name]["e_mwh"]), rel=1e-2)
+
+
+@pytest.mark.parametrize("opener", OPENERS)
+def test_net_validates(opener):
+    assert_validates(OPENERS[opener](), "net")
+
+
+def test_saved_controllers_replay():
+    net = OPENERS["from_json"]()
+    assert_replays(net, net, "net")
+
+
+def test_new_controllers_replay_and_the_net_saves_again():
+    net = OPENERS["read_grid xlsx"]()
+    pso.create_controllers(net)
+    net = pp.from_json_string(pp.to_json(net))
+    assert_validates(net, "net")
+    assert_replays(net, net, "net")
+
+
+@pytest.mark.parametrize("opener", FORMATS)
+def test_a_new_plan_replaces_the_saved_one(opener):
+    net = OPENERS[opener]()
+    plan = pso.place(net, **EXPECTED["options"])
+    assert_same_plan(plan, "net")
+    assert len(net.storage) == 1 + len(plan.sites)
+    assert net.storage.name[6] == "Old"
+    assert len(net.controller) == 1  # the user's own
+
+
+def test_saved_schedule_replays_in_runpp():
+    net = OPENERS["from_json"]()
+    net.time_step = pd.concat([net.time_step, net.time_step.assign(period=net.time_step.period + " 2")])
+    found = replay(net, pso.load_plan(FOLDER / "plan.zip"))
+    np.testing.assert_allclose(found, voltages(net, "net"), atol=1e-7)
+
+
+@pytest.mark.parametrize(("file", "name"), [("plan.zip", "net"), ("gas_plan.zip", "multinet")])
+def test_plan_opens_reports_and_saves_again(file, name, tmp_path):
+    plan, expected = pso.load_plan(FOLDER / file), EXPECTED[name]
+    assert (plan.objective, plan.capex_eur) == pytest.approx((expected["objective"], expected["capex_eur"]))
+    assert plan.costs[list(expected["costs"])].to_dict() == pytest.approx(expected["costs"])
+    assert plan.key_figures().e_mwh == pytest.approx(sum(expected["e_mwh"]))
+    np.testing.assert_allclose(plan.validation.vm_pu, expected["vm_pu"], atol=1e-8)
+    assert "all limits hold" in str(plan)
+    plan.to_html(tmp_path / "report.html")
+    plan.to_excel(tmp_path / "plan.xlsx")
+    plan.save(tmp_path / "plan.zip")
+    assert str(pso.load_plan(tmp_path / "plan.zip")) == str(plan)
+
+
+@pytest.fixture
+def multinet():
+    return pytest.importorskip("pandapipes").from_json(str(FOLDER / "multinet.json"))
+
+
+def test_multinet_validates_and_replays(multinet):
+    from pandapipes.multinet.timeseries.run_time_series_multinet import run_timeseries as run_multinet
+
+    assert_validates(multinet, "multinet")
+    assert_replays(multinet, multinet.nets["power"], "multinet", run_multinet)
+
+
+def test_a_new_plan_replaces_that_of_the_multinet(multinet):
+    assert_same_plan(pso.place(multinet), "multinet")
+    power, gas = multinet.nets["power"], multinet.nets["gas"]
+    assert [len(table) for table in (power.storage, power.load, gas.source, multinet.controller)] == [1, 2, 1, 2]
