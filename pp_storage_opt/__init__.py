@@ -10,7 +10,7 @@ from .gas.tables import create_gas_profile, create_p2g_candidate, set_gas_price
 from .place import place
 from .replay import create_controllers, validate
 from .report.archive import load_plan
-from .results.plan import Plan
+from .report.plan import Plan
 from .results.validation import Validation
 from .sweep import Sweep, break_even_cost, compare, sweep
 from .tables.candidates import create_storage_candidate, create_storage_candidates

@@ -100,12 +100,8 @@ def _place(args: Namespace) -> _Result:
     figures = ("status", "objective", "bound", "gap", "capex_eur", "cost_eur", "base_cost_eur", "saving_eur", "notes")
     data = {name: getattr(plan, name) for name in figures}
     yearly = plan.key_figures()[["cost_eur_per_year", "saving_eur_per_year", "payback_years"]]
-    text = str(plan)
-    if yearly.notna().all():
-        text += f"\n\nScaled to a year: a net saving of {yearly.saving_eur_per_year:,.0f} EUR, "
-        text += f"and payback in {yearly.payback_years:.1f} years.\n"
     data |= {**yearly, "sites": plan.sites.to_dict("records"), "validation": _verdict(plan.validation)}
-    return _Result(text, data, files, 0 if plan.validation.ok else _NOT_VALIDATED)
+    return _Result(f"{plan}\n", data, files, 0 if plan.validation.ok else _NOT_VALIDATED)
 
 
 def _sweep(args: Namespace) -> _Result:

@@ -15,10 +15,10 @@ from .gas.nets import power_net
 from .gas.stored import planned_tables
 from .options import Options
 from .parallel import using
+from .report.plan import Plan
 from .results.assembly import assemble
 from .results.dc_terms import in_own_terms
 from .results.diagnosis import explain
-from .results.plan import Plan
 from .results.sites import forget_earlier_plan
 from .results.stored import plan_controllers, write_back
 from .solve.method import solver_for
@@ -120,7 +120,7 @@ def place(
         plan, trial = assemble(inputs, study, outcome, base, {"building": build_s, "solving": spent_s - build_s})
     coupled = [] if power is net else planned_tables(net, plan)
     write_back(power, plan, trial.inputs.net.storage, trial.operation, coupled)
-    return plan
+    return Plan(**vars(plan))
 
 
 def _without_storage(study: Study, solve: Callable[..., Outcome], notes: list[str]) -> Outcome | None:

@@ -19,8 +19,8 @@ from .place import place
 from .report.atomic import replacing
 from .report.canvas import AFTER, BROKEN, axes, legend
 from .report.labels import plain
-from .report.workbook import write_sheets
-from .results.plan import Plan
+from .report.plan import Plan
+from .report.spreadsheet import write_sheets
 from .tables.columns import TABLES
 from .tables.dc_names import own_table
 from .tables.frames import nearest, read_table

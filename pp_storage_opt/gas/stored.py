@@ -12,7 +12,7 @@ from ..errors import InputError, StudyWarning
 from ..results.assembly import with_check
 from ..results.controllers import PlanControl, create_controllers
 from ..results.limits import POWER_TOLERANCE, beyond
-from ..results.plan import Plan
+from ..results.plan import PlanData
 from ..results.stored import plan_controllers, read_plan, validate
 from ..results.validation import Validation
 from ..study.devices import demands
@@ -30,7 +30,7 @@ from .tables import CANDIDATES
 _SCHEDULE, _IMPORT = "res_gas_schedule", "import_kg_per_s"
 
 
-def planned_tables(multinet: Any, plan: Plan) -> list[tuple[Any, dict[str, Any]]]:
+def planned_tables(multinet: Any, plan: PlanData) -> list[tuple[Any, dict[str, Any]]]:
     """For each of the three nets, the entries that replace an earlier plan's electrolysers. No net changes yet."""
     from pandapipes.multinet.control.controller.multinet_control import P2GControlMultiEnergy
 

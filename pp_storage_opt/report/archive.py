@@ -1,10 +1,8 @@
-"""The plan file: a zip of one JSON document and plain arrays. Loading it runs no code."""
+"""Reading the plan file that ``saving`` writes. It runs no code."""
 
 import io
 import json
 import zipfile
-from collections.abc import Mapping
-from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +12,13 @@ import pandas as pd
 from ..errors import InputError
 from ..gas.results import GasCheck, GasPlan
 from ..options import Options
-from ..results.plan import Plan
 from ..results.record import Record
 from ..results.validation import Validation
-from .atomic import replacing
+from .plan import Plan
+from .saving import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 MAX_UNPACKED_MB = 4000
 _CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Plan, Record, Validation, Options, GasPlan, GasCheck)}
-
-
-def save_plan(plan: Plan, path: str | Path) -> None:
-    """Write a plan. The function given as ``extra`` is left out."""
-    with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        content = _encode(replace(plan, options=replace(plan.options, extra=None)), archive)
-        archive.writestr("plan.json", json.dumps({"format_version": FORMAT_VERSION, "plan": content}))
 
 
 def load_plan(path: str | Path) -> Plan:
@@ -50,38 +40,6 @@ def load_plan(path: str | Path) -> Plan:
     if not isinstance(plan, Plan):
         raise InputError("holds no plan", str(path))
     return plan
-
-
-def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
-    """Scalars stand for themselves; all else is ``[kind, *parts]``."""
-
-    def tagged(kind: str, *parts: Any) -> list[Any]:
-        return [kind, *(_encode(part, archive) for part in parts)]
-
-    if type(value) in _CLASSES.values():
-        return tagged(type(value).__name__, {field.name: getattr(value, field.name) for field in fields(value)})
-    if isinstance(value, pd.DataFrame):
-        if value.dtypes.nunique() <= 1:
-            return tagged("matrix", value.to_numpy(), value.index, value.columns)
-        return tagged("table", [column.to_numpy() for _, column in value.items()], value.index, value.columns)
-    if isinstance(value, pd.Series):
-        return tagged("series", value.to_numpy(), value.index, value.name)
-    if isinstance(value, pd.Index):
-        return tagged("index", [value.get_level_values(at).to_numpy() for at in range(value.nlevels)], value.names)
-    if isinstance(value, np.ndarray):
-        if value.dtype.kind not in "biuf":
-            return tagged("objects", value.ravel().tolist(), value.shape)
-        name = f"{len(archive.filelist)}.npy"
-        with archive.open(name, "w", force_zip64=True) as file:
-            np.save(file, value, allow_pickle=False)
-        return tagged("array", name)
-    if isinstance(value, Mapping):
-        return tagged("dict", *value.items())
-    if isinstance(value, list | tuple | range):
-        return tagged("tuple" if isinstance(value, tuple) else "list", *value)
-    if value is None or isinstance(value, str | bool | int | float):
-        return value
-    return value.item() if isinstance(value, np.number | np.bool_) else None if value is pd.NA else str(value)
 
 
 def _decode(value: Any, archive: zipfile.ZipFile) -> Any:

@@ -7,11 +7,14 @@ import pandas as pd
 
 from ..errors import InputError
 from ..gas.results import NAME, GasPlan
-from ..results.plan import Plan
+from ..results.plan import PlanData
 from ..study.timeline import HOURS_PER_YEAR
 from .canvas import legend
-from .charts import band, flows, time_axes
-from .tables import WITH, WITHOUT
+from .charts import flows
+from .labels import WITH, WITHOUT
+from .quantities import in_grid_units
+from .tables import built
+from .time_axis import band, time_axes
 
 _EXTREMES = {
     "min_p_bar": "Lowest pressure [bar]", "max_p_bar": "Highest pressure [bar]",
@@ -20,34 +23,32 @@ _EXTREMES = {
 }
 
 
-def part(plan: Plan) -> GasPlan | None:
+def part(plan: PlanData) -> GasPlan | None:
     """The plan's gas side, if it has one."""
     return plan.components.get(NAME)
 
 
-def sites(plan: Plan) -> pd.DataFrame:
+def sites(plan: PlanData) -> pd.DataFrame:
     """The electrolysers to build, largest first; empty also for a plan without a gas net."""
     if (gas := part(plan)) is None:
         return pd.DataFrame()
     table = gas.sites.assign(gas_mwh=gas.sites.gas_mwh * _per_year(plan)).sort_values("p_mw", ascending=False)
-    headers = {"bus": "Bus", "junction": "Gas junction", "p_mw": "Electrolyser [MW]", "gas_mwh": "Gas [MWh/year]",
-               "capex_eur": "Investment [EUR]"}
-    return table[list(headers)].rename(columns=headers)
+    return built(plan, table, {"junction": "Gas junction", "p_mw": "Electrolyser [MW]", "gas_mwh": "Gas [MWh/year]"})
 
 
-def effects(plan: Plan) -> pd.DataFrame:
+def effects(plan: PlanData) -> pd.DataFrame:
     """The extremes of ``pipeflow``, without and with what is built."""
     columns = {style["label"]: flow.components[NAME].extremes for flow, style in flows(plan)}
     return pd.DataFrame(columns).reindex(columns=[WITHOUT, WITH]).rename(index=_EXTREMES).rename_axis("Quantity")
 
 
-def balance(plan: Plan) -> pd.DataFrame:
+def balance(plan: PlanData) -> pd.DataFrame:
     """Where a year's gas comes from (+) and goes to (−)."""
     energy = (plan.components[NAME].energy_mwh * _per_year(plan)).round(3)
-    return energy[energy != 0].rename_axis("Gas balance").to_frame("MWh/year")
+    return in_grid_units(plan, energy[energy != 0].rename_axis("Gas balance").to_frame("Energy [MWh/year]"))
 
 
-def sheets(plan: Plan) -> dict[str, pd.DataFrame]:
+def sheets(plan: PlanData) -> dict[str, pd.DataFrame]:
     """The workbook's sheets; none for a plan without a gas net."""
     if (gas := part(plan)) is None:
         return {}
@@ -56,13 +57,13 @@ def sheets(plan: Plan) -> dict[str, pd.DataFrame]:
     return {"Electrolysers": gas.sites.reset_index(), "Gas": steps.rename_axis("step").reset_index()}
 
 
-def plots(plan: Plan) -> list[Callable[..., Any]]:
+def plots(plan: PlanData) -> list[Callable[..., Any]]:
     """The charts that have something to show."""
     stores = ("mass_storage", "m_stored_kg") in plan.components[NAME].schedule
     return [plot_flows, plot_pressure, *[plot_stores] * stores]
 
 
-def plot_flows(plan: Plan, ax: Any = None) -> Any:
+def plot_flows(plan: PlanData, ax: Any = None) -> Any:
     """The gas that enters and leaves the net, by kind of element."""
     ax = _axes(plan, ax, "Gas fed in (+) and drawn (−)", "Mass flow [kg/s]")
     table = plan.components[NAME].flows
@@ -72,7 +73,7 @@ def plot_flows(plan: Plan, ax: Any = None) -> Any:
     return legend(ax)
 
 
-def plot_pressure(plan: Plan, ax: Any = None) -> Any:
+def plot_pressure(plan: PlanData, ax: Any = None) -> Any:
     """The band from the lowest to the highest junction pressure."""
     ax = _axes(plan, ax, "Lowest to highest gas pressure", "Gauge pressure [bar]")
     for flow, style in flows(plan):
@@ -81,7 +82,7 @@ def plot_pressure(plan: Plan, ax: Any = None) -> Any:
     return legend(ax)
 
 
-def plot_stores(plan: Plan, ax: Any = None) -> Any:
+def plot_stores(plan: PlanData, ax: Any = None) -> Any:
     """The gas in all stores together."""
     ax = _axes(plan, ax, "Stored gas at each step's end", "Mass [kg]")
     stored = plan.components[NAME].schedule["mass_storage", "m_stored_kg"].sum(axis=1)
@@ -89,11 +90,11 @@ def plot_stores(plan: Plan, ax: Any = None) -> Any:
     return ax
 
 
-def _axes(plan: Plan, ax: Any, title: str, ylabel: str) -> Any:
+def _axes(plan: PlanData, ax: Any, title: str, ylabel: str) -> Any:
     if part(plan) is None:
         raise InputError("the plan has no gas side: place was given a power net, not a multinet")
     return time_axes(plan, ax, title, ylabel)
 
 
-def _per_year(plan: Plan) -> float:
+def _per_year(plan: PlanData) -> float:
     return HOURS_PER_YEAR / float(plan.record.steps.hours.sum())

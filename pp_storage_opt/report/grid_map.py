@@ -6,16 +6,16 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from ..results.plan import Plan
+from ..results.plan import PlanData
 from ..results.record import Record
+from .breaches import buses_at_limit
 from .canvas import BEFORE, BROKEN, SITE, TIGHT, axes, legend
 from .labels import bus_label
 
 _MOST_LABELS = 8
-_AT_LIMIT_PU = 1e-4
 
 
-def plot_grid(plan: Plan, ax: Any = None, before: bool = False) -> Any:
+def plot_grid(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
     """The sites, what breaks a limit at any step, and the buses whose voltage reaches one."""
     record, flow = plan.record, plan.base_validation if before else plan.validation
     ax = axes(ax, "Grid without storage" if before else "Grid with storage")
@@ -32,7 +32,7 @@ def plot_grid(plan: Plan, ax: Any = None, before: bool = False) -> Any:
 
     draw(branches, color=BEFORE, linewidth=1)
     mark(points.index, "o", color=BEFORE, markersize=3 if len(points) < 300 else 1)
-    mark(points.index[record.buses.ext_grid], "s", color="black", label="external grid")
+    mark(points.index[record.buses.ext_grid], "s", color="black", zorder=4, label="external grid")
     if flow is not None:
         broken = pd.MultiIndex.from_frame(flow.violations[["element", "element_index"]].drop_duplicates())
         overloaded = branches[pd.MultiIndex.from_frame(branches[["element", "element_index"]]).isin(broken)]
@@ -40,11 +40,7 @@ def plot_grid(plan: Plan, ax: Any = None, before: bool = False) -> Any:
             draw(overloaded, color=BROKEN, linewidth=3, marker=".", label="overloaded")
         mark([index for element, index in broken if element in ("bus", "bus_dc")], "D", color=BROKEN, markersize=6,
              markerfacecolor="gold", label="voltage beyond limit")
-        buses = record.buses[~record.buses.ext_grid]
-        room = np.minimum(*(side.reindex(buses.index) for side in (
-            buses.max_vm_pu - flow.vm_pu.max(), flow.vm_pu.min() - buses.min_vm_pu
-        )))
-        mark(buses.index[room.abs() <= _AT_LIMIT_PU], "^", color=TIGHT, zorder=4, label="voltage at limit")
+        mark(buses_at_limit(record, flow), "^", color=TIGHT, zorder=4, label="voltage at limit")
     named = points.index if len(points) <= _MOST_LABELS else points.index[:0]
     if not before and len(plan.sites):
         sizes = plan.sites.groupby("bus").e_mwh.sum()
@@ -53,8 +49,8 @@ def plot_grid(plan: Plan, ax: Any = None, before: bool = False) -> Any:
         named = named.union(sizes.nlargest(_MOST_LABELS).index)
     for bus in named:
         ax.annotate(bus_label(record, bus), tuple(points.loc[bus]), xytext=(0, 10), textcoords="offset points",
-                    ha="center", fontsize=9)
-    ax.margins(0.1)
+                    ha="center", fontsize=9, bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1})
+    ax.margins(0.14, 0.1)
     return legend(ax, below=0)
 
 

@@ -1,13 +1,23 @@
-"""The planner's words for buses, options and parts of the cost."""
+"""The planner's words for elements, options and parts of the cost."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
+from ..results.plan import PlanData
 from ..results.record import Record
 
-_LONGEST_NAME = 18
+WITHOUT, WITH = "without storage", "with storage"
+_BUSES = ("bus", "bus_dc")
+_LONGEST_NAME = 24
+_LISTED_BUSES = re.compile(r"\bbus(?:_dc)? (\d+(?:, \d+)*)")
+_ELEMENTS = {
+    "trafo": "transformer", "trafo3w": "three-winding transformer", "ext_grid": "external grid", "gen": "generator",
+    "sgen": "static generator",
+}
 COST_PARTS = {
     "grid": "energy bought less sold", "storage_capital": "storage annuity", "start_up": "generator starts",
-    "losses": "charge on losses",
+    "losses": "charge on losses", "extra": "own term (extra)",
     "gas": "gas used", "p2g_gas_sales": "gas from new electrolysers", "p2g_capital": "electrolyser annuity",
     "p2g_upkeep": "electrolyser upkeep",
 }
@@ -37,13 +47,74 @@ OPTIONS = {
 }
 
 
-def bus_label(record: Record, bus: Any) -> str:
-    """A bus's name for a chart; its index where the name is missing, long or not its own."""
+def bus_name(record: Record, bus: Any) -> str:
+    """A bus's name, with its index where the name alone would not tell which it is."""
     names = record.buses["name"]
     name = names[bus]
-    if not name or name.isdigit() or len(name) > _LONGEST_NAME or (names == name).sum() > 1:
+    if name in ("", str(bus)):
         return f"bus {bus}"
-    return plain(name)
+    if name.isdigit():
+        return f"bus {bus} (named {name})"
+    return name if (names == name).sum() == 1 else f"{name} (bus {bus})"
+
+
+def bus_label(record: Record, bus: Any) -> str:
+    """A bus's name for a chart."""
+    return chart_label(bus_name(record, bus))
+
+
+def chart_label(name: str) -> str:
+    """A name for a chart. A long one loses its middle, as names tend to differ at their ends."""
+    half = _LONGEST_NAME // 2
+    return plain(name if len(name) <= _LONGEST_NAME else f"{name[:half - 1]}…{name[-half:]}")
+
+
+def site_names(plan: PlanData) -> dict[int, str]:
+    """The new units by their row in ``net.storage``, largest first. Those that share a bus also say which they are."""
+    sites = plan.sites.sort_values("e_mwh", ascending=False)
+    shared, alike = sites.duplicated("bus", keep=False), sites.duplicated(["bus", "type"], keep=False)
+    return {
+        site.storage: bus_name(plan.record, site.bus)
+        + f" {site.Index if alike[site.Index] or not site.type else site.type}" * bool(shared[site.Index])
+        for site in sites.itertuples()
+    }
+
+
+def kind_name(element: str) -> str:
+    """Such as "transformer" for ``trafo``."""
+    return _ELEMENTS.get(element, element)
+
+
+def element_name(record: Record, element: str, index: int) -> str:
+    """A bus by name, and any other element by its kind and index."""
+    return bus_name(record, index) if element in _BUSES else f"{kind_name(element)} {index}"
+
+
+def element_place(record: Record, element: str, index: int) -> str:
+    """As ``element_name``, and for a branch also its own name or else its buses."""
+    name, branches = element_name(record, element, index), record.branches
+    rows = branches[(branches.element == element) & (branches.element_index == index)]
+    if rows.empty:
+        return name
+    branch = rows.iloc[0]
+    ends = f"{bus_name(record, branch.from_bus)} to {bus_name(record, branch.to_bus)}"
+    return f"{name} ({branch.get('name') or ends})"
+
+
+def notes(plan: PlanData) -> list[str]:
+    """The plan's notes, with the names of the buses that they list by index."""
+    names = plan.record.buses["name"]
+
+    def with_names(listed: re.Match[str]) -> str:
+        known = [names.get(int(bus), "") for bus in listed[1].split(", ")]
+        return f"{listed[0]} ({', '.join(known)})" if all(name and not name.isdigit() for name in known) else listed[0]
+
+    return [_LISTED_BUSES.sub(with_names, note) for note in plan.notes]
+
+
+def listing(words: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def plain(text: Any) -> str:

@@ -6,29 +6,37 @@ import numpy as np
 import pandas as pd
 
 from ..options import Options
-from ..results.plan import Plan
+from ..results.plan import PlanData
 from ..results.validation import Validation
 from ..study.timeline import HOURS_PER_YEAR
 from ..tables.columns import TABLES
 from . import labels
+from .breaches import hours_beyond
+from .labels import WITH, WITHOUT
+from .quantities import in_grid_units
 
-WITHOUT, WITH = "without storage", "with storage"
+_NOISE = 1e-4  # what a solver's tolerance leaves in MW, or in MWh a year
 
 
-def per_year(plan: Plan) -> float:
+def per_year(plan: PlanData) -> float:
     """The factor from the study's euros to a year's; over a horizon, to a levelised year's."""
     return HOURS_PER_YEAR / float(plan.record.steps.hours @ plan.record.steps.worth)
 
 
-def stamp(time: str) -> str:
-    """A step's start, to the minute."""
-    return time[:16].replace("T", " ")
+def yearly_hours(plan: PlanData) -> pd.Series:
+    """How many hours of a year each step stands for; over a horizon, of a mean year."""
+    return plan.record.steps.hours * HOURS_PER_YEAR / plan.record.steps.hours.sum()
 
 
-def key_figures(plan: Plan) -> pd.Series:
+def annuity(plan: PlanData) -> float:
+    """The yearly payment that repays the investment."""
+    return float(plan.costs.filter(regex="_capital$").sum() * per_year(plan))
+
+
+def key_figures(plan: PlanData) -> pd.Series:
     """The decision in numbers. Payback is the investment over the yearly saving before capital cost."""
     saving = plan.saving_eur * per_year(plan)
-    cash = saving + plan.costs.filter(regex="_capital$").sum() * per_year(plan)
+    cash = saving + annuity(plan)
     return pd.Series({
         "n_sites": plan.sites.bus.nunique(), "e_mwh": plan.sites.e_mwh.sum(), "p_mw": plan.sites.p_mw.sum(),
         "capex_eur": plan.capex_eur, "cost_eur_per_year": plan.cost_eur * per_year(plan),
@@ -37,28 +45,35 @@ def key_figures(plan: Plan) -> pd.Series:
     }, dtype=float)
 
 
-def sites(plan: Plan) -> pd.DataFrame:
+def sites(plan: PlanData) -> pd.DataFrame:
     """What to build where, largest first."""
-    table = plan.sites.assign(name=plan.sites.bus.map(plan.record.buses["name"])).sort_values("e_mwh", ascending=False)
-    headers = {"bus": "Bus", "name": "Name", "type": "Type", "n_units": "Units", "e_mwh": "Energy [MWh]",
-               "p_mw": "Power [MW]", "capex_eur": "Investment [EUR]"}
-    shown = [column for column in headers if column not in ("name", "type", "n_units") or table[column].any()]
-    return table[shown].rename(columns=headers)
+    headers = {"type": "Type", "n_units": "Units", "e_mwh": "Energy [MWh]", "p_mw": "Power [MW]"}
+    unused = [column for column in ("type", "n_units") if not plan.sites[column].any()]
+    table = plan.sites.assign(type=plan.sites["type"].fillna("")).sort_values("e_mwh", ascending=False)
+    return built(plan, table.drop(columns=unused), headers)
 
 
-def costs(plan: Plan) -> pd.DataFrame:
-    """Euros a year, by part."""
-    table = pd.DataFrame({WITHOUT: plan.base_costs, WITH: plan.costs})
+def built(plan: PlanData, table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
+    """A table of sites: each one's bus by name, the columns in ``headers``, and its investment."""
+    headers = {"bus": "Bus", **headers, "capex_eur": f"Investment [{plan.record.currency}]"}
+    named = table.assign(bus=[labels.bus_name(plan.record, bus) for bus in table.bus])
+    return in_grid_units(plan, named.filter(headers).rename(columns=headers))
+
+
+def costs(plan: PlanData) -> pd.DataFrame:
+    """Money a year, by part."""
+    table = pd.concat({WITHOUT: plan.base_costs, WITH: plan.costs}, axis=1)
+    if not np.isnan(plan.base_objective):
+        table = table.fillna(0.0)
     table = table[(table.abs() > 1e-9).any(axis=1)]
     table = table.rename(index=lambda part: labels.COST_PARTS.get(part, part.replace("_", " ")))
     table.loc["total"] = plan.base_cost_eur, plan.cost_eur
-    return (table * per_year(plan)).rename_axis("Cost [EUR/year]")
+    return (table * per_year(plan)).rename_axis(f"Cost [{plan.record.currency}/year]")
 
 
-def effects(plan: Plan) -> pd.DataFrame:
+def effects(plan: PlanData) -> pd.DataFrame:
     """Extremes, peaks and yearly energies, without and with the storage."""
-    record = plan.record
-    hours = record.steps.hours * HOURS_PER_YEAR / record.steps.hours.sum()
+    record, hours = plan.record, yearly_hours(plan)
 
     def column(flow: Validation | None, totals: pd.DataFrame | None) -> pd.Series:
         if flow is None or totals is None:
@@ -78,7 +93,16 @@ def effects(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame({WITHOUT: before, WITH: after}).rename_axis("Quantity")
 
 
-def options(plan: Plan) -> pd.DataFrame:
+def effects_in_brief(plan: PlanData) -> pd.DataFrame:
+    """The effects in the grid's units, with hours for steps, and without what does not occur."""
+    table, beyond = effects(plan), "Steps beyond a limit"
+    flows = plan.base_validation, plan.validation
+    table.loc[beyond] = [hours_beyond(plan, flow).sum() if flow else np.nan for flow in flows]
+    table = table[(table.abs() > _NOISE).any(axis=1) | (table.index == beyond)]
+    return in_grid_units(plan, table.rename(index={beyond: "Modelled time beyond a limit [h]"}).T).T
+
+
+def options(plan: PlanData) -> pd.DataFrame:
     """Every option of ``place``, and whether it is the default."""
     rows = []
     for field in fields(Options):
@@ -91,15 +115,17 @@ def options(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Option", "Value", "Source", "Meaning"])
 
 
-def inputs(frame: pd.DataFrame, table: str) -> pd.DataFrame:
+def inputs(plan: PlanData, frame: pd.DataFrame, table: str) -> pd.DataFrame:
     """Each column of an input table: its values or their range, its default and its meaning."""
     rows = []
     for name, column in TABLES[table].items():
-        if name in ("name", "in_service"):
+        if name in ("name", "in_service") or name not in frame:
             continue
         given = frame.loc[frame.in_service, name]
         values = sorted(given.dropna().unique())
-        shown = [f"{value:,.6g}" if column.kind is float else str(value) for value in values]
+        shown = [f"{float(f'{value:.6g}'):,.10g}" if column.kind is float else str(value) for value in values]
+        if name == "bus":
+            shown = [labels.bus_name(plan.record, bus) for bus in values]
         text = f"{len(shown)} values from {shown[0]} to {shown[-1]}" if len(shown) > 6 else "; ".join(shown)
         text = "; ".join(filter(None, [text, "none" * bool(given.isna().any())]))
         default = "none" if pd.isna(column.default) else str(column.default)

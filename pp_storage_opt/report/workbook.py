@@ -1,74 +1,107 @@
-"""Workbooks in which text stays text."""
+"""The plan's workbook: sheets for programs under the names of the code, then sheets for people."""
 
-from collections.abc import Mapping
-from math import isfinite
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.utils import get_column_letter
 
-from ..errors import InputError
-from ..results.plan import Plan
-from . import gas, tables
-from .atomic import replacing
+from ..results.plan import PlanData
+from . import clock, decision, gas, given, labels, tables
+from .breaches import breach_table, hours_beyond
+from .charts import flows
+from .quantities import grid_units, in_grid_units
+from .spreadsheet import MAX_ROWS, write_sheets
 from .worth import storage_value
 
-_MAX_ROWS, _MAX_COLUMNS = 1_048_575, 16_384
+
+def write_workbook(plan: PlanData, path: str | Path) -> None:
+    """Write all sheets. The workbook opens at the decision."""
+    write_sheets(_for_programs(plan) | _for_people(plan), path, opens_at="Decision")
 
 
-def write_workbook(plan: Plan, path: str | Path) -> None:
-    """The decision, the storage's schedule, the violations and the assumptions, a sheet each."""
+def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
+    """Programs rely on the order, names, headings and values of these sheets."""
     record, before = plan.record, plan.base_validation
     summary = {**tables.key_figures(plan), "status": plan.status, "gap": plan.gap,
                "limits_hold": plan.validation.ok, "model_exact": plan.validation.exact}
     storage = [frame.add_prefix(f"storage {key[1]} ") for key, frame in plan.schedule.items() if key[0] == "storage"]
     exchange = plan.validation.slack_p_mw.sum(axis=1, min_count=1).rename("import_mw")
     schedule = pd.concat([record.steps.drop(columns="worth"), exchange, record.totals, *storage], axis=1)
-    sheets = {
+    return {
         "Summary": pd.DataFrame(summary.items(), columns=["Figure", "Value"]),
         "Sites": plan.sites.join(record.buses["name"].rename("bus_name"), on="bus").reset_index(),
         "Costs": tables.costs(plan).reset_index(),
         "Effects": tables.effects(plan).reset_index(),
         "Schedule": schedule.rename_axis("step").reset_index(),
         **gas.sheets(plan),
-        "Violations": plan.validation.violations.head(_MAX_ROWS),
-        **({"Violations without storage": before.violations.head(_MAX_ROWS)} if before else {}),
+        "Violations": plan.validation.violations.head(MAX_ROWS),
+        **({"Violations without storage": before.violations.head(MAX_ROWS)} if before else {}),
         "Storage value": storage_value(plan).to_frame().join(record.buses["name"]).reset_index(),
         "Candidates": record.candidates.rename_axis("candidate").reset_index(),
         "Options": tables.options(plan),
         "Notes": pd.DataFrame({"Note": plan.notes}),
     }
-    write_sheets(sheets, path)
 
 
-def write_sheets(sheets: Mapping[str, pd.DataFrame], path: str | Path) -> None:
-    """Write frames without their index. No cell becomes a formula."""
-    for title, frame in sheets.items():
-        if len(frame) > _MAX_ROWS or frame.shape[1] > _MAX_COLUMNS:
-            raise InputError(f"the sheet {title} is larger than Excel allows; use plan.save", str(path))
-    with replacing(path) as draft, draft.open("wb") as file:
-        book = Workbook(write_only=True)
-        for title, frame in sheets.items():
-            sheet = book.create_sheet(title)
-            sheet.freeze_panes = "A2"
-            for at, header in enumerate(frame.columns, 1):
-                sheet.column_dimensions[get_column_letter(at)].width = max(len(str(header)) + 2, 26 if at == 1 else 14)
-            for row in (frame.columns, *frame.itertuples(index=False, name=None)):
-                sheet.append([_cell(sheet, value) for value in row])
-        book.save(file)
+def _for_people(plan: PlanData) -> dict[str, pd.DataFrame]:
+    """Those that have rows, in the words and units of the report."""
+    broken = [breach_table(plan, flow).assign(Case=style["label"]) for flow, style in flows(plan)]
+    sheets = {
+        "Decision": _decision(plan),
+        "To build": pd.concat([tables.sites(plan), gas.sites(plan)]) if len(gas.sites(plan)) else tables.sites(plan),
+        "Before and after": tables.effects_in_brief(plan).reset_index(),
+        "Broken limits": pd.concat(broken),
+        "Operation": _operation(plan),
+        "Cash flow": _cash_flow(plan),
+        "Input files": given.files(plan),
+    }
+    return {title: frame for title, frame in sheets.items() if len(frame)}
 
 
-def _cell(sheet: Any, value: Any) -> Any:
-    if isinstance(value, float):
-        return value if isfinite(value) else None
-    if value is None or pd.api.types.is_integer(value):
-        return value
-    if pd.api.types.is_bool(value):
-        return bool(value)
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", str(value)))
-    cell.data_type = "s"
-    return cell
+def _decision(plan: PlanData) -> pd.DataFrame:
+    units = grid_units(plan)
+    rows = [
+        ("Problem", None, decision.problem(plan)),
+        ("Measure", None, f"{decision.measure(plan)} {decision.gains(plan)}".strip()),
+        ("Money", None, decision.money(plan)),
+        (f"Storage energy [{units.energy}]", plan.sites.e_mwh.sum() * units.scale, None),
+        (f"Storage power [{units.power}]", plan.sites.p_mw.sum() * units.scale, None),
+        *((f"{figure.name} [{figure.unit}]", figure.value, figure.basis) for figure in decision.headlines(plan)),
+        *(("Caution", None, text) for text in decision.caveats(plan)),
+        ("Check", None, decision.verdict(plan)),
+        ("Method", None, decision.method(plan)),
+    ]
+    return pd.DataFrame(rows, columns=["Item", "Value", "In words"])
+
+
+def _operation(plan: PlanData) -> pd.DataFrame:
+    """A row per step: what was given, what the storage does, and what the grid sees."""
+    record, steps = plan.record, plan.record.steps
+    columns = {"Year": steps.year + 1} if plan.options.years else {}
+    if (times := clock.wall_times(steps)) is None:
+        columns["Step"] = steps.groupby("year").cumcount()
+    else:
+        columns[f"Start [{zone}]" if (zone := clock.zone(steps)) else "Start"] = times
+    columns["Duration [h]"] = steps.duration_h
+    columns |= {f"{name} [MW]": power for name, power in given.totals(plan).items()}
+    columns |= {f"Price, {name} [{record.currency}/MWh]": price for name, price in record.price_eur_per_mwh.items()}
+    for row, name in labels.site_names(plan).items():
+        columns[f"{name}: charging [MW]"] = plan.schedule["storage", "p_mw"][row]
+        columns[f"{name}: state of charge [%]"] = plan.schedule["storage", "soc_percent"][row]
+    for flow, style in flows(plan):
+        case = style["label"]
+        columns |= {
+            f"Import {case} [MW]": flow.slack_p_mw.sum(axis=1, min_count=1),
+            f"Lowest voltage {case} [pu]": flow.vm_pu.min(axis=1),
+            f"Highest voltage {case} [pu]": flow.vm_pu.max(axis=1),
+            f"Highest loading {case} [%]": flow.loading_percent.max(axis=1),
+            f"Limits hold {case}": hours_beyond(plan, flow) == 0,
+        }
+    return in_grid_units(plan, pd.DataFrame(columns))
+
+
+def _cash_flow(plan: PlanData) -> pd.DataFrame:
+    if (flow := plan.cash_flow_eur) is None:
+        return pd.DataFrame()
+    currency = plan.record.currency
+    columns = {"Year": flow.index, f"Present value [{currency}]": flow, f"Balance [{currency}]": flow.cumsum()}
+    return pd.DataFrame(columns)

@@ -5,13 +5,13 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from ..results.plan import Plan
+from ..results.plan import PlanData
 from ..study.timeline import HOURS_PER_YEAR
 
 EFFICIENCY = 0.95  # each way
 
 
-def storage_value(plan: Plan) -> pd.Series:
+def storage_value(plan: PlanData) -> pd.Series:
     """The yearly gain in the objective from 1 MWh that fills in an hour, before its own cost, by bus.
 
     It holds for a store too small to move the prices. They are those without storage, or the plan's where the grid

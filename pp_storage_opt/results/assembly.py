@@ -13,7 +13,7 @@ from ..study.inputs import Inputs
 from ..study.study import Study
 from .costs import cash_flow, cost_parts
 from .operation import Operation, read_operation
-from .plan import Plan
+from .plan import PlanData
 from .record import record_study
 from .sites import install, site_table
 from .validation import Validation, check_operation
@@ -54,7 +54,7 @@ def with_check(validation: Validation, name: str, check: Check) -> Validation:
 
 def assemble(
     inputs: Inputs, study: Study, outcome: Outcome, base: Outcome | None, timings: dict[str, float]
-) -> tuple[Plan, Trial]:
+) -> tuple[PlanData, Trial]:
     """The plan and its trial. An AC plan that the power flow does not confirm is an error."""
     started, options, dispatch = monotonic(), study.options, outcome.dispatch
     trial = try_out(inputs, study, dispatch)
@@ -68,7 +68,7 @@ def assemble(
     gap = relative_gap(outcome.objective, outcome.bound, np.nan if outcome is base else reference)
     costs = cost_parts(study, dispatch)
     prices = study.network.at_buses(dispatch.price).T / study.network.base_mva
-    plan = Plan(
+    plan = PlanData(
         sites=site_table(trial.inputs, study, dispatch),
         objective=float(outcome.objective),
         base_objective=float(reference),

@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from ..errors import InfeasibleError, InputError
 from ..study.dc_grid import DC_PER_AC_CURRENT, RATED_CURRENT
 from ..tables.dc_names import DC_TABLES, dc_name, dc_text, is_dc_grid
-from .plan import Plan
+from .plan import PlanData
 from .validation import Validation
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -34,12 +34,12 @@ def in_own_terms(function: Function) -> Function:
         except InfeasibleError as error:
             violations = _renamed(error.violations)
             raise InfeasibleError(dc_text(str(error)), violations, error.proven, error.remedies) from None
-        return _plan(result) if isinstance(result, Plan) else _validation(result)
+        return _plan(result) if isinstance(result, PlanData) else _validation(result)
 
     return cast(Function, translated)
 
 
-def _plan(plan: Plan) -> Plan:
+def _plan(plan: PlanData) -> PlanData:
     schedule = {
         dc_name(*key): frame * DC_PER_AC_CURRENT if key == RATED_CURRENT else frame
         for key, frame in plan.schedule.items() if key != ("load", "q_mvar")
@@ -50,7 +50,10 @@ def _plan(plan: Plan) -> Plan:
         validation=_validation(plan.validation),
         base_validation=plan.base_validation and _validation(plan.base_validation),
         notes=[dc_text(note) for note in plan.notes],
-        record=replace(plan.record, branches=_renamed(plan.record.branches)),
+        record=replace(
+            plan.record, branches=_renamed(plan.record.branches), load_mw=plan.record.load_mw.rename(columns=dc_text),
+            price_eur_per_mwh=plan.record.price_eur_per_mwh.rename(columns=dc_text),
+        ),
     )
 
 

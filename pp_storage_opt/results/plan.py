@@ -1,4 +1,4 @@
-"""The ``Plan`` that ``place`` returns."""
+"""The figures of a plan: all that the report reads."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,33 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..options import Options
-from ..report.methods import Reporting
 from .operation import Frames
 from .record import Record
-from .summary import summarise
 from .validation import Validation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan(Reporting):
-    """Where to build storage, how to run it, what it costs, and what the power flow says. Print it for a summary.
-
-    Attributes:
-        sites: a row per built candidate. ``n_units`` is 0 where sizes are free.
-        objective, bound, gap: ``bound`` is a proven lower bound; ``gap`` is a share of the saving.
-        base_objective: of the same study without candidates; NaN where that is infeasible.
-        status: ``"optimal"``, ``"locally_optimal"`` or ``"time_limit"``.
-        costs, base_costs: euros over the weighted steps, by part.
-        schedule: by ``(element, variable)``, steps × element index, with scaling folded in.
-        validation, base_validation: the power flows with and without the new storage; the latter is None
-            if the grid then has no operating point.
-        prices: steps × bus; the change of the objective per MWh drawn there.
-        notes: defaults that were assumed, and what is not modelled.
-        timings: seconds spent building, solving and validating.
-        record: the grid, steps and inputs that the report shows.
-        components: by name, the plan for each net that is coupled to the power net.
-        cash_flow_eur: with ``years``, the investment in year 0, then today's value of each year's saving.
-    """
+class PlanData:
+    """The attributes of a ``Plan``, whose docstring explains them."""
 
     sites: pd.DataFrame
     objective: float
@@ -91,8 +72,3 @@ class Plan(Reporting):
             return np.nan
         year = np.flatnonzero(balance < 0)[-1]
         return float(year + balance[year] / (balance[year] - balance[year + 1]))
-
-    def __str__(self) -> str:
-        return summarise(self)
-
-    __repr__ = __str__

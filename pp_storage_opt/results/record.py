@@ -1,7 +1,7 @@
 """What a plan keeps of its study, so that it can be shown and saved without the net."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,21 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..solve.outcome import Dispatch, Outcome
+from ..study.devices import demands
 from ..study.inputs import Inputs
 from ..study.study import Study
+from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE
 from ..tables.frames import read_table
+from ..tables.provenance import DEFAULT_CURRENCY, read_currency, read_input_files
 from ..tables.time_steps import read_time_steps
 
 _ENDS = (
     ("line", "from_bus", "to_bus"), ("trafo", "hv_bus", "lv_bus"), ("trafo3w", "hv_bus", "mv_bus"),
     ("trafo3w", "hv_bus", "lv_bus"), ("impedance", "from_bus", "to_bus"), ("dcline", "from_bus", "to_bus"),
 )
+_LOADS = ("load", "asymmetric_load", "motor", "ward", "xward")
+_MOST_SERIES = 4
+OTHERS = "all others"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +32,10 @@ class Record:
 
     ``totals`` and ``base_totals`` hold the model's losses, curtailment and shifted load at each step, with and without
     the storage. ``base_prices`` are the nodal prices without storage, None where that study is infeasible.
+
+    ``load_mw``, ``feed_in_mw`` and ``price_eur_per_mwh`` are what the study was given, a row per step. The first two
+    have a column for each of the largest elements, and one for all others. A file of format 1 has none of the fields
+    that have a default, nor the branches' names.
     """
 
     name: str
@@ -37,6 +47,11 @@ class Record:
     totals: pd.DataFrame
     base_totals: pd.DataFrame | None
     base_prices: pd.DataFrame | None
+    currency: str = DEFAULT_CURRENCY
+    files: pd.DataFrame = field(default_factory=pd.DataFrame)
+    load_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    feed_in_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    price_eur_per_mwh: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def record_study(inputs: Inputs, study: Study, dispatch: Dispatch, base: Outcome | None) -> Record:
@@ -49,18 +64,26 @@ def record_study(inputs: Inputs, study: Study, dispatch: Dispatch, base: Outcome
     })
     buses = pd.DataFrame([_point(geo) for geo in net.bus.get("geo", [None] * len(net.bus))], net.bus.index, ["x", "y"])
     buses = buses.assign(
-        name=net.bus["name"].map(lambda name: "" if pd.isna(name) else str(name)),
+        name=net.bus["name"].map(_text),
         min_vm_pu=np.max(network.bus_vm_min, axis=1), max_vm_pu=np.min(network.bus_vm_max, axis=1),
         ext_grid=net.bus.index.isin(net.ext_grid.bus),
     )
     prices = None
     if base and base.feasible:
         prices = pd.DataFrame(network.at_buses(base.dispatch.price).T / network.base_mva, columns=net.bus.index)
+    drawn = {element: power.real for element, power in demands(inputs).items()}
     return Record(
         str(net.name or ""), steps, buses, _branches(net), read_table(net, "storage_candidate"),
         read_table(net, "demand_response"), _totals(study, dispatch),
         _totals(study, base.dispatch) if base else None, prices,
+        currency=read_currency(net), files=read_input_files(net).copy(),
+        load_mw=_largest_series(inputs, {element: drawn[element] for element in _LOADS}),
+        feed_in_mw=_largest_series(inputs, _feed_in(inputs, study, drawn)), price_eur_per_mwh=_prices(inputs),
     )
+
+
+def _text(name: Any) -> str:
+    return "" if pd.isna(name) else str(name)
 
 
 def _point(geo: Any) -> tuple[float, float]:
@@ -74,11 +97,12 @@ def _point(geo: Any) -> tuple[float, float]:
 def _branches(net: pandapowerNet) -> pd.DataFrame:
     rows = [
         (element, *row) for element, start, end in _ENDS
-        for row in net[element].loc[net[element].in_service.astype(bool), [start, end]].itertuples()
+        for row in net[element].loc[net[element].in_service.astype(bool), [start, end, "name"]].itertuples()
     ]
     couplers = net.switch[(net.switch.et == "b") & net.switch.closed.astype(bool)]
-    rows += [("switch", *row) for row in couplers[["bus", "element"]].itertuples()]
-    return pd.DataFrame(rows, columns=["element", "element_index", "from_bus", "to_bus"])
+    rows += [("switch", *row) for row in couplers[["bus", "element", "name"]].itertuples()]
+    table = pd.DataFrame(rows, columns=["element", "element_index", "from_bus", "to_bus", "name"])
+    return table.assign(name=table["name"].map(_text))
 
 
 def _totals(study: Study, dispatch: Dispatch) -> pd.DataFrame:
@@ -91,3 +115,44 @@ def _totals(study: Study, dispatch: Dispatch) -> pd.DataFrame:
     }
     sums = {name: values.sum(axis=0) * study.network.base_mva for name, values in parts.items()}
     return pd.DataFrame({name: np.broadcast_to(values, len(study.time)) for name, values in sums.items()})
+
+
+def _feed_in(inputs: Inputs, study: Study, drawn: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The MW available from each sgen, and from each gen that follows a profile."""
+    devices, curtailable = study.devices, study.devices.curtailable
+    sgen = -np.broadcast_to(drawn["sgen"], (len(inputs.net.sgen), len(inputs.time)))
+    sgen[devices.position[curtailable]] = devices.p_max[curtailable] * study.network.base_mva
+    gen = np.where(inputs.profiled("gen", "p_mw", "scaling")[:, None], inputs.scaled("gen", "p_mw"), 0.0)
+    return {"sgen": sgen, "asymmetric_sgen": -drawn["asymmetric_sgen"], "gen": gen}
+
+
+def _largest_series(inputs: Inputs, p_mw: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Steps × the elements with the highest peaks, by name, and the sum of all others."""
+    names, series = [], []
+    for element, values in p_mw.items():
+        table = inputs.net[element]
+        given = table["name"].map(_text)
+        given = given.mask(given.duplicated(keep=False), "")
+        names += [name or f"{element} {index}" for index, name in given.items()]
+        running = values * (inputs.series(element, "in_service") == 1)
+        series.append(np.broadcast_to(running, (len(table), len(inputs.time))))
+    power = np.concatenate(series)
+    peaks = abs(power).max(axis=1)
+    order = np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks)]
+    largest, others = order[:_MOST_SERIES], order[_MOST_SERIES:]
+    frame = pd.DataFrame(power[largest].T, columns=[names[at] for at in largest])
+    if len(others):
+        frame.insert(len(largest), OTHERS, power[others].sum(axis=0), allow_duplicates=True)
+    return frame
+
+
+def _prices(inputs: Inputs) -> pd.DataFrame:
+    """Steps × the prices that differ from each other."""
+    grids, columns = inputs.net.ext_grid.index, {}
+    for side, variable in (("import", IMPORT_PRICE), ("export", EXPORT_PRICE)):
+        prices = pd.DataFrame(inputs.series("ext_grid", variable), grids).dropna(how="all")
+        distinct = prices[~pd.Series([row.tobytes() for row in prices.to_numpy()], prices.index).duplicated()]
+        for grid, price in distinct.iterrows():
+            name = side if len(distinct) == 1 else f"{side} at ext_grid {grid}"
+            columns[name] = np.broadcast_to(price, len(inputs.time))
+    return pd.DataFrame(columns)

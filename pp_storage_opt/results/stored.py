@@ -19,7 +19,7 @@ from ..tables.dc_names import ac_name, dc_name, is_dc_grid
 from ..tables.frames import FORMAT_VERSION, check_format
 from .dc_terms import in_own_terms
 from .operation import Frames, Operation
-from .plan import Plan
+from .plan import PlanData
 from .sites import planned_rows
 from .validation import Validation, check_operation
 
@@ -35,7 +35,8 @@ def plan_controllers(net: pandapowerNet) -> pd.Index:
 
 
 def write_back(
-    net: pandapowerNet, plan: Plan, storage: pd.DataFrame, operation: Operation, also: Sequence[tuple[Any, Any]] = ()
+    net: pandapowerNet, plan: PlanData, storage: pd.DataFrame, operation: Operation,
+    also: Sequence[tuple[Any, Any]] = (),
 ) -> None:
     """Replace the earlier plan, and drop its controllers. ``also`` pairs nets with further tables for them."""
     frames = [
@@ -56,13 +57,13 @@ def write_back(
     list(starmap(dict.update, [(net, tables), *also]))  # one call into C, which Ctrl-C cannot split
 
 
-def _candidate_results(net: pandapowerNet, plan: Plan) -> pd.DataFrame:
+def _candidate_results(net: pandapowerNet, plan: PlanData) -> pd.DataFrame:
     index = net.get("storage_candidate", pd.DataFrame()).index
     table = plan.sites.drop(columns=["bus", "type"]).astype(float).reindex(index)
     return table.fillna({name: 0.0 for name in table if name != "storage"})
 
 
-def _plan_row(plan: Plan) -> pd.DataFrame:
+def _plan_row(plan: PlanData) -> pd.DataFrame:
     row: dict[str, Any] = {"format_version": FORMAT_VERSION, "status": plan.status, "objective_value": plan.objective}
     row.update(cost_eur=plan.cost_eur, base_cost_eur=plan.base_cost_eur, capex_eur=plan.capex_eur)
     for field in fields(plan.options):

@@ -108,7 +108,7 @@ def test_summary_and_saved_plan(solved, tmp_path):
     loaded = pso.load_plan(tmp_path / "plan.zip")
     assert str(loaded) == str(plan)
     pd.testing.assert_frame_equal(loaded.components["gas"].sites, plan.components["gas"].sites)
-    for text in ("Electrolysers:", "Gas flow by pipeflow: all limits hold", "Blending", "p2g capital"):
+    for text in ("Electrolysers:", "Gas flow by pipeflow: all limits hold", "Blending", "electrolyser annuity"):
         assert text in str(plan)
 
 
@@ -118,7 +118,7 @@ def test_report_and_workbook_show_the_gas_side(solved, tmp_path):
     plan.to_excel(tmp_path / "plan.xlsx")
     page = (tmp_path / "plan.html").read_text(encoding="utf-8")
     shown = "and pipeflow", "<h2>Gas</h2>", "highest gas pressure", "Stored gas", "Power-to-gas candidates"
-    for text in (*shown, f"Build {part.sites.p_mw.item():.4g} MW of power-to-gas"):
+    for text in (*shown, f"Build {part.sites.p_mw.item():.3g} MW of power-to-gas"):
         assert text in page
     sheet = pd.read_excel(tmp_path / "plan.xlsx", "Gas")
     np.testing.assert_allclose(sheet.import_kg_per_s, plan.validation.components["gas"].import_kg_per_s[0], atol=1e-7)

@@ -36,7 +36,7 @@ def test_report_in_chromium(plan, tmp_path):
         capture_output=True, text=True, timeout=120, check=True,
     )
     seen = json.loads(re.search(r"<body>(\{.*\})", run.stdout)[1])
-    assert len(seen["charts"]) == 10 and np.min(seen["charts"]) > 100
+    assert len(seen["charts"]) == 12 and np.min(seen["charts"]) > 100
     assert (seen["outside"], seen["requests"], seen["overflow"]) == (0, 0, False)
     assert seen["title"] == "Storage plan: &lt;script&gt;alert(1)&lt;/script&gt;"
     assert {"&lt;script&gt;", "=1+1"} < set(seen["labels"])
@@ -79,13 +79,14 @@ def test_a_year_stays_small_and_shows_its_busiest_days(plan, tmp_path):
     time = pd.date_range("2030-01-01", periods=len(rows), freq="15min").astype(str)
     steps = longer(plan.record.steps).assign(time=time, duration_h=0.25, hours=0.25, period=np.arange(len(rows)) // 96)
     flow = with_longer(plan.validation, "converged", "vm_pu", "loading_percent", "slack_p_mw")
-    record = with_longer(plan.record, "totals", "base_totals", "base_prices", steps=steps)
+    series = "totals", "base_totals", "base_prices", "load_mw", "price_eur_per_mwh"
+    record = with_longer(plan.record, *series, steps=steps)
     year = with_longer(plan, "schedule", validation=flow, base_validation=flow, record=record)
     year.schedule["storage", "p_mw"].iloc[9600:9888] = 7.0
     assert max(line.get_ydata().max() for line in year.plot_dispatch(Figure().subplots()).lines) == 7
     year.to_html(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert len(page) < 1.2e6 and "Time from 2030-04-11 00:00 [h]" in page
+    assert len(page) < 1.2e6 and "11 Apr to 13 Apr 2030" in page
 
 
 def test_key_figures(plan):

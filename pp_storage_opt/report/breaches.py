@@ -1,0 +1,128 @@
+"""Broken limits in a planner's words: where, how far, and for how long."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..results.limits import VM_TOLERANCE_PU
+from ..results.plan import PlanData
+from ..results.record import Record
+from ..results.validation import Validation
+from . import clock
+from .labels import element_name, element_place, kind_name
+from .quantities import count, grid_units, number
+
+_PROBLEMS = {
+    "max_loading_percent": "overload", "max_vm_pu": "overvoltage", "min_vm_pu": "undervoltage",
+    "convergence": "no solution",
+}
+_QUANTITIES = {
+    "vm_pu": ("voltage", "pu"), "p_mw": ("power", "MW"), "q_mvar": ("reactive power", "Mvar"),
+    "s_mva": ("apparent power", "MVA"), "ramp_mw_per_h": ("ramp", "MW/h"), "loading_percent": ("loading", "%"),
+    "soc_percent": ("state of charge", "%"), "cycle_gap_percent": ("gap in the cycle", "%"),
+    "p_bar": ("pressure", "bar"), "v_m_per_s": ("velocity", "m/s"), "mdot_kg_per_s": ("gas flow", "kg/s"),
+    "m_stored_kg": ("stored gas", "kg"), "cycle_gap_kg": ("gap in the cycle", "kg"),
+}
+
+
+@dataclass(frozen=True)
+class Breach:
+    """One kind of limit on one kind of element, by its worst case."""
+
+    constraint: str
+    element: str
+    index: int
+    step: int
+    value: float
+    limit: float
+    hours: float  # modelled, for which that element is beyond the limit; in a horizon, in the worst case's year
+    others: int  # further elements beyond this kind of limit
+
+
+def find_breaches(plan: PlanData, flow: Validation) -> list[Breach]:
+    """A breach per kind of limit, the longest first."""
+    steps, found = plan.record.steps, []
+    for (element, constraint), rows in flow.violations.groupby(["element", "constraint"]):
+        worst = rows.iloc[rows.excess.fillna(0).argmax()]
+        own = steps.iloc[rows.step[rows.element_index == worst.element_index].unique()]
+        hours = own.duration_h[own.year == steps.year.iloc[worst.step]].sum()
+        others = rows.element_index.nunique() - 1
+        found.append(
+            Breach(constraint, element, worst.element_index, worst.step, worst.value, worst.limit, hours, others)
+        )
+    return sorted(found, key=lambda breach: -breach.hours)
+
+
+def describe(plan: PlanData, breach: Breach) -> str:
+    """Such as "transformer 0 runs at up to 209 % for 4 hours"."""
+    lasting = f"for {count(breach.hours, 'hour')}"
+    if plan.options.years:
+        lasting += f" in year {plan.record.steps.year.iloc[breach.step] + 1}"
+    if breach.constraint == "convergence":
+        return f"{_simulation(breach)} has no solution {lasting}"
+    name, (quantity, value, limit) = element_name(plan.record, breach.element, breach.index), _reading(plan, breach)
+    against = "" if limit == "100 %" else f" (limit {limit})"
+    kind = kind_name(breach.element).replace("bus_dc", "bus")
+    others = count(breach.others, f"other {kind}", "other buses" if kind == "bus" else "")
+    if breach.constraint == "max_loading_percent":
+        too = f", and {others} {'is' if breach.others == 1 else 'are'} overloaded too" if breach.others else ""
+        return f"{name} runs at up to {value}{against} {lasting}{too}"
+    side, reach = ("low", "down") if breach.constraint.startswith("min_") else ("high", "up")
+    too = f", and also at {others}" if breach.others else ""
+    return f"the {quantity} at {name} is too {side} {lasting}, {reach} to {value}{against}{too}"
+
+
+def breach_table(plan: PlanData, flow: Validation) -> pd.DataFrame:
+    """A row per kind of broken limit."""
+    rows = []
+    for breach in find_breaches(plan, flow):
+        quantity, value, limit = _reading(plan, breach)
+        side = "too low" if breach.constraint.startswith("min_") else "too high"
+        if breach.constraint == "convergence":
+            where, worst = _simulation(breach), ""
+        else:
+            where, worst = element_place(plan.record, breach.element, breach.index), f"{value} against {limit}"
+        rows.append((
+            _PROBLEMS.get(breach.constraint, f"{quantity} {side}"),
+            where + f" and {breach.others:,} more" * (breach.others > 0), worst, clock.moment(plan, breach.step),
+        ))
+    return pd.DataFrame(rows, columns=["Problem", "Where", "At worst", "When"])
+
+
+def hours_beyond(plan: PlanData, flow: Validation) -> pd.Series:
+    """Each step's duration if it breaks any limit, else 0."""
+    steps = plan.record.steps
+    return steps.duration_h * np.isin(np.arange(len(steps)), flow.violations.step)
+
+
+def first_broken_year(plan: PlanData, flow: Validation) -> int:
+    """The year of the horizon, from 1, in which a limit first breaks."""
+    return int(plan.record.steps.year.iloc[flow.violations.step.min()]) + 1
+
+
+def buses_at_limit(record: Record, flow: Validation) -> pd.Index:
+    """The buses whose voltage reaches a limit without breaking it."""
+    buses = record.buses[~record.buses.ext_grid]
+    vm_pu = flow.vm_pu[buses.index]
+    room = np.minimum(buses.max_vm_pu - vm_pu.max(), vm_pu.min() - buses.min_vm_pu)
+    return buses.index[room.abs() <= VM_TOLERANCE_PU]
+
+
+def _simulation(breach: Breach) -> str:
+    return "the power flow" if breach.element == "net" else breach.element
+
+
+def _reading(plan: PlanData, breach: Breach) -> tuple[str, str, str]:
+    """The quantity, its worst value and its limit. Digits are added until the two differ."""
+    name = breach.constraint.removeprefix("min_").removeprefix("max_")
+    quantity, unit = _QUANTITIES.get(name, (name.replace("_", " "), ""))
+    values = np.array([breach.value, breach.limit])
+    if unit.startswith("M"):
+        units = grid_units(plan)
+        values, unit = values * units.scale, units.power[0] + unit[1:]
+    value, limit = (f"{each:.3f}" if unit in ("pu", "bar") else number(each) for each in values)
+    for digits in range(4, 8):
+        if value == limit:
+            value, limit = (f"{each:,.{digits}g}" for each in values)
+    return quantity, f"{value} {unit}".strip(), f"{limit} {unit}".strip()

@@ -1,0 +1,254 @@
+"""The decision in words, the same on the page, in the console and in the workbook: problem, measure, money."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..results.plan import PlanData
+from ..results.validation import Validation
+from ..tables.provenance import DEFAULT_CURRENCY
+from ..tables.std_types import BUILT_IN
+from . import clock, gas, tables
+from .breaches import buses_at_limit, describe, find_breaches, first_broken_year
+from .labels import OBJECTIVES, WITH, WITHOUT, bus_name, listing
+from .quantities import count, grid_units, number
+
+_MOST_PROBLEMS = _MOST_BUSES = 3
+_GAINS = {
+    "Highest loading [%]": "the highest loading", "Curtailed [MWh/year]": "curtailment",
+    "Peak import [MW]": "the peak import", "Peak export [MW]": "the peak export",
+}
+_STATUS = {
+    "optimal": "The plan is optimal within the gap asked for",
+    "locally_optimal": "The plan is a local optimum, so a better one may exist",
+    "time_limit": "The search stopped at its time limit, so a better plan may exist",
+}
+
+
+class Headline(NamedTuple):
+    """A figure of the money, and what it rests on. The unit is a currency, a currency a year, or years."""
+
+    name: str
+    value: float
+    unit: str
+    basis: str
+
+
+def problem(plan: PlanData) -> str:
+    """What is wrong without storage."""
+    before, units = plan.base_validation, grid_units(plan)
+    if before is not None and not before.ok:
+        return _broken_limits(plan, before)
+    if before is None or np.isnan(plan.base_objective):
+        return "Without storage, no operation was found that holds the limits."
+    holds = "Without storage the grid holds its limits"
+    if plan.options.years:
+        holds += " in every year of the horizon"
+    curtailed = tables.effects(plan).at["Curtailed [MWh/year]", WITHOUT]
+    if not _is_notable(plan, curtailed):
+        return f"{holds}."
+    tight = [bus_name(plan.record, bus) for bus in buses_at_limit(plan.record, before)]
+    return f"{holds}, but {units.of_energy(curtailed)} of feed-in a year are curtailed." + (
+        f" The voltage reaches its limit at {_some(tight)}." if tight else ""
+    )
+
+
+def measure(plan: PlanData) -> str:
+    """What to build where."""
+    sites, units = plan.sites.sort_values("e_mwh", ascending=False), grid_units(plan)
+    text = "Build no storage."
+    if len(sites):
+        buses = [bus_name(plan.record, bus) for bus in sites.bus.unique()]
+        where = listing(buses) if len(buses) <= _MOST_BUSES else count(len(buses), "bus", "buses")
+        size = f"{units.of_energy(sites.e_mwh.sum())} and {units.of_power(sites.p_mw.sum())}"
+        text = f"Build storage of {size}{' in all' * (len(buses) > 1)}, at {where}."
+    if (coupled := gas.part(plan)) and len(coupled.sites):
+        text += f" Build {units.of_power(coupled.sites.p_mw.sum())} of power-to-gas."
+    return text
+
+
+def gains(plan: PlanData) -> str:
+    """What the measure does for the grid, where that is a change of a tenth or more."""
+    effects, units, cuts = tables.effects(plan), grid_units(plan), []
+    for row, words in _GAINS.items():
+        before, after = effects.loc[row, [WITHOUT, WITH]]
+        if row.endswith("[%]"):
+            notable, change = before > 100, f"{number(before)} to {number(after)} %"
+        elif row.endswith("[MW]"):
+            notable = before >= 0.5 * effects.filter(like="Peak", axis=0).max(axis=None)
+            change = f"{number(before * units.scale)} to {units.of_power(after)}"
+        else:
+            notable = _is_notable(plan, before)
+            change = f"{number(before * units.scale)} to {units.of_energy(after)} a year"
+        if notable and after < 0.9 * before:
+            cuts.append(f"{words} from {change}")
+    return f"It cuts {listing(cuts)}." if cuts and _builds(plan) else ""
+
+
+def money(plan: PlanData) -> str:
+    """What the measure costs and saves, in the figures of ``headlines``."""
+    figures, of_money = tables.key_figures(plan), grid_units(plan).of_money
+    if not _builds(plan):
+        return _why_nothing(plan)
+    costs, annuity = f"It costs {of_money(plan.capex_eur)}", tables.annuity(plan)
+    if np.isnan(plan.base_objective):
+        return (
+            f"{costs}, or {of_money(_own_yearly_cost(plan))} a year over its life. There is no saving or payback to "
+            "show, as the limits do not hold without it."
+        )
+    net = figures.saving_eur_per_year
+    if (saving := net + annuity) <= 0:
+        text = f"{costs} and adds {of_money(-saving)} a year to the running costs, so it never pays back."
+    else:
+        text = f"{costs} and saves {of_money(saving)} a year, so it pays back in {figures.payback_years:.1f} years."
+    left = f"{of_money(net)} a year remain" if net >= 0 else f"it loses {of_money(-net)} a year"
+    text += f" After the annuity of {of_money(annuity)}, which repays the investment, {left}."
+    if plan.options.years:
+        text += f" Over {count(plan.options.years, 'year')} the net present value is {of_money(plan.npv_eur)}."
+    if plan.cash_flow_eur is not None and plan.capex_eur:
+        years = plan.discounted_payback_years
+        text += " With discounting, the horizon ends before the payback." if np.isnan(years) else (
+            f" Discounted payback: {years:.1f} years."
+        )
+    return text
+
+
+def headlines(plan: PlanData) -> list[Headline]:
+    """The few figures to remember. The investment divided by the yearly saving is the payback."""
+    figures, currency = tables.key_figures(plan), plan.record.currency
+    yearly = f"{currency}/year"
+    examples = "at example costs" * bool(example_costs(plan))
+    scaled = f"scaled up from {clock.modelled_span(plan)}" * (not clock.covers_a_year(plan))
+
+    def headline(name: str, value: float, unit: str, *basis: str) -> Headline:
+        return Headline(name, value, unit, "; ".join(filter(None, basis)))
+
+    total = headline("Total yearly cost", figures.cost_eur_per_year, yearly, "with all running costs", scaled)
+    if not _builds(plan):
+        return [headline("Investment", 0.0, currency), total]
+    investment = headline("Investment", plan.capex_eur, currency, examples)
+    if np.isnan(plan.base_objective):
+        own = headline("Yearly cost of what is built", _own_yearly_cost(plan), yearly, "annuity and upkeep", examples)
+        return [investment, own] if abs(total.value - own.value) < 0.5 else [investment, own, total]
+    net = figures.saving_eur_per_year
+    found = [
+        investment,
+        headline("Yearly saving", net + tables.annuity(plan), yearly, "in running costs", scaled),
+        headline("Payback", figures.payback_years, "years", "investment ÷ yearly saving"),
+        headline("Net yearly saving", net, yearly, "after the annuity", scaled),
+    ]
+    if plan.options.years:
+        found.append(headline("Net present value", plan.npv_eur, currency, f"over {count(plan.options.years, 'year')}"))
+    return found
+
+
+def caveats(plan: PlanData) -> list[str]:
+    """What a reader must know before relying on the money."""
+    return [text for text in (example_costs(plan), extrapolation(plan)) if text]
+
+
+def example_costs(plan: PlanData) -> str:
+    """A warning if the investment in what is built, or else in what was offered, is not the user's own figure."""
+    candidates = plan.record.candidates
+    candidates = candidates.loc[plan.sites.index] if len(plan.sites) else candidates[candidates.in_service]
+    costs = candidates.filter(like="capex_")
+    examples = np.array([[BUILT_IN.get(kind, {}).get(name, np.nan) for name in costs] for kind in candidates.std_type])
+    kept = np.isclose(costs, examples.reshape(costs.shape))
+    if not kept.any():
+        return ""
+    share = "are" if (kept | (costs == 0)).all(axis=None) else "are partly"
+    kinds = listing(sorted(set(candidates.std_type[kept.any(axis=1)])))
+    text = f"The storage costs {share} the built-in examples for {kinds}, not quotes."
+    if plan.record.currency != DEFAULT_CURRENCY:
+        text += f" They were not converted from {DEFAULT_CURRENCY} to {plan.record.currency}."
+    return f"{text} Put in your own before you decide."
+
+
+def extrapolation(plan: PlanData) -> str:
+    """A warning if the yearly figures rest on less than a year."""
+    if clock.covers_a_year(plan):
+        return ""
+    dates = clock.dates(clock.one_year(plan))
+    return (
+        f"Yearly figures are scaled up from {clock.modelled_span(plan)}{f' ({dates})' if dates else ''}. "
+        "They hold only as far as that is typical of the year."
+    )
+
+
+def verdict(plan: PlanData) -> str:
+    """What the power flow says of the plan."""
+    flow, formulation = plan.validation, plan.options.formulation
+    checks = "AC power flow" + " and pipeflow" * bool(gas.part(plan))
+    if flow.ok:
+        text = f"Checked by {checks}: all limits hold at every step ({len(flow.converged):,} in all)."
+    else:
+        broken = _sentences([describe(plan, breach) for breach in find_breaches(plan, flow)])
+        text = f"Checked by {checks}: LIMITS ARE BROKEN. With this plan, {broken}"
+    if not flow.exact and flow.converged.any():
+        text += (
+            f" The {formulation} model is not exact, so its costs are estimates: its voltages are off by up to "
+            f"{flow.max_vm_error_pu:.2g} pu, and its import by up to "
+            f"{grid_units(plan).of_power(flow.max_slack_error_mw)}."
+        )
+    return text + " formulation='ac' holds in AC." * (formulation != "ac" and not (flow.ok and flow.exact))
+
+
+def method(plan: PlanData) -> str:
+    """What was sought, how far the plan is proven the best, and how money is counted."""
+    options = plan.options
+    proof = f"gap {plan.gap:.2%}" if is_bounded(plan) else "no proven bound"
+    text = f"The aim was {OBJECTIVES[options.objective]}. {_STATUS.get(plan.status, plan.status)} ({proof})."
+    if options.sizes_only and _builds(plan):
+        text += " Operation only holds the limits, and does not try to earn."
+    text += f" The discount rate is {number(100 * options.discount_rate)} %."
+    if options.years:
+        text += f" Money a year is the even payment with the same present value over {count(options.years, 'year')}."
+    return text
+
+
+def is_bounded(plan: PlanData) -> bool:
+    """Whether anything is proven about the best possible plan."""
+    return bool(np.isfinite(plan.bound) and np.isfinite(plan.gap))
+
+
+def _broken_limits(plan: PlanData, before: Validation) -> str:
+    clauses = [describe(plan, breach) for breach in find_breaches(plan, before)]
+    if (more := len(clauses) - _MOST_PROBLEMS) > 1:
+        clauses[_MOST_PROBLEMS:] = [f"{more} other kinds of limit are broken too"]
+    span = clock.modelled_span(plan)
+    if not plan.options.years:
+        return f"Without storage, {_sentences([*clauses, f'the study covers {span}'])}"
+    first = f"the limits first break in year {first_broken_year(plan, before)} of {plan.options.years}"
+    scope = [] if clock.covers_a_year(plan) else [f"each year is modelled by {span}"]
+    return f"Without storage, {_sentences([first, *clauses, *scope])}"
+
+
+def _sentences(clauses: list[str]) -> str:
+    """Clauses as sentences, of which the first has begun."""
+    return ". ".join([clauses[0], *(clause[0].upper() + clause[1:] for clause in clauses[1:])]) + "."
+
+
+def _why_nothing(plan: PlanData) -> str:
+    if not plan.record.candidates.in_service.any():
+        return "The study offered none."
+    if plan.options.objective == "cost" and plan.status == "optimal":
+        return "Within the study's limits, none of the storage on offer saves more than it costs."
+    return ""
+
+
+def _builds(plan: PlanData) -> bool:
+    return bool(len(plan.sites) or len(gas.sites(plan)))
+
+
+def _own_yearly_cost(plan: PlanData) -> float:
+    return tables.annuity(plan) + plan.costs.filter(regex="_upkeep$").sum() * tables.per_year(plan)
+
+
+def _is_notable(plan: PlanData, mwh_per_year: float) -> bool:
+    """Whether an energy is more than a solver's noise, scaled up to a year."""
+    return mwh_per_year * grid_units(plan).scale >= 1
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MOST_BUSES
+    return listing(names if more <= 0 else [*names[:_MOST_BUSES], f"{more:,} more"])

@@ -1,0 +1,66 @@
+"""Pieces of HTML. Each escapes the text that it is given."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterable
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from ..results.plan import PlanData
+from .canvas import plain_svg
+from .quantities import table_text
+
+
+def paragraph(text: str, style: str = "") -> str:
+    """A paragraph, or nothing without text."""
+    opening = f'<p class="{style}">' if style else "<p>"
+    return f"{opening}{escape(text)}</p>" if text else ""
+
+
+def note(text: str) -> str:
+    """Small print."""
+    return paragraph(text, "note")
+
+
+def bullets(lines: Iterable[str]) -> str:
+    """A list, or nothing without lines."""
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f"<ul>{items}</ul>" if items else ""
+
+
+def table(frame: pd.DataFrame, heading: str = "") -> str:
+    """A table without its index, or nothing without rows."""
+    if frame.empty:
+        return ""
+    kinds = [' class="number"' * pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
+
+    def row(tag: str, cells: Iterable[str]) -> str:
+        # Long names such as capex_eur_per_mwh and paths may break on a phone.
+        texts = [escape(text) for text in cells]
+        texts = [text.replace("_", "_<wbr>").replace("/", "/<wbr>") if len(text) > 12 else text for text in texts]
+        return f"<tr>{''.join(f'<{tag}{kind}>{text}</{tag}>' for kind, text in zip(kinds, texts, strict=True))}</tr>"
+
+    body = "".join(row("td", cells) for cells in table_text(frame).to_numpy())
+    return f"<h3>{escape(heading)}</h3>" * bool(heading) + (
+        f'<div class="scroll"><table><thead>{row("th", frame.columns)}</thead><tbody>{body}</tbody></table></div>'
+    )
+
+
+def figures(plan: PlanData, *plots: Callable[..., Any], beside: str = "") -> str:
+    """Charts as inline SVG, two abreast where there is room. ``beside`` is HTML that takes the next place."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    drawn = []
+    for plot in plots:
+        with rc_context({"svg.fonttype": "none", "text.usetex": False}), warnings.catch_warnings(), plain_svg():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
+            figure, text = Figure(figsize=(5, 3.5), layout="constrained"), io.StringIO()
+            title = plot(plan, figure.subplots()).get_title("left")
+            figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        svg = text.getvalue()
+        drawn.append(f'<figure aria-label="{escape(title)}">{svg[svg.index("<svg"):]}</figure>')
+    drawn += [f"<div>{beside}</div>"] * bool(beside)
+    return f'<div class="charts">{"".join(drawn)}</div>'

@@ -1,0 +1,126 @@
+"""The ``Plan`` that ``place`` returns: its figures, joined to the ways of showing them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..results.plan import PlanData
+from . import bars, calendar_map, charts, gas, given, grid_map, page, saving, summary, tables, workbook, worth
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(PlanData):
+    """Where to build storage, how to run it, what it costs, and what the power flow says. Print it for a summary.
+
+    Each ``plot_*`` draws on the matplotlib axes given, or on new ones, and returns them.
+
+    Attributes:
+        sites: a row per built candidate. ``n_units`` is 0 where sizes are free.
+        objective, bound, gap: ``bound`` is a proven lower bound, or -inf; ``gap`` is a share of the saving.
+        base_objective: of the same study without candidates; NaN where that is infeasible.
+        status: ``"optimal"``, ``"locally_optimal"`` or ``"time_limit"``.
+        costs, base_costs: euros over the weighted steps, by part.
+        schedule: by ``(element, variable)``, steps × element index, with scaling folded in.
+        validation, base_validation: the power flows with and without the new storage; the latter is None
+            if the grid then has no operating point.
+        prices: steps × bus; the change of the objective per MWh drawn there.
+        notes: defaults that were assumed, and what is not modelled.
+        timings: seconds spent building, solving and validating.
+        record: the grid, steps and inputs that the report shows.
+        components: by name, the plan for each net that is coupled to the power net.
+        cash_flow_eur: with ``years``, the investment in year 0, then today's value of each year's saving.
+    """
+
+    def to_html(self, path: str | Path) -> None:
+        """Write the report, one file that works offline."""
+        page.write_page(self, path)
+
+    def to_excel(self, path: str | Path) -> None:
+        """Write the workbook."""
+        workbook.write_workbook(self, path)
+
+    def save(self, path: str | Path) -> None:
+        """Write the plan as a zip file for ``load_plan``."""
+        saving.save_plan(self, path)
+
+    def key_figures(self) -> pd.Series:
+        """Size, investment, yearly cost and saving, and payback."""
+        return tables.key_figures(self)
+
+    def storage_value(self) -> pd.Series:
+        """What a first MWh of storage would gain a year at each bus, in the objective's unit."""
+        return worth.storage_value(self)
+
+    def plot_grid(self, ax: Any = None, before: bool = False) -> Any:
+        """The sites and the broken limits; with ``before``, the grid without storage."""
+        return grid_map.plot_grid(self, ax, before)
+
+    def plot_calendar(self, ax: Any = None, before: bool = False) -> Any:
+        """The days on which limits break; with ``before``, those without storage."""
+        return calendar_map.plot_calendar(self, ax, before)
+
+    def plot_voltage(self, ax: Any = None) -> Any:
+        """The band of bus voltages, without and with storage."""
+        return charts.plot_voltage(self, ax)
+
+    def plot_loading(self, ax: Any = None) -> Any:
+        """The band of branch loadings, without and with storage."""
+        return charts.plot_loading(self, ax)
+
+    def plot_exchange(self, ax: Any = None) -> Any:
+        """The power drawn from the external grid."""
+        return charts.plot_exchange(self, ax)
+
+    def plot_dispatch(self, ax: Any = None) -> Any:
+        """The power of the new units."""
+        return charts.plot_dispatch(self, ax)
+
+    def plot_soc(self, ax: Any = None) -> Any:
+        """The state of charge of the new units."""
+        return charts.plot_soc(self, ax)
+
+    def plot_demand_response(self, ax: Any = None) -> Any:
+        """The load added and removed."""
+        return charts.plot_demand_response(self, ax)
+
+    def plot_loads(self, ax: Any = None) -> Any:
+        """The loads that the study was given."""
+        return given.plot_loads(self, ax)
+
+    def plot_feed_in(self, ax: Any = None) -> Any:
+        """The feed-in that the study was given, before curtailment."""
+        return given.plot_feed_in(self, ax)
+
+    def plot_prices(self, ax: Any = None) -> Any:
+        """The prices that the study was given."""
+        return given.plot_prices(self, ax)
+
+    def plot_costs(self, ax: Any = None) -> Any:
+        """The yearly cost by part."""
+        return bars.plot_costs(self, ax)
+
+    def plot_cash_flow(self, ax: Any = None) -> Any:
+        """With ``years``: the discounted savings so far, less the investment."""
+        return bars.plot_cash_flow(self, ax)
+
+    def plot_storage_value(self, ax: Any = None) -> Any:
+        """What a first small store would gain at the best buses."""
+        return bars.plot_storage_value(self, ax)
+
+    def plot_gas(self, ax: Any = None) -> Any:
+        """For the plan of a multinet: the gas that enters and leaves the gas net."""
+        return gas.plot_flows(self, ax)
+
+    def plot_pressure(self, ax: Any = None) -> Any:
+        """For the plan of a multinet: the band of gas pressures, without and with what is built."""
+        return gas.plot_pressure(self, ax)
+
+    def _repr_html_(self) -> str:
+        return page.notebook_view(self)
+
+    def __str__(self) -> str:
+        return summary.summarise(self)
+
+    __repr__ = __str__

@@ -1,0 +1,85 @@
+"""A plan as text, in the words, units and spans of the report."""
+
+import re
+from textwrap import indent
+
+import pandas as pd
+
+from ..results.plan import PlanData
+from ..results.validation import Validation
+from . import decision, gas, labels, tables
+from .breaches import hours_beyond
+from .quantities import NO_VALUE, count, grid_units, number, table_text
+
+_MOST_SITES = 20
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
+
+
+def summarise(plan: PlanData) -> str:
+    """The decision, the sites, costs and limits with and without the storage, the verdict, and the notes."""
+    status = f"Storage plan: {plan.status.replace('_', ' ')} ({plan.options.formulation}, {plan.timings.sum():.1f} s)"
+    story = [decision.problem(plan), f"{decision.measure(plan)} {decision.gains(plan)}", decision.money(plan)]
+    flows = {labels.WITHOUT: plan.base_validation, labels.WITH: plan.validation}
+    limits = pd.concat({case: _extremes(plan, flow) for case, flow in flows.items()}, axis=1).fillna(NO_VALUE)
+    notes = labels.notes(plan)
+    return "\n\n".join(filter(None, [
+        f"{status}\n{_objective(plan)}",
+        _sentences([*story, *decision.caveats(plan)]),
+        _sites("Sites", tables.sites(plan)),
+        _sites("Electrolysers", gas.sites(plan)),
+        _table(tables.costs(plan).reset_index()),
+        _table(gas.balance(plan).reset_index()) if gas.part(plan) else "",
+        _table(limits.rename_axis("Limits").reset_index()),
+        "\n".join([_sentences([decision.verdict(plan)]), *map(str, plan.validation.components.values())]),
+        "\n  ".join(["Notes", *notes]) if notes else "",
+    ]))
+
+
+def _objective(plan: PlanData) -> str:
+    units, name = grid_units(plan), plan.options.objective
+
+    def text(value: float) -> str:
+        if name in ("cost", "investment"):
+            return f"{units.of_money(value * tables.per_year(plan))} a year"
+        return units.of_energy(value)
+
+    proof = f"bound {text(plan.bound)}, gap {plan.gap:.2%}" if decision.is_bounded(plan) else "no proven bound"
+    span = " over the weighted steps" * (name in ("losses", "exchange"))
+    return f"Objective ({name}): {text(plan.objective)}{span}, {proof}"
+
+
+def _sentences(paragraphs: list[str]) -> str:
+    """A line per sentence, as wrapping at a width would part figures from their units."""
+    return "\n".join(_SENTENCE_END.sub("\n", paragraph.strip()) for paragraph in paragraphs if paragraph)
+
+
+def _table(frame: pd.DataFrame) -> str:
+    """The first column to the left, and the others to the right."""
+    if frame.empty:
+        return ""
+    text = table_text(frame)
+    rows = [list(text.columns), *text.to_numpy().tolist()]
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows)
+
+
+def _sites(title: str, sites: pd.DataFrame) -> str:
+    if sites.empty:
+        return ""
+    more = f"\nand {len(sites) - _MOST_SITES:,} smaller ones" * (len(sites) > _MOST_SITES)
+    return f"{title}:\n{indent(_table(sites.head(_MOST_SITES)) + more, '  ')}"
+
+
+def _extremes(plan: PlanData, flow: Validation | None) -> pd.Series:
+    if flow is None:
+        return pd.Series(dtype=object)
+    record, rows = plan.record, {}
+    if flow.converged.any():
+        lowest, highest = flow.vm_pu.min(), flow.vm_pu.max()
+        rows["lowest voltage"] = f"{lowest.min():.3f} pu at {labels.bus_name(record, lowest.idxmin())}"
+        rows["highest voltage"] = f"{highest.max():.3f} pu at {labels.bus_name(record, highest.idxmax())}"
+    for element, peaks in flow.loading_percent.max().dropna().groupby(level=0):
+        worst = labels.element_name(record, *peaks.idxmax())
+        rows[f"highest {labels.kind_name(element)} loading"] = f"{number(peaks.max())} % at {worst}"
+    rows["modelled time beyond a limit"] = count(hours_beyond(plan, flow).sum(), "hour")
+    return pd.Series(rows)
