@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..results.operation import Frames
+from ..results.sites import forget
 from ..results.stored import plan_controllers
 from ..study.arrays import filled, names
 from ..study.inputs import Inputs
@@ -15,7 +16,7 @@ from ..tables.frames import check_references
 from ..tables.profiles import read_profile_values
 from .couplers import follow_gas, read_couplers
 from .hydraulics import DRAWING, Hydraulics
-from .marks import earlier_plan, forget
+from .marks import earlier_plan
 from .nets import nets_of, pandapipes, private_copy
 from .tables import CANDIDATES, PRICE, PROFILE_VARIABLES, read_candidates, read_limits, with_tables
 

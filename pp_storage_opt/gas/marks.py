@@ -7,12 +7,12 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..study.inputs import Inputs
 from ..study.network import VOLTAGE_DEPENDENCE
+from ..tables import planned
 from .nets import Nets
 
 # The name marks a load and a source as the plan's. A user who renames the load keeps the electrolyser.
-MARK = "pp_storage_opt p2g candidate "
+MARK = f"{planned.MARK}p2g candidate "
 
 
 class Earlier(NamedTuple):
@@ -41,20 +41,12 @@ def earlier_plan(multinet: Any, nets: Nets) -> Earlier:
     return Earlier(loads, sources, pd.Index(controllers))
 
 
-def forget(inputs: Inputs, element: str, rows: pd.Index) -> None:
-    """Take rows, and their profiles, out of a private copy."""
-    inputs.net[element] = inputs.net[element].drop(rows)
-    for key in [key for key in inputs.profiles if key[0] == element]:
-        inputs.profiles[key] = inputs.profiles[key].drop(columns=rows, errors="ignore")
-        if inputs.profiles[key].empty:
-            del inputs.profiles[key]
-
-
 def add_load(net: pandapowerNet, candidate: int, bus: int, p_mw: float) -> int:
     """An idle electrolyser."""
     # runpp averages voltage dependence over the loads of a bus, and the new one must leave that mean as it is.
     neighbours = net.load[(net.load.bus == bus) & net.load.in_service.astype(bool)]
     shares = neighbours.reindex(columns=list(VOLTAGE_DEPENDENCE)).astype(float).fillna(0).mean().fillna(0)
     return int(pp.create_load(
-        net, bus, p_mw=0.0, sn_mva=p_mw, name=f"{MARK}{candidate}", type="wye", min_p_mw=0.0, max_p_mw=p_mw, **shares
+        net, bus, p_mw=0.0, sn_mva=p_mw, name=f"{MARK}{candidate}", type="wye", controllable=True,
+        min_p_mw=0.0, max_p_mw=p_mw, min_q_mvar=0.0, max_q_mvar=0.0, **shares,
     ))

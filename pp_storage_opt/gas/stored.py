@@ -1,6 +1,7 @@
 """The gas side of a plan in the nets' tables: writing it, checking it again, and replaying it."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,15 +10,19 @@ import pandas as pd
 from pandapower.timeseries import DFData
 
 from ..errors import InputError, StudyWarning
+from ..options import Options
 from ..results.assembly import with_check
 from ..results.controllers import PlanControl, create_controllers
-from ..results.limits import POWER_TOLERANCE, beyond
+from ..results.limits import POWER_TOLERANCE, beyond, violation_table
+from ..results.operation import Operation
 from ..results.plan import PlanData
-from ..results.stored import plan_controllers, read_plan, validate
+from ..results.rules.sizes import check_sizes
+from ..results.stored import check_plan, plan_controllers, read_plan
 from ..results.validation import Validation
 from ..study.devices import demands
 from ..study.inputs import Inputs
 from ..study.study import base_mva
+from ..tables.frames import read_table, to_numbers
 from .check import check_gas
 from .grid import GasGrid, read_grid
 from .limits import build_limits
@@ -68,12 +73,15 @@ def _drop(net: Any, element: str, rows: pd.Index) -> None:
         net["profile_link"] = links[(links.element != element) | ~links.element_index.isin(rows)]
 
 
-def _read_plan(multinet: Any) -> tuple[Inputs, GasGrid, pd.DataFrame, np.ndarray]:
-    """The nets as they are now, the stored gas schedule, and each port's feed as the controllers would set it."""
-    nets = nets_of(multinet)
+def _read_power_plan(multinet: Any) -> tuple[Inputs, Options, Operation]:
+    power = nets_of(multinet).power
     if not len(multinet.get(_SCHEDULE, ())):
         raise InputError("the multinet holds no plan: call place(multinet) first, and save it with its results")
-    power, _, operation = read_plan(nets.power)
+    return read_plan(power)
+
+
+def _read_gas_plan(multinet: Any, power: Inputs, operation: Operation) -> tuple[GasGrid, pd.DataFrame, np.ndarray]:
+    """The gas net as it is now, its stored schedule, and each port's feed as the controllers would set it."""
     table = multinet[_SCHEDULE].sort_index()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # place gave them already
@@ -81,6 +89,9 @@ def _read_plan(multinet: Any) -> tuple[Inputs, GasGrid, pd.DataFrame, np.ndarray
     columns = [f"mass_storage.{index}" for index in grid.stores.index]
     if len(table) != len(power.time) or set(table) != {*columns, _IMPORT}:
         raise InputError("the time steps or the gas stores are not those of the plan: call place again", _SCHEDULE)
+    for name, cells in table.items():
+        if (wrong := ~np.isfinite(to_numbers(cells))).any():
+            raise InputError(f"expected a number, got {cells[wrong].iloc[0]}", _SCHEDULE, table.index[wrong][0], name)
     feed = np.zeros((len(grid.ports), len(table)))
     feed[grid.ports_of("mass_storage")] = -table[columns].to_numpy(dtype=float).T
     for port, pair in enumerate(grid.couplers.itertuples()):
@@ -90,26 +101,41 @@ def _read_plan(multinet: Any) -> tuple[Inputs, GasGrid, pd.DataFrame, np.ndarray
         feed[port] = pair.kg_per_mj * p_mw * power.series(pair.element, "in_service")[at]
         if feed[port].any():
             check_reached(grid, port)
-    return power, grid, table, feed
+    return grid, table, feed
 
 
 def validate_multinet(multinet: Any) -> Validation:
     """``validate`` for both nets."""
-    power, grid, table, feed = _read_plan(multinet)
+    power, options, operation = _read_power_plan(multinet)
+    grid, table, feed = _read_gas_plan(multinet, power, operation)
     base = base_mva(power, demands(power))
     size = base / grid.mj_per_kg
     check = check_gas(grid, build_limits(grid, size), feed, table[_IMPORT].to_numpy(dtype=float), size)
-    new = grid.couplers[(grid.couplers.element == "load") & grid.couplers.element_index.isin(marked(power.net.load))]
-    rating = power.column("load", "max_p_mw")[power.net.load.index.get_indexer(new.element_index), None]
-    drawn = feed[new.index] / new[["kg_per_mj"]].to_numpy(dtype=float)
-    if len(above := beyond("load", new.element_index, "max_p_mw", drawn, rating, POWER_TOLERANCE * base)):
-        check = replace(check, violations=pd.concat([check.violations, above]) if len(check.violations) else above)
-    return with_check(validate(nets_of(multinet).power), NAME, check)
+    if len(new := marked(power.net.load)):  # format 1 did not mark them controllable
+        power.net.load.loc[new, "controllable"] = True
+    validation = check_plan(power, options, operation)
+    sizes = _check_electrolysers(multinet, power, options, POWER_TOLERANCE * base)
+    return with_check(replace(validation, violations=violation_table([validation.violations, *sizes])), NAME, check)
+
+
+def _check_electrolysers(multinet: Any, power: Inputs, options: Options, tolerance: float) -> Iterator[pd.DataFrame]:
+    """Their ratings against their candidates', and the caps that they share with the storage."""
+    load = power.net.load
+    results = multinet.get(f"res_{CANDIDATES}", pd.DataFrame()).reindex(columns=["load", "capex_eur"])
+    results = results[results.load.isin(load.index)]
+    sites = read_table(multinet, CANDIDATES).reindex(results.index)
+    rows = pd.Index(results.load, dtype=int)
+    rating = power.column("load", "max_p_mw")[load.index.get_indexer(rows)]
+    most = sites.max_p_mw.where(rows.isin(marked(load))).to_numpy(dtype=float)
+    yield beyond("load", rows, "max_rating_mw", rating[:, None], most[:, None], tolerance)
+    sites["capex_eur"] = (sites.capex_eur_per_mw * rating + sites.capex_eur_per_site).fillna(results.capex_eur)
+    yield from check_sizes(power, options, tolerance, sites)
 
 
 def create_multinet_controllers(multinet: Any) -> pd.Index:
     """``create_controllers`` for both nets. Returns the rows in the power net."""
-    nets, (_, grid, _, feed) = nets_of(multinet), _read_plan(multinet)
+    nets, (power, _, operation) = nets_of(multinet), _read_power_plan(multinet)
+    grid, _, feed = _read_gas_plan(multinet, power, operation)
     created, gas = create_controllers(nets.power), nets.gas
     gas.controller = gas.controller.drop(plan_controllers(gas))
     for (element, flow), frame in grid.schedule(grid.ports, feed).items():

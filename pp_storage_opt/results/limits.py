@@ -1,6 +1,6 @@
-"""Which limits a power flow and its schedule break."""
+"""The table of broken limits: its tolerances, its rows, and its text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,30 +9,30 @@ import pandas as pd
 from ..study.arrays import names
 from ..study.inputs import Inputs
 from ..study.study import Study
-from .operation import SOC, Frames, device_values
-from .powerflow import Flow
-from .sites import planned_rows, storage_rows
 
 VM_TOLERANCE_PU, LOADING_TOLERANCE_PERCENT, SOC_TOLERANCE_PERCENT = 1e-4, 0.1, 0.1
 POWER_TOLERANCE = 1e-4  # of the net's own size
 COLUMNS = ["step", "element", "element_index", "constraint", "value", "limit", "excess"]
 _UNITS = {"mw_per_h": "MW/h", "pu": "pu", "percent": "%", "mw": "MW", "mvar": "Mvar", "mva": "MVA"}
-_UNITS |= {"bar": "bar", "m_per_s": "m/s", "kg_per_s": "kg/s", "kg": "kg"}
+_UNITS |= {"mwh": "MWh", "h": "h", "eur": "EUR", "bar": "bar", "m_per_s": "m/s", "kg_per_s": "kg/s", "kg": "kg"}
+_EQUALITIES = ("fixed_", "initial_", "unit_", "n_units")
+_WITHOUT_VALUE = {
+    "missing_schedule": "the schedule does not say what it does",
+    "must_run": "it is switched off, but not committable",
+    "out_of_service": "it is switched on, but out of service or not supplied",
+}
 
 
-def find_violations(
-    inputs: Inputs, study: Study, flow: Flow, decisions: Frames, p_mw: np.ndarray, running: np.ndarray
-) -> pd.DataFrame:
-    """A row per step, element and broken limit. ``p_mw`` and ``running`` are per device and step."""
-    failed = pd.DataFrame({"step": np.flatnonzero(~flow.converged), "element": "net", "element_index": -1})
-    found = [
-        failed.assign(constraint="convergence", value=np.nan, limit=np.nan, excess=np.nan),
-        *_grid(inputs, study, flow),
-        *_devices(inputs, study, flow, decisions, p_mw, running),
-        *_storage(inputs, study, decisions),
-    ]
-    table = pd.concat([frame for frame in found if len(frame)] or found[:1])
-    # A trafo3w is three branches; its worst winding stands for it.
+def power_tolerance(study: Study) -> float:
+    """In MW, and in MWh for energies."""
+    return POWER_TOLERANCE * study.network.base_mva
+
+
+def violation_table(found: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """A row per step, element and broken limit."""
+    frames = list(found)
+    table = pd.concat([frame for frame in frames if len(frame)] or frames[:1])
+    # The worst case stands for all: of a trafo3w's windings, or of a unit's limit and its candidate's.
     table = table.sort_values("excess").drop_duplicates(COLUMNS[:4], keep="last")
     return table.sort_values(COLUMNS[:4], ignore_index=True)
 
@@ -44,76 +44,23 @@ def labels(inputs: Inputs, elements: np.ndarray, positions: np.ndarray) -> np.nd
 
 
 def beyond(element: Any, index: Any, constraint: str, value: np.ndarray, limit: Any, tolerance: Any) -> pd.DataFrame:
-    """The violations among values per element and step. A limit whose name starts with ``min_`` is a lower one."""
-    limit = np.broadcast_to(limit, value.shape)
+    """The violations among values per element and step. The name tells a lower limit or an equality from an upper."""
+    limit = np.broadcast_to(np.asarray(limit, dtype=float), value.shape)
     excess = limit - value if constraint.startswith("min_") else value - limit
-    rows, steps = at = np.nonzero(excess > tolerance)
-    cells = (steps, np.broadcast_to(element, len(value))[rows], np.asarray(index)[rows], constraint)
-    return pd.DataFrame(dict(zip(COLUMNS, (*cells, value[at], limit[at], excess[at]), strict=True)))
+    excess = abs(excess) if constraint.startswith(_EQUALITIES) else excess
+    at = np.nonzero(excess > tolerance)
+    return _rows(np.broadcast_to(element, len(value)), index, constraint, at, value[at], limit[at], excess[at])
 
 
-def _grid(inputs: Inputs, study: Study, flow: Flow) -> Iterator[pd.DataFrame]:
-    network = study.network
-    vm = network.at_buses(flow.vm)
-    yield beyond("bus", inputs.net.bus.index, "min_vm_pu", vm, network.bus_vm_min, VM_TOLERANCE_PU)
-    yield beyond("bus", inputs.net.bus.index, "max_vm_pu", vm, network.bus_vm_max, VM_TOLERANCE_PU)
-    yield beyond(
-        network.element, labels(inputs, network.element, network.position), "max_loading_percent",
-        100 * flow.loading, 100 * network.max_loading, LOADING_TOLERANCE_PERCENT,
-    )
+def broken(element: Any, index: Any, constraint: str, where: np.ndarray) -> pd.DataFrame:
+    """The violations of a rule that has no value, flagged per element and step."""
+    return _rows(np.broadcast_to(element, len(where)), index, constraint, np.nonzero(where), np.nan, np.nan, np.nan)
 
 
-def _devices(
-    inputs: Inputs, study: Study, flow: Flow, decisions: Frames, p_mw: np.ndarray, running: np.ndarray
-) -> Iterator[pd.DataFrame]:
-    devices, network, time, base = study.devices, study.network, study.time, study.network.base_mva
-    who, tolerance = (devices.element, labels(inputs, devices.element, devices.position)), POWER_TOLERANCE * base
-    steps = np.arange(len(time))
-
-    def pooled(values: np.ndarray, sharing: np.ndarray) -> np.ndarray:
-        """A power flow tells only the sum of the devices that share a node's duty."""
-        total = network.sum_at_nodes(devices.node, np.where(running & sharing[:, None], values, 0.0))
-        return np.where(running, np.where(sharing[:, None], total[devices.node, steps], values), np.nan)
-
-    p = pooled(p_mw, devices.slack)
-    yield beyond(*who, "min_p_mw", p, pooled(devices.p_min * base, devices.slack), tolerance)
-    yield beyond(*who, "max_p_mw", p, pooled(devices.p_max * base, devices.slack), tolerance)
-    q = device_values(inputs, study, decisions, "q_mvar", np.array(np.nan))
-    q = np.where(devices.holds_voltage[:, None], flow.supply.imag[devices.node, steps] * base, q)
-    q = np.where(running, q, np.nan)
-    yield beyond(*who, "min_q_mvar", q, pooled(devices.q_min * base, devices.holds_voltage), tolerance)
-    yield beyond(*who, "max_q_mvar", q, pooled(devices.q_max * base, devices.holds_voltage), tolerance)
-    yield beyond(*who, "max_s_mva", np.hypot(p, q), devices.s_max[:, None] * base, tolerance)
-    hours = np.maximum(time.duration_h, time.duration_h[time.previous])
-    ramp = np.where(running & running[:, time.previous] & ~time.first, abs(p_mw - p_mw[:, time.previous]), np.nan)
-    yield beyond(*who, "max_ramp_mw_per_h", ramp / hours, devices.max_ramp[:, None] * base, tolerance / hours)
-
-
-def _storage(inputs: Inputs, study: Study, decisions: Frames) -> Iterator[pd.DataFrame]:
-    """The level follows from the power at the bus alone, so charging and discharging at once shows here."""
-    if SOC not in decisions:
-        return
-    units, time, table = study.units, study.time, inputs.net.storage
-    tolerance = POWER_TOLERANCE * study.network.base_mva
-    power = decisions["storage", "p_mw"]
-    if len(new := planned_rows(table).index.intersection(power.columns)):
-        apparent = np.hypot(power[new], decisions["storage", "q_mvar"][new]).to_numpy().T
-        rating = table.sn_mva[new] * table.in_service[new]
-        yield beyond("storage", new, "max_s_mva", apparent, rating.to_numpy(dtype=float)[:, None], tolerance)
-    rows = storage_rows(inputs, study)
-    rows = rows[rows.isin(decisions[SOC].columns)]
-    at, index = rows.index.to_numpy(dtype=int), rows.to_numpy()
-    e_mwh = np.maximum(table.max_e_mwh[index].to_numpy(dtype=float)[:, None], 1e-12)
-    p_mw, claimed = power[index].to_numpy().T, decisions[SOC][index].to_numpy().T
-    stored = np.where(p_mw > 0, p_mw * units.charge_efficiency[at, None], p_mw / units.discharge_efficiency[at, None])
-    gain, kept = 100 * stored * time.duration_h / e_mwh, units.kept(time.duration_h)[at]
-    start, soc = claimed[:, time.previous], np.empty(claimed.shape)
-    for step in range(len(time)):
-        soc[:, step] = kept[:, step] * (start[:, step] if time.first[step] else soc[:, step - 1]) + gain[:, step]
-    slack = SOC_TOLERANCE_PERCENT + 100 * tolerance / e_mwh
-    yield beyond("storage", index, "min_soc_percent", soc, 100 * units.soc_min[at, None], slack)
-    yield beyond("storage", index, "max_soc_percent", soc, 100 * units.soc_max[at, None], slack)
-    yield beyond("storage", index, "cycle_gap_percent", np.where(time.last, abs(soc - claimed), np.nan), 0.0, slack)
+def _rows(elements: np.ndarray, index: Any, constraint: str, at: tuple[np.ndarray, ...], *numbers: Any) -> pd.DataFrame:
+    rows, steps = at
+    cells = (steps, elements[rows], np.asarray(index, dtype=int)[rows], constraint, *numbers)
+    return pd.DataFrame(dict(zip(COLUMNS, cells, strict=True)))
 
 
 def describe_violations(violations: pd.DataFrame, steps: int, most: int = 8) -> list[str]:
@@ -124,12 +71,16 @@ def describe_violations(violations: pd.DataFrame, steps: int, most: int = 8) -> 
         if constraint == "convergence":
             lines.append(f"{'the power flow' if element == 'net' else element} does not converge at {when}")
             continue
+        who = "the plan" if element == "plan" else names(element, np.unique(rows.element_index), most)
+        if constraint in _WITHOUT_VALUE:
+            lines.append(f"{constraint} of {who} at {when}: {_WITHOUT_VALUE[constraint]}")
+            continue
         worst = rows.loc[rows.excess.idxmax()]
-        unit = next(text for suffix, text in _UNITS.items() if constraint.endswith(suffix))
+        unit = next((f" {text}" for suffix, text in _UNITS.items() if constraint.endswith(f"_{suffix}")), "")
+        amount = f"{worst.value:.5g}{unit} against {worst.limit:.5g}{unit}, {worst.excess:.3g}{unit} beyond"
         lines.append(
-            f"{constraint} of {names(element, np.unique(rows.element_index), most)} at {when}: "
-            f"{worst.value:.5g} {unit} against {worst.limit:.5g} {unit}, {worst.excess:.3g} {unit} beyond "
-            f"({element} {worst.element_index}, step {worst.step})"
+            f"{constraint} of {who}: {amount}" if element == "plan"
+            else f"{constraint} of {who} at {when}: {amount} ({element} {worst.element_index}, step {worst.step})"
         )
     return lines
 

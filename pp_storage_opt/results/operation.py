@@ -39,19 +39,15 @@ def read_operation(installed: Inputs, study: Study, dispatch: Dispatch) -> Opera
             mine = chosen & (devices.element == element)
             put(frames, str(element), variable, devices.position[mine], values[mine])
 
-    p_mw, link, ac = dispatch.device_p * base, devices.element == "dcline", study.options.formulation != "dc"
-    moved = ((devices.p_min != devices.p_set) | (devices.p_max != devices.p_set)).any(axis=1) | ~devices.holds_voltage
-    put_devices(decisions, "p_mw", moved & ~devices.slack & ~link, p_mw)
-    put_devices(decisions, "in_service", devices.committable, dispatch.on > 0.5)
-    at_start = np.arange(len(devices)) < len(devices) - link.sum() // 2  # the to ends of dclines come last
+    p_mw, link = dispatch.device_p * base, devices.element == "dcline"
     # runpp takes a dcline's direction from the sign of p_mw, and 0 counts as backwards.
-    sent = np.where(at_start[:, None], np.maximum(p_mw, 1e-12), -np.maximum(p_mw, 0))
-    put_devices(decisions, "p_mw", moved & link & np.isnan(devices.link_share), sent)
-    if ac:
-        put_devices(decisions, "q_mvar", ~devices.holds_voltage, dispatch.device_q * base)
+    sent = np.where(_to_ends(study)[:, None], -np.maximum(p_mw, 0), np.maximum(p_mw, 1e-12))
+    values = {"p_mw": np.where(link[:, None], sent, p_mw), "in_service": dispatch.on > 0.5}
+    if study.options.formulation != "dc":
         vm = np.where(devices.present, dispatch.vm[devices.node, np.arange(len(study.time))], devices.vm_set)
-        for variable, chosen in (("vm_pu", ~link), ("vm_from_pu", link & at_start), ("vm_to_pu", ~at_start)):
-            put_devices(decisions, variable, devices.vm_free & chosen, vm)
+        values.update(q_mvar=dispatch.device_q * base, vm_pu=vm, vm_from_pu=vm, vm_to_pu=vm)
+    for variable, chosen in chosen_variables(study):
+        put_devices(decisions, variable, chosen, values[variable])
     put(decisions, "load", "p_mw", shifts.position, (shifts.power.real + dispatch.shift) * base)
     put(decisions, "load", "q_mvar", shifts.position, (shifts.power.imag + shifts.q_per_p * dispatch.shift) * base)
 
@@ -66,6 +62,28 @@ def read_operation(installed: Inputs, study: Study, dispatch: Dispatch) -> Opera
     put(expected, "bus", "vm_pu", np.arange(len(net.bus)), study.network.at_buses(dispatch.vm))
     put_devices(expected, "p_mw", devices.slack, p_mw)
     return Operation(decisions, expected)
+
+
+def chosen_variables(study: Study) -> list[tuple[str, np.ndarray]]:
+    """The columns that a schedule sets, each with the devices that it sets it for."""
+    devices, to_end = study.devices, _to_ends(study)
+    link = devices.element == "dcline"
+    moved = ((devices.p_min != devices.p_set) | (devices.p_max != devices.p_set)).any(axis=1) | ~devices.holds_voltage
+    chosen = [("p_mw", moved & ~devices.slack & np.isnan(devices.link_share)), ("in_service", devices.committable)]
+    if study.options.formulation == "dc":
+        return chosen
+    voltages = (("vm_pu", ~link), ("vm_from_pu", link & ~to_end), ("vm_to_pu", to_end))
+    return [*chosen, ("q_mvar", ~devices.holds_voltage), *((name, devices.vm_free & mine) for name, mine in voltages)]
+
+
+def _to_ends(study: Study) -> np.ndarray:
+    """The to ends of dclines, which are the last devices."""
+    return np.arange(len(study.devices)) >= len(study.devices) - len(study.devices.of("dcline")) // 2
+
+
+def scheduled(frames: Frames, key: Key, index: pd.Index, steps: int) -> np.ndarray:
+    """A variable per element and step; NaN where the frames lack it."""
+    return frames.get(key, pd.DataFrame(index=range(steps))).reindex(columns=index).to_numpy(dtype=float).T
 
 
 def device_values(inputs: Inputs, study: Study, frames: Frames, variable: str, default: np.ndarray) -> np.ndarray:

@@ -9,21 +9,20 @@ import pandas as pd
 from ..solve.outcome import Dispatch
 from ..study.inputs import Inputs
 from ..study.study import Study, working_copy
-
-# The name marks a row as the plan's. A user who renames it keeps it.
-_NAME = "pp_storage_opt candidate "
-
-
-def planned_rows(storage: pd.DataFrame) -> pd.Series:
-    """The candidate behind each row of ``net.storage`` that a plan wrote."""
-    return storage["name"].astype(str).str.extract(rf"^{_NAME}(-?\d+)$", expand=False).dropna().astype(int)
+from ..tables.candidates import read_candidate_table
+from ..tables.planned import NAME, SITES, operating_columns, planned_rows
 
 
 def forget_earlier_plan(inputs: Inputs) -> None:
     """Take an earlier plan's rows out of the private copy."""
-    rows = planned_rows(inputs.net.storage).index
-    inputs.net.storage = inputs.net.storage.drop(rows)
-    for key in [key for key in inputs.profiles if key[0] == "storage"]:
+    forget(inputs, "storage", planned_rows(inputs.net.storage).index)
+    inputs.net.pop(SITES, None)
+
+
+def forget(inputs: Inputs, element: str, rows: pd.Index) -> None:
+    """Take rows, and their profiles, out of a private copy."""
+    inputs.net[element] = inputs.net[element].drop(rows)
+    for key in [key for key in inputs.profiles if key[0] == element]:
         inputs.profiles[key] = inputs.profiles[key].drop(columns=rows, errors="ignore")
         if inputs.profiles[key].empty:
             del inputs.profiles[key]
@@ -35,19 +34,23 @@ def built(study: Study, dispatch: Dispatch) -> np.ndarray:
 
 
 def install(inputs: Inputs, study: Study, dispatch: Dispatch) -> Inputs:
-    """A copy of the inputs whose net holds the built units, idle."""
+    """A copy of the inputs whose net holds the built units, idle, with all that a later study needs to run them."""
     net, units, base = working_copy(inputs.net), study.units, study.network.base_mva
+    offers = read_candidate_table(net)
     for unit in built(study, dispatch):
-        e_mwh, p_mw = dispatch.e[unit] * base, dispatch.p[unit] * base
-        q_mvar = p_mw * units.reactive[unit]
-        start = dispatch.energy[unit, study.time.previous[0]] * base
-        pp.create_storage(
-            net, net.bus.index[units.bus[unit]], p_mw=0.0, sn_mva=p_mw, name=f"{_NAME}{units.label[unit]}",
-            type=units.type[unit], max_e_mwh=e_mwh, min_e_mwh=e_mwh * units.soc_min[unit],
-            soc_percent=float(np.clip(100 * start / e_mwh, 0, 100)) if e_mwh else 0.0,
+        offer, e_mwh, p_mw = offers.loc[units.label[unit]], dispatch.e[unit] * base, dispatch.p[unit] * base
+        q_mvar, soc_percent = p_mw * units.reactive[unit], offer.initial_soc_percent
+        if np.isnan(soc_percent):
+            start = 100 * dispatch.energy[unit, study.time.previous[0]] * base / e_mwh if e_mwh else 0.0
+            soc_percent = float(np.clip(start, offer.min_soc_percent, offer.max_soc_percent))
+        row = pp.create_storage(
+            net, offer.bus, p_mw=0.0, sn_mva=p_mw, name=f"{NAME}{offer.name}", type=units.type[unit],
+            max_e_mwh=e_mwh, min_e_mwh=e_mwh * units.soc_min[unit], soc_percent=soc_percent,
             max_p_mw=p_mw * units.charge_share[unit], min_p_mw=-p_mw * units.discharge_share[unit],
-            max_q_mvar=q_mvar, min_q_mvar=-q_mvar,
+            max_q_mvar=q_mvar, min_q_mvar=-q_mvar, controllable=True,
         )
+        for name, value in operating_columns(offer, soc_percent, q_mvar or np.nan).items():
+            net.storage.loc[row, name] = float(value)
     return replace(inputs, net=net)
 
 

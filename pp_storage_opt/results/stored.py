@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import starmap
 from typing import Any
 
@@ -13,19 +13,20 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
 from ..options import Options
+from ..study.devices import is_controllable
 from ..study.inputs import Inputs
 from ..study.study import build_study, read_inputs
 from ..tables.dc_names import ac_name, dc_name, is_dc_grid
 from ..tables.frames import FORMAT_VERSION, check_format
+from ..tables.planned import PLAN, SCHEDULE, SITES, planned_rows
 from .dc_terms import in_own_terms
 from .operation import Frames, Operation
 from .plan import PlanData
-from .sites import planned_rows
 from .validation import Validation, check_operation
 
-_SCHEDULE, _PLAN = "res_storage_schedule", "res_storage_plan"
 _EXPECTED = "res_"  # before the element, on columns that the power flow should reproduce
 _SHAPING = ("formulation", "years", "load_growth", "inflation", "discount_rate")
+_CAPS = ("n_units", "max_sites", "max_total_e_mwh", "budget_eur")
 
 
 def plan_controllers(net: pandapowerNet) -> pd.Index:
@@ -44,11 +45,12 @@ def write_back(
         for prefix, part in (("", operation.decisions), (_EXPECTED, operation.expected)) for key, frame in part.items()
     ]
     tables = {
-        "res_storage_candidate": _candidate_results(net, plan),
-        _SCHEDULE: pd.concat(frames, axis=1),
-        _PLAN: _plan_row(plan),
+        SITES: _candidate_results(net, plan),
+        SCHEDULE: pd.concat(frames, axis=1),
+        PLAN: _plan_row(plan),
     }
-    if len(earlier := planned_rows(net.storage).index) or len(plan.sites):
+    earlier = planned_rows(net.storage).index
+    if not storage.equals(net.storage):
         tables["storage"] = storage
     if net.res_storage.index.isin(earlier).any():
         tables["res_storage"] = net.res_storage.drop(earlier, errors="ignore")
@@ -79,16 +81,16 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
     """The net as it is now, with the options and the operation of its plan."""
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
-    if not (len(net.get(_PLAN, ())) and len(net.get(_SCHEDULE, ()))):
+    if not (len(net.get(PLAN, ())) and len(net.get(SCHEDULE, ()))):
         raise InputError("the net holds no plan: call place(net) first, and save the net with its results")
-    row, table = net[_PLAN].iloc[0].dropna(), net[_SCHEDULE].sort_index()
+    row, table = net[PLAN].iloc[0].dropna(), net[SCHEDULE].sort_index()
     check_format(row.get("format_version", FORMAT_VERSION))
-    options = Options(**{name: row[name] for name in _SHAPING if name in row})
+    options = _saved_options(row)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # place gave them already
         inputs = read_inputs(net, options)
     if len(table) != len(inputs.time):
-        raise InputError(f"the plan has {len(table)} steps and the net {len(inputs.time)}: call place again", _SCHEDULE)
+        raise InputError(f"the plan has {len(table)} steps and the net {len(inputs.time)}: call place again", SCHEDULE)
     columns: dict[tuple[str, str], dict[int, np.ndarray]] = {}
     for name in table:
         try:
@@ -96,10 +98,14 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
             known = int(index) in net[element.removeprefix(_EXPECTED)].index
             values = table[name].to_numpy(dtype=float)
         except (ValueError, KeyError) as error:
-            raise InputError("expected numbers under element.variable.index", _SCHEDULE, column=str(name)) from error
+            raise InputError("expected numbers under element.variable.index", SCHEDULE, column=str(name)) from error
         if not known:
             cause = f"the plan needs {element.removeprefix(_EXPECTED)} {index}, which is not in the net"
-            raise InputError(f"{cause}: call place again", _SCHEDULE, column=name)
+            raise InputError(f"{cause}: call place again", SCHEDULE, column=name)
+        valid = np.isin(values, (0, 1)) if variable == "in_service" else np.isfinite(values)
+        if not valid.all() and ac_name(element.removeprefix(_EXPECTED), "")[0] != "bus":  # which may be unsupplied
+            cause = f"expected {'0 or 1' if variable == 'in_service' else 'a number'}, got {values[~valid][0]}"
+            raise InputError(cause, SCHEDULE, table.index[~valid][0], name)
         columns.setdefault((element, variable), {})[int(index)] = values
     decisions: Frames = {}
     expected: Frames = {}
@@ -107,15 +113,33 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
         frames = expected if element.startswith(_EXPECTED) else decisions
         frames[ac_name(element.removeprefix(_EXPECTED), variable)] = pd.DataFrame(series)
     if ("bus", "vm_pu") not in expected:
-        raise InputError("the model's voltages are missing: call place again", _SCHEDULE)
+        raise InputError("the model's voltages are missing: call place again", SCHEDULE)
     return inputs, options, Operation(decisions, expected)
+
+
+def _saved_options(row: pd.Series) -> Options:
+    saved = {name: row[name] for name in (*_SHAPING, *_CAPS) if name in row}
+    if isinstance(caps := saved.get("max_total_e_mwh"), str):
+        try:
+            saved["max_total_e_mwh"] = json.loads(caps)
+        except ValueError as error:
+            raise InputError("expected a number, or JSON with one per type", PLAN, column="max_total_e_mwh") from error
+    return Options(**saved)
 
 
 @in_own_terms
 def validate(net: pandapowerNet) -> Validation:
     """Run the net's plan through ``runpp`` at every step, with the net's present data. The net does not change."""
-    inputs, options, operation = read_plan(net)
+    return check_plan(*read_plan(net))
+
+
+def check_plan(inputs: Inputs, options: Options, operation: Operation) -> Validation:
+    """The check that ``place`` makes, on what ``read_plan`` gives."""
+    storage = inputs.net.storage
+    # As in place, the plan's own units are no input of the study.
+    storage["controllable"] = is_controllable(inputs, "storage") & ~storage.index.isin(planned_rows(storage).index)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)
-        study = build_study(inputs, options)
-    return check_operation(inputs, study, operation)
+        # These two options need candidates, which may be gone.
+        study = build_study(inputs, replace(options, n_units=None, max_total_e_mwh=None))
+    return check_operation(inputs, replace(study, options=options), operation)

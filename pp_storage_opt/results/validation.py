@@ -8,9 +8,14 @@ import pandas as pd
 
 from ..study.inputs import Inputs
 from ..study.study import Study
-from .limits import describe_violations, find_violations, labels
+from .limits import describe_violations, labels, power_tolerance, violation_table
 from .operation import Operation, device_values
 from .powerflow import Flow, run_power_flows
+from .rules.devices import check_devices
+from .rules.grid import check_grid
+from .rules.set_points import check_demand_response, check_set_points
+from .rules.sizes import check_sizes
+from .rules.storage import check_storage
 
 EXACT_VM_PU = 1e-5
 EXACT_SLACK = 1e-5  # of the net's own size
@@ -20,7 +25,7 @@ EXACT_SLACK = 1e-5  # of the net's own size
 class Validation:
     """What ``runpp`` finds at every step.
 
-    ``ok``: every step converged and every limit holds. ``exact``: the model's voltages and slack power match.
+    ``ok``: every step converged and every rule holds. ``exact``: the model's voltages and slack power match.
     ``violations`` has a row per step, element and broken limit. ``vm_pu``, ``loading_percent`` and ``slack_p_mw``
     are the power flow's results, a row per step. ``components`` has the checks of coupled nets, by name;
     ``ok``, ``exact`` and ``violations`` cover them too.
@@ -58,9 +63,18 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, dc: bool
     flow = run_power_flows(inputs, network, inputs.schedule(operation.decisions), dc)
     running = devices.present & (device_values(inputs, study, operation.decisions, "in_service", np.ones(1)) == 1)
     p_mw, slack_error = _device_power(inputs, study, operation, flow, running)
-    violations = find_violations(inputs, study, flow, operation.decisions, p_mw, running)
+    violations = violation_table([
+        *check_grid(inputs, study, flow),
+        *check_devices(inputs, study, flow, operation.decisions, p_mw, running),
+        *check_set_points(inputs, study, operation.decisions),
+        *check_demand_response(inputs, study, operation.decisions),
+        *check_storage(inputs, study, operation.decisions),
+        *check_sizes(inputs, study.options, power_tolerance(study)),
+    ])
     vm_pu = pd.DataFrame(network.at_buses(flow.vm).T, columns=inputs.net.bus.index)
-    vm_error = float((vm_pu - operation.expected["bus", "vm_pu"]).abs().max().max())
+    vm_errors = (vm_pu - operation.expected["bus", "vm_pu"].reindex(columns=vm_pu.columns)).abs()
+    vm_error, all_compared = float(vm_errors.max().max()), vm_errors.isna().equals(vm_pu.isna())
+    close = vm_error <= EXACT_VM_PU and slack_error <= EXACT_SLACK * network.base_mva
 
     def frame(elements: np.ndarray, positions: np.ndarray, values: np.ndarray) -> pd.DataFrame:
         index = pd.MultiIndex.from_arrays([elements, labels(inputs, elements, positions)], names=["element", "index"])
@@ -69,7 +83,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, dc: bool
     rated = np.isin(network.element, ("line", "trafo", "trafo3w"))
     return Validation(
         ok=violations.empty,
-        exact=bool(flow.converged.all() and vm_error <= EXACT_VM_PU and slack_error <= EXACT_SLACK * network.base_mva),
+        exact=bool(flow.converged.all() and all_compared and close),
         max_vm_error_pu=vm_error,
         max_slack_error_mw=slack_error,
         violations=violations,
@@ -88,13 +102,21 @@ def _device_power(
     p_mw = device_values(inputs, study, operation.decisions, "p_mw", devices.p_set * base)
     for at in devices.of("dcline"):
         if inputs.net.dcline.index[devices.position[at]] in operation.decisions.get(("dcline", "p_mw"), ()):
-            share, sent = devices.link_share[at], abs(p_mw[at])
+            forward = (inputs.series("dcline", "p_mw")[devices.position[at]] > 0).any()
+            share, sent = devices.link_share[at], p_mw[at] if forward else -p_mw[at]
             p_mw[at] = sent if np.isnan(share) else share * sent - devices.link_loss[at] * base
     p_mw = np.where(running, device_values(inputs, study, operation.expected, "p_mw", p_mw), 0.0)
     claimed = network.sum_at_nodes(devices.node, p_mw * (devices.sign * devices.holds_voltage)[:, None])
     at_device = devices.node, np.arange(len(study.time))
     slack = running & devices.slack[:, None]
     error = np.where(slack, (flow.supply.real * base - claimed)[at_device], 0.0)
-    sharing = network.sum_at_nodes(devices.node, slack.astype(float))[at_device]
     largest = float(np.nanmax(abs(error))) if flow.converged.any() else np.nan
-    return p_mw + error / np.maximum(sharing, 1), largest
+
+    def at_node(values: np.ndarray) -> np.ndarray:
+        return network.sum_at_nodes(devices.node, np.where(slack, values, 0.0))[at_device]
+
+    # The slacks of a node keep the plan's split. The difference goes to those with room for it, and the rest to all.
+    room = np.where(error > 0, devices.p_max * base - p_mw, p_mw - devices.p_min * base).clip(0, abs(error))
+    taken = error * room / np.maximum(at_node(room), abs(error)).clip(min=1e-12)
+    rest = np.where(slack, error - at_node(taken), 0.0) / np.maximum(at_node(np.ones(1)), 1)
+    return p_mw + taken + rest, largest

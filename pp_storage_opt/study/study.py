@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..options import Options
 from ..tables.dc_names import is_dc_grid, own_table
 from ..tables.frames import nearest, to_numbers
+from ..tables.planned import SCHEDULE, complete_format_1
 from ..tables.profiles import read_profile_values
 from ..tables.time_steps import read_time_steps
 from .arrays import compact, take_steps
@@ -23,7 +24,7 @@ from .inputs import Inputs
 from .network import VOLTAGE_DEPENDENCE, Network, build_network
 from .tariffs import Tariffs, build_tariffs
 from .timeline import Timeline, build_timeline
-from .units import Shifts, Units, build_shifts, build_units
+from .units import Shifts, Units, build_shifts, build_units, with_storage_inverters
 
 MAX_BUS_STEPS, MAX_BUS_STEPS_PER_PERIOD = 50_000_000, 2_000_000
 _LABELLED = ("bus", "ext_grid", "gen", "sgen", "load", "storage")
@@ -75,6 +76,7 @@ def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
     inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), options.load_growth)
     inputs = ac_equivalent(inputs) if is_dc_grid(net) else inputs
     check_net(inputs)
+    inputs.notes += complete_format_1(inputs.net)
     inputs.net.controller = inputs.net.controller.iloc[:0]
     for column in VOLTAGE_DEPENDENCE:  # some SimBench releases leave NaN here, on which runpp fails
         inputs.net.load[column] = np.nan_to_num(inputs.column("load", column))
@@ -83,7 +85,7 @@ def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
 
 def working_copy(net: pandapowerNet) -> pandapowerNet:
     """A copy that can be changed and solved, without the bulk that a power flow does not read."""
-    bulk = ("profiles", "profile_value", "res_storage_schedule")
+    bulk = ("profiles", "profile_value", SCHEDULE)
     copy = pandapowerNet({
         key: value.copy() if isinstance(value, pd.DataFrame) else deepcopy(value)
         for key, value in net.items() if key not in bulk and not key.startswith("_ppc")
@@ -96,7 +98,7 @@ def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | Non
     """Convert the net to per-unit arrays. ``converters`` are a component's candidates: see ``build_units``."""
     drawn = demands(inputs)
     network = build_network(inputs, base_mva(inputs, drawn))
-    devices = build_devices(inputs, network)
+    devices = with_storage_inverters(inputs, build_devices(inputs, network), network.base_mva)
     study = Study(
         options, inputs.time, network, devices,
         tariffs=build_tariffs(inputs, devices, network.base_mva),

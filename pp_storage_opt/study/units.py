@@ -1,6 +1,6 @@
 """Storage units, offered or existing, and loads that can be shifted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from .timeline import HOURS_PER_YEAR, annuity, yearly_worth
 
 # Stands in for "no size limit" where the model needs one, in multiples of the net's own power.
 LARGEST_POWER = 50.0
+_SAME_PERCENT = 1e-6  # levels that differ by less, as after saving, are the same
 
 
 @dataclass(frozen=True)
@@ -169,29 +170,57 @@ def build_units(
     )
 
 
+def level_columns(inputs: Inputs, at: np.ndarray) -> pd.DataFrame:
+    """The sizes, level limits, losses and cycle costs of some rows of ``net.storage``, as a candidate names them."""
+
+    def column(name: str) -> np.ndarray:
+        return inputs.column("storage", name)[at]
+
+    table = read_added_columns(inputs.net, "storage").iloc[at].copy()
+    # SimBench's efficiency_percent holds a fraction.
+    given = column("efficiency_percent")
+    given = np.where(given > 1, given / 100, given)
+    for name, simbench in (
+        ("charge_efficiency", given), ("discharge_efficiency", given),
+        ("self_discharge_percent_per_day", column("self-discharge_percent_per_day")),
+    ):
+        table[name] = filled(column(name), filled(simbench, table[name].to_numpy()))
+    most, soc = column("max_e_mwh"), column("soc_percent")
+    table["max_e_mwh"] = most
+    table["min_soc_percent"] = 100 * filled(column("min_e_mwh"), 0.0) / np.fmax(most, 1e-12)
+    table["initial_soc_percent"] = np.where(abs(soc - table.chosen_soc_percent) < _SAME_PERCENT, np.nan, soc)
+    return table
+
+
+def with_storage_inverters(inputs: Inputs, devices: Devices, base_mva: float) -> Devices:
+    """The devices, with the ``max_s_mva`` of controllable storage."""
+    rows, s_max = devices.of("storage"), devices.s_max.copy()
+    s_max[rows] = read_added_columns(inputs.net, "storage").max_s_mva.to_numpy()[devices.position[rows]] / base_mva
+    return replace(devices, s_max=s_max)
+
+
 def _existing(inputs: Inputs, devices: Devices, rows: np.ndarray, base_mva: float) -> pd.DataFrame:
     """Controllable rows of ``net.storage``, in the columns of a candidate."""
     at = devices.position[rows]
-    table = read_added_columns(inputs.net, "storage").iloc[at].copy()
-    most, least = inputs.column("storage", "max_e_mwh")[at], filled(inputs.column("storage", "min_e_mwh")[at], 0.0)
-    if (wrong := ~((most > 0) & (least >= 0) & (least <= most) & np.isfinite(most))).any():
-        cause = "a controllable storage needs 0 ≤ min_e_mwh ≤ max_e_mwh, and max_e_mwh above 0"
-        raise InputError(cause, "storage", table.index[wrong][0], "max_e_mwh")
-    # SimBench's efficiency_percent holds a fraction.
-    given = inputs.column("storage", "efficiency_percent")[at]
-    given = np.where(given > 1, given / 100, given)
-    for name in ("charge_efficiency", "discharge_efficiency"):
-        table[name] = filled(inputs.column("storage", name)[at], given)
-    table["self_discharge_percent_per_day"] = filled(
-        inputs.column("storage", "self_discharge_percent_per_day")[at],
-        inputs.column("storage", "self-discharge_percent_per_day")[at],
-    )
-    table["bus"], table["max_e_mwh"] = inputs.net.storage.bus.iloc[at], most
-    table["min_soc_percent"] = 100 * least / most
-    table["initial_soc_percent"] = inputs.column("storage", "soc_percent")[at]
-    table["max_p_mw"] = np.maximum(abs(devices.p_min[rows]), abs(devices.p_max[rows])).max(axis=1) * base_mva
-    if (wrong := table.initial_soc_percent < table.min_soc_percent - 1e-9).any():
-        raise InputError("soc_percent is below min_e_mwh", "storage", wrong.idxmax(), "soc_percent")
+    table = level_columns(inputs, at)
+    most, least, start = table.max_e_mwh, table.min_soc_percent, table.initial_soc_percent
+    sized = np.isfinite(most) & ((most > 0) | ((most == 0) & table.max_s_mva.notna()))  # or an inverter alone
+    for wrong, column, cause in (
+        (~(sized & least.between(0, 100 + _SAME_PERCENT)), "max_e_mwh",
+         "a controllable storage needs 0 ≤ min_e_mwh ≤ max_e_mwh, and max_e_mwh above 0"),
+        (least > table.max_soc_percent + _SAME_PERCENT, "max_soc_percent", "max_soc_percent is below min_e_mwh"),
+        (start < least - _SAME_PERCENT, "soc_percent", "soc_percent is below min_e_mwh"),
+        (start > table.max_soc_percent, "soc_percent", "soc_percent is above max_soc_percent"),
+    ):
+        if wrong.any():
+            raise InputError(cause, "storage", wrong.idxmax(), column)
+    table["bus"] = inputs.net.storage.bus.iloc[at]
+    table["min_soc_percent"] = np.fmin(least, start.fillna(table.max_soc_percent))
+    rating = np.maximum(abs(devices.p_min[rows]), abs(devices.p_max[rows])).max(axis=1)
+    table["max_p_mw"] = rating * base_mva
+    for way, power in (("charge", devices.p_max[rows]), ("discharge", -devices.p_min[rows])):
+        share = np.divide(power.max(axis=1), rating, out=np.ones(len(at)), where=np.isfinite(rating) & (rating > 0))
+        table[f"max_{way}_percent"] = 100 * share.clip(min=0.01)  # the device's own limits hold in any case
     return checked(table, "storage", TABLES["storage_candidate"])
 
 

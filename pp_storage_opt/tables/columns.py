@@ -49,8 +49,16 @@ _EFFICIENCIES = (
             maximum=1, positive=True),
 )
 _SELF_DISCHARGE = _number("self_discharge_percent_per_day", 0, "share of the stored energy lost in a day", maximum=100)
-_CYCLE_COST = _number("cycle_cost_eur_per_mwh", 0, "cost per MWh discharged")
-_RAMP = _number("max_ramp_mw_per_h", nan, "largest change between neighbouring steps of a period")
+_MAX_SOC = _number("max_soc_percent", 100, "highest level at any step", maximum=100)
+_CYCLE_COSTS = (
+    _number("cycle_cost_eur_per_mwh", 0, "cost per MWh discharged"),
+    _number("cycle_cost_eur_per_mw2", 0, "cost per hour on the square of the discharge power"),
+    _number("life_cycle_cost_eur_per_mwh", 0, "payment per MWh that enters or leaves the store"),
+)
+_INVERTER = _number("max_s_mva", nan, "apparent-power rating of a controllable unit's inverter", positive=True)
+_RAMP = _number(
+    "max_ramp_mw_per_h", nan, "largest change between neighbouring steps of a period, per hour of their mean duration"
+)
 _COMMITMENT = (
     Column("committable", bool, False, "the unit may be off; `min_p_mw` holds only while it is on"),
     _number("min_up_time_h", 0, "least time on after a start"),
@@ -92,7 +100,7 @@ TABLES: dict[str, dict[str, Column]] = {
                 maximum=100, positive=True),
         _SELF_DISCHARGE,
         _number("min_soc_percent", 0, "lowest level at any step", maximum=100),
-        _number("max_soc_percent", 100, "highest level at any step", maximum=100),
+        _MAX_SOC,
         _number("initial_soc_percent", nan, "level at the start and end of each period; empty: free, but equal",
                 maximum=100),
         _number("capex_eur_per_mwh", 0, "investment per MWh"),
@@ -101,9 +109,7 @@ TABLES: dict[str, dict[str, Column]] = {
         _number("lifetime_years", 15, "years over which the investment is spread", positive=True),
         _number("opex_percent_per_year", 0, "upkeep as a share of the investment"),
         _number("opex_eur_per_mw_year", 0, "upkeep per MW"),
-        _CYCLE_COST,
-        _number("cycle_cost_eur_per_mw2", 0, "cost per hour on the square of the discharge power"),
-        _number("life_cycle_cost_eur_per_mwh", 0, "payment per MWh that enters or leaves the store"),
+        *_CYCLE_COSTS,
         Column("reactive", bool, False, "the inverter also gives reactive power, within its rating"),
         _IN_SERVICE,
     ),
@@ -138,11 +144,15 @@ ADDED_COLUMNS: dict[str, dict[str, Column]] = {
     "gen": _declare(_RAMP, *_COMMITMENT),
     "sgen": _declare(
         _RAMP,
-        _number("max_s_mva", nan, "apparent-power rating of a controllable unit's inverter", positive=True),
+        _INVERTER,
         _number("curtailment_cost_eur_per_mwh", 0, "cost of available energy that is not fed in"),
         *_COMMITMENT,
     ),
-    "storage": _declare(*_EFFICIENCIES, _SELF_DISCHARGE, _CYCLE_COST),
+    "storage": _declare(
+        *_EFFICIENCIES, _SELF_DISCHARGE, _MAX_SOC, *_CYCLE_COSTS, _INVERTER,
+        _number("chosen_soc_percent", nan, "the initial level that a plan chose; while `soc_percent` equals it, "
+                "that level stays free", maximum=100),
+    ),
 }
 
 IMPORT_PRICE, EXPORT_PRICE = "import_eur_per_mwh", "export_eur_per_mwh"
