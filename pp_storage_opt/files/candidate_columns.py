@@ -12,7 +12,7 @@ from ..tables.std_types import BUILT_IN
 from .header import Layout
 from .numbers import read_quantities
 from .sheet import skipped
-from .units import UNITS, split_unit
+from .units import UNITS, currencies, split_unit
 from .words import REMARK, folded, is_remark, is_value
 
 _DECLARED = TABLES["storage_candidate"]
@@ -36,7 +36,7 @@ def candidate_layout(buses: set[str]) -> Layout:
 
 
 def candidate_values(
-    cells: pd.DataFrame, file: str, decimal: str | None
+    cells: pd.DataFrame, file: str, decimal: str | None, currency: str
 ) -> tuple[dict[int, dict[str, Any]], dict[str, str]]:
     """The values that each row gives, in the table's units, and the header of each column."""
     parts = {header: split_unit(header) for header in cells if not _is_skipped(cells[header], file)}
@@ -52,12 +52,24 @@ def candidate_values(
             raise InputError(f"{name} is given twice", file, column=header)
         headers[name], columns[name] = header, cells[header].dropna().to_dict()
         if header in numeric:
+            _check_numbers(cells[header], numbers[header], units[header], currency, file)
             columns[name] = (numbers[header].dropna() * factor).to_dict()
         elif _DECLARED[name].kind is bool:
             columns[name] = {row: _TRUTH.get(folded(cell), cell) for row, cell in columns[name].items()}
     if "bus" not in headers:
         raise InputError("there is no column 'bus'", file)
     return {row: {name: given[row] for name, given in columns.items() if row in given} for row in cells.index}, headers
+
+
+def _check_numbers(cells: pd.Series, numbers: pd.Series, unit: str | None, currency: str, file: str) -> None:
+    header = str(cells.name)
+    if (marked := cells.notna() & numbers.isna()).any():
+        cause = f"expected a number, got {cells[marked].iloc[0]!r}; an empty cell keeps the standard type's value"
+        raise InputError(cause, file, marked.idxmax(), header)
+    # The table's own names say "eur" in any currency.
+    if (money := currencies(unit)) and currency not in money and _name(header) not in _DECLARED:
+        cause = f"is in {' or '.join(sorted(money))}, but the study's currency is {currency}; set currency"
+        raise InputError(cause, file, column=header)
 
 
 def _is_skipped(column: pd.Series, file: str) -> bool:

@@ -1,22 +1,23 @@
 """Finding a table's header among its titles, and joining a header of several rows into one name per column."""
 
 import re
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ..errors import InputError, StudyWarning
-from .units import UNITS, conversion, is_electric, spelt, split_unit
-from .words import folded, is_value
+from ..errors import InputError
+from .notes import listed, note
+from .units import UNITS, conversion, spelt, split_unit
+from .words import folded, is_time, is_value
 
-_MOST_TITLES = 50
+_MOST_TITLES, _MOST_HEADER_ROWS = 50, 3
 _DASHES = "-–— "
-_QUANTITY = re.compile(r"(active )?power|p|load|energy|value|price|(wirk)?leistung|last|wert|preis")
-# A unit after a number, as in "Solar park 260 kW", is not the table's; a bare W may be a name.
-_TITLE_UNIT = re.compile(r"(?<!\d )(?<![^\s\[(:])([^\s\[\](),;.:]{2,}|(?<=[\[(])W|(?<=in )W\b)")
-_TITLE_OF_ENDS = re.compile(r"end of (the |each )?(interval|step|hour)|(interval|hour)[ -]end|intervallende")
+QUANTITY = re.compile(
+    r"(active )?power|p|load|energy|value|price|usage|electricity|consumption"
+    r"|(wirk)?leistung|last|(mess)?wert|preis|verbrauch|bezug|energie(menge)?"
+)
 
 
 class Layout(NamedTuple):
@@ -25,6 +26,16 @@ class Layout(NamedTuple):
     key: re.Pattern[str]  # matches the header of the column that tells the rows apart
     knows: Callable[[str], bool]  # whether a label, without its unit, names a column
     is_row: Callable[[Any], bool]  # whether a cell names a row, as a time or a bus does
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the rows are times."""
+        return self.is_row is is_time
+
+    @property
+    def takes_any_name(self) -> bool:
+        """Whether any words may head a column, as for prices."""
+        return self.knows("any words at all")
 
     def is_key(self, cell: Any) -> bool:
         """Whether a cell heads the key column."""
@@ -42,28 +53,27 @@ class Layout(NamedTuple):
         return cell is not None and not self.is_key(cell) and self.knows(self.split(_text(cell))[0])
 
 
-def read_header(cells: pd.DataFrame, layout: Layout, file: str) -> tuple[list[str], int]:
-    """A name per column, with its unit in it, and the number of the header's last row."""
+def read_header(cells: pd.DataFrame, layout: Layout, file: str) -> tuple[list[str], range]:
+    """A name per column, with its unit in it, and the positions of the header's rows."""
     top = cells.iloc[:_MOST_TITLES]
     first = last = _main_row(cells, layout)
-    while last + 2 < len(top) and last < first + 2 and _continues(top.iloc[first], top.iloc[last + 1], layout):
+    if layout.is_timed and any(map(is_time, top.iloc[first])) and not any(map(layout.is_key, top.iloc[first])):
+        return [f"column {number + 1}" for number in range(cells.shape[1])], range(first, first)
+    while last + 2 < len(top) and last - first + 1 < _MOST_HEADER_ROWS:
+        if not _continues(top.iloc[first], top.iloc[last + 1], layout):
+            break
         last += 1
-    if first and _heads(top.iloc[first - 1], top.iloc[first]):
+    if first and _heads(top.iloc[first - 1], top.iloc[first], layout):
         first -= 1
     rows = cells.iloc[first:last + 1]
     stacks = [[text for cell in column if (text := _text(cell)).strip(_DASHES)] for _, column in rows.items()]
     names = [_joined(stack, layout, file) for stack in stacks]
     if len(rows) > 1:
         names = _spread(names, rows.iloc[0], layout)
-    names = _with_title_unit(names, top.iloc[:first], layout, file)
-    if any(_TITLE_OF_ENDS.search(folded(cell)) for cell in top.iloc[:first].to_numpy().ravel()):
-        text = f"{file}: a title speaks of end times, but they count as such only under a header like 'End time'"
-        warnings.warn(text, StudyWarning, stacklevel=2)
     others = (stack for stack in stacks if not any(map(layout.is_key, stack)))
     if any(sum(bool(_label_and_unit(text, layout)[0]) for text in stack) > 1 for stack in others):
-        text = f"{file}: rows {rows.index[0]} to {rows.index[-1]} are read as one header: {', '.join(names)}"
-        warnings.warn(text, StudyWarning, stacklevel=2)
-    return names, rows.index[-1]
+        note(file, f"rows {rows.index[0]} to {rows.index[-1]} are read as one header: {listed(names)}")
+    return names, range(first, last + 1)
 
 
 def _text(cell: Any) -> str:
@@ -71,7 +81,10 @@ def _text(cell: Any) -> str:
 
 
 def _main_row(cells: pd.DataFrame, layout: Layout) -> int:
-    for at, row in enumerate(cells.iloc[:_MOST_TITLES].to_numpy()):
+    top = cells.iloc[:_MOST_TITLES].to_numpy()
+    if layout.is_timed and (start := _first_timed_row(top)) is not None:
+        return _row_above(top, start, layout)
+    for at, row in enumerate(top):
         is_lone_name = len(row) == 1 and not any(map(is_value, cells.iloc[:at + 1, 0]))
         if any(map(layout.names, row)) and (is_lone_name or any(map(layout.is_key, row))):
             return at
@@ -80,10 +93,31 @@ def _main_row(cells: pd.DataFrame, layout: Layout) -> int:
     return int(((filled >= filled.median()) | (cells.iloc[:, 1:].notna().all(axis=1) & (cells.shape[1] > 1))).argmax())
 
 
+def _first_timed_row(top: np.ndarray) -> int | None:
+    """Where a column of times starts. Titles hold dates too, but in a few rows at most."""
+    timed = np.array([[is_time(cell) for cell in row[:_MOST_TITLES]] for row in top])
+    edges = np.flatnonzero(np.diff(np.r_[0, timed[:, timed.sum(axis=0).argmax()], 0]))
+    starts, lengths = edges[::2], edges[1::2] - edges[::2]
+    return int(starts[np.minimum(lengths, 5).argmax()]) if len(starts) else None
+
+
+def _row_above(top: np.ndarray, start: int, layout: Layout) -> int:
+    """The header of the times from ``start``, or their first row if they have none."""
+    above = [at for at in range(start) if not any(map(is_time, top[at])) and pd.notna(top[at, 1:]).any()]
+    near = [at for at in above[-_MOST_HEADER_ROWS:] if not str(top[at, 0]).startswith("#")] or above[-1:]
+    keyed = [at for at in near if any(map(layout.is_key, top[at]))]
+    if keyed:
+        return next((at for at in reversed(keyed) if any(map(layout.names, top[at]))), keyed[0])
+    named = [at for at in near if any(map(layout.names, top[at]))]
+    worded = [at for at in near if not any(map(is_value, top[at]))]
+    return next((at for at in (*named[-1:], *worded[-1:]) if at >= start - _MOST_HEADER_ROWS), start)
+
+
 def _continues(header: pd.Series, row: pd.Series, layout: Layout) -> bool:
     """Whether the row below a header belongs to it, and is no row of values."""
     texts = [_text(cell) for cell in row if cell is not None]
-    if any(layout.is_key(above) and layout.is_row(cell) for above, cell in zip(header, row, strict=True)):
+    keyed = (cell for top, cell in zip(header, row, strict=True) if layout.is_timed or layout.is_key(top))
+    if any(map(layout.is_row, keyed)):
         return False
     if any(is_value(text) and not layout.names(text) for text in texts) or all(map(is_value, texts)):
         return False
@@ -98,8 +132,11 @@ def _continues(header: pd.Series, row: pd.Series, layout: Layout) -> bool:
     return any(map(layout.is_key, texts)) or (has_key and any(map(layout.names, (*texts, *joined))))
 
 
-def _heads(row: pd.Series, header: pd.Series) -> bool:
-    """Whether the row above a header belongs to it, and is no title."""
+def _heads(row: pd.Series, header: pd.Series, layout: Layout) -> bool:
+    """Whether the row above a header belongs to it, and is no title, comment or labelled fact such as ``Meter;A7``."""
+    label = row.iloc[0]
+    if label is not None and not layout.is_key(label) and (str(label)[0] == "#" or row.count() != header.count()):
+        return False
     return row.name == header.name - 1 and row.iloc[1:].notna().any() and not any(map(is_value, row))
 
 
@@ -114,16 +151,20 @@ def _joined(stack: list[str], layout: Layout, file: str) -> str:
     if keys := [text for text in stack if layout.is_key(text)]:
         return " ".join(dict.fromkeys([*keys, *stack])) if layout.is_key(f"{keys[0]} and more") else keys[0]
     parts = [_label_and_unit(text, layout) for text in stack]
+    if parts[-1][1] in UNITS:  # then brackets above hold a name, as in "Auction (DE-LU)"
+        parts = [
+            part if part[1] in UNITS or not part[0] else (text, None) for text, part in zip(stack, parts, strict=True)
+        ]
     labels = list(dict.fromkeys(label for label, _ in parts if label))
     units = [unit for _, unit in parts if unit]
     known = [" ".join(labels)] if layout.knows(" ".join(labels)) else list(filter(layout.knows, labels))
-    if len(known) > 1:
+    if len(known) > 1 and not layout.takes_any_name:
         raise InputError(f"one column is headed both {' and '.join(known)}; keep one", file)
-    label = known[0] if known else " ".join(labels)
+    label = known[0] if known and not layout.takes_any_name else " ".join(labels)
     if label in labels:
         # Other words below the name may be an unknown unit, which must be refused and not taken for pandapower's.
         below = parts[[text for text, _ in parts].index(label) + 1:]
-        units = units or [text for text, _ in below if text and not _QUANTITY.fullmatch(folded(text))]
+        units = units or [text for text, _ in below if text and not QUANTITY.fullmatch(folded(text))]
     if not units:
         return label
     unit = max(units, key=len)
@@ -143,17 +184,3 @@ def _spread(names: list[str], top: pd.Series, layout: Layout) -> list[str]:
         f"{name} [{unit}]" if cell is None and unit in UNITS and not layout.knows(label) and _takes_unit(name, layout)
         else name for name, cell, (label, unit) in zip(names, top, units, strict=True)
     ]
-
-
-def _with_title_unit(names: list[str], titles: pd.DataFrame, layout: Layout, file: str) -> list[str]:
-    """Let a title such as ``All values in kW`` give the unit of a table of time series that has none."""
-    texts = [_text(cell) for cell in titles.to_numpy().ravel()]
-    units = {unit for text in texts for unit in map(spelt, _TITLE_UNIT.findall(text)) if is_electric(unit)}
-    bare = [name for name in names if _takes_unit(name, layout)]
-    if not units or not bare or not layout.is_key("time"):
-        return names
-    if len(units) > 1:
-        raise InputError(f"the titles name several units; put one in the header, as {bare[0]} [{min(units)}]", file)
-    unit = units.pop()
-    warnings.warn(f"{file}: the title's unit '{unit}' is taken for {', '.join(bare)}", StudyWarning, stacklevel=2)
-    return [f"{name} [{unit}]" if name in bare else name for name in names]

@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from .units import UNITS, Quantity, conversion, spelt
-from .words import is_value
+from .words import is_missing, is_value
 
 _SPELLING = str.maketrans({"\u2212": "-", "–": "-", "．": ".", **dict.fromkeys(" \u00a0\u202f\u2009'\u2019")})
 _PATTERNS = {
@@ -18,7 +19,7 @@ _PATTERNS = {
     )
     for point, group in (".,", ",.")
 }
-_WITH_UNIT = re.compile(r"(?P<sign>[-\u2212]?)(?P<before>€|EUR)?(?P<number>.*\d)(?P<after>\D*)")
+_WITH_UNIT = re.compile(r"(?P<sign>[-\u2212]?)(?P<before>[€$£]|EUR)?(?P<number>.*\d)(?P<after>\D*)")
 
 
 def read_quantities(
@@ -28,10 +29,10 @@ def read_quantities(
     units = dict(units)
     found = {cell: quantity for cell in pd.unique(cells.to_numpy().ravel()) if (quantity := _quantity(cell))}
     if not found:
-        return read_numbers(cells, file, decimal), units
-    values = read_numbers(cells.map(lambda cell: found[cell].number if cell in found else cell), file, decimal)
+        return _read_numbers(cells, file, decimal), units
+    values = _read_numbers(cells.map(lambda cell: found[cell].number if cell in found else cell), file, decimal)
     for name in cells:
-        own = cells[name].dropna().map(lambda cell: found[cell].unit if cell in found else None)
+        own = cells[name][values[name].notna()].map(lambda cell: found[cell].unit if cell in found else None)
         if own.isna().all():
             continue
         if units[name] is None and own.isna().any():
@@ -46,7 +47,7 @@ def read_quantities(
 
 
 def _quantity(cell: Any) -> Quantity | None:
-    if isinstance(cell, str) and (cell[0] in "€E-\u2212" or not cell[-1].isdigit()):
+    if isinstance(cell, str) and (cell[0] in "€$£E-\u2212" or not cell[-1].isdigit()):
         match = _WITH_UNIT.fullmatch(cell)
         if match and (unit := spelt((match["before"] or "") + match["after"])) in UNITS:
             return Quantity(match["sign"] + match["number"], unit)
@@ -63,11 +64,11 @@ def _plain(text: str) -> str:
     return text
 
 
-def read_numbers(cells: pd.DataFrame, file: str, decimal: str | None) -> pd.DataFrame:
-    """Floats, with NaN for empty cells. One decimal mark holds for the whole file."""
+def _read_numbers(cells: pd.DataFrame, file: str, decimal: str | None) -> pd.DataFrame:
+    """Floats, with NaN for missing values. One decimal mark holds for the whole file."""
     if decimal not in (None, *_PATTERNS):
         raise InputError(f"decimal: expected '.' or ',', got {decimal!r}", file)
-    distinct = pd.unique(cells.to_numpy().ravel())
+    codes, distinct = pd.factorize(cells.to_numpy().ravel())  # a meter repeats few values many times
     texts = {cell: _plain(cell) for cell in distinct if isinstance(cell, str)}
     readings = {
         point: {
@@ -84,9 +85,10 @@ def read_numbers(cells: pd.DataFrame, file: str, decimal: str | None) -> pd.Data
 
     best, like = max(readings.values(), key=len), " written like the file's others"
     for cell in distinct:
-        if not (cell is None or cell in best or isinstance(cell, int | float)):
+        if not (cell in best or isinstance(cell, int | float) or is_missing(cell)):
             raise refuse(cell, f"expected a number{like if is_value(cell) else ''}, got {cell!r}")
     for other in readings.values():
         if len(other) == len(best) and (cell := next((cell for cell in best if best[cell] != other[cell]), None)):
             raise refuse(cell, f"{cell} may be {best[cell]:g} or {other[cell]:g}; set decimal to '.' or ','")
-    return cells.map(lambda cell: best.get(cell, cell)).astype(float)
+    numbers = np.array([best.get(cell, np.nan) if isinstance(cell, str) else cell for cell in (*distinct, None)], float)
+    return pd.DataFrame(numbers[codes].reshape(cells.shape), cells.index, cells.columns)

@@ -1,7 +1,7 @@
 """Profiles, prices and candidates from CSV and Excel files. After an error the net is unchanged."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from functools import wraps
@@ -12,16 +12,25 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError, StudyWarning
+from ..errors import InputError
 from ..tables.candidates import create_storage_candidate
+from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE
+from ..tables.dc_names import own_table
 from ..tables.frames import nearest
-from ..tables.profiles import PROFILE_VARIABLES, create_profile, set_price
+from ..tables.profiles import PROFILE_VARIABLES, Link, add_links, set_price
+from ..tables.provenance import read_currency, record_input
 from ..tables.std_types import available_storage_std_types
 from .candidate_columns import candidate_layout, candidate_values
-from .series import on_time_steps, read_series
+from .hints import checked_number, read_hints
+from .names import Elements
+from .notes import collected_notes, note
+from .price_file import fixed_export_price, price_column, warn_of_small_prices
+from .profile_file import find_targets, reactive_links, shape_factors, warn_of_scaling, warn_of_sizes
+from .series import laid_on_steps
 from .sheet import read_sheet
-from .source import SeveralSheets
-from .units import UNITS
+from .source import SeveralSheets, read_rows
+from .timed_table import read_timed_table
+from .values import read_values
 from .words import folded
 
 _Reader = TypeVar("_Reader", bound=Callable[..., Any])
@@ -48,7 +57,7 @@ def _finds_sheet(reader: _Reader) -> _Reader:
             raise InputError(f"no sheet can be read:{''.join(refusals.values())}", str(path))
         if len(fitting) > 1:
             raise InputError(f"set sheet to one of {', '.join(fitting)}", str(path))
-        warnings.warn(f"{path}: sheet {fitting[0]} is read, as no other fits", StudyWarning, stacklevel=2)
+        note(str(path), f"sheet {fitting[0]} is read, as no other fits")
         return reader(net, path, *args, **{**options, "sheet": fitting[0]})
 
     return cast(_Reader, read)
@@ -58,66 +67,138 @@ def _finds_sheet(reader: _Reader) -> _Reader:
 def read_profiles(
     net: pandapowerNet, path: str | Path, element: str = "load", variable: str = "p_mw", *, match: str | None = None,
     sheet: str | None = None, encoding: str | None = None, decimal: str | None = None, timezone: str | None = None,
-    day_first: bool | None = None,
+    day_first: bool | None = None, columns: Mapping[str, Any] | None = None, elements: Any = None,
+    peak_mw: Any = None, yearly_mwh: Any = None, scaling: float | None = None, keep_power_factor: bool = True,
+    **hints: Any,
 ) -> pd.Index:
-    """Read a column per element, headed by its name or index, and return the rows of ``profile_link``."""
-    if element not in PROFILE_VARIABLES:
-        raise InputError(f"'{element}' cannot take a profile.{nearest(element, PROFILE_VARIABLES)}", str(path))
-    if variable not in (variables := PROFILE_VARIABLES[element]):
-        hint = nearest(variable, variables) or f" Profiles can set {', '.join(variables)}."
-        raise InputError(f"{element}.{variable} cannot take a profile.{hint}", str(path))
-    file, labels = str(path), _labels(net, element)
-    series = read_series(path, labels, None, sheet, encoding, decimal, timezone, day_first)
-    columns = {}
-    for header, values in series.values.items():
-        index = _find(net, element, series.labels[header], match, file, None, header)
-        if index in columns:
-            raise InputError(f"{element} {index} has two columns", file, column=header)
-        columns[index] = values * _factor(series.units[header], variable, values.index, file, header)
-    with all_or_nothing(net) as draft:
-        return create_profile(draft, element, variable, on_time_steps(draft, pd.DataFrame(columns), file))
+    """Read a column per element, headed by its name or index, and return the new rows of ``profile_link``.
+
+    Args:
+        columns: the element, or the list of them, that each column is for, where its header does not say.
+        elements: those that follow the file's only series: a name, an index, a list or ``"all"``.
+        peak_mw: scale the series to this peak: a number, a dict by element, or a column of their table.
+        yearly_mwh: scale it to this energy in a year, given in the same ways.
+        scaling: set the elements' ``scaling`` to this, such as 1 for metered values.
+        keep_power_factor: let a load's reactive power follow the active, unless a profile gives it.
+        hints: how to read the file where it does not say, such as ``time_column``, ``unit``, ``where``, ``factor``,
+            ``align`` or ``fill_gaps_h``. The manual's page on files lists all.
+    """
+    file = str(path)
+    told = read_hints(
+        file, sheet=sheet, encoding=encoding, decimal=decimal, timezone=timezone, day_first=day_first, **hints
+    )
+    _check_variable(element, variable, file)
+    sizes = {key: size for key, size in (("peak_mw", peak_mw), ("yearly_mwh", yearly_mwh)) if size is not None}
+    is_power = variable.endswith(("_mw", "_mvar")) and "_per_" not in variable
+    if len(sizes) > 1 or (sizes and not is_power):
+        raise InputError("set either peak_mw or yearly_mwh, and only for a power", file)
+    if columns is not None and (elements is not None or not isinstance(columns, Mapping)):
+        raise InputError("columns: expected an element for each header, and no key elements beside it", file)
+    if keep_power_factor not in (True, False):
+        raise InputError(f"keep_power_factor: expected true or false, got {keep_power_factor!r}", file)
+    if columns is None and elements is None:
+        elements = next((list(size) for size in sizes.values() if isinstance(size, Mapping)), None)
+    with all_or_nothing(net) as draft, collected_notes() as notes:
+        known = Elements(draft, element, match)
+        table = read_timed_table(path, told, {*known.labels, *map(folded, columns or ())})
+        targets = find_targets(table, known, variable, columns, elements)
+        reading = read_values(draft, table, {target.column: target.variable for target in targets}, bool(sizes))
+        indices = [target.element_index for target in targets]
+        factors = dict.fromkeys(indices, 1.0)
+        for key, size in sizes.items():
+            factors = shape_factors(reading, targets, known, key, size, file)
+        if scaling is not None:
+            _set_scaling(draft, element, indices, scaling, file)
+        elif is_power and not isinstance(peak_mw, str):
+            warn_of_scaling(draft, indices, known, file)
+        if is_power and not sizes:
+            warn_of_sizes(reading, targets, known, file)
+        laid = laid_on_steps(draft, reading.series, told, file)
+        series = {header: values.to_numpy() for header, values in laid.items()}
+        links = [Link(element, index, name, series[column.header], factors[index]) for column, index, name in targets]
+        rows = add_links(draft, [*links, *(reactive_links(draft, links, known, file) if keep_power_factor else ())])
+        record_input(draft, path, f"{element} profiles", notes, [
+            dict(reading.figures(column.header, factors[index]), target=known.called(index), variable=name, link=row)
+            for (column, index, name), row in zip(targets, rows, strict=False)
+        ])
+    return rows
 
 
 @_finds_sheet
 def read_prices(
     net: pandapowerNet, path: str | Path, import_column: str | None = None, export_column: str | None = None, *,
     ext_grid: Any = None, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None,
-    timezone: str | None = None, day_first: bool | None = None,
+    timezone: str | None = None, day_first: bool | None = None, export_eur_per_mwh: float | None = None,
+    surcharge_eur_per_mwh: float = 0.0, **hints: Any,
 ) -> pd.Index:
-    """Read the price of energy, and return the rows of ``profile_link``. Columns are named by their header's start."""
-    file, chosen = str(path), [name for name in (import_column, export_column) if name]
+    """Read the price of energy, and return the new rows of ``profile_link``.
+
+    Args:
+        import_column: the start or a part of its header, if the file has several prices.
+        export_column: likewise; by default, export earns the file's price of import.
+        ext_grid: where the price holds, by name or index; by default at all.
+        export_eur_per_mwh: a fixed price for export. Where import costs less, export earns only that.
+        surcharge_eur_per_mwh: fees and taxes that are added to the price of import.
+        hints: as for ``read_profiles``.
+    """
+    file, currency = str(path), read_currency(net)
+    told = read_hints(
+        file, sheet=sheet, encoding=encoding, decimal=decimal, timezone=timezone, day_first=day_first, **hints
+    )
     if export_column and not import_column:
         raise InputError("export_column needs import_column", file)
-    values, _, units = read_series(path, None, chosen, sheet, encoding, decimal, timezone, day_first)
-    if not chosen and values.shape[1] > 1:
-        raise InputError(f"set import_column to one of {', '.join(values)}", file)
-    values = values * [_factor(units[name], "price_eur_per_mwh", values.index, file, name) for name in values]
-    with all_or_nothing(net) as draft:
-        prices = on_time_steps(draft, values, file).to_numpy()
-        return set_price(draft, prices[:, 0], prices[:, -1], ext_grid)
+    if export_column and export_eur_per_mwh is not None:
+        raise InputError("set either export_column or export_eur_per_mwh", file)
+    surcharge = checked_number(surcharge_eur_per_mwh, "surcharge_eur_per_mwh", file, least=0)
+    grids = Elements(net, own_table(net, "ext_grid"))
+    indices = list(grids.table.index) if ext_grid is None else grids.find_all(ext_grid, file)
+    with all_or_nothing(net) as draft, collected_notes() as notes:
+        table = read_timed_table(path, told, None)
+        chosen = {IMPORT_PRICE: price_column(table, import_column, "import_column", currency)}
+        if export_column:
+            chosen[EXPORT_PRICE] = price_column(table, export_column, "export_column", currency)
+        reading = read_values(draft, table, dict.fromkeys(chosen.values(), "price_eur_per_mwh"))
+        warn_of_small_prices(reading, file)
+        laid = laid_on_steps(draft, reading.series, told, file).to_numpy()
+        imports, exports = laid[:, 0] + surcharge, laid[:, -1]
+        if export_eur_per_mwh is not None:
+            exports = fixed_export_price(checked_number(export_eur_per_mwh, "export_eur_per_mwh", file), imports, file)
+        rows = set_price(draft, imports, exports, indices)
+        record_input(draft, path, "prices", notes, [
+            dict(reading.figures(chosen[name].header), target=grids.called(index), variable=name, link=row)
+            for row, index, name in draft.profile_link.loc[rows, ["element_index", "variable"]].itertuples()
+            if name in chosen
+        ])
+    return rows
 
 
 @_finds_sheet
 def read_candidates(
     net: pandapowerNet, path: str | Path, *, match: str | None = None, sheet: str | None = None,
-    encoding: str | None = None, decimal: str | None = None,
+    encoding: str | None = None, decimal: str | None = None, **columns: Any,
 ) -> np.ndarray:
-    """Read a row per storage candidate, and return their indices. An empty cell keeps the standard type's value."""
-    file, cells = str(path), read_sheet(path, candidate_layout(_labels(net, "bus")), sheet, encoding)
-    rows, headers = candidate_values(cells, file, decimal)
-    indices = []
-    with all_or_nothing(net) as draft:
+    """Read a row per storage candidate, and return their indices. An empty cell keeps the standard type's value.
+
+    ``columns`` of ``storage_candidate``, such as ``capex_eur_per_mwh``, override the file in every row.
+    """
+    file, buses, indices = str(path), Elements(net, own_table(net, "bus"), match), []
+    types = {folded(name): name for name in available_storage_std_types(net).index}
+    with all_or_nothing(net) as draft, collected_notes() as notes:
+        cells = read_sheet(read_rows(path, sheet, encoding), candidate_layout(buses.labels), file).cells
+        rows, headers = candidate_values(cells, file, decimal, read_currency(net))
         for row, values in rows.items():
             if "bus" not in values:
                 raise InputError("the bus is missing", file, row, headers["bus"])
-            bus = _find(net, "bus", values.pop("bus"), match, file, row, headers["bus"])
+            bus, values = buses.find(values.pop("bus"), file, row, headers["bus"]), values | columns
             if "std_type" in values:
-                types = {folded(name): name for name in available_storage_std_types(net).index}
                 values["std_type"] = types.get(folded(values["std_type"]), values["std_type"])
             try:
                 indices.append(create_storage_candidate(draft, bus, **values))
             except InputError as error:
+                if error.column in columns:
+                    raise InputError(f"{error.column}: {error.cause}", file) from error
                 raise InputError(error.cause, file, row, headers.get(error.column or "")) from error
+        record_input(draft, path, "candidates", notes, [{"target": f"candidates {indices[0]} to {indices[-1]}"}])
     return np.array(indices)
 
 
@@ -129,38 +210,16 @@ def all_or_nothing(net: pandapowerNet) -> Iterator[pandapowerNet]:
     net.update(draft)
 
 
-def _labels(net: pandapowerNet, element: str) -> set[str]:
-    table = net[element]
-    return {*map(folded, table.get("name", pd.Series()).dropna()), *map(str, table.index)}
+def _check_variable(element: str, variable: str, file: str) -> None:
+    if element not in PROFILE_VARIABLES:
+        raise InputError(f"'{element}' cannot take a profile.{nearest(element, PROFILE_VARIABLES)}", file)
+    if variable not in (variables := PROFILE_VARIABLES[element]):
+        hint = nearest(variable, variables) or f" Profiles can set {', '.join(variables)}."
+        raise InputError(f"{element}.{variable} cannot take a profile.{hint}", file)
 
 
-def _factor(unit: str | None, variable: str, steps: pd.Index, file: str, header: str) -> float:
-    if unit is None:
-        return 1.0
-    base, factor = UNITS.get(unit, (unit, 1.0))
-    if variable.endswith(f"_{base}") and ("_per_" in variable) == ("_per_" in base):
-        return factor
-    if unit == "eur" and variable.endswith("_eur_per_mwh"):
-        warnings.warn(f"{file}: column {header} is in EUR, which is read as EUR/MWh", StudyWarning, stacklevel=2)
-        return 1.0
-    if variable == "scaling" and base in ("percent", "pu"):
-        return 0.01 if base == "percent" else 1.0
-    if base == "mwh" and variable.endswith("p_mw") and isinstance(steps, pd.DatetimeIndex) and len(steps) > 1:
-        return factor * (pd.Timedelta(hours=1) / (steps[1] - steps[0]))
-    raise InputError(f"the unit '{unit}' does not fit {variable}", file, column=header)
-
-
-def _find(net: pandapowerNet, element: str, label: Any, match: str | None, file: str, row: Any, column: str) -> int:
-    if match not in (None, "name", "index"):
-        raise InputError(f"match: expected 'name' or 'index', got {match!r}", file)
-    text, table = folded(label), net[element]
-    names = table.get("name", pd.Series()).dropna()
-    found = set() if match == "index" else set(names.index[names.map(folded) == text])
-    if match != "name":
-        found |= set(table.index[table.index.astype(str) == text.removesuffix(".0")])
-    if not found:
-        raise InputError(f"no {element} has the name or index '{label}'.{nearest(label, names)}", file, row, column)
-    if len(found) > 1:
-        cause = f"'{label}' may be {element} {' or '.join(map(str, sorted(found)))}; set match to 'name' or 'index'"
-        raise InputError(cause, file, row, column)
-    return int(found.pop())
+def _set_scaling(net: pandapowerNet, element: str, indices: list[int], scaling: Any, file: str) -> None:
+    if "scaling" not in net[element]:
+        raise InputError(f"scaling: {element} has none", file)
+    net[element] = net[element].astype({"scaling": float})  # a copy, as the net is a shallow draft
+    net[element].loc[indices, "scaling"] = checked_number(scaling, "scaling", file, least=0)

@@ -1,148 +1,238 @@
-"""A file of time series, laid on the net's time steps."""
+"""A series in time, laid on the net's time steps."""
 
-import re
-import warnings
-from pathlib import Path
+from dataclasses import replace
+from datetime import datetime, timezone
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError, StudyWarning
+from ..errors import InputError
+from ..tables.dates import DAY, HOUR, in_zone, steps_in_spans
 from ..tables.time_steps import read_time_steps, set_time_steps
-from .header import Layout
-from .numbers import read_quantities
-from .sheet import read_sheet, skipped
-from .stamps import read_stamps
-from .time_columns import TIME_HEADER, find_times
-from .units import UNITS, conversion, is_electric, spelt, split_unit
-from .words import SUMMARY, folded, is_remark, is_value
+from .alignment import aligned
+from .gaps import filled, without_holes
+from .hints import Hints
+from .notes import listed, note
+from .stamps import ANY_DAY
+from .time_columns import Axis
+from .timing import Timing, counted_timing, stamped_timing
 
-_TIME = re.compile(r"\d\d?:\d\d|\d{1,4}([./ -])(\d\d?|[A-Za-z]+)\1\d\d|[\w, ]+ \d\d?,? \d{4}")
+_YEARS = {8760: 2001, 8784: 2004}  # hours: a year that has them
+_LOST_PEAK = 0.01  # the share of a peak that averaging may take without a warning
 
 
 class Series(NamedTuple):
-    """A file's numbers, indexed by time if it has a time column, and each column's label and unit."""
+    """Values in the order of time, indexed by the rows of their file. NaN is a missing value."""
 
     values: pd.DataFrame
-    labels: dict[str, str]
-    units: dict[str, str | None]
+    timing: Timing
 
 
-def read_series(
-    path: str | Path, labels: set[str] | None, columns: list[str] | None, sheet: str | None, encoding: str | None,
-    decimal: str | None, timezone: str | None, day_first: bool | None,
-) -> Series:
-    """Read a file. ``labels`` may head a column, or any words if None. ``columns`` picks some by their header."""
-
-    def knows(text: str) -> bool:
-        return _is_label(text) if labels is None else folded(text) in labels
-
-    file, layout = str(path), Layout(TIME_HEADER, knows, lambda cell: bool(_TIME.match(str(cell))))
-    cells = read_sheet(path, layout, sheet, encoding)
-    # An element may be called Start-up or Note 1.
-    named = [
-        name for name in cells
-        if labels and knows(layout.split(name)[0]) and not layout.is_row(cells[name].iloc[0])
-    ]
-    times = find_times(cells.drop(columns=named), file)
-    cells, common_unit = _without_unit_column(cells.drop(columns=times.columns), file)
-    if columns:
-        names = [_pick(list(cells), text, file) for text in columns]
+def on_time_steps(net: pandapowerNet, values: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A row per step of the net for a frame, by time if that is its index. A net without steps takes the frame's."""
+    rows, hints = pd.RangeIndex(len(values)), Hints()
+    if isinstance(stamps := values.index, pd.DatetimeIndex) and len(stamps) > (len(net.get("time_step", ())) > 0):
+        clock = stamps.tz_localize(None)
+        offset = clock - stamps.tz_convert(None) if stamps.tz else pd.to_timedelta(np.full(len(rows), np.nan))
+        parts = pd.DataFrame({"clock": clock, "offset": offset, "hours": np.nan})
+        timing = stamped_timing(Axis.DATES, parts, np.zeros(len(rows), bool), False, [], hints, source)
+        timing = timing._replace(starts=in_zone(timing.starts, stamps.tz))
     else:
-        names = [name for name in cells if name in named or _holds_values(cells[name], layout, file)]
-    if not names:
-        raise InputError("there is no column of values", file)
-    parts = {name: layout.split(name) for name in names}
-    values, units = read_quantities(cells[list(parts)], {name: parts[name][1] for name in parts}, file, decimal)
-    for name, unit in units.items():
-        if common_unit and unit and conversion(unit, common_unit) != 1:
-            raise InputError(f"is in {unit}, but the column of units says {common_unit}", file, column=name)
-        units[name] = common_unit or unit
-    text = times.text
-    if len(values) > 2 and values.iloc[-1].any() and np.allclose(values.iloc[:-1].sum(), values.iloc[-1], rtol=1e-3):
-        if text is not None and not is_value(text.iloc[-1]):
-            skipped(file, f"row {values.index[-1]}", "it has no time and is the sum of the others")
-            values, text = values.iloc[:-1], text.iloc[:-1]
-        elif text is None and len(values) > 3:
-            cause = f"{file}: row {values.index[-1]} is read as a step, but is the sum of the others"
-            warnings.warn(f"{cause}; delete it if it is a total", StudyWarning, stacklevel=2)
-    rows = values.index
-    if text is not None:
-        values.index = read_stamps(text, file, timezone, day_first, times.are_ends)
-    for name in values:
-        if (gaps := ~np.isfinite(values[name].to_numpy())).any():
-            where = "" if text is None else f", at {', '.join(map(str, values.index[gaps][:5]))}"
-            raise InputError(f"{gaps.sum()} values are missing{where}", file, rows[gaps][0], name)
-    return Series(values[names], {name: parts[name][0] for name in parts}, units)
+        timing = counted_timing(Axis.ROWS, rows, None, None, source)
+    ensure_steps(net, timing, hints, source)
+    return laid_on_steps(net, Series(values.iloc[timing.rows].astype(float), timing), hints, source)
 
 
-def _pick(names: list[str], text: str, file: str) -> str:
-    """The column whose header is the text, else starts with it, else holds it."""
-    for fits in (str.__eq__, str.startswith, str.__contains__):
-        if found := [name for name in names if fits(folded(name), folded(text))]:
-            break
-    if len(found) != 1:
-        raise InputError(f"{len(found)} columns start with '{text}'; there are {', '.join(names)}", file)
-    return found[0]
-
-
-def _is_label(text: str) -> bool:
-    return bool(text) and not is_value(text) and split_unit(text)[1] is None and spelt(text) not in UNITS
-
-
-def _without_unit_column(cells: pd.DataFrame, file: str) -> tuple[pd.DataFrame, str | None]:
-    """The other columns, and the unit that a column repeats in every row."""
-    firsts = {name: str(cells[name].iloc[0]) for name in cells}
-    names = [name for name, first in firsts.items() if is_electric(spelt(first)) or re.match(r"\D+/.?Wh", first)]
-    units = {spelt(str(cell)) for name in names for cell in cells[name].dropna().unique()}
-    if len(units) > 1:
-        raise InputError("holds several units; put each column's unit in its header", file, column=names[0])
-    return cells.drop(columns=names), units.pop() if units else None
-
-
-def _holds_values(column: pd.Series, layout: Layout, file: str) -> bool:
-    label = layout.split(str(column.name))[0]
-    if is_remark(column):
-        why = "it holds remarks"
-    elif column.isna().all():
-        why = "it is empty"
-    elif SUMMARY.fullmatch(folded(label)) and not layout.knows(label):
-        why = "it sums up other columns"
+def ensure_steps(net: pandapowerNet, timing: Timing, hints: Hints, file: str) -> None:
+    """Give a net without time steps those of a file, or the ones that ``time_steps`` makes of them."""
+    keys = {"timezone": hints.zone, **hints.time_steps}
+    if len(net.get("time_step", ())):
+        if hints.time_steps:
+            raise InputError("time_steps: the net has its steps already; use set_time_steps", file)
+        return
+    hours = np.nan_to_num(timing.hours, nan=1.0)
+    if "dates" in keys:
+        zone = keys["timezone"] or (timing.zone if timing.axis is Axis.DATES else None)
+        set_time_steps(net, **{"duration_h": float(hours.min()), **keys, "timezone": zone})
+    elif np.isnan(timing.hours).all() and timing.axis is Axis.ROWS:
+        set_time_steps(net, len(hours), **keys)
     else:
-        return True
-    skipped(file, f"column {column.name}", why)
-    return False
+        spans = _spans(timing, hints)
+        steps = steps_in_spans(spans, keys.pop("duration_h", float(hours.min())))
+        if len(spans) > 1 and not (keys.get("period_per_day") or "period" in keys):
+            note(file, f"whole days are left out, so a period starts on each of {listed(steps.period.unique())}")
+            keys["period"] = steps.period
+        set_time_steps(net, steps.time if timing.axis is Axis.DATES else len(steps), steps.duration_h, **keys)
 
 
-def on_time_steps(net: pandapowerNet, values: pd.DataFrame, file: str) -> pd.DataFrame:
-    """A row per step of the net, which takes the file's steps if it has none.
+def _spans(timing: Timing, hints: Hints) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """The stretches of a file between the whole days that it leaves out."""
+    starts, ends = timing.starts, timing.ends
+    is_break = np.zeros(len(starts) - 1, dtype=bool)
+    for zone in (starts.tz, timing.zone if starts.tz else None):
+        before, after = (in_zone(stamps, zone).tz_localize(None) for stamps in (ends[:-1], starts[1:]))
+        is_break |= (before == before.normalize()) & (after == after.normalize())
+    is_break &= starts[1:] - ends[:-1] > hints.fill_gaps_h * HOUR
+    return list(zip(starts[np.r_[True, is_break]], ends[np.r_[is_break, True]], strict=True))
 
-    Each value holds over its interval, and a step gets the mean over its own, so energy is kept.
-    """
-    stamps = values.index if isinstance(values.index, pd.DatetimeIndex) else None
-    if not len(net.get("time_step", ())):
-        set_time_steps(net, len(values) if stamps is None else stamps)
-        return values
+
+def days_of_study(net: pandapowerNet) -> pd.DatetimeIndex | None:
+    """Every day of the years that the steps touch; None if they have no dates."""
     steps = read_time_steps(net)
-    if stamps is None or steps.time.isna().any() or len(stamps) < 2:
-        if len(values) != len(steps):
-            raise InputError(f"there are {len(values)} rows, but the net has {len(steps)} time steps", file)
-        return values
-    if (pd.Timestamp(steps.time.iloc[0]).tz is None) != (stamps.tz is None):
-        raise InputError("either the file or the net's steps lack a time zone; set timezone on every file", file)
-    starts = pd.DatetimeIndex(pd.to_datetime(steps.time, format="ISO8601", utc=stamps.tz is not None))
-    width = stamps[1] - stamps[0]
-    first = ((starts - stamps[0]) / width).to_numpy()
-    last = first + steps.duration_h.to_numpy() * (pd.Timedelta(hours=1) / width)
-    if (outside := (first < 0) | (last > len(values) + 1e-9)).any():
-        cause = f"no value for the step at {starts[outside][0]}; the file covers {stamps[0]} to {stamps[-1] + width}"
+    if steps.time.isna().any():
+        return None
+    clock = _clock(steps)
+    last = (clock + pd.to_timedelta(steps.duration_h.to_numpy(), "h")).max() - pd.Timedelta(seconds=1)
+    return pd.date_range(f"{clock.min().year}-01-01", f"{last.year}-12-31")
+
+
+def on_days(timing: Timing, days: pd.DatetimeIndex) -> Timing:
+    """The timing of one day's rows, repeated on each of the days."""
+    starts = pd.DatetimeIndex((days.to_numpy()[:, None] + (timing.starts - ANY_DAY).to_numpy()).ravel())
+    rows, hours = np.tile(timing.rows, len(days)), np.tile(timing.hours, len(days))
+    return Timing(Axis.CLOCKS, pd.Index(rows), starts, hours, timing.zone)
+
+
+def laid_on_steps(net: pandapowerNet, series: Series, hints: Hints, file: str) -> pd.DataFrame:
+    """A row per step. Each value holds over its own span, and a step gets the mean over its own, so energy is kept."""
+    steps, (values, timing) = read_time_steps(net), series
+    hours, total = steps.duration_h.to_numpy(), timing.span_h
+    if np.isnan(timing.hours).all() and timing.axis is Axis.DATES:  # a single row
+        timing = timing._replace(hours=hours[:1])
+    by_position = timing.axis is Axis.ROWS and len(values) == len(steps)
+    days = None if by_position else days_of_study(net)
+    if days is not None and (timing.axis is Axis.DAY or (timing.axis is Axis.HOURS and total == 24)):
+        days = _clock(steps).normalize().unique()
+        days = days.union(days - DAY)
+        for _ in range(int(np.ceil(hours.max() / 24)) + 1):
+            days = days.union(days + DAY)
+        values, timing = values.iloc[np.tile(np.arange(len(values)), len(days))], on_days(timing, days)
+    elif days is not None and timing.axis in (Axis.HOURS, Axis.ROWS) and total in _YEARS:
+        timing = _as_year(timing, int(total), steps, hints, file)
+        hints = replace(hints, align="calendar", align_year=None)
+    if days is None or timing.axis in (Axis.HOURS, Axis.ROWS):
+        timing, starts = _side_by_side(timing, hours, hints, file)
+    else:
+        starts = _starts(steps, timing, hints, file)
+        if hints.align and timing.axis is Axis.DATES:
+            starts = aligned(starts, hours, timing, hints, file, quietly=series.timing.axis is not Axis.DATES)
+    return _means(Series(values, timing), starts, hours, hints, file)
+
+
+def _clock(steps: pd.DataFrame) -> pd.DatetimeIndex:
+    """The steps' starts as the study's clocks show them."""
+    without_offset = steps.time.str.replace(r"(Z|[+-]\d\d:\d\d)$", "", regex=True)
+    return pd.DatetimeIndex(pd.to_datetime(without_offset, format="ISO8601"))
+
+
+def _starts(steps: pd.DataFrame, timing: Timing, hints: Hints, file: str) -> pd.DatetimeIndex:
+    """The steps' starts, in the same terms as the file's."""
+    if timing.axis is Axis.CLOCKS and timing.zone in (None, hints.zone):
+        return _clock(steps)
+    has_zone = pd.Timestamp(steps.time.iloc[0]).tz is not None
+    starts = in_zone(pd.DatetimeIndex(pd.to_datetime(steps.time, format="ISO8601", utc=has_zone)), hints.zone)
+    zone = timing.zone if timing.axis is Axis.CLOCKS else timing.starts.tz
+    if (starts.tz is None) != (zone is None):
+        lacking = "the file's times" if zone is None else "the net's steps"
+        raise InputError(f"{lacking} lack a time zone; set timezone, such as 'Europe/Berlin'", file)
+    starts = in_zone(starts, zone)
+    return starts.tz_localize(None) if timing.axis is Axis.CLOCKS else starts
+
+
+def _as_year(timing: Timing, hours: int, steps: pd.DataFrame, hints: Hints, file: str) -> Timing:
+    """Counted rows as a year from 1 January, on a clock that does not change."""
+    first = pd.Timestamp(steps.time.iloc[0])
+    starts = timing.starts - ANY_DAY + pd.Timestamp(_YEARS[hours], 1, 1)
+    if hints.zone:
+        starts = starts.tz_localize(timezone(hints.zone.utcoffset(datetime(first.year, 1, 1)) or 0 * HOUR))
+    elif first.tz:
+        if first.month > 2 and first.utcoffset():
+            raise InputError("counted hours need the study's zone; set timezone", file)
+        starts = starts.tz_localize(first.tz)
+    note(file, "the rows are read as a year from 1 January 00:00, without a change of the clocks")
+    return timing._replace(axis=Axis.DATES, starts=starts, hours=np.nan_to_num(timing.hours, nan=1.0))
+
+
+def _side_by_side(timing: Timing, hours: np.ndarray, hints: Hints, file: str) -> tuple[Timing, pd.DatetimeIndex]:
+    """The timing and the steps' starts, where one of them lacks dates: both start together and last as long."""
+    elapsed = pd.to_timedelta(np.round(3600 * (hours.cumsum() - hours)), "s")
+    is_known = not np.isnan(timing.hours).any()
+    if is_known and np.isclose(timing.span_h, hours.sum()):
+        return timing, timing.starts[0] + elapsed
+    if is_known and timing.axis is Axis.DAY and np.isclose(timing.span_h, 24):
+        return timing, timing.starts[0] + elapsed % DAY
+    if len(timing.rows) != len(hours):
+        cause = f"there are {len(timing.rows)} rows, but the net has {len(hours)} time steps"
+        remedy = "set dates, so that the steps have some" if timing.axis is Axis.DATES else "set time_column or step_h"
+        raise InputError(f"{cause}; {remedy}", file)
+    if is_known and not np.allclose(timing.hours, hours):
+        note(file, f"rows of {timing.hours[0]:g} h are matched one by one to steps of {hours[0]:g} h; check duration_h")
+    return timing._replace(axis=Axis.ROWS, starts=ANY_DAY + elapsed, hours=hours), ANY_DAY + elapsed
+
+
+def _means(series: Series, starts: pd.DatetimeIndex, hours: np.ndarray, hints: Hints, file: str) -> pd.DataFrame:
+    values, timing = series
+    longest, begins = round(3600 * hints.fill_gaps_h), _seconds(starts)
+    ends = begins + np.round(3600 * hours).astype(np.int64)
+    edges, rows = without_holes(_seconds(timing.starts), _seconds(timing.ends), longest)
+    if (outside := (begins < edges[0]) | (ends > edges[-1])).any():
+        cause = (
+            f"no value for the step at {timing.shown(starts[outside][0])}; the file covers "
+            f"{timing.shown(timing.starts[0])} to {timing.shown(timing.ends[-1])}. "
+            "Set dates to those that it covers, align to use another year, or fill_gaps_h"
+        )
         raise InputError(cause, file)
-    rows = np.floor(first).astype(int)
-    if (last <= rows + 1 + 1e-9).all():
-        return values.iloc[rows]
-    edges = np.arange(len(values) + 1)
-    sums = np.vstack([np.zeros(values.shape[1]), values.to_numpy().cumsum(axis=0)])
-    means = [(np.interp(last, edges, total) - np.interp(first, edges, total)) / (last - first) for total in sums.T]
-    return pd.DataFrame(np.column_stack(means), columns=values.columns)
+    first, last = np.searchsorted(edges, begins, "right") - 1, np.searchsorted(edges, ends) - 1
+    opened = np.bincount(first, minlength=len(edges)) - np.bincount(last + 1, minlength=len(edges))
+    is_used, is_mean, lengths = opened.cumsum()[:-1] > 0, last > first, np.diff(edges)
+    laid, mended, lowered = [], {}, []
+    for name, column in values.items():
+        own = np.where(rows < 0, np.nan, column.to_numpy()[rows])
+        if (gaps := is_used & ~np.isfinite(own)).any():
+            own = filled(own, edges, longest) if np.isfinite(own).any() else own
+            if (left := is_used & ~np.isfinite(own)).any():
+                raise _missing(timing, edges, rows, left, file, str(name))
+            mended[name] = gaps
+        own = np.where(is_used, own, 0.0)
+        means = own[first]
+        if is_mean.any():
+            area = np.r_[0, (own * lengths).cumsum()]
+            sums = np.interp(ends, edges, area) - np.interp(begins, edges, area)
+            means = np.where(is_mean, sums / (ends - begins), means)
+            for peak, kept in ((own.max(), means.max()), (-own.min(), -means.min())):
+                if peak > 0 and kept < (1 - _LOST_PEAK) * peak:
+                    lowered.append(f"{name} by {1 - kept / peak:.0%}")
+        laid.append(means)
+    if mended:
+        gaps = np.any(list(mended.values()), axis=0)
+        when = timing.shown(_stamp(edges[gaps.argmax()], timing))
+        spent = sum(min(lengths[at], longest) for at in np.flatnonzero(gaps)) / 3600
+        note(file, f"gaps of {spent:g} h in all are filled in {listed(mended)}, the first at {when}")
+    if lowered:
+        cause = f"the values are averaged over the study's longer steps, which lowers the peak of {listed(lowered)}"
+        note(file, f"{cause}; to keep it, set duration_h = {np.nanmin(timing.hours):g}, or read this file first")
+    return pd.DataFrame(np.column_stack(laid), columns=values.columns)
+
+
+def _seconds(stamps: pd.DatetimeIndex) -> np.ndarray:
+    return stamps.round("s").as_unit("s").asi8 if stamps.tz is None else _seconds(stamps.tz_convert(None))
+
+
+def _stamp(seconds: int, timing: Timing) -> pd.Timestamp:
+    return pd.Timestamp(int(seconds), unit="s", tz=timing.starts.tz)
+
+
+def _missing(timing: Timing, edges: np.ndarray, rows: np.ndarray, gaps: np.ndarray, file: str, name: str) -> InputError:
+    at = np.flatnonzero(gaps)
+    row = timing.rows[min(rows[:at[0] + 1].max() + (rows[at[0]] < 0), len(timing.rows) - 1)]
+    if timing.axis is Axis.ROWS:
+        return InputError(f"{len(at)} values are missing; mend them, or set fill_gaps_h", file, row, name)
+    when = listed((timing.shown(_stamp(edges[each], timing)) for each in at[:5]), 5)
+    cause = f"a gap: {np.diff(edges)[at].sum() / 3600:g} h of values are missing, at {when}. Set fill_gaps_h"
+    if timing.axis is Axis.DATES:
+        cause += ", or dates that leave it out"
+        cause += "" if timing.starts.tz else "; if the clocks change there, set timezone"
+        cause += "; if the file's clock never changes, set file_timezone" if timing.starts.tz else ""
+    return InputError(cause, file, row, name)

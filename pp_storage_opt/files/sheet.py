@@ -1,63 +1,93 @@
-"""A CSV file or a worksheet as named columns, indexed by the row numbers that an editor shows."""
+"""Rows of cells as named columns, indexed by the row numbers that an editor shows."""
 
-import warnings
-from pathlib import Path
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ..errors import InputError, StudyWarning
+from ..errors import InputError
 from .header import Layout, read_header
-from .source import read_rows
-from .words import SUMMARY, folded, is_remark
+from .notes import skipped
+from .source import Rows
+from .words import SUMMARY, folded, is_remark, is_value
+
+_MAY_REPEAT = re.compile(r"status|qualit(y|ät)|unit|einheit")  # beside each meter's values
 
 
-def read_sheet(path: str | Path, layout: Layout, sheet: str | None, encoding: str | None) -> pd.DataFrame:
-    """The cells below the header. Titles, totals, empty rows and empty columns are dropped; an empty cell is None."""
-    file, rows = str(path), read_rows(path, sheet, encoding)
-    trimmed = [[(cell.strip() or None) if isinstance(cell, str) else cell for cell in row] for row in rows.values()]
-    cells = pd.DataFrame(trimmed, index=list(rows), dtype=object).dropna(how="all").dropna(how="all", axis=1)
-    if len(cells) < 2:
+class Sheet(NamedTuple):
+    """A table, and the lines of text above and below it. An empty cell is None."""
+
+    cells: pd.DataFrame
+    titles: list[str]
+    footnotes: list[str]
+
+
+def read_sheet(rows: Rows, layout: Layout, file: str) -> Sheet:
+    """Find the header. Totals, empty rows and empty columns are dropped."""
+    rows = {number: row for number, row in rows.items() if row.count(None) < len(row)}
+    if len(rows) < 2:
         raise InputError("expected a header and at least one row of values", file)
-    cells = cells.where(cells.notna(), None)
+    cells = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object).dropna(how="all", axis=1)
     names, header = read_header(cells, layout, file)
-    body = cells.loc[header + 1:].set_axis(names, axis=1)
-    if body.empty:
-        raise InputError("there are no values below the header", file, header)
-    kept = []
+    header_row = cells.index[header.stop - 1]
+    if header.stop == len(cells):
+        raise InputError("there are no values below the header", file, header_row)
+    body, footnotes = _without_summaries(cells.iloc[header.stop:], layout, file)
+    counts, kept = Counter(names), {}
     for position, name in enumerate(names):
-        if name and names.count(name) > 1:
-            raise InputError("the column occurs twice", file, header, name)
-        if name or not position:
-            kept.append(position)
+        if name and counts[name] > 1:
+            if not _MAY_REPEAT.fullmatch(folded(name)):
+                raise InputError("the column occurs twice; rename one", file, header_row, name)
+            kept[position] = f"{name} {position + 1}"
+        elif name:
+            kept[position] = name
         elif row := body.iloc[:, position].first_valid_index():
-            if any(names[position:]) or not is_remark(body.iloc[:, position]):
+            if not position:
+                kept[position] = name
+            elif any(names[position:]) or not is_remark(body.iloc[:, position]):
                 raise InputError("the row has more cells than the header", file, row)
-            skipped(file, f"the text beside the table, from row {row},", "it has no header")
-    return _without_summaries(body.iloc[:, kept], layout, file)
+            else:
+                skipped(file, f"the text beside the table, from row {row},", "it has no header")
+    table = body.iloc[:, list(kept)].set_axis(list(kept.values()), axis=1)
+    return Sheet(table, lines_of(cells.iloc[:header.start].to_numpy()), footnotes)
 
 
-def _without_summaries(cells: pd.DataFrame, layout: Layout, file: str) -> pd.DataFrame:
-    """Drop rows that start with a word such as ``Total``, and lines of text below the table."""
+def lines_of(rows: Iterable[Iterable[Any]]) -> list[str]:
+    """Rows as lines of text."""
+    return [" ".join(str(cell) for cell in row if cell is not None) for row in rows]
+
+
+def _without_summaries(cells: pd.DataFrame, layout: Layout, file: str) -> tuple[pd.DataFrame, list[str]]:
+    """Drop rows that start with a word such as ``Total``, and take off the lines of text below the table."""
     grid, filled = cells.to_numpy(), cells.notna().to_numpy()
-    firsts = grid[range(len(grid)), filled.argmax(axis=1)]
-    dropped = {
-        at: "it sums up other rows" for at, first in enumerate(firsts)
-        if isinstance(first, str) and SUMMARY.fullmatch(folded(first)) and not any(map(layout.is_row, grid[at]))
-    }
-    for at in range(len(grid) - 1, 0, -1):
-        # One word may be a misspelt name or the mark of a missing value, which must be refused.
-        is_text = isinstance(firsts[at], str) and " " in firsts[at] and not layout.is_row(firsts[at])
-        if at not in dropped and not (is_text and filled[at].sum() == 1 and filled[:at].sum(axis=1).min() > 1):
-            break
-        dropped.setdefault(at, "it is a note below the table")
-    if len(dropped) == len(cells):
+    firsts, counts = grid[range(len(grid)), filled.argmax(axis=1)], filled.sum(axis=1)
+    totals = [
+        at for at, first in enumerate(firsts)
+        if not is_value(first) and SUMMARY.fullmatch(folded(first)) and not any(map(layout.is_row, grid[at]))
+    ]
+    if len(totals) == len(cells):
         raise InputError("there are no values below the header, only their summary", file)
-    for at in sorted(dropped):
-        skipped(file, f"row {cells.index[at]} ({firsts[at]})", dropped[at])
-    cells = cells.drop(cells.index[list(dropped)])
-    return cells.drop(columns="") if "" in cells and cells[""].isna().all() else cells
+    has_times = layout.is_timed and any(map(layout.is_row, grid[0]))
 
+    def is_footnote(at: int) -> bool:
+        # One word may be a misspelt name or the mark of a missing value, which must be refused.
+        if not isinstance(firsts[at], str) or " " not in firsts[at] or layout.is_row(firsts[at]):
+            return False
+        if has_times:  # a comma may have split the line
+            return counts[at] == 1 or not (is_value(firsts[at]) or any(map(layout.is_row, grid[at])))
+        return bool(counts[at] == 1 and counts[0] > 1)
 
-def skipped(file: str, what: str, why: str) -> None:
-    """Say that a part of a file is not read."""
-    warnings.warn(f"{file}: {what} is not read, as {why}", StudyWarning, stacklevel=2)
+    end = len(grid)
+    while end > 1 and (end - 1 in totals or is_footnote(end - 1)):
+        end -= 1
+    footnotes = [at for at in range(end, len(grid)) if at not in totals]
+    for at in totals:
+        skipped(file, f"row {cells.index[at]} ({firsts[at]})", "it sums up other rows")
+    if footnotes:
+        at = footnotes[0]
+        skipped(file, f"the text from row {cells.index[at]} ({firsts[at]})", "it is a note below the table")
+    body = cells.iloc[np.setdiff1d(np.arange(end), totals)] if totals else cells.iloc[:end]
+    return body, lines_of(grid[footnotes])

@@ -6,7 +6,9 @@ import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
@@ -15,11 +17,14 @@ import openpyxl
 
 from ..errors import InputError, StudyWarning
 from ..tables.frames import nearest
+from .markup import green_button_rows, html_rows
 from .units import UNITS, Quantity, spelt
-from .words import folded
+from .words import folded, is_time
 
 MAX_FILE_MB = 200
+_SAMPLE_LINES = 200
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 Rows = dict[int, list[Any]]  # by the number that an editor shows
 
 
@@ -62,28 +67,49 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
 
 
 def read_rows(path: str | Path, sheet: str | None, encoding: str | None) -> Rows:
-    """The cells of a CSV file or of one worksheet."""
+    """The cells of a CSV file, a worksheet, an HTML table or a Green Button feed. An empty cell is None."""
     file, data = str(path), read_bytes(Path(path))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or encrypted workbook; save it as .xlsx or .csv", file)
     if data.startswith(b"PK\3\4"):
         return _worksheet(data, file, sheet)
-    return dict(enumerate(_csv(decode(data, file, encoding), file), 1))
-
-
-def _csv(text: str, file: str) -> list[list[str]]:
-    def split(part: str, separator: str) -> list[list[str]]:
-        return list(csv.reader(io.StringIO(part, newline=None), delimiter=separator, skipinitialspace=True))
-
-    def even_rows(separator: str) -> int:
-        widths = Counter(len(row) for row in split(text[:50_000], separator) if len(row) > 1)
-        return max(widths.values(), default=0)
-
+    text = decode(data, file, encoding)
+    rows: Iterable[list[Any]]
     try:
-        # The comma is last, so that it loses a tie: it may be a decimal mark.
-        return split(text, max("\t;|,", key=even_rows))
+        if not re.match(r"\s*<[?!a-zA-Z]", text):
+            rows = _csv(text)
+        else:
+            rows = green_button_rows(text, file) if "IntervalReading" in text else html_rows(text, file)
+        trimmed = _Trimmed().__getitem__
+        return {number: list(map(trimmed, row)) for number, row in enumerate(rows, 1)}
     except csv.Error as error:
         raise InputError(f"is not a CSV file: {error}", file) from error
+
+
+class _Trimmed(dict[Any, Any]):
+    """Cells without spare spaces. Equal ones share one object, which keeps a large file small."""
+
+    def __missing__(self, cell: Any) -> Any:
+        return self.setdefault(cell, _trimmed(cell))
+
+
+def _trimmed(cell: Any) -> Any:
+    return (cell.strip() or None) if isinstance(cell, str) else cell
+
+
+def _csv(text: str) -> Iterator[list[str]]:
+    def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+    def even_rows(separator: str) -> int:
+        widths = Counter(len(row) for row in split(sample, separator) if len(row) > 1)
+        return max(widths.values(), default=0)
+
+    # Titles may have another separator than the table, so the sample starts at the header above the first time.
+    sample = [line[0] for line in islice(_LINE.finditer(text), _SAMPLE_LINES)]
+    sample = sample[next((at for at, line in enumerate(sample[1:]) if is_time(line.lstrip('"'))), 0):]
+    # The comma is last, so that it loses a tie: it may be a decimal mark.
+    return split((line[0] for line in _LINE.finditer(text)), max("\t;|,", key=even_rows))
 
 
 def read_workbook(data: bytes, file: str) -> dict[str, Rows]:
@@ -117,7 +143,7 @@ def _shown(cell: Any) -> Any:
     """A cell's value, with the unit that its number format shows."""
     if type(cell.value) in (int, float) and (shown := _format_unit(cell.number_format)):
         return Quantity(cell.value * shown.number, shown.unit)
-    return cell.value
+    return _trimmed(cell.value)
 
 
 @cache

@@ -2,95 +2,126 @@
 
 import re
 import warnings
-from contextlib import suppress
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..tables.dates import DAY, HOUR, time_zone
+from .hints import Hints
+from .time_columns import Axis, Times
+from .zones import OFFSETS
 
-_OFFSET = r":\d\d(?:\.\d+)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)$"
-_MIDNIGHT = r"(?<=[ T])24:00"
-_INTERVAL_END = r"(?<=\d:\d\d)(\s+-\s+|\s*–\s*).*"
-
-
-def read_stamps(
-    cells: pd.Series, file: str, timezone: str | None, day_first: bool | None, are_ends: bool
-) -> pd.DatetimeIndex:
-    """The start of each step, evenly spaced. Of an interval, its start counts."""
-    if day_first not in (None, True, False):
-        raise InputError(f"day_first: expected true or false, got {day_first!r}", file)
-    column = str(cells.name)
-    text = cells.str.replace(_INTERVAL_END, "", regex=True).str.upper()
-    with_offset = text.str.contains(_OFFSET)
-    if with_offset.any() and not with_offset.all():
-        raise InputError("only some of the times have a UTC offset", file, with_offset.idxmin(), column)
-    stamps = _parse(text.str.replace(_MIDNIGHT, "00:00", regex=True), file, day_first, bool(with_offset.all()))
-    stamps += pd.to_timedelta(text.str.contains(_MIDNIGHT).to_numpy(dtype=int), "D")
-    named = re.search(r"\b(UTC|CET|EET|WET)\b(?!\s*[+-])", column.upper())
-    zones = [zone for zone in (named and named[1], timezone) if zone]
-    if not are_ends or not text.equals(cells.str.upper()):  # an interval names its start, whatever the header says
-        return _evenly_spaced(stamps, zones, cells.index, file)
-    if len(stamps) < 2:
-        raise InputError("one end time does not tell when its step starts; give the start", file, column=column)
-    # Beside a column of dates, a day's last step ends at 00:00 of the same date.
-    wraps = (stamps[1:] == stamps[1:].normalize()) & (stamps[1:] == stamps[:-1].normalize())
-    stamps += pd.to_timedelta([0, *(wraps & (stamps[1:] < stamps[:-1])).astype(int)], "D")
-    width = pd.Series(stamps[1:] - stamps[:-1]).mode()[0]
-    # Where the clocks change, a step's end is written in the time before the change or in that after it.
-    with suppress(InputError):
-        return _evenly_spaced(stamps - width, zones, cells.index, file)
-    return _evenly_spaced(stamps, zones, cells.index, file) - width
+ANY_DAY = pd.Timestamp("2001-01-01")  # for times without a date; it opens a year of 8,760 hours
+_STAMP = re.compile(
+    r"^(?P<date>.*?)(?:[ ,T-]*(?<![\d:])(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
+    r" ?(?:(?P<half>[AP])\.?M\.?|UHR|H\b)? ?\(?(?:(?:UTC|GMT)? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)"
+    rf"|(?P<zone>{'|'.join(OFFSETS)}))?\)?(?P<rest>[ ,].*)?)?$"
+)
+_AFTER_CLOCK = r"(.*?\d:\d\d[^-–]*?)"
+_INTERVAL = re.compile(rf"{_AFTER_CLOCK}(?: - | ?– ?| BIS | TO )(.*\d:\d\d.*)")
+_TIGHT_INTERVAL = re.compile(rf"{_AFTER_CLOCK}-(\d\d?:\d\d(?::\d\d)?)$")
 
 
-def _evenly_spaced(stamps: pd.DatetimeIndex, zones: list[str], rows: pd.Index, file: str) -> pd.DatetimeIndex:
-    for zone in zones:
-        stamps = _in_zone(stamps, zone, file)
-    spacing = pd.Series(stamps[1:] - stamps[:-1])
-    if len(spacing) and (wrong := (spacing != spacing.mode()[0]) | (spacing <= pd.Timedelta(0))).any():
-        at = int(wrong.idxmax())
-        kind = "a gap or an uneven step" if spacing[at] > pd.Timedelta(0) else "a repeated or earlier time"
-        hint = "" if stamps.tz else " If the clocks change there, set timezone, such as 'Europe/Berlin'."
-        raise InputError(f"{kind}: {stamps[at]} is followed by {stamps[at + 1]}.{hint}", file, rows[at + 1])
+def read_stamps(times: Times, hints: Hints, file: str) -> pd.DataFrame:
+    """Per row: the ``clock`` as written, its ``offset`` from UTC and its length in ``hours``, where those are stated.
+
+    ``closes_day`` marks 24:00. Where rows are numbered within their day, ``day`` is its midnight.
+    """
+    assert times.text is not None
+    text, until = _split_intervals(times.text, times.axis)
+    stamps = _parse(text, times.axis is Axis.DATES, hints, file).assign(hours=np.nan)
+    if times.number is not None:
+        return _numbered(stamps, times, hints, file)
+    if until is None:
+        until = times.until
+    if until is not None and (until := until[until != ""]).size:
+        ends = _parse(until, False, hints, file, stamps.attrs["day_first"]).reindex(stamps.index)
+        length = ends.clock - stamps.clock - (ends.offset - stamps.offset).fillna(pd.Timedelta(0))
+        # An end may lack its date, or keep it at midnight. It may also be the last minute or second, as 00:14 is.
+        minutes = np.ceil(length.where(length > pd.Timedelta(0), length % DAY) / pd.Timedelta(minutes=1))
+        stamps["hours"] = (minutes + (minutes % 5 == 4)).where(minutes > 0) / 60
     return stamps
 
 
-def _parse(text: pd.Series, file: str, day_first: bool | None, utc: bool) -> pd.DatetimeIndex:
-    def parsed(first: bool) -> pd.Series:
-        with warnings.catch_warnings(action="ignore"):
-            alike = pd.to_datetime(text, dayfirst=first, utc=utc, errors="coerce")  # quick, in the first row's format
-            if alike.notna().all():
-                return alike
-            return pd.to_datetime(text, format="mixed", dayfirst=first, utc=utc, errors="coerce")
-
-    # pandas swaps day and month where only that gives a date, so the order is settled for the whole file.
-    parts = text.str.extract(r"^(\d\d?)([./-])(\d\d?)[./-]\d\d")
-    if parts[0].isna().all():
-        day_first = False
-    elif day_first is None:
-        if (parts[1] == ".").any() or (parts[0].astype(float) > 12).any():
-            day_first = True
-        elif (parts[2].astype(float) > 12).any() or parts[0].equals(parts[2]):
-            day_first = False
-        else:
-            cause = f"{text.iloc[0]} may start with the day or the month; set day_first"
-            raise InputError(cause, file, text.index[0], str(text.name))
-    stamps = parsed(day_first)
-    if (wrong := stamps.isna() | ~text.str.contains(r"\d[./-]\w+[./-]\d|\d{4}")).any():
-        row = wrong.idxmax()
-        raise InputError(f"expected a date and time, got {text[row]!r}", file, row, str(text.name))
-    return pd.DatetimeIndex(stamps).round("s")  # spreadsheets that add up steps drift by milliseconds
+def _split_intervals(cells: pd.Series, axis: Axis) -> tuple[pd.Series, pd.Series | None]:
+    """The starts, and the ends if the cells are intervals."""
+    first = cells.iloc[0].upper()
+    for pattern in (_INTERVAL, _TIGHT_INTERVAL):
+        if pattern.match(first):
+            parts = cells.str.upper().str.extract(pattern)
+            # After a date, -05:00 is an offset from UTC, and those hardly vary.
+            is_offset = pattern is _TIGHT_INTERVAL and axis is Axis.DATES and parts[1].nunique() <= 2
+            if not is_offset or not re.match(r"\d{4}-", first):
+                return parts[0].fillna(cells).rename(cells.name), parts[1].fillna("").rename(cells.name)
+    return cells, None
 
 
-def _in_zone(stamps: pd.DatetimeIndex, name: str, file: str) -> pd.DatetimeIndex:
-    try:
-        zone = ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-        raise InputError(f"timezone: expected a name such as 'Europe/Berlin', got {name!r}", file) from error
-    if stamps.tz:
-        return stamps.tz_convert(zone)
-    # Of the hour that occurs twice in autumn, the first is summer time.
-    local = stamps.tz_localize(zone, ambiguous=~stamps.duplicated(), nonexistent="NaT")
-    if local.hasnans:
-        raise InputError(f"{stamps[local.isna()][0]} does not exist in {name}; check timezone", file)
-    return local
+def _parse(cells: pd.Series, needs_date: bool, hints: Hints, file: str, day_first: bool | None = None) -> pd.DataFrame:
+    codes, distinct = pd.factorize(cells)
+    parts = pd.Series(distinct).str.upper().str.strip().str.extract(_STAMP)
+    dates = (parts.date.fillna("") + parts.rest.fillna("")).str.strip(" ,")
+    if day_first is None:
+        day_first = _is_day_first(dates.drop_duplicates(), hints, file, cells)
+    days = dates.map(_days(dates.drop_duplicates(), day_first))
+    if not needs_date:
+        days = days.mask((dates == "") & parts.hour.notna(), ANY_DAY)
+    hour, minute, second = (parts[name].astype(float).fillna(0) for name in ("hour", "minute", "second"))
+    hour = hour.where(parts.half.isna(), hour % 12 + 12 * (parts.half == "P"))
+    seconds = (3600 * hour + 60 * minute + second).round()  # spreadsheets that add up steps drift by milliseconds
+    if (wrong := days.isna() | (seconds > 86_400) | (minute > 59)).any():
+        row = cells.index[wrong.to_numpy()[codes]][0]
+        cause = f"expected a date and time, got {cells[row]!r}; mend it, or set time_format or time_column"
+        raise InputError(cause, file, row, str(cells.name))
+    offsets = {text: time_zone(text).utcoffset(None) / HOUR for text in parts.offset.dropna().unique()}
+    stamps = pd.DataFrame({
+        "clock": days + pd.to_timedelta(seconds, "s"),
+        "offset": pd.to_timedelta(parts.offset.map(offsets).astype(float).fillna(parts.zone.map(OFFSETS)), "h"),
+        "closes_day": hour == 24,
+    }).iloc[codes].set_axis(cells.index)
+    stamps.attrs["day_first"] = day_first
+    return stamps
+
+
+def _is_day_first(dates: pd.Series, hints: Hints, file: str, cells: pd.Series) -> bool:
+    """pandas swaps day and month where only that gives a date, so the order is settled for the whole file."""
+    parts = dates.str.extract(r"(?<![\d./-])(\d\d?)([./-]) ?(\d\d?)[./-] ?\d\d").dropna()
+    if parts.empty:
+        return False
+    if hints.day_first is not None:
+        return hints.day_first
+    first, second = parts[0].astype(int), parts[2].astype(int)
+    if (parts[1] == ".").any() or (first > 12).any():
+        return True
+    if (second > 12).any() or first.equals(second):
+        return False
+    cause = f"{cells.iloc[0]} may start with the day or the month; set day_first"
+    raise InputError(cause, file, cells.index[0], str(cells.name))
+
+
+def _days(dates: pd.Series, day_first: bool) -> pd.Series:
+    """The midnight of each date, by its text; NaT for what is none."""
+    text = dates.str.replace(r"^[A-Z]{2,10}\.?,? (?=\d+[./-]\d)", "", regex=True).str.replace(". ", ".")  # a weekday
+    text = text.where(text.str.contains(r"\d[./ -]\w+\.?,?[./ -]\d|\d,? \d{4}"))
+    with warnings.catch_warnings(action="ignore"):
+        days = pd.to_datetime(text, format="mixed", dayfirst=day_first, errors="coerce", utc=True).dt.tz_localize(None)
+    return days.where(days == days.dt.normalize()).set_axis(dates)
+
+
+def _numbered(stamps: pd.DataFrame, times: Times, hints: Hints, file: str) -> pd.DataFrame:
+    """Stamps from a date and the number of an hour, a half-hour or a quarter-hour in it."""
+    assert times.number is not None
+    number, name = times.number, str(times.number.name)
+    # A day on which the clocks change has an hour more or less.
+    per_hour = next((count for count in (1, 2, 4, 12) if 23 * count - 1 <= number.max() <= 25 * count), None)
+    if times.counts_hours and number.max() <= 25:
+        per_hour = 1
+    if per_hour is None:
+        raise InputError(f"a day of {number.max():g} steps is not known; set time_column", file, column=name)
+    from_one = times.are_ends if hints.stamps is None else hints.stamps == "end"
+    if number.min() == 0 or number.max() >= 24 * per_hour:
+        from_one = bool(number.min() > 0)
+    elif from_one is None and number.min() > 1:
+        raise InputError("the count may start at 0 or at 1; set stamps to 'start' or 'end'", file, column=name)
+    since_midnight = (number - (from_one is not False)) / per_hour * HOUR
+    return stamps.assign(day=stamps.clock, clock=stamps.clock + since_midnight.dt.round("s"), hours=1 / per_hour)

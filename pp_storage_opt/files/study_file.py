@@ -3,7 +3,7 @@
 import inspect
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -14,25 +14,33 @@ from ..errors import InputError
 from ..options import Options
 from ..tables.candidates import create_storage_candidates
 from ..tables.columns import TABLES
-from ..tables.dc_names import load_buses
+from ..tables.dates import time_zone
+from ..tables.dc_names import load_buses, own_table
 from ..tables.demand_response import create_demand_response
 from ..tables.frames import nearest
 from ..tables.profiles import set_price
+from ..tables.provenance import record_input, set_currency
 from ..tables.simbench import set_simbench_profiles
-from ..tables.time_steps import set_time_steps
+from ..tables.time_steps import read_time_steps, set_time_steps
 from .controllers import profiles_from_controllers
 from .grid import read_grid
+from .hints import Hints
+from .limits import set_limits
+from .names import Elements
 from .readers import read_candidates, read_prices, read_profiles
 from .source import decode, read_bytes
 
 # In the order of use. section: (its function with a key `file`, and without)
 _SECTIONS: dict[str, tuple[Callable[..., Any] | None, Callable[..., Any] | None]] = {
+    "limits": (None, set_limits),
     "time": (None, set_time_steps),
     "profiles": (read_profiles, None),
     "prices": (read_prices, set_price),
     "candidates": (read_candidates, create_storage_candidates),
     "demand_response": (None, create_demand_response),
 }
+# Keys that list elements, by name or index: their table
+_NAMING = {"buses": "bus", "loads": "load", "ext_grid": "ext_grid", "lines": "line", "trafos": "trafo"}
 _OPTIONS = [field.name for field in fields(Options) if "Callable" not in str(field.type)]
 # Pyomo takes any other name for a program, and runs it.
 _SOLVER = re.compile(r"(clarabel|highs|scip|gurobi|cplex|mosek|xpress|ipopt|knitro|cbc|glpk)(_direct|_persistent)?")
@@ -64,14 +72,54 @@ def build_net(study: Mapping[str, Any], folder: Path, file: str) -> tuple[pandap
     """The net and the options of a parsed study. ``file`` names it in errors."""
     _check_study(study, file)
     net = read_grid(study["grid"].replace("\\", "/"), folder)
+    if file != study["grid"]:
+        record_input(net, file, "study")
+    record_input(net, _path(Path(), study["grid"]), "grid")
+    if "currency" in study:
+        set_currency(net, study["currency"])
     if "days" in study:
         set_simbench_profiles(net, None if study["days"] == "all" else study["days"])
-    for section in _SECTIONS:
-        for entry in _entries(study, section):
-            _apply(net, section, entry, folder, f"{file} [{section}]")
-        if section == "time" and study.get("controllers"):
-            profiles_from_controllers(net)
+    for section, entry in _in_order(study, net):
+        _apply(net, section, entry, folder, f"{file} [{section}]")
     return net, study.get("place", {})
+
+
+def _in_order(study: Mapping[str, Any], net: pandapowerNet) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The entries to apply, with the study's zone. What ``[time]`` leaves open, the first file or the net gives."""
+    zone = {"timezone": study["timezone"]} if "timezone" in study else {}
+    entries = {section: [dict(entry) for entry in _entries(study, section)] for section in _SECTIONS}
+    files = [entry for section in ("profiles", "prices") for entry in entries[section] if "file" in entry]
+    for entry in files:
+        if zone and "timezone" in entry:  # a file's own zone, beside the study's
+            entry.setdefault("file_timezone", entry["timezone"])
+        entry |= zone
+    yield from (("limits", entry) for entry in entries.pop("limits"))
+    open_keys = {}
+    for keys in entries.pop("time"):
+        if "time" in keys or ("dates" in keys and ("duration_h" in keys or not files or _has_steps(study, net))):
+            yield "time", zone | keys
+        else:
+            open_keys = keys
+    if study.get("controllers"):
+        profiles_from_controllers(net)
+    if open_keys and files and not len(net.get("time_step", ())):
+        files[0]["time_steps"] = open_keys
+    elif open_keys:
+        yield "time", _own_steps(net, open_keys) | zone | open_keys
+    yield from ((section, entry) for section in entries for entry in entries[section])
+
+
+def _has_steps(study: Mapping[str, Any], net: pandapowerNet) -> bool:
+    return bool(study.get("controllers") or len(net.get("time_step", ())))
+
+
+def _own_steps(net: pandapowerNet, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The net's steps as arguments of ``set_time_steps``, so that ``keys`` can change their periods or weights."""
+    if not len(net.get("time_step", ())):
+        return {}
+    steps = read_time_steps(net)
+    own = {"time": len(steps) if steps.time.isna().any() else steps.time, "duration_h": steps.duration_h}
+    return own if keys.get("period_per_day") else own | {"period": steps.period, "weight": steps.weight.to_numpy()}
 
 
 def _path(folder: Path, name: Any) -> Path:
@@ -85,7 +133,7 @@ def _entries(study: Mapping[str, Any], section: str) -> list[Any]:
 
 def _check_study(study: Mapping[str, Any], file: str) -> None:
     """Refuse wrong keys before any file is read."""
-    _check_keys(study, ["grid", "days", "controllers", "place", *_SECTIONS], file)
+    _check_keys(study, ["grid", "days", "controllers", "timezone", "currency", "place", *_SECTIONS], file)
     for section, functions in _SECTIONS.items():
         for entry in _entries(study, section):
             where = f"{file} [{section}]"
@@ -98,6 +146,8 @@ def _check_study(study: Mapping[str, Any], file: str) -> None:
         raise InputError('expected a grid, such as grid = "grid.json"', file)
     if not isinstance(study.get("controllers", False), bool):
         raise InputError(f"controllers: expected true or false, got {study['controllers']!r}", file)
+    if "timezone" in study:
+        time_zone(study["timezone"])
     if "solver" in options and not _SOLVER.fullmatch(str(options["solver"]).lower()):
         cause = f"a study file cannot name the solver {options['solver']!r}, as it could be any program; use --solver"
         raise InputError(cause, f"{file} [place]")
@@ -115,11 +165,13 @@ def _function(section: str, entry: Mapping[str, Any]) -> Callable[..., Any]:
 
 
 def _keys(function: Callable[..., Any] | None) -> list[str]:
-    names = inspect.signature(function).parameters if function else ()
-    keys = ["file" if name == "path" else name for name in names if name not in ("net", "columns")]
-    if function is create_storage_candidates:
-        keys += [name for name in TABLES["storage_candidate"] if name != "bus"]
-    return keys
+    parameters = inspect.signature(function).parameters.values() if function else ()
+    names = [each.name for each in parameters if each.name != "net" and each.kind is not each.VAR_KEYWORD]
+    if function in (create_storage_candidates, read_candidates):
+        names += ["std_type", *(name for name in TABLES["storage_candidate"] if name != "bus")]
+    if function in (read_profiles, read_prices):
+        names += [field.name for field in fields(Hints) if field.name != "time_steps"]
+    return ["file" if name == "path" else name for name in names]
 
 
 def _apply(net: pandapowerNet, section: str, entry: Any, folder: Path, where: str) -> None:
@@ -134,6 +186,8 @@ def _apply(net: pandapowerNet, section: str, entry: Any, folder: Path, where: st
     elif function is create_demand_response:
         arguments.setdefault("loads", load_buses(net).index)
     try:
+        for key in _NAMING.keys() & arguments.keys():
+            arguments[key] = Elements(net, own_table(net, _NAMING[key])).find_all(arguments[key], f"{where} {key}")
         function(net, **arguments)
     except (TypeError, AttributeError) as error:
         raise InputError(f"a key is missing or has the wrong kind of value: {error}", where) from error

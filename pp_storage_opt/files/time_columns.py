@@ -1,80 +1,255 @@
-"""Which columns give the time of each row, and whether it is the start or the end of its step."""
+"""Which columns give the time of each row. They are known by what they hold, and numbers by their header."""
 
 import re
-import warnings
+from enum import Enum
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ..errors import InputError, StudyWarning
-from .words import folded
+from ..errors import InputError
+from ..tables.frames import as_indices, to_numbers
+from .hints import Hints
+from .names import find_columns
+from .notes import note
+from .words import CLOCK, DATE, cell_text, folded, is_time
+from .zones import zones_in
 
-_UNTIL = re.compile(r"\b(end|ende|ending|endtime|endzeit|intervallende|to|until|bis)\b")
-_FROM = re.compile(r"\b(from|von|begin|beginn|beginning|start|starting)\b")
-_WORDS = r"time(?! ?zone)|timestamp|date|datetime|datum|zeit|uhrzeit|zeitstempel|zeitpunkt|mtu|start|unnamed: 0"
+_UNTIL = re.compile(r"\b(end|ende|ending|end(time|date|zeit|datum|uhrzeit)|intervallende|to|until|bis|he)\b")
+_FROM = re.compile(r"\b(from|von|ab|anfang|begin\w*|start\w*)\b")
+_WORDS = (
+    r"time(?! ?zone)|timestamp|date|datetime|datum|(mess|ablese)?zeit(punkt)?|uhrzeit|zeitstempel|mtu|start|unnamed: 0"
+    r"|unix|epoch|delivery (start|date|day|hour)"
+)
 TIME_HEADER = re.compile(rf"({_WORDS}|((interval|period|hour) )?(end|ending|ende)( time| of \w+)?$)\b")
-_DATE, _CLOCK = r"\d[./ -]\w+[./ -]\d|\d, \d{4}", r"\d:\d\d"
+_HOUR = re.compile(r"((delivery|trading) )?(hours?|hr|h|he|stunden?|std|heure|hora|ora|uur)\b(?!.*(price|preis|wh?\b))")
+_STEP = re.compile(r"((settlement|time) ?)?(period|interval|step|viertelstunde|schritt)$|(index|nr|no|t|unnamed: 0|)$")
+_ZONE = re.compile(r"time ?zone|zeitzone|^tz$|^utc offset$")
+_PARTS = {"year": "year|jahr", "month": "month|monat", "day": "day|tag", "minute": "minute"}
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
+_SAMPLE = 20
+
+
+class Axis(Enum):
+    """What a file's times are."""
+
+    DATES = "dates and times"
+    DAY = "times of day"
+    HOURS = "counted hours"
+    ROWS = "no times"
+    CLOCKS = "dates and times on the study's clocks"
 
 
 class Times(NamedTuple):
-    """``text`` is each row's time; None if the file has none. ``columns`` are all those that hold no values."""
+    """The text of each row's time and, if it is stated, of its end."""
 
-    text: pd.Series | None
-    are_ends: bool
-    columns: list[str]
+    axis: Axis
+    columns: list[str]  # all that hold no values
+    text: pd.Series | None = None
+    until: pd.Series | None = None
+    are_ends: bool | None = None  # None if no header says
+    number: pd.Series | None = None  # a row's number, in its day if there is a date
+    counts_hours: bool = False
+    zone: pd.Series | None = None  # where a column gives it
 
-
-def find_times(cells: pd.DataFrame, file: str) -> Times:
-    """The time of each row. A date and a time of day may have a column each."""
-    starts, ends, counters = {}, {}, []
-    for name in cells:
-        words = folded(name).replace("_", " ")
-        is_time = not words or TIME_HEADER.match(words)
-        if words in ("", "unnamed: 0") and list(map(str, cells[name])) == list(map(str, range(len(cells)))):
-            counters.append(name)
-        elif is_time or _FROM.search(words) or _UNTIL.search(words):
-            text = _as_text(cells[name], file) if is_time else cells[name].astype(str)
-            holds_times = re.search(f"{_DATE}|{_CLOCK}", text.iloc[0])
-            if holds_times and _UNTIL.search(words) and not _FROM.search(words):
-                ends[name] = text
-            elif holds_times or (is_time and "_" not in name):
-                starts[name] = text
-    columns = [*starts, *ends, *counters]
-    has_clock = any(_has_clock(text) for text in starts.values())
-    are_ends = bool(ends) and (not starts or (not has_clock and any(map(_has_clock, ends.values()))))
-    used = {**starts, **ends} if are_ends else starts
-    if are_ends and any(re.search(_DATE, text.iloc[0]) for text in ends.values()):
-        used = ends
-    if not used:
-        return Times(None, False, columns)
-    first, *others = sorted(used.values(), key=lambda text: not re.search(_DATE, text.iloc[0]))
-    for text in others:
-        first = first.str.removesuffix(" 00:00:00") + " " + text
-    return Times(first.str.strip().rename(" ".join(used)), are_ends, columns)
+    def of_rows(self, rows: pd.Index) -> "Times":
+        """The times of some rows."""
+        parts = {name: part for name, part in self._asdict().items() if isinstance(part, pd.Series)}
+        return self._replace(**{name: part.loc[rows] for name, part in parts.items()})
 
 
-def _has_clock(text: pd.Series) -> bool:
-    return bool(text.str.removesuffix(" 00:00:00").str.contains(_CLOCK).any())
+class _Column(NamedTuple):
+    text: pd.Series
+    has_date: bool
+    has_clock: bool
+    is_end: bool | None
+
+
+def find_times(cells: pd.DataFrame, hints: Hints, file: str) -> Times:
+    """The time of each row. A date, a time of day or the number of an hour, and a zone may have a column each."""
+    zones = [name for name in cells if _ZONE.search(_words(name)) and not is_time(cells[name].iloc[0])]
+    times = _find_clock(cells.drop(columns=zones), hints, file)
+    given = [cells[name].ffill().map(cell_text) for name in zones if cells[name].iloc[0] is not None]
+    return times._replace(columns=[*times.columns, *zones], zone=next(iter(given), None))
+
+
+def _find_clock(cells: pd.DataFrame, hints: Hints, file: str) -> Times:
+    told = [
+        name for text in as_indices(hints.time_column or [])
+        for name in find_columns(cells, text, "time_column", file)
+    ]
+    if hints.time_format:
+        return _in_format(cells, told or list(cells)[:1], hints.time_format, file)
+    parts = _date_parts(cells[told] if told else cells)
+    numbers = {
+        name: number for name in told or cells
+        if name not in parts.values() and (number := _counter(cells[name], name in told)) is not None
+    }
+    found = [
+        column for name in cells
+        if name not in numbers and name not in parts.values() and (column := _column(cells[name], name in told, file))
+    ]
+    columns = [*(str(column.text.name) for column in found), *numbers, *parts.values()]
+    found = [column for column in found if not told or column.text.name in told]
+    if parts:
+        found.append(_Column(_joined_parts(cells, parts), True, False, None))
+    starts, ends = ([column for column in found if bool(column.is_end) is is_end] for is_end in (False, True))
+    start, end = _best(starts, starts), _best(ends, starts)
+    if end and (start is None or (end.has_clock and not start.has_clock)):
+        start, end = end, None
+    counted = next((name for name in numbers if _HOUR.match(_words(name))), next(iter(numbers), None))
+    if start is None:
+        if counted is None:
+            return Times(Axis.ROWS, columns)
+        is_hour = bool(_HOUR.match(_words(counted)) or (told and len(cells) in (8760, 8784)))
+        return Times(Axis.HOURS if is_hour else Axis.ROWS, columns, number=numbers[counted])
+    if counted is not None and not start.has_clock and (_HOUR.match(_words(counted)) or start.text.duplicated().any()):
+        number, is_hour = numbers[counted], bool(_HOUR.match(_words(counted)))
+        if "minute" not in parts:
+            return Times(Axis.DATES, columns, start.text, None, _is_end(counted), number, is_hour)
+        clock = number.astype(int).astype(str) + ":" + _whole(cells[parts["minute"]]).str.zfill(2)
+        start = start._replace(text=(start.text + " " + clock).rename(start.text.name))
+    return Times(Axis.DATES if start.has_date else Axis.DAY, columns, start.text, end and end.text, start.is_end)
+
+
+def looks_like_times(column: pd.Series) -> bool:
+    """Whether a column that was not taken for times may yet order the rows."""
+    if any(re.search(f"{DATE}|{CLOCK}", str(cell)) for cell in column.iloc[:_SAMPLE]):
+        return True
+    if re.fullmatch("|".join(_PARTS.values()), _words(column.name)):
+        return bool(column.nunique() > 1)
+    numbers = to_numbers(column)
+    spacing = np.diff(np.sort(numbers))
+    is_even = len(spacing) > 1 and (spacing == spacing[0]).all() and spacing[0] in (1, 900, 1800, 3600)
+    return bool(is_even and (np.diff(numbers) < 0).any())
+
+
+def _words(header: object) -> str:
+    """A header's words, also those that only capitals or underscores set apart."""
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", str(header))).rstrip(".")
+
+
+def _is_end(header: object) -> bool | None:
+    words = _words(header)
+    return False if _FROM.search(words) else True if _UNTIL.search(words) else None
+
+
+def _in_format(cells: pd.DataFrame, names: list[str], time_format: str, file: str) -> Times:
+    text = cells[names].astype(str).agg(" ".join, axis=1)
+    try:
+        stamps = pd.to_datetime(text, format=time_format, errors="coerce", utc="%z" in time_format)
+    except (ValueError, re.error) as error:
+        raise InputError(f"time_format: {error}", file) from error
+    if stamps.hasnans:
+        row = stamps.isna().idxmax()
+        raise InputError(f"{text[row]!r} does not fit the time_format '{time_format}'", file, row, names[0])
+    others = [name for name in cells if is_time(cells[name].iloc[0])]
+    written = stamps.dt.strftime("%Y-%m-%d %H:%M:%S%z").rename(" ".join(names))
+    return Times(Axis.DATES, [*names, *others], written, are_ends=_is_end(written.name))
+
+
+def _date_parts(cells: pd.DataFrame) -> dict[str, str]:
+    """The columns of a date that comes as a year, a month and a day."""
+    parts = {part: name for name in cells for part, words in _PARTS.items() if re.fullmatch(words, _words(name))}
+    is_whole = {"year", "month", "day"} <= set(parts) and not is_time(cells[parts["day"]].iloc[0])
+    return parts if is_whole else {}
+
+
+def _joined_parts(cells: pd.DataFrame, parts: dict[str, str]) -> pd.Series:
+    year, month, day = (_whole(cells[parts[part]]) for part in ("year", "month", "day"))
+    return (year + "-" + month + "-" + day).rename(parts["day"])
+
+
+def _whole(cells: pd.Series) -> pd.Series:
+    return cells.astype(str).str.removesuffix(".0")
+
+
+def _counter(cells: pd.Series, told: bool) -> pd.Series | None:
+    """The numbers of a column that counts hours or steps."""
+    words = _words(cells.name)
+    if not (told or _HOUR.match(words) or _STEP.match(words) or words in ("time", "zeit")):
+        return None
+    if not all(re.fullmatch(r"\d+([.,]0+)?|[\d.,]{5,6}", str(cell)) for cell in cells.iloc[:_SAMPLE]):
+        return None
+    # From 1,000 on, a spreadsheet may have grouped the digits.
+    numbers = pd.to_numeric(cells.astype(str).str.replace(r"[.,](?=\d{3}$)|[.,]0+$", "", regex=True), errors="coerce")
+    counts = (numbers % 1 == 0).all() and (numbers.min() <= 1 or numbers.max() < _EXCEL_DAYS[0])
+    return numbers.rename(cells.name) if counts else None
+
+
+def _column(cells: pd.Series, told: bool, file: str) -> _Column | None:
+    """A column of times, or None if it holds something else."""
+    words = _words(cells.name)
+    sample = [cell for cell in cells.iloc[:_SAMPLE] if cell is not None]
+    holds_times = 2 * sum(map(is_time, sample)) > len(sample)
+    is_headed = not words or (TIME_HEADER.match(words) and ("_" not in str(cells.name) or _is_numeric_time(sample)))
+    is_span = _HOUR.match(words) and sample and re.fullmatch(r"\d\d?\s*[-–]\s*\d\d?", str(sample[0]))
+    if not (holds_times or told or is_span or (is_headed and sample)):
+        return None
+    text = _as_text(cells, file)
+    distinct = pd.Series(text.unique())
+    has_date = bool(distinct.iloc[:_SAMPLE].str.contains(rf"{DATE}|\d{{4}}").any())
+    has_clock = bool(distinct.str.removesuffix(" 00:00:00").str.contains(CLOCK).any())
+    return _Column(text, has_date or not has_clock, has_clock, _is_end(cells.name))
+
+
+def _is_numeric_time(sample: list[object]) -> bool:
+    return bool(sample) and bool(re.fullmatch(r"\d{8,14}", str(sample[0])))
+
+
+def _best(columns: list[_Column], dated: list[_Column]) -> _Column | None:
+    """The fullest time that some columns give, alone or as a date and a time of day. ``dated`` may lend the date."""
+    dates = [column for column in (*columns, *dated) if column.has_date and not column.has_clock]
+    options = [column for column in columns if column.has_date and column.has_clock]
+    for clock in (column for column in columns if not column.has_date):
+        if dates:
+            text = dates[0].text.str.removesuffix(" 00:00:00") + " " + clock.text
+            name = f"{dates[0].text.name} {clock.text.name}".strip()
+            is_end = dates[0].is_end if clock.is_end is None else clock.is_end
+            clock = _Column(text.where(clock.text != "", "").rename(name), True, True, is_end)
+        options.append(clock)
+    if len(options := options or columns) < 2:
+        return next(iter(options), None)
+    # A time of export hardly varies, and of UTC and local time, the first is never in doubt.
+    varieties = [option.text.nunique() for option in options]
+    options = [option for option, variety in zip(options, varieties, strict=True) if 2 * variety > max(varieties)]
+    return min(options, key=lambda option: (not option.has_date, not zones_in(str(option.text.name))))
 
 
 def _as_text(cells: pd.Series, file: str) -> pd.Series:
-    """A column of times, with Excel's day numbers written out."""
-    text = cells.map(lambda cell: "" if cell is None else str(cell))
-    # Excel's 24:00 in a column of clock times
-    text = text.str.replace(r"^(1 day, 0|1900-01-01 00):00:00$", "24:00:00", regex=True)
-    given = text[text != ""]
-    is_compact = given.str.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?").all()  # as 203006011200
-    if is_compact or not given.str.fullmatch(r"\d+([.,]\d+)?").all():
-        return text
-    days = given.str.replace(",", ".").astype(float)
-    minutes = (days * 1440).round().astype(int)  # a CSV file keeps few decimals
-    if days.between(*_EXCEL_DAYS).all() and not days.diff().median() > 1:
+    """A column of times, with numbers and compact forms written out."""
+    codes, distinct = pd.factorize(cells)
+    text = _written_out(pd.Series([" ".join(str(cell).split()) for cell in distinct]), cells, file)
+    return pd.Series(np.append(text.to_numpy(dtype=object), "")[codes], cells.index, name=cells.name)
+
+
+def _written_out(text: pd.Series, cells: pd.Series, file: str) -> pd.Series:
+    if text.empty:
+        raise InputError("the column of times is empty; check time_column", file, column=str(cells.name))
+    for pattern, written in _FORMS:
+        if re.search(pattern, text.iloc[0]):
+            return text.str.replace(pattern, written, regex=True)
+    if not text.str.fullmatch(r"\d+([.,]\d+)?").all():
+        return text.str.replace(r"^(1 day, 0|1900-01-01 00):00:00$", "24:00:00", regex=True)  # Excel's 24:00
+    numbers = text.str.replace(",", ".").astype(float)
+    for per_second in (1, 1000):
+        if (numbers / per_second).between(6e8, 4e9).all():  # Unix time, 1989 to 2096
+            return pd.to_datetime(numbers / per_second, unit="s").dt.strftime("%Y-%m-%d %H:%M:%SZ")
+    minutes = (numbers * 1440).round()  # a CSV file keeps few decimals
+    if numbers.between(*_EXCEL_DAYS).all() and (len(numbers) == 1 or numbers.diff().abs().median() <= 1):
         stamps = pd.Timestamp("1899-12-30") + pd.to_timedelta(minutes, "min")
-        cause = f"{file}: column {cells.name} is read as Excel's day numbers, starting at {stamps.iloc[0]}"
-        warnings.warn(cause, StudyWarning, stacklevel=2)
-        return stamps.dt.strftime("%Y-%m-%d %H:%M:%S").reindex(text.index, fill_value="")
-    if days.between(0, 1).all() and (days % 1).any():
-        return minutes.map(lambda count: f"{count // 60:02}:{count % 60:02}").reindex(text.index, fill_value="")
-    cause = f"expected dates and times, got the number {given.iloc[0]}; write them out, or delete the column"
-    raise InputError(cause, file, given.index[0], str(cells.name))
+        note(file, f"column {cells.name} is read as Excel's day numbers, starting at {stamps.iloc[0]}")
+        return stamps.dt.strftime("%Y-%m-%d %H:%M:%S")
+    if numbers.between(0, 1).all() and (numbers % 1).any():
+        return minutes.astype(int).map(lambda count: f"{count // 60:02}:{count % 60:02}")
+    cause = f"expected dates and times, got the number {text.iloc[0]}; set time_format or time_column"
+    raise InputError(cause, file, cells.first_valid_index(), str(cells.name))
+
+
+_DIGITS = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
+_FORMS = (
+    (rf"{_DIGITS}:(\d\d)\d\d$", r"\1-\2-\3 \4:00Z"),  # PVGIS: UTC, and a minute within the hour that it stands for
+    (rf"{_DIGITS}[T ]?(\d\d)(\d\d)(?:\d\d)?(Z|[+-]\d{{4}})?$", r"\1-\2-\3 \4:\5\6"),
+    (rf"{_DIGITS}$", r"\1-\2-\3"),
+    (r"^(\d\d?) ?[-–] ?(\d\d?)$", r"\1:00 - \2:00"),
+)

@@ -4,18 +4,34 @@ import re
 from dataclasses import dataclass
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
-_MONEY = {"eur": 1.0, "ct": 0.01, "keur": 1e3}
-# unit: (pandapower's unit, factor)
+_ELECTRIC = ("w", "wh", "var", "varh", "va")
+_DOLLARS, _CROWNS = "usd cad aud nzd sgd hkd mxn clp", "dkk nok sek isk"
+CURRENCY_CODES = f"eur gbp chf pln czk huf ron bgn rsd uah try jpy cny krw inr brl zar {_DOLLARS} {_CROWNS}".split()
+# money: (the currencies that it may be in, its worth in them)
+_MONEY = {
+    **{code: (code, 1.0) for code in CURRENCY_CODES},
+    "keur": ("eur", 1e3), "ct": (f"eur {_DOLLARS}", 0.01), "$": (_DOLLARS, 1.0), "£": ("gbp", 1.0),
+    "kr": (_CROWNS, 1.0), "øre": (_CROWNS, 0.01), "öre": (_CROWNS, 0.01), "rp": ("chf", 0.01), "p": ("gbp", 0.01),
+}
+# unit: (pandapower's unit, factor). Names keep their "eur" in any currency.
 UNITS = {
-    **{prefix + unit: ("m" + unit, size) for prefix, size in _PREFIXES.items() for unit in ("w", "wh", "var", "va")},
+    **{prefix + unit: ("m" + unit, size) for prefix, size in _PREFIXES.items() for unit in _ELECTRIC},
     **{
         f"{money}/{prefix}{unit}": (f"eur_per_m{unit}", worth / size)
-        for money, worth in _MONEY.items() for prefix, size in _PREFIXES.items() for unit in ("w", "wh")
+        for money, (_, worth) in _MONEY.items() for prefix, size in _PREFIXES.items() for unit in ("w", "wh")
     },
-    **{money: ("eur", worth) for money, worth in _MONEY.items()},
+    **{money: ("eur", worth) for money, (_, worth) in _MONEY.items() if money in ("eur", "keur", "ct")},
+    **{money: ("eur", 1.0) for money in (*CURRENCY_CODES, "$", "£") if money not in ("try", "ron")},
     **dict.fromkeys(("years", "year", "a", "jahre"), ("years", 1.0)),
     "%": ("percent", 1.0), "pu": ("pu", 1.0), "h": ("h", 1.0),
 }
+_SPELLINGS = {"_per_": "/", "euro": "eur", "€": "eur", "cent": "ct", "¢": "ct", "p.u.": "pu", "wh/h": "w"}
+_CODE = "|".join(CURRENCY_CODES)
+# In a name, a code is a word of its own, follows the word for price, or is set off by its capitals: SpotPriceDKK
+_NAMED_MONEY = re.compile(
+    rf"(?i:(?:(?<![^\W\d_])|(?<=price)|(?<=preis)|(?<=pris))({_CODE})(?![^\W\d_]))|({_CODE.upper()})(?=$|[A-Z][a-z])(?<=[a-z]...)"
+    r"|([€$£])"
+)
 # Words may follow a unit in brackets, or a price's unit in any currency: Price in ct/kWh (net)
 _INNER = re.compile(r"\s*(?:[\[(]([^\[(]*)[\])]|(?:\bin )?(?<![^\s])([^\s\[(_]{1,4}/[kmg]wh?)\b)", re.IGNORECASE)
 
@@ -33,8 +49,9 @@ class Quantity:
 
 def spelt(unit: str) -> str:
     """A unit in the spelling of ``UNITS``."""
-    unit = "".join(unit.lower().split())
-    for other, ours in (("_per_", "/"), ("euro", "eur"), ("€", "eur"), ("cent", "ct"), ("p.u.", "pu")):
+    unit = "".join(unit.lower().removeprefix("in ").split())
+    unit = re.sub(r"(?<=/mwh),.*|(?<=wh)/15min$", "", unit)  # a chart's axis: EUR/MWh, EUR/tCO2
+    for other, ours in _SPELLINGS.items():
         unit = re.sub(rf"(?<!per){re.escape(other)}", ours, unit)
     return unit
 
@@ -50,7 +67,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
         if inner[2] or is_electric(spelt(inner[1])):
             return f"{header[:inner.start()]} {header[inner.end():].strip()}".strip(), spelt(inner[1] or inner[2])
     match = re.fullmatch(r"(.*?)\s*[\[(]([^\[(]*)[\])]", header) or re.fullmatch(
-        r"(.*?)(?:^|[ _]+(?:in |/ )?)((?:\w{2,4}(?:/|_per_))?[kmg]?(?:wh?|var?)|%|pu|€|eur|ct)", header, re.IGNORECASE
+        r"(?i)(.*?)(?:^|[ _]+(?:in |/ )?)((?:\w{2,4}(?:/|_per_))?[kmg]?(?:wh?|varh|var?)|%|pu|€|eur|ct)", header
     )
     if not match:
         return header, None
@@ -62,5 +79,17 @@ def conversion(unit: str, target: str) -> float | None:
     if unit == target or target.startswith(f"{unit}/"):  # a cell shows € where its header says €/MWh
         return 1.0
     if unit in UNITS and target in UNITS and UNITS[unit][0] == UNITS[target][0]:
-        return UNITS[unit][1] / UNITS[target][1]
+        own, wanted = currencies(unit), currencies(target)
+        return UNITS[unit][1] / UNITS[target][1] if own == wanted or own & wanted else None
     return None
+
+
+def currencies(unit: str | None) -> set[str]:
+    """The currencies that a unit may be in; none if it is no money."""
+    codes, _ = _MONEY.get((unit or "").partition("/")[0], ("", 1.0))
+    return set(codes.upper().split())
+
+
+def named_currencies(text: str) -> set[str]:
+    """The currencies that a header or title may speak of."""
+    return {code for match in _NAMED_MONEY.findall(text) for code in currencies(spelt("".join(match)))}

@@ -1,4 +1,4 @@
-"""What a cell's text is: a value, a mark for a missing one, or words."""
+"""What a cell's text is: a value, a time, a mark for a missing value, or words."""
 
 import re
 import unicodedata
@@ -7,8 +7,16 @@ from typing import Any
 import pandas as pd
 
 _VALUE = re.compile(r"[\s+\u2212–€$£.,(-]*\d")
-_MISSING = re.compile(r"#.*|[-–—?]+|n[/.]?[ae]\.?|nan|null|none|k\.a\.|inf|true|false")
+_MISSING = re.compile(r"#.*|[-–—?]+|n[/.]?[ae]\.?|nan|null|none|k\.a\.|inf")
+DATE = (
+    r"\d{4}[./-]\d\d?[./-]\d\d?|\d\d?\. ?\d\d?\. ?\d\d|\d\d?/\d\d?/\d\d|\d\d?-\d\d?-\d\d|\d{8}[:T]\d{4}"
+    r"|\d\d?\.?[ /-][^\W\d]{3,9}\.?,?[ /-]\d\d|[^\W\d]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4}"
+)
+CLOCK = r"\d\d?:\d\d"
+_TIME = re.compile(rf"(?:[^\W\d]{{2,10}}\.?,? )?(?:{DATE})|{CLOCK}")  # perhaps after the day of the week
+_TRUTH = ("true", "false")
 REMARK = re.compile(r"(remark|comment|note|description|bemerkung|anmerkung|kommentar|notiz)(s|e|en)?\b")
+STATUS = re.compile(r"\b(status|qualit(y|ät)|kvalitet|flag|kennzeichen)|status\b")
 SUMMARY = re.compile(
     r"((grand |sub|daily )?totals?|sum|(zwischen|gesamt|tages)?summe|(ins)?gesamt|σ|average|mean|mittel(wert)?"
     r"|durchschnitt|min(imum)?|max(imum)?)\s*([\[(].*[\])])?\s*:?"
@@ -20,9 +28,26 @@ def folded(text: Any) -> str:
     return " ".join(unicodedata.normalize("NFC", str(text)).split()).casefold()
 
 
+def cell_text(cell: Any) -> str:
+    """A cell as text. Spreadsheets hand the label 3 back as 3.0."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None else " ".join(str(cell).split())
+
+
 def is_value(cell: Any) -> bool:
     """Whether a cell starts as a number or a date does."""
     return cell is not None and bool(_VALUE.match(str(cell)))
+
+
+def is_time(cell: Any) -> bool:
+    """Whether a cell starts as a date or a time of day does."""
+    return cell is not None and bool(_TIME.match(str(cell)))
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether a cell is empty, or holds a mark such as ``-`` or ``n/a``."""
+    return cell is None or (isinstance(cell, str) and bool(_MISSING.fullmatch(cell.lower())))
 
 
 def is_remark(column: pd.Series) -> bool:
@@ -30,4 +55,4 @@ def is_remark(column: pd.Series) -> bool:
     if REMARK.match(folded(column.name)):
         return True
     cells = column.dropna()
-    return len(cells) > 0 and not any(is_value(cell) or _MISSING.fullmatch(folded(cell)) for cell in cells)
+    return len(cells) > 0 and not any(is_value(cell) or is_missing(cell) or folded(cell) in _TRUTH for cell in cells)

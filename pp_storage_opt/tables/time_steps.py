@@ -10,24 +10,40 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError
 from .columns import TABLES
-from .frames import checked, read_table, store
+from .dates import in_zone, steps_on_dates, time_zone
+from .frames import checked, read_table, store, to_numbers
 
 _TABLE = "time_step"
 
 
 def set_time_steps(
-    net: pandapowerNet, time: Any, duration_h: Any = None, period: Any = None, weight: Any = None
+    net: pandapowerNet, time: Any = None, duration_h: Any = None, period: Any = None, weight: Any = None, *,
+    dates: Any = None, period_per_day: bool = False, timezone: Any = None,
 ) -> pd.Index:
     """Set the steps of the study, and return their index.
 
     ``time`` is a count or timestamps. ``duration_h`` defaults to the spacing of the stamps, or to 1.
     ``period`` labels each step. ``weight`` is how often a period counts: one number, a dict by period label,
     one number per period, or one per step.
+
+    In place of ``time``, ``dates`` names whole days: ``["2030-01-16", "2030-06-01/2030-06-07", "2030-12"]``.
+    Days that follow each other are one period, labelled by its first date; with ``period_per_day`` each day is one.
+    ``timezone`` is the zone of the dates, and of stamps that have none.
     """
-    stamps = None if isinstance(time, Integral) else _stamps(time)
+    if (time is None) == (dates is None):
+        raise InputError("set either time or dates", _TABLE)
+    if period_per_day not in (True, False) or (period_per_day and period is not None):
+        raise InputError("period_per_day: expected true or false, and no period beside it", _TABLE)
+    zone = None if timezone is None else time_zone(timezone)
+    if dates is not None:
+        chosen = steps_on_dates(dates, 1.0 if duration_h is None else duration_h, zone)
+        time, duration_h, period = chosen.time, chosen.duration_h, chosen.period if period is None else period
+    stamps = None if isinstance(time, Integral) else in_zone(_stamps(time), zone)
     count = int(time) if stamps is None else len(stamps)
     if count < 1:
         raise InputError(f"expected at least one step, got {count}", _TABLE)
+    if period_per_day:
+        period = _day_numbers(duration_h, count) if stamps is None else stamps.strftime("%Y-%m-%d")
     periods = _per_step("0" if period is None else period, count, "period")
     if duration_h is None:
         duration_h = 1.0 if stamps is None else _spacing_h(stamps, periods)
@@ -67,6 +83,12 @@ def _stamps(time: Any) -> pd.DatetimeIndex:
     if stamps.hasnans:
         raise InputError("the timestamp is missing", _TABLE, int(stamps.isna().argmax()), "time")
     return stamps
+
+
+def _day_numbers(duration_h: Any, count: int) -> np.ndarray:
+    """The day in which each step starts, counted from the first step."""
+    hours = to_numbers(pd.Series(_per_step(1.0 if duration_h is None else duration_h, count, "duration_h")))
+    return np.nan_to_num((hours.cumsum() - hours + 1e-6) // 24).astype(int)
 
 
 def _spacing_h(stamps: pd.DatetimeIndex, periods: np.ndarray) -> np.ndarray:

@@ -59,9 +59,10 @@ def test_hourly_intervals_on_quarter_hours_when_clocks_change(net, saved, day, h
     assert profile(net, "ext_grid", "import_eur_per_mwh") == pytest.approx(np.repeat(range(hours), 4) * 10)
 
 
-def test_finer_file_is_averaged(net, saved):
+def test_finer_file_is_averaged_aloud(net, saved):
     pso.set_time_steps(net, ["2030-06-01T00:00"])
-    pso.read_profiles(net, saved(CLEAN))
+    with pytest.warns(pso.StudyWarning, match="lowers the peak of Mühle .* by 47%.*duration_h = 0.5"):
+        pso.read_profiles(net, saved(CLEAN))
     assert profile(net) == pytest.approx([0.64025])
 
 
@@ -73,7 +74,7 @@ def test_finer_file_is_averaged(net, saved):
     ("Mühle", "Muhle", "Did you mean 'Mühle'"),
     ("kW", "kvar", "does not fit p_mw"),
     (" [kW]", "\n,kVA", "'kva' does not fit"),
-    (CLEAN, "Mühle,0\n[Amp],kW\n1,2", "'amp' does not fit p_mw"),
+    (" [kW]", "\nhh:mm,[Amp]", "'amp' does not fit p_mw"),
     (" [kW]", " [kW]\n,MW", "two units"),
     (",80", ",80 kvar", "row 3.*'kvar' does not fit"),
     (",80", ",80 Amp", "row 3.*expected a number"),
@@ -84,7 +85,7 @@ def test_finer_file_is_averaged(net, saved):
     (CLEAN, "time,Mühle\n2030-06-01 00:00,off", "expected a number"),
     (CLEAN, "time,Mühle\nJun 1 2030 00:00,1\nJun 1 2030 01:00,", "row 3.*missing"),
     (CLEAN, "Mühle [MW],Unit\n1,kW", "column of units says kw"),
-    (CLEAN, "Mühle\n-\n1\n2", "row 2.*expected a number"),
+    (CLEAN, "Mühle\n-\n1\n2", "row 2.*missing.*fill_gaps_h"),
     (CLEAN, "Mühle\n1\n2\nno data", "row 4.*expected a number"),
 ])
 def test_unclear_files_are_refused(net, saved, old, new, message):
@@ -228,7 +229,7 @@ def test_day_ahead_export_with_spare_columns(net, saved):
 
 @pytest.mark.parametrize("name", ["Start-up", "Note 1", "Total", "Farm (old)", "PV 10 kW"])
 def test_an_elements_name_is_never_taken_for_something_else(net, saved, name):
-    net.load["name"] = name
+    net.load[["name", "p_mw"]] = name, 1000.0
     pso.read_profiles(net, saved(CLEAN.replace("Mühle [kW]", name)))
     assert profile(net) == [1200.5, 80]
 
