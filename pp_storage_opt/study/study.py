@@ -14,6 +14,7 @@ from ..tables.dc_names import is_dc_grid, own_table
 from ..tables.frames import nearest, to_numbers
 from ..tables.planned import SCHEDULE, complete_format_1
 from ..tables.profiles import read_profile_values
+from ..tables.provenance import read_input_notes
 from ..tables.time_steps import read_time_steps
 from .arrays import compact, take_steps
 from .component import Component
@@ -75,6 +76,7 @@ def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
     _check_size(len(net[own_table(net, "bus")]), time)
     inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), options.load_growth)
     inputs = ac_equivalent(inputs) if is_dc_grid(net) else inputs
+    inputs.notes += read_input_notes(net)
     check_net(inputs)
     inputs.notes += complete_format_1(inputs.net)
     inputs.net.controller = inputs.net.controller.iloc[:0]
