@@ -1,6 +1,7 @@
 """Storage siting and sizing for pandapower, confirmed by power flow."""
 
 from ._version import __version__
+from .check import StudyCheck, check_study
 from .errors import InfeasibleError, InputError, MissingExtraError, SolverError, StudyWarning, TimeLimitError
 from .files.controllers import profiles_from_controllers
 from .files.grid import read_grid
@@ -28,6 +29,7 @@ __all__ = [
     "MissingExtraError",
     "Plan",
     "SolverError",
+    "StudyCheck",
     "StudyWarning",
     "Sweep",
     "TimeLimitError",
@@ -35,6 +37,7 @@ __all__ = [
     "__version__",
     "available_storage_std_types",
     "break_even_cost",
+    "check_study",
     "compare",
     "create_controllers",
     "create_demand_response",

@@ -46,6 +46,8 @@ def build_parser() -> ArgumentParser:
         command.add_argument("--json", action="store_true", help="print the result or the error as JSON")
         return command
 
+    check = add("check", "Show what is read from each file, and which limits the grid breaks. Nothing is solved.")
+    _add_study(check, writes=False)
     _add_study(add("place", "Choose storage, check it by power flow, and write the results."))
     add("validate", "Run the plan in a planned net through the power flow.").add_argument(
         "net", nargs="?", default="results/net.json", help="a planned net (default: %(default)s)"
@@ -68,7 +70,7 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def _add_study(command: ArgumentParser) -> None:
+def _add_study(command: ArgumentParser, writes: bool = True) -> None:
     command.add_argument(
         "study", nargs="?", default="study.toml",
         help="a study file (default: %(default)s) or a grid: a .json, .xlsx, .m or .mat file, simbench:CODE, "
@@ -79,10 +81,11 @@ def _add_study(command: ArgumentParser) -> None:
         "--storage", metavar="TYPE",
         help="the standard type offered at every load bus if there are no candidates (default: li_ion)",
     )
-    command.add_argument(
-        "-o", "--output", type=Path, metavar="FOLDER",
-        help="where to write (default: results, beside the study file or here)",
-    )
+    if writes:
+        command.add_argument(
+            "-o", "--output", type=Path, metavar="FOLDER",
+            help="where to write (default: results, beside the study file or here)",
+        )
     options = command.add_argument_group("options of place, which override the study file's")
     for name, (kind, text) in PLACE_OPTIONS.items():
         flag = "--" + name.replace("_", "-")

@@ -13,6 +13,7 @@ import pandapower as pp
 import pandas as pd
 
 from .arguments import PLACE_OPTIONS, build_parser
+from .check import check_study
 from .errors import InfeasibleError, InputError, MissingExtraError, SolverError, StudyWarning, TimeLimitError
 from .files.example import write_example
 from .files.grid import read_grid
@@ -44,7 +45,10 @@ class _Result(NamedTuple):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     args = build_parser().parse_args(argv)
-    commands = {"place": _place, "validate": _validate, "sweep": _sweep, "report": _report, "example": _example}
+    commands = {
+        "check": _check, "place": _place, "validate": _validate, "sweep": _sweep, "report": _report,
+        "example": _example,
+    }
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
@@ -85,9 +89,20 @@ def _read(args: Namespace, outputs: Sequence[str]) -> tuple[pp.pandapowerNet, di
     elif args.storage or not is_study:
         buses = load_buses(net)[net[own_table(net, "load")].in_service].unique()
         create_storage_candidates(net, buses, args.storage or "li_ion")
-    output = args.output or folder / "results"
+    output = getattr(args, "output", None) or folder / "results"
     check_targets([output / name for name in outputs], [path, *named_files(study, folder)])
     return net, options, output
+
+
+def _check(args: Namespace) -> _Result:
+    net, options, _ = _read(args, [])
+    check = check_study(net, **options)
+    data = {
+        "columns": check.columns.to_dict("records"), "steps": len(check.steps), "periods": check.steps.period.nunique(),
+        "currency": check.currency, "candidates": check.candidates, "limits_hold": check.broken.empty,
+        "broken": check.broken.to_dict("records"), "notes": check.notes,
+    }
+    return _Result(str(check), data)
 
 
 def _place(args: Namespace) -> _Result:

@@ -1,0 +1,138 @@
+"""A look at a study before it is solved: what was read from its files, and which limits the grid breaks as it is."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from .options import Options
+from .report.quantities import count, number
+from .results.dc_terms import in_own_terms
+from .results.operation import Operation
+from .results.sites import forget_earlier_plan
+from .results.validation import Validation, check_operation
+from .study.study import build_study, read_inputs
+from .tables.dc_names import dc_text, is_dc_grid
+from .tables.provenance import read_currency, read_input_columns
+from .tables.time_steps import read_time_steps
+
+_MOST_ROWS = 20  # of one list in the text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyCheck:
+    """``columns`` has a row per file, or per column and what it sets. Its figures are those of the whole file.
+
+    ``broken`` has a row per element and kind of limit: its worst ``value``, the ``time`` of that, and the ``hours``
+    beyond the ``limit``. ``flow`` is the power flow at every step, with all units at their set points.
+    """
+
+    columns: pd.DataFrame
+    steps: pd.DataFrame
+    currency: str
+    candidates: int
+    broken: pd.DataFrame
+    flow: Validation
+    notes: list[str]
+
+    def __str__(self) -> str:
+        files = self.columns.groupby(["file", "role"], sort=False)
+        parts = [_file_text(file, role, rows, self.currency) for (file, role), rows in files]
+        parts += [_study_text(self), _grid_text(self), "\n".join(f"Note: {note}" for note in self.notes)]
+        return "\n\n".join(filter(None, parts))
+
+    __repr__ = __str__
+
+
+def check_study(net: pandapowerNet, **options: Any) -> StudyCheck:
+    """Check a net as ``place`` does with these options, and run its power flows. Nothing is solved or changed."""
+    checked, notes = Options(**options), list[str]()
+    flow, steps = _flow_as_it_is(net, checked, notes), read_time_steps(net)
+    notes = [dc_text(note) if is_dc_grid(net) else note for note in dict.fromkeys(notes)]
+    candidates = len(net.get("storage_candidate", ()))
+    columns = read_input_columns(net).drop(columns=["link", "notes"])
+    return StudyCheck(columns, steps, read_currency(net), candidates, _broken(net, flow, steps), flow, notes)
+
+
+@in_own_terms
+def _flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Validation:
+    inputs = read_inputs(net, options)
+    forget_earlier_plan(inputs)
+    study = build_study(inputs, options)
+    notes += inputs.notes
+    if not np.isfinite(study.network.max_loading).any():
+        notes.append("No line or transformer has a loading limit; set max_loading_percent below [limits].")
+    unknown = pd.DataFrame(np.nan, range(len(inputs.time)), inputs.net.bus.index)
+    return check_operation(inputs, study, Operation({}, {("bus", "vm_pu"): unknown}))
+
+
+def _broken(net: pandapowerNet, flow: Validation, steps: pd.DataFrame) -> pd.DataFrame:
+    """The violations summed up, the longest first. In a horizon, the hours are those of all years."""
+    keys, year, at = ["element", "element_index", "constraint"], *np.divmod(flow.violations.step.to_numpy(), len(steps))
+    times = steps.time.str[:16].str.replace("T", " ") if steps.time.notna().all() else "step " + steps.index.astype(str)
+    rows = flow.violations.assign(hours=steps.duration_h.to_numpy()[at], time=np.asarray(times)[at], year=year + 1)
+    rows["hours"] = rows.groupby(keys).hours.transform("sum")
+    worst = rows.sort_values(["hours", "excess"], ascending=False, kind="stable").drop_duplicates(keys)
+    names = [
+        net[element]["name"].get(index) if element in net else None
+        for element, index in zip(worst.element, worst.element_index, strict=True)
+    ]
+    shown = ["element", "element_index", "name", "constraint", "value", "limit", "time", "year", "hours"]
+    return worst.assign(name=["" if pd.isna(name) else str(name) for name in names])[shown].reset_index(drop=True)
+
+
+def _file_text(file: str, role: str, rows: pd.DataFrame, currency: str) -> str:
+    if not rows.variable.any():
+        return f"{file}: {rows.target.iloc[0] or role}"
+    first = rows.iloc[0]
+    times = f"from {first['first']} to {first['last']}, zone {first.zone or 'not stated'}"
+    length = "" if np.isnan(first.step_h) else f" of {number(60 * first.step_h)} min"
+    lines = [f"{file}: {role}, rows{length} {times if first['first'] else 'without times'}"]
+    for row in rows.iloc[:_MOST_ROWS].itertuples():
+        lines += [f"  {row.column or 'values'} (in {row.unit or 'no unit'}) sets {row.variable} of {row.target}"]
+        lines += [f"    {_figures(row, currency)}"]
+    if len(rows) > _MOST_ROWS:
+        lines.append(f"  and {len(rows) - _MOST_ROWS:,} more, which --json lists")
+    return "\n".join(lines)
+
+
+def _figures(row: Any, currency: str) -> str:
+    scale, unit = 1.0, ""
+    if "_eur" in row.variable:
+        unit = f" {currency}/MWh" if row.variable.endswith("_per_mwh") else ""
+    elif row.variable.endswith(("_mw", "_mvar")):
+        scale, prefix = (1e3, "k") if max(row.highest, -row.lowest) < 1 else (1.0, "M")
+        unit = f" {prefix}{'W' if row.variable.endswith('_mw') else 'var'}"
+    values = {"peak": row.highest, "mean": row.mean, "lowest": row.lowest}
+    text = ", ".join(f"{name} {number(scale * value)}{unit}" for name, value in values.items())
+    return text if np.isnan(row.energy_mwh) else f"{text}, energy {number(scale * row.energy_mwh)}{unit}h"
+
+
+def _study_text(check: StudyCheck) -> str:
+    steps = check.steps
+    span = f" from {steps.time.iloc[0]} to {steps.time.iloc[-1]}" if steps.time.notna().all() else ""
+    return (
+        f"The study has {count(len(steps), 'step')}{span}: {count(steps.duration_h.sum(), 'hour')} in "
+        f"{count(steps.period.nunique(), 'period')}. It has {count(check.candidates, 'candidate')}, "
+        f"and its money is in {check.currency}."
+    )
+
+
+def _grid_text(check: StudyCheck) -> str:
+    if check.broken.empty:
+        return "As it is, with all units at their set points, the grid holds its limits."
+    lines = ["As it is, with all units at their set points, the grid breaks these limits:"]
+    for row in check.broken.iloc[:_MOST_ROWS].itertuples():
+        when = row.time + (f" of year {row.year}" if len(check.flow.converged) > len(check.steps) else "")
+        if row.constraint == "convergence":
+            lines.append(f"  the power flow has no solution for {count(row.hours, 'hour')}, as at {when}")
+            continue
+        lines.append(
+            f"  {row.element} {row.element_index}{f' ({row.name})' if row.name else ''}: {row.constraint} of "
+            f"{row.limit:.4g} for {count(row.hours, 'hour')}, at worst {row.value:.4g} at {when}"
+        )
+    if len(check.broken) > _MOST_ROWS:
+        lines.append(f"  and {len(check.broken) - _MOST_ROWS:,} more, which --json lists")
+    return "\n".join(lines)
