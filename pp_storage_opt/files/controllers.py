@@ -2,37 +2,32 @@
 
 import pandas as pd
 from pandapower import pandapowerNet
-from pandapower.control import ConstControl
 
 from ..errors import InputError
-from ..results.controllers import PlanControl
-from ..tables.frames import as_indices
+from ..study.controller_data import StepMatcher, data_controllers, written_values
 from ..tables.profiles import create_profile
+from ..tables.time_steps import set_time_steps
 from .readers import all_or_nothing
-from .series import on_time_steps
 
 
 def profiles_from_controllers(net: pandapowerNet) -> list[int]:
     """Make profiles of the ``ConstControl`` controllers in service, and return their rows of ``net.controller``.
 
+    Rows are taken by their labels, and of two controllers on one value the later in ``level`` and ``order`` counts.
     A net without time steps takes those of the first data source.
     """
-    taken = []
-    with all_or_nothing(net) as draft:
-        for row, control in net.controller.object[net.controller.in_service.astype(bool)].items():
-            if not isinstance(control, ConstControl) or isinstance(control, PlanControl) or control.data_source is None:
-                continue
-            if not isinstance(data := getattr(control.data_source, "df", None), pd.DataFrame):
-                raise InputError("expected a DFData as the data source", "controller", row)
-            elements, names = as_indices(control.element_index), as_indices(control.profile_name)
-            if missing := [name for name in names if name not in data]:
-                raise InputError(f"the data source has no column {missing[0]!r}", "controller", row)
-            if len(names) not in (1, len(elements)):
-                raise InputError(f"there are {len(names)} profiles for {len(elements)} elements", "controller", row)
-            values = data[names * (len(elements) // len(names))].set_axis(elements, axis=1) * control.scale_factor
-            values = on_time_steps(draft, values, f"controller {row}")
-            create_profile(draft, control.element, control.variable, values)
-            taken.append(row)
-    if not taken:
+    if not (controllers := data_controllers(net)):
         raise InputError("no ConstControl with a data source is in service", "controller")
-    return taken
+    written = {row: written_values(controllers[row], row) for row in sorted(controllers)}
+    with all_or_nothing(net) as draft:
+        if not len(draft.get("time_step", ())):
+            labels = written[min(written)].index
+            set_time_steps(draft, labels if isinstance(labels, pd.DatetimeIndex) else len(labels))
+        matcher = StepMatcher(draft)
+        values = {row: matcher.on_steps(frame, row) for row, frame in written.items()}
+        for row, control in controllers.items():
+            try:
+                create_profile(draft, control.element, control.variable, values[row])
+            except InputError as error:
+                raise InputError(error.cause, "controller", row) from error
+    return list(written)

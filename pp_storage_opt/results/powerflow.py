@@ -13,6 +13,7 @@ from ..study.conversion import converged, dc_flows, flows_at, node_demand, node_
 from ..study.copies import copies_agree, places, side_by_side
 from ..study.inputs import SCALED, Inputs
 from ..study.network import Network
+from ..study.pf_options import own_numerics
 from ..study.study import working_copy
 from ..tables.profiles import SWITCHES
 from .operation import SOC, Frames
@@ -22,8 +23,9 @@ _STARTS: tuple[dict[str, object], ...] = (
     {}, {"init": "flat", "max_iteration": 50}, {"init": "dc", "max_iteration": 50}
 )
 _BUSES_AT_ONCE, _HEAVY_CALLS = 10_000, 30
-# runpp raises UserWarning for contradictory set points, and the others for a singular matrix.
-_FAILURES = (pp.LoadflowNotConverged, UserWarning, FloatingPointError, np.linalg.LinAlgError)
+# runpp raises UserWarning for contradictory set points, ValueError for a start that does not fit,
+# and the others for a singular matrix.
+_FAILURES = (pp.LoadflowNotConverged, UserWarning, ValueError, FloatingPointError, np.linalg.LinAlgError)
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ def _run_batch(net: pandapowerNet, network: Network, schedule: Frames, steps: in
     joined = side_by_side(net, steps)
     _set_schedule(joined, net, schedule)
     with quiet():
-        solved = _solve_dc(joined) if dc else _solve(joined, _STARTS if steps == 1 else _STARTS[:1])
+        solved = _solve_dc(joined) if dc else _solve(joined, _starts(net) if steps == 1 else _STARTS[:1])
     if not solved and steps > 1:
         parts = np.array_split(np.arange(steps), min(steps, 8))
         return _joined([_run_batch(net, *_at(network, schedule, part), len(part), dc) for part in parts])
@@ -99,6 +101,10 @@ def _set_schedule(joined: pandapowerNet, net: pandapowerNet, schedule: Frames) -
             joined[element][name] = column
 
 
+def _starts(net: pandapowerNet) -> tuple[dict[str, object], ...]:
+    return (*_STARTS, own) if (own := own_numerics(net)) else _STARTS
+
+
 def _solve(net: pandapowerNet, starts: tuple[dict[str, object], ...]) -> bool:
     for start in starts:
         with suppress(*_FAILURES):
@@ -109,7 +115,9 @@ def _solve(net: pandapowerNet, starts: tuple[dict[str, object], ...]) -> bool:
 
 
 def _solve_dc(net: pandapowerNet) -> bool:
+    # rundcpp would ignore the net's options and its asymmetric elements, and so solve another grid than the model's.
+    net.user_pf_options = {**net.user_pf_options, "ac": False}
     with suppress(*_FAILURES):
-        pp.rundcpp(net, numba=False)
+        pp.runpp(net, numba=False, lightsim2grid=False)
         return True
     return False

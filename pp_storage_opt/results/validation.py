@@ -80,7 +80,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, dc: bool
         index = pd.MultiIndex.from_arrays([elements, labels(inputs, elements, positions)], names=["element", "index"])
         return pd.DataFrame(values, index=index).groupby(level=[0, 1]).max().T
 
-    rated = np.isin(network.element, ("line", "trafo", "trafo3w"))
+    rated = np.isin(network.element, ("line", "trafo", "trafo3w", "impedance"))
     return Validation(
         ok=violations.empty,
         exact=bool(flow.converged.all() and all_compared and close),

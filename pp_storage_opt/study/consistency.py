@@ -5,7 +5,9 @@ import numpy as np
 from ..errors import InputError
 from ..tables.frames import check_references
 from .arrays import names
+from .controller_warnings import warn_of_controllers
 from .inputs import SCALED, Inputs
+from .pf_options import follow_pf_options
 
 _ONE_BUS = ("bus",)
 # Per element: the columns that name a bus, and the numbers that a power flow needs.
@@ -34,7 +36,7 @@ _RANGES = (("min_p_mw", "max_p_mw"), ("min_q_mvar", "max_q_mvar"), ("min_vm_pu",
 
 
 def check_net(inputs: Inputs) -> None:
-    """Refuse what cannot be planned, and warn of what is left out."""
+    """Refuse what cannot be planned, warn of what is left out, and apply the power-flow options."""
     net = inputs.net
     for element in _NOT_MODELLED:
         if len(net.get(element, ())) and (active := net[element].in_service.astype(bool)).any():
@@ -42,15 +44,14 @@ def check_net(inputs: Inputs) -> None:
                 f"{element} is not modelled{' beside AC buses' * element.endswith('_dc')}. "
                 "Set it out of service, or replace it by fixed injections", element, active.idxmax(),
             )
-    for option in ("distributed_slack", "tdpf"):
-        if net.user_pf_options.get(option):
-            raise InputError(f"the power-flow option {option} is not modelled; switch it off", "user_pf_options")
     for element, (bus_columns, numbers) in _ELEMENTS.items():
         _check_table(inputs, element, bus_columns, numbers)
     for kind, element in (("b", "bus"), ("l", "line"), ("t", "trafo"), ("t3", "trafo3w")):
         check_references(net.switch[net.switch.et == kind], "switch", "element", net[element], element)
-    if not (inputs.series("ext_grid", "in_service").any() or (inputs.column("gen", "slack") == 1).any()):
-        raise InputError("the net has no slack: add an ext_grid, or set slack=True on a gen", "ext_grid")
+    if not (inputs.active("ext_grid").any() or (inputs.active("gen") & (inputs.column("gen", "slack") == 1)).any()):
+        raise InputError("the net has no slack in service: add an ext_grid, or set slack=True on a gen", "ext_grid")
+    follow_pf_options(inputs)
+    warn_of_controllers(inputs)
     _warn_of_omissions(inputs)
 
 
@@ -82,21 +83,11 @@ def _check_table(inputs: Inputs, element: str, bus_columns: tuple[str, ...], num
 
 def _warn_of_omissions(inputs: Inputs) -> None:
     net = inputs.net
-    controllers = net.controller[net.controller.in_service.astype(bool)]
-    kinds = controllers.object.map(lambda controller: type(controller).__name__)
-    for kind, rows in controllers.groupby(kinds).groups.items():
-        if kind == "PlanControl":  # from create_controllers; it replays a plan and is no input
-            continue
-        inputs.warn(
-            f"{names('controller', rows)} ({kind}): controllers are not run; taps and set points stay as they are."
-        )
     if (rated := inputs.column("switch", "in_ka") > 0).any():
         inputs.warn(f"{names('switch', net.switch.index[rated])}: the rating in_ka is not enforced, as in runopp.")
     for element in ("gen", "sgen"):
-        if (curved := inputs.column(element, "reactive_capability_curve") == 1).any():
+        if (curved := (inputs.column(element, "reactive_capability_curve") == 1) & inputs.active(element)).any():
             inputs.warn(
-                f"{names(element, net[element].index[curved])}: the reactive capability curve is not modelled; "
-                "min_q_mvar and max_q_mvar apply."
+                f"{names(element, net[element].index[curved])}: the reactive capability curve is neither modelled nor "
+                "checked; min_q_mvar and max_q_mvar take its place."
             )
-    if net.user_pf_options.get("trafo_loading") == "power":
-        inputs.warn("trafo_loading='power' is not followed: transformer loading is measured by current.")

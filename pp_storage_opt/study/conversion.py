@@ -146,7 +146,7 @@ def node_demand(net: pandapowerNet) -> np.ndarray:
 
 
 def dc_flows(net: pandapowerNet) -> tuple[np.ndarray, np.ndarray]:
-    """After ``rundcpp``: the MW that voltage-holding elements supply at each node, and the MW on each branch."""
+    """After a DC power flow: the MW that voltage-holding elements supply at each node, and the MW on each branch."""
     internal = net._ppc["internal"]
     bus, branch = internal["bus"].real, net._ppc["branch"].real[internal["branch_is"]]
     supply, flow = bus[:, idx_bus.PD] + bus[:, idx_bus.GS], branch[:, idx_brch.PF]

@@ -15,17 +15,12 @@ _TABLES = (
 )
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-_SAFE_OPTIONS = {
-    "calculate_voltage_angles", "max_iteration", "numba", "switch_rx_ratio", "tolerance_mva", "trafo_loading",
-    "trafo_model", "trafo3w_losses", "voltage_depend_loads",
-}
 
 
 def copies_agree(net: pandapowerNet, network: Network) -> bool:
-    """Whether pandapower solves a copy among others as it solves the net alone. Only Newton's method is known to."""
+    """Whether pandapower solves a copy among others as it solves the net alone."""
     # Of fused buses with voltage-dependent loads it lets one decide, and picks that by its index.
-    by_index = len(network.voltage_dependent) and (net.switch.et == "b").any()
-    return not by_index and set(net.user_pf_options) <= _SAFE_OPTIONS
+    return not (len(network.voltage_dependent) and (net.switch.et == "b").any())
 
 
 def side_by_side(net: pandapowerNet, copies: int) -> pandapowerNet:

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..tables.columns import ADDED_COLUMNS
 from ..tables.frames import read_added_columns
 from .arrays import compact, filled, names, stack
+from .idle import note_idle_elements
 from .inputs import Inputs
 from .network import Network
 
@@ -90,7 +91,24 @@ def build_devices(inputs: Inputs, network: Network) -> Devices:
     ]
     arrays = {field.name: stack([group[field.name] for group in groups]) for field in fields(Devices)}
     arrays.update({name: arrays[name] / network.base_mva for name in _POWERS})
-    return Devices(**{**arrays, "node": compact(arrays["node"])})
+    devices = Devices(**{**arrays, "node": compact(arrays["node"])})
+    note_idle_elements(inputs)
+    _warn_of_set_points(inputs, network, devices)
+    return devices
+
+
+def _warn_of_set_points(inputs: Inputs, network: Network, devices: Devices) -> None:
+    low, high = (
+        np.take_along_axis(limit, devices.node, axis=0) if limit.shape[1] > 1 else limit[devices.node, 0]
+        for limit in (network.vm_min, network.vm_max)
+    )
+    outside = ((devices.vm_set < low - 1e-6) | (devices.vm_set > high + 1e-6)) & devices.present
+    for element in ("ext_grid", "gen"):
+        if (rows := outside.any(axis=1) & ~devices.vm_free & (devices.element == element)).any():
+            inputs.warn(
+                f"{names(element, inputs.net[element].index[devices.position[rows]])}: vm_pu lies outside the voltage "
+                "limits of its bus. They stay in force, although runopp lifts them where a voltage is fixed."
+            )
 
 
 def _group(
@@ -133,60 +151,80 @@ def _ext_grids(inputs: Inputs) -> dict[str, Any]:
     return values
 
 
+def controllable_gens(inputs: Inputs) -> np.ndarray:
+    """The gens whose power and voltage the study chooses. An empty flag means yes, unless there is a profile."""
+    flag = inputs.column("gen", "controllable")
+    return (flag != 0) & _described(inputs) & ((flag == 1) | ~inputs.profiled("gen", "p_mw", "scaling"))
+
+
+def _described(inputs: Inputs) -> np.ndarray:
+    """``create_gen`` marks every gen controllable; one with neither limits nor a cost would be endless free energy."""
+    costs = [table.element[table.et == "gen"] for table in (inputs.net.poly_cost, inputs.net.pwl_cost)]
+    return np.isfinite(inputs.series("gen", "max_p_mw")).any(axis=1) | inputs.net.gen.index.isin(np.concatenate(costs))
+
+
 def _gens(inputs: Inputs) -> dict[str, Any]:
-    net, flag = inputs.net, inputs.column("gen", "controllable")
     slack, p_set = inputs.column("gen", "slack") == 1, inputs.scaled("gen", "p_mw")
-    low, high = _range(inputs, "gen", "p_mw")
-    costs = [table.element[table.et == "gen"] for table in (net.poly_cost, net.pwl_cost)]
-    # create_gen marks every gen controllable; one with neither limits nor a cost would be free energy without end.
-    described = np.isfinite(high).any(axis=1) | net.gen.index.isin(np.concatenate(costs))
-    profiled = inputs.profiled("gen", "p_mw", "scaling")
-    controllable = (flag != 0) & described & ((flag == 1) | ~profiled)
-    if (held := (flag != 0) & ~described & ~slack & (inputs.column("gen", "in_service") == 1)).any():
-        inputs.notes.append(f"Without max_p_mw or a cost, {names('gen', net.gen.index[held])} keep their set points.")
+    controllable = controllable_gens(inputs)
+    held = (inputs.column("gen", "controllable") != 0) & ~_described(inputs) & ~slack
+    inputs.note("gen", held, "Without max_p_mw or a cost, {} keep their set points.")
     _check_committable(inputs, "gen", controllable)
-    chosen_low, chosen_high = _power_range(inputs, "gen", controllable & ~slack)
+    # Such a slack is no plant of the study, but what balances its power flow.
+    unlimited = slack & ~_described(inputs) & np.isnan(inputs.series("gen", "min_p_mw")).all(axis=1)
+    inputs.note("gen", unlimited, "Without min_p_mw, max_p_mw or a cost, the slack {} gives and takes any power.")
+    low, high = _power_range(inputs, "gen", (controllable | slack) & ~unlimited, slack)
+    low = np.where(unlimited[:, None], -np.inf, low)
     values: dict[str, Any] = {"slack": slack, "holds_voltage": True, "p_set": p_set}
-    values["p_min"] = np.where(slack[:, None], low, np.where(controllable[:, None], chosen_low, p_set))
-    values["p_max"] = np.where(slack[:, None], high, np.where(controllable[:, None], chosen_high, p_set))
+    values["p_min"], values["p_max"] = (np.where((controllable | slack)[:, None], side, p_set) for side in (low, high))
     values["q_min"], values["q_max"] = _range(inputs, "gen", "q_mvar")
     values["vm_set"], values["vm_free"] = inputs.series("gen", "vm_pu"), controllable & ~inputs.profiled("gen", "vm_pu")
     return values
 
 
-def _power_range(inputs: Inputs, element: str, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The active power that a controllable element may take. A profile gives what is available."""
+def _power_range(inputs: Inputs, element: str, rows: np.ndarray, slack: Any = np.False_) -> tuple[np.ndarray, ...]:
+    """The active power that a controllable element may take. A profile gives what is available, but not to a slack."""
     p_set, index = inputs.scaled(element, "p_mw"), inputs.net[element].index
-    low, high = inputs.series(element, "min_p_mw"), inputs.series(element, "max_p_mw")
-    profiled = inputs.profiled(element, "p_mw", "scaling")
+    low, high = _limits(inputs, element, "p_mw")
+    rows, profiled = rows & inputs.active(element), inputs.profiled(element, "p_mw", "scaling") & ~slack
     if element == "storage":
-        if (lacking := np.isnan(low + high).any(axis=1) & rows).any():
+        if (lacking := (np.isnan(low) | np.isnan(high)).any(axis=1) & rows).any():
             raise InputError("a controllable storage needs min_p_mw and max_p_mw", element, index[lacking][0])
         if (overridden := profiled & rows).any():
             inputs.warn(f"{names(element, index[overridden])}: controllable, so the plan replaces the power profile.")
         return low, high
-    if (lacking := np.isnan(low).any(axis=1) & rows).any():
-        inputs.notes.append(f"A missing min_p_mw is taken as 0: {names(element, index[lacking])}.")
-    if element != "gen" and (lacking := np.isnan(high).any(axis=1) & rows & ~profiled).any():
-        inputs.notes.append(f"A missing max_p_mw is taken as p_mw: {names(element, index[lacking])}.")
-    high = high * inputs.growth if element == "load" else high
+
+    def note(flags: np.ndarray, text: str) -> None:
+        inputs.note(element, flags.any(axis=1) & rows, text)
+
+    note(np.isnan(low), "A missing min_p_mw is taken as 0: {}.")
+    if element != "gen":
+        note(np.isnan(high) & ~profiled[:, None], "A missing max_p_mw is taken as p_mw × scaling: {}.")
+    note((p_set > high * (1 + 1e-9)) & profiled[:, None], "The profile is cut off at max_p_mw: {}.")
+    note((p_set < low) & profiled[:, None], "Where the profile is below min_p_mw, the profile counts: {}.")
     high = np.where(profiled[:, None], np.fmin(high, p_set), filled(high, np.inf if element == "gen" else p_set))
-    return np.minimum(filled(low, 0.0), high), high
+    low = np.minimum(filled(low, 0.0), high)
+    idle = ((low == 0) & (high == 0)).all(axis=1)
+    inputs.note(element, idle & rows, "With max_p_mw or the available power at 0, {} can have no active power.")
+    return low, high
+
+
+def _limits(inputs: Inputs, element: str, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and the upper limit of a power, NaN where missing. Those of a load grow with it."""
+    growth = inputs.growth if element == "load" else 1.0
+    return inputs.series(element, f"min_{name}") * growth, inputs.series(element, f"max_{name}") * growth
 
 
 def _controllable(inputs: Inputs, element: str) -> dict[str, Any]:
-    rows, index = is_controllable(inputs, element), inputs.net[element].index
+    rows = is_controllable(inputs, element)
     _check_committable(inputs, element, rows)
     q_set = inputs.scaled(element, "q_mvar")
     values = {"rows": rows, "p_set": inputs.scaled(element, "p_mw"), "q_set": q_set}
     values["p_min"], values["p_max"] = _power_range(inputs, element, rows)
     s_max = read_added_columns(inputs.net, "sgen").max_s_mva.to_numpy() if element == "sgen" else np.nan * rows
-    low, high = (
-        filled(inputs.series(element, f"{side}_q_mvar"), sign * s_max[:, None])
-        for side, sign in (("min", -1), ("max", 1))
-    )
-    if (lacking := np.isnan(low + high).any(axis=1) & rows).any():
-        inputs.notes.append(f"A missing reactive limit is taken as q_mvar: {names(element, index[lacking])}.")
+    low, high = _limits(inputs, element, "q_mvar")
+    low, high = filled(low, -s_max[:, None]), filled(high, s_max[:, None])
+    lacking = (np.isnan(low) | np.isnan(high)).any(axis=1)
+    inputs.note(element, lacking & rows, "A missing reactive limit is taken as q_mvar: {}.")
     values["q_min"], values["q_max"] = filled(low, np.fmin(q_set, high)), filled(high, np.fmax(q_set, low))
     return {**values, "s_max": s_max}
 
@@ -201,9 +239,14 @@ def _check_committable(inputs: Inputs, element: str, controllable: np.ndarray) -
     index = inputs.net[element].index
     if (wrong := (inputs.column(element, "committable") == 1) & ~controllable).any():
         raise InputError("a committable unit must be controllable", element, index[wrong][0], "committable")
-    for column in ("max_ramp_mw_per_h", "max_s_mva") if element == "sgen" else ():
-        if (idle := np.isfinite(inputs.column(element, column)) & ~controllable).any():
+    if element != "sgen":
+        return
+    fixed = ~controllable & inputs.active(element)
+    for column in ("max_ramp_mw_per_h", "max_s_mva"):
+        if (idle := np.isfinite(inputs.column(element, column)) & fixed).any():
             inputs.warn(f"{names(element, index[idle])}: not controllable, so {column} is not enforced.")
+    priced = (inputs.series(element, "curtailment_cost_eur_per_mwh") > 0).any(axis=1)
+    inputs.note(element, priced & fixed, "Not controllable, so never curtailed despite its curtailment cost: {}.")
 
 
 def _dcline_end(inputs: Inputs, end: str) -> dict[str, Any]:
@@ -213,6 +256,11 @@ def _dcline_end(inputs: Inputs, end: str) -> dict[str, Any]:
     if (both := forward & (p_mw <= 0).any(axis=1)).any():
         raise InputError("a profile on p_mw must keep its sign", "dcline", inputs.net.dcline.index[both][0], "p_mw")
     controllable &= ~inputs.profiled("dcline", "p_mw")
+    if end == "from":
+        idle = (np.where(controllable[:, None], most, p_mw) == 0).all(axis=1)
+        inputs.note("dcline", idle, "With max_p_mw at 0, or without it and with p_mw at 0, {} carries no power.")
+        text = "As in runopp, a p_mw of 0 lets power flow only from to_bus to from_bus: {}."
+        inputs.note("dcline", controllable & ~idle & (p_mw == 0).all(axis=1), text)
     sends = forward == (end == "from")
     share, loss = 1 - inputs.column("dcline", "loss_percent") / 100, inputs.column("dcline", "loss_mw")
     values: dict[str, Any] = {"bus": f"{end}_bus", "holds_voltage": True, "sign": np.where(sends, -1, 1)}

@@ -11,6 +11,7 @@ from ..errors import InputError, StudyWarning
 from ..tables.dc_names import dc_text
 from ..tables.frames import to_numbers
 from ..tables.profiles import SWITCHES
+from .arrays import names
 from .timeline import Timeline
 
 Key = tuple[str, str]
@@ -41,6 +42,15 @@ class Inputs:
         """Tell the user now, and again in the summary."""
         self.notes.append(text)
         warn(dc_text(text) if self.direct_current else text, StudyWarning, stacklevel=2)
+
+    def note(self, element: str, rows: np.ndarray, text: str) -> None:
+        """Tell the user in the summary, with those of the rows that are in service in place of the text's ``{}``."""
+        if (rows := rows & self.active(element)).any():
+            self.notes.append(text.format(names(element, self.net[element].index[rows])))
+
+    def active(self, element: str) -> np.ndarray:
+        """Which rows are in service at any step."""
+        return np.asarray((self.series(element, "in_service") == 1).any(axis=1))
 
     def column(self, element: str, variable: str) -> np.ndarray:
         """A column's numbers, NaN where it is empty or absent."""

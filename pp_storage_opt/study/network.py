@@ -172,13 +172,12 @@ def _convert_states(inputs: Inputs) -> tuple[np.ndarray, list[Conversion]]:
 def _voltage_limits(inputs: Inputs, supplied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     buses = inputs.net.bus.index
     low, high = inputs.series("bus", "min_vm_pu"), inputs.series("bus", "max_vm_pu")
-    if (lacking := np.isnan(low + high).any(axis=1) & supplied).any():
-        inputs.notes.append(
-            f"Missing voltage limits are taken as {DEFAULT_VM_PU[0]} to {DEFAULT_VM_PU[1]} pu: "
-            f"{names('bus', buses[lacking])}."
-        )
-    if (placeholder := ((low == 0) & (high == 2)).any(axis=1) & supplied).any():
-        inputs.notes.append(f"Voltage limits of 0 to 2 pu in effect leave {names('bus', buses[placeholder])} free.")
+    inputs.note(
+        "bus", np.isnan(low + high).any(axis=1) & supplied,
+        f"Missing voltage limits are taken as {DEFAULT_VM_PU[0]} to {DEFAULT_VM_PU[1]} pu: {{}}.",
+    )
+    placeholder = ((low == 0) & (high == 2)).any(axis=1)
+    inputs.note("bus", placeholder & supplied, "Voltage limits of 0 to 2 pu in effect leave {} free.")
     limits = [filled(low, DEFAULT_VM_PU[0]), filled(high, DEFAULT_VM_PU[1])]
     # As in runopp, a gen's own voltage limits narrow those of its bus.
     at, active = buses.get_indexer(inputs.net.gen.bus), inputs.series("gen", "in_service") == 1
@@ -198,12 +197,16 @@ def _ratings(inputs: Inputs, grid: Conversion) -> tuple[np.ndarray, ...]:
     line, trafo = (inputs.series(name, "df") * inputs.series(name, "parallel") for name in ("line", "trafo"))
     line = line * np.sqrt(3) * inputs.series("line", "max_i_ka")
     hv, mv, lv = (per_kv("trafo3w", f"sn_{side}_mva", f"vn_{side}_kv") for side in ("hv", "mv", "lv"))
+    # runopp limits an impedance's current to its sn_mva at the nominal voltage of each end.
+    from_kv, to_kv = (inputs.net.bus.vn_kv[inputs.net.impedance[end]].to_numpy() for end in ("from_bus", "to_bus"))
+    impedance = inputs.series("impedance", "sn_mva")
     star = np.full_like(hv, np.inf)
     # Per element: for each of its windings, the rating at the start and at the end in MVA per kV.
     rated = {
         "line": [(line, line)],
         "trafo": [(trafo * per_kv("trafo", "sn_mva", "vn_hv_kv"), trafo * per_kv("trafo", "sn_mva", "vn_lv_kv"))],
         "trafo3w": [(hv, star), (star, mv), (star, lv)],
+        "impedance": [(impedance / from_kv[:, None], impedance / to_kv[:, None])],
     }
     row = np.zeros(len(grid.start), dtype=int)
     starts, ends, loadings = ([np.full((1, 1), value)] for value in (np.inf, np.inf, 1.0))
@@ -211,13 +214,7 @@ def _ratings(inputs: Inputs, grid: Conversion) -> tuple[np.ndarray, ...]:
         index, mine = inputs.net[element].index, grid.element == element
         used = np.isin(np.arange(len(index)), grid.position[mine])
         loading = inputs.series(element, "max_loading_percent")
-        # runopp reads 0 as "no value" too.
-        if (lacking := ~(loading > 0).all(axis=1) & used).any():
-            inputs.notes.append(
-                f"Missing loading limits are taken as {DEFAULT_LOADING_PERCENT:g} %: {names(element, index[lacking])}."
-            )
-        if element == "line" and (unrated := ~(line > 0).all(axis=1) & used).any():
-            inputs.warn(f"{names('line', index[unrated])}: max_i_ka is missing or 0, so the loading is not limited.")
+        _note_ratings(inputs, element, used, windings[0][0], loading)
         row[mine] = sum(map(len, starts)) + grid.winding[mine] * len(index) + grid.position[mine]
         for start, end in windings:
             starts.append(np.where(start > 0, start, np.inf))
@@ -227,3 +224,16 @@ def _ratings(inputs: Inputs, grid: Conversion) -> tuple[np.ndarray, ...]:
         stack(starts)[row] * grid.vn_kv[grid.start, None], stack(ends)[row] * grid.vn_kv[grid.end, None],
         stack(loadings)[row],
     )
+
+
+def _note_ratings(inputs: Inputs, element: str, used: np.ndarray, rating: np.ndarray, loading: np.ndarray) -> None:
+    lacking = ~(loading > 0)  # runopp reads 0 as "no value" too
+    if element == "impedance":
+        text = "As in runopp, sn_mva limits the current of {}. A column max_loading_percent sets another limit."
+        inputs.note(element, lacking.any(axis=1) & used, text)
+        return
+    text = f"Missing loading limits are taken as {DEFAULT_LOADING_PERCENT:g} %: {{}}."
+    inputs.note(element, (lacking & (rating > 0)).any(axis=1) & used, text)
+    if element == "line" and (unrated := ~(rating > 0).all(axis=1) & used).any():
+        index = inputs.net.line.index[unrated]
+        inputs.warn(f"{names('line', index)}: max_i_ka is missing or 0, so the loading is not limited.")

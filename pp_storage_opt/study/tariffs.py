@@ -6,12 +6,17 @@ import numpy as np
 
 from ..errors import InputError
 from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE
+from ..tables.cost_points import cost_points
 from ..tables.frames import check_references, read_added_columns
-from .arrays import filled, names, stack
-from .devices import Devices
+from .arrays import filled, stack
+from .devices import Devices, is_controllable
 from .inputs import Inputs
 
 _COSTED = ("ext_grid", "gen", "sgen", "load", "storage", "dcline")
+_OWN_SIGN = (
+    "The cost of {} is on the power drawn, as written. runopp would negate its constant and quadratic terms, "
+    "and read its breakpoints as power fed in."
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ def build_tariffs(inputs: Inputs, devices: Devices, base_mva: float) -> Tariffs:
     """Join ``poly_cost``, ``pwl_cost``, prices and curtailment costs."""
     terms = {name: np.zeros((len(devices), 1)) for name in ("c0", "p1", "p2", "q1", "q2", "curtailment")}
     kinks: list[tuple[int, bool, float, np.ndarray]] = []
+    mirrored = np.zeros(len(devices), dtype=bool)  # runopp turns such a cost round if the device is a consumer
 
     def add(name: str, rows: np.ndarray, values: np.ndarray) -> None:
         terms[name] = terms[name] + np.zeros(values.shape[1])
@@ -55,13 +61,20 @@ def build_tariffs(inputs: Inputs, devices: Devices, base_mva: float) -> Tariffs:
             row = inputs.net.poly_cost.index[rows[concave][0]]
             raise InputError("expected a number from 0, as costs must be convex", "poly_cost", row, column)
         add(name, device, values)
+        mirrored[device[(abs(values) > 0).any(axis=1)]] |= not name.endswith("1")
 
     for row, at in zip(*_costed_devices(inputs, devices, "pwl_cost"), strict=True):
         cost = inputs.net.pwl_cost.iloc[row]
         lower, slope = _segments(cost.points, cost.name)
+        if cost.power_type not in ("p", "q"):
+            raise InputError(f"expected 'p' or 'q', got {cost.power_type!r}", "pwl_cost", cost.name, "power_type")
         reactive = cost.power_type == "q"
+        mirrored[at] |= len(slope) > 1
         add("q1" if reactive else "p1", np.array([at]), slope[None, :1])
         kinks += [(at, reactive, x, np.array([[rise]])) for x, rise in zip(lower[1:], np.diff(slope), strict=True)]
+    for element in ("load", "storage"):
+        rows = np.isin(np.arange(len(inputs.net[element])), devices.position[mirrored & (devices.element == element)])
+        inputs.note(element, rows, _OWN_SIGN)
 
     grids, sgens = devices.of("ext_grid"), devices.of("sgen")
     buy, sell = (inputs.series("ext_grid", name)[devices.position[grids]] for name in (IMPORT_PRICE, EXPORT_PRICE))
@@ -105,17 +118,16 @@ def _costed_devices(inputs: Inputs, devices: Devices, table: str) -> tuple[np.nd
         device_at[devices.position[own]] = own
         positions = net[element].index.get_indexer(costs.element[mine])
         device[mine] = device_at[positions]
-        if (idle := (device[mine] < 0) & (inputs.column(element, "in_service")[positions] == 1)).any():
-            inputs.notes.append(
-                f"As in runopp, {table} is ignored on {names(element, costs.element[mine][idle])}: not controllable."
-            )
+        if element in ("sgen", "load", "storage"):
+            fixed = net[element].index.isin(costs.element[mine]) & ~is_controllable(inputs, element)
+            inputs.note(element, fixed, f"As in runopp, {table} is ignored on {{}}: not controllable.")
     rows = np.flatnonzero(device >= 0)
     return rows, device[rows]
 
 
 def _segments(points: object, row: object) -> tuple[np.ndarray, np.ndarray]:
     try:
-        lower, upper, slope = np.array(points, dtype=float).T
+        lower, upper, slope = np.array(cost_points(points), dtype=float).T
         joined = np.ndim(lower) == 1 and np.allclose(lower[1:], upper[:-1]) and np.isfinite(slope).all()
     except (ValueError, TypeError):
         joined = False
