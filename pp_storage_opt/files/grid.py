@@ -3,24 +3,21 @@
 import inspect
 import io
 import json
-import re
 import sys
-import zlib
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
 import pandapower as pp
 import pandapower.control
 import pandapower.networks
 from pandapower import pandapowerNet
-from pandapower.converter.matpower import from_mpc
 
-from ..errors import InputError, import_extra
+from ..errors import InputError, MissingExtraError, import_extra
+from ..tables.cost_points import cost_points
 from ..tables.frames import nearest
-from .source import check_size, decode, read_bytes, read_workbook
+from .matpower import read_matpower
+from .source import decode, read_bytes, read_workbook
 
-_COMPRESSED = 15  # the type of a MAT file's compressed variable
 # pandapower's loader imports and calls whatever a file names, so only plain data and its own controllers pass.
 _CLASSES = {
     "builtins": "tuple set frozenset complex",
@@ -53,7 +50,7 @@ def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
         raise InputError("expected a .json, .xlsx, .m or .mat grid; pickles can run code and are not read", str(path))
     try:
         net = _load(path, suffix, read_bytes(path))
-    except InputError:
+    except (InputError, MissingExtraError):
         raise
     except Exception as error:  # pandapower's loaders raise every kind of error on a damaged file
         raise InputError(f"cannot be read as a grid: {error}", str(path)) from error
@@ -70,32 +67,10 @@ def _load(path: Path, suffix: str, data: bytes) -> Any:
         return pp.from_json(io.StringIO(text))
     if suffix == ".xlsx":
         _check_objects([list(rows.values()) for rows in read_workbook(data, file).values()], file)
-        return pp.from_excel(file)
-    if suffix == ".m":
-        import_extra("matpowercaseframes", "matpower")
-        # Only the matrices are parsed. Many feeders list kW and ohms there, and convert them in code below.
-        if code := re.search(r"^[^%\n]*\bmpc\.\w+\s*\(.*\)\s*=[^=].*", data.decode("latin-1"), re.MULTILINE):
-            cause = f"changes its data in code, which is not run: {code[0].strip()} Save it as .mat with savecase"
-            raise InputError(cause, file)
-    else:
-        check_size(_unpacked_mat(data), file, "unpacked, the file")
-    with np.errstate(divide="ignore", invalid="ignore"):
-        net = from_mpc(file)
-    if not (net.bus.vn_kv > 0).all():
-        raise InputError("a bus has a baseKV of 0; give every bus its nominal voltage", file)
-    return net
-
-
-def _unpacked_mat(data: bytes) -> int:
-    """The size of a MAT file's variables. Each starts with its type and its size, also where it is compressed."""
-    order: Literal["little", "big"] = "big" if data[126:128] == b"MI" else "little"
-    at, total = 128, 0
-    while data[126:128] in (b"IM", b"MI") and at < len(data):
-        tag, size = data[at:at + 8], int.from_bytes(data[at + 4:at + 8], order)
-        if int.from_bytes(tag[:4], order) == _COMPRESSED:
-            tag = zlib.decompressobj().decompress(data[at + 8:at + 8 + size], 8)
-        at, total = at + 8 + size, total + int.from_bytes(tag[4:], order)
-    return total
+        net = pp.from_excel(file)
+        net.pwl_cost["points"] = net.pwl_cost.points.map(cost_points)
+        return net
+    return read_matpower(path, data)
 
 
 def _is_control_class(module: str, name: str) -> bool:

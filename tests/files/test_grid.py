@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import pandas as pd
@@ -9,6 +10,7 @@ from pandapower.converter.matpower import to_mpc
 from pandapower.timeseries import run_timeseries
 
 import pp_storage_opt as pso
+from tests.study.nets import two_buses
 
 
 @pytest.fixture
@@ -63,3 +65,22 @@ def test_replayed_plan_loads(net, tmp_path):
     loaded = reloaded(net, tmp_path)
     assert list(map(type, loaded.controller.object)) == list(map(type, net.controller.object)) != []
     assert pso.validate(loaded).ok
+
+
+@pytest.mark.parametrize("load", [pso.read_grid, pp.from_excel])
+@pytest.mark.parametrize("points", [
+    [[-10, 10, 50]], [(-np.inf, 0.5, 20.0), (0.5, 1e3, 80.0)], [[np.float64(-10), np.int64(10), np.float64(50)]],
+])
+def test_piecewise_costs_survive_excel(points, load, tmp_path):
+    net = two_buses(prices=())
+    pp.create_pwl_cost(net, 0, "ext_grid", points)
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    assert pso.place(load(str(tmp_path / "net.xlsx"))).objective == pytest.approx(50, abs=0.01)
+
+
+def test_text_that_is_no_cost_is_refused():
+    net = two_buses()
+    pp.create_pwl_cost(net, 0, "ext_grid", [[-10, 10, 50]])
+    net.pwl_cost["points"] = "[[-10, 10, 50]] * 2"
+    with pytest.raises(pso.InputError, match="pwl_cost, row 0"):
+        pso.place(net)
