@@ -21,17 +21,16 @@ from .report.canvas import AFTER, BROKEN, axes, legend
 from .report.labels import plain
 from .report.plan import Plan
 from .report.spreadsheet import write_sheets
+from .scaling import FACTORS, STORAGE_COSTS, apply_factor
 from .tables.columns import TABLES
-from .tables.dc_names import own_table
 from .tables.frames import nearest, read_table
+from .tables.provenance import DEFAULT_CURRENCY, read_currency
 
 Parameter = str | Callable[[pandapowerNet, Any], Any]
 Result = Plan | InfeasibleError | SolverError
 
 _CANDIDATES = "storage_candidate"
 _OPTIONS = [field.name for field in fields(Options)]
-_COSTS = ["capex_eur_per_mwh", "capex_eur_per_mw", "capex_eur_per_site", "opex_eur_per_mw_year"]
-_FACTORS = ("cost_factor", "sgen_factor", "load_factor")
 # The first ending that fits counts.
 _UNITS = {
     "_factor": "× present value", "_eur_per_mwh": "EUR/MWh", "_eur_per_mw": "EUR/MW", "_eur_per_mw2": "EUR/(MW² h)",
@@ -53,13 +52,15 @@ class Sweep:
 
     table: pd.DataFrame
     plans: list[Plan | None]
+    currency: str = DEFAULT_CURRENCY
 
     def plot(self, column: str = "e_mwh", ax: Any = None) -> Any:
         """A column of the table over the values. Crosses mark values without a plan."""
         if column not in _FIGURES:
             raise InputError(f"column: expected one of {', '.join(_FIGURES)}.{nearest(column, _FIGURES)}")
         table, label = self.table, _FIGURES[column]
-        ax = axes(ax, label.split(" [")[0], _with_unit(str(table.index.name)), label)
+        labels = (text.replace(DEFAULT_CURRENCY, self.currency) for text in (_with_unit(str(table.index.name)), label))
+        ax = axes(ax, label.split(" [")[0], *labels)
         if pd.api.types.is_numeric_dtype(table.index):
             table = table.sort_index()
             x = table.index.to_numpy()
@@ -85,13 +86,17 @@ class Sweep:
 
     def to_excel(self, path: str | Path) -> None:
         """Write the table."""
-        write_sheets({"Sweep": self.table.reset_index(allow_duplicates=True)}, path)
+        write_sheets({"Sweep": self._labelled().reset_index(allow_duplicates=True)}, path)
+
+    def _labelled(self) -> pd.DataFrame:
+        """The columns' names say ``eur`` in any currency, so another one gets a column."""
+        return self.table if self.currency == DEFAULT_CURRENCY else self.table.assign(currency=self.currency)
 
     def __repr__(self) -> str:
-        return self.table.drop(columns="message").to_string(float_format="{:,.2f}".format, na_rep="-")
+        return self._labelled().drop(columns="message").to_string(float_format="{:,.2f}".format, na_rep="-")
 
     def _repr_html_(self) -> str:
-        return self.table.to_html(float_format="{:,.2f}".format, na_rep="-")
+        return self._labelled().to_html(float_format="{:,.2f}".format, na_rep="-")
 
 
 def sweep(
@@ -101,7 +106,7 @@ def sweep(
 
     Args:
         parameter: an option of ``place``; a column of ``storage_candidate``; ``"cost_factor"``, ``"sgen_factor"`` or
-            ``"load_factor"``, which multiply the storage's costs or the elements' power; or ``function(net, value)``.
+            ``"load_factor"``, which multiply the storage's costs or the elements' size; or ``function(net, value)``.
         workers: processes; by default one per core. 1 runs in this process.
         options: for ``place``.
     """
@@ -113,7 +118,7 @@ def sweep(
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
     progress = options.pop("progress", None)
-    known = [*_OPTIONS, *TABLES[_CANDIDATES], *_FACTORS]
+    known = [*_OPTIONS, *TABLES[_CANDIDATES], *FACTORS]
     if not callable(parameter) and (parameter not in known or parameter == "std_type"):
         hint = "" if parameter == "std_type" else nearest(parameter, known)
         raise InputError(f"cannot sweep {parameter!r}: expected an option, a candidate's value or a factor.{hint}")
@@ -135,7 +140,7 @@ def sweep(
             pool.shutdown(kill_workers=True)
     name = parameter if isinstance(parameter, str) else "value"
     table = pd.DataFrame(map(_row, results), pd.Index(values, name=name, tupleize_cols=False))
-    return Sweep(table, [result if isinstance(result, Plan) else None for result in results])
+    return Sweep(table, [result if isinstance(result, Plan) else None for result in results], read_currency(net))
 
 
 def compare(net: pandapowerNet, *, workers: int | None = None, **options: Any) -> Sweep:
@@ -151,7 +156,7 @@ def compare(net: pandapowerNet, *, workers: int | None = None, **options: Any) -
     stored = sweep(net, keep, ["storage", "both"], workers=workers, **options)
     table = pd.concat([plain.table, stored.table]).iloc[[0, 2, 1, 3]].rename_axis("flexibility")
     table["saving_eur_per_year"] = table.cost_eur_per_year["none"] - table.cost_eur_per_year
-    return Sweep(table, [plain.plans[0], stored.plans[0], plain.plans[1], stored.plans[1]])
+    return Sweep(table, [plain.plans[0], stored.plans[0], plain.plans[1], stored.plans[1]], plain.currency)
 
 
 def break_even_cost(net: pandapowerNet, *, tolerance: float = 0.01, **options: Any) -> pd.Series:
@@ -164,10 +169,10 @@ def break_even_cost(net: pandapowerNet, *, tolerance: float = 0.01, **options: A
         raise InputError("the break-even cost needs objective='cost' and no n_units")
     if not 1e-4 <= tolerance <= 1:
         raise InputError(f"tolerance: expected a fraction from 0.0001 to 1, got {tolerance!r}")
-    costs = read_table(net, _CANDIDATES)[_COSTS]
+    costs = read_table(net, _CANDIDATES)[STORAGE_COSTS]
     if not costs.any(axis=None):
         raise InputError("the break-even cost needs candidates with a cost to scale", _CANDIDATES)
-    factor, found = 1.0, pd.Series(0.0, ["cost_factor", *_COSTS])
+    factor, found = 1.0, pd.Series(0.0, ["cost_factor", *STORAGE_COSTS])
     while factor > 9e-4:
         plan = _run((net, "cost_factor", factor, options))
         if not isinstance(plan, Plan):
@@ -199,8 +204,8 @@ def _run(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]]) -> Result:
         parameter(net, value)
     elif parameter in _OPTIONS:
         options[parameter] = value
-    elif parameter in _FACTORS:
-        _scale(net, parameter, value)
+    elif parameter in FACTORS:
+        apply_factor(net, parameter, value)
     elif len(net.get(_CANDIDATES, ())):
         net[_CANDIDATES][parameter] = value
     else:
@@ -209,19 +214,6 @@ def _run(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]]) -> Result:
         return place(net, **options)
     except (InfeasibleError, SolverError) as error:
         return error
-
-
-def _scale(net: pandapowerNet, parameter: str, factor: Any) -> None:
-    if not pd.api.types.is_number(factor) or not 0 <= factor < np.inf:
-        raise InputError(f"{parameter}: expected a number from 0, got {factor!r}")
-    if parameter == "cost_factor":
-        net[_CANDIDATES] = read_table(net, _CANDIDATES)
-        net[_CANDIDATES][_COSTS] *= factor
-        return
-    element = own_table(net, parameter.removesuffix("_factor"))
-    net[element]["scaling"] *= factor
-    if len(links := net.get("profile_link", pd.DataFrame())):
-        links["factor"] *= np.where((links.element == element) & (links.variable == "scaling"), factor, 1.0)
 
 
 def _row(result: Result) -> dict[str, Any]:

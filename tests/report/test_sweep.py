@@ -3,6 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import pp_storage_opt as pso
+from pp_storage_opt.tables.provenance import set_currency
 
 
 def test_candidate_column_in_parallel(net):
@@ -47,3 +48,10 @@ def test_compare(net):
 def test_break_even(net):
     # A spread of 180 EUR a day, for ten years.
     assert pso.break_even_cost(net, formulation="dc").capex_eur_per_mwh == pytest.approx(180 * 3650, rel=1e-3)
+
+
+def test_another_currency_is_named(net):
+    set_currency(net, "CHF")
+    result = pso.sweep(net, "capex_eur_per_mwh", [365e3], formulation="dc")
+    ax = result.plot("saving_eur_per_year", Figure().subplots())
+    assert "CHF" in ax.get_xlabel() and "CHF" in ax.get_ylabel() and "CHF" in repr(result)
