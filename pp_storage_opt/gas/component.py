@@ -17,6 +17,7 @@ from ..study.inputs import Inputs
 from ..study.study import Study, build_study
 from ..tables.columns import TABLES
 from ..tables.frames import checked
+from ..tables.provenance import read_currency
 from .check import check_gas
 from .couplers import note_fixed
 from .cuts import Cut, Lineariser
@@ -134,7 +135,7 @@ class GasComponent:
         })
         return GasPlan(
             sites.rename_axis("candidate"), schedule, flows, (time.hours @ flows * grid.mj_per_kg).rename("mwh"),
-            str(grid.inputs.net.fluid.name), grid.mj_per_kg / 3.6, grid.candidates,
+            str(grid.inputs.net.fluid.name), grid.mj_per_kg / 3.6, grid.candidates, read_currency(installed.net),
         )
 
     def _built(self, dispatch: Dispatch) -> list[int]:

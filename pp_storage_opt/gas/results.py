@@ -6,6 +6,7 @@ from textwrap import indent
 import pandas as pd
 
 from ..results.operation import Frames
+from ..tables.provenance import DEFAULT_CURRENCY
 
 NAME = "gas"  # the key in a plan's and a validation's components
 
@@ -21,6 +22,7 @@ class GasPlan:
         energy_mwh: the same as heating value, over the weighted steps.
         fluid, hhv_kwh_per_kg: the gas, and its higher heating value.
         candidates: those that were offered.
+        currency: the label of its money.
     """
 
     sites: pd.DataFrame
@@ -30,6 +32,7 @@ class GasPlan:
     fluid: str
     hhv_kwh_per_kg: float
     candidates: pd.DataFrame
+    currency: str = DEFAULT_CURRENCY
 
     @property
     def capex_eur(self) -> float:
@@ -42,7 +45,7 @@ class GasPlan:
             shown = sites[["bus", "junction", "p_mw", "load", "source", "capex_eur", "gas_mwh"]]
             formats = {"p_mw": "{:.4g}".format, "capex_eur": "{:,.0f}".format, "gas_mwh": "{:.4g}".format}
             lines = [
-                f"Electrolysers: {sites.p_mw.sum():.4g} MW, for an investment of {self.capex_eur:,.0f} EUR",
+                f"Electrolysers: {sites.p_mw.sum():.4g} MW, for an investment of {self.capex_eur:,.0f} {self.currency}",
                 indent(shown.to_string(index=False, formatters=formats), "  "),
             ]
         energy = self.energy_mwh.round(6)
