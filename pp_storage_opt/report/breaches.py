@@ -41,17 +41,17 @@ class Breach:
 
 
 def find_breaches(plan: PlanData, flow: Validation) -> list[Breach]:
-    """A breach per kind of limit, the longest first."""
+    """A breach per kind of limit: first the kind that is broken longest, then the one broken furthest."""
     steps, found = plan.record.steps, []
     for (element, constraint), rows in flow.violations.groupby(["element", "constraint"]):
         worst = rows.iloc[rows.excess.fillna(0).argmax()]
         own = steps.iloc[rows.step[rows.element_index == worst.element_index].unique()]
         hours = own.duration_h[own.year == steps.year.iloc[worst.step]].sum()
         others = rows.element_index.nunique() - 1
-        found.append(
-            Breach(constraint, element, worst.element_index, worst.step, worst.value, worst.limit, hours, others)
-        )
-    return sorted(found, key=lambda breach: -breach.hours)
+        breach = Breach(constraint, element, worst.element_index, worst.step, worst.value, worst.limit, hours, others)
+        rank = steps.duration_h.iloc[rows.step.unique()].sum(), np.nan_to_num(worst.excess / (abs(worst.limit) or 1))
+        found.append((rank, breach))
+    return [breach for _, breach in sorted(found, key=lambda pair: pair[0], reverse=True)]
 
 
 def describe(plan: PlanData, breach: Breach) -> str:
@@ -96,9 +96,13 @@ def hours_beyond(plan: PlanData, flow: Validation) -> pd.Series:
     return steps.duration_h * np.isin(np.arange(len(steps)), flow.violations.step)
 
 
-def first_broken_year(plan: PlanData, flow: Validation) -> int:
-    """The year of the horizon, from 1, in which a limit first breaks."""
-    return int(plan.record.steps.year.iloc[flow.violations.step.min()]) + 1
+def first_breach(plan: PlanData, flow: Validation) -> str:
+    """When in the horizon a limit first breaks, and where. Years count from 1."""
+    first = flow.violations.iloc[flow.violations.step.argmin()]
+    text = f"the limits first break in year {plan.record.steps.year.iloc[first.step] + 1} of {plan.options.years}"
+    if first.constraint == "convergence":
+        return text
+    return f"{text}, at {element_name(plan.record, first.element, first.element_index)}"
 
 
 def buses_at_limit(record: Record, flow: Validation) -> pd.Index:

@@ -63,7 +63,7 @@ def _cells(steps: pd.DataFrame) -> pd.DataFrame:
     """Each step's row, which is a month, and its day in that row."""
     if (times := clock.wall_times(steps)) is not None:
         return pd.DataFrame({"row": 12 * times.dt.year + times.dt.month - 1, "day": times.dt.day})
-    day = ((steps.duration_h.cumsum() - steps.duration_h + 1e-6) // 24).astype(int)
+    day = (clock.hours_elapsed(steps) // 24).astype(int)
     return pd.DataFrame({"row": day // _DAYS_IN_A_ROW, "day": day % _DAYS_IN_A_ROW + 1})
 
 

@@ -21,6 +21,18 @@ def wall_times(steps: pd.DataFrame) -> pd.Series | None:
     return times if times.notna().all() else None
 
 
+def hours_elapsed(steps: pd.DataFrame) -> pd.Series:
+    """Each step's start, with the steps laid end to end."""
+    return (steps.duration_h.cumsum() - steps.duration_h).round(6)
+
+
+def hour_of_day(steps: pd.DataFrame) -> pd.Series:
+    """Each step's start on the clock. Steps without times begin at midnight."""
+    if (times := wall_times(steps)) is None:
+        return hours_elapsed(steps) % 24
+    return (times - times.dt.normalize()) / pd.Timedelta(hours=1)
+
+
 def zone(steps: pd.DataFrame) -> str:
     """The clock that the times are on, such as "UTC+01:00"; empty if they do not say."""
     offsets = steps.time.astype(str).str.extract(_OFFSET, expand=False).dropna().unique()

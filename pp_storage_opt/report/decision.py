@@ -6,10 +6,11 @@ import numpy as np
 
 from ..results.plan import PlanData
 from ..results.validation import Validation
+from ..study.timeline import HOURS_PER_YEAR
 from ..tables.provenance import DEFAULT_CURRENCY
 from ..tables.std_types import BUILT_IN
 from . import clock, gas, tables
-from .breaches import buses_at_limit, describe, find_breaches, first_broken_year
+from .breaches import buses_at_limit, describe, find_breaches, first_breach
 from .labels import OBJECTIVES, WITH, WITHOUT, bus_name, listing
 from .quantities import count, grid_units, number
 
@@ -18,6 +19,7 @@ _GAINS = {
     "Highest loading [%]": "the highest loading", "Curtailed [MWh/year]": "curtailment",
     "Peak import [MW]": "the peak import", "Peak export [MW]": "the peak export",
 }
+_ENERGY_AIMS = {"losses": "losses and curtailment", "exchange": "the exchange with the external grid"}
 _STATUS = {
     "optimal": "The plan is optimal within the gap asked for",
     "locally_optimal": "The plan is a local optimum, so a better one may exist",
@@ -68,7 +70,7 @@ def measure(plan: PlanData) -> str:
 
 
 def gains(plan: PlanData) -> str:
-    """What the measure does for the grid, where that is a change of a tenth or more."""
+    """What the measure does for an aim other than money, and for the grid where that is a tenth or more."""
     effects, units, cuts = tables.effects(plan), grid_units(plan), []
     for row, words in _GAINS.items():
         before, after = effects.loc[row, [WITHOUT, WITH]]
@@ -82,6 +84,9 @@ def gains(plan: PlanData) -> str:
             change = f"{number(before * units.scale)} to {units.of_energy(after)} a year"
         if notable and after < 0.9 * before:
             cuts.append(f"{words} from {change}")
+    if (aim := _ENERGY_AIMS.get(plan.options.objective)) and plan.objective < plan.base_objective:
+        before, after = (of_objective(plan, value) for value in (plan.base_objective, plan.objective))
+        cuts.insert(0, f"{aim} from {before} to {after}")
     return f"It cuts {listing(cuts)}." if cuts and _builds(plan) else ""
 
 
@@ -94,9 +99,12 @@ def money(plan: PlanData) -> str:
     if np.isnan(plan.base_objective):
         return (
             f"{costs}, or {of_money(_own_yearly_cost(plan))} a year over its life. There is no saving or payback to "
-            "show, as the limits do not hold without it."
+            "show, as those need a case without storage that holds the limits."
         )
     net = figures.saving_eur_per_year
+    if not plan.capex_eur:
+        verb = "loses" if round(net, 2) < 0 else "saves"
+        return f"The study sets no investment. It {verb} {of_money(abs(net))} a year."
     if (saving := net + annuity) <= 0:
         text = f"{costs} and adds {of_money(-saving)} a year to the running costs, so it never pays back."
     else:
@@ -105,7 +113,7 @@ def money(plan: PlanData) -> str:
     text += f" After the annuity of {of_money(annuity)}, which repays the investment, {left}."
     if plan.options.years:
         text += f" Over {count(plan.options.years, 'year')} the net present value is {of_money(plan.npv_eur)}."
-    if plan.cash_flow_eur is not None and plan.capex_eur:
+    if plan.cash_flow_eur is not None:
         years = plan.discounted_payback_years
         text += " With discounting, the horizon ends before the payback." if np.isnan(years) else (
             f" Discounted payback: {years:.1f} years."
@@ -144,13 +152,13 @@ def headlines(plan: PlanData) -> list[Headline]:
 
 def caveats(plan: PlanData) -> list[str]:
     """What a reader must know before relying on the money."""
-    return [text for text in (example_costs(plan), extrapolation(plan)) if text]
+    span = extrapolation(plan)
+    return list(filter(None, [example_costs(plan), span and f"{span} The limits are checked for that time only."]))
 
 
 def example_costs(plan: PlanData) -> str:
     """A warning if the investment in what is built, or else in what was offered, is not the user's own figure."""
-    candidates = plan.record.candidates
-    candidates = candidates.loc[plan.sites.index] if len(plan.sites) else candidates[candidates.in_service]
+    candidates = tables.decisive_candidates(plan)
     costs = candidates.filter(like="capex_")
     examples = np.array([[BUILT_IN.get(kind, {}).get(name, np.nan) for name in costs] for kind in candidates.std_type])
     kept = np.isclose(costs, examples.reshape(costs.shape))
@@ -196,19 +204,30 @@ def verdict(plan: PlanData) -> str:
 def method(plan: PlanData) -> str:
     """What was sought, how far the plan is proven the best, and how money is counted."""
     options = plan.options
-    proof = f"gap {plan.gap:.2%}" if is_bounded(plan) else "no proven bound"
-    text = f"The aim was {OBJECTIVES[options.objective]}. {_STATUS.get(plan.status, plan.status)} ({proof})."
+    text = f"The aim was {OBJECTIVES[options.objective]}. {_STATUS.get(plan.status, plan.status)}."
+    if not np.isfinite(plan.bound):
+        text += " No bound is proven, so it is not known how much better one could be."
+    elif plan.status != "optimal":
+        text += f" It is proven that none is better by more than {of_objective(plan, plan.objective - plan.bound)}."
     if options.sizes_only and _builds(plan):
         text += " Operation only holds the limits, and does not try to earn."
     text += f" The discount rate is {number(100 * options.discount_rate)} %."
     if options.years:
-        text += f" Money a year is the even payment with the same present value over {count(options.years, 'year')}."
+        text += " All is built at the start of the horizon." * _builds(plan)
+        text += f" The load changes by {100 * options.load_growth:+.3g} % a year." * bool(options.load_growth)
+        text += f" Money a year is the even payment with the same present value over {count(options.years, 'year')}"
+        text += ", at today's prices." if options.inflation else "."
     return text
 
 
-def is_bounded(plan: PlanData) -> bool:
-    """Whether anything is proven about the best possible plan."""
-    return bool(np.isfinite(plan.bound) and np.isfinite(plan.gap))
+def of_objective(plan: PlanData, value: float) -> str:
+    """A value of the objective, with its unit and for the span that the report uses."""
+    units = grid_units(plan)
+    if plan.options.objective == "capacity":
+        return units.of_energy(value)
+    if plan.options.objective in ("cost", "investment"):
+        return f"{units.of_money(value * tables.per_year(plan))} a year"
+    return f"{units.of_energy(value * HOURS_PER_YEAR / plan.record.steps.hours.sum())} a year"
 
 
 def _broken_limits(plan: PlanData, before: Validation) -> str:
@@ -218,9 +237,8 @@ def _broken_limits(plan: PlanData, before: Validation) -> str:
     span = clock.modelled_span(plan)
     if not plan.options.years:
         return f"Without storage, {_sentences([*clauses, f'the study covers {span}'])}"
-    first = f"the limits first break in year {first_broken_year(plan, before)} of {plan.options.years}"
     scope = [] if clock.covers_a_year(plan) else [f"each year is modelled by {span}"]
-    return f"Without storage, {_sentences([first, *clauses, *scope])}"
+    return f"Without storage, {_sentences([first_breach(plan, before), *clauses, *scope])}"
 
 
 def _sentences(clauses: list[str]) -> str:
@@ -231,9 +249,13 @@ def _sentences(clauses: list[str]) -> str:
 def _why_nothing(plan: PlanData) -> str:
     if not plan.record.candidates.in_service.any():
         return "The study offered none."
-    if plan.options.objective == "cost" and plan.status == "optimal":
+    if plan.options.sizes_only and plan.validation.ok:
+        return "None is needed to hold the limits, and the study did not ask whether any would pay."
+    if plan.options.objective != "cost":
+        return ""
+    if plan.status == "optimal":
         return "Within the study's limits, none of the storage on offer saves more than it costs."
-    return ""
+    return "None was found that saves more than it costs, but it is not proven that there is none."
 
 
 def _builds(plan: PlanData) -> bool:

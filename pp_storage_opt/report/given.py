@@ -8,11 +8,11 @@ import pandas as pd
 from ..results.plan import PlanData
 from ..results.record import OTHERS
 from . import clock
-from .canvas import legend
+from .canvas import axes, legend
 from .labels import chart_label
 from .quantities import grid_units, in_grid_units
 from .tables import yearly_hours
-from .time_axis import band, time_axes
+from .time_axis import MOST_POINTS, band, time_axes
 
 
 def plot_loads(plan: PlanData, ax: Any = None) -> Any:
@@ -25,6 +25,11 @@ def plot_feed_in(plan: PlanData, ax: Any = None) -> Any:
     return _plot_powers(plan, ax, "Feed-in available", plan.record.feed_in_mw)
 
 
+def plot_fixed_storage(plan: PlanData, ax: Any = None) -> Any:
+    """The existing storage that follows its own schedule."""
+    return _plot_powers(plan, ax, "Existing storage, charging (+)", plan.record.fixed_storage_mw)
+
+
 def plot_prices(plan: PlanData, ax: Any = None) -> Any:
     """The prices at the external grids."""
     ax = time_axes(plan, ax, "Prices", f"Price [{plan.record.currency}/MWh]")
@@ -32,10 +37,28 @@ def plot_prices(plan: PlanData, ax: Any = None) -> Any:
     return legend(ax)
 
 
+def plot_mean_day_powers(plan: PlanData, ax: Any = None) -> Any:
+    """The load and the feed-in by time of day, where a wrong time zone shows."""
+    units = grid_units(plan)
+    ax = axes(ax, "Load and feed-in on the mean day", ylabel=f"Power [{units.power}]")
+    return _draw_mean_day(plan, ax, totals(plan) * units.scale)
+
+
+def plot_mean_day_prices(plan: PlanData, ax: Any = None) -> Any:
+    """The prices by time of day."""
+    ax = axes(ax, "Prices on the mean day", ylabel=f"Price [{plan.record.currency}/MWh]")
+    return _draw_mean_day(plan, ax, plan.record.price_eur_per_mwh)
+
+
 def plots(plan: PlanData) -> list[Callable[..., Any]]:
     """The charts that have something to show."""
     record = plan.record
-    shown = {plot_loads: record.load_mw, plot_feed_in: record.feed_in_mw, plot_prices: record.price_eur_per_mwh}
+    shown = {
+        plot_loads: record.load_mw, plot_feed_in: record.feed_in_mw, plot_fixed_storage: record.fixed_storage_mw,
+        plot_prices: record.price_eur_per_mwh,
+    }
+    if len(record.steps) > MOST_POINTS:  # the charts above then hide the course of a day
+        shown |= {plot_mean_day_powers: totals(plan), plot_mean_day_prices: record.price_eur_per_mwh}
     return [plot for plot, frame in shown.items() if not frame.empty]
 
 
@@ -73,3 +96,12 @@ def _plot_powers(plan: PlanData, ax: Any, title: str, p_mw: pd.DataFrame) -> Any
 def _draw(plan: PlanData, ax: Any, frame: pd.DataFrame) -> None:
     for at, (name, values) in enumerate(frame.items()):
         band(plan, ax, values, color=f"C{at}", label=chart_label(name))
+
+
+def _draw_mean_day(plan: PlanData, ax: Any, frame: pd.DataFrame) -> Any:
+    steps = plan.record.steps
+    mean = frame.groupby(clock.hour_of_day(steps).round(6)).mean()
+    for name, values in mean.items():
+        ax.stairs(values, [*mean.index, 24], baseline=None, linewidth=1.4, label=chart_label(name))
+    ax.set(xlabel=", ".join(filter(None, ["Time of day [h]", clock.zone(steps)])), xlim=(0, 24), xticks=range(0, 25, 3))
+    return legend(ax)

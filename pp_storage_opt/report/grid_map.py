@@ -54,6 +54,11 @@ def plot_grid(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
     return legend(ax, below=0)
 
 
+def is_flat(record: Record) -> bool:
+    """Whether all buses are drawn in one row, as those of a single feeder are."""
+    return bool(_positions(record).y.nunique() == 1)
+
+
 def _positions(record: Record) -> pd.DataFrame:
     """The geodata if every bus has some; else a tree from the external grid."""
     points = record.buses[["x", "y"]]

@@ -17,7 +17,7 @@ _ELEMENTS = {
 }
 COST_PARTS = {
     "grid": "energy bought less sold", "storage_capital": "storage annuity", "start_up": "generator starts",
-    "losses": "charge on losses", "extra": "own term (extra)",
+    "losses": "charge on losses", "extra": "own cost term (extra)",
     "gas": "gas used", "p2g_gas_sales": "gas from new electrolysers", "p2g_capital": "electrolyser annuity",
     "p2g_upkeep": "electrolyser upkeep",
 }
@@ -43,7 +43,7 @@ OPTIONS = {
     "loss_cost_eur_per_mwh": "extra cost on grid losses",
     "method": "solved as one problem, or period by period",
     "typical_periods": "periods on which the storage is sized; none: all",
-    "extra": "own constraints",
+    "extra": "own constraints and cost term",
 }
 
 

@@ -37,9 +37,9 @@ def table(frame: pd.DataFrame, heading: str = "") -> str:
     kinds = [' class="number"' * pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
 
     def row(tag: str, cells: Iterable[str]) -> str:
-        # Long names such as capex_eur_per_mwh and paths may break on a phone.
+        # Long names such as capex_eur_per_mwh may break on a phone.
         texts = [escape(text) for text in cells]
-        texts = [text.replace("_", "_<wbr>").replace("/", "/<wbr>") if len(text) > 12 else text for text in texts]
+        texts = [text.replace("_", "_<wbr>") if len(text) > 12 else text for text in texts]
         return f"<tr>{''.join(f'<{tag}{kind}>{text}</{tag}>' for kind, text in zip(kinds, texts, strict=True))}</tr>"
 
     body = "".join(row("td", cells) for cells in table_text(frame).to_numpy())
@@ -48,7 +48,12 @@ def table(frame: pd.DataFrame, heading: str = "") -> str:
     )
 
 
-def figures(plan: PlanData, *plots: Callable[..., Any], beside: str = "") -> str:
+def folded(summary: str, content: str) -> str:
+    """HTML that shows on a click, or nothing without content."""
+    return f"<details><summary>{escape(summary)}</summary>{content}</details>" if content else ""
+
+
+def figures(plan: PlanData, *plots: Callable[..., Any], beside: str = "", inches_high: float = 3.5) -> str:
     """Charts as inline SVG, two abreast where there is room. ``beside`` is HTML that takes the next place."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -57,7 +62,7 @@ def figures(plan: PlanData, *plots: Callable[..., Any], beside: str = "") -> str
     for plot in plots:
         with rc_context({"svg.fonttype": "none", "text.usetex": False}), warnings.catch_warnings(), plain_svg():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
-            figure, text = Figure(figsize=(5, 3.5), layout="constrained"), io.StringIO()
+            figure, text = Figure(figsize=(5, inches_high), layout="constrained"), io.StringIO()
             title = plot(plan, figure.subplots()).get_title("left")
             figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         svg = text.getvalue()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._version import __version__
 from ..results.plan import PlanData
@@ -15,8 +16,8 @@ from . import bars, charts, clock, decision, gas, given, labels, tables
 from .atomic import replacing
 from .breaches import breach_table
 from .calendar_map import is_long, plot_calendar
-from .grid_map import plot_grid
-from .markup import bullets, figures, note, paragraph, table
+from .grid_map import is_flat, plot_grid
+from .markup import bullets, figures, folded, note, paragraph, table
 from .quantities import amount, count, grid_units
 from .time_axis import MOST_POINTS
 from .worth import EFFICIENCY
@@ -31,17 +32,19 @@ h1{margin-bottom:0;overflow-wrap:anywhere}h2{margin-top:1.6em;border-bottom:1px 
 .cards div{background:#f1f4f8;padding:12px;border-radius:6px}.cards b{display:block;font-size:1.25em}
 .good,.bad,.caveat{padding:10px 14px;border-left:5px solid #1b8a5a;background:#e9f6ef}
 .bad{border-color:#c62828;background:#fdecec}.caveat{border-color:#e08a00;background:#fff5e2}
-.note,small{color:#566070;font-size:.9em}small{display:block;font-size:.8em;line-height:1.3}
+.note,small,summary{color:#566070;font-size:.9em}small{display:block;font-size:.8em;line-height:1.3}
 figure{margin:0}svg{width:100%;height:auto}.scroll{overflow-x:auto;margin:12px 0}
 table{border-collapse:collapse;font-size:.9em}th,td{padding:4px 10px;border-bottom:1px solid #e2e5ea;text-align:left}
 .number{text-align:right;font-variant-numeric:tabular-nums}
 @media screen and (max-width:480px){table{font-size:.75em}th,td{padding:4px}h1{font-size:1.5em}h2{font-size:1.25em}
-.story{display:block}dd{margin-bottom:8px}.cards b{font-size:1.05em}}
+h3{font-size:1em}.story{display:block}dd{margin-bottom:8px}.cards b{font-size:1.05em}}
 @page{margin:15mm 14mm;@bottom-right{content:counter(page) " / " counter(pages);font:8pt sans-serif;color:#566070}}
 @media print{body{font-size:9.5pt;max-width:none;padding:0}th,td{padding:2px 8px}.scroll{overflow:visible}
-.charts{display:block;font-size:0}.charts>*{display:inline-block;width:50%;vertical-align:top;font-size:9.5pt}
+.charts{display:block;font-size:0;orphans:1;widows:1}
+.charts>*{display:inline-block;width:50%;vertical-align:top;font-size:9.5pt;
+box-sizing:border-box;padding:0 8px 6px 0}details:not([open]){display:none}
 .cards{grid-template-columns:none;grid-auto-flow:column;grid-auto-columns:1fr}.cards b{font-size:1.1em}
-h2,h3{break-after:avoid}figure,table,p,.cards{break-inside:avoid}}
+h2,h3{break-after:avoid}figure,tr,p,.cards,.charts>div{break-inside:avoid}}
 """
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -49,10 +52,11 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 def write_page(plan: PlanData, path: str | Path) -> None:
     """Write the report."""
     title = escape(f"Storage plan: {plan.record.name}" if plan.record.name else "Storage plan")
+    notes = f"See also {count(len(plan.notes), 'note')} under Assumptions." if plan.notes else ""
     sections = {
-        "Decision": _decision(plan), "Grid": _grid(plan), "Operation": _operation(plan), "Gas": _gas(plan),
-        "Costs": _costs(plan), "Where storage is worth most": _worth(plan), "Inputs": _inputs(plan),
-        "Assumptions": _assumptions(plan),
+        "Decision": _decision(plan) + note(notes), "Grid": _grid(plan), "Operation": _operation(plan),
+        "Gas": _gas(plan), "Costs": _costs(plan), "Where storage is worth most": _worth(plan),
+        "Inputs": _inputs(plan), "Assumptions": _assumptions(plan),
     }
     body = "\n".join(f"<section><h2>{heading}</h2>{text}</section>" for heading, text in sections.items() if text)
     page = (
@@ -108,7 +112,7 @@ def _grid(plan: PlanData) -> str:
 
     flows = charts.flows(plan)
     text = "".join(table(breach_table(plan, flow), f"Limits broken {style['label']}") for flow, style in flows)
-    text += figures(plan, *before_and_after(plot_grid))
+    text += figures(plan, *before_and_after(plot_grid), inches_high=1.6 if is_flat(plan.record) else 3.5)
     if is_long(plan):
         text += f"<h3>Calendar of broken limits</h3>{figures(plan, *before_and_after(plot_calendar))}"
     by_year = [bars.plot_breaches_by_year] if plan.options.years and not all(flow.ok for flow, _ in flows) else []
@@ -124,10 +128,11 @@ def _grid(plan: PlanData) -> str:
 def _operation(plan: PlanData) -> str:
     storage = [charts.plot_dispatch, charts.plot_soc] if len(plan.sites) else []
     shifted = [charts.plot_demand_response] if len(plan.record.demand_response) else []
-    text = figures(plan, *storage, charts.plot_exchange, *shifted)
-    if storage and (len(plan.record.steps) > MOST_POINTS or (plan.options.years or 1) > 1):
-        text += f"<h3>The storage at its busiest</h3>{figures(charts.busiest_stretch(plan), *storage)}"
-    return text
+    if not storage or (len(plan.record.steps) <= MOST_POINTS and (plan.options.years or 1) == 1):
+        return figures(plan, *storage, charts.plot_exchange, *shifted)
+    # Over many cycles, the state of charge would be one block from empty to full.
+    whole = figures(plan, charts.plot_dispatch, charts.plot_exchange, *shifted)
+    return f"{whole}<h3>The storage at its busiest</h3>{figures(charts.busiest_stretch(plan), *storage)}"
 
 
 def _gas(plan: PlanData) -> str:
@@ -139,9 +144,10 @@ def _gas(plan: PlanData) -> str:
 
 
 def _costs(plan: PlanData) -> str:
-    costs = tables.costs(plan)
-    signs = ["A negative cost is an income."] if (costs < 0).any(axis=None) else []
-    text = table(costs.reset_index()) + note(" ".join([*signs, *decision.caveats(plan)]))
+    costs = tables.costs(plan).dropna(axis=1, how="all")
+    signs = "A negative cost is an income. " * bool((costs < 0).any(axis=None))
+    text = table(costs.reset_index()) + note(f"{signs}Each figure is rounded by itself. {decision.extrapolation(plan)}")
+    text += table(tables.unit_costs(plan).reset_index()) + note(decision.example_costs(plan))
     plots = [bars.plot_costs] if len(costs) > 2 else []  # one part and its total need no chart
     plots += [bars.plot_cash_flow] if plan.cash_flow_eur is not None and plan.capex_eur else []
     return figures(plan, *plots, beside=text)
@@ -150,9 +156,11 @@ def _costs(plan: PlanData) -> str:
 def _worth(plan: PlanData) -> str:
     prices = "with the planned storage" if plan.record.base_prices is None else "without storage"
     unit = grid_units(plan).energy
+    served = " They need not lead, as their storage has already evened out their prices."
     return figures(plan, bars.plot_storage_value, beside=note(
         f"What 1 {unit} that fills in an hour, with {EFFICIENCY:.0%} efficiency each way, would gain at each bus's "
         f"marginal prices {prices}, before its own cost. Larger stores gain less per {unit}. Chosen sites are green."
+        + served * (plan.record.base_prices is None)
     ) + note(decision.extrapolation(plan)))
 
 
@@ -160,7 +168,8 @@ def _inputs(plan: PlanData) -> str:
     text = table(given.files(plan))
     if plots := given.plots(plan):
         text += figures(plan, *plots, beside=table(given.peaks(plan)) + note(
-            "These are the values as they were read. Check their size, and the time of day of their peaks."
+            f"These are the values as they were read{', with the growth of the load' * bool(plan.options.load_growth)}."
+            " Check their size, and the time of day of their peaks."
         ))
     return text
 
@@ -174,14 +183,20 @@ def _assumptions(plan: PlanData) -> str:
         + f" Times are in {zone}." * bool(zone),
         "Loads, generation and prices are taken as known in advance.",
         *[f"All money is in {record.currency}, also where a name has eur."] * (record.currency != DEFAULT_CURRENCY),
-        *labels.notes(plan),
     ]
-    text = bullets(facts) + table(tables.options(plan), "Options")
+    text = bullets(facts) + f"<h3>Notes</h3>{bullets(labels.notes(plan))}" * bool(plan.notes)
+    text += _settings(tables.options(plan), "Options")
     offers = [("Storage candidates", record.candidates, "storage_candidate"),
               ("Demand response", record.demand_response, "demand_response")]
     if coupled := gas.part(plan):
         offers.append(("Power-to-gas candidates", coupled.candidates, "p2g_candidate"))
     for heading, frame, name in offers:
         if len(frame):
-            text += table(tables.inputs(plan, frame, name), heading)
+            text += _settings(tables.inputs(plan, frame, name), heading)
     return text
+
+
+def _settings(settings: pd.DataFrame, heading: str) -> str:
+    """What was set in view, and what kept its default folded away."""
+    chosen, kept = (settings[settings.Source == source].drop(columns="Source") for source in ("set", "default"))
+    return table(chosen, heading) + folded(f"{heading}: {len(kept)} at the default", table(kept))

@@ -58,7 +58,7 @@ class Plan(PlanData):
         return grid_map.plot_grid(self, ax, before)
 
     def plot_calendar(self, ax: Any = None, before: bool = False) -> Any:
-        """The days on which limits break; with ``before``, those without storage."""
+        """A calendar of the days on which limits break; with ``before``, of those without storage."""
         return calendar_map.plot_calendar(self, ax, before)
 
     def plot_voltage(self, ax: Any = None) -> Any:

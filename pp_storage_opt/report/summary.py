@@ -1,6 +1,7 @@
 """A plan as text, in the words, units and spans of the report."""
 
 import re
+from math import isfinite
 from textwrap import indent
 
 import pandas as pd
@@ -9,7 +10,7 @@ from ..results.plan import PlanData
 from ..results.validation import Validation
 from . import decision, gas, labels, tables
 from .breaches import hours_beyond
-from .quantities import NO_VALUE, count, grid_units, number, table_text
+from .quantities import NO_VALUE, count, number, table_text
 
 _MOST_SITES = 20
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
@@ -27,7 +28,7 @@ def summarise(plan: PlanData) -> str:
         _sentences([*story, *decision.caveats(plan)]),
         _sites("Sites", tables.sites(plan)),
         _sites("Electrolysers", gas.sites(plan)),
-        _table(tables.costs(plan).reset_index()),
+        _table(tables.costs(plan).dropna(axis=1, how="all").reset_index()),
         _table(gas.balance(plan).reset_index()) if gas.part(plan) else "",
         _table(limits.rename_axis("Limits").reset_index()),
         "\n".join([_sentences([decision.verdict(plan)]), *map(str, plan.validation.components.values())]),
@@ -36,16 +37,10 @@ def summarise(plan: PlanData) -> str:
 
 
 def _objective(plan: PlanData) -> str:
-    units, name = grid_units(plan), plan.options.objective
-
-    def text(value: float) -> str:
-        if name in ("cost", "investment"):
-            return f"{units.of_money(value * tables.per_year(plan))} a year"
-        return units.of_energy(value)
-
-    proof = f"bound {text(plan.bound)}, gap {plan.gap:.2%}" if decision.is_bounded(plan) else "no proven bound"
-    span = " over the weighted steps" * (name in ("losses", "exchange"))
-    return f"Objective ({name}): {text(plan.objective)}{span}, {proof}"
+    text = f"Objective ({plan.options.objective}): {decision.of_objective(plan, plan.objective)}"
+    if not isfinite(plan.bound):
+        return f"{text}; no bound is proven, so a better plan may exist"
+    return f"{text}, bound {decision.of_objective(plan, plan.bound)}" + f", gap {plan.gap:.2%}" * isfinite(plan.gap)
 
 
 def _sentences(paragraphs: list[str]) -> str:

@@ -1,5 +1,6 @@
 """The tables that the page, the workbook and sweeps share."""
 
+import re
 from dataclasses import fields
 
 import numpy as np
@@ -13,9 +14,10 @@ from ..tables.columns import TABLES
 from . import labels
 from .breaches import hours_beyond
 from .labels import WITH, WITHOUT
-from .quantities import in_grid_units
+from .quantities import grid_units, in_grid_units, number
 
 _NOISE = 1e-4  # what a solver's tolerance leaves in MW, or in MWh a year
+_INFINITE = re.compile(r"\binf\b")
 
 
 def per_year(plan: PlanData) -> float:
@@ -71,6 +73,25 @@ def costs(plan: PlanData) -> pd.DataFrame:
     return (table * per_year(plan)).rename_axis(f"Cost [{plan.record.currency}/year]")
 
 
+def decisive_candidates(plan: PlanData) -> pd.DataFrame:
+    """The storage candidates that are built; if none is, all that were on offer."""
+    candidates = plan.record.candidates
+    return candidates.loc[plan.sites.index] if len(plan.sites) else candidates[candidates.in_service]
+
+
+def unit_costs(plan: PlanData) -> pd.DataFrame:
+    """What each type of storage was taken to cost, and how long it lasts."""
+    units, candidates = grid_units(plan), decisive_candidates(plan)
+    table = pd.DataFrame({
+        f"Investment [{units.currency}/{units.energy}]": candidates.capex_eur_per_mwh / units.scale,
+        f"plus [{units.currency}/{units.power}]": candidates.capex_eur_per_mw / units.scale,
+        f"plus [{units.currency}/site]": candidates.capex_eur_per_site,
+        "Life [years]": candidates.lifetime_years,
+    })
+    by_type = table.loc[:, table.any()].groupby(candidates["type"].fillna("storage").rename("Type"))
+    return by_type.agg(lambda values: " to ".join(dict.fromkeys(map(number, (values.min(), values.max())))))
+
+
 def effects(plan: PlanData) -> pd.DataFrame:
     """Extremes, peaks and yearly energies, without and with the storage."""
     record, hours = plan.record, yearly_hours(plan)
@@ -108,6 +129,7 @@ def options(plan: PlanData) -> pd.DataFrame:
     for field in fields(Options):
         value = getattr(plan.options, field.name)
         text = "none" if value is None else "a function" if callable(value) else str(value)
+        text = _INFINITE.sub("no limit", text)
         if np.ndim(value):
             text = f"{np.min(value):g} to {np.max(value):g}, by step"
         source = "default" if not np.ndim(value) and value == field.default else "set"
@@ -116,18 +138,22 @@ def options(plan: PlanData) -> pd.DataFrame:
 
 
 def inputs(plan: PlanData, frame: pd.DataFrame, table: str) -> pd.DataFrame:
-    """Each column of an input table: its values or their range, its default and its meaning."""
+    """Each column of an input table: its values or their range, and whether all are the default."""
     rows = []
     for name, column in TABLES[table].items():
         if name in ("name", "in_service") or name not in frame:
             continue
         given = frame.loc[frame.in_service, name]
         values = sorted(given.dropna().unique())
-        shown = [f"{float(f'{value:.6g}'):,.10g}" if column.kind is float else str(value) for value in values]
+        shown = [_input_number(value) if column.kind is float else str(value) for value in values]
         if name == "bus":
             shown = [labels.bus_name(plan.record, bus) for bus in values]
         text = f"{len(shown)} values from {shown[0]} to {shown[-1]}" if len(shown) > 6 else "; ".join(shown)
         text = "; ".join(filter(None, [text, "none" * bool(given.isna().any())]))
-        default = "none" if pd.isna(column.default) else str(column.default)
-        rows.append((name, text, default, column.meaning.replace("`", "")))
-    return pd.DataFrame(rows, columns=["Column", "Value", "Default", "Meaning"])
+        is_default = (given.isna() if pd.isna(column.default) else given == column.default).all()
+        rows.append((name, text, "default" if is_default else "set", column.meaning.replace("`", "")))
+    return pd.DataFrame(rows, columns=["Column", "Value", "Source", "Meaning"])
+
+
+def _input_number(value: float) -> str:
+    return f"{float(f'{value:.6g}'):,.10g}" if np.isfinite(value) else "no limit"

@@ -1,4 +1,4 @@
-"""The figures of a plan: all that the report reads."""
+"""The figures of a plan. ``report.plan.Plan`` adds the ways of showing them."""
 
 from dataclasses import dataclass, field
 from typing import Any

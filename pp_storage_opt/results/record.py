@@ -33,9 +33,9 @@ class Record:
     ``totals`` and ``base_totals`` hold the model's losses, curtailment and shifted load at each step, with and without
     the storage. ``base_prices`` are the nodal prices without storage, None where that study is infeasible.
 
-    ``load_mw``, ``feed_in_mw`` and ``price_eur_per_mwh`` are what the study was given, a row per step. The first two
-    have a column for each of the largest elements, and one for all others. A file of format 1 has none of the fields
-    that have a default, nor the branches' names.
+    ``load_mw``, ``feed_in_mw``, ``fixed_storage_mw`` and ``price_eur_per_mwh`` are what the study was given, a row per
+    step. The powers have a column for each of the largest elements, and one for all others. A file of format 1 has
+    none of the fields that have a default, nor the branches' names.
     """
 
     name: str
@@ -51,6 +51,7 @@ class Record:
     files: pd.DataFrame = field(default_factory=pd.DataFrame)
     load_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
     feed_in_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    fixed_storage_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
     price_eur_per_mwh: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
@@ -78,7 +79,9 @@ def record_study(inputs: Inputs, study: Study, dispatch: Dispatch, base: Outcome
         _totals(study, base.dispatch) if base else None, prices,
         currency=read_currency(net), files=read_input_files(net).copy(),
         load_mw=_largest_series(inputs, {element: drawn[element] for element in _LOADS}),
-        feed_in_mw=_largest_series(inputs, _feed_in(inputs, study, drawn)), price_eur_per_mwh=_prices(inputs),
+        feed_in_mw=_largest_series(inputs, _feed_in(inputs, study, drawn)),
+        fixed_storage_mw=_largest_series(inputs, {"storage": _fixed_storage(study, drawn["storage"])}),
+        price_eur_per_mwh=_prices(inputs),
     )
 
 
@@ -126,6 +129,12 @@ def _feed_in(inputs: Inputs, study: Study, drawn: dict[str, np.ndarray]) -> dict
     return {"sgen": sgen, "asymmetric_sgen": -drawn["asymmetric_sgen"], "gen": gen}
 
 
+def _fixed_storage(study: Study, p_mw: np.ndarray) -> np.ndarray:
+    """The MW of the existing storage that the plan does not operate."""
+    operated = study.devices.position[study.devices.of("storage")]
+    return np.where(np.isin(np.arange(len(p_mw)), operated)[:, None], 0.0, p_mw)
+
+
 def _largest_series(inputs: Inputs, p_mw: dict[str, np.ndarray]) -> pd.DataFrame:
     """Steps × the elements with the highest peaks, by name, and the sum of all others."""
     names, series = [], []
@@ -149,8 +158,12 @@ def _largest_series(inputs: Inputs, p_mw: dict[str, np.ndarray]) -> pd.DataFrame
 def _prices(inputs: Inputs) -> pd.DataFrame:
     """Steps × the prices that differ from each other."""
     grids, columns = inputs.net.ext_grid.index, {}
-    for side, variable in (("import", IMPORT_PRICE), ("export", EXPORT_PRICE)):
-        prices = pd.DataFrame(inputs.series("ext_grid", variable), grids).dropna(how="all")
+    bought, sold = (
+        pd.DataFrame(inputs.series("ext_grid", variable), grids).dropna(how="all")
+        for variable in (IMPORT_PRICE, EXPORT_PRICE)
+    )
+    sides = {"import and export": bought} if bought.equals(sold) else {"import": bought, "export": sold}
+    for side, prices in sides.items():
         distinct = prices[~pd.Series([row.tobytes() for row in prices.to_numpy()], prices.index).duplicated()]
         for grid, price in distinct.iterrows():
             name = side if len(distinct) == 1 else f"{side} at ext_grid {grid}"

@@ -4,6 +4,7 @@ import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
+from tests.report.studies import village
 
 
 @pytest.fixture(scope="session")
@@ -30,3 +31,8 @@ def net(_feeder):
 @pytest.fixture(scope="session")
 def plan(_feeder):
     return pso.place(deepcopy(_feeder))
+
+
+@pytest.fixture(scope="session")
+def overloaded():
+    return pso.place(village())

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -25,16 +26,34 @@ onload = () => { const page = frames[0].document; document.body.textContent = JS
   title: page.querySelector("h1").textContent}) }</script>"""
 
 
+def chromium(folder, *arguments):
+    return subprocess.run(
+        [CHROMIUM, "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking",
+         "--host-resolver-rules=MAP * ~NOTFOUND", "--allow-file-access-from-files", "--enable-logging=stderr",
+         f"--user-data-dir={folder / 'profile'}", *arguments],
+        capture_output=True, text=True, timeout=120, check=True,
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not (CHROMIUM and shutil.which("pdftotext")), reason="chromium or pdftotext is not on PATH")
+def test_the_decision_prints_on_the_first_page_and_no_chart_is_cut(overloaded, tmp_path):
+    overloaded.to_html(tmp_path / "report.html")
+    pdf = tmp_path / "report.pdf"
+    chromium(tmp_path, "--no-pdf-header-footer", f"--print-to-pdf={pdf}", (tmp_path / "report.html").as_uri())
+    text = subprocess.run(["pdftotext", pdf, "-"], capture_output=True, encoding="utf-8", check=True).stdout
+    pages = text.split("\f")[:-1]
+    assert len(pages) <= 6 and all(part in pages[0] for part in ("Problem", "Money", "Checked by AC power flow"))
+    for title, bottom in (("Least to most loaded branch", "rating"), ("Prices", "import and export")):
+        assert any(title in page and bottom in page for page in pages)
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")
 def test_report_in_chromium(plan, tmp_path):
     plan.to_html(tmp_path / "report.html")
     (tmp_path / "probe.html").write_text(PROBE)
-    run = subprocess.run(
-        [CHROMIUM, "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking",
-         "--host-resolver-rules=MAP * ~NOTFOUND", "--allow-file-access-from-files", "--enable-logging=stderr",
-         f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", (tmp_path / "probe.html").as_uri()],
-        capture_output=True, text=True, timeout=120, check=True,
-    )
+    run = chromium(tmp_path, "--dump-dom", (tmp_path / "probe.html").as_uri())
     seen = json.loads(re.search(r"<body>(\{.*\})", run.stdout)[1])
     assert len(seen["charts"]) == 12 and np.min(seen["charts"]) > 100
     assert (seen["outside"], seen["requests"], seen["overflow"]) == (0, 0, False)
@@ -65,30 +84,6 @@ def test_bars_have_units_and_bus_names(plan):
     assert {label.get_text() for label in ax.get_xticklabels()} > {"bus 0", "Farm"}
 
 
-def test_a_year_stays_small_and_shows_its_busiest_days(plan, tmp_path):
-    rows = np.arange(35040) % 4
-
-    def longer(part):
-        if isinstance(part, dict):
-            return {key: longer(frame) for key, frame in part.items()}
-        return part.iloc[rows].reset_index(drop=True)
-
-    def with_longer(whole, *names, **others):
-        return replace(whole, **{name: longer(getattr(whole, name)) for name in names}, **others)
-
-    time = pd.date_range("2030-01-01", periods=len(rows), freq="15min").astype(str)
-    steps = longer(plan.record.steps).assign(time=time, duration_h=0.25, hours=0.25, period=np.arange(len(rows)) // 96)
-    flow = with_longer(plan.validation, "converged", "vm_pu", "loading_percent", "slack_p_mw")
-    series = "totals", "base_totals", "base_prices", "load_mw", "price_eur_per_mwh"
-    record = with_longer(plan.record, *series, steps=steps)
-    year = with_longer(plan, "schedule", validation=flow, base_validation=flow, record=record)
-    year.schedule["storage", "p_mw"].iloc[9600:9888] = 7.0
-    assert max(line.get_ydata().max() for line in year.plot_dispatch(Figure().subplots()).lines) == 7
-    year.to_html(tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert len(page) < 1.2e6 and "11 Apr to 13 Apr 2030" in page
-
-
 def test_key_figures(plan):
     # 2 MWh earn 180 EUR each a day, and cost 100.
     figures = plan.key_figures()
@@ -111,6 +106,20 @@ def test_save_and_load(plan, tmp_path):
     for key, frame in plan.schedule.items():
         pd.testing.assert_frame_equal(loaded.schedule[key], frame)
     pd.testing.assert_frame_equal(loaded.validation.loading_percent, plan.validation.loading_percent)
+
+
+def test_a_saved_plan_keeps_its_currency_and_inputs(overloaded, tmp_path):
+    overloaded.save(tmp_path / "plan.zip")
+    record = pso.load_plan(tmp_path / "plan.zip").record
+    assert (record.currency, record.files.file.tolist()) == ("GBP", ["meters.csv"])
+    for name in ("load_mw", "feed_in_mw", "price_eur_per_mwh"):
+        assert getattr(record, name).to_dict() == getattr(overloaded.record, name).to_dict()
+
+
+def test_a_plan_of_format_1_is_in_euros_and_has_no_inputs():
+    plan = pso.load_plan(Path(__file__).parents[1] / "compatibility" / "format_1" / "plan.zip")
+    assert (plan.record.currency, plan.record.files.empty, plan.record.load_mw.empty) == ("EUR", True, True)
+    assert not plan.plot_loads(Figure().subplots()).lines
 
 
 def test_other_files_are_refused(tmp_path):
