@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 
 from .errors import InputError, StudyWarning
 from .study.controller_data import is_plain_const_control
+from .study.inputs import SCALED
 from .tables.dc_names import is_dc_grid
 from .tables.frames import read_table, to_numbers
 from .tables.profiles import read_profile_values
@@ -18,8 +19,7 @@ FACTORS = ("cost_factor", "sgen_factor", "load_factor")
 STORAGE_COSTS = ["capex_eur_per_mwh", "capex_eur_per_mw", "capex_eur_per_site", "opex_eur_per_mw_year"]
 # The set points grow, and not `scaling`, as limits are compared with them before scaling.
 _SIZES = (
-    "p_mw", "p_dc_mw", "q_mvar", *(f"{power}_{phase}_{unit}" for power, unit in (("p", "mw"), ("q", "mvar"))
-                                   for phase in "abc"),
+    *SCALED["load"], *SCALED["asymmetric_load"], "p_dc_mw",
     "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "max_s_mva", "max_ramp_mw_per_h",
 )
 
@@ -33,14 +33,22 @@ def apply_factor(net: pandapowerNet, parameter: str, factor: Any) -> None:
             **read_table(net, "storage_candidate")[STORAGE_COSTS] * factor
         )
         return
-    kind = parameter.removesuffix("_factor")
-    rows = {element: net[element].index for element in (kind, f"asymmetric_{kind}")}
-    if is_dc_grid(net):
-        rows = {"load_dc": net.load_dc.index[_feeds_in(net) == (kind == "sgen")]}
-    if not any(map(len, rows.values())):
-        warnings.warn(f"{parameter} changes nothing, as the net has no {kind}.", StudyWarning, stacklevel=2)
-    for element, indices in rows.items():
+    for element, indices in _scaled_rows(net, parameter).items():
         _resize(net, element, indices, factor)
+
+
+def warn_if_without_effect(net: pandapowerNet, parameter: str) -> None:
+    """A sweep of equal rows should not pass for a result."""
+    if parameter != "cost_factor" and not any(map(len, _scaled_rows(net, parameter).values())):
+        kind = parameter.removesuffix("_factor")
+        warnings.warn(f"{parameter} changes nothing, as the net has no {kind}.", StudyWarning, stacklevel=3)
+
+
+def _scaled_rows(net: pandapowerNet, parameter: str) -> dict[str, pd.Index]:
+    kind = parameter.removesuffix("_factor")
+    if is_dc_grid(net):
+        return {"load_dc": net.load_dc.index[_feeds_in(net) == (kind == "sgen")]}
+    return {element: net[element].index for element in (kind, f"asymmetric_{kind}")}
 
 
 def _feeds_in(net: pandapowerNet) -> np.ndarray:

@@ -21,7 +21,7 @@ from .report.canvas import AFTER, BROKEN, axes, legend
 from .report.labels import plain
 from .report.plan import Plan
 from .report.spreadsheet import write_sheets
-from .scaling import FACTORS, STORAGE_COSTS, apply_factor
+from .scaling import FACTORS, STORAGE_COSTS, apply_factor, warn_if_without_effect
 from .tables.columns import TABLES
 from .tables.frames import nearest, read_table
 from .tables.provenance import DEFAULT_CURRENCY, read_currency
@@ -125,6 +125,8 @@ def sweep(
     if parameter in _OPTIONS:  # refuse a bad value before any solve
         for value in values:
             Options(**{"years": 1, str(parameter): value})
+    if parameter in FACTORS:
+        warn_if_without_effect(net, str(parameter))
     if options.get("executor") is not None:  # it takes each study's periods, and cannot be sent to a process
         workers = 1
     workers = min(workers or loky.cpu_count(), len(values))
