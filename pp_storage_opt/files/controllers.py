@@ -18,16 +18,16 @@ def profiles_from_controllers(net: pandapowerNet) -> list[int]:
     """
     if not (controllers := data_controllers(net)):
         raise InputError("no ConstControl with a data source is in service", "controller")
-    written = {row: written_values(controllers[row], row) for row in sorted(controllers)}
+    rows = sorted(controllers)
     with all_or_nothing(net) as draft:
         if not len(draft.get("time_step", ())):
-            labels = written[min(written)].index
+            labels = written_values(controllers[rows[0]], rows[0]).index
             set_time_steps(draft, labels if isinstance(labels, pd.DatetimeIndex) else len(labels))
         matcher = StepMatcher(draft)
-        values = {row: matcher.on_steps(frame, row) for row, frame in written.items()}
+        values = {row: matcher.on_steps(controllers[row], row) for row in rows}
         for row, control in controllers.items():
             try:
                 create_profile(draft, control.element, control.variable, values[row])
             except InputError as error:
                 raise InputError(error.cause, "controller", row) from error
-    return list(written)
+    return rows

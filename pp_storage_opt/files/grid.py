@@ -10,6 +10,7 @@ from typing import Any
 import pandapower as pp
 import pandapower.control
 import pandapower.networks
+import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError, MissingExtraError, import_extra
@@ -18,6 +19,7 @@ from ..tables.frames import nearest
 from .matpower import read_matpower
 from .source import decode, read_bytes, read_workbook
 
+_LABELS = ["name", "period", "series", "std_type", "type", "zone"]
 # pandapower's loader imports and calls whatever a file names, so only plain data and its own controllers pass.
 _CLASSES = {
     "builtins": "tuple set frozenset complex",
@@ -66,11 +68,26 @@ def _load(path: Path, suffix: str, data: bytes) -> Any:
         _check_objects(json.loads(text), file)
         return pp.from_json(io.StringIO(text))
     if suffix == ".xlsx":
-        _check_objects([list(rows.values()) for rows in read_workbook(data, file).values()], file)
+        sheets = read_workbook(data, file)
+        _check_objects([list(rows.values()) for rows in sheets.values()], file)
         net = pp.from_excel(file)
+        for table, rows in sheets.items():
+            if rows and isinstance(net.get(table), pd.DataFrame):
+                _restore_labels(net[table], *rows.values())
         net.pwl_cost["points"] = net.pwl_cost.points.map(cost_points)
         return net
     return read_matpower(path, data)
+
+
+def _restore_labels(table: pd.DataFrame, header: list[Any], *rows: list[Any]) -> None:
+    """pandas reads the text "01" as 1 and "NA" as missing, which would merge periods and lose names."""
+    for column in table.columns.intersection(_LABELS).intersection(header):
+        at = header.index(column)
+        texts = {row[0]: row[at] for row in rows if len(row) > at and isinstance(row[at], str)}
+        changed = [index for index, cell in table[column].items() if index in texts and not isinstance(cell, str)]
+        if changed:
+            table[column] = table[column].astype(object)
+            table.loc[changed, column] = [texts[index] for index in changed]
 
 
 def _is_control_class(module: str, name: str) -> bool:

@@ -1,5 +1,6 @@
 """What a net's ``ConstControl`` controllers write at each step, read as ``run_timeseries`` reads it."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -65,9 +66,26 @@ def written_values(control: ConstControl, row: int) -> pd.DataFrame:
         numeric = np.issubdtype(np.asarray(data.loc[data.index[0], name]).dtype, np.number)
         factor = control.scale_factor if numeric else 1.0
     numbers = np.column_stack([to_numbers(column) for _, column in values.items()]) * np.asarray(factor)
-    values = pd.DataFrame(np.broadcast_to(numbers, (len(data), len(elements))).copy(), data.index, elements)
-    are_words = data.index.inferred_type in ("string", "mixed", "mixed-integer")  # which have no order of their own
+    values = pd.DataFrame(np.broadcast_to(numbers, (len(data), len(elements))).copy(), _dated(data.index), elements)
+    are_words = values.index.inferred_type in ("string", "mixed", "mixed-integer")  # which have no order of their own
     return values if are_words else values.sort_index()
+
+
+def _dated(labels: pd.Index) -> pd.Index:
+    """Labels as timestamps if they stand for some, so that a quarter of an hour does not become an hour."""
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.to_timestamp()
+    if _were_dates(labels):
+        return pd.to_datetime(labels, unit="ms")
+    if labels.inferred_type == "string" and labels.str.match(r"\d{4}-\d\d-\d\d").all():
+        with suppress(ValueError):
+            return pd.to_datetime(labels, format="ISO8601", utc=pd.Timestamp(labels[0]).tz is not None)
+    return labels
+
+
+def _were_dates(labels: pd.Index) -> bool:
+    """pandapower's files give timestamps back as milliseconds since 1970, and those with a time zone in UTC."""
+    return labels.inferred_type == "integer" and bool(labels.min() > 1e11 and labels.max() < 9e12)
 
 
 class StepMatcher:
@@ -77,9 +95,15 @@ class StepMatcher:
         self._steps = read_time_steps(net)
         self._labels: pd.Index | None = None  # of the first data without dates
 
-    def on_steps(self, values: pd.DataFrame, row: int) -> pd.DataFrame:
+    def on_steps(self, control: ConstControl, row: int) -> pd.DataFrame:
         """A row per step: by date if both have dates, and else by the labels, which all data must share."""
+        values = written_values(control, row)
         if isinstance(values.index, pd.DatetimeIndex) and self._steps.time.notna().all():
+            has_zone = pd.Timestamp(self._steps.time.iloc[0]).tz is not None
+            if has_zone and _were_dates(control.data_source.df.index):
+                values = values.tz_localize("UTC")
+            if has_zone != (values.index.tz is not None):
+                raise InputError("either the data source or the net's steps lack a time zone", "controller", row)
             return self._by_date(values, row)
         if len(values) != len(self._steps):
             cause = f"there are {len(values)} rows, but the net has {len(self._steps)} time steps"
@@ -93,8 +117,6 @@ class StepMatcher:
     def _by_date(self, values: pd.DataFrame, row: int) -> pd.DataFrame:
         """A step gets the mean over its span, so energy is kept. Uneven data have no spans, and must fit the steps."""
         stamps, times = values.index, self._steps.time
-        if (pd.Timestamp(times.iloc[0]).tz is None) != (stamps.tz is None):
-            raise InputError("either the data source or the net's steps lack a time zone", "controller", row)
         starts = pd.DatetimeIndex(pd.to_datetime(times, format="ISO8601", utc=stamps.tz is not None))
         if len(widths := stamps.diff()[1:].unique()) != 1:
             if (absent := ~starts.isin(stamps)).any():

@@ -4,16 +4,19 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
+from pandapower.control import ConstControl
 
 from ..errors import InputError
 from ..tables.dc_names import ac_name
+from ..tables.frames import as_indices
+from ..tables.profiles import PROFILE_VARIABLES
 from .arrays import names
-from .controller_data import StepMatcher, data_controllers, is_plain_const_control, written_values
+from .controller_data import StepMatcher, data_controllers, is_plain_const_control
 from .dc_grid import DC_PER_AC_CURRENT, RATED_CURRENT
 from .inputs import Inputs, Key
 
 _NOT_RUN = "controllers are not run; taps and set points stay as they are."
-_NOT_TAKEN = "controllers are not run; profiles_from_controllers makes profiles of their data."
+_NOT_TAKEN = "controllers are not run; profiles_from_controllers makes profiles of the data in a DFData."
 _DIFFERENT = (
     "the data differ from the net's profiles, which the plan follows. "
     "Call profiles_from_controllers again, or set the controller out of service."
@@ -33,28 +36,25 @@ def warn_of_controllers(inputs: Inputs) -> None:
             found[kind, _NOT_RUN].append(row)
     for row, control in reversed(data_controllers(inputs.net).items()):
         key = ac_name(control.element, control.variable)
-        try:
-            values = matcher.on_steps(written_values(control, row), row)
-        except InputError:
-            has_profile = key in inputs.profiles and inputs.profiles[key].columns.isin(np.ravel(control.element_index))
-            text: str | None = _DIFFERENT if np.any(has_profile) else _NOT_RUN
-        else:
-            values = values[[index for index in values if (key, index) not in written]]
-            written.update((key, index) for index in values)
-            if inputs.direct_current and key == RATED_CURRENT:
-                values = values / DC_PER_AC_CURRENT
-            text = _mismatch(values, inputs.profiles.get(key, pd.DataFrame()))
-        if text:
-            found[type(control).__name__, text].append(row)
+        own = [index for index in as_indices(control.element_index) if (key, index) not in written]
+        written.update((key, index) for index in own)
+        profile = inputs.profiles.get(key, pd.DataFrame())
+        if own and not profile.columns.isin(own).any():
+            can_be_taken = control.variable in PROFILE_VARIABLES.get(control.element, ())
+            found[type(control).__name__, _NOT_TAKEN if can_be_taken else _NOT_RUN].append(row)
+        elif own:
+            factor = DC_PER_AC_CURRENT if inputs.direct_current and key == RATED_CURRENT else 1.0
+            if not _agrees(matcher, control, row, profile.reindex(columns=own) * factor):
+                found[type(control).__name__, _DIFFERENT].append(row)
     for (kind, text), rows in sorted(found.items()):
         inputs.warn(f"{names('controller', sorted(rows))} ({kind}): {text}")
 
 
-def _mismatch(values: pd.DataFrame, profile: pd.DataFrame) -> str | None:
-    if values.empty:  # later controllers overwrite all that it writes
-        return None
-    if not (known := values.columns.isin(profile.columns)).any():
-        return _NOT_TAKEN
-    taken = profile.reindex(columns=values.columns)
-    same = known.all() and taken.shape == values.shape and np.allclose(taken, values, rtol=1e-9, atol=1e-12)
-    return None if same else _DIFFERENT
+def _agrees(matcher: StepMatcher, control: ConstControl, row: int, profile: pd.DataFrame) -> bool:
+    try:
+        values = matcher.on_steps(control, row)
+    except InputError:
+        return False
+    values = values.loc[:, ~values.columns.duplicated(keep="last")]
+    # pandapower's files keep ten decimals of a data source.
+    return bool(np.allclose(values[profile.columns], profile, rtol=1e-9, atol=1e-9))

@@ -13,6 +13,7 @@ from .devices import Devices, is_controllable
 from .inputs import Inputs
 
 _COSTED = ("ext_grid", "gen", "sgen", "load", "storage", "dcline")
+_ROUNDED_SLOPE = 1e-4  # slopes that come from rounded points, as in MATPOWER, can fall by this share
 _OWN_SIGN = (
     "The cost of {} is on the power drawn, as written. runopp would negate its constant and quadratic terms, "
     "and read its breakpoints as power fed in."
@@ -65,7 +66,7 @@ def build_tariffs(inputs: Inputs, devices: Devices, base_mva: float) -> Tariffs:
 
     for row, at in zip(*_costed_devices(inputs, devices, "pwl_cost"), strict=True):
         cost = inputs.net.pwl_cost.iloc[row]
-        lower, slope = _segments(cost.points, cost.name)
+        lower, slope = _segments(inputs, cost.points, cost.name)
         if cost.power_type not in ("p", "q"):
             raise InputError(f"expected 'p' or 'q', got {cost.power_type!r}", "pwl_cost", cost.name, "power_type")
         reactive = cost.power_type == "q"
@@ -125,7 +126,7 @@ def _costed_devices(inputs: Inputs, devices: Devices, table: str) -> tuple[np.nd
     return rows, device[rows]
 
 
-def _segments(points: object, row: object) -> tuple[np.ndarray, np.ndarray]:
+def _segments(inputs: Inputs, points: object, row: object) -> tuple[np.ndarray, np.ndarray]:
     try:
         lower, upper, slope = np.array(cost_points(points), dtype=float).T
         joined = np.ndim(lower) == 1 and np.allclose(lower[1:], upper[:-1]) and np.isfinite(slope).all()
@@ -133,6 +134,9 @@ def _segments(points: object, row: object) -> tuple[np.ndarray, np.ndarray]:
         joined = False
     if not joined:
         raise InputError("expected segments [from, to, slope] that join up", "pwl_cost", row, "points")
-    if (np.diff(slope) < 0).any():
+    rising = np.maximum.accumulate(slope)
+    if not np.allclose(slope, rising, rtol=_ROUNDED_SLOPE, atol=0):
         raise InputError("the slopes must not fall, as costs must be convex", "pwl_cost", row, "points")
-    return lower, slope
+    if (slope < rising).any():
+        inputs.notes.append(f"pwl_cost {row}: a slope that falls by under {_ROUNDED_SLOPE:.2%} is taken as level.")
+    return lower, rising

@@ -78,6 +78,16 @@ def test_piecewise_costs_survive_excel(points, load, tmp_path):
     assert pso.place(load(str(tmp_path / "net.xlsx"))).objective == pytest.approx(50, abs=0.01)
 
 
+def test_labels_survive_excel(tmp_path):
+    net = two_buses()
+    net.bus["name"] = ["007", None]
+    pso.set_time_steps(net, 4, period=["1", "01", "NA", "null"])
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    loaded = pso.read_grid(tmp_path / "net.xlsx")
+    assert loaded.time_step.period.tolist() == ["1", "01", "NA", "null"]
+    assert loaded.bus.name.dropna().to_dict() == {0: "007"}
+
+
 def test_text_that_is_no_cost_is_refused():
     net = two_buses()
     pp.create_pwl_cost(net, 0, "ext_grid", [[-10, 10, 50]])

@@ -97,6 +97,32 @@ def test_dated_data_are_laid_on_the_steps(steps, expected):
     assert pso.place(net, formulation="dc").schedule["load", "p_mw"][0].tolist() == expected
 
 
+QUARTERS = pd.date_range("2030-01-01", periods=3, freq="15min")
+
+
+@pytest.mark.parametrize(
+    "labels", [QUARTERS, QUARTERS.tz_localize("Europe/Berlin"), QUARTERS.astype(str), QUARTERS.to_period()],
+    ids=["stamps", "zone", "text", "periods"],
+)
+def test_dates_survive_saving(labels):
+    net = two_loads()
+    control(net, [1 / 3, 2, 3], labels)
+    saved_before = pp.from_json_string(pp.to_json(net))
+    for each in (net, saved_before):
+        pso.profiles_from_controllers(each)
+        assert each.time_step.duration_h.tolist() == [0.25] * 3
+    assert pso.place(pp.from_json_string(pp.to_json(net)), formulation="dc").notes == []
+
+
+def test_a_net_as_made_for_run_timeseries_is_told_what_to_call():
+    net = two_loads()
+    control(net, [1, 2, 3])
+    ConstControl(net, "line", "length_km", 0, "km", DFData(pd.DataFrame({"km": [1.0, 2, 3]})))
+    with pytest.warns(pso.StudyWarning):
+        notes = sorted(pso.place(net, formulation="dc").notes)
+    assert ["profiles_from_controllers" in note for note in notes] == [True, False]
+
+
 @pytest.mark.parametrize(("steps", "message"), [([0, 1, 1], "step 1 twice"), ([1, 2, 3], "differ in their steps")])
 def test_labels_that_do_not_fit_are_refused(steps, message):
     net = two_loads()

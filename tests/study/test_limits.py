@@ -100,6 +100,16 @@ def test_a_consumers_quadratic_cost_keeps_its_sign_and_says_so():
     assert net.res_cost == pytest.approx(-20 * p_mw - 10 * p_mw**2, abs=1e-3)
 
 
+def test_slopes_may_fall_by_rounding_only():
+    net = two_buses(prices=())
+    pp.create_pwl_cost(net, 0, "ext_grid", [[0, 0.5, 8.103523], [0.5, 2, 8.103454]])
+    plan = pso.place(net, formulation="dc")
+    assert plan.objective == pytest.approx(8.1035, abs=1e-4) and noted(plan, "pwl_cost 0", "level")
+    net.pwl_cost.points[0][1][2] = 8.1
+    with pytest.raises(pso.InputError, match="must not fall"):
+        pso.place(net)
+
+
 def test_a_cost_on_neither_p_nor_q_is_refused():
     net = two_buses()
     pp.create_pwl_cost(net, 0, "ext_grid", [[-10, 10, 50]], power_type="Q")
