@@ -39,7 +39,7 @@ def plot_calendar(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
     if case not in by_day:
         return axes(ax, f"{title}: no operating point")
     days = (by_day[case] > 0).sum()
-    ax = axes(ax, f"{title}: " + (f"limits break on {count(days, 'day')}" if days else "all limits hold"))
+    ax = axes(ax, f"{title}: " + (f"broken on {count(days, 'day')}" if days else "all limits hold"))
     grid = by_day[case].unstack().reindex(columns=range(1, 32))
 
     reds = ListedColormap(colormaps["Reds"](np.linspace(0.35, 1, 64))).with_extremes(under=_HOLDS)

@@ -44,7 +44,7 @@ h3{font-size:1em}.story{display:block}dd{margin-bottom:8px}.cards b{font-size:1.
 .charts>*{display:inline-block;width:50%;vertical-align:top;font-size:9.5pt;
 box-sizing:border-box;padding:0 8px 6px 0}details:not([open]){display:none}
 .cards{grid-template-columns:none;grid-auto-flow:column;grid-auto-columns:1fr}.cards b{font-size:1.1em}
-h2,h3{break-after:avoid}figure,tr,p,.cards,.charts>div{break-inside:avoid}}
+h2,h3{break-after:avoid}figure,table,p,.cards,.charts>div{break-inside:avoid}}
 """
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 

@@ -32,7 +32,7 @@ def calendar(plan, before):
 
 
 def test_the_calendar_marks_the_local_days_on_which_limits_break(year):
-    assert calendar(year, True) == ("Without storage: limits break on 3 days", {(2, 3): 2, (7, 1): 1, (12, 31): 1}, 365)
+    assert calendar(year, True) == ("Without storage: broken on 3 days", {(2, 3): 2, (7, 1): 1, (12, 31): 1}, 365)
     assert calendar(year, False) == ("With storage: all limits hold", {}, 365)
 
 
