@@ -17,7 +17,7 @@ from .hints import Hints
 from .notes import listed, note
 from .stamps import ANY_DAY
 from .time_columns import Axis
-from .timing import Timing, counted_timing, stamped_timing
+from .timing import Timing
 
 _YEARS = {8760: 2001, 8784: 2004}  # hours: a year that has them
 _LOST_PEAK = 0.01  # the share of a peak that averaging may take without a warning
@@ -28,21 +28,6 @@ class Series(NamedTuple):
 
     values: pd.DataFrame
     timing: Timing
-
-
-def on_time_steps(net: pandapowerNet, values: pd.DataFrame, source: str) -> pd.DataFrame:
-    """A row per step of the net for a frame, by time if that is its index. A net without steps takes the frame's."""
-    rows, hints = pd.RangeIndex(len(values)), Hints()
-    if isinstance(stamps := values.index, pd.DatetimeIndex) and len(stamps) > (len(net.get("time_step", ())) > 0):
-        clock = stamps.tz_localize(None)
-        offset = clock - stamps.tz_convert(None) if stamps.tz else pd.to_timedelta(np.full(len(rows), np.nan))
-        parts = pd.DataFrame({"clock": clock, "offset": offset, "hours": np.nan})
-        timing = stamped_timing(Axis.DATES, parts, np.zeros(len(rows), bool), False, [], hints, source)
-        timing = timing._replace(starts=in_zone(timing.starts, stamps.tz))
-    else:
-        timing = counted_timing(Axis.ROWS, rows, None, None, source)
-    ensure_steps(net, timing, hints, source)
-    return laid_on_steps(net, Series(values.iloc[timing.rows].astype(float), timing), hints, source)
 
 
 def ensure_steps(net: pandapowerNet, timing: Timing, hints: Hints, file: str) -> None:
