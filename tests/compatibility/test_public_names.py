@@ -79,6 +79,21 @@ CANDIDATE = dict(
     opex_percent_per_year=1.0, opex_eur_per_mw_year=2.0, cycle_cost_eur_per_mwh=3.0, cycle_cost_eur_per_mw2=4.0,
     life_cycle_cost_eur_per_mwh=5.0, reactive=True, in_service=True,
 )
+# What a candidate gets where nothing is given. Its other columns stay empty.
+CANDIDATE_DEFAULTS = dict(
+    charge_efficiency=1, discharge_efficiency=1, max_charge_percent=100, max_discharge_percent=100, max_soc_percent=100,
+    lifetime_years=15, reactive=False, in_service=True,
+    **dict.fromkeys((
+        "min_size_mwh", "self_discharge_percent_per_day", "min_soc_percent", "capex_eur_per_mwh", "capex_eur_per_mw",
+        "capex_eur_per_site", "opex_percent_per_year", "opex_eur_per_mw_year", "cycle_cost_eur_per_mwh",
+        "cycle_cost_eur_per_mw2", "life_cycle_cost_eur_per_mwh",
+    ), 0),
+)
+# efficiency each way, longest duration, capex per MWh and per MW, lifetime
+STD_TYPES = {
+    "li_ion": (0.95, float("nan"), 250e3, 100e3, 15), "pumped_hydro": (0.87, 12, 0, 4_562_500, 50),
+    "compressed_air": (0.78, 24, 0, 547_500, 30), "flywheel": (0.96, 1 / 12, 0, 4_015_000, 20),
+}
 
 
 def lacking(thing, names):
@@ -124,6 +139,23 @@ def test_arguments_and_defaults(name):
         assert old.kind is old.KEYWORD_ONLY or list(now)[position] == old.name
     added = [new for new in now.values() if new.name not in released]
     assert all(new.default is not new.empty or new.kind is new.VAR_KEYWORD for new in added)
+
+
+def test_defaults_of_columns(folder):
+    net = pso.read_grid("grid.json")
+    pso.set_time_steps(net, 1)
+    pso.create_storage_candidate(net, 1)
+    assert net.time_step.loc[0, ["duration_h", "period", "weight"]].tolist() == [1, "0", 1]
+    assert net.storage_candidate.loc[0, list(CANDIDATE)].dropna().to_dict() == CANDIDATE_DEFAULTS
+
+
+@pytest.mark.parametrize("name", STD_TYPES)
+def test_standard_types(folder, name):
+    net, (efficiency, *others) = pso.read_grid("grid.json"), STD_TYPES[name]
+    pso.create_storage_candidate(net, 1, name)
+    columns = "charge_efficiency discharge_efficiency max_duration_h capex_eur_per_mwh capex_eur_per_mw lifetime_years"
+    found = net.storage_candidate.loc[0, columns.split()].tolist()
+    assert found == pytest.approx([efficiency, efficiency, *others], nan_ok=True)
 
 
 def test_attributes_of_results(folder):
