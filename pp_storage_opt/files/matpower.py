@@ -5,7 +5,6 @@ pandapower's converter does the work. The case is first restated where that woul
 
 import io
 import re
-import warnings
 import zlib
 from pathlib import Path
 from typing import Any, Literal
@@ -20,7 +19,9 @@ from pandapower.pypower.idx_cost import COST, MODEL, PW_LINEAR
 from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS
 from scipy.io import loadmat
 
-from ..errors import InputError, StudyWarning, import_extra
+from ..errors import InputError, import_extra
+from ..tables.provenance import record_input
+from .notes import collected_notes, note
 from .source import check_size
 
 Case = dict[str, Any]
@@ -35,7 +36,8 @@ def read_matpower(path: Path, data: bytes) -> pandapowerNet:
     case = _read_case(path, data)
     if not (case["bus"][:, BASE_KV] > 0).all():
         raise InputError("a bus has a baseKV of 0; give every bus its nominal voltage", str(path))
-    _warn_of_omissions(case, str(path))
+    with collected_notes() as notes:
+        _note_omissions(case, str(path))
     _put_running_gens_first(case)
     branch = case["branch"]
     branch[branch[:, TAP] == 0, TAP] = 1
@@ -51,6 +53,8 @@ def read_matpower(path: Path, data: bytes) -> pandapowerNet:
     for element, rows in net._from_ppc_lookups["branch"].groupby("element_type"):  # it reads only some statuses
         net[element].loc[rows.element.astype(int), "in_service"] = branch[rows.index, BR_STATUS] != 0
     _add_charging(net, charged)
+    if notes:  # so that every plan repeats them
+        record_input(net, path, "grid", notes, [{"target": "MATPOWER case"}])
     return net
 
 
@@ -92,7 +96,7 @@ def _unpacked_size(data: bytes) -> int:
     return total
 
 
-def _warn_of_omissions(case: Case, file: str) -> None:
+def _note_omissions(case: Case, file: str) -> None:
     angles = abs(case["branch"][:, ANGMIN:ANGMAX + 1])
     costs = case.get("gencost", np.zeros((0, COST)))
     offsets = [
@@ -100,12 +104,12 @@ def _warn_of_omissions(case: Case, file: str) -> None:
         for x0, y0, x1, y1 in costs[costs[:, MODEL] == PW_LINEAR, COST:COST + 4]
     ]
     for present, text in (
-        ("dcline" in case, "mpc.dcline is not read; add its lines with create_dcline"),
+        ("dcline" in case, "mpc.dcline is not read; create_dcline can add its lines"),
         (((angles > 0) & (angles < 360)).any(), "the limits on angle differences, ANGMIN and ANGMAX, are not enforced"),
         (any(offsets), "piecewise linear costs keep their slopes, but lose their constant part"),
     ):
         if present:
-            warnings.warn(f"{file}: {text}.", StudyWarning, stacklevel=2)
+            note(file, text)
 
 
 def _put_running_gens_first(case: Case) -> None:

@@ -77,7 +77,8 @@ def test_a_gen_out_of_service_does_not_take_the_slack(read):
 ])
 def test_what_is_left_out_is_named(read, matrices, message):
     with pytest.warns(pso.StudyWarning, match=message):
-        read(**{"bus": [bus(1, 3, 20), bus(2, 1, 20, 1)], "gen": [gen(1)], "branch": [branch(1, 2)], **matrices})
+        net = read(**{"bus": [bus(1, 3, 20), bus(2, 1, 20, 1)], "gen": [gen(1)], "branch": [branch(1, 2)], **matrices})
+    assert any(message in note for note in pso.place(net).notes)
 
 
 def test_an_unknown_bus_is_refused(read):
