@@ -50,8 +50,8 @@ def check_net(inputs: Inputs) -> None:
         check_references(net.switch[net.switch.et == kind], "switch", "element", net[element], element)
     if not (inputs.active("ext_grid").any() or (inputs.active("gen") & (inputs.column("gen", "slack") == 1)).any()):
         raise InputError("the net has no slack in service: add an ext_grid, or set slack=True on a gen", "ext_grid")
+    warn_of_controllers(inputs)  # before an option clips the profiles that it compares
     follow_pf_options(inputs)
-    warn_of_controllers(inputs)
     _warn_of_omissions(inputs)
 
 

@@ -57,4 +57,5 @@ def _agrees(matcher: StepMatcher, control: ConstControl, row: int, profile: pd.D
         return False
     values = values.loc[:, ~values.columns.duplicated(keep="last")]
     # pandapower's files keep ten decimals of a data source.
-    return bool(np.allclose(values[profile.columns], profile, rtol=1e-9, atol=1e-9))
+    rounding = 1e-9 * max(1.0, np.abs(control.scale_factor).max())
+    return bool(np.allclose(values[profile.columns], profile, rtol=1e-9, atol=rounding))

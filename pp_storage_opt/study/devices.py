@@ -258,7 +258,7 @@ def _dcline_end(inputs: Inputs, end: str) -> dict[str, Any]:
     controllable &= ~inputs.profiled("dcline", "p_mw")
     if end == "from":
         idle = (np.where(controllable[:, None], most, p_mw) == 0).all(axis=1)
-        inputs.note("dcline", idle, "With max_p_mw at 0, or without it and with p_mw at 0, {} carries no power.")
+        inputs.note("dcline", idle, "With max_p_mw at 0, or without it and with p_mw at 0, no power flows on {}.")
         text = "As in runopp, a p_mw of 0 lets power flow only from to_bus to from_bus: {}."
         inputs.note("dcline", controllable & ~idle & (p_mw == 0).all(axis=1), text)
     sends = forward == (end == "from")

@@ -80,9 +80,9 @@ def _set_points(inputs: Inputs) -> None:
         offered = (inputs.series(element, "max_p_mw") > 0).any(axis=1)
         inputs.note(element, fixed & unset & offered, "Not controllable and set to 0 MW, so max_p_mw of {} is unused.")
         scaled_away = ~unset & (inputs.column(element, "scaling") == 0)
-        inputs.note(element, fixed & scaled_away, "As scaling is 0, {} has no active power.")
+        inputs.note(element, fixed & scaled_away, "As scaling is 0, there is no active power at {}.")
     shut = (inputs.series("ext_grid", "min_p_mw") == 0) & (inputs.series("ext_grid", "max_p_mw") == 0)
-    inputs.note("ext_grid", shut.all(axis=1), "With min_p_mw and max_p_mw at 0, {} exchanges no active power.")
+    inputs.note("ext_grid", shut.all(axis=1), "With min_p_mw and max_p_mw at 0, no active power passes {}.")
 
 
 def _profiles(inputs: Inputs) -> None:

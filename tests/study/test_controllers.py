@@ -152,6 +152,14 @@ def test_a_controller_that_the_plan_does_not_follow_is_named(change, message):
         assert len(pso.place(net, formulation="dc").notes) == 1
 
 
+def test_data_that_an_option_clips_are_still_followed():
+    net = two_loads()
+    ConstControl(net, "sgen", "p_mw", pp.create_sgen(net, 1, 0, max_p_mw=0.4), 0, DFData(pd.DataFrame([0.2, 0.8])))
+    pp.set_user_pf_options(net, enforce_p_lims=True)
+    pso.profiles_from_controllers(net)
+    assert not any("controller" in note for note in pso.place(net, formulation="dc").notes)
+
+
 def test_a_subclass_with_its_own_step_is_not_taken_for_its_data():
     net = two_loads()
     control(net, [1, 2, 3])
