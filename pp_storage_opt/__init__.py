@@ -9,6 +9,7 @@ from .files.readers import read_candidates, read_prices, read_profiles
 from .files.study_file import read_study
 from .gas.tables import create_gas_profile, create_p2g_candidate, set_gas_price
 from .place import place
+from .relink import relink
 from .replay import create_controllers, validate
 from .report.archive import load_plan
 from .report.plan import Plan
@@ -57,6 +58,7 @@ __all__ = [
     "read_prices",
     "read_profiles",
     "read_study",
+    "relink",
     "set_currency",
     "set_gas_price",
     "set_price",

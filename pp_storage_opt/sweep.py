@@ -16,6 +16,7 @@ from .errors import InfeasibleError, InputError, SolverError
 from .options import Options
 from .parallel import ONE_THREAD
 from .place import place
+from .relink import relink
 from .report.atomic import replacing
 from .report.canvas import AFTER, BROKEN, axes, legend
 from .report.labels import plain
@@ -202,6 +203,7 @@ def _run(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]]) -> Result:
     net, parameter, value, options = job
     options = {**options, "progress": False}
     net = deepcopy(net)
+    relink(net)  # so that the changes below meet the present indices
     if callable(parameter):
         parameter(net, value)
     elif parameter in _OPTIONS:

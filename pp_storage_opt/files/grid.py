@@ -16,6 +16,7 @@ from pandapower import pandapowerNet
 from ..errors import InputError, MissingExtraError, import_extra
 from ..tables.cost_points import cost_points
 from ..tables.frames import nearest
+from ..tables.references import anchor_format_1
 from .matpower import read_matpower
 from .source import decode, read_bytes, read_workbook
 
@@ -58,6 +59,7 @@ def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
         raise InputError(f"cannot be read as a grid: {error}", str(path)) from error
     if not isinstance(net, pandapowerNet) or (net.bus.empty and net.bus_dc.empty):
         raise InputError("holds no pandapower net with buses", str(path))
+    anchor_format_1(net)
     return net
 
 

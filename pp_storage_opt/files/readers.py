@@ -13,6 +13,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
+from ..tables.anchors import no_ids_after_error
 from ..tables.candidates import create_storage_candidate
 from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE
 from ..tables.dc_names import own_table
@@ -206,7 +207,8 @@ def read_candidates(
 def all_or_nothing(net: pandapowerNet) -> Iterator[pandapowerNet]:
     """A draft of the net, kept only on success. It is shallow, as tables are replaced and never edited."""
     draft = copy(net)
-    yield draft
+    with no_ids_after_error(net):
+        yield draft
     net.update(draft)
 
 

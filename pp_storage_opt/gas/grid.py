@@ -18,6 +18,7 @@ from .couplers import follow_gas, read_couplers
 from .hydraulics import DRAWING, Hydraulics
 from .marks import earlier_plan
 from .nets import nets_of, pandapipes, private_copy
+from .references import followed
 from .tables import CANDIDATES, PRICE, PROFILE_VARIABLES, read_candidates, read_limits, with_tables
 
 _AT_SET_POINTS = ("compressor", "pump")
@@ -64,7 +65,7 @@ class GasGrid:
 
 def read_grid(multinet: Any, power: Inputs, planning: bool) -> GasGrid:
     """Check the gas net and take a private copy. ``planning`` leaves out an earlier plan, and offers the candidates."""
-    nets = nets_of(multinet)
+    nets, multinet = nets_of(multinet), followed(multinet)
     candidates = read_candidates(multinet, nets)
     profiles = read_profile_values(with_tables(nets.gas, candidates), power.time.source.max() + 1, PROFILE_VARIABLES)
     gas, controllers = Inputs(private_copy(nets.gas), power.time, profiles, notes=power.notes), multinet.controller

@@ -23,16 +23,26 @@ from ..study.devices import demands
 from ..study.inputs import Inputs
 from ..study.study import base_mva
 from ..tables.frames import read_table, to_numbers
+from ..tables.references import links_without
 from .check import check_gas
 from .grid import GasGrid, read_grid
 from .limits import build_limits
 from .marks import MARK, add_load, earlier_plan, marked
 from .nets import draft, nets_of, pandapipes
 from .ports import check_reached
+from .references import (
+    PLAN_ELEMENTS,
+    RESULTS,
+    SCHEDULE,
+    followed,
+    followed_gas_schedule,
+    relink_multinet,
+    relink_view,
+)
 from .results import NAME
 from .tables import CANDIDATES
 
-_SCHEDULE, _IMPORT = "res_gas_schedule", "import_kg_per_s"
+_IMPORT = "import_kg_per_s"
 
 
 def planned_tables(multinet: Any, plan: PlanData) -> list[tuple[Any, dict[str, Any]]]:
@@ -40,9 +50,9 @@ def planned_tables(multinet: Any, plan: PlanData) -> list[tuple[Any, dict[str, A
     from pandapipes.multinet.control.controller.multinet_control import P2GControlMultiEnergy
 
     nets, part = nets_of(multinet), plan.components[NAME]
-    earlier = earlier_plan(multinet, nets)
+    coupled = followed(multinet)
+    earlier = earlier_plan(coupled, nets)
     power, gas = draft(nets.power, "load"), draft(nets.gas, "source", "component_list")
-    coupled = draft(multinet, "controller")
     _drop(power, "load", earlier.loads)
     _drop(gas, "source", earlier.sources)
     _drop(coupled, "controller", earlier.controllers)
@@ -54,9 +64,11 @@ def planned_tables(multinet: Any, plan: PlanData) -> list[tuple[Any, dict[str, A
 
     results = part.sites.drop(columns=["bus", "junction", "efficiency"]).astype(float)
     results = results.reindex(multinet.get(CANDIDATES, pd.DataFrame()).index)
-    coupled[f"res_{CANDIDATES}"] = results.fillna({name: 0.0 for name in results if name not in ("load", "source")})
+    coupled[RESULTS] = results.fillna({name: 0.0 for name in results if name not in ("load", "source")})
     stores = part.schedule.get(("mass_storage", "mdot_kg_per_s"), pd.DataFrame(index=part.flows.index))
-    coupled[_SCHEDULE] = stores.add_prefix("mass_storage.").assign(**{_IMPORT: part.flows["import"]})
+    coupled[SCHEDULE] = stores.add_prefix("mass_storage.").assign(**{_IMPORT: part.flows["import"]})
+    coupled[PLAN_ELEMENTS] = pd.DataFrame()
+    relink_view(coupled, nets._replace(power=power, gas=gas))
     return [
         (net, {key: value for key, value in new.items() if value is not net.get(key)})
         for net, new in ((nets.power, power), (nets.gas, gas), (multinet, coupled))
@@ -67,31 +79,30 @@ def _drop(net: Any, element: str, rows: pd.Index) -> None:
     """Take rows out of a draft, with their results and profiles."""
     if not len(rows):
         return
+    net.update(links_without(net, element, rows))
     for table in {element, f"res_{element}"} & set(net):
         net[table] = net[table].drop(rows, errors="ignore")
-    if len(links := net.get("profile_link", ())):
-        net["profile_link"] = links[(links.element != element) | ~links.element_index.isin(rows)]
 
 
 def _read_power_plan(multinet: Any) -> tuple[Inputs, Options, Operation]:
     power = nets_of(multinet).power
-    if not len(multinet.get(_SCHEDULE, ())):
+    if not len(multinet.get(SCHEDULE, ())):
         raise InputError("the multinet holds no plan: call place(multinet) first, and save it with its results")
     return read_plan(power)
 
 
 def _read_gas_plan(multinet: Any, power: Inputs, operation: Operation) -> tuple[GasGrid, pd.DataFrame, np.ndarray]:
     """The gas net as it is now, its stored schedule, and each port's feed as the controllers would set it."""
-    table = multinet[_SCHEDULE].sort_index()
+    table = followed_gas_schedule(multinet).sort_index()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # place gave them already
         grid = read_grid(multinet, power, planning=False)
     columns = [f"mass_storage.{index}" for index in grid.stores.index]
     if len(table) != len(power.time) or set(table) != {*columns, _IMPORT}:
-        raise InputError("the time steps or the gas stores are not those of the plan: call place again", _SCHEDULE)
+        raise InputError("the time steps or the gas stores are not those of the plan: call place again", SCHEDULE)
     for name, cells in table.items():
         if (wrong := ~np.isfinite(to_numbers(cells))).any():
-            raise InputError(f"expected a number, got {cells[wrong].iloc[0]}", _SCHEDULE, table.index[wrong][0], name)
+            raise InputError(f"expected a number, got {cells[wrong].iloc[0]}", SCHEDULE, table.index[wrong][0], name)
     feed = np.zeros((len(grid.ports), len(table)))
     feed[grid.ports_of("mass_storage")] = -table[columns].to_numpy(dtype=float).T
     for port, pair in enumerate(grid.couplers.itertuples()):
@@ -114,14 +125,14 @@ def validate_multinet(multinet: Any) -> Validation:
     if len(new := marked(power.net.load)):  # format 1 did not mark them controllable
         power.net.load.loc[new, "controllable"] = True
     validation = check_plan(power, options, operation)
-    sizes = _check_electrolysers(multinet, power, options, POWER_TOLERANCE * base)
+    sizes = _check_electrolysers(followed(multinet), power, options, POWER_TOLERANCE * base)
     return with_check(replace(validation, violations=violation_table([validation.violations, *sizes])), NAME, check)
 
 
 def _check_electrolysers(multinet: Any, power: Inputs, options: Options, tolerance: float) -> Iterator[pd.DataFrame]:
     """Their ratings against their candidates', and the caps that they share with the storage."""
     load = power.net.load
-    results = multinet.get(f"res_{CANDIDATES}", pd.DataFrame()).reindex(columns=["load", "capex_eur"])
+    results = multinet.get(RESULTS, pd.DataFrame()).reindex(columns=["load", "capex_eur"])
     results = results[results.load.isin(load.index)]
     sites = read_table(multinet, CANDIDATES).reindex(results.index)
     rows = pd.Index(results.load, dtype=int)
@@ -136,6 +147,7 @@ def create_multinet_controllers(multinet: Any) -> pd.Index:
     """``create_controllers`` for both nets. Returns the rows in the power net."""
     nets, (power, _, operation) = nets_of(multinet), _read_power_plan(multinet)
     grid, _, feed = _read_gas_plan(multinet, power, operation)
+    relink_multinet(multinet)
     created, gas = create_controllers(nets.power), nets.gas
     gas.controller = gas.controller.drop(plan_controllers(gas))
     for (element, flow), frame in grid.schedule(grid.ports, feed).items():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..tables.anchors import anchored
 from ..tables.columns import Column
 from ..tables.frames import appended, check_references, checked, new_rows, read_table, store
 from ..tables.profiles import Link, add_links, checked_links
@@ -56,6 +57,9 @@ def create_p2g_candidate(multinet: Any, bus: int, junction: int, index: int | No
     _check_candidates(rows, nets)
     if series is not None:
         add_links(nets.gas, _links(nets, rows, CANDIDATES, PRICE, series, None))
+    for net, column in ((nets.power, "bus"), (nets.gas, "junction")):
+        rows = anchored(net, rows, column)
+        store(net)
     store(multinet, p2g_candidate=appended(multinet, CANDIDATES, rows))
     return int(rows.index[0])
 

@@ -1,5 +1,6 @@
 """Controllers that replay a plan in pandapower's ``run_timeseries``."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,8 +10,10 @@ from pandapower.timeseries import DFData
 
 from ..errors import InputError
 from ..study.inputs import SCALED
+from ..tables.anchors import ID, Elements, LostElementError, parse_anchor
 from ..tables.dc_names import is_dc_grid
 from ..tables.profiles import SWITCHES
+from ..tables.references import relinked_tables
 from .stored import plan_controllers, read_plan
 
 
@@ -21,24 +24,38 @@ class PlanControl(ConstControl):
     """
 
     saved: list[Any] | None = None
+    anchors: Sequence[str] = ()  # of its elements; those of format 1 have none
 
     def time_step(self, net: pandapowerNet, time: int) -> None:
         """Write the step's values."""
         self.applied = False
+        rows = self._rows(net)
         if self.saved is None:
-            self.saved = net[self.element].loc[self.element_index, self.variable].tolist()
-        self._write(net, self.data_source.df.loc[time].tolist())
+            self.saved = net[self.element].loc[rows, self.variable].tolist()
+        self._write(net, rows, self.data_source.df.loc[time, self.profile_name].tolist())
 
     def finalize_step(self, net: pandapowerNet, time: int) -> None:
         """Restore the table, once the step's results are logged."""
         if self.saved is not None:
-            self._write(net, self.saved)
+            self._write(net, self._rows(net), self.saved)
             self.saved = None
 
-    def _write(self, net: pandapowerNet, values: list[Any]) -> None:
+    def _rows(self, net: pandapowerNet) -> list[int]:
+        """The present indices of its elements."""
+        table, anchors = net[self.element], list(self.anchors)
+        if not anchors or ID not in table or table[ID].reindex(self.element_index).tolist() == anchors:
+            return list(self.element_index)
+        elements, by_row = Elements(net, self.element), {own.row: own for own in map(parse_anchor, anchors) if own}
+        try:
+            return [elements.find(row, by_row.get(row)) for row in self.element_index]
+        except LostElementError as error:
+            cause = f"the plan has lost an element, as {error}. Call place and create_controllers again"
+            raise InputError(cause, "controller", self.index) from None
+
+    def _write(self, net: pandapowerNet, rows: list[int], values: list[Any]) -> None:
         table, kind = net[self.element], bool if self.variable in SWITCHES else float
         column = table[self.variable].to_numpy(dtype=kind, copy=True)
-        column[table.index.get_indexer(self.element_index)] = values
+        column[table.index.get_indexer(rows)] = values
         table[self.variable] = column
 
 
@@ -55,12 +72,15 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
         if scaled := [schedule[element, name] for name in variables if (element, name) in schedule]:
             rows = pd.concat(scaled, axis=1).columns.unique()
             schedule[element, "scaling"] = pd.DataFrame(1.0, index=scaled[0].index, columns=rows)
+    net.update(relinked_tables(net))
     net.controller = net.controller.drop(plan_controllers(net))
     for (element, variable), frame in schedule.items():
         if variable in net[element]:
-            indices = frame.columns.tolist()
+            indices, values = frame.columns.tolist(), DFData(frame.astype(float))
             # After the user's own ConstControls, whose order is -1.
-            PlanControl(net, element, variable, indices, indices, DFData(frame.astype(float)), recycle=False, order=0)
+            control = PlanControl(net, element, variable, indices, indices, values, recycle=False, order=0)
+            anchors = Elements(net, element).anchors()
+            control.anchors = [anchors[index] for index in indices]
     created = plan_controllers(net)
     net.controller.loc[created, "recycle"] = False
     return created

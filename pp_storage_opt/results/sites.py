@@ -10,7 +10,8 @@ from ..solve.outcome import Dispatch
 from ..study.inputs import Inputs
 from ..study.study import Study, working_copy
 from ..tables.candidates import read_candidate_table
-from ..tables.planned import NAME, SITES, operating_columns, planned_rows
+from ..tables.planned import NAME, operating_columns, planned_rows
+from ..tables.references import SITES
 
 
 def forget_earlier_plan(inputs: Inputs) -> None:

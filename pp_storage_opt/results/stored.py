@@ -18,7 +18,17 @@ from ..study.inputs import Inputs
 from ..study.study import build_study, read_inputs
 from ..tables.dc_names import ac_name, dc_name, is_dc_grid
 from ..tables.frames import FORMAT_VERSION, check_format
-from ..tables.planned import PLAN, SCHEDULE, SITES, planned_rows
+from ..tables.planned import planned_rows
+from ..tables.references import (
+    PLAN,
+    PLAN_ELEMENTS,
+    SCHEDULE,
+    SITES,
+    followed_schedule,
+    links_without,
+    plan_elements,
+    relinked_tables,
+)
 from .dc_terms import in_own_terms
 from .operation import Frames, Operation
 from .plan import PlanData
@@ -44,19 +54,23 @@ def write_back(
         frame.add_prefix(f"{prefix}{'.'.join(dc_name(*key) if is_dc_grid(net) else key)}.")
         for prefix, part in (("", operation.decisions), (_EXPECTED, operation.expected)) for key, frame in part.items()
     ]
-    tables = {
+    earlier = planned_rows(net.storage).index
+    tables = {key: table for other, entries in also if other is net for key, table in entries.items()}
+    tables |= links_without(pandapowerNet({**net, **tables}), "storage", earlier)
+    tables |= {
         SITES: _candidate_results(net, plan),
         SCHEDULE: pd.concat(frames, axis=1),
         PLAN: _plan_row(plan),
+        PLAN_ELEMENTS: pd.DataFrame(),
     }
-    earlier = planned_rows(net.storage).index
     if not storage.equals(net.storage):
         tables["storage"] = storage
     if net.res_storage.index.isin(earlier).any():
         tables["res_storage"] = net.res_storage.drop(earlier, errors="ignore")
     if len(stale := plan_controllers(net)):
         tables["controller"] = net.controller.drop(stale)
-    list(starmap(dict.update, [(net, tables), *also]))  # one call into C, which Ctrl-C cannot split
+    tables |= relinked_tables(pandapowerNet({**net, **tables}))
+    list(starmap(dict.update, [*also, (net, tables)]))  # one call into C, which Ctrl-C cannot split
 
 
 def _candidate_results(net: pandapowerNet, plan: PlanData) -> pd.DataFrame:
@@ -83,12 +97,15 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
     if not (len(net.get(PLAN, ())) and len(net.get(SCHEDULE, ()))):
         raise InputError("the net holds no plan: call place(net) first, and save the net with its results")
-    row, table = net[PLAN].iloc[0].dropna(), net[SCHEDULE].sort_index()
+    if len(net[PLAN]) > 1:
+        raise InputError("merge_nets has strung together the plans of two nets: call place again", PLAN)
+    row = net[PLAN].iloc[0].dropna()
     check_format(row.get("format_version", FORMAT_VERSION))
     options = _saved_options(row)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # place gave them already
         inputs = read_inputs(net, options)
+    table = followed_schedule(net, net[SCHEDULE], plan_elements(net), SCHEDULE).sort_index()
     if len(table) != len(inputs.time):
         raise InputError(f"the plan has {len(table)} steps and the net {len(inputs.time)}: call place again", SCHEDULE)
     columns: dict[tuple[str, str], dict[int, np.ndarray]] = {}

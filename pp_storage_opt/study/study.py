@@ -12,9 +12,10 @@ from ..errors import InputError
 from ..options import Options
 from ..tables.dc_names import is_dc_grid, own_table
 from ..tables.frames import nearest, to_numbers
-from ..tables.planned import SCHEDULE, complete_format_1
+from ..tables.planned import complete_format_1
 from ..tables.profiles import read_profile_values
 from ..tables.provenance import read_input_notes
+from ..tables.references import SCHEDULE, followed_tables, reference_notes
 from ..tables.time_steps import read_time_steps
 from .arrays import compact, take_steps
 from .component import Component
@@ -71,10 +72,13 @@ def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
     """Check a net, and take a private copy with its profiles."""
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
+    followed = followed_tables(net)
+    notes = reference_notes(net, followed)
+    net = pandapowerNet({**net, **followed})
     steps = read_time_steps(net)
     time = build_timeline(steps, options)
     _check_size(len(net[own_table(net, "bus")]), time)
-    inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), options.load_growth)
+    inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), options.load_growth, notes)
     inputs = ac_equivalent(inputs) if is_dc_grid(net) else inputs
     inputs.notes += read_input_notes(net)
     check_net(inputs)

@@ -7,6 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
+from .anchors import anchored
 from .dc_names import own_table
 from .frames import appended, as_indices, check_references, new_rows, read_table, store
 from .std_types import std_type_values
@@ -41,7 +42,7 @@ def create_storage_candidates(
     values = {"type": std_type, **typical, **columns, "bus": buses, "std_type": std_type}
     rows = new_rows(net, _TABLE, len(buses), values, index)
     _check(net, rows)
-    store(net, storage_candidate=appended(net, _TABLE, rows))
+    store(net, storage_candidate=appended(net, _TABLE, anchored(net, rows, "bus")))
     return rows.index.to_numpy()
 
 

@@ -7,8 +7,10 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
+from .anchors import anchored
 from .dc_names import own_table
 from .frames import appended, as_indices, check_references, new_rows, read_table, store
+from .references import followed_table
 
 _TABLE = "demand_response"
 
@@ -27,9 +29,10 @@ def create_demand_response(
         "name": name, "in_service": in_service,
     }
     rows = new_rows(net, _TABLE, len(loads), values, index)
-    table = appended(net, _TABLE, rows)
+    earlier = {_TABLE: followed_table(net, net.get(_TABLE, pd.DataFrame()), _TABLE, "load")}
+    table = appended(earlier, _TABLE, rows)
     _check(net, table[table.in_service.astype(bool)])
-    store(net, demand_response=table)
+    store(net, demand_response=appended(earlier, _TABLE, anchored(net, rows, "load")))
     return rows.index.to_numpy()
 
 

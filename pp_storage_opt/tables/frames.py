@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
+from .anchors import REFERENCES, STUDY, follow
 from .columns import ADDED_COLUMNS, TABLES, Column
 
 FORMAT_VERSION = 2
@@ -25,24 +26,37 @@ def check_format(version: Any) -> None:
     """Refuse data that a later release wrote."""
     if float(version) > FORMAT_VERSION:
         raise InputError(
-            f"this was saved in format {version}, and this release reads up to {FORMAT_VERSION}: "
+            f"this was saved in format {float(version):g}, and this release reads up to {FORMAT_VERSION}: "
             "upgrade pp_storage_opt"
         )
 
 
+def net_format(net: pandapowerNet) -> float:
+    """The format of the net's tables."""
+    return float(net.get(_FORMAT_KEY, FORMAT_VERSION))
+
+
 def store(net: pandapowerNet, **tables: pd.DataFrame) -> None:
-    """Put finished tables into the net, and mark their format."""
+    """Put finished tables into the net, and mark it as a study."""
     net.update(tables)
     net[_FORMAT_KEY] = FORMAT_VERSION
+    if "time_step" in tables or STUDY not in net:
+        net.update(study_marks(net, len(net.get(STUDY, ())) or 1))
+
+
+def study_marks(net: pandapowerNet, studies: int = 1) -> dict[str, Any]:
+    """The entries that give the format, and say of how many studies the net was merged. Its steps are the first's."""
+    has_steps = (np.arange(studies) == 0) & (len(net.get("time_step", ())) > 0)
+    return {_FORMAT_KEY: FORMAT_VERSION, STUDY: pd.DataFrame({"has_steps": has_steps})}
 
 
 def read_table(net: pandapowerNet, table: str) -> pd.DataFrame:
-    """A checked copy of one of the plugin's tables, with defaults filled in. Empty if the net has none."""
-    check_format(net.get(_FORMAT_KEY, FORMAT_VERSION))
+    """A checked copy of one of the plugin's tables, with defaults and present indices. Empty if the net has none."""
+    check_format(net_format(net))
     frame = net.get(table, pd.DataFrame())
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a DataFrame, got {type(frame).__name__}", table)
-    return checked(frame, table, TABLES[table])
+    return checked(follow(net, frame, REFERENCES[table])[0] if table in REFERENCES else frame, table, TABLES[table])
 
 
 def read_added_columns(net: pandapowerNet, table: str) -> pd.DataFrame:
@@ -128,6 +142,6 @@ def new_rows(net: pandapowerNet, table: str, count: int, values: Mapping[str, An
     return checked(pd.DataFrame(cells, index=labels, dtype=object), table, columns)
 
 
-def appended(net: pandapowerNet, table: str, rows: pd.DataFrame) -> pd.DataFrame:
+def appended(net: Mapping[str, Any], table: str, rows: pd.DataFrame) -> pd.DataFrame:
     """The net's table with more rows. Columns that the user added stay."""
     return pd.concat([net[table], rows]) if len(net.get(table, ())) else rows

@@ -5,8 +5,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from .frames import read_table, to_numbers
+from .references import PLAN, SITES, followed_results, plan_elements
 
-PLAN, SCHEDULE, SITES = "res_storage_plan", "res_storage_schedule", "res_storage_candidate"
 # The name marks a row as the plan's. A user who renames it keeps it.
 MARK = "pp_storage_opt "
 NAME = f"{MARK}candidate "
@@ -24,7 +24,8 @@ def planned_rows(storage: pd.DataFrame) -> pd.Series:
 
 def saved_sites(net: pandapowerNet) -> pd.DataFrame:
     """What the stored plan says of the units that it built, by their row of ``net.storage``."""
-    sites = net.get(SITES, pd.DataFrame()).reindex(columns=["storage", "n_units", "e_mwh", "p_mw", "capex_eur"])
+    sites = followed_results(net, net.get(SITES, pd.DataFrame()), plan_elements(net), "storage")
+    sites = sites.reindex(columns=["storage", "n_units", "e_mwh", "p_mw", "capex_eur"])
     sites = sites[sites.storage.isin(net.storage.index)].drop_duplicates("storage").astype(float)
     return sites.assign(candidate=sites.index).set_index(sites.storage.to_numpy(dtype=int))
 

@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
+from .anchors import anchor_column, anchored, follow
 from .columns import ADDED_COLUMNS, EXPORT_PRICE, IMPORT_PRICE, TABLES
 from .dc_names import own_table
 from .frames import as_indices, check_references, checked, nearest, read_table, store, to_numbers
@@ -146,6 +147,9 @@ def _series(values: Any, steps: int, what: str, column: str | None = None) -> np
 def add_links(net: pandapowerNet, links: Sequence[Link]) -> pd.Index:
     """Store links and their series, each distinct series once, and drop what they replace."""
     old = read_table(net, "profile_link")
+    if len(old):
+        present = follow(net, net.profile_link, "element_index")[0]
+        old = old.join(present.filter([anchor_column("element_index")]))
     replaced = {link[:3] for link in links}
     kept = old[np.array([tuple(target) not in replaced for target in old[_TARGET].to_numpy()], dtype=bool)]
     stored = net.get("profile_value", pd.DataFrame())
@@ -174,7 +178,7 @@ def add_links(net: pandapowerNet, links: Sequence[Link]) -> pd.Index:
         [(*link[:3], name_of(link.series), link.factor) for link in links],
         columns=list(TABLES["profile_link"]), index=range(first, first + len(links)),
     )
-    rows = checked(rows, "profile_link", TABLES["profile_link"])
+    rows = anchored(net, checked(rows, "profile_link", TABLES["profile_link"]), "element_index")
     store(net, profile_link=pd.concat([kept, rows]) if len(kept) else rows, profile_value=pd.DataFrame(columns))
     return rows.index
 

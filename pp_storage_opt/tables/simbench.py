@@ -1,5 +1,6 @@
 """Time steps and profiles from a SimBench grid's own ``net.profiles``."""
 
+from copy import copy
 from numbers import Integral
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
-from .frames import as_indices, store
+from .frames import as_indices
 from .profiles import Link, add_links
 from .time_steps import set_time_steps
 
@@ -34,12 +35,12 @@ def set_simbench_profiles(net: pandapowerNet, days: Any = None) -> pd.Index:
     chosen = _days(days, len(stamps) // _STEPS_PER_DAY)
     rows = (_STEPS_PER_DAY * chosen[:, None] + np.arange(_STEPS_PER_DAY)).ravel()
     links = [link for source in _SOURCES for link in _links(net, rows, *source)]
-    draft = pandapowerNet({key: net[key] for key in ("profile_link", "profile_value") if key in net})
+    draft = copy(net)
     # The stamps are local time and jump with daylight saving, so the duration is not taken from them.
     time = pd.to_datetime(stamps.iloc[rows], format="%d.%m.%Y %H:%M")
     steps = set_time_steps(draft, time, duration_h=0.25, period=np.repeat(chosen, _STEPS_PER_DAY))
     add_links(draft, links)
-    store(net, **{table: draft[table] for table in ("time_step", "profile_link", "profile_value")})
+    net.update(draft)
     return steps
 
 

@@ -122,3 +122,32 @@ def test_report_and_workbook_show_the_gas_side(solved, tmp_path):
         assert text in page
     sheet = pd.read_excel(tmp_path / "plan.xlsx", "Gas")
     np.testing.assert_allclose(sheet.import_kg_per_s, plan.validation.components["gas"].import_kg_per_s[0], atol=1e-7)
+
+
+def test_study_and_plan_follow_the_reindexing_of_both_nets(solved):
+    multinet, plan = deepcopy(solved[0]), solved[1]
+    power, gas = multinet.nets["power"], multinet.nets["gas"]
+    for element in ("bus", "load", "sgen"):
+        pp.toolbox.reindex_elements(power, element, power[element].index[::-1])
+    ppipes.toolbox.reindex_junctions(gas, {0: 1, 1: 2, 2: 0})
+    for element, lookup in (("sink", {0: 1, 1: 2, 2: 0}), ("source", {0: 4}), ("mass_storage", {0: 3})):
+        ppipes.toolbox.reindex_elements(gas, element, lookup)
+    check = pso.validate(multinet)
+    assert check.ok and check.exact
+    relinked = deepcopy(multinet)
+    pso.relink(relinked)
+    assert relinked.p2g_candidate.loc[0, ["bus", "junction"]].tolist() == [0, 2]
+    assert relinked.res_p2g_candidate.loc[0, ["load", "source"]].tolist() == [0, 4]
+    assert [(each.elm_idx_power, each.elm_idx_gas) for each in relinked.controller.object] == [(1, 2), (0, 0), (0, 4)]
+    assert pso.validate(relinked).exact
+    assert pso.place(multinet).objective == pytest.approx(plan.objective, rel=1e-4)
+    assert (len(multinet.controller), len(power.load), len(gas.source)) == (3, 2, 1)
+
+
+def test_coupler_does_not_pass_to_an_element_that_takes_the_index(solved):
+    multinet = deepcopy(solved[0])
+    power = multinet.nets["power"]
+    pp.toolbox.drop_elements(power, "load", [1])
+    pp.create_load(power, 0, 1.0, index=1)
+    with pytest.raises(pso.InputError, match=r"controller, row 2: load 1 is not in the net any more"):
+        pso.place(multinet)

@@ -65,7 +65,8 @@ def test_plan_is_confirmed_and_adds_up(net, plan):
     assert plan.sites.revenue_eur.sum() - plan.costs.storage_capital == pytest.approx(plan.saving_eur, rel=0.05)
     assert net.storage.max_e_mwh[plan.sites.storage].tolist() == plan.sites.e_mwh.tolist()
     assert "all limits hold" in str(plan)
-    assert_same(net, feeder(), but=("storage", "res_storage_candidate", "res_storage_schedule", "res_storage_plan"))
+    results = "candidate", "schedule", "plan", "element"
+    assert_same(net, feeder(), but=("storage", *(f"res_storage_{name}" for name in results)))
 
 
 def test_run_timeseries_replays_the_plan_and_leaves_the_study(net, plan):
@@ -128,7 +129,7 @@ def test_validate_notices_other_changes(net):
 
 
 def test_dc_plan_says_that_it_is_not_exact():
-    assert "NOT EXACT" in str(pso.place(feeder(), formulation="dc"))
+    assert "are estimates" in str(pso.place(feeder(), formulation="dc"))
 
 
 @pytest.mark.parametrize("formulation", ["ac", "dc"])
