@@ -1,6 +1,6 @@
 """A look at a study before it is solved: what was read from its files, and which limits the grid breaks as it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,9 @@ def _flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Va
     if not np.isfinite(study.network.max_loading).any():
         notes.append("No line or transformer has a loading limit; set max_loading_percent below [limits].")
     unknown = pd.DataFrame(np.nan, range(len(inputs.time)), inputs.net.bus.index)
-    return check_operation(inputs, study, Operation({}, {("bus", "vm_pu"): unknown}))
+    flow = check_operation(inputs, study, Operation({}, {("bus", "vm_pu"): unknown}))
+    violations = flow.violations[flow.violations.constraint != "missing_schedule"]  # there is no plan yet
+    return replace(flow, ok=violations.empty, violations=violations.reset_index(drop=True))
 
 
 def _broken(net: pandapowerNet, flow: Validation, steps: pd.DataFrame) -> pd.DataFrame:

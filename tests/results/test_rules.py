@@ -188,3 +188,10 @@ def test_unit_of_format_1_without_its_candidate(format_1):
     assert "min_soc_percent" in broken(net, ("storage", 0, "max_e_mwh", 1.0))
     net.storage["name"] = "Battery"
     assert any("candidate is gone" in note for note in pso.place(net).notes)
+
+
+def test_study_without_a_plan_owes_no_schedule():
+    net = two_buses([20, 200])
+    pp.create_sgen(net, 1, 0.2, controllable=True, min_p_mw=0, max_p_mw=1)
+    check = pso.check_study(net)
+    assert check.flow.ok and check.broken.empty
