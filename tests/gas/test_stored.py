@@ -151,3 +151,13 @@ def test_coupler_does_not_pass_to_an_element_that_takes_the_index(solved):
     pp.create_load(power, 0, 1.0, index=1)
     with pytest.raises(pso.InputError, match=r"controller, row 2: load 1 is not in the net any more"):
         pso.place(multinet)
+
+
+def test_kept_electrolyser_works_as_it_was_planned():
+    multinet, power, _ = coupled([3, 1, 0])
+    offer(multinet)
+    planned = pso.place(multinet)
+    power.load["name"], multinet.p2g_candidate["in_service"] = "Electrolyser", False
+    kept = pso.place(multinet)
+    assert kept.schedule["load", "p_mw"][0].tolist() == pytest.approx([3, 1, 0], abs=1e-4)
+    assert kept.objective == pytest.approx(planned.objective - 3 * 3, abs=0.01)  # 3 MW for 3 h at 1 EUR
