@@ -160,7 +160,8 @@ def _references(net: Any, frame: pd.DataFrame, column: str) -> Iterator[tuple[in
             yield at, tables[name], int(row)
 
 
-def _anchor_cells(frame: pd.DataFrame, column: str) -> list[Any]:
+def anchor_cells(frame: pd.DataFrame, column: str) -> list[Any]:
+    """The cells that anchor a column."""
     return frame[anchor_column(column)].tolist() if anchor_column(column) in frame else [None] * len(frame)
 
 
@@ -169,7 +170,7 @@ def follow(net: Any, frame: pd.DataFrame, column: str) -> tuple[pd.DataFrame, di
 
     ``column`` is named as the table that it refers to, or is ``element_index`` beside ``element``.
     """
-    cells, moved, lost = _anchor_cells(frame, column), {}, {}
+    cells, moved, lost = anchor_cells(frame, column), {}, {}
     for at, elements, row in _references(net, frame, column):
         anchor = parse_anchor(cells[at])
         try:
@@ -187,7 +188,7 @@ def follow(net: Any, frame: pd.DataFrame, column: str) -> tuple[pd.DataFrame, di
 
 def anchored(net: Any, frame: pd.DataFrame, column: str, but: Any = ()) -> pd.DataFrame:
     """The frame, anchored to the elements that now have its indices. The positions in ``but`` stay as they are."""
-    cells, anchors = _anchor_cells(frame, column), {}
+    cells, anchors = anchor_cells(frame, column), {}
     for at, elements, row in _references(net, frame, column):
         if elements.element not in anchors:
             anchors[elements.element] = elements.anchors()

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .anchors import ID, REFERENCES, STUDY, Elements, anchored, follow
+from .anchors import ID, REFERENCES, STUDY, Elements, anchor_cells, anchored, follow, parse_anchor
 from .columns import TABLES
-from .frames import check_format, net_format, study_marks, to_numbers
+from .frames import check_format, net_format, read_table, study_marks, to_numbers
 
 PLAN, SCHEDULE, SITES = "res_storage_plan", "res_storage_schedule", "res_storage_candidate"
 PLAN_ELEMENTS = "res_storage_element"  # anchors the indices in the schedule's column names
@@ -28,13 +28,21 @@ def followed_tables(net: Any, lost: str = "raise") -> dict[str, pd.DataFrame]:
 
 def reference_notes(net: Any, followed: dict[str, pd.DataFrame]) -> list[str]:
     """What the user should know of the ``followed_tables``."""
-    if net_format(net) == 1 and followed:
-        return [
-            f"This net was saved in format 1, so the indices in {', '.join(followed)} are taken as they stand. "
-            "Check them if the grid was reindexed."
-        ]
-    moved = [table for table, frame in followed.items() if frame is not net[table]]
-    return [f"{table}: its rows have followed their elements to new indices." for table in moved]
+    notes = []
+    for table, frame in followed.items():
+        if frame is not net[table]:
+            notes.append(f"{table}: its rows have followed their elements to new indices.")
+        if not all(map(parse_anchor, anchor_cells(frame, REFERENCES[table]))):
+            notes.append(
+                f"{table}: rows that were written by hand or saved in format 1 have no anchors, so their indices are "
+                "taken as they stand. Check them if the grid was reindexed."
+            )
+    links = read_table(net, "profile_link").query("variable == 'p_mw'")
+    for element in ("gen", "sgen"):
+        merged = net[element].get("includes_other_plants", pd.Series(dtype=bool)).eq(True)
+        for row in merged.index[merged].intersection(links.element_index[links.element == element]):
+            notes.append(f"{element} {row} was merged with other plants, and its profile sets the power of them all.")
+    return notes
 
 
 def followed_table(net: Any, frame: pd.DataFrame, table: str, column: str, lost: str = "raise") -> pd.DataFrame:
@@ -47,7 +55,7 @@ def followed_table(net: Any, frame: pd.DataFrame, table: str, column: str, lost:
         causes = follow(net, frame, column)[1]
     idle = to_numbers(frame.in_service) == 0 if "in_service" in frame else np.zeros(len(frame), dtype=bool)
     if wrong := [at for at in causes if not idle[at]]:
-        others = f" {len(wrong) - 1} more rows have lost their element." * (len(wrong) > 1)
+        others = f" In all, {len(wrong)} rows have lost their element." * (len(wrong) > 1)
         cells = "element and element_index" if column == "element_index" else column
         raise InputError(
             f"{causes[wrong[0]]}.{others} Set {cells} to what is meant, and confirm the indices with "

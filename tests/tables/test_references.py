@@ -181,7 +181,7 @@ def drop_inactive(net):
     (drop_inactive, "demand_response, row 0", ("B2", "B2", "")),
     (lambda net: toolbox.fuse_buses(net, 3, [2]), "storage_candidate, row 0.*bus 2.*fused", ("", "B2", "B3")),
     (lambda net: toolbox.replace_pq_elmtype(net, "load", "sgen", [1]), "load 1.*replaced", ("B2", "", "B3")),
-    (lambda net: toolbox.replace_ext_grid_by_gen(net, slack=True), "ext_grid 0.*1 more", AS_CREATED),
+    (lambda net: toolbox.replace_ext_grid_by_gen(net, slack=True), "ext_grid 0.*2 rows", AS_CREATED),
 ])
 def test_lost_element_is_named_and_can_be_dropped(net, change, message, left):
     change(net)
@@ -280,6 +280,18 @@ def test_net_of_format_1_is_anchored_when_it_is_opened():
     check = pso.validate(net)
     assert check.ok and check.exact
     assert any("taken as they stand" in note for note in pso.check_study(pp.from_json(str(path))).notes)
+
+
+def test_merged_plants(net):
+    pp.create_sgens(net, [2, 2], 0.1)
+    pso.create_profile(net, "sgen", "p_mw", [0.1, 0], 0)
+    both = deepcopy(net)
+    toolbox.merge_same_bus_generation_plants(net)
+    assert any(note.startswith("sgen 0 was merged with other plants") for note in pso.check_study(net).notes)
+    pso.create_profile(both, "sgen", "p_mw", [0.1, 0], 1)
+    toolbox.merge_same_bus_generation_plants(both)
+    with pytest.raises(pso.InputError, match="sgen 1 is not in the net any more"):
+        pso.place(both)
 
 
 def test_dc_grid_follows():
