@@ -91,7 +91,7 @@ class Expansion:
                 self._parameters[:-1][names == name] = self._pick(name, rows[names == name])
         lower, upper = self._lay_out_columns()
         self._numbers: dict[str, np.ndarray] = {}
-        self._blocks = {name: self._expand(name, rows) for name, rows in template.rows.items()}
+        self._expand_rows()
         self.program = self._assemble(lower, upper)
 
     def _pick(self, name: str, index: np.ndarray, once: bool = False) -> np.ndarray:
@@ -126,8 +126,19 @@ class Expansion:
                 uppers.append(upper[free])
         return np.concatenate(lowers), np.concatenate(uppers)
 
-    def _expand(self, name: str, rows: Rows) -> tuple[sparse.csr_matrix, np.ndarray]:
-        """The block's expressions as ``matrix @ x + offset``."""
+    def _expand_rows(self) -> None:
+        """The expressions of all blocks, one after the other, as ``matrix @ x + offset``."""
+        self._blocks: dict[str, slice] = {}
+        parts, height = [], 0
+        for name, rows in self.template.rows.items():
+            row, column, value, offset = self._terms(name, rows)
+            parts.append((row + height, column, value, offset))
+            self._blocks[name] = slice(height, height := height + len(offset))
+        row, column, value, self._offset = map(np.concatenate, zip(*parts, strict=True))
+        self._matrix = sparse.csr_matrix((value, (row, column)), shape=(height, self._width))
+
+    def _terms(self, name: str, rows: Rows) -> tuple[np.ndarray, ...]:
+        """The row, column and value of each of a block's terms, and what its fixed variables add to each row."""
         present = self._present(rows)
         count, steps = int(present.sum()) * rows.parts, slice(present.shape[1])
         self._numbers[name] = np.where(present, (present.cumsum().reshape(present.shape) - 1) * rows.parts, -1)
@@ -139,48 +150,50 @@ class Expansion:
         column = self._column[at]
         offset = np.bincount(row[live], (value * self._fixed[at])[live], minlength=count)
         live &= (column >= 0) & (value != 0)
-        return sparse.csr_matrix((value[live], (row[live], column[live])), shape=(count, self._width)), offset
+        return row[live].astype(np.int32), column[live], value[live], offset
 
     def _weights(self, name: str) -> np.ndarray:
         rows = self.template.rows[name]
         return self._pick(rows.weight, rows.index, rows.once)[self._numbers[name] >= 0]
 
+    def _of_kind(self, kind: str) -> np.ndarray:
+        """The rows of all blocks of a kind."""
+        spans = [span for name, span in self._blocks.items() if self.template.rows[name].kind == kind]
+        return np.concatenate([np.zeros(0, dtype=int), *(np.arange(span.start, span.stop) for span in spans)])
+
     def _assemble(self, lower: np.ndarray, upper: np.ndarray) -> Program:
-        P, q, constant = sparse.csr_matrix((self._width, self._width)), np.zeros(self._width), 0.0
+        matrix, offset = self._matrix, self._offset
+        # A row without variables that holds anyway only harms an interior-point method.
+        has_variables, equal, at_most = np.diff(matrix.indptr) > 0, self._of_kind("equal"), self._of_kind("at_most")
+        equal = equal[has_variables[equal] | (abs(offset[equal]) > 1e-9)]
+        at_most = at_most[has_variables[at_most] | (offset[at_most] > 1e-9)]
+        others = np.r_[at_most, self._of_kind("cone")]
         identity = sparse.identity(self._width, format="csr")
         low, high = np.isfinite(lower), np.isfinite(upper)
-        groups: dict[str, list[tuple[str, sparse.csr_matrix, np.ndarray]]] = {
-            "equal": [],
-            "at_most": [("", -identity[low], lower[low]), ("", identity[high], -upper[high])],
-            "cone": [],
-        }
-        cones: list[int] = []
-        roots = [sparse.csr_matrix((0, self._width))]
-        self._kept: dict[str, np.ndarray] = {}
-        for name, (matrix, offset) in self._blocks.items():
-            rows = self.template.rows[name]
-            if rows.kind == "cost":
-                q, constant = q + self._weights(name) @ matrix, constant + self._weights(name) @ offset
-            elif rows.kind == "square":
-                weighted = sparse.diags(self._weights(name)) @ matrix if len(offset) else matrix
-                P, q = P + 2 * matrix.T @ weighted, q + 2 * offset @ weighted
-                constant += self._weights(name) @ offset**2
-                roots.append(matrix.multiply(np.sqrt(self._weights(name))[:, None]))
-            else:
-                # A row without variables that holds anyway only harms an interior-point method.
-                broken = (abs(offset) if rows.kind == "equal" else offset) > 1e-9
-                kept = self._kept[name] = (np.diff(matrix.indptr) > 0) | broken | (rows.kind == "cone")
-                groups[rows.kind].append((name, matrix[kept], offset[kept]))
-                cones += [rows.parts] * (len(offset) // rows.parts) * (rows.kind == "cone")
-        ordered = [block for group in groups.values() for block in group]
-        ends = np.cumsum([len(offset) for _, _, offset in ordered])
-        self._spans = {
-            name: slice(end - len(offset), end) for (name, _, offset), end in zip(ordered, ends, strict=True)
-        }
-        equalities, inequalities = (sum(len(block[2]) for block in groups[kind]) for kind in ("equal", "at_most"))
-        A, b = sparse.vstack([block[1] for block in ordered]).tocsc(), -np.concatenate([block[2] for block in ordered])
-        P, squares = sparse.triu(P, format="csc"), sparse.vstack(roots, format="csr")
-        return Program(P, q, float(constant), A, b, equalities, inequalities, cones, squares)
+        A = sparse.vstack([matrix[equal], -identity[low], identity[high], matrix[others]]).tocsc()
+        b = np.concatenate([-offset[equal], -lower[low], upper[high], -offset[others]])
+        self._program_row = np.full(len(offset), -1)
+        self._program_row[equal] = np.arange(len(equal))
+        self._program_row[others] = np.arange(len(b) - len(others), len(b))
+        cones = [
+            rows.parts for name, rows in self.template.rows.items() if rows.kind == "cone"
+            for _ in range(np.count_nonzero(self._numbers[name] >= 0))
+        ]
+        squares, q, constant = self._objective()
+        P, inequalities = sparse.triu(2 * (squares.T @ squares), format="csc"), len(b) - len(equal) - sum(cones)
+        return Program(P, q, constant, A, b, len(equal), inequalities, cones, squares)
+
+    def _objective(self) -> tuple[sparse.csr_matrix, np.ndarray, float]:
+        """``‖squares @ x‖² + q @ x + constant``."""
+        weight, squared = np.zeros(len(self._offset)), self._of_kind("square")
+        for name, rows in self.template.rows.items():
+            if rows.kind in ("cost", "square"):
+                weight[self._blocks[name]] = self._weights(name)
+        squares = sparse.csr_matrix(sparse.diags(np.sqrt(weight[squared])) @ self._matrix[squared])
+        weight[squared] *= self._offset[squared]
+        constant = float(weight @ self._offset)
+        weight[squared] *= 2
+        return squares, weight @ self._matrix, constant
 
     def columns(self, name: str) -> np.ndarray:
         """The columns of a block of variables."""
@@ -199,10 +212,11 @@ class Expansion:
     def square_part(self, equations: Series, unknowns: Series) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns of some blocks, each where its element × step mask is true."""
         rows, columns = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)]
-        for name in equations.keys() & self._kept.keys():
-            numbers, kept = self._numbers[name], self._kept[name]
+        for name in equations.keys() & self._blocks.keys():
+            numbers = self._numbers[name]
             numbers = numbers[(numbers >= 0) & _rows_of(equations[name], self.template.rows[name].index)]
-            rows.append(self._spans[name].start + kept.cumsum()[numbers[kept[numbers]]] - 1)
+            numbers = self._program_row[self._blocks[name]][numbers]
+            rows.append(numbers[numbers >= 0])
         for name in unknowns.keys() & self.template.variables.keys():
             block = self.template.variables[name]
             numbers = self._column[block.span]
@@ -227,23 +241,26 @@ class Expansion:
 
     def totals(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """What each block of costs adds to the objective: at each step, or once."""
-        totals = {}
+        totals, expressions = {}, self._matrix @ x + self._offset
         for name, rows in self.template.rows.items():
             if rows.kind in ("cost", "square"):
-                (matrix, offset), present = self._blocks[name], self._numbers[name] >= 0
+                present = self._numbers[name] >= 0
                 table = np.zeros(present.shape)
-                table[present] = self._weights(name) * (matrix @ x + offset) ** (1 + (rows.kind == "square"))
+                table[present] = self._weights(name) * expressions[self._blocks[name]] ** (1 + (rows.kind == "square"))
                 totals[name] = table.sum(axis=0)
         return totals
 
     def _row_duals(self, name: str, x: np.ndarray, z: np.ndarray) -> np.ndarray:
         """The objective's slope in each row of a block, and a last 0 for absent rows."""
-        (matrix, offset), kind = self._blocks[name], self.template.rows[name].kind
-        duals = np.zeros(len(offset) + 1)
-        if kind in ("cost", "square"):
-            duals[:-1] = self._weights(name) * (1 if kind == "cost" else 2 * (matrix @ x + offset))
+        span, kind = self._blocks[name], self.template.rows[name].kind
+        duals = np.zeros(span.stop - span.start + 1)
+        if kind == "cost":
+            duals[:-1] = self._weights(name)
+        elif kind == "square":
+            duals[:-1] = self._weights(name) * 2 * (self._matrix[span] @ x + self._offset[span])
         else:
-            duals[:-1][self._kept[name]] = z[self._spans[name]]
+            rows = self._program_row[span]
+            duals[:-1][rows >= 0] = z[rows[rows >= 0]]
         return duals
 
     def duals(self, name: str, size: int, x: np.ndarray, z: np.ndarray) -> np.ndarray:
