@@ -23,6 +23,7 @@ from .results.sites import forget_earlier_plan
 from .results.stored import plan_controllers, write_back
 from .solve.method import solver_for
 from .solve.outcome import Outcome
+from .study.inputs import Inputs
 from .study.study import Study, build_study, read_inputs
 
 
@@ -108,7 +109,7 @@ def place(
 
         solve = solver_for(study, deadline, report)
         base = _without_storage(study, solve, inputs.notes)
-        outcome = base if base and not study.units.offered.any() else _with_storage(study, solve, base)
+        outcome = base if base and not study.units.offered.any() else _with_storage(study, solve, base, inputs)
         spent_s = monotonic() - started
         if not outcome.feasible:
             if outcome.timed_out and not outcome.proven_infeasible:
@@ -134,7 +135,7 @@ def _without_storage(study: Study, solve: Callable[..., Outcome], notes: list[st
         return None
 
 
-def _with_storage(study: Study, solve: Callable[..., Outcome], base: Outcome | None) -> Outcome:
+def _with_storage(study: Study, solve: Callable[..., Outcome], base: Outcome | None, inputs: Inputs) -> Outcome:
     """Solve with the candidates. Where building nothing is allowed, the result is never worse than that."""
     reference = base.objective if base and base.feasible else nan
     if base is None or not base.feasible or study.options.n_units or study.options.extra:
@@ -143,6 +144,9 @@ def _with_storage(study: Study, solve: Callable[..., Outcome], base: Outcome | N
         outcome = solve(reference=reference)
     except TimeLimitError:
         return replace(base, bound=-inf, timed_out=True, build_s=0.0)
+    except (SolverError, InfeasibleError) as error:
+        inputs.warn(f"The study with storage could not be solved, so none is built, though some might pay: {error}")
+        return replace(base, bound=-inf, build_s=0.0)
     if outcome.feasible and outcome.objective <= base.objective:
         return outcome
     bound = min(outcome.bound, base.objective) if outcome.feasible else -inf

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..study.study import Study
-from ..study.units import LARGEST_POWER
 from .builder import Builder, where
+from .devices import available_power
+from .storage import LARGEST_LINK
 
 _PRESENT = ("device",)
 
@@ -28,7 +29,8 @@ def add_commitment(b: Builder, study: Study) -> None:
     b.constraint("down_time", units, lambda k: stopped[k] + on[k] <= 1)
     _while_on(b, "p", units, d.p_min, d.p_max)
     if study.options.formulation != "dc":
-        _while_on(b, "q", units, d.q_min, d.q_max)
+        most = _most_reactive_power(study)
+        _while_on(b, "q", units, np.maximum(d.q_min, -most), np.minimum(d.q_max, most))
         _voltages(b, study)
 
     ramping = where(d.switching & np.isfinite(d.max_ramp))
@@ -65,24 +67,46 @@ def _recent(b: Builder, study: Study, name: str, hours: np.ndarray) -> dict[int,
 
 
 def _while_on(b: Builder, kind: str, units: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
-    power, on = b.m.component(f"device_{kind}"), b.m.on
-    least = b.series(f"on_least_{kind}", np.where(np.isfinite(low), low, -LARGEST_POWER), units)
-    most = b.series(f"on_most_{kind}", np.where(np.isfinite(high), high, LARGEST_POWER), units)
-    b.constraint(f"on_floor_{kind}", units, lambda k: least[k] * on[k] <= power[k], _PRESENT)
-    b.constraint(f"on_ceiling_{kind}", units, lambda k: power[k] <= most[k] * on[k], _PRESENT)
+    power, on, present = b.m.component(f"device_{kind}"), b.m.on, b.template.series["device"]
+    has_low, has_high = (abs(limit) < (np.inf if kind == "p" else LARGEST_LINK) for limit in (low, high))
+    least = b.series(f"on_least_{kind}", np.where(has_low, low, 0), units)
+    most = b.series(f"on_most_{kind}", np.where(has_high, high, 0), units)
+    b.mask(floor := f"on_has_low_{kind}", present & has_low)
+    b.mask(ceiling := f"on_has_high_{kind}", present & has_high)
+    b.constraint(f"on_floor_{kind}", units, lambda k: least[k] * on[k] <= power[k], (floor,))
+    b.constraint(f"on_ceiling_{kind}", units, lambda k: power[k] <= most[k] * on[k], (ceiling,))
+
+
+def _most_reactive_power(study: Study) -> np.ndarray:
+    """Per device and step, what its node's branches can carry plus all else that the node can take.
+
+    Two sources without limits gain nothing by working against each other, unless a cost or a hook rewards that.
+    """
+    net, d, shifts = study.network, study.devices, study.shifts
+    if study.options.extra is not None or study.tariffs.q_linear.any() or study.tariffs.kink_reactive.any():
+        return np.full((1, 1), np.inf)
+    own = np.maximum(*(np.where(np.isfinite(limit), abs(limit), 0) for limit in (d.q_min, d.q_max)))
+    taken = abs(study.demand.imag) + abs(net.shunt.imag)[:, None] + net.sum_at_nodes(d.node, own)
+    taken = taken + net.sum_at_nodes(shifts.node, abs(shifts.most * shifts.q_per_p))
+    for nodes, rating in ((net.start, net.rating_start), (net.end, net.rating_end)):
+        taken = taken + net.sum_at_nodes(nodes[:, None], rating * net.max_loading)
+    # Currents, shunts and voltage-dependent loads all give most at the highest voltage.
+    most = np.broadcast_to(taken * np.maximum(net.vm_max, 1) ** 2, (len(taken), len(study.time)))
+    return most[d.node, np.arange(len(study.time))]
 
 
 def _voltages(b: Builder, study: Study) -> None:
-    """A gen with a voltage set point holds it only while it is on."""
-    d, v, on = study.devices, b.m.v, b.m.on
+    """A gen with a voltage set point holds it only while it is on. While off, its node's limits apply."""
+    d, net, v, on = study.devices, study.network, b.m.v, b.m.on
     holders = where(d.switching & d.holds_voltage & ~d.vm_free)
     pairs = [(k, node) for k in holders for node in np.unique(d.node[k]) if node >= 0]
     if pairs:
         b.mask("holding", [d.node[k] == node for k, node in pairs])
         target, rows = b.series("v_set", d.vm_set**2, holders), range(len(pairs))
         off = [v[node] - target[k] for k, node in pairs]
-        b.constraint("held_above", rows, lambda g: off[g] + on[pairs[g][0]] <= 1, ("holding",))
-        b.constraint("held_below", rows, lambda g: on[pairs[g][0]] - off[g] <= 1, ("holding",))
+        reach = [max(1.0, net.vm_max[node].max() ** 2, d.vm_set[k].max() ** 2) for k, node in pairs]
+        b.constraint("held_above", rows, lambda g: off[g] / reach[g] + on[pairs[g][0]] <= 1, ("holding",))
+        b.constraint("held_below", rows, lambda g: on[pairs[g][0]] - off[g] / reach[g] <= 1, ("holding",))
 
 
 def add_commitment_costs(b: Builder, study: Study) -> None:
@@ -108,7 +132,10 @@ def running(b: Builder, study: Study, device: int) -> Any:
 
 
 def scheduled(study: Study, on: np.ndarray) -> tuple[Study, float]:
-    """The study with its units out of service while off, and what their starts add to the objective."""
+    """The study with its units out of service while off, and what that takes out of the objective.
+
+    That is the cost of the starts, and of the power that is no longer available for curtailment.
+    """
     d, time = study.devices, study.time
     units = d.switching[:, None]
     starts = units & on & ~np.where(time.first, d.initially_on[:, None], on[:, time.previous])
@@ -119,5 +146,7 @@ def scheduled(study: Study, on: np.ndarray) -> tuple[Study, float]:
         p_max=np.where((starts | stops_next) & np.isfinite(d.max_ramp)[:, None], d.p_min, d.p_max),
         switching=np.zeros(len(d), dtype=bool),
     )
-    cost = d.start_up_cost_eur @ starts @ (time.hours * time.worth / time.duration_h)
-    return replace(study, devices=devices), float(cost) * (study.options.objective == "cost")
+    curtailed = study.tariffs.curtailment * (available_power(d) - available_power(devices))
+    per_hour = d.start_up_cost_eur @ starts / time.duration_h + curtailed.sum(axis=0)
+    cost = float(per_hour @ (time.hours * time.worth)) if study.options.objective == "cost" else 0.0
+    return replace(study, devices=devices), cost

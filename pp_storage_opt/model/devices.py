@@ -4,11 +4,24 @@ from typing import Any
 
 import numpy as np
 
+from ..study.devices import Devices
 from ..study.study import Study
 from .builder import Builder, where
 from .nodes import Injections, excess
 
 _PRESENT = ("device",)
+
+
+def available_power(devices: Devices) -> np.ndarray:
+    """What each device could give at each step, from which curtailment is measured."""
+    return np.where(devices.present & np.isfinite(devices.p_max), devices.p_max, 0)
+
+
+def sharing_slacks(devices: Devices) -> np.ndarray:
+    """The slacks that share a node with another. The plan splits their power, which a power flow leaves open."""
+    slacks = where(devices.slack)
+    nodes = devices.node[slacks]
+    return slacks[((nodes[:, None] == nodes) & (nodes >= 0)).any(axis=2).sum(axis=1) > 1]
 
 
 def add_devices(b: Builder, study: Study, injections: Injections) -> None:
@@ -34,10 +47,6 @@ def add_devices(b: Builder, study: Study, injections: Injections) -> None:
         lambda k: p[k] == d.link_share[k] * p[sender[k]] - d.link_loss[k],
         _PRESENT,
     )
-    # runpp shares a node's slack power equally.
-    slacks = where(d.slack)
-    twin = {k: j for k in slacks for j in slacks if j < k and (d.node[j] == d.node[k]).all()}
-    b.constraint("shared_slack", twin, lambda k: p[k] == p[twin[k]], _PRESENT)
     _ramps(b, study)
 
 

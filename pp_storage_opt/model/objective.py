@@ -5,8 +5,9 @@ import numpy as np
 from ..study.study import Study
 from .builder import Builder, where
 from .commitment import add_commitment_costs, running
+from .devices import available_power, sharing_slacks
 
-TIE_BREAKS = ("tie_cycling", "tie_size", "tie_curtailment", "tie_shift", "tie_component")
+TIE_BREAKS = ("tie_cycling", "tie_size", "tie_curtailment", "tie_shift", "tie_slack", "tie_component")
 
 
 def add_objective(b: Builder, study: Study) -> None:
@@ -21,7 +22,7 @@ def add_objective(b: Builder, study: Study) -> None:
             "loss_weight": hours * (study.loss_cost if kind == "cost" else kind == "losses"),
         }
     )
-    available = b.series("available", np.where(d.present & np.isfinite(d.p_max), d.p_max, 0))
+    available = b.series("available", available_power(d))
     if kind == "cost":
         _operating_cost(b, study)
     elif kind == "losses":
@@ -41,16 +42,17 @@ def add_objective(b: Builder, study: Study) -> None:
     b.cost("tie_size", where(u.offered), lambda k: m.e[k] + m.p[k], "tie", tidy, once=True)
     b.cost("tie_curtailment", d.curtailable, lambda k: available[k] - m.device_p[k], "tie", tidy)
     b.cost("tie_shift", range(len(study.shifts)), lambda k: m.shift[k], "tie", tidy, squared=True)
+    b.cost("tie_slack", sharing_slacks(d), m.device_p.__getitem__, "tie", tidy, squared=True)
 
 
 def _operating_cost(b: Builder, study: Study) -> None:
     m, u, d, t, hours = b.m, study.units, study.devices, study.tariffs, b.template.series["hours"]
-    constant = b.series("cost_0", t.constant + t.curtailment * b.template.series["available"])
+    constant, unused = b.series("cost_0", t.constant), b.series("cost_idle", t.curtailment * available_power(d))
     by_p, by_q = b.series("cost_p", t.p_linear - t.curtailment), b.series("cost_q", t.q_linear)
     b.cost(
         "devices",
         range(len(d)),
-        lambda k: constant[k] * running(b, study, k) + by_p[k] * m.device_p[k] + by_q[k] * m.device_q[k],
+        lambda k: constant[k] * running(b, study, k) + unused[k] + by_p[k] * m.device_p[k] + by_q[k] * m.device_q[k],
         "hours",
         ("device",),
     )
@@ -83,6 +85,15 @@ def _operating_cost(b: Builder, study: Study) -> None:
         "hours",
     )
     b.cost("shifting", where(study.shifts.cost > 0), lambda k: study.shifts.cost[k] * m.moved[k], "hours")
+
+
+def paid_for_losses(study: Study) -> np.ndarray:
+    """The steps at which wasting energy may earn money: by a negative price or cost, or by a cost on curtailment."""
+    tariffs, feeds = study.tariffs, study.devices.sign[:, None] > 0
+    if study.options.objective != "cost" or study.options.formulation == "dc":
+        return np.zeros((1, 1), dtype=bool)
+    earning = feeds & (tariffs.p_linear < tariffs.curtailment)
+    return earning.any(axis=0, keepdims=True) | (study.loss_cost < 0)
 
 
 def typical_size(study: Study) -> float:

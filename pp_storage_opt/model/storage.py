@@ -1,17 +1,22 @@
 """Storage: operation within a size, the size within its limits, and the limits on all of it together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..study.study import Study
-from ..study.units import LARGEST_POWER
 from .builder import Builder, where
 from .nodes import Injections
 
 _HELD = ("held",)
 _STORING = ("held", "stores")
+# A cap above this, in per unit, does not tie a size to ``built``: it would only spoil the scaling. The site search
+# needs no such tie, as it takes a unit that is not built out of the model.
+LARGEST_LINK = 1e4
+# Stands in for a missing cap where only a plan is sought, and no bound. In per unit, it is far above what a grid
+# takes, and small enough for a mixed-integer solver's tolerances.
+TRIAL_SIZE = 200.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,38 @@ def needs_binary(study: Study) -> np.ndarray:
     """The candidates for which being built at all matters."""
     u, most = study.units, study.options.max_sites
     return u.offered & ((u.e_min > 0) | (u.capex_site > 0) | (most is not None and most < u.offered.sum()))
+
+
+def unlinked(study: Study) -> np.ndarray:
+    """The candidates that need a binary, and have no cap that ties their size to it."""
+    return needs_binary(study) & (np.minimum(*size_caps(study)) >= LARGEST_LINK)
+
+
+def _step_powers(study: Study) -> tuple[np.ndarray, np.ndarray]:
+    """The power, per unit of energy rating, that fills each unit within a step, and that which empties it."""
+    u, duration = study.units, study.time.duration_h
+    kept, low, high = u.kept(duration), u.soc_min[:, None], u.soc_max[:, None]
+    filling = (high - kept * low) / (u.charge_efficiency[:, None] * duration)
+    return filling, np.maximum(kept * high - low, 0) * u.discharge_efficiency[:, None] / duration
+
+
+def _usable_duration(study: Study) -> np.ndarray:
+    """Each unit's energy ÷ power below which no step can use the power; 0 for one that cannot cycle at all."""
+    u, (filling, emptying) = study.units, _step_powers(study)
+    most = np.maximum(filling.max(axis=1) / u.charge_share, emptying.max(axis=1) / u.discharge_share)
+    return np.divide(1, most, out=np.zeros(len(u)), where=most > 0)
+
+
+def without_useless_power(study: Study) -> Study:
+    """The study without ratings that no step can use, where nothing else could want them. No optimum is lost.
+
+    A real unit takes no more in a step than fills it. The relaxation can charge and discharge at once, and at a
+    negative price would otherwise build power without end to do so.
+    """
+    u = study.units
+    plain = u.new_storage & ~u.reactive & np.isnan(u.p_unit) & (study.options.extra is None)
+    shortest = np.clip(_usable_duration(study) * plain, u.shortest_h, u.longest_h)
+    return replace(study, units=replace(u, shortest_h=shortest))
 
 
 def add_storage(b: Builder, study: Study, injections: Injections) -> None:
@@ -86,12 +123,25 @@ def add_storage(b: Builder, study: Study, injections: Injections) -> None:
         (*_HELD, "closing"),
     )
     b.constraint("power_rating", units, lambda k: c[k] / u.charge_share[k] + d[k] / u.discharge_share[k] <= p[k], _HELD)
+    _limit_step_energy(b, study)
     b.cone("apparent_rating", where(u.reactive), lambda k: (p[k], c[k] + d[k], q[k]), _HELD)
     b.constraint("existing", where(~u.offered), lambda k: m.device_p[u.device[k]] == c[k] - d[k], _HELD)
     for k in where(u.offered):
         injections.draw("p", u.node[k], c[k] - d[k], c[k] + d[k])
         if u.reactive[k]:
             injections.draw("q", u.node[k], -q[k], p[k])
+
+
+def _limit_step_energy(b: Builder, study: Study) -> None:
+    """A step at most fills a unit or empties it, for those candidates whose power rating does not say so already."""
+    u, m, (filling, emptying) = study.units, b.m, _step_powers(study)
+    ample = u.new_storage & (np.fmax(u.shortest_h, u.e_unit / u.p_unit) < _usable_duration(study))
+    ample = where(ample & (emptying > 0).all(axis=1))
+    with np.errstate(divide="ignore"):
+        per_charge, per_discharge = b.series("per_charge", 1 / filling, ample), b.series("per_out", 1 / emptying, ample)
+    b.constraint(
+        "step_energy", ample, lambda k: per_charge[k] * m.charge[k] + per_discharge[k] * m.discharge[k] <= m.e[k], _HELD
+    )
 
 
 def add_investment(b: Builder, study: Study) -> Counts:
@@ -101,8 +151,6 @@ def add_investment(b: Builder, study: Study) -> Counts:
     count = b.variable("count", len(u), 0.0, index=where(u.lumped), when=_HELD, once=True)
     built = b.variable("built", len(u), 0.0, 1.0, where(binary), _HELD, once=True)
     e_cap, p_cap = size_caps(study)
-    p_cap = np.where(np.isfinite(p_cap), p_cap, LARGEST_POWER)
-    e_cap = np.where(np.isfinite(e_cap), e_cap, p_cap * study.time.duration_h.sum())
     ratio = np.isfinite(u.e_unit * u.p_unit)
     exact = (u.shortest_h == u.longest_h) & ~ratio
     for name, flags, rule in (
@@ -111,8 +159,8 @@ def add_investment(b: Builder, study: Study) -> Counts:
         ("fixed_duration", exact, lambda k: e[k] == u.longest_h[k] * p[k]),
         ("shortest", (u.shortest_h > 0) & ~exact & ~ratio, lambda k: u.shortest_h[k] * p[k] <= e[k]),
         ("longest", np.isfinite(u.longest_h) & ~exact & ~ratio, lambda k: e[k] <= u.longest_h[k] * p[k]),
-        ("energy_if_built", binary, lambda k: e[k] <= e_cap[k] * built[k]),
-        ("power_if_built", binary, lambda k: p[k] <= p_cap[k] * built[k]),
+        ("energy_if_built", binary & (e_cap < LARGEST_LINK), lambda k: e[k] <= e_cap[k] * built[k]),
+        ("power_if_built", binary & (p_cap < LARGEST_LINK), lambda k: p[k] <= p_cap[k] * built[k]),
         ("least_size", u.e_min > 0, lambda k: u.e_min[k] * built[k] <= e[k]),
     ):
         b.constraint(name, where(flags), rule, _HELD, once=True)
@@ -136,6 +184,7 @@ def add_investment(b: Builder, study: Study) -> Counts:
     dearest = (u.capex_e + u.capex_p + u.capex_site).max(initial=0)
     if options.budget_eur is not None and np.isfinite(budget := options.budget_eur) and dearest:
         b.constraint("budget", [0], lambda _: sum(capex.values()) / dearest <= budget / dearest, once=True)
+    _add_trial_limit(b, study)
     b.cost(
         "investment",
         offered,
@@ -157,6 +206,23 @@ def add_investment(b: Builder, study: Study) -> Counts:
     b.constraint("set_ceiling", sets, lambda g: sums[g] <= most[g], ("set_has_ceiling",), once=True)
     b.constraint("set_sum", sets, lambda g: sums[g] == most[g], ("set_is_fixed",), once=True)
     return counts
+
+
+def _add_trial_limit(b: Builder, study: Study) -> None:
+    """For a mixed-integer solver, which needs each size tied to its binary: a limit for the sizes that have no cap.
+
+    A solve is either ``within_trial`` or ``beyond_trial``. Only the lower of the two bounds holds for all plans.
+    """
+    u, m = study.units, b.m
+    b.mask("within_trial", False)
+    b.mask("beyond_trial", False)
+    # Sizes count by what they cost, since one that is free would go beyond any limit at no loss.
+    free = u.capex_e + u.capex_p == 0
+    energy_share = np.where(free, 1.0, u.capex_e) / np.where(free, 1.0, u.capex_e + u.capex_p)
+    size = {k: energy_share[k] * m.e[k] + (1 - energy_share[k]) * m.p[k] for k in where(unlinked(study))}
+    b.constraint("trial_ceiling", size, lambda k: size[k] <= TRIAL_SIZE * m.built[k], (*_HELD, "within_trial"), True)
+    if size:
+        b.constraint("trial_floor", [0], lambda _: sum(size.values()) >= TRIAL_SIZE, ("beyond_trial",), once=True)
 
 
 def _feeder_sets(study: Study, flags: Mapping[str, np.ndarray]) -> Counts:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import SolverError
+from ..model.objective import typical_size
 from ..solve.outcome import Dispatch, Outcome, relative_gap
 from ..study.component import Check
 from ..study.inputs import Inputs
@@ -65,7 +66,7 @@ def assemble(
         )
     without = base and (trial if dispatch is base.dispatch else try_out(inputs, study, base.dispatch))
     reference = base.objective if base and base.feasible else np.nan
-    gap = relative_gap(outcome.objective, outcome.bound, np.nan if outcome is base else reference)
+    gap = relative_gap(outcome.objective, outcome.bound, np.nan if outcome is base else reference, typical_size(study))
     costs = cost_parts(study, dispatch)
     prices = study.network.at_buses(dispatch.price).T / study.network.base_mva
     plan = PlanData(

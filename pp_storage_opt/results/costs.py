@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..model.devices import available_power
 from ..solve.outcome import Dispatch, Outcome
 from ..study.study import Study
 from ..study.timeline import yearly_worth
@@ -17,6 +18,8 @@ def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
     parts["storage_upkeep"] = (capex * units.upkeep_share + units.upkeep_p * dispatch.p)[units.new_storage].sum()
     for component in study.components:
         parts.update(component.costs(study, dispatch))
+    if study.options.extra is not None and study.options.objective in ("cost", "investment"):
+        parts["extra"] = dispatch.extra
     return pd.Series(parts, name="eur", dtype=float)
 
 
@@ -48,8 +51,7 @@ def _operating_costs(study: Study, dispatch: Dispatch) -> dict[str, np.ndarray]:
         return np.atleast_2d(per_hour * weight).sum(axis=0)
 
     running = tariffs.per_hour(dispatch.device_p, dispatch.device_q, dispatch.on)
-    grid, sgens = devices.element == "ext_grid", devices.curtailable
-    curtailed = (devices.p_max[sgens] - dispatch.device_p[sgens]) * devices.present[sgens]
+    grid, curtailed = devices.element == "ext_grid", available_power(devices) - dispatch.device_p
     before = np.where(time.first, devices.initially_on[:, None], dispatch.on[:, time.previous])
     starts = np.maximum(dispatch.on - before, 0) * devices.committable[:, None]
     cycling = (
@@ -59,7 +61,7 @@ def _operating_costs(study: Study, dispatch: Dispatch) -> dict[str, np.ndarray]:
     return {
         "grid": total(running[grid]),
         "generation": total(running[~grid]),
-        "curtailment": total(tariffs.curtailment[sgens] * curtailed),
+        "curtailment": total(tariffs.curtailment * curtailed),
         "start_up": total(devices.start_up_cost_eur @ starts / time.duration_h),
         "demand_response": total(study.shifts.cost @ abs(dispatch.shift) / 2),
         "losses": total(study.loss_cost * dispatch.losses),

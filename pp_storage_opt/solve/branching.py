@@ -45,7 +45,7 @@ class Branching:
         self.rows = self.outer.add_rows(self.sums, np.full(self.sums.shape[0], np.inf))
         self.outer.cut(np.r_[relaxed, np.full(len(self.outer.weights), -1.0)], -np.inf)
         fixed = np.flatnonzero(np.isfinite(given))
-        self.outer.highs.changeColsBounds(len(fixed), fixed, given[fixed], given[fixed])
+        self.outer.limit(fixed, given[fixed], given[fixed])
         self.floor, self.best, self.chosen = self.outer.objective(relaxed), np.inf, relaxed
 
     def search(self, enough: float) -> tuple[np.ndarray, float]:
@@ -72,13 +72,13 @@ class Branching:
     def _open(self, bound: float, low: np.ndarray, high: np.ndarray, rounds: int) -> list[_Node]:
         """Solve a node, and list it if it needs branching. Only a whole solution is cut until it is accurate."""
         outer, count = self.outer, len(self.binary)
-        outer.highs.changeColsBounds(count, self.binary, low[:count], high[:count])
+        outer.limit(self.binary, low[:count], high[:count])
         for row, least, any_ in zip(self.rows, low[count:], high[count:], strict=True):
             outer.highs.changeRowBounds(row, least, np.inf if any_ else 0.0)
         for round_ in range(1, _MOST_ROUNDS + 1):
             if (x := outer.run()) is None:
                 return []
-            if (bound := max(bound, outer.highs.getInfo().objective_function_value * outer.scale)) >= self.best:
+            if (bound := max(bound, outer.bound)) >= self.best:
                 return []
             apart = abs(x[self.binary] - x[self.binary].round())
             whole = apart.max(initial=0) < _WHOLE

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import pairwise
 from threading import Lock
 from time import monotonic
 from typing import Any
@@ -16,7 +17,7 @@ from scipy import sparse
 from ..errors import InputError, SolverError, TimeLimitError
 from ..model.template import Program
 from .conic import Answer, solve_program
-from .mixed import BOX, no_solution, solve_by_cuts
+from .mixed import BOXES, no_solution, solve_by_cuts
 
 _PYOMO = Lock()  # its solver interfaces redirect the process's output
 _SCIP = "scip_direct"
@@ -53,9 +54,9 @@ def bridge(solver: str | None) -> Bridge:
     return Bridge(partial(_solve_by_pyomo, name), False)
 
 
-def _as_pyomo(program: Program, scale: float) -> Any:
+def _as_pyomo(program: Program, scale: float, box: float | None) -> Any:
     m = pyo.ConcreteModel()
-    m.x, m.rows = pyo.Var(range(len(program.q)), bounds=(-BOX, BOX), initialize=0.0), pyo.ConstraintList()
+    m.x, m.rows = pyo.Var(range(len(program.q)), bounds=(box and -box, box), initialize=0.0), pyo.ConstraintList()
     m.parts, x = pyo.VarList(), list(m.x.values())
 
     def sums(matrix: sparse.spmatrix) -> list[Any]:
@@ -85,8 +86,22 @@ def _as_pyomo(program: Program, scale: float) -> Any:
 
 
 def _solve_by_pyomo(name: str, program: Program, scale: float, deadline: float) -> Answer:
+    """Global solvers need limits on the variables. They are widened wherever they could have decided the answer."""
+    answer = _solve_in_box(name, program, scale, deadline, BOXES[0])
+    if answer.status == "infeasible":
+        return _solve_in_box(name, program, scale, deadline, None)
+    for box, wider in pairwise(BOXES):
+        if abs(answer.x).max() < 0.99 * box:
+            break
+        answer, before = _solve_in_box(name, program, scale, deadline, wider), answer
+        if answer.objective > before.objective - 1e-6 * max(abs(before.objective), scale):
+            return before  # the box holds only variables that do not matter
+    return replace(answer, status="unbounded") if abs(answer.x).max() > 0.99 * BOXES[-1] else answer
+
+
+def _solve_in_box(name: str, program: Program, scale: float, deadline: float, box: float | None) -> Answer:
     with _PYOMO:
-        m, ending = _as_pyomo(program, scale), ""
+        m, ending = _as_pyomo(program, scale, box), ""
         for settings in _SETTINGS.get(name, ({},)):
             if (left := deadline - monotonic()) <= 0:
                 break
@@ -102,8 +117,7 @@ def _solve_by_pyomo(name: str, program: Program, scale: float, deadline: float) 
                 m.solutions.load_from(results)
                 x = np.array([variable.value for variable in m.x.values()], dtype=float)
                 objective = float(program.q @ x + ((program.squares @ x) ** 2).sum() + program.constant)
-                status = "unbounded" if abs(x).max() > 0.99 * BOX else "solved"
-                return Answer(status, x, np.zeros(len(program.b)), objective, objective)
+                return Answer("solved", x, np.zeros(len(program.b)), objective, objective)
     if monotonic() >= deadline:
         raise TimeLimitError("time_limit_s passed before there was a plan; allow more time")
     raise SolverError(f"{name} ended with {ending}. It must take quadratic constraints; try solver='clarabel'")

@@ -8,14 +8,16 @@ from time import monotonic
 
 import numpy as np
 
-from ..errors import InfeasibleError, SolverError
+from ..errors import InfeasibleError, SolverError, TimeLimitError
 from ..model.commitment import scheduled
+from ..model.storage import unlinked
 from ..study.study import Study
+from .bounds import proves_infeasible
 from .choice import Choice
 from .mixed import solve_mixed
 from .outcome import Outcome
 from .physics import flat_start, tangents
-from .problem import Point, Problem, Setup
+from .problem import Point, Problem, Setup, contradiction
 from .search import Search
 from .windows import bound_in_windows, choose_in_windows
 
@@ -36,49 +38,75 @@ class _Commitment:
 
 def commit(problem: Problem, relaxed: Point, optimise: Callable[[Study, float], Outcome]) -> Outcome:
     """``optimise`` solves a study whose commitment is fixed, given its reference."""
-    study, bound, best = problem.study, relaxed.bound, None
+    study, bound, outcomes, tried = problem.study, relaxed.bound, list[Outcome](), set[bytes]()
     small = study.size + relaxed.choice.allowed.sum() * len(study.time) <= _WHOLE_WORK
-    attempts = _attempts(problem, relaxed, small)
     # The commitment and the sites share the gap.
     study = replace(study, options=replace(study.options, gap=study.options.gap / 4))
-    for attempt in attempts:
+    failure: Exception = SolverError("no commitment was found")
+    for attempt in _attempts(problem, relaxed, small):
         try:
             chosen = attempt()
-            fixed, start_up = scheduled(study, chosen.on)
-            bound, outcome = max(bound, chosen.bound), optimise(fixed, problem.reference - start_up)
-        except (SolverError, InfeasibleError):
-            if best is None and (attempt is attempts[-1] or monotonic() > problem.deadline):
-                raise
+            bound = max(bound, chosen.bound)
+            if (key := chosen.on.tobytes()) in tried:
+                continue
+            tried.add(key)
+            fixed, offset = scheduled(study, chosen.on)
+            outcome = optimise(fixed, problem.reference - offset)
+        except SolverError as error:
+            failure = error
+            if isinstance(error, TimeLimitError) and monotonic() > problem.deadline:
+                break
             continue
-        best = replace(outcome, objective=outcome.objective + start_up, timed_out=outcome.timed_out or chosen.timed_out)
-        if best.feasible:
+        except InfeasibleError:  # whatever it proves holds for this commitment alone
+            failure = InfeasibleError("No commitment was found that meets the least outputs, times and ramps.")
+            continue
+        timed_out = outcome.timed_out or chosen.timed_out
+        outcomes.append(replace(outcome, objective=outcome.objective + offset, timed_out=timed_out))
+        closed = outcomes[-1].objective - bound <= problem.tolerance(outcomes[-1].objective)
+        if outcome.feasible and (closed or not small):
             break
-    assert best is not None
+    if not outcomes:
+        raise failure
+    best = min(outcomes, key=lambda outcome: outcome.objective if outcome.feasible else np.inf)
     # The study without storage is only there to compare with, and needs no bound.
     comparison = study.units.offered.any() and not relaxed.choice.allowed[study.units.offered].any()
     if best.feasible and not small and not comparison:
         wanted = best.objective - problem.tolerance(best.objective)
         bound = max(bound, bound_in_windows(problem, relaxed, wanted))
-        best = replace(best, timed_out=best.timed_out or monotonic() > problem.deadline)
-    return replace(best, bound=min(bound, best.objective), proven_infeasible=False)
+    return replace(
+        best,
+        bound=min(bound, best.objective),
+        proven_infeasible=not best.feasible and proves_infeasible(problem, relaxed),
+        timed_out=best.timed_out or monotonic() > problem.deadline,
+    )
 
 
 def _attempts(problem: Problem, relaxed: Point, small: bool) -> list[Callable[[], _Commitment]]:
-    """The ways to a commitment. Each later one is tried only if the limits do not hold yet."""
+    """The ways to a commitment. A later one is tried if the limits do not hold yet, or a small study's gap is open."""
     study = problem.study
     models: list[Changes] = [{}]
     if study.options.formulation == "ac":  # the relaxation can burn a surplus; the lossless flow cannot
         models.append(tangents(study, flat_start(study)))
+    present = np.broadcast_to(study.devices.present, relaxed.values["on"].shape)
+    last_resorts = [partial(_Commitment, present & False), partial(_Commitment, present.copy())]
     if small or study.options.extra:
-        return [partial(_at_once, problem, relaxed, changes, _ROUNDS if small else 1) for changes in models]
+        at_once = [partial(_at_once, problem, relaxed, changes, _ROUNDS if small else 1) for changes in models]
+        return [*at_once, *last_resorts]
     by_period = [partial(_by_period, problem, relaxed, changes) for changes in models]
-    return [partial(_by_window, problem, relaxed), *by_period]
+    return [partial(_by_window, problem, relaxed), *by_period, *last_resorts]
 
 
 def _at_once(problem: Problem, relaxed: Point, changes: Changes, rounds: int) -> _Commitment:
     """Choose sites and sizes with the commitment. Only the unchanged model is a relaxation, and gives a bound."""
-    setup, enough = replace(relaxed.setup, held=relaxed.choice.allowed), problem.tolerance(relaxed.merit) / 2
-    on, bound = _choose(problem, relaxed.choice, setup, changes, enough, rounds)
+    choice, yes = relaxed.choice, np.ones((1, 1), dtype=bool)
+    setup, enough = replace(relaxed.setup, held=choice.allowed), problem.tolerance(relaxed.merit) / 2
+    on, bound = _choose(problem, choice, setup, {**changes, "within_trial": yes}, enough, rounds)
+    if not changes and (unlinked(problem.study) & choice.allowed).any():
+        try:
+            beyond = problem.solve(choice, setup, {"beyond_trial": yes})
+            bound = min(bound, beyond.bound if beyond else np.inf)
+        except SolverError:
+            bound = -np.inf
     return _Commitment(on) if changes else _Commitment(on, bound)
 
 
@@ -105,7 +133,7 @@ def _choose(
             whole = np.concatenate([model.columns(name) for name in ("on", "count", "built")])
             answer = solve_mixed(model.program, whole, problem.step_size, problem.deadline, enough, rounds)
             if answer.status == "infeasible":
-                raise InfeasibleError("No commitment was found that meets the least outputs, times and ramps.")
+                raise contradiction()
             values = model.values(answer.x)
             excess = sum(table.sum() for name, table in values.items() if name.startswith("excess_"))
             found.append((excess, values["on"] > 0.5, answer.bound))

@@ -60,6 +60,4 @@ def solve_program(program: Program, scale: float, deadline: float) -> Answer:
             )
     if monotonic() >= deadline:
         raise TimeLimitError("time_limit_s passed before there was a plan; allow more time")
-    raise SolverError(
-        f"Clarabel ended with {status} under all {len(_ATTEMPTS)} settings tried. Look for extreme values in the net"
-    )
+    raise SolverError(f"Clarabel ended with {status} under all {len(_ATTEMPTS)} settings tried; try solver='highs'")

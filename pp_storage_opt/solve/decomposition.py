@@ -9,15 +9,16 @@ from time import monotonic
 import numpy as np
 
 from ..errors import SolverError
+from ..model.storage import TRIAL_SIZE
 from ..study.arrays import take_steps
 from ..study.study import Study
 from .choice import Choice
 from .master import master_bound
 from .optimise import optimise
 from .outcome import Dispatch, Outcome
-from .passes import Appraisal, Periods, appraised
+from .passes import Appraisal, PeriodFailed, Periods, appraised
 from .period import Cut, Operated, Sizes, sizes_to_value
-from .problem import Problem
+from .problem import Problem, Unbounded, trial_caps, unbounded_storage
 from .sampling import Sample, calibrated, clustered, typical
 
 _SAMPLE_SIZE = 10_000  # node-steps
@@ -38,6 +39,7 @@ class Decomposition:
         self.typical = typical(study, count) if count else None
         self.base: list[Operated] = []
         self.cuts: list[Cut] = []
+        self.capped = False  # a sample's profit was unbounded, which that of all periods need not be
 
     def optimise(self, offer: bool = True, reference: float = nan) -> Outcome:
         """The best dispatch of all periods, with candidates or without."""
@@ -47,12 +49,19 @@ class Decomposition:
         best, periods, sample = self._planned(self._first_sample())
         if self.holding_limits or not best.feasible:
             return best
-        return self._improved(best, appraised(periods), sample)
+        if appraisal := appraised(periods):
+            best = self._improved(best, appraisal, sample)
+        if self.capped:
+            self._refuse_if_unbounded(best)
+        return best
 
     def _without_storage(self) -> Outcome:
         units = self.study.units
         e, p = (np.where(units.offered, 0, most) for most in (units.e_max, units.p_max))
-        self.base = self.periods.operate(Sizes(e, p), {})
+        try:
+            self.base = self.periods.operate(Sizes(e, p), {}, {})
+        except PeriodFailed as failure:
+            raise failure.error from None
         outcome = self.periods.joined(self.base, np.zeros(len(units)))
         fixed = not self.study.flexible and self.study.options.formulation == "ac"
         proven = sum(period.cut.constant for period in self.base if period.cut)
@@ -73,16 +82,16 @@ class Decomposition:
     def _planned(self, sample: Sample) -> tuple[Outcome, list[Operated], Sample]:
         """Size on the sample and operate all periods. Those that break a limit join the sample, until none does."""
         while True:
-            sized = optimise(sample.taken, reference=self._base_of(sample), deadline=self.deadline, report=self.report)
-            e, p = sized.dispatch.e, sized.dispatch.p
-            own = _parts(sized.dispatch, sample) if sized.feasible else {}
-            if self.holding_limits:
-                periods = self.periods.operate(Sizes(e, p), {**self._idle(e, p), **own})
-            else:
-                periods = self.periods.operate(sizes_to_value(self.study, e, p), {})
-                # With sizes that only just suffice, a period alone may not find the sample's dispatch again.
-                for k in own.keys() & _broken(periods):
-                    periods[k] = replace(own[k], cut=periods[k].cut, worth=periods[k].worth)
+            sized = self._sized_on(sample)
+            e, p, own = sized.dispatch.e, sized.dispatch.p, _parts(sized, sample)
+            try:
+                if self.holding_limits:
+                    periods = self.periods.operate(Sizes(e, p), self._idle(e, p) | (own if sized.feasible else {}), own)
+                else:
+                    periods = self.periods.operate(sizes_to_value(self.study, e, p), {}, own)
+            except PeriodFailed as failure:
+                sample = sample.requiring([failure.period])
+                continue
             outcome = replace(self.periods.joined(periods, sized.dispatch.count), timed_out=sized.timed_out)
             if not sized.feasible:
                 outcome = replace(outcome, proven_infeasible=sized.proven_infeasible and not outcome.feasible)
@@ -91,6 +100,34 @@ class Decomposition:
             if outcome.feasible or not sized.feasible:
                 return outcome, periods, sample
             sample = sample.requiring(_broken(periods)[:2])
+
+    def _sized_on(self, sample: Sample) -> Outcome:
+        try:
+            study, reference = self._study_of(sample), self._base_of(sample)
+            return optimise(study, reference=reference, deadline=self.deadline, report=self.report)
+        except Unbounded:
+            if self.capped or (sample.count == 1).all():
+                raise
+        self.capped = True
+        return self._sized_on(sample)
+
+    def _study_of(self, sample: Sample) -> Study:
+        if not self.capped:
+            return sample.taken
+        e_max, p_max = trial_caps(self.study)
+        return replace(sample.taken, units=replace(sample.taken.units, e_max=e_max, p_max=p_max))
+
+    def _refuse_if_unbounded(self, best: Outcome) -> None:
+        """A plan at the trial size is no answer if a hundred times that size pays more over all periods."""
+        e, p = best.dispatch.e, best.dispatch.p
+        endless = np.isinf(np.minimum(*self.periods.problem.caps)) & (np.maximum(e, p) > TRIAL_SIZE / 2)
+        if endless.any():
+            factor = np.where(endless, 100, 1)
+            with suppress(PeriodFailed):
+                periods = self.periods.operate(Sizes(e * factor, p * factor), {}, {})
+                larger = self.periods.joined(periods, best.dispatch.count)
+                if larger.feasible and larger.objective < best.objective:
+                    raise unbounded_storage(self.study, int(endless.argmax()))
 
     def _base_of(self, sample: Sample) -> float:
         """The sample's objective without storage."""
@@ -123,19 +160,21 @@ class Decomposition:
             savings = [(np.array(base) if base else 0) - each.operating for each in seen[-3:]]
             return calibrated(sample, savings, [each.worth for each in seen[-3:]], self.sample_periods + 2 * round_)
 
-        with suppress(SolverError):  # the plan stands without it
+        with suppress(SolverError, Unbounded):  # the plan stands without it
             for round_ in range(1, 0 if self.typical else _MOST_ROUNDS + 1):
                 before, hoped = best, -inf
-                if not closed() and (sizes := self._relaxed_sizes(fitted(round_), best.dispatch)):
-                    seen.append(self.periods.value(sizes))
+                sizes = None if closed() else self._relaxed_sizes(fitted(round_), best.dispatch)
+                if sizes and (valued := self.periods.value(sizes)):
+                    seen.append(valued)
                     hoped = seen[-1].operating.sum() + self.periods.investment(sizes.e, sizes.p)
                     best = self._bracketed(self._proven(best, seen[-1]), sizes)
                 if not closed() and best.objective - hoped > 0.3 * tolerance:
                     trial, periods, sample = self._planned(fitted(round_))
-                    seen.append(appraised(periods))
                     if trial.feasible and trial.objective < best.objective:
                         best = replace(trial, bound=best.bound)
-                    best = self._proven(best, seen[-1])
+                    if valued := appraised(periods):
+                        seen.append(valued)
+                        best = self._proven(best, valued)
                 gained, narrowed = before.objective - best.objective, best.bound - before.bound
                 if closed() or not (gained > tolerance or gained + narrowed > 0.25 * (best.objective - best.bound)):
                     break
@@ -143,7 +182,7 @@ class Decomposition:
 
     def _relaxed_sizes(self, sample: Sample, plan: Dispatch) -> Sizes | None:
         """The sizes of the sample's relaxation, at which the prices prove most. None if it invents losses."""
-        problem = Problem(sample.taken, self._base_of(sample), self.deadline, self.report)
+        problem = Problem(self._study_of(sample), self._base_of(sample), self.deadline, self.report)
         setup = problem.first_setup()
         point = problem.relaxed_root(self._root(problem), replace(setup, held=setup.held | (plan.e + plan.p > 0)))
         if problem.is_rough(point):
@@ -161,7 +200,8 @@ class Decomposition:
         for growth in (0.05, 0.5):
             if best.bound == -inf:
                 factor = 1 + growth * self.study.units.offered
-                best = self._proven(best, self.periods.value(replace(sizes, e=sizes.e * factor, p=sizes.p * factor)))
+                if valued := self.periods.value(replace(sizes, e=sizes.e * factor, p=sizes.p * factor)):
+                    best = self._proven(best, valued)
         return best
 
     def _root(self, problem: Problem) -> Choice:
@@ -175,10 +215,10 @@ def _broken(periods: list[Operated]) -> list[int]:
     return sorted((k for k, period in enumerate(periods) if not period.feasible), key=lambda k: -periods[k].excess)
 
 
-def _parts(dispatch: Dispatch, sample: Sample) -> dict[int, Operated]:
+def _parts(sized: Outcome, sample: Sample) -> dict[int, Operated]:
     """The sample's dispatch by period, each counting once."""
     parts = {}
     for k, steps in zip(np.flatnonzero(sample.count).tolist(), sample.taken.time.periods, strict=True):
-        part = take_steps(dispatch, steps)
-        parts[k] = Operated(replace(part, operating=part.operating / sample.count[k]), True, 0.0)
+        part = take_steps(sized.dispatch, steps)
+        parts[k] = Operated(replace(part, operating=part.operating / sample.count[k]), sized.feasible, 0.0)
     return parts

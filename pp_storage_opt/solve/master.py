@@ -6,16 +6,25 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from ..model.storage import unlinked
 from ..model.template import Expansion
 from .choice import Choice
 from .period import Cut
 from .problem import Problem
 
+_INFEASIBLE = 2  # scipy's status
 _SEARCH = {"node_limit": 500, "mip_rel_gap": 1e-7}
 
 
 def master_bound(problem: Problem, choice: Choice, cuts: list[Cut]) -> float:
     """The least objective that the cuts allow; −inf if they allow any."""
+    bound = _least(problem, choice, cuts)
+    if bound > -np.inf and unlinked(problem.study).any():
+        bound = max(bound, min(_least(problem, choice, cuts, part) for part in ("within_trial", "beyond_trial")))
+    return bound
+
+
+def _least(problem: Problem, choice: Choice, cuts: list[Cut], *masks: str) -> float:
     template = problem.template
     once = replace(
         template,
@@ -27,7 +36,7 @@ def master_bound(problem: Problem, choice: Choice, cuts: list[Cut]) -> float:
         series={name: values[:, :1] for name, values in template.series.items()},
     )
     changes = {**choice.series(), "held": choice.allowed[:, None], "never": np.zeros((1, 1), dtype=bool)}
-    model = Expansion(once, changes)
+    model = Expansion(once, changes | dict.fromkeys(masks, np.ones((1, 1), dtype=bool)))
     program, offered = model.program, np.flatnonzero(choice.allowed & problem.study.units.offered)
     (e, e_fixed), (p, p_fixed) = (model.selection(name, offered) for name in ("e", "p"))
     # New columns, in multiples of the objective's size: the operating cost, then each unit's earnings per cut.
@@ -48,7 +57,7 @@ def master_bound(problem: Problem, choice: Choice, cuts: list[Cut]) -> float:
     # A simplex method tells a barely unbounded program from a bounded one more surely than Clarabel.
     answer = milp(cost, bounds=Bounds(), constraints=constraints)
     if not answer.success:
-        return -np.inf
+        return np.inf if masks == ("beyond_trial",) and answer.status == _INFEASIBLE else -np.inf
     bound, whole[np.r_[model.columns("count"), model.columns("built")]] = answer.fun, 1
     if whole.any():
         answer = milp(cost, integrality=whole, bounds=Bounds(), constraints=constraints, options=_SEARCH)

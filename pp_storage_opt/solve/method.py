@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ..errors import InputError
+from ..model.storage import without_useless_power
 from ..study.study import Study
 from .components import settle
 from .decomposition import Decomposition
@@ -15,6 +16,7 @@ _SINGLE_SIZE = 15_000  # node-steps up to which one model is faster
 
 def solver_for(study: Study, deadline: float, report: Callable[[str], None]) -> Callable[..., Outcome]:
     """``optimise`` for this study, in one model or by period. It takes ``offer`` and ``reference``."""
+    study = without_useless_power(study)
     if _should_decompose(study):
         return Decomposition(study, deadline, report).optimise
     if study.components:

@@ -10,14 +10,18 @@ from ..errors import SolverError, TimeLimitError
 from ..model.template import Program
 from .conic import Answer
 
-BOX = 1e4  # on every variable, so that a model with few cuts is bounded; a solution that reaches it is not
+# Limits on every variable, tried in turn, where a solver needs some. A program whose profit still grows at the last
+# counts as unbounded. No bound and no proof of infeasibility is taken from a solve within them.
+BOXES = (1e4, 1e6)
 _MOST_ROUNDS = 200
 _MOST_NODES = 500
 _STATUS = highspy.HighsModelStatus
+_UNBOUNDED = (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
+_FINAL = (_STATUS.kOptimal, _STATUS.kInfeasible, *_UNBOUNDED)
 
 
 class Outer:
-    """Columns are the program's, then one per square of the objective."""
+    """Columns are the program's, then one per square of the objective. ``bound`` is that of the last run."""
 
     def __init__(self, program: Program, scale: float, deadline: float) -> None:
         self.program, self.scale, self.deadline = program, scale, deadline
@@ -33,8 +37,10 @@ class Outer:
         self.normals: list[tuple[int, sparse.csr_matrix]] = []
         self.highs = highspy.Highs()
         self.set(output_flag=False, primal_feasibility_tolerance=1e-9, small_matrix_value=1e-12)
-        lower = np.r_[np.full(self.width, -BOX), np.zeros(count)]
-        self.highs.addVars(len(lower), lower, np.r_[np.full(self.width, BOX), np.full(count, np.inf)])
+        self.bound, self.box = -np.inf, BOXES[0]
+        self.lower, self.upper = np.full(self.width, -np.inf), np.full(self.width, np.inf)
+        lower = np.r_[self.lower, np.zeros(count)]
+        self.highs.addVars(len(lower), lower, np.full(len(lower), np.inf))
         self.highs.changeColsCost(len(lower), np.arange(len(lower)), np.r_[program.q / scale, self.weights])
         self.highs.changeObjectiveOffset(program.constant / scale)
         b = program.b[: self.linear]
@@ -47,6 +53,11 @@ class Outer:
     def set(self, **options: float) -> None:
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
+
+    def limit(self, columns: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float) -> None:
+        """Set the bounds of some columns."""
+        self.lower[columns], self.upper[columns] = lower, upper
+        self.highs.changeColsBounds(len(columns), columns, self.lower[columns], self.upper[columns])
 
     def add_rows(self, rows: sparse.spmatrix, upper: np.ndarray, lower: np.ndarray | None = None) -> range:
         """Add linear constraints, and return their numbers."""
@@ -69,7 +80,7 @@ class Outer:
         first = rest[self.head]
         rest[self.head] = 0
         norm = np.sqrt(np.bincount(self.cone, rest**2))
-        if (outside := norm - first > tolerance).any():
+        if (outside := norm - first > tolerance * np.maximum(norm / 10, 1)).any():
             self._cut_cones(rest / np.maximum(norm, 1e-12)[self.cone], outside)
         y = self.squares @ x[: self.width]
         if (under := (y**2 - x[self.width :]) * np.minimum(self.weights, 1) > tolerance).any():
@@ -79,19 +90,37 @@ class Outer:
 
     def run(self) -> np.ndarray | None:
         """Solve with the cuts so far. None if that is infeasible."""
+        status = self._solved()
+        if status not in _UNBOUNDED:
+            self.bound = self.scale * self.highs.getInfo().objective_function_value
+            return self._solution(status)
+        # With few cuts it may only seem unbounded. A box gives a point to cut off.
+        everything, self.bound = np.arange(self.width), -np.inf
+        for box in BOXES[BOXES.index(self.box) :]:
+            self.highs.changeColsBounds(self.width, everything, self.lower.clip(min=-box), self.upper.clip(max=box))
+            if (x := self._solution(self._solved())) is not None:
+                break
+        self.limit(everything, self.lower, self.upper)
+        if x is None and status == _STATUS.kUnbounded:
+            raise SolverError(f"HiGHS found no solution with values under {BOXES[-1]:g} per unit")
+        return x
+
+    def _solved(self) -> highspy.HighsModelStatus:
         for _ in range(2):
             if (left := self.deadline - monotonic()) <= 0:
                 raise TimeLimitError("time_limit_s passed before there was a plan; allow more time")
             self.set(time_limit=self.highs.getRunTime() + left)
             self.highs.run()
-            if (status := self.highs.getModelStatus()) in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
-                return None
+            status = self.highs.getModelStatus()
             stopped = status in (_STATUS.kSolutionLimit, _STATUS.kTimeLimit)
-            if status == _STATUS.kOptimal or (stopped and self.highs.getInfo().mip_node_count >= 0 and self._found):
-                return np.array(self.highs.getSolution().col_value)
+            if status in _FINAL or (stopped and self.highs.getInfo().mip_node_count >= 0 and self._found):
+                return status
             self.highs.clearSolver()
             self.set(primal_feasibility_tolerance=1e-7, mip_max_nodes=100 * _MOST_NODES)
         raise SolverError(f"HiGHS ended with {self.highs.modelStatusToString(status)}, also with other settings")
+
+    def _solution(self, status: highspy.HighsModelStatus) -> np.ndarray | None:
+        return None if status in (_STATUS.kInfeasible, *_UNBOUNDED) else np.array(self.highs.getSolution().col_value)
 
     @property
     def _found(self) -> bool:
@@ -117,17 +146,21 @@ def no_solution() -> Answer:
 def solve_by_cuts(program: Program, scale: float, deadline: float) -> Answer:
     """Solve a continuous program. A cone's multiplier is the sum of those of its cuts."""
     outer = Outer(program, scale, deadline)
-    x, converged = outer.converge(1e-8, _MOST_ROUNDS)
-    if x is None:
-        return no_solution()
-    if not converged:
-        raise SolverError(f"HiGHS did not meet the cones in {_MOST_ROUNDS} rounds of cuts; try solver='clarabel'")
+    for outer.box in BOXES:
+        x, converged = outer.converge(1e-8, _MOST_ROUNDS)
+        if x is None:
+            return no_solution()
+        if not converged:
+            raise SolverError(f"HiGHS did not meet the cones in {_MOST_ROUNDS} rounds of cuts; try solver='clarabel'")
+        if outer.bound > -np.inf:
+            break
+    else:
+        return Answer("unbounded", np.asarray(x)[: outer.width], np.zeros(len(program.b)), -np.inf, -np.inf)
     duals, cones = -scale * np.array(outer.highs.getSolution().row_dual), np.zeros(len(outer.cone))
     for first, normals in outer.normals:
         cones += duals[first : first + normals.shape[0]] @ normals
-    objective, bound = outer.objective(x), outer.highs.getInfo().objective_function_value * scale
-    status = "unbounded" if abs(x[: outer.width]).max() > 0.99 * BOX else "solved"
-    return Answer(status, x[: outer.width], np.r_[duals[: outer.linear], cones], objective, min(objective, bound))
+    objective, z = outer.objective(x), np.r_[duals[: outer.linear], cones]
+    return Answer("solved", x[: outer.width], z, objective, min(objective, outer.bound))
 
 
 def solve_mixed(
@@ -144,17 +177,17 @@ def solve_mixed(
     if outer.converge(tolerance, 30)[0] is None:
         return no_solution()
     for _ in range(rounds):
-        outer.highs.changeColsBounds(count, whole, np.full(count, -BOX), np.full(count, BOX))
+        outer.limit(whole, -np.inf, np.inf)
         outer.highs.changeColsIntegrality(count, whole, np.ones(count, dtype=np.uint8))
         if (chosen := outer.run()) is None:
             break
-        info = outer.highs.getInfo()
-        bound = max(bound, scale * (info.mip_dual_bound if count else info.objective_function_value))
+        if outer.bound > -np.inf:
+            bound = max(bound, scale * outer.highs.getInfo().mip_dual_bound if count else outer.bound)
         if rounds == 1:
             best = chosen
             break
         outer.highs.changeColsIntegrality(count, whole, np.zeros(count, dtype=np.uint8))
-        outer.highs.changeColsBounds(count, whole, np.round(chosen[whole]), np.round(chosen[whole]))
+        outer.limit(whole, np.round(chosen[whole]), np.round(chosen[whole]))
         accurate = not outer.cut(chosen, tolerance)
         x = chosen if accurate else outer.converge(tolerance, 30)[0]
         if x is not None and (best is None or outer.objective(x) < outer.objective(best)):

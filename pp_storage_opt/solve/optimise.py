@@ -9,17 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InfeasibleError, TimeLimitError
+from ..errors import InfeasibleError, SolverError, TimeLimitError
 from ..model.hook import WithoutCandidates
-from ..model.storage import needs_binary, size_caps
 from ..study.study import Study
-from ..study.units import LARGEST_POWER
 from .bounds import proves_infeasible, relaxed_near, tightened_bound
 from .choice import Choice
 from .commit import commit
 from .outcome import Dispatch, Outcome
 from .physics import flow_error, losses
-from .problem import NEARLY_EXACT, Point, Problem, contradiction, unbounded_storage
+from .problem import NEARLY_EXACT, Point, Problem, contradiction
 from .repair import repair_from, repaired, settled, unrelaxed
 from .search import Search, as_local_bound
 from .thinning import fewest_sites
@@ -60,7 +58,7 @@ def optimise(
     continuous = None
     if problem.large and not study.devices.switching.any():
         continuous = unrelaxed(problem, root, problem.first_setup().held)
-    relaxed = relaxed_near(problem, continuous) if continuous else problem.relaxed_root(root, problem.first_setup())
+    relaxed = relaxed_near(problem, continuous) if continuous else _relaxed(problem, root)
     if study.devices.switching.any():
         return commit(
             problem,
@@ -72,12 +70,8 @@ def optimise(
         best = fewest_sites(problem, best, bound)
         if not problem.large or problem.is_rough(relaxed):
             bound = tightened_bound(problem, root, best, bound)
-    e_cap, p_cap = size_caps(study)
-    endless = np.isinf(e_cap) & np.isinf(p_cap) & needs_binary(study) & (best.values["p"] > 0.999 * LARGEST_POWER)
-    if best.feasible and endless.any():
-        raise unbounded_storage(study, int(endless.argmax()))
     objective = best.objective
-    if study.options.sizes_only:  # these are exactly 0 without storage, and never less
+    if study.options.sizes_only and not study.options.extra:  # these are exactly 0 without storage, and never less
         objective, bound = max(objective, 0.0) * float((best.built & study.units.offered).any()), max(bound, 0.0)
     return Outcome(
         dispatch_of(problem, best),
@@ -90,17 +84,30 @@ def optimise(
     )
 
 
+def _relaxed(problem: Problem, root: Choice) -> Point:
+    """The relaxation. Where the solver stalls on it, a point found by tangents stands in, with a weaker bound."""
+    try:
+        return problem.relaxed_root(root, problem.first_setup())
+    except SolverError as failure:
+        if isinstance(failure, TimeLimitError) or problem.study.options.formulation != "ac":
+            raise
+        if (point := unrelaxed(problem, root, problem.first_setup().held)) is None:
+            raise
+        return relaxed_near(problem, point)
+
+
 def _best_point(problem: Problem, root: Choice, relaxed: Point, continuous: Point | None) -> _Found:
     """Repair the relaxation; with whole numbers, search where it is faithful, and else among repaired points."""
     bound, whole = relaxed.bound, (root.least[root.singles] < root.most[root.singles]).any()
     exact = problem.study.options.formulation != "ac" or flow_error(problem.study, relaxed.values) < NEARLY_EXACT
-    if continuous is None and not (whole and exact and relaxed.feasible):
+    if continuous is None and not (whole and exact and relaxed.feasible and bound > -inf):
         continuous = repaired(problem, root, relaxed)
     if continuous and not (continuous.feasible and whole):
         proven = not continuous.feasible and proves_infeasible(problem, continuous)
         return _Found(continuous, bound, proven, problem.hurried)
     if continuous and problem.is_rough(relaxed) and not problem.large:
-        relaxed = problem.relax(root, continuous.setup) or relaxed
+        with suppress(SolverError):  # the plan stands without it
+            relaxed = problem.relax(root, continuous.setup) or relaxed
         bound = max(bound, relaxed.bound)
     nearby = Search(problem, lambda choice, start, _: as_local_bound(repair_from(problem, choice, start)), root)
     if continuous is None or (continuous.merit - bound < 3 * problem.tolerance(continuous.merit) and not problem.large):
@@ -127,7 +134,7 @@ def _convex_search(problem: Problem, root: Choice, relaxed: Point, nearby: Searc
     def convex(choice: Choice, start: Point, cutoff: float) -> Point | None:
         return problem.relax(choice, replace(start.setup, held=start.built | ~problem.study.units.offered), cutoff)
 
-    search = Search(problem, convex, root)
+    search = Search(problem, convex, root, proving=True)
     bound = search.branch(relaxed, max(20, _PROOF_WORK // max(problem.study.size, 400)))
     if not search.best:
         if bound == inf:
@@ -136,7 +143,7 @@ def _convex_search(problem: Problem, root: Choice, relaxed: Point, nearby: Searc
         return bound, None
     # A plan that was found in time is always finished and checked.
     deadline, problem.deadline = problem.deadline, inf
-    nearby.offer(nearby.oracle(search.best.choice, search.best, inf))
+    nearby.offer(nearby.solve(search.best.choice, search.best, inf))
     best, problem.deadline = nearby.best, deadline
     faithful = best and best.feasible and best.merit - search.best.merit < problem.tolerance(best.merit)
     final = faithful or search.timed_out or not search.best.feasible
@@ -171,4 +178,5 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         price=point.price / (study.time.hours * study.time.worth) * (1 if problem.bridge.has_multipliers else nan),
         operating=point.operating,
         others={name: values[name] for component in study.components for name in component.variables},
+        extra=point.extra,
     )

@@ -28,6 +28,7 @@ class Dispatch:
     price: np.ndarray  # per node: objective per unit of energy drawn there
     operating: np.ndarray  # 1 × step, its part of the objective
     others: Mapping[str, np.ndarray] = field(default_factory=dict)  # the variables of the study's components
+    extra: float = 0.0  # the hook's term of the objective
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,13 @@ class Outcome:
     build_s: float = 0.0
 
 
-def relative_gap(objective: float, bound: float, reference: float) -> float:
-    """What is left open, as a share of the saving; of the objective where there is no reference."""
+def relative_gap(objective: float, bound: float, reference: float, size: float) -> float:
+    """What is left open, as a share of the saving; of the objective where there is no reference.
+
+    ``size`` is the order of magnitude of the objective's terms, which the solver's noise follows even if they cancel.
+    """
     open_ = objective - bound
-    if open_ <= RESOLUTION * max(abs(objective), 1e-3):
+    if open_ <= RESOLUTION * max(abs(objective), size):
         return 0.0
     if not np.isfinite(bound):
         return np.inf

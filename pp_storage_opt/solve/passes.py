@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import TimeLimitError
+from ..errors import InfeasibleError, SolverError, TimeLimitError
 from ..parallel import run_all
 from ..study.study import Study
 from .outcome import Dispatch, Outcome
@@ -29,6 +29,13 @@ class Appraisal:
     worth: np.ndarray  # period × unit × duration
 
 
+class PeriodFailed(Exception):
+    """A period has no operation with the sizes tried. That proves nothing about other sizes."""
+
+    def __init__(self, period: int, error: Exception) -> None:
+        self.period, self.error = period, error
+
+
 class Periods:
     """A study's periods, cut from one compiled model."""
 
@@ -40,20 +47,31 @@ class Periods:
     def __len__(self) -> int:
         return len(self.parts)
 
-    def operate(self, sizes: Sizes, known: dict[int, Operated]) -> list[Operated]:
-        """A real dispatch of every period that is not known yet."""
+    def operate(self, sizes: Sizes, known: dict[int, Operated], spare: dict[int, Operated]) -> list[Operated]:
+        """A real dispatch of every period that is not known yet. A ``spare`` one stands in where none is found."""
         waiting = [k for k in range(len(self)) if k not in known]
-        done = {**known, **dict(zip(waiting, self._run(operate, waiting, sizes), strict=True))}
+        done = dict(known)
+        for k, found in zip(waiting, self._run(operate, waiting, sizes), strict=True):
+            if isinstance(found, Operated):
+                # With sizes that only just suffice, a period alone may not find the sample's dispatch again.
+                replaced = k in spare and spare[k].feasible and not found.feasible
+                done[k] = replace(spare[k], cut=found.cut, worth=found.worth) if replaced else found
+            elif k in spare:
+                done[k] = spare[k]
+            else:
+                raise PeriodFailed(k, found)
         return [done[k] for k in range(len(self))]
 
-    def value(self, sizes: Sizes) -> Appraisal:
-        """The relaxation of every period."""
-        return appraised(self._run(value, list(range(len(self))), sizes))
+    def value(self, sizes: Sizes) -> Appraisal | None:
+        """The relaxation of every period, if each has one."""
+        results = self._run(value, list(range(len(self))), sizes)
+        solved = [result for result in results if isinstance(result, Operated)]
+        return appraised(solved) if len(solved) == len(results) else None
 
-    def _run(self, function: Callable[..., Operated], chosen: list[int], sizes: Sizes) -> list[Operated]:
-        tasks = [(self.parts[k], sizes, self.deadline - monotonic()) for k in chosen]
+    def _run(self, function: Callable[..., Operated], chosen: list[int], sizes: Sizes) -> list[Operated | Exception]:
+        tasks = [(function, self.parts[k], sizes, self.deadline - monotonic()) for k in chosen]
         results = []
-        for result in run_all(function, tasks, heavy=sum(self.parts[k].study.size for k in chosen) > _HEAVY_SIZE):
+        for result in run_all(_tried, tasks, heavy=sum(self.parts[k].study.size for k in chosen) > _HEAVY_SIZE):
             results.append(result)
             self.report(f"period {len(results)} of {len(chosen)}")
             if monotonic() > self.deadline:
@@ -81,10 +99,17 @@ class Periods:
         return float(yearly[units.offered].sum()) if kind in ("cost", "investment") else 0.0
 
 
-def appraised(periods: list[Operated]) -> Appraisal:
-    """The periods' cuts added up, and their figures side by side."""
-    return Appraisal(
-        reduce(add, (period.cut for period in periods if period.cut)),
-        np.array([period.dispatch.operating.sum() for period in periods]),
-        np.array([period.worth for period in periods]),
-    )
+def _tried(function: Callable[..., Operated], *arguments: Any) -> Operated | Exception:
+    try:
+        return function(*arguments)
+    except (InfeasibleError, SolverError) as error:
+        return error
+
+
+def appraised(periods: list[Operated]) -> Appraisal | None:
+    """The periods' cuts added up, and their figures side by side. None unless each has a cut."""
+    cuts = [period.cut for period in periods if period.cut]
+    if len(cuts) < len(periods):
+        return None
+    operating = np.array([period.dispatch.operating.sum() for period in periods])
+    return Appraisal(reduce(add, cuts), operating, np.array([period.worth for period in periods]))

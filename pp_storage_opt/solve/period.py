@@ -13,8 +13,8 @@ from .choice import Choice
 from .optimise import dispatch_of
 from .outcome import Dispatch
 from .physics import flow_error
-from .problem import DUST, Point, Problem
-from .repair import EXACT, burning, repaired, unrelaxed, without_burning
+from .problem import DUST, Point, Problem, burning
+from .repair import EXACT, repaired, unrelaxed, without_burning
 from .valuation import duration_range, slopes
 
 _NO_COUNTS = Counts(np.zeros(0, dtype=str), [], np.zeros(0, dtype=int), np.zeros(0))
@@ -103,7 +103,10 @@ def _sized(problem: Problem, sizes: Sizes, seconds: float) -> tuple[Problem, Cho
     problem = copy(problem)
     # Another machine's clock is its own, so the time left travels in place of the deadline.
     problem.deadline = monotonic() + seconds
-    fixed = {f"{name}.{side}": getattr(sizes, name)[:, None] for name in "ep" for side in ("lower", "upper")}
+    units = problem.study.units
+    count = np.nan_to_num(np.fmin(sizes.e / units.e_unit, sizes.p / units.p_unit))
+    investment = {"e": sizes.e, "p": sizes.p, "count": count, "built": np.ones(len(units))}
+    fixed = {f"{name}.{side}": value[:, None] for name, value in investment.items() for side in ("lower", "upper")}
     problem.template = replace(problem.template, series={**problem.template.series, **fixed})
     return problem, Choice(_NO_COUNTS, np.zeros(0), np.zeros(0), (sizes.e + sizes.p > 0) | ~problem.study.units.offered)
 

@@ -1,17 +1,18 @@
 """One convex solve of the compiled model, and the relaxation with only the candidates and limits that matter."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from time import monotonic
 
 import numpy as np
 
-from ..errors import InfeasibleError, InputError
+from ..errors import InfeasibleError, InputError, SolverError
 from ..model.build import build_model
 from ..model.network import power_flow_part
-from ..model.objective import TIE_BREAKS, typical_size
-from ..model.storage import size_caps
+from ..model.objective import TIE_BREAKS, paid_for_losses, typical_size
+from ..model.storage import TRIAL_SIZE, size_caps
 from ..model.template import Expansion, Program
 from ..study.study import Study
 from .bridges import bridge
@@ -34,6 +35,7 @@ _PENALTIES = (10.0, 1e3, 1e5)  # per unit of excess, in multiples of the objecti
 _PRICED = ("charge", "discharge", "unit_q", "e", "p", "count", "built")
 _GUIDES = (*TIE_BREAKS, "step_p", "step_q")  # costs that only steer the solve
 _LARGE_SIZE = 20_000  # node-steps
+_SIMULTANEOUS = 1e-6  # charge and discharge above this at once are no rounding error
 _FEW = 6  # candidates that are cheaper to hold than to value
 
 
@@ -59,6 +61,7 @@ class Point:
     price: np.ndarray
     curvature: np.ndarray
     operating: np.ndarray  # each step's part of the objective
+    extra: float  # the hook's part
     objective: float
     merit: float  # with the penalties
     bound: float
@@ -116,10 +119,11 @@ class Problem:
         """No solution, but a start for a repair that holds these units."""
         setup, zero = replace(self.first_setup(), held=held), np.zeros((1, 1))
         values, price = {"charge": np.zeros((len(held), len(self.study.time)))}, np.zeros(setup.watched_node.shape)
-        return Point(choice, setup, values, {}, {}, price, zero, zero, np.inf, np.inf, -np.inf, np.inf, False, held)
+        return Point(choice, setup, values, {}, {}, price, zero, zero, 0, np.inf, np.inf, -np.inf, np.inf, False, held)
 
     def expand(self, choice: Choice, setup: Setup, changes: Mapping[str, np.ndarray]) -> Expansion:
-        """The model of one solve."""
+        """The model of one solve. A relaxation that is paid for losses invents as many as the limits let it."""
+        paid = paid_for_losses(self.study) & ("tangent" not in changes)
         return Expansion(
             self.template,
             {
@@ -127,8 +131,8 @@ class Problem:
                 "held": setup.held[:, None],
                 "tidy": np.zeros((1, 1), dtype=bool),
                 "tie": np.zeros((1, 1)),
-                "watched_node": setup.watched_node,
-                "watched_branch": setup.watched_branch,
+                "watched_node": setup.watched_node | paid,
+                "watched_branch": setup.watched_branch | paid,
                 "penalty": np.full((1, 1), _PENALTIES[setup.severity] * self.size),
                 **changes,
             },
@@ -145,7 +149,7 @@ class Problem:
             return None if everything else self.solve(choice, replace(setup, held=choice.allowed), changes)
         x, z, values = answer.x, answer.z, model.values(answer.x)
         if answer.status == "unbounded":
-            return self.solve(choice, self._bounded(setup, values), changes)
+            return self._despite_unbounded(choice, setup, changes, values)
         branches, nodes = len(setup.watched_branch), len(setup.watched_node)
         excesses = [table for name, table in values.items() if name.startswith("excess_")]
         totals = {name: total for name, total in model.totals(x).items() if name not in _GUIDES}
@@ -164,6 +168,7 @@ class Problem:
             model.duals("balance_p", nodes, x, z),
             model.duals("current_tangent", branches, x, z),
             sum(operating, np.zeros((1, model.steps))),
+            float(sum(total.sum() for name, total in real.items() if name.startswith("extra_"))),
             objective,
             objective if feasible else merit,
             answer.bound,
@@ -191,17 +196,32 @@ class Problem:
             held[members[choice.allowed[members] & ~held[members]][::-1][: max(lacking, 0)]] = True
         return held
 
-    def _bounded(self, setup: Setup, direction: Mapping[str, np.ndarray]) -> Setup:
-        """A stricter setup after an unbounded solve. If there is none, the study itself is unbounded."""
+    def _despite_unbounded(
+        self, choice: Choice, setup: Setup, changes: Mapping[str, np.ndarray], ray: Mapping[str, np.ndarray]
+    ) -> Point | None:
+        """Rule out each cause of an unbounded solve that lies in the method. What is left lies in the study."""
         if not setup.watched_branch.all():
-            return replace(setup, watched_node=setup.watched_node | True, watched_branch=setup.watched_branch | True)
+            nodes, branches = setup.watched_node | True, setup.watched_branch | True
+            return self.solve(choice, replace(setup, watched_node=nodes, watched_branch=branches), changes)
         if setup.severity == 0:
-            return replace(setup, severity=1)
+            return self.solve(choice, replace(setup, severity=1), changes)
         units = self.study.units
-        growth = np.where(units.offered, direction["p"] - 1e-6 * abs(direction["device_p"]).max(), 0)
-        if (growth > 0).any():
+        growth = np.where(units.offered, ray["p"] + ray["e"] - 1e-6 * abs(ray["device_p"]).max(), 0)
+        if "e.upper" in changes or not (growth > 0).any():
+            raise Unbounded("the profit is unbounded: give the elements with a cost or a price min_p_mw and max_p_mw")
+        # The profit may come from charging and discharging at once, which the repair goes on to rule out.
+        caps = {f"{name}.upper": cap[:, None] for name, cap in zip("ep", trial_caps(self.study), strict=True)}
+        point = self.solve(choice, setup, {**changes, **caps})
+        if point is None or not burning(point).any():
             raise unbounded_storage(self.study, int(growth.argmax()))
-        raise InputError("the profit is unbounded: give the elements that have a cost or a price min_p_mw and max_p_mw")
+        return replace(point, bound=-np.inf)
+
+    def excludes(self, point: Point) -> bool:
+        """Whether the relaxation of the point's choice is infeasible, with no limit broken at any price."""
+        hard = {f"{name}.upper": np.zeros((1, 1)) for name in self.template.variables if name.startswith("excess_")}
+        with suppress(SolverError):
+            return self.solve(point.choice, replace(point.setup, severity=0), hard) is None
+        return False
 
     def unwatched(self, point: Point) -> Setup | None:
         """The setup with the limits added that the point breaks or nears, or None if it breaks none unwatched."""
@@ -301,6 +321,21 @@ class Problem:
         return point
 
 
+def burning(point: Point) -> np.ndarray:
+    """Where a unit charges and discharges at once, which wastes energy as no real unit can."""
+    return np.minimum(point.values["charge"], point.values["discharge"]) > _SIMULTANEOUS
+
+
+def trial_caps(study: Study) -> Caps:
+    """Each unit's own limits, and ``TRIAL_SIZE`` where the study leaves a candidate without one."""
+    units, (e_cap, p_cap) = study.units, size_caps(study)
+    return np.where(np.isinf(e_cap), TRIAL_SIZE, units.e_max), np.where(np.isinf(p_cap), TRIAL_SIZE, units.p_max)
+
+
+class Unbounded(InputError):
+    """The study's profit grows without end."""
+
+
 def contradiction() -> InfeasibleError:
     """The error for hard constraints that exclude each other."""
     return InfeasibleError(
@@ -310,10 +345,10 @@ def contradiction() -> InfeasibleError:
     )
 
 
-def unbounded_storage(study: Study, unit: int) -> InputError:
+def unbounded_storage(study: Study, unit: int) -> Unbounded:
     """The error for a candidate whose profit grows without end."""
     cause = "the profit is unbounded, as more storage always pays. Set max_e_mwh, max_p_mw, a capex or a budget"
     if not study.units.stores[unit]:
         cause = "the profit is unbounded, as a larger size always pays. Set max_p_mw or a budget"
-        return InputError(cause, study.units.table[unit], study.units.label[unit], "max_p_mw")
-    return InputError(cause, "storage_candidate", study.units.label[unit], "max_e_mwh")
+        return Unbounded(cause, study.units.table[unit], study.units.label[unit], "max_p_mw")
+    return Unbounded(cause, "storage_candidate", study.units.label[unit], "max_e_mwh")

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import SolverError, TimeLimitError
 from .choice import Choice
 from .physics import flat_start, flow_error, tangents
-from .problem import Point, Problem
+from .problem import Point, Problem, burning
 
 EXACT = 1e-6  # flow error, in per unit, well inside what the validation accepts
 _IDLE = 1e-6
@@ -148,11 +148,6 @@ def _changes(problem: Problem, point: Point, direction: np.ndarray, damping: flo
         curvature = known * (point.curvature.size > 1) + damping * abs(z) * price
         changes.update(tangents(study, point.values), curvature=curvature)
     return changes
-
-
-def burning(point: Point) -> np.ndarray:
-    """Where a unit charges and discharges at once, which wastes energy as no real unit can."""
-    return np.minimum(point.values["charge"], point.values["discharge"]) > _IDLE
 
 
 def _unit_price(problem: Problem, point: Point) -> np.ndarray:

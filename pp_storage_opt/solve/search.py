@@ -9,7 +9,7 @@ from itertools import count, islice
 import loky
 import numpy as np
 
-from ..errors import TimeLimitError
+from ..errors import SolverError, TimeLimitError
 from .choice import Choice
 from .problem import Point, Problem
 
@@ -25,6 +25,7 @@ class Search:
     problem: Problem
     oracle: Oracle
     root: Choice
+    proving: bool = False  # the oracle is a relaxation, and what ``branch`` returns is a proof
     best: Point | None = None
     timed_out: bool = False
     tried: set[bytes] = field(default_factory=set)
@@ -38,7 +39,7 @@ class Search:
 
     def offer(self, point: Point | None) -> bool:
         """Keep a whole-numbered point if it is the best so far."""
-        if point is None or (
+        if point is None or point.merit == np.inf or (
             self.best and (not point.feasible, point.merit) >= (not self.best.feasible, self.best.merit)
         ):
             return False
@@ -49,7 +50,17 @@ class Search:
         """Solve choices side by side. The results do not depend on the number of cores."""
         cutoff = self.cutoff
         with ThreadPoolExecutor(loky.cpu_count()) as pool:
-            return list(pool.map(lambda task: self.oracle(task[0], task[1], cutoff), tasks))
+            return list(pool.map(lambda task: self.solve(task[0], task[1], cutoff), tasks))
+
+    def solve(self, choice: Choice, start: Point, cutoff: float) -> Point | None:
+        """Ask the oracle. Where its solver fails, the choice gets no plan and keeps the bound that it had."""
+        try:
+            return self.oracle(choice, start, cutoff)
+        except SolverError as failure:
+            if isinstance(failure, TimeLimitError):
+                raise
+            setup = replace(start.setup, severity=1)
+            return replace(start, choice=choice, setup=setup, feasible=False, merit=np.inf)
 
     def fixed(self, numbers: np.ndarray) -> Choice | None:
         """The choice with these numbers for the single candidates, unless it was tried before."""
@@ -75,9 +86,13 @@ class Search:
                     closed = min(closed, bound)
                 else:
                     for child in self.solve_all([(choice, point) for choice in children]):
-                        # What breaks a limit even at a raised penalty holds no plan.
                         if child is not None and (child.feasible or child.setup.severity == 0):
                             heapq.heappush(heap, (max(child.bound, bound), next(order), child))
+                        # What breaks a limit even at a raised penalty is not searched, but counts unless ruled out.
+                        elif child and self.proving and child.bound < self.cutoff and self.problem.excludes(child):
+                            continue
+                        elif child:
+                            closed = min(closed, max(child.bound, bound))
                 taken = []
         except TimeLimitError:
             self.timed_out = True
@@ -92,7 +107,7 @@ class Search:
     def round(self, point: Point) -> None:
         """Try whole numbers close to a point's."""
         if rounded := self.fixed(_rounded(self.problem, point, _shares(self.problem, point))):
-            self.offer(self.oracle(rounded, point, self.cutoff))
+            self.offer(self.solve(rounded, point, self.cutoff))
 
     def swap(self, most_trials: int, patience: int) -> None:
         """Move sites to other candidates, the likeliest first, until ``patience`` trials in a row have not helped."""

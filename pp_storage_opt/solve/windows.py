@@ -14,7 +14,6 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from ..errors import SolverError
 from ..model.template import Expansion
 from ..study.timeline import Timeline
-from ..study.units import LARGEST_POWER
 from .blocks import Blocks
 from .branching import Branching
 from .conic import solve_program
@@ -22,6 +21,7 @@ from .problem import Point, Problem
 
 _PARTLY = 1e-3
 _TRACE = 1e-3  # of a unit
+_REAL_RATING = 50.0  # per unit; a limit above this is left out, which only relaxes the model
 _LONGEST = 10  # steps in a window
 _HELD_WORK = 12_000  # units × steps up to which all candidates can be in the model, as the bound needs
 _STATES = ("on", "start", "stop")
@@ -32,7 +32,7 @@ class _Windows:
 
     def __init__(self, problem: Problem, point: Point, held: np.ndarray) -> None:
         network = problem.study.network
-        rated = np.minimum(network.rating_start, network.rating_end) < LARGEST_POWER
+        rated = np.minimum(network.rating_start, network.rating_end) < _REAL_RATING
         setup = replace(point.setup, held=held, watched_node=point.setup.watched_node | True, watched_branch=rated)
         self.problem, self.model = problem, problem.expand(point.choice, setup, {})
         self.root = solve_program(self.model.program, problem.step_size, problem.deadline)
