@@ -26,7 +26,7 @@ def replay(net, plan, dc=False):
     shares = grid.load.filter(regex="^const_[zi]").columns
     grid.load[shares] = grid.load[shares].astype(float).fillna(0.0)
     voltages = []
-    for step in range(len(net.time_step) if "time_step" in net else 1):
+    for step in range(len(plan.record.steps)):
         for (element, variable), frame in plan.schedule.items():
             values = frame.iloc[step].to_numpy(dtype=bool if variable in ("in_service", "closed") else float)
             grid[element].loc[frame.columns, variable] = values
@@ -60,7 +60,7 @@ def _check_loading(net, step):
 def check_storage(net, plan):
     """Assert that each built unit keeps its ratings, and that its level follows from its power at the bus."""
     for candidate, site in plan.sites.iterrows():
-        unit, time = net.storage_candidate.loc[candidate], net.time_step
+        unit, time = net.storage_candidate.loc[candidate], plan.record.steps
         p_mw, q_mvar, soc = (
             plan.schedule["storage", name][site.storage].to_numpy() for name in ("p_mw", "q_mvar", "soc_percent")
         )

@@ -1,0 +1,62 @@
+"""Seeded small studies that draw every table column and every option of ``place`` in combination."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pp_storage_opt as pso
+from tests.generated import choices, grids
+from tests.generated.dice import Dice
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """``idle_holds``: building nothing is allowed, and ``runpp`` has shown that it holds the limits."""
+
+    net: Any
+    options: dict
+    mw: float  # a typical load
+    idle_holds: bool
+    may_decompose: bool
+
+    @property
+    def power(self):
+        return self.net.nets["power"] if "nets" in self.net else self.net
+
+    def changed(self, **options):
+        """A copy with its own net, and other options."""
+        return replace(self, net=deepcopy(self.net), options={**self.options, **options})
+
+    def place(self):
+        return pso.place(self.net, **self.options)
+
+
+def draw(seed, gas=False):
+    """The study of a seed; with ``gas``, as a multinet."""
+    dice = Dice(seed)
+    direct_current = dice.chance(0.05) and not gas
+    net, mw = grids.dc_grid(dice) if direct_current else grids.ac_grid(dice)
+    options, tight = choices.horizon(dice), not direct_current and dice.chance(0.2)
+    may_commit, whole_units = dice.chance(0.6), dice.chance(0.3)
+    choices.add_prices(dice, net, mw)
+    if not direct_current:
+        choices.add_flexible_elements(dice, net, mw, may_commit)
+        growth = {1.0, (1 + options.get("load_growth", 0)) ** (options.get("years", 1) - 1)}
+        flows = grids.idle_flows(net, sorted(growth))
+        grids.set_limits(dice, net, flows, mw)
+        if tight:
+            grids.tighten(dice, net, flows)
+    if dice.chance(0.25):
+        choices.add_demand_response(dice, net)
+    choices.add_candidates(dice, net, mw, whole_units, reactive=not direct_current)
+    options |= choices.goal_and_caps(dice, net, mw, whole_units)
+    one_model = gas or any(grids.flag(net[table], "committable").any() for table in ("gen", "sgen"))
+    options |= choices.method(dice, net, mw, one_model)
+    may_decompose = not one_model and "extra" not in options and net.time_step.period.nunique() > 1
+    if gas:
+        from tests.generated.coupling import with_gas
+
+        net = with_gas(dice, net, mw)
+    # The lossless flow differs from the one that the limits were set by.
+    idle_holds = not tight and not options.get("n_units") and options["formulation"] != "dc"
+    return Drawn(net, options, mw, idle_holds, may_decompose)
