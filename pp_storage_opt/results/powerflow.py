@@ -22,6 +22,8 @@ _PLAIN: dict[str, object] = {"numba": False, "lightsim2grid": False, "only_v_res
 _STARTS: tuple[dict[str, object], ...] = (
     {}, {"init": "flat", "max_iteration": 50}, {"init": "dc", "max_iteration": 50}
 )
+_USUAL_TOLERANCE = 1e-8
+_MISMATCH = 1e-6  # of the net's own size, at a node: a tenth of the error that a confirmed plan may have
 _BUSES_AT_ONCE, _HEAVY_CALLS = 10_000, 30
 # runpp raises UserWarning for contradictory set points, ValueError for a start that does not fit,
 # and the others for a singular matrix.
@@ -65,7 +67,7 @@ def _run_batch(net: pandapowerNet, network: Network, schedule: Frames, steps: in
     joined = side_by_side(net, steps)
     _set_schedule(joined, net, schedule)
     with quiet():
-        solved = _solve_dc(joined) if dc else _solve(joined, _starts(net) if steps == 1 else _STARTS[:1])
+        solved = _solve_dc(joined) if dc else _solve(joined, _starts(net, network.base_mva, steps))
     if not solved and steps > 1:
         parts = np.array_split(np.arange(steps), min(steps, 8))
         return _joined([_run_batch(net, *_at(network, schedule, part), len(part), dc) for part in parts])
@@ -101,11 +103,17 @@ def _set_schedule(joined: pandapowerNet, net: pandapowerNet, schedule: Frames) -
             joined[element][name] = column
 
 
-def _starts(net: pandapowerNet) -> tuple[dict[str, object], ...]:
-    return (*_STARTS, own) if (own := own_numerics(net)) else _STARTS
+def _starts(net: pandapowerNet, base_mva: float, steps: int) -> list[dict[str, object]]:
+    """The settings to try in turn. Only a single step gets other starts, since a batch is split first."""
+    starts = [*_STARTS, *filter(None, [own_numerics(net)])] if steps == 1 else [_STARTS[0]]
+    # runpp's tolerance is in per unit of sn_mva, which may be thousands of times what the net draws.
+    finer = _MISMATCH * base_mva / net.sn_mva
+    if finer < net.user_pf_options.get("tolerance_mva", _USUAL_TOLERANCE):
+        starts.insert(0, {"tolerance_mva": finer})
+    return starts
 
 
-def _solve(net: pandapowerNet, starts: tuple[dict[str, object], ...]) -> bool:
+def _solve(net: pandapowerNet, starts: list[dict[str, object]]) -> bool:
     for start in starts:
         with suppress(*_FAILURES):
             pp.runpp(net, **_PLAIN, **start)
