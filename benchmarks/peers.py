@@ -1,7 +1,7 @@
 """Other ways to the same answers, each at the best settings found for it. Needs the extra ``bench``."""
 
 from dataclasses import dataclass, replace
-from math import inf, nan
+from math import nan
 
 import numpy as np
 import pandapower as pp
@@ -13,12 +13,15 @@ from scipy import sparse
 import pp_storage_opt as pso
 from pp_storage_opt.options import Options
 from pp_storage_opt.parallel import run_all
-from pp_storage_opt.solve.choice import Choice
-from pp_storage_opt.solve.optimise import optimise
+from pp_storage_opt.solve.clock import Clock
+from pp_storage_opt.solve.flow.relaxation import relax_or_fail
+from pp_storage_opt.solve.one_model import optimise
 from pp_storage_opt.solve.outcome import relative_gap
-from pp_storage_opt.solve.passes import Periods
-from pp_storage_opt.solve.period import Sizes
-from pp_storage_opt.solve.problem import Problem
+from pp_storage_opt.solve.periods.passes import Periods
+from pp_storage_opt.solve.periods.period import Sizes
+from pp_storage_opt.solve.problem.choice import Choice
+from pp_storage_opt.solve.problem.point import ActiveSet
+from pp_storage_opt.solve.problem.problem import Problem
 from pp_storage_opt.study.study import Study, build_study, read_inputs
 
 
@@ -42,11 +45,9 @@ def scip(net: pp.pandapowerNet, options: dict, time_limit_s: float) -> Result:
 
     study = _study(net, options)
     base = optimise(study, offer=False).objective
-    problem = Problem(study, base, inf, None)
-    root, setup = Choice.root(study, problem.counts, True), problem.first_setup()
-    setup = replace(setup, held=root.allowed, watched_node=~setup.watched_node, watched_branch=~setup.watched_branch)
-    hard = {f"{name}.upper": np.zeros((1, 1)) for name in problem.template.variables if name.startswith("excess_")}
-    expanded = problem.expand(root, setup, hard)
+    problem = Problem.compile(study, base)
+    root, first = Choice.root(study, problem.counts, True), ActiveSet.first(study)
+    expanded = problem.expand(root, first.with_units(root.allowed).with_all_limits(), problem.hard_limits)
     program, whole = expanded.program, {*expanded.columns("count"), *expanded.columns("built")}
     model = pyscipopt.Model()
     x = [model.addVar(vtype="I" if j in whole else "C", lb=None) for j in range(len(program.q))]
@@ -74,12 +75,13 @@ def scip(net: pp.pandapowerNet, options: dict, time_limit_s: float) -> Result:
         cost += square
     model.setObjective(cost)
     model.hideOutput()
-    enough = problem.tolerance(problem.relaxed_root(root, problem.first_setup()).bound)  # the gap that place stops at
+    enough = problem.tolerance(relax_or_fail(problem, root, first).bound)  # the gap that place stops at
     model.setParams({"limits/time": time_limit_s, "limits/memory": 8000, "limits/absgap": enough})
     model.optimize()
     if not model.getNSols():
         return Result(nan, nan, "no solution")
-    return Result(model.getObjVal(), relative_gap(model.getObjVal(), model.getDualbound(), base), model.getStatus())
+    gap = relative_gap(model.getObjVal(), model.getDualbound(), base, problem.size)
+    return Result(model.getObjVal(), gap, model.getStatus())
 
 
 def with_a_binary_per_unit(net: pp.pandapowerNet, options: dict) -> tuple[pp.pandapowerNet, dict]:
@@ -137,12 +139,12 @@ def daily_quantile(net: pp.pandapowerNet, options: dict, _: float) -> Result:
     units, days = study.units, study.time.periods
     daily = replace(study, units=replace(units, capital_share=units.capital_share / len(days)))
     sizes = np.quantile(list(run_all(_sized_alone, [(daily.take(day),) for day in days], heavy=True)), 0.75, axis=0)
-    periods = Periods(study, inf, lambda _: None)
+    periods = Periods(study, Clock())
 
     def cost(sites: int) -> float:
         kept = sizes * (np.argsort(np.argsort(-sizes[0])) < sites)
         e, p = kept * min(1, options["max_total_e_mwh"] / (kept[0].sum() * study.network.base_mva))
-        return periods.joined(periods.operate(Sizes(e, p), {}), np.zeros(len(units))).objective
+        return periods.joined(periods.operate(Sizes(e, p)), np.zeros(len(units))).objective
 
     return Result(cost(len(units)), nan, f"{(sizes[0] > 0).sum()} sites; {cost(3):.8g} with the largest 3")
 

@@ -7,6 +7,7 @@ from .files.controllers import profiles_from_controllers
 from .files.grid import read_grid
 from .files.readers import read_candidates, read_prices, read_profiles
 from .files.study_file import read_study
+from .gas import plugin as _gas
 from .gas.tables import create_gas_profile, create_p2g_candidate, set_gas_price
 from .place import place
 from .relink import relink
@@ -23,6 +24,8 @@ from .tables.simbench import set_simbench_profiles
 from .tables.std_types import available_storage_std_types, create_storage_std_type
 from .tables.time_steps import set_time_steps
 from .tables.wind import create_wind_profile
+
+_gas.plug_in()
 
 __all__ = [
     "InfeasibleError",

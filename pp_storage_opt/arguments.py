@@ -6,26 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ._version import __version__
+from .options import AS_TEXT, MEANINGS, Options
 
-# The options of ``place``: (type, help)
-PLACE_OPTIONS: dict[str, tuple[type, str]] = {
-    "objective": (str, "cost (default), investment, losses, exchange or capacity"),
-    "formulation": (str, "ac (default), socp or dc"),
-    "n_units": (int, "the exact number of whole units"),
-    "max_sites": (int, "the most sites"),
-    "max_total_e_mwh": (float, "a cap on the energy built"),
-    "budget_eur": (float, "a cap on the investment"),
-    "discount_rate": (float, "a fraction per year"),
-    "years": (int, "a horizon, over which the steps repeat once a year"),
-    "load_growth": (float, "a fraction per year; needs --years"),
-    "inflation": (float, "a fraction per year; needs --years"),
-    "loss_cost_eur_per_mwh": (float, "an extra cost on grid losses"),
-    "gap": (float, "where to stop, as a share of the saving"),
-    "time_limit_s": (float, "return the best plan found by then"),
-    "solver": (str, "a solver's name; by default chosen to suit the problem"),
-    "method": (str, "auto (default), single or decomposed"),
-    "typical_periods": (int, "size the storage on this many representative periods"),
-}
 _EXIT_CODES = (
     "Exit codes: 0 done, 2 bad input, 3 infeasible, 4 not confirmed by the power flow, 5 solver failure, "
     "6 time limit without a plan, 130 interrupted."
@@ -87,8 +69,9 @@ def _add_study(command: ArgumentParser, writes: bool = True) -> None:
             help="where to write (default: results, beside the study file or here)",
         )
     options = command.add_argument_group("options of place, which override the study file's")
-    for name, (kind, text) in PLACE_OPTIONS.items():
-        flag = "--" + name.replace("_", "-")
+    for name, kind in AS_TEXT.items():
+        flag, default = "--" + name.replace("_", "-"), getattr(Options, name)
+        text = MEANINGS[name] + (f" (default: {default})" if default else "")
         options.add_argument(flag, type=kind, help=text, metavar="NAME" if kind is str else "N")
 
 

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import pandapower as pp
 import pandas as pd
 
-from .arguments import PLACE_OPTIONS, build_parser
+from .arguments import build_parser
 from .check import check_study
 from .errors import InfeasibleError, InputError, MissingExtraError, SolverError, StudyWarning, TimeLimitError
 from .files.example import write_example
 from .files.grid import read_grid
 from .files.output import check_targets, write_files
 from .files.study_file import build_net, named_files, parse_study
+from .options import AS_TEXT
 from .place import place
 from .report.archive import load_plan
 from .results.stored import validate
@@ -82,7 +83,7 @@ def _read(args: Namespace, outputs: Sequence[str]) -> tuple[pp.pandapowerNet, di
     elif not is_study and args.study.startswith("simbench:"):
         raise InputError("a SimBench grid needs --days, such as --days 140 or --days all")
     net, options = build_net(study, folder, args.study)
-    options |= {name: getattr(args, name) for name in PLACE_OPTIONS if getattr(args, name) is not None}
+    options |= {name: getattr(args, name) for name in AS_TEXT if getattr(args, name) is not None}
     if len(net.get("storage_candidate", ())):
         if args.storage:
             warnings.warn("--storage is not used, as there are candidates already", StudyWarning, stacklevel=1)

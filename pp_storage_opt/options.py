@@ -1,7 +1,10 @@
-"""The options of ``place``, checked."""
+"""The options of ``place``, each declared once.
+
+Its signature and help, the command's flags, the study file's keys, the report and the docs are all made from this.
+"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from math import inf, isfinite
 from numbers import Real
 from typing import Any
@@ -9,34 +12,108 @@ from typing import Any
 from .errors import InputError
 from .tables.frames import nearest
 
-_CHOICES = {
-    "formulation": ("ac", "socp", "dc"),
-    "objective": ("cost", "investment", "losses", "exchange", "capacity"),
-    "method": ("auto", "single", "decomposed"),
-}
-
 
 @dataclass(frozen=True)
-class Options:
-    """See ``place`` for their meaning."""
+class Kind:
+    """The values that an option takes."""
 
-    formulation: str = "ac"
-    objective: str = "cost"
-    n_units: int | None = None
-    max_sites: int | None = None
-    max_total_e_mwh: float | Mapping[str, float] | None = None
-    budget_eur: float | None = None
-    discount_rate: float = 0.0
-    gap: float = 1e-3
-    time_limit_s: float | None = None
-    solver: str | None = None
-    years: int | None = None
-    load_growth: float = 0.0
-    inflation: float = 0.0
-    loss_cost_eur_per_mwh: Any = 0.0
-    method: str = "auto"
-    typical_periods: int | None = None
-    extra: Callable[[Any], Any] | None = None
+    parse: type | None  # reads one from the command line; None if it cannot be given there
+    check: Callable[[str, Any], Any]  # takes the option's name and a value, and returns the value to keep
+
+
+def _number(least: float, most: float = inf, whole: bool = False) -> Kind:
+    def check(name: str, value: Any) -> Any:
+        number = isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
+        if not number or not least <= value <= most or (whole and value != int(value)):
+            kind = "a whole number" if whole else "a fraction" if most == 1 else "a number"
+            raise InputError(f"{name}: expected {kind} from {least:g}{' to 1' if most == 1 else ''}, got {value!r}")
+        return int(value) if whole else value
+
+    return Kind(int if whole else float, check)
+
+
+def _one_of(*choices: str) -> Kind:
+    def check(name: str, value: Any) -> Any:
+        if value not in choices:
+            raise InputError(f"{name}: expected one of {', '.join(choices)}, got {value!r}.{nearest(value, choices)}")
+        return value
+
+    return Kind(str, check)
+
+
+def _cap(name: str, value: Any) -> Any:
+    return value if value is None or value == inf else _number(0).check(name, value)
+
+
+def _cap_by_type(name: str, caps: Any) -> Any:
+    for cap in caps.values() if isinstance(caps, Mapping) else [caps]:
+        _cap(name, cap)
+    return caps
+
+
+def _solver(name: str, value: Any) -> Any:
+    if not isinstance(value, str):
+        raise InputError(f"{name}: expected a name such as 'clarabel', 'highs' or 'scip', got {value!r}")
+    return value
+
+
+def _hook(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise InputError(f"{name}: expected a function that takes the Pyomo model")
+    return value
+
+
+def _checked_on_use(_: str, value: Any) -> Any:
+    return value
+
+
+def _option(default: Any, kind: Kind, meaning: str) -> Any:
+    return field(default=default, metadata={"kind": kind, "meaning": meaning})
+
+
+_CAP, _FRACTION, _GROWTH = Kind(float, _cap), _number(0, 1), _number(-0.99, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options that define a study. A plan keeps them."""
+
+    formulation: str = _option(
+        "ac", _one_of("ac", "socp", "dc"),
+        "the grid model: ac holds in the power flow, socp stops at the cone relaxation, and dc is lossless",
+    )
+    objective: str = _option(
+        "cost", _one_of("cost", "investment", "losses", "exchange", "capacity"),
+        "what is minimised: cost, investment, losses, exchange or capacity",
+    )
+    n_units: int | None = _option(None, _number(0, whole=True), "the exact number of whole units")
+    max_sites: int | None = _option(None, _number(0, whole=True), "the most sites")
+    max_total_e_mwh: float | Mapping[str, float] | None = _option(
+        None, Kind(float, _cap_by_type), "a cap on the energy built: a number, or one for each type of candidate"
+    )
+    budget_eur: float | None = _option(None, _CAP, "a cap on the investment")
+    discount_rate: float = _option(0.0, _FRACTION, "a fraction per year, for the annuity")
+    gap: float = _option(1e-3, _FRACTION, "the share of the saving that the search may leave open")
+    time_limit_s: float | None = _option(
+        None, _CAP, "return the best plan found by then; the power-flow check comes on top"
+    )
+    solver: str | None = _option(None, Kind(str, _solver), "a solver's name; by default chosen to suit the problem")
+    years: int | None = _option(None, _number(1, whole=True), "a horizon, over which the steps repeat once a year")
+    load_growth: float = _option(0.0, _GROWTH, "a fraction per year; needs years")
+    inflation: float = _option(0.0, _GROWTH, "a fraction per year; needs years")
+    loss_cost_eur_per_mwh: Any = _option(
+        0.0, Kind(float, _checked_on_use), "an extra cost on grid losses: a number, or one per step"
+    )
+    method: str = _option(
+        "auto", _one_of("auto", "single", "decomposed"),
+        "solve as a single problem, or decomposed by period; auto chooses by the study's size",
+    )
+    typical_periods: int | None = _option(
+        None, _number(1, whole=True), "size the storage on this many representative periods"
+    )
+    extra: Callable[[Any], Any] | None = _option(
+        None, Kind(None, _hook), "a function that adds constraints and costs to the Pyomo model"
+    )
 
     @property
     def sizes_only(self) -> bool:
@@ -44,34 +121,33 @@ class Options:
         return self.objective in ("investment", "capacity")
 
     def __post_init__(self) -> None:
-        for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)) not in choices:
-                raise InputError(
-                    f"{name}: expected one of {', '.join(choices)}, got {value!r}.{nearest(value, choices)}"
-                )
-        for name, least in (("n_units", 0), ("max_sites", 0), ("years", 1), ("typical_periods", 1)):
-            if (value := getattr(self, name)) is not None:
-                _check_number(name, value, least, whole=True)
-                object.__setattr__(self, name, int(value))
-        caps = self.max_total_e_mwh
-        limits = [("max_total_e_mwh", cap) for cap in (caps.values() if isinstance(caps, Mapping) else [caps])]
-        for name, value in (*limits, ("budget_eur", self.budget_eur), ("time_limit_s", self.time_limit_s)):
-            if value is not None and value != inf:
-                _check_number(name, value, 0)
-        for name, lowest in (("gap", 0), ("discount_rate", 0), ("load_growth", -0.99), ("inflation", -0.99)):
-            _check_number(name, getattr(self, name), lowest, most=1)
+        for option in fields(self):
+            if (value := getattr(self, option.name)) is not None or option.default is not None:
+                object.__setattr__(self, option.name, option.metadata["kind"].check(option.name, value))
         if self.years is None and (self.load_growth or self.inflation):
             raise InputError("load_growth and inflation need a horizon: set years")
-        if self.extra is not None and not callable(self.extra):
-            raise InputError("extra: expected a function that takes the Pyomo model")
         if self.extra is not None and (self.method == "decomposed" or self.typical_periods):
             raise InputError("extra may link any steps, so it excludes method='decomposed' and typical_periods")
-        if self.solver is not None and not isinstance(self.solver, str):
-            raise InputError(f"solver: expected a name such as 'clarabel', 'highs' or 'scip', got {self.solver!r}")
 
 
-def _check_number(name: str, value: Any, least: float, most: float = inf, whole: bool = False) -> None:
-    number = isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
-    if not number or not least <= value <= most or (whole and value != int(value)):
-        kind = "a whole number" if whole else "a fraction" if most == 1 else "a number"
-        raise InputError(f"{name}: expected {kind} from {least:g}{' to 1' if most == 1 else ''}, got {value!r}")
+@dataclass(frozen=True, kw_only=True)
+class Keywords(Options):
+    """All that ``place`` takes: the options, and how to run, which has no bearing on the plan."""
+
+    executor: Any = _option(
+        None, Kind(None, _checked_on_use),
+        "a concurrent.futures executor or a Dask client for the periods; by default all cores",
+    )
+    progress: bool | None = _option(None, Kind(None, _checked_on_use), "show progress; by default only on a terminal")
+
+    @property
+    def options(self) -> Options:
+        """The part that defines the study."""
+        return Options(**{option.name: getattr(self, option.name) for option in fields(Options)})
+
+
+MEANINGS: dict[str, str] = {option.name: option.metadata["meaning"] for option in fields(Keywords)}
+# The options that a command line or a study file can give, with the type that reads them.
+AS_TEXT: dict[str, type] = {
+    option.name: parse for option in fields(Options) if (parse := option.metadata["kind"].parse)
+}

@@ -4,9 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from .gas.nets import is_multinet
-from .gas.stored import create_multinet_controllers, validate_multinet
-from .results import controllers, stored
+from .coupling import coupling_of
 from .results.validation import Validation
 
 
@@ -15,7 +13,7 @@ def validate(net: Any) -> Validation:
 
     For a pandapipes ``MultiNet``, ``pipeflow`` runs too.
     """
-    return validate_multinet(net) if is_multinet(net) else stored.validate(net)
+    return coupling_of(net).validate(net)
 
 
 def create_controllers(net: Any) -> pd.Index:
@@ -24,4 +22,4 @@ def create_controllers(net: Any) -> pd.Index:
     They replace those of an earlier call. A later ``place`` removes them. For a pandapipes ``MultiNet``, its gas net
     gets controllers too, for pandapipes' multinet time series.
     """
-    return create_multinet_controllers(net) if is_multinet(net) else controllers.create_controllers(net)
+    return coupling_of(net).create_controllers(net)

@@ -35,7 +35,7 @@ _GRAIN = 1e-7  # of the net's size; rounding off the solver's noise lets like st
 
 @dataclass(frozen=True)
 class GasComponent:
-    """See ``study.component.Component``."""
+    """It is ``Modelled``, ``Reviewing`` and ``Reporting``: see ``study.component``."""
 
     grid: GasGrid
     ports: Ports

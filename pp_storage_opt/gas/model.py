@@ -54,7 +54,7 @@ def add_stores(b: Builder, study: Study, grid: GasGrid, ports: Ports) -> None:
     gained = b.variable("gas_gained", len(port), _finite(low), _finite(high))
     before = b.variable("gas_gained_before", len(port), before="gas_gained")
     b.constraint("gas_level", range(len(port)), lambda k: gained[k] == before[k] - b.m.duration[0] * feed[port[k]])
-    b.cost("tie_component", port, feed.__getitem__, "tie", ("tidy",), squared=True)
+    b.cost("tie_component", port, feed.__getitem__, "tie", ("break_ties",), squared=True)
 
 
 def add_cuts(b: Builder, cuts: Sequence[Cut], ports: Ports, steps: np.ndarray) -> None:

@@ -30,11 +30,6 @@ def is_multinet(net: Any) -> bool:
     return any(kind.__name__ == "MultiNet" for kind in type(net).__mro__)
 
 
-def power_net(net: Any) -> pandapowerNet:
-    """The power net of a multinet; anything else as it is."""
-    return nets_of(net).power if is_multinet(net) else net
-
-
 def nets_of(multinet: Any) -> Nets:
     """The one power net and the one gas net."""
     pipes_net = pandapipes().pandapipesNet

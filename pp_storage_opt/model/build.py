@@ -5,6 +5,7 @@ import numpy as np
 from ..study.study import Study
 from .builder import Builder
 from .commitment import add_commitment
+from .component import modelled
 from .current_cuts import add_current_cuts
 from .devices import add_demand_response, add_devices
 from .hook import add_extra
@@ -26,7 +27,7 @@ def build_model(study: Study, most_power: np.ndarray | None = None) -> tuple[Tem
     add_network(b, study, injections)
     add_commitment(b, study)
     add_objective(b, study)
-    for component in study.components:
+    for component in modelled(study):
         component.add_to(b, study)
     add_extra(b.template, study)
     if most_power is not None:

@@ -8,20 +8,20 @@ from ..study.study import Study
 from .builder import Builder, where
 from .nodes import Injections, excess
 
-_WATCHED_NODE, _WATCHED_BRANCH = ("node", "watched_node"), ("branch", "watched_branch")
+_NODE_LIMIT, _BRANCH_LIMIT = ("node", "active_node_limit"), ("branch", "active_branch_limit")
 _TANGENT, _RELAXED = ("branch", "tangent"), ("branch", "relaxed")
 _VOLTAGE_WEIGHT = 10.0  # a per unit of voltage is harder to come by than one of power
 ANGLE_TERMS = ("angle_p", "angle_q", "angle_w", "angle_0")
 
 
 def add_network(b: Builder, study: Study, injections: Injections) -> None:
-    """Flows, balances and limits. Limits enter only where ``watched``, as few of them ever bind."""
+    """Flows, balances and limits. The limits are lazy constraints, as few of them ever bind."""
     net = study.network
     for name, values in (
         ("node", net.node_present),
         ("branch", net.branch_present),
-        ("watched_node", False),
-        ("watched_branch", False),
+        ("active_node_limit", False),
+        ("active_branch_limit", False),
         ("relaxed", True),
         ("tangent", False),
     ):
@@ -69,14 +69,14 @@ def _dc_flow(b: Builder, study: Study, injections: Injections) -> None:
     b.constraint(
         "balance_p",
         nodes,
-        lambda n: demand[n] + sum(leaving[n]) + sum(injections.drawn["p", n]) - sum(injections.held["p", n]) == 0,
+        lambda n: demand[n] + sum(leaving[n]) + sum(injections.drawn["p", n]) - sum(injections.fed["p", n]) == 0,
         ("node",),
     )
     limit = np.minimum(net.rating_start, net.rating_end) * net.max_loading
     rated, per_limit = where(np.isfinite(limit)), b.series("per_limit", 1 / limit)
-    over = excess(b, "loading", len(branches), rated, _WATCHED_BRANCH)
-    b.constraint("forward_limit", rated, lambda k: per_limit[k] * P[k] <= 1 + over[k], _WATCHED_BRANCH)
-    b.constraint("backward_limit", rated, lambda k: -per_limit[k] * P[k] <= 1 + over[k], _WATCHED_BRANCH)
+    over = excess(b, "loading", len(branches), rated, _BRANCH_LIMIT)
+    b.constraint("forward_limit", rated, lambda k: per_limit[k] * P[k] <= 1 + over[k], _BRANCH_LIMIT)
+    b.constraint("backward_limit", rated, lambda k: -per_limit[k] * P[k] <= 1 + over[k], _BRANCH_LIMIT)
 
 
 def _branch_flow(b: Builder, study: Study, injections: Injections) -> None:
@@ -143,7 +143,7 @@ def _balance(b: Builder, study: Study, injections: Injections, kind: str, leavin
         f"balance_{kind}",
         range(len(leaving)),
         lambda n: (
-            sum(leaving[n]) + drawn[n] + (change[n] if n in dependent else 0) - sum(injections.held[kind, n]) == 0
+            sum(leaving[n]) + drawn[n] + (change[n] if n in dependent else 0) - sum(injections.fed[kind, n]) == 0
         ),
         ("node",),
     )
@@ -217,23 +217,23 @@ def _limits(b: Builder, study: Study, ends: dict[str, list[tuple[Any, ...]]]) ->
     net, v = study.network, b.m.v
     limited = where(np.isfinite(net.vm_max))
     low, high = b.series("v_min", net.vm_min**2, limited), b.series("v_max", net.vm_max**2, limited)
-    out = excess(b, "voltage", len(net.reference), limited, _WATCHED_NODE, _VOLTAGE_WEIGHT)
-    b.constraint("voltage_floor", limited, lambda n: low[n] - out[n] <= v[n], _WATCHED_NODE)
-    b.constraint("voltage_ceiling", limited, lambda n: v[n] <= high[n] + out[n], _WATCHED_NODE)
+    out = excess(b, "voltage", len(net.reference), limited, _NODE_LIMIT, _VOLTAGE_WEIGHT)
+    b.constraint("voltage_floor", limited, lambda n: low[n] - out[n] <= v[n], _NODE_LIMIT)
+    b.constraint("voltage_ceiling", limited, lambda n: v[n] <= high[n] + out[n], _NODE_LIMIT)
     limits = {"start": net.rating_start * net.ratio[:, None] * net.max_loading, "end": net.rating_end * net.max_loading}
-    over = excess(b, "loading", len(net.start), where(np.isfinite(np.minimum(*limits.values()))), _WATCHED_BRANCH)
+    over = excess(b, "loading", len(net.start), where(np.isfinite(np.minimum(*limits.values()))), _BRANCH_LIMIT)
 
     def limit_end(side: str) -> None:
         rated, at = where(np.isfinite(limits[side])), ends[side]
         per, per_square = (b.series(f"per_{side}_{power}", limits[side] ** -power, rated) for power in (1, 2))
         b.constraint(
-            f"current_{side}", rated, lambda k: per_square[k] * at[k][3] <= 1 + over[k], (*_WATCHED_BRANCH, "relaxed")
+            f"current_{side}", rated, lambda k: per_square[k] * at[k][3] <= 1 + over[k], (*_BRANCH_LIMIT, "relaxed")
         )
         b.cone(
             f"power_{side}",
             rated,
             lambda k: (at[k][2] + 1 + over[k], 2 * per[k] * at[k][0], 2 * per[k] * at[k][1], at[k][2] - 1 - over[k]),
-            (*_WATCHED_BRANCH, "tangent"),
+            (*_BRANCH_LIMIT, "tangent"),
         )
 
     limit_end("start")

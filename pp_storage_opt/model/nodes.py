@@ -13,7 +13,7 @@ from .builder import Builder
 class Injections:
     """Terms per node. ``drawn`` is the part that pandapower scales with voltage-dependent loads."""
 
-    held: dict[tuple[str, int], list[Any]] = field(default_factory=lambda: defaultdict(list))
+    fed: dict[tuple[str, int], list[Any]] = field(default_factory=lambda: defaultdict(list))
     drawn: dict[tuple[str, int], list[Any]] = field(default_factory=lambda: defaultdict(list))
     drawn_size: dict[tuple[str, int], list[Any]] = field(default_factory=lambda: defaultdict(list))
 
@@ -26,7 +26,7 @@ class Injections:
     def feed(self, kind: str, nodes: np.ndarray, power: Any) -> None:
         """Feed in power at a bus whose voltage is held."""
         for node in _distinct(nodes):
-            self.held[kind, node].append(power)
+            self.fed[kind, node].append(power)
 
 
 def _distinct(nodes: np.ndarray) -> list[int]:

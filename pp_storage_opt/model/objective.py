@@ -5,6 +5,7 @@ import numpy as np
 from ..study.study import Study
 from .builder import Builder, where
 from .commitment import add_commitment_costs, running
+from .component import modelled
 from .devices import available_power, sharing_slacks
 
 TIE_BREAKS = ("tie_cycling", "tie_size", "tie_curtailment", "tie_shift", "tie_slack", "tie_component")
@@ -37,12 +38,12 @@ def add_objective(b: Builder, study: Study) -> None:
         b.cost("exchanged", grids, lambda k: flow[k], "hours")
     elif kind == "capacity":
         b.cost("capacity", where(u.offered), lambda k: m.e[k], "base", once=True)
-    tidy = ("tidy",)
-    b.cost("tie_cycling", range(len(u)), lambda k: m.charge[k] + m.discharge[k], "tie", tidy)
-    b.cost("tie_size", where(u.offered), lambda k: m.e[k] + m.p[k], "tie", tidy, once=True)
-    b.cost("tie_curtailment", d.curtailable, lambda k: available[k] - m.device_p[k], "tie", tidy)
-    b.cost("tie_shift", range(len(study.shifts)), lambda k: m.shift[k], "tie", tidy, squared=True)
-    b.cost("tie_slack", sharing_slacks(d), m.device_p.__getitem__, "tie", tidy, squared=True)
+    breaking = ("break_ties",)
+    b.cost("tie_cycling", range(len(u)), lambda k: m.charge[k] + m.discharge[k], "tie", breaking)
+    b.cost("tie_size", where(u.offered), lambda k: m.e[k] + m.p[k], "tie", breaking, once=True)
+    b.cost("tie_curtailment", d.curtailable, lambda k: available[k] - m.device_p[k], "tie", breaking)
+    b.cost("tie_shift", range(len(study.shifts)), lambda k: m.shift[k], "tie", breaking, squared=True)
+    b.cost("tie_slack", sharing_slacks(d), m.device_p.__getitem__, "tie", breaking, squared=True)
 
 
 def _operating_cost(b: Builder, study: Study) -> None:
@@ -111,5 +112,5 @@ def typical_size(study: Study) -> float:
         share = 1 / max(1, len(where(t.p_square > 0)))
         prices = (abs(t.p_linear) + share * t.p_square, t.curtailment, t.kink_rise, abs(study.loss_cost))
         size = max(size, *(float((price.max(axis=0, initial=0) * time.hours * time.worth).sum()) for price in prices))
-        size = max([size, *(component.typical_cost(study) for component in study.components)])
+        size = max([size, *(component.typical_cost(study) for component in modelled(study))])
     return size or 1.0

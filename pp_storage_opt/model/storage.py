@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from ..study.study import Study
 from .builder import Builder, where
 from .nodes import Injections
 
-_HELD = ("held",)
-_STORING = ("held", "stores")
+_ACTIVE = ("active_unit",)
+_STORING = ("active_unit", "stores")
 # A cap above this, in per unit, does not tie a size to ``built``: it would only spoil the scaling. The site search
 # needs no such tie, as it takes a unit that is not built out of the model.
 LARGEST_LINK = 1e4
@@ -32,8 +33,15 @@ class Counts:
     impedance: np.ndarray  # between the set and its parent
 
 
-def size_caps(study: Study) -> tuple[np.ndarray, np.ndarray]:
-    """The largest energy and power of each unit that the study allows; infinite if nothing limits it."""
+class Caps(NamedTuple):
+    """The largest energy and power of each unit."""
+
+    e: np.ndarray
+    p: np.ndarray
+
+
+def size_caps(study: Study) -> Caps:
+    """The caps that follow from the study; infinite if nothing limits a unit."""
     u, options, base = study.units, study.options, study.network.base_mva
     total = options.max_total_e_mwh
     totals = [total.get(kind) for kind in u.type] if isinstance(total, Mapping) else [total] * len(u)
@@ -44,7 +52,13 @@ def size_caps(study: Study) -> tuple[np.ndarray, np.ndarray]:
         )
         p = np.fmin.reduce([u.p_max, budget / u.capex_p, count * u.p_unit, e / u.shortest_h, e * u.p_unit / u.e_unit])
         e = np.fmin.reduce([e, p * u.longest_h, p * u.e_unit / u.p_unit])
-    return e, p
+    return Caps(e, p)
+
+
+def trial_caps(study: Study) -> Caps:
+    """Each unit's own limits, and ``TRIAL_SIZE`` where the study leaves a candidate without one."""
+    units, (e, p) = study.units, size_caps(study)
+    return Caps(np.where(np.isinf(e), TRIAL_SIZE, units.e_max), np.where(np.isinf(p), TRIAL_SIZE, units.p_max))
 
 
 def needs_binary(study: Study) -> np.ndarray:
@@ -88,21 +102,21 @@ def without_useless_power(study: Study) -> Study:
 def add_storage(b: Builder, study: Study, injections: Injections) -> None:
     """``E = kept × E_before + Δt (η_c c − d / η_d)`` within the level's limits, and ``c + d ≤ p``.
 
-    Only ``held`` units are in the model; the others enter by their value at the nodal prices.
+    Only active units are in the model: column generation adds the others when they would pay.
     A converter has neither a level nor a discharge.
     """
     u, time, m = study.units, study.time, b.m
     units, connected = range(len(u)), np.where(u.node >= 0, np.inf, 0.0)
-    b.mask("held", True)
+    b.mask("active_unit", True)
     b.mask("stores", u.stores[:, None])
     b.mask("closing", time.last)
     e, p = (
-        b.variable(name, len(u), np.where(u.offered, 0, most)[:, None], most[:, None], when=_HELD, once=True)
+        b.variable(name, len(u), np.where(u.offered, 0, most)[:, None], most[:, None], when=_ACTIVE, once=True)
         for name, most in (("e", u.e_max), ("p", u.p_max))
     )
-    c = b.variable("charge", len(u), 0.0, connected, when=_HELD)
+    c = b.variable("charge", len(u), 0.0, connected, when=_ACTIVE)
     d = b.variable("discharge", len(u), 0.0, connected, when=_STORING)
-    q = b.variable("unit_q", len(u), -connected, connected, where(u.reactive), _HELD)
+    q = b.variable("unit_q", len(u), -connected, connected, where(u.reactive), _ACTIVE)
     level, before = b.variable("energy", len(u), when=_STORING), b.variable("energy_before", len(u), before="energy")
     kept = b.series("kept", u.kept(time.duration_h))
     b.constraint(
@@ -114,18 +128,20 @@ def add_storage(b: Builder, study: Study, injections: Injections) -> None:
         ),
         _STORING,
     )
-    b.constraint("level_floor", units, lambda k: u.soc_min[k] * e[k] - level[k] <= 0, _HELD)
-    b.constraint("level_ceiling", units, lambda k: level[k] <= u.soc_max[k] * e[k], _HELD)
+    b.constraint("level_floor", units, lambda k: u.soc_min[k] * e[k] - level[k] <= 0, _ACTIVE)
+    b.constraint("level_ceiling", units, lambda k: level[k] <= u.soc_max[k] * e[k], _ACTIVE)
     b.constraint(
         "level_at_end",
         where(np.isfinite(u.soc_initial)),
         lambda k: level[k] == u.soc_initial[k] * e[k],
-        (*_HELD, "closing"),
+        (*_ACTIVE, "closing"),
     )
-    b.constraint("power_rating", units, lambda k: c[k] / u.charge_share[k] + d[k] / u.discharge_share[k] <= p[k], _HELD)
+    b.constraint(
+        "power_rating", units, lambda k: c[k] / u.charge_share[k] + d[k] / u.discharge_share[k] <= p[k], _ACTIVE
+    )
     _limit_step_energy(b, study)
-    b.cone("apparent_rating", where(u.reactive), lambda k: (p[k], c[k] + d[k], q[k]), _HELD)
-    b.constraint("existing", where(~u.offered), lambda k: m.device_p[u.device[k]] == c[k] - d[k], _HELD)
+    b.cone("apparent_rating", where(u.reactive), lambda k: (p[k], c[k] + d[k], q[k]), _ACTIVE)
+    b.constraint("existing", where(~u.offered), lambda k: m.device_p[u.device[k]] == c[k] - d[k], _ACTIVE)
     for k in where(u.offered):
         injections.draw("p", u.node[k], c[k] - d[k], c[k] + d[k])
         if u.reactive[k]:
@@ -138,9 +154,9 @@ def _limit_step_energy(b: Builder, study: Study) -> None:
     ample = u.new_storage & (np.fmax(u.shortest_h, u.e_unit / u.p_unit) < _usable_duration(study))
     ample = where(ample & (emptying > 0).all(axis=1))
     with np.errstate(divide="ignore"):
-        per_charge, per_discharge = b.series("per_charge", 1 / filling, ample), b.series("per_out", 1 / emptying, ample)
+        per_in, per_out = b.series("per_in", 1 / filling, ample), b.series("per_out", 1 / emptying, ample)
     b.constraint(
-        "step_energy", ample, lambda k: per_charge[k] * m.charge[k] + per_discharge[k] * m.discharge[k] <= m.e[k], _HELD
+        "step_energy", ample, lambda k: per_in[k] * m.charge[k] + per_out[k] * m.discharge[k] <= m.e[k], _ACTIVE
     )
 
 
@@ -148,8 +164,8 @@ def add_investment(b: Builder, study: Study) -> Counts:
     """Sizes in whole units, within durations, zero unless built, and within the study's caps."""
     u, options, e, p, base = study.units, study.options, b.m.e, b.m.p, study.network.base_mva
     offered, binary = where(u.offered), needs_binary(study)
-    count = b.variable("count", len(u), 0.0, index=where(u.lumped), when=_HELD, once=True)
-    built = b.variable("built", len(u), 0.0, 1.0, where(binary), _HELD, once=True)
+    count = b.variable("count", len(u), 0.0, index=where(u.lumped), when=_ACTIVE, once=True)
+    built = b.variable("built", len(u), 0.0, 1.0, where(binary), _ACTIVE, once=True)
     e_cap, p_cap = size_caps(study)
     ratio = np.isfinite(u.e_unit * u.p_unit)
     exact = (u.shortest_h == u.longest_h) & ~ratio
@@ -163,7 +179,7 @@ def add_investment(b: Builder, study: Study) -> Counts:
         ("power_if_built", binary & (p_cap < LARGEST_LINK), lambda k: p[k] <= p_cap[k] * built[k]),
         ("least_size", u.e_min > 0, lambda k: u.e_min[k] * built[k] <= e[k]),
     ):
-        b.constraint(name, where(flags), rule, _HELD, once=True)
+        b.constraint(name, where(flags), rule, _ACTIVE, once=True)
 
     total = options.max_total_e_mwh
     caps = (
@@ -220,7 +236,7 @@ def _add_trial_limit(b: Builder, study: Study) -> None:
     free = u.capex_e + u.capex_p == 0
     energy_share = np.where(free, 1.0, u.capex_e) / np.where(free, 1.0, u.capex_e + u.capex_p)
     size = {k: energy_share[k] * m.e[k] + (1 - energy_share[k]) * m.p[k] for k in where(unlinked(study))}
-    b.constraint("trial_ceiling", size, lambda k: size[k] <= TRIAL_SIZE * m.built[k], (*_HELD, "within_trial"), True)
+    b.constraint("trial_ceiling", size, lambda k: size[k] <= TRIAL_SIZE * m.built[k], (*_ACTIVE, "within_trial"), True)
     if size:
         b.constraint("trial_floor", [0], lambda _: sum(size.values()) >= TRIAL_SIZE, ("beyond_trial",), once=True)
 

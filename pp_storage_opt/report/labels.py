@@ -26,25 +26,6 @@ OBJECTIVES = {
     "losses": "the least losses", "exchange": "the least exchange with the external grid",
     "capacity": "the least storage that holds the limits",
 }
-OPTIONS = {
-    "formulation": "grid model; only ac is promised to hold in the power flow",
-    "objective": "what is minimised",
-    "n_units": "exact number of whole units",
-    "max_sites": "most sites",
-    "max_total_e_mwh": "cap on the energy built",
-    "budget_eur": "cap on the investment",
-    "discount_rate": "fraction per year, for the annuity",
-    "gap": "share of the saving that the search may leave",
-    "time_limit_s": "longest search",
-    "solver": "none: chosen to suit the problem",
-    "years": "horizon; none: the steps are planned once",
-    "load_growth": "fraction per year",
-    "inflation": "fraction per year",
-    "loss_cost_eur_per_mwh": "extra cost on grid losses",
-    "method": "solved as one problem, or period by period",
-    "typical_periods": "periods on which the storage is sized; none: all",
-    "extra": "own constraints and cost term",
-}
 
 
 def bus_name(record: Record, bus: Any) -> str:

@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 
-from ..options import Options
+from ..options import MEANINGS, Options
 from ..results.plan import PlanData
 from ..results.validation import Validation
 from ..study.timeline import HOURS_PER_YEAR
@@ -133,7 +133,7 @@ def options(plan: PlanData) -> pd.DataFrame:
         if np.ndim(value):
             text = f"{np.min(value):g} to {np.max(value):g}, by step"
         source = "default" if not np.ndim(value) and value == field.default else "set"
-        rows.append((field.name, text, source, labels.OPTIONS.get(field.name, "")))
+        rows.append((field.name, text, source, MEANINGS[field.name]))
     return pd.DataFrame(rows, columns=["Option", "Value", "Source", "Meaning"])
 
 

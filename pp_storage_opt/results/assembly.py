@@ -9,9 +9,9 @@ import pandas as pd
 from ..errors import SolverError
 from ..model.objective import typical_size
 from ..solve.outcome import Dispatch, Outcome, relative_gap
-from ..study.component import Check
 from ..study.inputs import Inputs
 from ..study.study import Study
+from .component import Check, reporting
 from .costs import cash_flow, cost_parts
 from .operation import Operation, read_operation
 from .plan import PlanData
@@ -33,10 +33,10 @@ def try_out(inputs: Inputs, study: Study, dispatch: Dispatch, dc: bool = False) 
     """Build the units in a copy of the net, and run every step."""
     installed = install(inputs, study, dispatch)
     operation = read_operation(installed, study, dispatch)
-    for component in study.components:
+    for component in reporting(study):
         installed, operation = component.install(installed, study, dispatch, operation)
     validation = check_operation(installed, study, operation, dc)
-    for component in study.components:
+    for component in reporting(study):
         validation = with_check(validation, component.name, component.check(dispatch))
     return Trial(installed, operation, validation)
 
@@ -87,6 +87,6 @@ def assemble(
         options=options,
         cash_flow_eur=cash_flow(study, dispatch, base),
         record=record_study(inputs, study, dispatch, base),
-        components={component.name: component.result(trial.inputs, study, dispatch) for component in study.components},
+        components={part.name: part.result(trial.inputs, study, dispatch) for part in reporting(study)},
     )
     return plan, trial

@@ -7,6 +7,7 @@ from ..model.devices import available_power
 from ..solve.outcome import Dispatch, Outcome
 from ..study.study import Study
 from ..study.timeline import yearly_worth
+from .component import reporting
 
 
 def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
@@ -16,7 +17,7 @@ def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
     parts = {name: cost.sum() for name, cost in _operating_costs(study, dispatch).items()}
     parts["storage_capital"] = (capex * units.capital_share)[units.new_storage].sum()
     parts["storage_upkeep"] = (capex * units.upkeep_share + units.upkeep_p * dispatch.p)[units.new_storage].sum()
-    for component in study.components:
+    for component in reporting(study):
         parts.update(component.costs(study, dispatch))
     if study.options.extra is not None and study.options.objective in ("cost", "investment"):
         parts["extra"] = dispatch.extra

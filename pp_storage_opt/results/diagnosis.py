@@ -2,25 +2,30 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from time import monotonic
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InfeasibleError, SolverError
-from ..solve.method import solver_for
+from ..errors import InfeasibleError, SolverError, TimeLimitError
+from ..solve.clock import Clock
+from ..solve.method import method_for
 from ..solve.outcome import Outcome
 from ..study.inputs import Inputs
 from ..study.study import Study
 from .assembly import try_out
 from .limits import describe_violations
 
+_LEAST_PATIENCE_S = 10.0
 _VERDICTS = {True: "gives a plan", False: "does not help", None: "undecided in the time allowed"}
 
 
-def explain(inputs: Inputs, study: Study, outcome: Outcome, deadline: float, patience_s: float) -> InfeasibleError:
-    """The error for an infeasible outcome. Each remedy is solved for at most ``patience_s``."""
+def explain(inputs: Inputs, study: Study, outcome: Outcome, clock: Clock) -> InfeasibleError | TimeLimitError:
+    """The error for an infeasible outcome. Each remedy may take about twice as long as the study did."""
+    if outcome.timed_out and not outcome.proven_infeasible:
+        return TimeLimitError("time_limit_s passed before there was a plan that holds the limits")
+    clock.report("infeasible; trying remedies")
+    patience_s = max(_LEAST_PATIENCE_S, 2 * clock.elapsed_s)
     dc = study.options.formulation == "dc"
     violations = try_out(inputs, study, outcome.dispatch, dc).validation.violations
     lines = [
@@ -33,9 +38,7 @@ def explain(inputs: Inputs, study: Study, outcome: Outcome, deadline: float, pat
         lines += [f"  {line}" for line in describe_violations(violations, len(study.time))]
     else:
         lines.append("The power flow of the best attempt breaks no limit by more than its tolerance.")
-    tried = [
-        (change, _helps(changed, min(deadline, monotonic() + patience_s))) for change, changed in _remedies(study)
-    ]
+    tried = [(change, _helps(changed, clock.within(patience_s))) for change, changed in _remedies(study)]
     if tried:
         lines += ["Changes tried:", *(f"  {change}: {_VERDICTS[helps]}" for change, helps in tried)]
     lines += ["Also consider:", *(f"  {advice}" for advice in _advice(inputs, study, violations))]
@@ -67,11 +70,11 @@ def _remedies(study: Study) -> Iterator[tuple[str, Study]]:
         yield text, replace(study, options=relaxed, units=replace(units, **of_units))
 
 
-def _helps(study: Study, deadline: float) -> bool | None:
-    if monotonic() >= deadline:
+def _helps(study: Study, clock: Clock) -> bool | None:
+    if clock.expired:
         return None
     try:
-        outcome = solver_for(study, deadline, lambda _: None)()
+        outcome = method_for(study, clock)()
     except InfeasibleError:
         return False
     except SolverError:

@@ -3,30 +3,43 @@
 from collections.abc import Callable
 from dataclasses import replace
 from math import nan
+from typing import Protocol, Self, cast
 
 from ..errors import SolverError, TimeLimitError
+from ..study.component import Component
 from ..study.study import Study
 from .outcome import Outcome
 
 _MOST_ROUNDS = 30
 
 
-def settle(optimise: Callable[..., Outcome], study: Study, *, offer: bool = True, reference: float = nan) -> Outcome:
+class Reviewing(Component, Protocol):
+    """What the solving asks of a component."""
+
+    def reviewed(self, outcome: Outcome) -> tuple[bool, Self]:
+        """Whether its simulation accepts a dispatch, and itself with better equations; the same object if none.
+
+        What it adds may be approximate, as the bound rests on its first equations alone.
+        """
+
+
+def until_accepted(
+    optimise: Callable[..., Outcome], study: Study, *, offer: bool = True, reference: float = nan
+) -> Outcome:
     """The best outcome that every component accepts. The bound is that of the first round, which is exact."""
     first = outcome = optimise(study, offer=offer, reference=reference)
     best, build_s, timed_out = None, first.build_s, first.timed_out
     for _ in range(_MOST_ROUNDS):
-        verdicts, components = zip(*(component.reviewed(outcome) for component in study.components), strict=True)
-        if outcome.feasible and all(verdicts):
+        accepted, revised = _reviewed(study, outcome)
+        if accepted:
             gain = best.objective - outcome.objective if best else nan
             best = best if gain <= 0 else outcome
             if gain <= study.options.gap * abs(outcome.objective - first.bound):
                 break
-        if all(new is old for new, old in zip(components, study.components, strict=True)):
+        if revised is None:
             break
-        study = replace(study, components=components)
         try:
-            outcome = optimise(study, offer=offer, reference=reference)
+            outcome = optimise(study := revised, offer=offer, reference=reference)
         except SolverError as error:
             if best is None:
                 raise
@@ -44,3 +57,11 @@ def settle(optimise: Callable[..., Outcome], study: Study, *, offer: bool = True
         timed_out=timed_out,
         build_s=build_s,
     )
+
+
+def _reviewed(study: Study, outcome: Outcome) -> tuple[bool, Study | None]:
+    """Whether the outcome holds for all, and the study for the next round, if any component has changed."""
+    components = cast(tuple[Reviewing, ...], study.components)
+    verdicts, revised = zip(*(component.reviewed(outcome) for component in components), strict=True)
+    changed = any(new is not old for new, old in zip(revised, components, strict=True))
+    return outcome.feasible and all(verdicts), replace(study, components=revised) if changed else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-RESOLUTION = 1e-6  # of an objective, given the solver's accuracy
+from .tolerances import RESOLUTION
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def test_least_pressure_limits_a_generator_that_the_pipe_could_not_feed_at_all()
 
 
 def test_gen_that_is_committed_period_by_period(monkeypatch):
-    monkeypatch.setattr("pp_storage_opt.solve.commit._WHOLE_WORK", 0)
+    monkeypatch.setattr("pp_storage_opt.solve.strategy.COMMITTED_AT_ONCE", 0)
     multinet, power, _ = coupled([0] * 4, demand_mw=0, gas_price=[20, 60, 60, 20])
     pso.set_time_steps(power, 4, period=[0, 0, 1, 1], weight=[1, 2])
     pp.create_bus(power, 20)

@@ -143,7 +143,7 @@ def test_infeasible_study_names_the_limit_and_a_remedy(formulation):
     assert_same(net, before)
 
 
-@pytest.mark.parametrize("stage", ["solver_for", "assemble"])
+@pytest.mark.parametrize("stage", ["solve_study", "assemble"])
 def test_ctrl_c_leaves_the_net(net, monkeypatch, stage):
     def interrupt(*args, **kwargs):
         raise KeyboardInterrupt

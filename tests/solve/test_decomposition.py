@@ -11,7 +11,7 @@ import pytest
 
 import pp_storage_opt as pso
 from pp_storage_opt.options import Options
-from pp_storage_opt.solve.sampling import calibrated, clustered, typical
+from pp_storage_opt.solve.periods.sampling import calibrated, clustered, typical
 from pp_storage_opt.study.study import build_study, read_inputs
 from tests import cases
 
@@ -43,7 +43,7 @@ def days(count=6, max_i_ka=1.0, **columns):
     ],
 )
 def test_decomposed_agrees_with_one_model(net, options, monkeypatch):
-    monkeypatch.setattr("pp_storage_opt.solve.decomposition._SAMPLE_SIZE", 1)  # two days stand for six
+    monkeypatch.setattr("pp_storage_opt.solve.strategy.SAMPLE_SIZE", 1)  # two days stand for six
     single = pso.place(net, method="single", **options)
     split = pso.place(net, method="decomposed", **options)
     scale = abs(np.nan_to_num(single.base_objective) - single.objective)
@@ -98,7 +98,7 @@ def test_worker_processes_need_no_main_guard(tmp_path):
     pp.to_json(days(), tmp_path / "net.json")
     (tmp_path / "script.py").write_text(
         "import multiprocessing, pandapower, pp_storage_opt as pso\n"
-        "pso.solve.passes._HEAVY_SIZE = 0\n"
+        "pso.solve.strategy.PROCESSES_ABOVE = 0\n"
         "plan = pso.place(pandapower.from_json('net.json'), method='decomposed', max_total_e_mwh=8)\n"
         "print(plan.objective, len(multiprocessing.active_children()))\n"
     )

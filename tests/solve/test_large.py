@@ -5,7 +5,12 @@ import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
-from pp_storage_opt.solve import bounds, problem, reduction, separation
+from pp_storage_opt.solve import strategy
+from pp_storage_opt.solve.clock import Clock
+from pp_storage_opt.solve.column_generation import rounds
+from pp_storage_opt.solve.flow import bounds
+from pp_storage_opt.solve.problem import problem
+from pp_storage_opt.solve.programs import elimination, independent_parts
 from tests.replay import assert_confirmed
 
 
@@ -36,7 +41,7 @@ def test_reduced_and_split_programs_give_the_whole_one_s_answer(seed, meshed, fo
             shrunk.append(len(smaller.q) < len(program.q))
             return solve(smaller)
 
-        answer, whole = reduction.solve_reduced(program, rows, columns, counted), solve.keywords["solve"](program)
+        answer, whole = elimination.solve_reduced(program, rows, columns, counted), solve.keywords["solve"](program)
         size, equal = 1 + abs(whole.objective), slice(program.equalities)
         assert answer.objective == pytest.approx(whole.objective, abs=1e-5 * size)
         np.testing.assert_allclose((program.A @ answer.x)[equal], program.b[equal], atol=1e-6)
@@ -44,7 +49,7 @@ def test_reduced_and_split_programs_give_the_whole_one_s_answer(seed, meshed, fo
         assert abs(slope).max() <= 1e-6 * (size + abs(program.q).max())
         return answer
 
-    monkeypatch.setattr(separation, "_BLOCK_COLUMNS", 10)
+    monkeypatch.setattr(independent_parts, "_BLOCK_COLUMNS", 10)
     monkeypatch.setattr(problem, "solve_reduced", both_ways)
     assert len(pso.place(grids(seed, meshed), formulation=formulation).sites)
     assert any(shrunk)
@@ -59,7 +64,7 @@ def test_a_plan_by_tangents_first_is_as_good_and_its_bound_holds(seed, meshed, m
         without_cones.append(find(*arguments))
         return without_cones[-1]
 
-    monkeypatch.setattr(problem, "_LARGE_SIZE", 0)
+    monkeypatch.setattr(strategy, "LARGE_ABOVE", 0)
     monkeypatch.setattr(bounds, "by_tangents", recorded)
     plan = pso.place(net := grids(seed, meshed))
     assert_confirmed(net, plan)
@@ -69,16 +74,16 @@ def test_a_plan_by_tangents_first_is_as_good_and_its_bound_holds(seed, meshed, m
     assert best.bound - 2e-3 * scale <= plan.bound <= best.objective + 1e-5 * scale
 
 
-def test_a_hurried_study_settles_for_the_units_that_it_has(monkeypatch):
+def test_a_study_past_half_its_time_settles_for_the_units_that_it_has(monkeypatch):
     best, entries = pso.place(grids(3)), []
 
-    def entered(*arguments, enter=problem.Problem.entered):
+    def entered(*arguments, enter=rounds.entering):
         entries.append(enter(*arguments))
         return entries[-1]
 
-    monkeypatch.setattr(problem, "_LARGE_SIZE", 0)
-    monkeypatch.setattr(problem.Problem, "entered", entered)
-    monkeypatch.setattr(problem.Problem, "hurried", property(lambda _: bool(entries)))
+    monkeypatch.setattr(strategy, "LARGE_ABOVE", 0)
+    monkeypatch.setattr(rounds, "entering", entered)
+    monkeypatch.setattr(Clock, "past_halfway", property(lambda _: bool(entries)))
     plan = pso.place(net := grids(3), gap=1e-6)
     assert_confirmed(net, plan)
     assert (len(entries), plan.status) == (1, "time_limit")
@@ -87,7 +92,7 @@ def test_a_hurried_study_settles_for_the_units_that_it_has(monkeypatch):
 
 def test_rounding_and_swaps_come_close_to_the_best_sites(monkeypatch):
     best = pso.place(grids(6), max_sites=3)
-    monkeypatch.setattr(problem, "_LARGE_SIZE", 0)
+    monkeypatch.setattr(strategy, "LARGE_ABOVE", 0)
     plan = pso.place(grids(6), max_sites=3)
     assert best.status == "optimal"
     assert len(plan.sites) == 3

@@ -73,9 +73,9 @@ def test_windows_bracket_the_optimum_more_tightly_than_the_relaxation(monkeypatc
         return pso.place(two_diesels(), formulation="dc", max_total_e_mwh=0.6, gap=1e-4)
 
     exact = plan()
-    monkeypatch.setattr("pp_storage_opt.solve.commit._WHOLE_WORK", 0)
+    monkeypatch.setattr("pp_storage_opt.solve.strategy.COMMITTED_AT_ONCE", 0)
     windowed = plan()
-    monkeypatch.setattr("pp_storage_opt.solve.windows._HELD_WORK", 0)
+    monkeypatch.setattr("pp_storage_opt.solve.strategy.WINDOW_BOUND_UP_TO", 0)
     root = plan().bound
     assert exact.status == "optimal"
     assert (root + exact.objective) / 2 < windowed.bound <= exact.objective * (1 + 1e-6)
@@ -89,8 +89,8 @@ def test_a_failed_search_in_windows_falls_back_on_whole_periods(monkeypatch):
     def fail(*_):
         raise pso.SolverError("no luck")
 
-    monkeypatch.setattr("pp_storage_opt.solve.commit._WHOLE_WORK", 0)
-    monkeypatch.setattr("pp_storage_opt.solve.commit.choose_in_windows", fail)
+    monkeypatch.setattr("pp_storage_opt.solve.strategy.COMMITTED_AT_ONCE", 0)
+    monkeypatch.setattr("pp_storage_opt.solve.commitment.choosing.choose_in_windows", fail)
     plan = pso.place(diesel(feeder(candidates=[9], period=np.repeat([0, 1], 3))), formulation="dc")
     assert plan.schedule["gen", "in_service"][0].tolist() == (PRICE > 100).tolist()
 
@@ -109,7 +109,7 @@ def test_a_unit_holds_its_voltage_only_while_on():
 
 @pytest.mark.parametrize("whole_work", [0, 600])
 def test_commitment_combines_with_the_other_options(whole_work, monkeypatch):
-    monkeypatch.setattr("pp_storage_opt.solve.commit._WHOLE_WORK", whole_work)
+    monkeypatch.setattr("pp_storage_opt.solve.strategy.COMMITTED_AT_ONCE", whole_work)
     net = feeder(np.r_[PRICE, PRICE[::-1] * 0.8], (7, 9), period=np.repeat([0, 1], 6), weight=[0.3, 0.7])
     pso.create_storage_candidates(net, [7, 9], "flywheel", max_p_mw=1)
     pso.create_demand_response(net, net.load.index, max_shift_percent=10)

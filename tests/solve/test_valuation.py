@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 import pp_storage_opt as pso
 from pp_storage_opt.options import Options
-from pp_storage_opt.solve.valuation import slopes
+from pp_storage_opt.solve.column_generation.valuation import slopes
 from pp_storage_opt.study.study import build_study, read_inputs
 
 

@@ -1,0 +1,58 @@
+"""When candidates enter and leave: in the relaxation, and in the repair. Each has a rule that makes its loop end."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from ..problem.point import ActiveSet, Point
+from ..problem.problem import Problem
+from ..tolerances import NO_PROGRESS, WORTH_A_SOLVE
+from .entering import entering
+from .pricing import price_locally
+
+_CROWDED_GAIN = 20  # tolerances that the last units must have gained for more to enter a crowded model
+
+
+def must_settle(problem: Problem) -> bool:
+    """Whether the time left is needed to finish with the units that are in the model."""
+    return problem.effort.settle_at_halfway and problem.clock.past_halfway
+
+
+@dataclass
+class RelaxedColumns:
+    """Small units leave only while there is progress."""
+
+    problem: Problem
+    merit_at_entry: float = inf
+
+    def enter(self, point: Point, worth: np.ndarray) -> ActiveSet:
+        """The active set of the next solve."""
+        problem = self.problem
+        progress = self.merit_at_entry - point.merit > WORTH_A_SOLVE * problem.tolerance(point.merit)
+        self.merit_at_entry = point.merit
+        staying = point.sizeable | ~problem.study.units.offered if progress else point.active.units
+        return point.active.with_units(staying | entering(problem, point, worth))
+
+
+@dataclass
+class RepairedColumns:
+    """Units that stay empty leave and do not return, and more enter only if the last ones gained something."""
+
+    problem: Problem
+    tried: np.ndarray
+    merit_at_entry: float = inf
+
+    def enter(self, point: Point, tolerance: float) -> np.ndarray:
+        """The units that enter, the one worth most first. There are none if that would not repay a solve."""
+        problem, nobody = self.problem, np.zeros(0, dtype=int)
+        crowded = point.active.units.sum() * len(problem.study.time) > problem.effort.crowded_above
+        needed = tolerance * (_CROWDED_GAIN if crowded else NO_PROGRESS)
+        if point.merit >= self.merit_at_entry - needed or must_settle(problem):
+            return nobody
+        pricing = price_locally(problem, point, self.tried)
+        if pricing.saving <= WORTH_A_SOLVE * tolerance or not pricing.worth.any():
+            return nobody
+        new = entering(problem, point, pricing.worth)
+        self.tried, self.merit_at_entry = self.tried | problem.units_in_use(point) | new, point.merit
+        return np.flatnonzero(new)[np.argsort(-pricing.worth[new], kind="stable")]

@@ -1,0 +1,126 @@
+"""The pricing problem: what one unit would earn at given prices, found without a solver.
+
+For any value μ of stored energy over time, a unit of size (e, p) earns at most ``a·e + b·p``: ``a`` adds up the
+rises of μ, and ``b`` each step's best margin. So every μ gives a proof, and the best one the exact value. Finding
+it is total-variation denoising, solved here by bisection on level sets (Hochbaum, 2001).
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...model.storage import Caps
+from ...study.study import Study
+from ...study.units import Units
+
+BARRED = 1e100  # the reduced cost of a direction that a unit may not take
+_BISECTIONS = 24  # each halves the error in μ
+_GRID = 10  # durations at which μ is found
+
+
+def best_profit(
+    study: Study,
+    which: np.ndarray,
+    costs: Mapping[str, np.ndarray],
+    likely_h: np.ndarray,
+    noise: float,
+    caps: Caps,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A figure to rank the units by, and upper bounds on each one's profit: at its best size, and per unit of energy.
+
+    ``costs`` holds the reduced costs of the model's variables, and ``likely_h`` durations that deserve an exact value.
+    """
+    u, time = study.units, study.time
+    e_cap, p_cap = (cap[which, None] for cap in caps)
+    shortest, longest = duration_range(u, which)
+    grid = np.r_[
+        np.geomspace(time.duration_h.min() / 2, time.duration_h.sum(), _GRID), likely_h * 0.98, likely_h * 1.02
+    ]
+    hours = shortest if (shortest == longest).all() else np.clip(np.sort(grid), shortest, longest)
+    a, b = np.zeros(hours.shape), np.zeros(hours.shape)
+    for steps in time.periods:
+        per_e, per_p = slopes(study, which, steps, costs, hours)
+        a, b = a + per_e, b + per_p
+    per_count = costs["count"][which, None]
+    by_energy = np.isfinite(u.e_unit[which, None])
+    a = a - costs["e"][which, None] - np.where(by_energy, per_count / u.e_unit[which, None], 0)
+    b = b - costs["p"][which, None] - np.where(by_energy, 0, np.nan_to_num(per_count / u.p_unit[which, None]))
+    # The least of these planes peaks where two meet, or on an edge of the sizes allowed.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        meet = ((b[:, :, None] - b[:, None, :]) / (a[:, None, :] - a[:, :, None])).reshape(len(which), -1)
+        rays = np.clip(np.nan_to_num(np.hstack([meet, shortest, longest, e_cap / p_cap])), shortest, longest)
+        margin = (a[:, :, None] * rays[:, None, :] + b[:, :, None]).min(axis=1)
+        extent = np.fmin(p_cap, e_cap / rays)
+        gain = np.where(margin > noise * (1 + rays), margin * extent, 0).max(axis=1)
+        per_energy = np.where(margin > 0, margin / rays, 0).max(axis=1)
+    profit = np.maximum(gain - costs["built"][which], 0)
+    return np.where(np.isfinite(profit), profit, (margin / (1 + rays)).max(axis=1)), profit, per_energy
+
+
+def duration_range(units: Units, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shortest and longest duration that some units may have, as finite columns."""
+    ratio = (units.e_unit / units.p_unit)[which, None]
+    shortest = np.where(np.isfinite(ratio), ratio, units.shortest_h[which, None])
+    longest = np.minimum(units.longest_h[which, None], np.maximum(1e6, shortest))
+    return shortest, np.where(np.isfinite(ratio), ratio, longest)
+
+
+def slopes(
+    study: Study, which: np.ndarray, steps: np.ndarray, costs: Mapping[str, np.ndarray], hours: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """``a`` and ``b`` for one period, per unit and duration. Arrays inside are step × unit × duration."""
+    u, duration = study.units, study.time.duration_h[steps, None, None]
+    connected = np.broadcast_to(u.node >= 0, costs["charge"].shape)
+    charge, discharge, reactive, live = (
+        table[np.ix_(which, steps)].T[:, :, None]
+        for table in (costs["charge"], costs["discharge"], costs["unit_q"], connected)
+    )
+    gain, drain = duration * u.charge_efficiency[which, None], duration / u.discharge_efficiency[which, None]
+    low, high, initial, in_share, out_share = (
+        values[which, None] for values in (u.soc_min, u.soc_max, u.soc_initial, u.charge_share, u.discharge_share)
+    )
+    # The margin with reactive power is bounded as if the whole rating could charge or discharge.
+    in_share, out_share = (np.where(u.reactive[which, None], 1.0, share) * live for share in (in_share, out_share))
+
+    def margin(value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        up, down = in_share * (gain * value - charge), out_share * (-drain * value - discharge)
+        best = np.maximum(np.maximum(up, down), 0)
+        total = np.hypot(best, reactive * live)
+        return total, np.where(up > down, in_share * gain, -out_share * drain) * best / np.maximum(total, 1e-300)
+
+    start = np.where(np.isnan(initial), low, initial)
+    linked = np.ones((len(steps), len(which), 1))
+    linked[-1] = np.isnan(initial)  # a fixed level at the end cuts the ring
+    rise, fall = linked * (high - start) * hours, linked * (start - low) * hours
+    turning = np.concatenate([charge / gain, -discharge / drain])
+    turning = np.where(abs(turning) < BARRED / 1e10, turning, 0)
+    value = np.broadcast_to((turning.max(axis=0) + turning.min(axis=0)) / 2, rise.shape).copy()
+    reach = np.ptp(turning, axis=0) / 2
+    for _ in range(_BISECTIONS):
+        ahead = np.roll(value, -1, axis=0) - value
+        pull = np.where(ahead > 0, rise, np.where(ahead < 0, -fall, 0))
+        reach = reach / 2
+        above = _level_set(margin(value)[1] - pull + np.roll(pull, 1, axis=0), rise * (ahead == 0), fall * (ahead == 0))
+        value += np.where(above, reach, -reach)
+    change = np.roll(value * u.kept(duration.ravel())[which].T[:, :, None], -1, axis=0) - value
+    per_e = np.where(linked > 0, np.maximum(high * change, low * change), start * change)
+    return per_e.sum(axis=0), margin(value)[0].sum(axis=0)
+
+
+def _level_set(slope: np.ndarray, rise: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """The 0/1 sequence on a ring that minimises its slopes plus the cost of its rises and falls."""
+    count = len(slope)
+    # lead[t, s]: what being 1 at step t costs more than being 0, if the ring starts in state s.
+    lead = np.empty((count, 2, *slope.shape[1:]))
+    lead[0, 0], lead[0, 1] = np.inf, -np.inf
+    for t in range(1, count):
+        lead[t] = np.minimum(np.maximum(lead[t - 1], -fall[t - 1]), rise[t - 1]) + slope[t]
+    states = np.empty(lead.shape, dtype=bool)
+    state = np.broadcast_to(np.array([False, True])[:, None, None], lead.shape[1:])
+    for t in range(count - 1, -1, -1):
+        state = states[t] = lead[t] < np.where(state, rise[t], -fall[t])
+    following = np.roll(states, -1, axis=0)
+    cost = (states * slope[:, None] + (following > states) * rise[:, None] + (following < states) * fall[:, None]).sum(
+        axis=0
+    )
+    return np.where(cost[1] < cost[0], states[:, 1], states[:, 0])

@@ -1,0 +1,62 @@
+"""A study solved twice: without its candidates, for comparison, and with them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import inf, nan
+
+from ..errors import InfeasibleError, SolverError, TimeLimitError
+from ..study.inputs import Inputs
+from ..study.study import Study
+from .clock import Clock
+from .method import method_for
+from .outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``base`` is None if the study has no operating point without storage, and ``best`` itself if none is offered."""
+
+    best: Outcome
+    base: Outcome | None
+
+    @property
+    def build_s(self) -> float:
+        """Seconds spent compiling models."""
+        return self.best.build_s + (self.base.build_s if self.base and self.base is not self.best else 0.0)
+
+
+def solve_study(study: Study, inputs: Inputs, clock: Clock) -> Comparison:
+    """Solve both. If one fails and the other can stand alone, ``inputs`` gets a note that says so."""
+    solve = method_for(study, clock)
+    base = _without_storage(study, solve, inputs)
+    if base and not study.units.offered.any():
+        return Comparison(base, base)
+    return Comparison(_with_storage(study, solve, base, inputs), base)
+
+
+def _without_storage(study: Study, solve: Callable[..., Outcome], inputs: Inputs) -> Outcome | None:
+    try:
+        return solve(offer=False)
+    except (InfeasibleError, SolverError) as error:
+        if isinstance(error, TimeLimitError) or not study.units.offered.any():
+            raise
+        inputs.notes.append(f"The study without storage could not be solved, so there is no comparison: {error}")
+        return None
+
+
+def _with_storage(study: Study, solve: Callable[..., Outcome], base: Outcome | None, inputs: Inputs) -> Outcome:
+    """Where building nothing is allowed, the result is never worse than that."""
+    reference = base.objective if base and base.feasible else nan
+    if base is None or not base.feasible or study.options.n_units or study.options.extra:
+        return solve(reference=reference)
+    try:
+        outcome = solve(reference=reference)
+    except TimeLimitError:
+        return replace(base, bound=-inf, timed_out=True, build_s=0.0)
+    except (SolverError, InfeasibleError) as error:
+        inputs.warn(f"The study with storage could not be solved, so none is built, though some might pay: {error}")
+        return replace(base, bound=-inf, build_s=0.0)
+    if outcome.feasible and outcome.objective <= base.objective:
+        return outcome
+    bound = min(outcome.bound, base.objective) if outcome.feasible else -inf
+    return replace(base, bound=bound, timed_out=outcome.timed_out, build_s=outcome.build_s)

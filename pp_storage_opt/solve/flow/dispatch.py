@@ -1,0 +1,43 @@
+"""From a solution to the sizes and the operation that the plan reports."""
+
+from math import nan
+
+import numpy as np
+
+from ...model.component import modelled
+from ..outcome import Dispatch
+from ..problem.point import Point
+from ..problem.problem import Problem
+from .physics import losses
+
+
+def dispatch_of(problem: Problem, point: Point) -> Dispatch:
+    """A point's sizes and operation, without the units of negligible size."""
+    study, values = problem.study, point.values
+    units, dc = study.units, study.options.formulation == "dc"
+    built = problem.units_in_use(point)
+    count = np.round(values["count"]) * built
+    e, p = (
+        np.where(np.isfinite(unit), count * unit, values[name] * built)
+        for name, unit in (("e", units.e_unit), ("p", units.p_unit))
+    )
+    drawn = point.drawn * built[:, None]
+    return Dispatch(
+        e=e,
+        p=p,
+        count=count,
+        charge=np.maximum(drawn, 0),
+        discharge=np.maximum(-drawn, 0),
+        unit_q=values["unit_q"] * built[:, None],
+        energy=values["energy"] * built[:, None],
+        device_p=values["device_p"],
+        device_q=values["device_q"],
+        on=np.broadcast_to(study.devices.present, values["device_p"].shape).astype(float),
+        shift=values["shift"],
+        vm=np.ones(point.price.shape) if dc else np.sqrt(np.maximum(values["v"], 0)),
+        losses=np.zeros((1, len(study.time))) if dc else losses(study, values),
+        price=point.price / (study.time.hours * study.time.worth) * (1 if problem.solver.has_multipliers else nan),
+        operating=point.operating,
+        others={name: values[name] for component in modelled(study) for name in component.variables},
+        extra=point.extra,
+    )

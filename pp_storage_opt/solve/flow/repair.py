@@ -1,0 +1,161 @@
+"""The repair: sequential convex programming, from a relaxed point to one that the AC power flow confirms.
+
+Each round solves the model linearised at the last solution. Along the way limits and candidates enter, and each unit
+gets one direction per step.
+"""
+
+from contextlib import suppress
+from math import inf
+
+import numpy as np
+
+from ...errors import SolverError, TimeLimitError
+from ..column_generation.rounds import RepairedColumns
+from ..problem.choice import Choice
+from ..problem.point import ActiveSet, Point
+from ..problem.problem import Problem
+from ..tolerances import EXACT
+from .directions import Directions
+from .lazy_limits import Penalty, with_broken_limits
+from .linearisation import Linearisation
+from .physics import flow_error, invents_losses
+from .step_control import Step, StepControl
+
+_MOST_ROUNDS = 80
+_IMPROVING_ROUNDS = 40  # the later ones only settle
+_PATIENT_ROUNDS = 8  # after these, a unit that still does both gets a direction at every step
+_PRICES_HOLD = 1e-2  # the flow error under which prices are good enough to let a candidate in
+_EXCESS_TOLERANCE = 1e-3  # of the merit of a point that breaks a limit, to which ``gap`` does not apply
+# The cost of a tie-break, as a share of a nodal price. Where operation is free, it must do more than break ties.
+_TIE, _TIE_IF_FREE = 1e-5, 1e-3
+# A point is given up if it is dearer than wanted by this many tolerances at first, or by its last gains later.
+_HOPELESS_AT_FIRST, _HOPELESS_LATER = 20, 3
+
+
+class _Repair:
+    """The state between rounds."""
+
+    def __init__(self, problem: Problem, choice: Choice, active: ActiveSet, around: Linearisation) -> None:
+        self.problem, self.choice, self.active, self.around = problem, choice, active, around
+        self.control, self.directions = StepControl(), Directions(problem)
+        self.columns, self.penalty = RepairedColumns(problem, active.units), Penalty(problem)
+        self.ac = problem.study.options.formulation == "ac"
+        self.merit = inf
+        self.best: Point | None = None  # with an exact flow, all limits in the model, and one direction per step
+
+    def run(self, give_up_above: float = inf) -> Point | None:
+        for round_ in range(_MOST_ROUNDS):
+            if (point := self._solve()) is None:
+                break
+            error = flow_error(self.problem.study, point.values) if self.ac else 0.0
+            limits_added = self._add_limits(point)
+            if self.control.refuses(error, limits_added):
+                continue
+            step = self._take(point, error)
+            if _is_hopeless(step, give_up_above, first=round_ == 0):
+                break
+            self.directions.fix(point, at_all_steps=round_ > _PATIENT_ROUNDS)
+            valid = not limits_added and not point.simultaneous.any()
+            if valid and error < EXACT and point.beats(self.best):
+                self.best = point
+            improved = not limits_added and round_ < _IMPROVING_ROUNDS and self._offer_more(point, step)
+            if improved or not valid:
+                self.control.restart()
+            elif not self.control.has_converged(step):
+                self.control.adapt(step)
+            elif not self._raise_penalty(point):
+                break
+        return self.best
+
+    def _solve(self) -> Point | None:
+        tie = self.problem.step_size * (_TIE_IF_FREE if self.problem.study.options.sizes_only else _TIE)
+        changes = {"break_ties": np.ones((1, 1), dtype=bool), "tie": np.full((1, 1), tie), **self.directions.series()}
+        while True:
+            changes.update(self.around.series(self.control.damping))
+            try:
+                return self.problem.solve(self.choice, self.active, changes)
+            except SolverError as failure:
+                if isinstance(failure, TimeLimitError) or not self.ac or not self.control.retries_failure():
+                    raise
+
+    def _add_limits(self, point: Point) -> bool:
+        limited = with_broken_limits(self.problem.study, point)
+        self.active = limited or point.active
+        return limited is not None
+
+    def _take(self, point: Point, error: float) -> Step:
+        tolerance = self.problem.tolerance(point.merit) if point.feasible else _EXCESS_TOLERANCE * abs(point.merit)
+        step = Step(error, point.merit, abs(self.merit - point.merit), tolerance)
+        self.around, self.merit = Linearisation.at(self.problem, point), point.merit
+        return step
+
+    def _offer_more(self, point: Point, step: Step) -> bool:
+        """Let in the candidates that would pay, or else turn the directions that would."""
+        if point.feasible and step.error >= _PRICES_HOLD:
+            return False
+        if not len(new := self.columns.enter(point, step.tolerance)):
+            return self.directions.flip(point, step.tolerance)
+        units = self.problem.units_in_use(point)
+        units[new] = True
+        self.active = self.active.with_units(units)
+        self.directions.alternate(new[1::2])
+        return True
+
+    def _raise_penalty(self, point: Point) -> bool:
+        """Merits at different penalties do not compare, so all that went by them starts afresh."""
+        if (stricter := self.penalty.raised(point)) is None:
+            return False
+        self.active, self.columns, self.best = stricter, RepairedColumns(self.problem, stricter.units), None
+        self.directions.merit_at_flip = inf
+        self.control.restart()
+        return True
+
+
+def _is_hopeless(step: Step, wanted: float, first: bool) -> bool:
+    margin = _HOPELESS_AT_FIRST * step.tolerance if first else max(step.tolerance, _HOPELESS_LATER * step.progress)
+    return step.merit - wanted > margin
+
+
+def repair_near(problem: Problem, choice: Choice, start: Point, give_up_above: float = inf) -> Point | None:
+    """Repair, linearised first at a point. None if that does not settle, or stays dearer than ``give_up_above``."""
+    repair = _Repair(problem, choice, _active_in(problem, start), Linearisation.at(problem, start))
+    if start.tangent_price.any():  # its directions are those of a real flow
+        repair.directions.fix(start)
+    return repair.run(give_up_above)
+
+
+def repair_from_no_flow(problem: Problem, choice: Choice, units: np.ndarray) -> Point | None:
+    """Repair without any relaxation, or None. Where nothing is chosen, this is Newton's power flow."""
+    active = ActiveSet.first(problem.study).with_units(units | ~problem.study.units.offered)
+    with suppress(SolverError):
+        return _Repair(problem, choice, active, Linearisation.at_no_flow(problem)).run()
+    return None
+
+
+def repair(problem: Problem, choice: Choice, start: Point) -> Point | None:
+    """Try both starts, with a point's units and limits. One that invents losses is worse than no flow at all."""
+
+    def from_the_point() -> Point | None:
+        return repair_near(problem, choice, start)
+
+    def from_no_flow() -> Point | None:
+        return _Repair(problem, choice, _active_in(problem, start), Linearisation.at_no_flow(problem)).run()
+
+    first, second = from_the_point, from_no_flow
+    if invents_losses(problem.study, start.values):
+        first, second = second, first
+    with suppress(SolverError):
+        if point := first():
+            return point
+    return second()
+
+
+def or_fail(repaired: Point | None) -> Point:
+    """The point that a repair should have found."""
+    if repaired is None:
+        raise SolverError("the repair found no solution of the AC power flow; the grid may be near voltage collapse")
+    return repaired
+
+
+def _active_in(problem: Problem, start: Point) -> ActiveSet:
+    return start.active.with_units(problem.units_in_use(start)).with_penalty_level(0)

@@ -1,0 +1,71 @@
+"""Step control of the repair, in the manner of Levenberg and Marquardt: more damping gives a shorter step."""
+
+from dataclasses import dataclass
+from math import inf
+
+from ..tolerances import EXACT, NO_PROGRESS
+
+LEAST_DAMPING, MOST_DAMPING = 3e-3, 1e3
+_TRUSTED = 1.0  # the largest flow error of a step that is taken
+_MOST_FAILURES = 2
+# Factors on the damping.
+_AFTER_FAILURE = 30  # a shorter step is also a better conditioned one
+_STRONGLY, _MILDLY = 10, 3
+_AFTER_CHANGE = 1 / 4
+# Shares of the last flow error, under which it has shrunk.
+_SHRUNK, _SHRUNK_AT_ALL = 0.5, 0.9
+
+
+@dataclass(frozen=True)
+class Step:
+    """A step that was taken."""
+
+    error: float  # of the flow, which grows with the square of the step's length
+    merit: float
+    progress: float  # by how much the merit changed
+    tolerance: float  # of the merit
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the merit has hardly changed."""
+        return self.progress < NO_PROGRESS * self.tolerance
+
+
+@dataclass
+class StepControl:
+    """The damping of the next step, and what it remembers of the last ones."""
+
+    damping: float = LEAST_DAMPING
+    failures: int = 0
+    error_taken: float = inf
+    error_refused: float = inf
+
+    def retries_failure(self) -> bool:
+        """Whether to try again with a shorter step after the solver failed."""
+        self.failures += 1
+        self.damping *= _AFTER_FAILURE
+        return self.failures <= _MOST_FAILURES
+
+    def refuses(self, error: float, limits_added: bool) -> bool:
+        """Whether a step went too far from where the tangents hold, and a shorter one or more limits may help."""
+        if error > _TRUSTED:
+            self.damping *= _MILDLY if limits_added else _STRONGLY
+            if self.damping < MOST_DAMPING and (limits_added or error < _SHRUNK_AT_ALL * self.error_refused):
+                self.error_refused = inf if limits_added else error
+                return True
+        self.error_refused = inf
+        return False
+
+    def has_converged(self, step: Step) -> bool:
+        """Whether a step ends at an exact flow, and another would gain nothing."""
+        return step.error < EXACT and (step.stalled or step.error < EXACT / 100)
+
+    def adapt(self, step: Step) -> None:
+        """Shorten the steps while the flow error fails to shrink."""
+        if step.error > max(EXACT, _SHRUNK * self.error_taken):
+            self.damping *= _STRONGLY if step.stalled else _MILDLY
+        self.error_taken = step.error
+
+    def restart(self) -> None:
+        """The model has changed, so that the solution has to move again."""
+        self.damping, self.error_taken = max(self.damping * _AFTER_CHANGE, LEAST_DAMPING), inf

@@ -1,0 +1,112 @@
+"""The subproblem: one period, operated with given sizes."""
+
+from dataclasses import dataclass, replace
+from math import nan
+from time import monotonic
+
+import numpy as np
+
+from ...model.storage import Counts
+from ...study.arrays import at_steps
+from ...study.study import Study
+from ..clock import Clock
+from ..column_generation.pricing import one_direction
+from ..column_generation.valuation import slopes
+from ..flow.dispatch import dispatch_of
+from ..flow.physics import flow_error
+from ..flow.relaxation import relax_or_fail
+from ..flow.repair import or_fail, repair, repair_from_no_flow
+from ..outcome import Dispatch
+from ..problem.choice import Choice
+from ..problem.point import ActiveSet, Point
+from ..problem.problem import Problem
+from ..tolerances import EXACT
+from .cuts import Cut, benders_cut, durations_to_value
+
+_NO_COUNTS = Counts(np.zeros(0, dtype=str), [], np.zeros(0, dtype=int), np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Each unit's size, and the durations at which to value it, if any."""
+
+    e: np.ndarray
+    p: np.ndarray
+    hours: np.ndarray | None = None
+
+    @classmethod
+    def to_value(cls, study: Study, e: np.ndarray, p: np.ndarray) -> "Sizes":
+        """For a pass that values every candidate, built or not."""
+        return cls(e, p, durations_to_value(study, e, p))
+
+
+@dataclass(frozen=True)
+class Operated:
+    """A period's result. ``worth`` is what a unit of rating would earn, per candidate and duration."""
+
+    dispatch: Dispatch
+    feasible: bool
+    excess: float
+    cut: Cut | None = None
+    worth: np.ndarray | None = None
+
+
+def period_problem(whole: Problem, steps: np.ndarray) -> Problem:
+    """The operation of one period, cut from the compiled model of all."""
+    study = whole.study.take(steps)
+    template = replace(
+        whole.template,
+        previous=study.time.previous,
+        rows={name: rows for name, rows in whole.template.rows.items() if not rows.once},
+        series={name: at_steps(values, steps) for name, values in whole.template.series.items()},
+    )
+    size = whole.step_size * len(steps)
+    return replace(whole, study=study, template=template, counts=_NO_COUNTS, size=size, reference=nan, clock=Clock())
+
+
+def operate(problem: Problem, sizes: Sizes, seconds: float) -> Operated:
+    """A real dispatch of the period. It has a cut unless there is nothing to prove."""
+    problem, choice = _sized(problem, sizes, seconds)
+    study, ac = problem.study, problem.study.options.formulation == "ac"
+    only_flow = ac and sizes.hours is None and not study.flexible
+    if (study.options.sizes_only or only_flow) and (point := repair_from_no_flow(problem, choice, choice.allowed)):
+        return Operated(dispatch_of(problem, point), point.feasible, point.excess)
+    point = relaxed = _relaxed(problem, choice)
+    if study.options.sizes_only or relaxed.simultaneous.any() or (ac and flow_error(study, relaxed.values) > EXACT):
+        point = or_fail(repair(problem, choice, relaxed))
+    return _with_cut(problem, point, relaxed, sizes.hours)
+
+
+def value(problem: Problem, sizes: Sizes, seconds: float) -> Operated:
+    """The period's relaxation, for its cut alone."""
+    problem, choice = _sized(problem, sizes, seconds)
+    relaxed = _relaxed(problem, choice)
+    return _with_cut(problem, relaxed, relaxed, sizes.hours)
+
+
+def _sized(problem: Problem, sizes: Sizes, seconds: float) -> tuple[Problem, Choice]:
+    """Another machine's clock is its own, so the time left travels in place of the deadline."""
+    units = problem.study.units
+    count = np.nan_to_num(np.fmin(sizes.e / units.e_unit, sizes.p / units.p_unit))
+    investment = {"e": sizes.e, "p": sizes.p, "count": count, "built": np.ones(len(units))}
+    fixed = {f"{name}.{side}": value[:, None] for name, value in investment.items() for side in ("lower", "upper")}
+    template = replace(problem.template, series={**problem.template.series, **fixed})
+    choice = Choice(_NO_COUNTS, np.zeros(0), np.zeros(0), (sizes.e + sizes.p > 0) | ~units.offered)
+    return replace(problem, template=template, clock=Clock(monotonic() + seconds)), choice
+
+
+def _relaxed(problem: Problem, choice: Choice) -> Point:
+    return relax_or_fail(problem, choice, ActiveSet.first(problem.study).with_units(choice.allowed))
+
+
+def _with_cut(problem: Problem, point: Point, relaxed: Point, hours: np.ndarray | None) -> Operated:
+    """The cut comes from the relaxation's prices, which prove it, and the worth from the real ones."""
+    study, offered = problem.study, problem.study.units.offered
+    cut = benders_cut(study, relaxed, hours)
+    if hours is None:
+        return Operated(dispatch_of(problem, point), point.feasible, point.excess, cut)
+    per_e, per_p = cut.per_e[:, :-1], cut.per_p[:, :-1]
+    if abs(point.objective - relaxed.objective) > problem.tolerance(point.objective):
+        everyone, steps = np.arange(len(offered)), np.arange(len(study.time))
+        per_e, per_p = slopes(study, everyone, steps, one_direction(point.unit_prices), hours)
+    return Operated(dispatch_of(problem, point), point.feasible, point.excess, cut, (per_e * hours + per_p)[offered])

@@ -1,0 +1,114 @@
+"""Closing the gap: each pass over all periods adds a Benders cut, and shows which sample stands for them best."""
+
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+from ...errors import SolverError
+from ..flow.physics import invents_losses
+from ..flow.relaxation import relax_or_fail
+from ..outcome import Outcome
+from ..problem.choice import Choice
+from ..problem.failures import Unbounded
+from ..problem.point import ActiveSet
+from ..problem.problem import Problem
+from ..strategy import sample_periods
+from .cuts import Cut
+from .master import master_bound
+from .passes import Appraisal, appraised
+from .period import Sizes
+from .sampling import Sample, calibrated
+from .sizing import Sized, Sizing
+
+_MOST_ROUNDS = 5
+_MORE_PERIODS = 2  # in the sample of each round
+_PASSES_FITTED = 3  # the latest, which a sample has to agree with
+_WORTH_REPLANNING = 0.3  # of the tolerance, that the relaxed sizes promise to gain
+_WORTH_A_ROUND = 0.25  # of the gap that is left, which the last round must have closed
+_BRACKETS = (1.05, 1.5)  # factors on the sizes
+
+
+class Refinement:
+    """The best plan so far, and what all passes have shown."""
+
+    def __init__(self, sizing: Sizing, first: Sized) -> None:
+        self.sizing, self.periods, self.study = sizing, sizing.periods, sizing.study
+        self.best, self.sample = first.outcome, first.sample
+        self.tolerance = self.periods.problem.tolerance(self.best.objective)
+        self.passes: list[Appraisal] = []
+        self.cuts: list[Cut] = []
+        self._learn(appraised(first.periods))
+
+    @property
+    def finished(self) -> bool:
+        """Whether the gap is closed, or the time has passed."""
+        return self.best.objective - self.best.bound <= self.tolerance or self.best.timed_out
+
+    def run(self) -> Outcome:
+        """Raise the bound and better the plan in turn, while a round gains enough."""
+        with suppress(SolverError, Unbounded):  # the plan stands without it
+            for round_ in range(1, _MOST_ROUNDS + 1):
+                if self.finished or not self.passes:
+                    break
+                before, size = self.best, sample_periods(self.study) + _MORE_PERIODS * round_
+                hoped = self._raise_bound(self._fitted(size))
+                if not self.finished and self.best.objective - hoped > _WORTH_REPLANNING * self.tolerance:
+                    self._replan(self._fitted(size))
+                if not self._gained_enough(before):
+                    break
+        return replace(self.best, timed_out=self.best.timed_out or self.periods.clock.expired)
+
+    def _fitted(self, size: int) -> Sample:
+        base, latest = self.sizing.base_costs, self.passes[-_PASSES_FITTED:]
+        savings = [(0 if base is None else base) - each.operating for each in latest]
+        return calibrated(self.sample, savings, [each.worth for each in latest], size)
+
+    def _raise_bound(self, sample: Sample) -> float:
+        """A pass at the sizes of the sample's relaxation, where prices prove most. Returns its relaxed objective."""
+        sizes = self._relaxed_sizes(sample)
+        if sizes is None or (appraisal := self.periods.value(sizes)) is None:
+            return -inf
+        self._learn(appraisal)
+        # Without caps, a bound needs a cut from sizes so large that no more storage pays anywhere.
+        for growth in _BRACKETS:
+            factor = 1 + (growth - 1) * self.study.units.offered
+            larger = replace(sizes, e=sizes.e * factor, p=sizes.p * factor)
+            if self.best.bound == -inf and (beyond := self.periods.value(larger)):
+                self._add_cut(beyond)
+        return appraisal.operating.sum() + self.periods.investment(sizes.e, sizes.p)
+
+    def _relaxed_sizes(self, sample: Sample) -> Sizes | None:
+        """None if the relaxation invents losses."""
+        problem = Problem.compile(self.sizing.study_of(sample), self.sizing.reference_of(sample), self.periods.clock)
+        active, plan = ActiveSet.first(problem.study), self.best.dispatch
+        point = relax_or_fail(problem, _root(problem), active.with_units(active.units | (plan.e + plan.p > 0)))
+        if invents_losses(problem.study, point.values):
+            return None
+        return Sizes.to_value(self.study, point.values["e"] * point.built, point.values["p"] * point.built)
+
+    def _replan(self, sample: Sample) -> None:
+        trial = self.sizing.plan(sample)
+        self.sample = trial.sample
+        if trial.outcome.feasible and trial.outcome.objective < self.best.objective:
+            self.best = replace(trial.outcome, bound=min(self.best.bound, trial.outcome.objective))
+        self._learn(appraised(trial.periods))
+
+    def _gained_enough(self, before: Outcome) -> bool:
+        gained, narrowed = before.objective - self.best.objective, self.best.bound - before.bound
+        return gained > self.tolerance or gained + narrowed > _WORTH_A_ROUND * (self.best.objective - self.best.bound)
+
+    def _learn(self, appraisal: Appraisal | None) -> None:
+        if appraisal:
+            self.passes.append(appraisal)
+            self._add_cut(appraisal)
+
+    def _add_cut(self, appraisal: Appraisal) -> None:
+        self.cuts.append(appraisal.cut)
+        bound = master_bound(self.periods.problem, _root(self.periods.problem), self.cuts)
+        self.best = replace(self.best, bound=min(self.best.objective, max(self.best.bound, bound)))
+
+
+def _root(problem: Problem) -> Choice:
+    root = Choice.root(problem.study, problem.counts, offer=True)
+    assert root is not None  # the first sample had a plan
+    return root

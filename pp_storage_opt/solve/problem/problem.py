@@ -1,0 +1,181 @@
+"""A study's compiled model, and one convex solve of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from math import nan
+
+import numpy as np
+
+from ...model.build import build_model
+from ...model.network import power_flow_part
+from ...model.objective import TIE_BREAKS, paid_for_losses, typical_size
+from ...model.storage import Caps, Counts, size_caps, trial_caps
+from ...model.template import Expansion, Program, Series, Template
+from ...study.study import Study
+from ..clock import Clock
+from ..programs.answer import Answer
+from ..programs.elimination import solve_reduced
+from ..programs.independent_parts import solve_apart
+from ..programs.solvers import Solver, find_solver
+from ..strategy import Effort, choose_effort
+from ..tolerances import NEGLIGIBLE_EXCESS, NEGLIGIBLE_SIZE, NEGLIGIBLE_VOLTAGE, RESOLUTION
+from .choice import Choice
+from .failures import unbounded_devices, unbounded_storage
+from .point import PENALTIES, ActiveSet, Point
+
+_POWERS = ("charge", "discharge", "unit_q")
+_SIZES = ("e", "p", "count", "built")
+_GUIDES = (*TIE_BREAKS, "step_p", "step_q")  # costs that only steer the solve
+_RAISED_SCALE = 100  # of the objective, with a raised penalty
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What every method works on."""
+
+    study: Study
+    template: Template
+    counts: Counts
+    caps: Caps
+    solver: Solver
+    effort: Effort
+    size: float  # the objective's order of magnitude
+    unit_distance: np.ndarray  # the impedance between each unit and its slack
+    reference: float  # the objective without storage, or NaN
+    clock: Clock
+
+    @classmethod
+    def compile(
+        cls, study: Study, reference: float = nan, clock: Clock | None = None, caps: Caps | None = None
+    ) -> "Problem":
+        """Given ``caps`` on the sizes, the relaxation has cuts on the currents that rest on them."""
+        template, counts = build_model(study, caps.p if caps else None)
+        distance = study.network.distance[study.units.node].max(axis=1, initial=0)
+        return cls(
+            study, template, counts, caps or size_caps(study), find_solver(study.options.solver), choose_effort(study),
+            typical_size(study), distance, reference, clock or Clock(),
+        )
+
+    @property
+    def step_size(self) -> float:
+        """The order of magnitude of one step's part of the objective, and so of a nodal price."""
+        return self.size / len(self.study.time)
+
+    @property
+    def hard_limits(self) -> Series:
+        """The changes with which no limit can be broken at any price."""
+        return {f"{name}.upper": np.zeros((1, 1)) for name in self.template.variables if name.startswith("excess_")}
+
+    def tolerance(self, objective: float) -> float:
+        """How far from the bound an objective may be: ``gap`` × the saving, and never less than the solver's noise."""
+        saving = abs(self.reference - objective) if np.isfinite(self.reference) else abs(objective)
+        return max(self.study.options.gap * saving, RESOLUTION * max(abs(objective), self.size / 100) / 2)
+
+    def has_choices(self, choice: Choice) -> bool:
+        """Whether anything is left to decide, or the power flow fixes all."""
+        return self.study.flexible or bool(choice.allowed.any())
+
+    def units_in_use(self, point: Point) -> np.ndarray:
+        """The existing units, and the candidates that a point builds."""
+        return point.built | ~self.study.units.offered
+
+    def expand(self, choice: Choice, active: ActiveSet, changes: Series | None = None) -> Expansion:
+        """The model of one solve: the relaxation, unless ``changes`` to its series make it something else."""
+        changes = changes or {}
+        # A relaxation that is paid for losses invents as many as the limits let it.
+        paid = paid_for_losses(self.study) & ("tangent" not in changes)
+        return Expansion(
+            self.template,
+            {
+                **choice.series(),
+                "active_unit": active.units[:, None],
+                "active_node_limit": active.node_limits | paid,
+                "active_branch_limit": active.branch_limits | paid,
+                "penalty": np.full((1, 1), PENALTIES[active.penalty_level] * self.size),
+                "break_ties": np.zeros((1, 1), dtype=bool),
+                "tie": np.zeros((1, 1)),
+                **changes,
+            },
+        )
+
+    def solve(self, choice: Choice, active: ActiveSet, changes: Series | None = None) -> Point | None:
+        """Solve once. None if the hard constraints contradict each other."""
+        active = active.with_units(self._needed(choice, active.units))
+        model = self.expand(choice, active, changes)
+        answer = self._answer(model, self.step_size * (_RAISED_SCALE if active.penalty_level else 1))
+        if answer.status == "unbounded":
+            return self._despite_unbounded(choice, active, changes or {}, model.values(answer.x))
+        if answer.status == "infeasible":
+            complete = (active.units == choice.allowed).all()
+            return None if complete else self.solve(choice, active.with_units(choice.allowed), changes)
+        point = self._point(choice, active, model, answer)
+        self.clock.report(f"objective {point.objective:.6g}")
+        return point
+
+    def _needed(self, choice: Choice, units: np.ndarray) -> np.ndarray:
+        """These units, those that cannot be priced, and enough members of each set that must have some."""
+        unpriced = ~self.study.units.stores | (not self.effort.column_generation)  # prices miss a converter's output
+        units = (units | unpriced) & choice.allowed
+        for group in np.flatnonzero(choice.least > 0)[::-1]:
+            members = self.counts.members[group]
+            lacking = int(choice.least[group] if self.counts.variable[group] == "built" else 1) - units[members].sum()
+            units[members[choice.allowed[members] & ~units[members]][::-1][: max(lacking, 0)]] = True
+        return units
+
+    def _answer(self, model: Expansion, scale: float) -> Answer:
+        def solve(program: Program) -> Answer:
+            return self.solver.solve(program, scale, self.clock.deadline)
+
+        if not self.solver.takes_reduced:
+            return solve(model.program)
+        # With cones the equations are too few to fix the grid's state, and it stays in the program.
+        rows, columns = model.square_part(*power_flow_part(self.study))
+        return solve_reduced(model.program, rows, columns, partial(solve_apart, solve=solve))
+
+    def _point(self, choice: Choice, active: ActiveSet, model: Expansion, answer: Answer) -> Point:
+        x, z, values = answer.x, answer.z, model.values(answer.x)
+        excesses = [table for name, table in values.items() if name.startswith("excess_")]
+        feasible = max(table.max(initial=0) for table in excesses) < NEGLIGIBLE_EXCESS
+        penalised = {name: total for name, total in model.totals(x).items() if name not in _GUIDES}
+        real = {name: total for name, total in penalised.items() if not name.startswith("penalty_")}
+        operating = [total for name, total in real.items() if not self.template.rows[name].once]
+        moves_voltage = values["p"] * self.unit_distance > NEGLIGIBLE_VOLTAGE
+        return Point(
+            choice,
+            active,
+            values,
+            reduced_costs=model.reduced_costs((*_POWERS, *_SIZES), x, z),
+            unit_prices=model.reduced_costs(_POWERS, x, z, ignoring="active_unit"),
+            price=model.duals("balance_p", len(active.node_limits), x, z),
+            tangent_price=model.duals("current_tangent", len(active.branch_limits), x, z),
+            operating=sum(operating, np.zeros((1, model.steps))),
+            extra=_total({name: total for name, total in real.items() if name.startswith("extra_")}),
+            objective=_total(real),
+            merit=_total(real if feasible else penalised),
+            bound=answer.bound,
+            excess=sum(table.sum() for table in excesses),
+            feasible=feasible,
+            built=(np.maximum(values["e"], values["p"]) > NEGLIGIBLE_SIZE) | moves_voltage,
+        )
+
+    def _despite_unbounded(self, choice: Choice, active: ActiveSet, changes: Series, ray: Series) -> Point | None:
+        """Rule out each cause of an unbounded solve that lies in the method. What is left lies in the study."""
+        if not active.branch_limits.all():
+            return self.solve(choice, active.with_all_limits(), changes)
+        if active.penalty_level == 0:
+            return self.solve(choice, active.with_penalty_level(1), changes)
+        noise = RESOLUTION * abs(ray["device_p"]).max()
+        growth = np.where(self.study.units.offered, ray["p"] + ray["e"] - noise, 0)
+        if "e.upper" in changes or not (growth > 0).any():
+            raise unbounded_devices()
+        # The profit may come from charging and discharging at once, which the repair goes on to rule out.
+        caps = trial_caps(self.study)
+        point = self.solve(choice, active, {**changes, "e.upper": caps.e[:, None], "p.upper": caps.p[:, None]})
+        if point is None or not point.simultaneous.any():
+            raise unbounded_storage(self.study, int(growth.argmax()))
+        return replace(point, bound=-np.inf)
+
+
+def _total(costs: Mapping[str, np.ndarray]) -> float:
+    return float(sum(cost.sum() for cost in costs.values()))

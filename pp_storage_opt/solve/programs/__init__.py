@@ -1,0 +1,1 @@
+"""One program to numbers: the solvers, and ways to hand them less."""

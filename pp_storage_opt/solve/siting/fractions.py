@@ -1,0 +1,51 @@
+"""How far a relaxed point is from whole numbers, for each candidate and for each set of them."""
+
+import numpy as np
+
+from ..problem.choice import Choice
+from ..problem.point import Point
+from ..problem.problem import Problem
+from ..tolerances import WHOLE
+
+
+def fractions(problem: Problem, point: Point) -> np.ndarray:
+    """The point's number for each of its choice's ``singles``: a count of units, or how far a site is built."""
+    choice = point.choice
+    binary = choice.counts.variable[choice.singles] == "built"
+    forced = np.zeros(len(point.built), dtype=bool)
+    forced[choice.owners[binary & (choice.least[choice.singles] == 1)]] = True
+    built = np.where(forced, 1, _how_far_built(problem, point, forced))
+    return np.where(binary, built[choice.owners], point.values["count"][choice.owners])
+
+
+def _how_far_built(problem: Problem, point: Point, forced: np.ndarray) -> np.ndarray:
+    """With a loose size limit ``built`` can be tiny for a large unit, so a site is judged by its size instead.
+
+    The result is clipped off 0 and 1 wherever the site breaks a rule, so that the search branches on it.
+    """
+    choice, units, size, used = point.choice, problem.study.units, point.size * point.built, point.built | forced
+    too_small = point.values["e"] < units.e_min * (1 - WHOLE)
+    partly_paid = (units.capex_site > 0) & (point.values["built"] < 1 - WHOLE)
+    built = np.where((too_small | partly_paid) & used, np.clip(size / (size.max(initial=0) or 1), 0.01, 0.99), used)
+    if problem.study.options.max_sites is None:
+        return built
+    for group in np.flatnonzero(choice.counts.variable == "built")[::-1]:
+        members = choice.counts.members[group]
+        free, room = members[used[members] & ~forced[members]], choice.most[group] - forced[members].sum()
+        if built[free].sum() > room + WHOLE:  # the set has too many sites: share out its room by size
+            built[free] = np.clip(size[free] * room / size[free].sum(), 1e-3, 0.99)
+    return built
+
+
+def are_whole(numbers: np.ndarray) -> bool:
+    """Whether all are whole, to the solver's accuracy."""
+    return bool((abs(numbers - np.round(numbers)) < WHOLE).all())
+
+
+def set_sums(choice: Choice, numbers: np.ndarray) -> np.ndarray:
+    """The sum of the singles' numbers in each set."""
+    sums = np.zeros(len(choice.least) + 1)  # the last gathers the sets without a parent
+    sums[choice.singles] = numbers
+    for group in reversed(range(len(choice.least))):
+        sums[choice.counts.parent[group]] += sums[group]
+    return sums[:-1]
