@@ -2,12 +2,8 @@
 
 from typing import Any
 
-from pandapower import pandapowerNet
-
+from .coupling import coupling_of
 from .errors import InputError
-from .gas.nets import is_multinet
-from .gas.references import relink_multinet
-from .tables.references import relinked_tables
 
 _LOST = ("raise", "drop", "keep")
 
@@ -24,9 +20,4 @@ def relink(net: Any, lost: str = "raise") -> None:
     """
     if lost not in _LOST:
         raise InputError(f"lost: expected one of {', '.join(_LOST)}, got {lost!r}")
-    if is_multinet(net):
-        relink_multinet(net, lost)
-    elif isinstance(net, pandapowerNet):
-        net.update(relinked_tables(net, lost))
-    else:
-        raise InputError(f"expected a pandapower net, got {type(net).__name__}")
+    coupling_of(net).relink(net, lost)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..coupling import CoupledComponent
 from ..errors import InputError
 from ..model.builder import Builder
 from ..options import Options
@@ -35,7 +36,7 @@ _GRAIN = 1e-7  # of the net's size; rounding off the solver's noise lets like st
 
 @dataclass(frozen=True)
 class GasComponent:
-    """It is ``Modelled``, ``Reviewing`` and ``Reporting``: see ``study.component``."""
+    """The equations, review and results of the gas net: a ``CoupledComponent``."""
 
     grid: GasGrid
     ports: Ports
@@ -159,8 +160,10 @@ def coupled_study(multinet: Any, power: Inputs, options: Options) -> Study:
     movable = ports.low < ports.high
     _check_stores(grid)
     _note_assumptions(grid, power, options, movable)
+    _note_idle_candidates(grid, power)
     lineariser = Lineariser(grid.hydraulics, build_limits(grid, ports.kg_per_s), idle, movable, ports.kg_per_s)
-    return replace(study, components=(GasComponent(grid, ports, lineariser, np.arange(len(study.time))),))
+    component: CoupledComponent = GasComponent(grid, ports, lineariser, np.arange(len(study.time)))
+    return replace(study, components=(component,))
 
 
 def _check_stores(grid: GasGrid) -> None:
@@ -169,6 +172,19 @@ def _check_stores(grid: GasGrid) -> None:
     if read_limits(grid.inputs.net, "ext_grid").allow_backflow.any() and (endless := np.isinf(sizes).all(axis=1)).any():
         cause = "where backflow is allowed, a store needs a size"
         raise InputError(cause, "gas mass_storage", endless.idxmax(), "max_m_stored_kg")
+
+
+def _note_idle_candidates(grid: GasGrid, power: Inputs) -> None:
+    """As ``study.idle`` does for the power net. A store is no outlet, as it ends each period where it began."""
+    gas, offered = grid.inputs, grid.candidates
+    backflow = read_limits(gas.net, "ext_grid").allow_backflow & (gas.column("ext_grid", "in_service") == 1)
+    has_outlet = backflow.any() or (grid.demand > 0).any() or len(grid.ports_of("sink")) > 0
+    for idle, cause in (
+        (offered.max_p_mw == 0, "max_p_mw is 0"),
+        (np.full(len(offered), not has_outlet), "the gas net has no demand left to meet, and allows no backflow"),
+    ):
+        if idle.any():
+            power.notes.append(f"{names(CANDIDATES, offered.index[idle])}: can make no gas, as {cause}.")
 
 
 def _note_assumptions(grid: GasGrid, power: Inputs, options: Options, movable: np.ndarray) -> None:

@@ -1,13 +1,16 @@
 """How the gas side joins the core."""
 
 from ..coupling import Coupling, register
+from ..report.components import register_view
 from .component import coupled_study
 from .nets import is_multinet, nets_of
+from .references import relink_multinet
 from .stored import create_multinet_controllers, planned_tables, validate_multinet
+from .view import VIEW
 
 
 def plug_in() -> None:
-    """Make the package's functions take a pandapipes ``MultiNet``. That does not import pandapipes."""
+    """Make the package take a pandapipes ``MultiNet``, and show and load its plans. This imports no pandapipes."""
     register(Coupling(
         accepts=is_multinet,
         power_net=lambda multinet: nets_of(multinet).power,
@@ -15,4 +18,6 @@ def plug_in() -> None:
         planned_tables=planned_tables,
         validate=validate_multinet,
         create_controllers=create_multinet_controllers,
+        relink=relink_multinet,
     ))
+    register_view(VIEW)

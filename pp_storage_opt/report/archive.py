@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..gas.results import GasCheck, GasPlan
 from ..options import Options
 from ..results.record import Record
 from ..results.validation import Validation
+from .components import registered_views
 from .plan import Plan
 from .saving import FORMAT_VERSION
 
 MAX_UNPACKED_MB = 4000
-_CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Plan, Record, Validation, Options, GasPlan, GasCheck)}
+_CLASSES = (Plan, Record, Validation, Options)
 
 
 def load_plan(path: str | Path) -> Plan:
@@ -68,4 +68,10 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
             return pd.DataFrame(*parts)
         case "table":
             return pd.DataFrame(dict(enumerate(parts[0])), parts[1]).set_axis(parts[2], axis=1)
-    return _CLASSES[kind](**parts[0])
+    return _saved_classes()[kind](**parts[0])
+
+
+def _saved_classes() -> dict[str, type]:
+    """All that a file may name."""
+    of_components = [kind for view in registered_views() for kind in view.saved_classes]
+    return {kind.__name__: kind for kind in (*_CLASSES, *of_components)}

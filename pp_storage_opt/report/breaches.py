@@ -10,6 +10,7 @@ from ..results.plan import PlanData
 from ..results.record import Record
 from ..results.validation import Validation
 from . import clock
+from .components import views_of
 from .labels import element_name, element_place, kind_name
 from .quantities import count, grid_units, number
 
@@ -21,8 +22,6 @@ _QUANTITIES = {
     "vm_pu": ("voltage", "pu"), "p_mw": ("power", "MW"), "q_mvar": ("reactive power", "Mvar"),
     "s_mva": ("apparent power", "MVA"), "ramp_mw_per_h": ("ramp", "MW/h"), "loading_percent": ("loading", "%"),
     "soc_percent": ("state of charge", "%"), "cycle_gap_percent": ("gap in the cycle", "%"),
-    "p_bar": ("pressure", "bar"), "v_m_per_s": ("velocity", "m/s"), "mdot_kg_per_s": ("gas flow", "kg/s"),
-    "m_stored_kg": ("stored gas", "kg"), "cycle_gap_kg": ("gap in the cycle", "kg"),
 }
 
 
@@ -120,7 +119,8 @@ def _simulation(breach: Breach) -> str:
 def _reading(plan: PlanData, breach: Breach) -> tuple[str, str, str]:
     """The quantity, its worst value and its limit. Digits are added until the two differ."""
     name = breach.constraint.removeprefix("min_").removeprefix("max_")
-    quantity, unit = _QUANTITIES.get(name, (name.replace("_", " "), ""))
+    of_components = {key: words for view in views_of(plan) for key, words in view.quantities.items()}
+    quantity, unit = (_QUANTITIES | of_components).get(name, (name.replace("_", " "), ""))
     values = np.array([breach.value, breach.limit])
     if unit.startswith("M"):
         units = grid_units(plan)

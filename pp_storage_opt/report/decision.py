@@ -9,8 +9,9 @@ from ..results.validation import Validation
 from ..study.timeline import HOURS_PER_YEAR
 from ..tables.provenance import DEFAULT_CURRENCY
 from ..tables.std_types import BUILT_IN
-from . import clock, gas, tables
+from . import clock, tables
 from .breaches import buses_at_limit, describe, find_breaches, first_breach
+from .components import views_of
 from .labels import OBJECTIVES, WITH, WITHOUT, bus_name, listing
 from .quantities import count, grid_units, number
 
@@ -64,9 +65,7 @@ def measure(plan: PlanData) -> str:
         where = listing(buses) if len(buses) <= _MOST_BUSES else count(len(buses), "bus", "buses")
         size = f"{units.of_energy(sites.e_mwh.sum())} and {units.of_power(sites.p_mw.sum())}"
         text = f"Build storage of {size}{' in all' * (len(buses) > 1)}, at {where}."
-    if (coupled := gas.part(plan)) and len(coupled.sites):
-        text += f" Build {units.of_power(coupled.sites.p_mw.sum())} of power-to-gas."
-    return text
+    return " ".join(filter(None, [text, *(view.measure(plan) for view in views_of(plan))]))
 
 
 def gains(plan: PlanData) -> str:
@@ -186,7 +185,7 @@ def extrapolation(plan: PlanData) -> str:
 def verdict(plan: PlanData) -> str:
     """What the power flow says of the plan."""
     flow, formulation = plan.validation, plan.options.formulation
-    checks = "AC power flow" + " and pipeflow" * bool(gas.part(plan))
+    checks = listing(["AC power flow", *(view.simulation for view in views_of(plan))])
     if flow.ok:
         text = f"Checked by {checks}: all limits hold at every step ({len(flow.converged):,} in all)."
     else:
@@ -259,7 +258,7 @@ def _why_nothing(plan: PlanData) -> str:
 
 
 def _builds(plan: PlanData) -> bool:
-    return bool(len(plan.sites) or len(gas.sites(plan)))
+    return len(plan.sites) > 0 or any(len(view.sites(plan)) for view in views_of(plan))
 
 
 def _own_yearly_cost(plan: PlanData) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..results.plan import PlanData
 from ..results.record import Record
+from .components import views_of
 
 WITHOUT, WITH = "without storage", "with storage"
 _BUSES = ("bus", "bus_dc")
@@ -15,11 +16,9 @@ _ELEMENTS = {
     "trafo": "transformer", "trafo3w": "three-winding transformer", "ext_grid": "external grid", "gen": "generator",
     "sgen": "static generator",
 }
-COST_PARTS = {
+_COST_PARTS = {
     "grid": "energy bought less sold", "storage_capital": "storage annuity", "start_up": "generator starts",
     "losses": "charge on losses", "extra": "own cost term (extra)",
-    "gas": "gas used", "p2g_gas_sales": "gas from new electrolysers", "p2g_capital": "electrolyser annuity",
-    "p2g_upkeep": "electrolyser upkeep",
 }
 OBJECTIVES = {
     "cost": "the lowest total cost", "investment": "the cheapest storage that holds the limits",
@@ -64,6 +63,12 @@ def site_names(plan: PlanData) -> dict[int, str]:
 def kind_name(element: str) -> str:
     """Such as "transformer" for ``trafo``."""
     return _ELEMENTS.get(element, element)
+
+
+def cost_part(plan: PlanData, part: str) -> str:
+    """Such as "storage annuity" for ``storage_capital``."""
+    of_components = {key: words for view in views_of(plan) for key, words in view.cost_parts.items()}
+    return (_COST_PARTS | of_components).get(part, part.replace("_", " "))
 
 
 def element_name(record: Record, element: str, index: int) -> str:

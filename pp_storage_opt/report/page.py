@@ -12,10 +12,11 @@ import pandas as pd
 from .._version import __version__
 from ..results.plan import PlanData
 from ..tables.provenance import DEFAULT_CURRENCY
-from . import bars, charts, clock, decision, gas, given, labels, tables
+from . import bars, charts, clock, decision, given, labels, tables
 from .atomic import replacing
 from .breaches import breach_table
 from .calendar_map import is_long, plot_calendar
+from .components import ComponentView, views_of
 from .grid_map import is_flat, plot_grid
 from .markup import bullets, figures, folded, note, paragraph, table
 from .quantities import amount, count, grid_units
@@ -55,7 +56,8 @@ def write_page(plan: PlanData, path: str | Path) -> None:
     notes = f"See also {count(len(plan.notes), 'note')} under Assumptions." if plan.notes else ""
     sections = {
         "Decision": _decision(plan) + note(notes), "Grid": _grid(plan), "Operation": _operation(plan),
-        "Gas": _gas(plan), "Costs": _costs(plan), "Where storage is worth most": _worth(plan),
+        **{view.heading: _component(plan, view) for view in views_of(plan)},
+        "Costs": _costs(plan), "Where storage is worth most": _worth(plan),
         "Inputs": _inputs(plan), "Assumptions": _assumptions(plan),
     }
     body = "\n".join(f"<section><h2>{heading}</h2>{text}</section>" for heading, text in sections.items() if text)
@@ -94,7 +96,7 @@ def _decision(plan: PlanData) -> str:
         f'<dl class="story">{terms}</dl><div class="cards">{"".join(map(_card, decision.headlines(plan)))}</div>'
         + paragraph(" ".join(decision.caveats(plan)), "caveat")
         + paragraph(decision.verdict(plan), "good" if confirmed else "bad")
-        + table(tables.sites(plan)) + table(gas.sites(plan)) + note(decision.method(plan))
+        + "".join(map(table, tables.all_sites(plan).values())) + note(decision.method(plan))
     )
 
 
@@ -135,11 +137,9 @@ def _operation(plan: PlanData) -> str:
     return f"{whole}<h3>The storage at its busiest</h3>{figures(charts.busiest_stretch(plan), *storage)}"
 
 
-def _gas(plan: PlanData) -> str:
-    if gas.part(plan) is None:
-        return ""
-    return figures(plan, *gas.plots(plan)) + "".join(
-        table(frame.reset_index()) for frame in (gas.effects(plan), gas.balance(plan))
+def _component(plan: PlanData, view: ComponentView) -> str:
+    return figures(plan, *view.plots(plan)) + "".join(
+        table(frame.reset_index()) for frame in (view.effects(plan), view.balance(plan))
     )
 
 
@@ -188,8 +188,7 @@ def _assumptions(plan: PlanData) -> str:
     text += _settings(tables.options(plan), "Options")
     offers = [("Storage candidates", record.candidates, "storage_candidate"),
               ("Demand response", record.demand_response, "demand_response")]
-    if coupled := gas.part(plan):
-        offers.append(("Power-to-gas candidates", coupled.candidates, "p2g_candidate"))
+    offers += [(view.candidates_heading, view.candidates(plan), view.candidates_table) for view in views_of(plan)]
     for heading, frame, name in offers:
         if len(frame):
             text += _settings(tables.inputs(plan, frame, name), heading)

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ..results.plan import PlanData
-from . import bars, calendar_map, charts, gas, given, grid_map, page, saving, summary, tables, workbook, worth
+from . import bars, calendar_map, charts, given, grid_map, page, saving, summary, tables, workbook, worth
+from .components import plan_plot
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,11 +112,11 @@ class Plan(PlanData):
 
     def plot_gas(self, ax: Any = None) -> Any:
         """For the plan of a multinet: the gas that enters and leaves the gas net."""
-        return gas.plot_flows(self, ax)
+        return plan_plot("plot_gas")(self, ax)
 
     def plot_pressure(self, ax: Any = None) -> Any:
         """For the plan of a multinet: the band of gas pressures, without and with what is built."""
-        return gas.plot_pressure(self, ax)
+        return plan_plot("plot_pressure")(self, ax)
 
     def _repr_html_(self) -> str:
         return page.notebook_view(self)

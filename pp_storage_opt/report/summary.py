@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..results.plan import PlanData
 from ..results.validation import Validation
-from . import decision, gas, labels, tables
+from . import decision, labels, tables
 from .breaches import hours_beyond
+from .components import views_of
 from .quantities import NO_VALUE, count, number, table_text
 
 _MOST_SITES = 20
@@ -26,10 +27,9 @@ def summarise(plan: PlanData) -> str:
     return "\n\n".join(filter(None, [
         f"{status}\n{_objective(plan)}",
         _sentences([*story, *decision.caveats(plan)]),
-        _sites("Sites", tables.sites(plan)),
-        _sites("Electrolysers", gas.sites(plan)),
+        *(_sites(heading, sites) for heading, sites in tables.all_sites(plan).items()),
         _table(tables.costs(plan).dropna(axis=1, how="all").reset_index()),
-        _table(gas.balance(plan).reset_index()) if gas.part(plan) else "",
+        *(_table(view.balance(plan).reset_index()) for view in views_of(plan)),
         _table(limits.rename_axis("Limits").reset_index()),
         "\n".join([_sentences([decision.verdict(plan)]), *map(str, plan.validation.components.values())]),
         "\n  ".join(["Notes", *notes]) if notes else "",

@@ -13,6 +13,7 @@ from ..study.timeline import HOURS_PER_YEAR
 from ..tables.columns import TABLES
 from . import labels
 from .breaches import hours_beyond
+from .components import views_of
 from .labels import WITH, WITHOUT
 from .quantities import grid_units, in_grid_units, number
 
@@ -55,6 +56,11 @@ def sites(plan: PlanData) -> pd.DataFrame:
     return built(plan, table.drop(columns=unused), headers)
 
 
+def all_sites(plan: PlanData) -> dict[str, pd.DataFrame]:
+    """By heading: the storage to build, then what each component builds. A table may be empty."""
+    return {"Sites": sites(plan), **{view.sites_heading: view.sites(plan) for view in views_of(plan)}}
+
+
 def built(plan: PlanData, table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
     """A table of sites: each one's bus by name, the columns in ``headers``, and its investment."""
     headers = {"bus": "Bus", **headers, "capex_eur": f"Investment [{plan.record.currency}]"}
@@ -68,7 +74,7 @@ def costs(plan: PlanData) -> pd.DataFrame:
     if not np.isnan(plan.base_objective):
         table = table.fillna(0.0)
     table = table[(table.abs() > 1e-9).any(axis=1)]
-    table = table.rename(index=lambda part: labels.COST_PARTS.get(part, part.replace("_", " ")))
+    table = table.rename(index=lambda part: labels.cost_part(plan, part))
     table.loc["total"] = plan.base_cost_eur, plan.cost_eur
     return (table * per_year(plan)).rename_axis(f"Cost [{plan.record.currency}/year]")
 

@@ -5,9 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from ..results.plan import PlanData
-from . import clock, decision, gas, given, labels, tables
+from . import clock, decision, given, labels, tables
 from .breaches import breach_table, hours_beyond
 from .charts import flows
+from .components import views_of
 from .quantities import grid_units, in_grid_units
 from .spreadsheet import MAX_ROWS, write_sheets
 from .worth import storage_value
@@ -32,7 +33,7 @@ def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
         "Costs": tables.costs(plan).reset_index(),
         "Effects": tables.effects(plan).reset_index(),
         "Schedule": schedule.rename_axis("step").reset_index(),
-        **gas.sheets(plan),
+        **{title: sheet for view in views_of(plan) for title, sheet in view.sheets(plan).items()},
         "Violations": plan.validation.violations.head(MAX_ROWS),
         **({"Violations without storage": before.violations.head(MAX_ROWS)} if before else {}),
         "Storage value": storage_value(plan).to_frame().join(record.buses["name"]).reset_index(),
@@ -45,9 +46,10 @@ def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
 def _for_people(plan: PlanData) -> dict[str, pd.DataFrame]:
     """Those that have rows, in the words and units of the report."""
     broken = [breach_table(plan, flow).assign(Case=style["label"]) for flow, style in flows(plan)]
+    storage, *others = tables.all_sites(plan).values()
     sheets = {
         "Decision": _decision(plan),
-        "To build": pd.concat([tables.sites(plan), gas.sites(plan)]) if len(gas.sites(plan)) else tables.sites(plan),
+        "To build": pd.concat([storage, *filter(len, others)]),
         "Before and after": tables.effects_in_brief(plan).reset_index(),
         "Broken limits": pd.concat(broken),
         "Operation": _operation(plan),

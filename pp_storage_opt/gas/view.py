@@ -1,21 +1,30 @@
 """The gas side of the report and the workbook."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
 from ..errors import InputError
-from ..gas.results import NAME, GasPlan
+from ..report.canvas import legend
+from ..report.charts import flows
+from ..report.components import ComponentView, Plot
+from ..report.labels import WITH, WITHOUT
+from ..report.quantities import grid_units, in_grid_units
+from ..report.tables import built
+from ..report.time_axis import band, time_axes
 from ..results.plan import PlanData
 from ..study.timeline import HOURS_PER_YEAR
-from .canvas import legend
-from .charts import flows
-from .labels import WITH, WITHOUT
-from .quantities import in_grid_units
-from .tables import built
-from .time_axis import band, time_axes
+from .results import NAME, GasCheck, GasPlan
+from .tables import CANDIDATES
 
+_COST_PARTS = {
+    "gas": "gas used", "p2g_gas_sales": "gas from new electrolysers", "p2g_capital": "electrolyser annuity",
+    "p2g_upkeep": "electrolyser upkeep",
+}
+_QUANTITIES = {
+    "p_bar": ("pressure", "bar"), "v_m_per_s": ("velocity", "m/s"), "mdot_kg_per_s": ("gas flow", "kg/s"),
+    "m_stored_kg": ("stored gas", "kg"), "cycle_gap_kg": ("gap in the cycle", "kg"),
+}
 _EXTREMES = {
     "min_p_bar": "Lowest pressure [bar]", "max_p_bar": "Highest pressure [bar]",
     "max_v_m_per_s": "Highest velocity [m/s]",
@@ -23,15 +32,15 @@ _EXTREMES = {
 }
 
 
-def part(plan: PlanData) -> GasPlan | None:
-    """The plan's gas side, if it has one."""
-    return plan.components.get(NAME)
+def measure(plan: PlanData) -> str:
+    """How much to build."""
+    p_mw = plan.components[NAME].sites.p_mw
+    return f"Build {grid_units(plan).of_power(p_mw.sum())} of power-to-gas." if len(p_mw) else ""
 
 
 def sites(plan: PlanData) -> pd.DataFrame:
-    """The electrolysers to build, largest first; empty also for a plan without a gas net."""
-    if (gas := part(plan)) is None:
-        return pd.DataFrame()
+    """The electrolysers to build, largest first."""
+    gas = plan.components[NAME]
     table = gas.sites.assign(gas_mwh=gas.sites.gas_mwh * _per_year(plan)).sort_values("p_mw", ascending=False)
     return built(plan, table, {"junction": "Gas junction", "p_mw": "Electrolyser [MW]", "gas_mwh": "Gas [MWh/year]"})
 
@@ -49,15 +58,13 @@ def balance(plan: PlanData) -> pd.DataFrame:
 
 
 def sheets(plan: PlanData) -> dict[str, pd.DataFrame]:
-    """The workbook's sheets; none for a plan without a gas net."""
-    if (gas := part(plan)) is None:
-        return {}
-    pressure = plan.validation.components[NAME].p_bar
+    """The workbook's sheets."""
+    gas, pressure = plan.components[NAME], plan.validation.components[NAME].p_bar
     steps = gas.flows.add_suffix("_kg_per_s").assign(min_p_bar=pressure.min(axis=1), max_p_bar=pressure.max(axis=1))
     return {"Electrolysers": gas.sites.reset_index(), "Gas": steps.rename_axis("step").reset_index()}
 
 
-def plots(plan: PlanData) -> list[Callable[..., Any]]:
+def plots(plan: PlanData) -> list[Plot]:
     """The charts that have something to show."""
     stores = ("mass_storage", "m_stored_kg") in plan.components[NAME].schedule
     return [plot_flows, plot_pressure, *[plot_stores] * stores]
@@ -91,10 +98,31 @@ def plot_stores(plan: PlanData, ax: Any = None) -> Any:
 
 
 def _axes(plan: PlanData, ax: Any, title: str, ylabel: str) -> Any:
-    if part(plan) is None:
+    if NAME not in plan.components:
         raise InputError("the plan has no gas side: place was given a power net, not a multinet")
     return time_axes(plan, ax, title, ylabel)
 
 
 def _per_year(plan: PlanData) -> float:
     return HOURS_PER_YEAR / float(plan.record.steps.hours.sum())
+
+
+VIEW = ComponentView(
+    name=NAME,
+    saved_classes=(GasPlan, GasCheck),
+    heading="Gas",
+    sites_heading="Electrolysers",
+    candidates_heading="Power-to-gas candidates",
+    simulation="pipeflow",
+    cost_parts=_COST_PARTS,
+    quantities=_QUANTITIES,
+    candidates_table=CANDIDATES,
+    candidates=lambda plan: plan.components[NAME].candidates,
+    sites=sites,
+    measure=measure,
+    effects=effects,
+    balance=balance,
+    sheets=sheets,
+    plots=plots,
+    plan_plots={"plot_gas": plot_flows, "plot_pressure": plot_pressure},
+)
