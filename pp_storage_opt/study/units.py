@@ -17,8 +17,6 @@ from .inputs import Inputs
 from .network import Network
 from .timeline import HOURS_PER_YEAR, annuity, yearly_worth
 
-# Stands in for "no size limit" where the model needs one, in multiples of the net's own power.
-LARGEST_POWER = 50.0
 _SAME_PERCENT = 1e-6  # levels that differ by less, as after saving, are the same
 
 
