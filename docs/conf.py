@@ -11,7 +11,7 @@ release = __version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 root_doc = "docs/index"
 include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/*.md", "tutorials/**.ipynb"]
-exclude_patterns = ["**/.ipynb_checkpoints"]
+exclude_patterns = [".*", "**/.ipynb_checkpoints", "build"]  # spares a walk through virtual environments
 
 # Math as GitHub writes it: $...$ in a line, and a fenced block named math.
 myst_enable_extensions = ["dollarmath"]
