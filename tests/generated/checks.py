@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import pp_storage_opt as pso
+from tests.generated.breaking import broken_copies
 from tests.generated.dice import Dice
 from tests.generated.studies import draw
 from tests.replay import assert_confirmed, check_storage
@@ -187,8 +188,6 @@ def check_against(study, result, other):
 
 
 def check_broken_rules(dice, study, plan):
-    from tests.generated.breaking import broken_copies
-
     assert pso.validate(study.net).ok
     if study.net is study.power:
         copies = list(broken_copies(study.net, plan, dice.rng))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 
 import pandapower as pp
+import pandas as pd
 import pyomo.environ as pyo
 
 import pp_storage_opt as pso
@@ -21,6 +22,8 @@ def add_prices(dice, net, mw):
     price = dice.between(10, 250, steps)
     if dice.chance(0.45):
         price[dice.rng.choice(steps, dice.whole(1, (steps + 1) // 2))] *= -dice.pick([0.1, 0.5, 2])
+    if dice.chance(0.1):
+        price[dice.whole(0, steps - 1)] = 0.0
     pso.set_price(net, price, price - dice.between(0, 40) if dice.chance(0.3) else None)
     for grid in net.ext_grid.index:
         if dice.chance(0.15):
@@ -63,6 +66,11 @@ def _add_existing_storage(dice, net, bus, mw):
     e_mwh, q_mvar = mw * dice.between(0.5, 4), dice.pick([0, 0.2 * mw], [3, 1])
     columns = dice.some(0.5, charge_efficiency=(0.8, 1), discharge_efficiency=(0.8, 1), soc_percent=(25, 100))
     columns |= dice.some(0.25, self_discharge_percent_per_day=(0, 0.5), min_e_mwh=(0, 0.2 * e_mwh), **_CYCLE_COSTS)
+    if dice.chance(0.25):
+        columns["max_soc_percent"] = dice.between(columns.get("soc_percent", 50), 100)
+    if "soc_percent" in columns and dice.chance(0.3):  # as a planned unit that is kept
+        columns["chosen_soc_percent"] = columns["soc_percent"]
+    columns |= dice.some(0.25, max_s_mva=(0.5 * mw, mw), cycle_cost_eur_per_mw2=(0, 20 / mw))
     pp.create_storage(
         net, bus, 0.0, e_mwh, controllable=True, min_p_mw=-mw * dice.between(0.2, 1),
         max_p_mw=mw * dice.between(0.2, 1), min_q_mvar=-q_mvar, max_q_mvar=q_mvar, **columns,
@@ -82,6 +90,8 @@ def _add_generator(dice, net, bus, mw, committable):
     if not holds_voltage:
         columns |= dice.some(0.2, curtailment_cost_eur_per_mwh=(5, 60))
     least = most * dice.between(0.1, 0.6) * committable
+    if holds_voltage:  # pandapower allows one set point at a bus
+        columns["vm_pu"] = pd.concat([net.ext_grid.vm_pu, net.gen.vm_pu]).iloc[0]
     create = getattr(pp, f"create_{element}")
     unit = create(net, bus, 0.0, controllable=True, min_p_mw=least, max_p_mw=most, **columns)
     cost = dice.between(30, 160)

@@ -65,6 +65,7 @@ def ac_grid(dice):
         net.trafo["tap_pos"] = float(dice.whole(-1, 1))
     _add_slack(dice, net, source, level.load_mw)
     _add_fixed_elements(dice, net, buses, level.load_mw, add_time_steps(dice, net))
+    _vary_the_grid(dice, net, meshed=len(ends) >= count)
     return net, level.load_mw
 
 
@@ -95,6 +96,17 @@ def _add_fixed_elements(dice, net, buses, mw, steps):
         pp.create_shunt(net, dice.pick(buses), -0.2 * mw)
 
 
+def _vary_the_grid(dice, net, meshed):
+    """Profiles that open a loop, move a tap or switch a load off."""
+    steps = len(net.time_step)
+    if meshed and dice.chance(0.2):
+        pso.create_profile(net, "line", "in_service", dice.between(0, 1, steps) < 0.6, net.line.index[-1:])
+    if len(net.trafo) and dice.chance(0.15):
+        pso.create_profile(net, "trafo", "tap_pos", dice.rng.integers(-1, 2, steps))
+    if dice.chance(0.06):
+        pso.create_profile(net, "load", "in_service", dice.between(0, 1, steps) < 0.7, net.load.index[:1])
+
+
 def dc_grid(dice):
     """A DC tree or ring, with a typical load in MW."""
     net, mw = deepcopy(_EMPTY), 0.02
@@ -123,8 +135,8 @@ def idle_flows(net, load_factors):
         for step in range(steps):
             grid.load, grid.sgen, grid.gen = net.load.copy(), net.sgen.copy(), net.gen.copy()
             for (element, variable), frame in profiles.items():
-                if variable in ("p_mw", "scaling", "vm_pu"):
-                    grid[element].loc[frame.columns, variable] = frame.iloc[step].to_numpy()
+                if variable in ("p_mw", "scaling", "tap_pos", "in_service"):
+                    grid[element].loc[frame.columns, variable] = frame.iloc[step].astype(grid[element][variable].dtype)
             grid.load["scaling"] *= factor
             _make_idle(grid)
             pp.runpp(grid, numba=False, init_vm_pu="flat", init_va_degree="dc")

@@ -1,0 +1,24 @@
+"""Generated studies that are coupled to a gas net."""
+
+import pytest
+
+from pp_storage_opt.tables.columns import TABLES
+from tests.generated.checks import check
+from tests.generated.studies import draw
+from tests.generated.test_generated import varied
+
+pytest.importorskip("pandapipes")
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_generated_study(seed):
+    assert check(seed, gas=True) in ("optimal", "locally_optimal", "unbounded", "proven infeasible", "no plan found")
+
+
+def test_every_column_is_drawn():
+    missing = {("p2g_candidate", name) for name in TABLES["p2g_candidate"]}
+    for seed in range(100):
+        if not (missing := missing - set(varied(draw(seed, gas=True)))):
+            break
+    assert not missing

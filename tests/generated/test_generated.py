@@ -1,0 +1,38 @@
+"""A few dozen generated studies. ``python -m benchmarks.generated`` runs any number."""
+
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+from pp_storage_opt.options import Keywords
+from pp_storage_opt.tables.columns import ADDED_COLUMNS, TABLES
+from tests.generated.checks import check
+from tests.generated.studies import draw
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_generated_study(seed):
+    assert check(seed) in ("optimal", "locally_optimal", "unbounded", "proven infeasible", "no plan found")
+
+
+def varied(study):
+    """The options and columns in which a study departs from the default."""
+    yield from (option.name for option in fields(Keywords) if option.name in study.options)
+    for table, columns in {**TABLES, **ADDED_COLUMNS}.items():
+        for name, column in columns.items():
+            if name in study.net.get(table, ()) and np.any(study.net[table][name].dropna() != column.default):
+                yield table, name
+
+
+def test_every_column_and_option_is_drawn():
+    tables = {**TABLES, **ADDED_COLUMNS}
+    del tables["p2g_candidate"]  # see test_gas.py
+    missing = {option.name for option in fields(Keywords)} | {(name, each) for name in tables for each in tables[name]}
+    missing.remove(("profile_link", "factor"))  # only SimBench's profiles and the readers write it
+    for seed in range(400):
+        if not (missing := missing - set(varied(draw(seed)))):
+            break
+    assert not missing
