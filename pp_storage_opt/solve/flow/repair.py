@@ -61,9 +61,7 @@ class _Repair:
             improved = not limits_added and round_ < _IMPROVING_ROUNDS and self._offer_more(point, step)
             if improved or not valid:
                 self.control.restart()
-            elif not self.control.has_converged(step):
-                self.control.adapt(step)
-            elif not self._raise_penalty(point):
+            elif self.control.has_converged(step) and not self._raise_penalty(point):
                 break
         return self.best
 
@@ -106,7 +104,7 @@ class _Repair:
         if (stricter := self.penalty.raised(point)) is None:
             return False
         self.active, self.columns, self.best = stricter, RepairedColumns(self.problem, stricter.units), None
-        self.directions.merit_at_flip = inf
+        self.directions.merit_at_flip = self.control.merit_at_release = inf
         self.control.restart()
         return True
 

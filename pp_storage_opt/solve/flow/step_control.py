@@ -39,6 +39,7 @@ class StepControl:
     failures: int = 0
     error_taken: float = inf
     error_refused: float = inf
+    merit_at_release: float = inf
 
     def retries_failure(self) -> bool:
         """Whether to try again with a shorter step after the solver failed."""
@@ -57,10 +58,25 @@ class StepControl:
         return False
 
     def has_converged(self, step: Step) -> bool:
-        """Whether a step ends at an exact flow, and another would gain nothing."""
-        return step.error < EXACT and (step.stalled or step.error < EXACT / 100)
+        """Whether a step ends at an exact flow, and another would gain nothing. If not, prepare the next."""
+        if step.error >= EXACT or not (step.stalled or step.error < EXACT / 100):
+            self._adapt(step)
+            return False
+        return not self._releases(step)
 
-    def adapt(self, step: Step) -> None:
+    def _releases(self, step: Step) -> bool:
+        """A damped step is short however far off the optimum is, and gains less in proportion to the damping.
+
+        So where a free step might gain something, the damping is taken off, for as long as that pays.
+        """
+        worthwhile = NO_PROGRESS * step.tolerance
+        hidden_gain = self.damping > LEAST_DAMPING and step.progress * self.damping / LEAST_DAMPING >= worthwhile
+        if not hidden_gain or step.merit > self.merit_at_release - worthwhile:
+            return False
+        self.damping, self.error_taken, self.merit_at_release = LEAST_DAMPING, inf, step.merit
+        return True
+
+    def _adapt(self, step: Step) -> None:
         """Shorten the steps while the flow error fails to shrink."""
         if step.error > max(EXACT, _SHRUNK * self.error_taken):
             self.damping *= _STRONGLY if step.stalled else _MILDLY
