@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from .notes import note
 from .units import UNITS, Quantity, conversion, spelt
 from .words import is_missing, is_value
 
+_FEWEST_ALIKE = 20  # rows
 _SPELLING = str.maketrans({"\u2212": "-", "–": "-", "．": ".", **dict.fromkeys(" \u00a0\u202f\u2009'\u2019")})
 _PATTERNS = {
     point: re.compile(
@@ -23,14 +25,18 @@ _WITH_UNIT = re.compile(r"(?P<sign>[-\u2212]?)(?P<before>[€$£]|EUR)?(?P<numbe
 
 
 def read_quantities(
-    cells: pd.DataFrame, units: Mapping[str, str | None], file: str, decimal: str | None
+    cells: pd.DataFrame, units: Mapping[str, str | None], file: str, decimal: str | None, usual: str | None = None
 ) -> tuple[pd.DataFrame, dict[str, str | None]]:
-    """Floats, and each column's unit: the header's, which ``units`` gives, or else that of its cells."""
+    """Floats, and each column's unit: the header's, which ``units`` gives, or else that of its cells.
+
+    ``decimal`` is the mark that the user set, and ``usual`` the one that the kind of file suggests.
+    """
     units = dict(units)
     found = {cell: quantity for cell in pd.unique(cells.to_numpy().ravel()) if (quantity := _quantity(cell))}
     if not found:
-        return _read_numbers(cells, file, decimal), units
-    values = _read_numbers(cells.map(lambda cell: found[cell].number if cell in found else cell), file, decimal)
+        return _read_numbers(cells, file, decimal, usual), units
+    bare = cells.map(lambda cell: found[cell].number if cell in found else cell)
+    values = _read_numbers(bare, file, decimal, usual)
     for name in cells:
         own = cells[name][values[name].notna()].map(lambda cell: found[cell].unit if cell in found else None)
         if own.isna().all():
@@ -64,7 +70,7 @@ def _plain(text: str) -> str:
     return text
 
 
-def _read_numbers(cells: pd.DataFrame, file: str, decimal: str | None) -> pd.DataFrame:
+def _read_numbers(cells: pd.DataFrame, file: str, decimal: str | None, usual: str | None) -> pd.DataFrame:
     """Floats, with NaN for missing values. One decimal mark holds for the whole file."""
     if decimal not in (None, *_PATTERNS):
         raise InputError(f"decimal: expected '.' or ',', got {decimal!r}", file)
@@ -87,6 +93,12 @@ def _read_numbers(cells: pd.DataFrame, file: str, decimal: str | None) -> pd.Dat
     for cell in distinct:
         if not (cell in best or isinstance(cell, int | float) or is_missing(cell)):
             raise refuse(cell, f"expected a number{like if is_value(cell) else ''}, got {cell!r}")
+    is_open = len(readings) > 1 and len(readings["."]) == len(readings[","]) > 0
+    # Meters write three decimals throughout. As thousands, every number would have to lie from 1,000 to 999,999.
+    if usual and is_open and len(cells) >= _FEWEST_ALIKE and all(usual in cell for cell in best):
+        best = readings[usual]
+        readings, cell = {usual: best}, next(iter(best))
+        note(file, f"every number has a '{usual}', so {cell} is read as {best[cell]:g}; else set decimal")
     for other in readings.values():
         if len(other) == len(best) and (cell := next((cell for cell in best if best[cell] != other[cell]), None)):
             raise refuse(cell, f"{cell} may be {best[cell]:g} or {other[cell]:g}; set decimal to '.' or ','")

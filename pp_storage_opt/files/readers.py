@@ -29,7 +29,7 @@ from .price_file import fixed_export_price, price_column, warn_of_small_prices
 from .profile_file import find_targets, reactive_links, shape_factors, warn_of_scaling, warn_of_sizes
 from .series import laid_on_steps
 from .sheet import read_sheet
-from .source import SeveralSheets, read_rows
+from .source import SeveralSheets, read_source
 from .timed_table import read_timed_table
 from .values import read_values
 from .words import folded
@@ -185,7 +185,7 @@ def read_candidates(
     file, buses, indices = str(path), Elements(net, own_table(net, "bus"), match), []
     types = {folded(name): name for name in available_storage_std_types(net).index}
     with all_or_nothing(net) as draft, collected_notes() as notes:
-        cells = read_sheet(read_rows(path, sheet, encoding), candidate_layout(buses.labels), file).cells
+        cells = read_sheet(read_source(path, sheet, encoding).rows, candidate_layout(buses.labels), file).cells
         rows, headers = candidate_values(cells, file, decimal, read_currency(net))
         for row, values in rows.items():
             if "bus" not in values:

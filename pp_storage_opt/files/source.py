@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zipfile import ZipFile
 
 import openpyxl
@@ -26,6 +26,13 @@ _SAMPLE_LINES = 200
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 Rows = dict[int, list[Any]]  # by the number that an editor shows
+
+
+class Source(NamedTuple):
+    """A file's cells, and the decimal mark that usually goes with its separator."""
+
+    rows: Rows
+    usual_decimal: str | None = None
 
 
 class SeveralSheets(InputError):
@@ -66,22 +73,24 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
     raise InputError("cannot be decoded; save it as UTF-8, or set encoding, such as 'cp1250'", file)
 
 
-def read_rows(path: str | Path, sheet: str | None, encoding: str | None) -> Rows:
+def read_source(path: str | Path, sheet: str | None, encoding: str | None) -> Source:
     """The cells of a CSV file, a worksheet, an HTML table or a Green Button feed. An empty cell is None."""
     file, data = str(path), read_bytes(Path(path))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or encrypted workbook; save it as .xlsx or .csv", file)
     if data.startswith(b"PK\3\4"):
-        return _worksheet(data, file, sheet)
+        return Source(_worksheet(data, file, sheet))
     text = decode(data, file, encoding)
     rows: Iterable[list[Any]]
+    separator = ""
     try:
         if not re.match(r"\s*<[?!a-zA-Z]", text):
-            rows = _csv(text)
+            rows = _split(_lines(text), separator := _separator(text))
         else:
             rows = green_button_rows(text, file) if "IntervalReading" in text else html_rows(text, file)
         trimmed = _Trimmed().__getitem__
-        return {number: list(map(trimmed, row)) for number, row in enumerate(rows, 1)}
+        cells = {number: list(map(trimmed, row)) for number, row in enumerate(rows, 1)}
+        return Source(cells, {";": ",", ",": "."}.get(separator))
     except csv.Error as error:
         raise InputError(f"is not a CSV file: {error}", file) from error
 
@@ -97,19 +106,24 @@ def _trimmed(cell: Any) -> Any:
     return (cell.strip() or None) if isinstance(cell, str) else cell
 
 
-def _csv(text: str) -> Iterator[list[str]]:
-    def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in _LINE.finditer(text))
 
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _separator(text: str) -> str:
     def even_rows(separator: str) -> int:
-        widths = Counter(len(row) for row in split(sample, separator) if len(row) > 1)
+        widths = Counter(len(row) for row in _split(sample, separator) if len(row) > 1)
         return max(widths.values(), default=0)
 
     # Titles may have another separator than the table, so the sample starts at the header above the first time.
-    sample = [line[0] for line in islice(_LINE.finditer(text), _SAMPLE_LINES)]
+    sample = list(islice(_lines(text), _SAMPLE_LINES))
     sample = sample[next((at for at, line in enumerate(sample[1:]) if is_time(line.lstrip('"'))), 0):]
     # The comma is last, so that it loses a tie: it may be a decimal mark.
-    return split((line[0] for line in _LINE.finditer(text)), max("\t;|,", key=even_rows))
+    return max("\t;|,", key=even_rows)
 
 
 def read_workbook(data: bytes, file: str) -> dict[str, Rows]:

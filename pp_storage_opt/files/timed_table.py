@@ -18,7 +18,7 @@ from .long_table import key_columns, widened
 from .names import find_columns
 from .notes import listed, skipped
 from .sheet import Sheet, read_sheet
-from .source import Rows, read_rows
+from .source import Rows, read_source
 from .time_columns import TIME_HEADER, Axis, Times, find_times, looks_like_times
 from .units import UNITS, conversion, named_currencies, spelt, split_unit
 from .words import STATUS, SUMMARY, cell_text, folded, is_missing, is_remark, is_time, is_value
@@ -52,8 +52,9 @@ class TimedTable:
     columns: list[Column]
     spare: dict[Column, str]  # and why
     currencies: set[str]  # that a column of them names
-    is_long: bool = False
-    has_day_types: bool = False
+    usual_decimal: str | None
+    is_long: bool
+    has_day_types: bool
 
     def find(self, text: str, key: str, loosely: bool = True) -> list[Column]:
         """The column that a key names, or several that differ in their unit alone."""
@@ -79,7 +80,8 @@ def read_timed_table(path: str | Path, hints: Hints, labels: Collection[str] | N
         return _is_label(text) if labels is None else folded(text) in labels
 
     file, layout = str(path), Layout(TIME_HEADER, knows, is_time)
-    sheet, has_day_types = _sheet(read_rows(path, hints.sheet, hints.encoding), layout, file)
+    rows, usual_decimal = read_source(path, hints.sheet, hints.encoding)
+    sheet, has_day_types = _sheet(rows, layout, file)
     cells = _filtered(sheet.cells, hints, file)
     # An element may be called Start-up or Note 1.
     named = [name for name in cells if labels and knows(layout.split(name)[0]) and not is_time(cells[name].iloc[0])]
@@ -108,7 +110,8 @@ def read_timed_table(path: str | Path, hints: Hints, labels: Collection[str] | N
         raise InputError(f"there is no column of values among {listed(cells) or 'the times'}; set value_column", file)
     unread = {Column(name, *layout.split(name)): why for name, why in spare.items()}
     return TimedTable(
-        file, hints, cells, times, sheet.titles, columns, unread, currencies, bool(keys), has_day_types and not chosen
+        file, hints, cells, times, sheet.titles, columns, unread, currencies, usual_decimal,
+        is_long=bool(keys), has_day_types=has_day_types and not chosen,
     )
 
 

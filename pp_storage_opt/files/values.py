@@ -62,7 +62,8 @@ def read_values(
     cells = table.cells[[column.header for column in variables]]
     if table.is_long:
         cells = cells.dropna(how="all")
-    values, units = read_quantities(cells, {column.header: column.unit for column in variables}, file, hints.decimal)
+    units = {column.header: column.unit for column in variables}
+    values, units = read_quantities(cells, units, file, hints.decimal, table.usual_decimal)
     if values.isna().all().any():
         raise InputError("there are no values; choose another column", file, column=values.isna().all().idxmax())
     units = _settled_units(table, {column.header: variable for column, variable in variables.items()}, units)

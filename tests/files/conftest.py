@@ -15,3 +15,11 @@ def _one_load():
 @pytest.fixture
 def net(_one_load):
     return deepcopy(_one_load)  # far quicker than a new net
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, encoding="utf-8", name="a.csv"):
+        (tmp_path / name).write_text(text, encoding=encoding)
+        return tmp_path / name
+    return save

@@ -7,23 +7,11 @@ import pandas as pd
 import pytest
 
 import pp_storage_opt as pso
-from pp_storage_opt.tables.profiles import read_profile_values
+from tests.files.read_back import profile
 
 pytestmark = pytest.mark.filterwarnings("error::pp_storage_opt.StudyWarning")
 CLEAN = "time,Mühle [kW]\n2030-06-01 00:00,1200.5\n2030-06-01 00:30,80\n"
 GERMAN = "Messung\n\nZeit;MÜHLE (kW)\n01.06.2030 00:00;1.200,5\n;\n01.06.2030 00:30;80\n"
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(text, encoding="utf-8"):
-        (tmp_path / "a.csv").write_text(text, encoding=encoding)
-        return tmp_path / "a.csv"
-    return save
-
-
-def profile(net, element="load", variable="p_mw"):
-    return read_profile_values(net, len(net.time_step))[element, variable][0].tolist()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
