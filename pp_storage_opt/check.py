@@ -18,6 +18,8 @@ from .tables.dc_names import dc_text, is_dc_grid
 from .tables.provenance import read_currency, read_input_columns
 from .tables.time_steps import read_time_steps
 
+_GRID_LIMITS = ("convergence", "min_vm_pu", "max_vm_pu", "max_loading_percent")
+_SUPPLY = ("ext_grid", "source_dc")
 _MOST_ROWS = 20  # of one list in the text
 
 
@@ -26,7 +28,7 @@ class StudyCheck:
     """``columns`` has a row per file, or per column and what it sets. Its figures are those of the whole file.
 
     ``broken`` has a row per element and kind of limit: its worst ``value``, the ``time`` of that, and the ``hours``
-    beyond the ``limit``. ``flow`` is the power flow at every step, with all units at their set points.
+    beyond the ``limit``. ``vm_pu`` and ``loading_percent`` have a row per step. All units are at their set points.
     """
 
     columns: pd.DataFrame
@@ -34,7 +36,8 @@ class StudyCheck:
     currency: str
     candidates: int
     broken: pd.DataFrame
-    flow: Validation
+    vm_pu: pd.DataFrame
+    loading_percent: pd.DataFrame
     notes: list[str]
 
     def __str__(self) -> str:
@@ -53,7 +56,8 @@ def check_study(net: pandapowerNet, **options: Any) -> StudyCheck:
     notes = [dc_text(note) if is_dc_grid(net) else note for note in dict.fromkeys(notes)]
     candidates = len(net.get("storage_candidate", ()))
     columns = read_input_columns(net).drop(columns=["link", "notes"])
-    return StudyCheck(columns, steps, read_currency(net), candidates, _broken(net, flow, steps), flow, notes)
+    broken = _broken(net, flow.violations, steps)
+    return StudyCheck(columns, steps, read_currency(net), candidates, broken, flow.vm_pu, flow.loading_percent, notes)
 
 
 @in_own_terms
@@ -70,11 +74,15 @@ def _flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Va
     return replace(flow, ok=violations.empty, violations=violations.reset_index(drop=True))
 
 
-def _broken(net: pandapowerNet, flow: Validation, steps: pd.DataFrame) -> pd.DataFrame:
+def _broken(net: pandapowerNet, violations: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
     """The violations summed up, the longest first. In a horizon, the hours are those of all years."""
-    keys, year, at = ["element", "element_index", "constraint"], *np.divmod(flow.violations.step.to_numpy(), len(steps))
+    # The other rules are those of a schedule, and there is none yet.
+    at_supply = violations.element.isin(_SUPPLY) & violations.constraint.str.fullmatch("(min|max)_(p_mw|q_mvar)")
+    violations = violations[violations.constraint.isin(_GRID_LIMITS) | at_supply]
+    keys = ["element", "element_index", "constraint"]
+    year, at = np.divmod(violations.step.to_numpy(dtype=int), len(steps))
     times = steps.time.str[:16].str.replace("T", " ") if steps.time.notna().all() else "step " + steps.index.astype(str)
-    rows = flow.violations.assign(hours=steps.duration_h.to_numpy()[at], time=np.asarray(times)[at], year=year + 1)
+    rows = violations.assign(hours=steps.duration_h.to_numpy()[at], time=np.asarray(times)[at], year=year + 1)
     rows["hours"] = rows.groupby(keys).hours.transform("sum")
     worst = rows.sort_values(["hours", "excess"], ascending=False, kind="stable").drop_duplicates(keys)
     names = [
@@ -127,7 +135,7 @@ def _grid_text(check: StudyCheck) -> str:
         return "As it is, with all units at their set points, the grid holds its limits."
     lines = ["As it is, with all units at their set points, the grid breaks these limits:"]
     for row in check.broken.iloc[:_MOST_ROWS].itertuples():
-        when = row.time + (f" of year {row.year}" if len(check.flow.converged) > len(check.steps) else "")
+        when = row.time + (f" of year {row.year}" if len(check.vm_pu) > len(check.steps) else "")
         if row.constraint == "convergence":
             lines.append(f"  the power flow has no solution for {count(row.hours, 'hour')}, as at {when}")
             continue

@@ -49,6 +49,40 @@ def test_example_is_placed_and_validated(capsys):
     assert "LIMITS ARE BROKEN" in capsys.readouterr().out
 
 
+def test_check_shows_the_files_and_the_broken_limits(capsys):
+    assert main(["check", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    loads, solar = pd.read_csv("loads.csv", index_col=0) / 1000, pd.read_csv("solar.csv", index_col=0) / 1000
+    homes = next(row for row in result["columns"] if row["column"] == "Homes [kW]")
+    assert [homes[key] for key in ("unit", "first", "last")] == ["kW", "2030-06-21 00:00", "2030-06-21 23:00"]
+    assert [homes["highest"], homes["energy_mwh"]] == pytest.approx(loads.iloc[:, 0].agg(["max", "sum"]).tolist())
+
+    net, voltages = pso.read_grid("grid.json"), {}
+    q_per_p = net.load.q_mvar / net.load.p_mw
+    for time in loads.index[8:18]:
+        net.load["p_mw"], net.sgen["p_mw"] = loads.loc[time].to_numpy(), solar.loc[time].item()
+        net.load["q_mvar"] = q_per_p * net.load.p_mw
+        pp.runpp(net, numba=False)
+        voltages[time] = net.res_bus.vm_pu[3]
+    farm = result["broken"][0]
+    assert (farm["name"], farm["constraint"]) == ("Farm", "max_vm_pu")
+    assert farm["time"] == max(voltages, key=voltages.get)[:16]
+    assert farm["value"] == pytest.approx(max(voltages.values()))
+    assert farm["hours"] == sum(value > 1.05 for value in voltages.values())
+
+    assert main(["check"]) == 0
+    text = capsys.readouterr().out
+    assert "Homes [kW] (in kW) sets p_mw of load 0 (Homes)" in text and "bus 3 (Farm): max_vm_pu of 1.05" in text
+    assert not Path("results").exists()
+
+
+def test_check_of_a_grid_that_holds_and_of_a_horizon(capsys):
+    assert main(["check", "case33bw"]) == 0
+    assert "the grid holds its limits" in capsys.readouterr().out
+    assert main(["check", "case33bw", "--years", "3", "--load-growth", "0.1"]) == 0
+    assert "min_vm_pu of 0.9 for 1 hour, at worst 0.89" in (text := capsys.readouterr().out) and "of year 3" in text
+
+
 def test_sweep_writes_a_table_and_a_plot(capsys):
     arguments = ["--parameter", "max_total_e_mwh", "--values", "0.1", "--formulation", "dc", "--json"]
     assert main(["sweep", *arguments]) == 4  # the dc model does not see the voltage limit

@@ -8,9 +8,9 @@ import pandas as pd
 from ..errors import InputError
 from .notes import listed, note
 from .units import UNITS, is_electric, spelt
-from .words import STATUS, folded
+from .words import STATUS, folded, is_missing, is_value
 
-_UNIT_HEADER = re.compile(r"unit|einheit|uom|enhe[dt]")
+_UNIT_HEADER = re.compile(r"^(units?|uom|unit of measure\w*)( \d+)?$|^(\w*(ma(ss|ß)|måle))?(einheit|enhe[dt])( \d+)?$")
 _IN_TEXT = re.compile(r"(?i)(?<![\w/.])(?<!\d )((?:[^\s\W\d]{1,4} ?/ ?|[€$£] ?/ ?)?[kmg]?(?:wh?|varh?))(?![\w/])")
 _ENERGY = {"mwh": "mw", "mvarh": "mvar"}
 
@@ -18,11 +18,12 @@ _ENERGY = {"mwh": "mw", "mvarh": "mvar"}
 def is_unit_column(column: pd.Series) -> bool:
     """Whether a column holds units. A lone W may as well be a meter's status, for a true value."""
     first = next((str(cell) for cell in column if cell is not None), "")
-    if STATUS.search(header := folded(column.name)):
+    if STATUS.search(header := folded(column.name)) or not first or is_value(first) or is_missing(first):
         return False
-    if spelt(first) == "w":
-        return bool(_UNIT_HEADER.search(header))
-    return is_electric(spelt(first)) or bool(re.match(r"\D+/.?Wh", first))
+    if _UNIT_HEADER.search(header):  # an unknown unit must be refused, and not taken for pandapower's
+        cells = column.dropna().unique()
+        return len(cells) == 1 or any(is_electric(spelt(str(cell))) for cell in cells)
+    return spelt(first) != "w" and (is_electric(spelt(first)) or bool(re.match(r"\D+/.?Wh", first)))
 
 
 def units_beside(cells: pd.DataFrame, unit_columns: list[str], file: str) -> dict[str, str]:
@@ -42,9 +43,9 @@ def legend_unit(label: str, lines: Iterable[str]) -> str | None:
     """The unit that a title or a footnote gives one column: ``electricity in kW``, or ``P: PV system power (W)``."""
     name = re.escape(label)
     for line in lines if label else ():
-        if said := re.match(rf"{name}: .*\((.+)\)$", line):
+        if said := re.match(rf"(?i){name}: .*\((.+)\)", line):
             return spelt(said[1])
-        if (said := re.search(rf"(?<!\w){name} in ([^\s,]+)", line)) and is_electric(spelt(said[1])):
+        if (said := re.search(rf"(?i)(?<!\w){name} in ([^\s,]+)", line)) and is_electric(spelt(said[1])):
             return spelt(said[1])
     return None
 

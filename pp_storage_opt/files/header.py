@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import InputError
 from .notes import listed, note
 from .units import UNITS, conversion, spelt, split_unit
-from .words import folded, is_time, is_value
+from .words import cell_text, folded, is_time, is_value
 
 _MOST_TITLES, _MOST_HEADER_ROWS = 50, 3
 _DASHES = "-–— "
@@ -50,7 +50,7 @@ class Layout(NamedTuple):
 
     def names(self, cell: Any) -> bool:
         """Whether a cell heads a column other than the key."""
-        return cell is not None and not self.is_key(cell) and self.knows(self.split(_text(cell))[0])
+        return cell is not None and not self.is_key(cell) and self.knows(self.split(cell_text(cell))[0])
 
 
 def read_header(cells: pd.DataFrame, layout: Layout, file: str) -> tuple[list[str], range]:
@@ -66,7 +66,7 @@ def read_header(cells: pd.DataFrame, layout: Layout, file: str) -> tuple[list[st
     if first and _heads(top.iloc[first - 1], top.iloc[first], layout):
         first -= 1
     rows = cells.iloc[first:last + 1]
-    stacks = [[text for cell in column if (text := _text(cell)).strip(_DASHES)] for _, column in rows.items()]
+    stacks = [[text for cell in column if (text := cell_text(cell)).strip(_DASHES)] for _, column in rows.items()]
     names = [_joined(stack, layout, file) for stack in stacks]
     if len(rows) > 1:
         names = _spread(names, rows.iloc[0], layout)
@@ -74,10 +74,6 @@ def read_header(cells: pd.DataFrame, layout: Layout, file: str) -> tuple[list[st
     if any(sum(bool(_label_and_unit(text, layout)[0]) for text in stack) > 1 for stack in others):
         note(file, f"rows {rows.index[0]} to {rows.index[-1]} are read as one header: {listed(names)}")
     return names, range(first, last + 1)
-
-
-def _text(cell: Any) -> str:
-    return "" if cell is None else " ".join(str(cell).split()).removesuffix(".0")
 
 
 def _main_row(cells: pd.DataFrame, layout: Layout) -> int:
@@ -115,7 +111,7 @@ def _row_above(top: np.ndarray, start: int, layout: Layout) -> int:
 
 def _continues(header: pd.Series, row: pd.Series, layout: Layout) -> bool:
     """Whether the row below a header belongs to it, and is no row of values."""
-    texts = [_text(cell) for cell in row if cell is not None]
+    texts = [cell_text(cell) for cell in row if cell is not None]
     keyed = (cell for top, cell in zip(header, row, strict=True) if layout.is_timed or layout.is_key(top))
     if any(map(layout.is_row, keyed)):
         return False
@@ -125,7 +121,7 @@ def _continues(header: pd.Series, row: pd.Series, layout: Layout) -> bool:
         return any(map(layout.is_key, header))  # without a key, the dashes may be missing values
     if any(map(is_value, texts)):
         return any(map(layout.is_key, texts))
-    joined = (f"{_text(above)} {_text(below)}" for above, below in zip(header, row, strict=True) if above and below)
+    joined = (" ".join(map(cell_text, pair)) for pair in zip(header, row, strict=True) if all(pair))
     if any(_label_and_unit(text, layout)[1] in UNITS for text in texts if len(text) > 1 or text in "%€Wh"):
         return True
     has_key = any(map(layout.is_key, (*header, *texts)))
@@ -179,7 +175,7 @@ def _takes_unit(name: str, layout: Layout) -> bool:
 
 def _spread(names: list[str], top: pd.Series, layout: Layout) -> list[str]:
     """Let a unit in a merged cell, such as ``Loads [kW]``, hold for the columns that the cell spans."""
-    units = [_label_and_unit(_text(cell), layout) for cell in top.where(top.notna(), pd.NA).ffill().fillna("")]
+    units = [_label_and_unit(cell_text(cell), layout) for cell in top.where(top.notna(), pd.NA).ffill().fillna("")]
     return [
         f"{name} [{unit}]" if cell is None and unit in UNITS and not layout.knows(label) and _takes_unit(name, layout)
         else name for name, cell, (label, unit) in zip(names, top, units, strict=True)

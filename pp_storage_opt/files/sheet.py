@@ -64,17 +64,15 @@ def _without_summaries(cells: pd.DataFrame, layout: Layout, file: str) -> tuple[
     """Drop rows that start with a word such as ``Total``, and take off the lines of text below the table."""
     grid, filled = cells.to_numpy(), cells.notna().to_numpy()
     firsts, counts = grid[range(len(grid)), filled.argmax(axis=1)], filled.sum(axis=1)
-    totals = [
-        at for at, first in enumerate(firsts)
-        if not is_value(first) and SUMMARY.fullmatch(folded(first)) and not any(map(layout.is_row, grid[at]))
-    ]
+    words = {first for first in set(firsts) if not is_value(first) and SUMMARY.fullmatch(folded(first))}
+    totals = [at for at, first in enumerate(firsts) if first in words and not any(map(layout.is_row, grid[at]))]
     if len(totals) == len(cells):
         raise InputError("there are no values below the header, only their summary", file)
     has_times = layout.is_timed and any(map(layout.is_row, grid[0]))
 
     def is_footnote(at: int) -> bool:
         # One word may be a misspelt name or the mark of a missing value, which must be refused.
-        if not isinstance(firsts[at], str) or " " not in firsts[at] or layout.is_row(firsts[at]):
+        if not isinstance(firsts[at], str) or len(firsts[at].split()) < 2 or layout.is_row(firsts[at]):
             return False
         if has_times:  # a comma may have split the line
             return counts[at] == 1 or not (is_value(firsts[at]) or any(map(layout.is_row, grid[at])))

@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -25,7 +25,7 @@ MAX_FILE_MB = 200
 _SAMPLE_LINES = 200
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
-Rows = dict[int, list[Any]]  # by the number that an editor shows
+Rows = dict[int, Sequence[Any]]  # by the number that an editor shows
 
 
 class Source(NamedTuple):
@@ -89,7 +89,8 @@ def read_source(path: str | Path, sheet: str | None, encoding: str | None) -> So
         else:
             rows = green_button_rows(text, file) if "IntervalReading" in text else html_rows(text, file)
         trimmed = _Trimmed().__getitem__
-        cells = {number: list(map(trimmed, row)) for number, row in enumerate(rows, 1)}
+        # Tuples, as the garbage collector would walk through millions of lists again and again.
+        cells: Rows = {number: tuple(map(trimmed, row)) for number, row in enumerate(rows, 1)}
         return Source(cells, {";": ",", ",": "."}.get(separator))
     except csv.Error as error:
         raise InputError(f"is not a CSV file: {error}", file) from error
@@ -141,7 +142,8 @@ def read_workbook(data: bytes, file: str) -> dict[str, Rows]:
 
 def _rows(sheet: Any, file: str) -> Rows:
     sheet.reset_dimensions()  # some programs state them wrongly
-    rows, width = {}, 0
+    rows: Rows = {}
+    width = 0
     for number, row in enumerate(sheet.rows, 1):
         cells = [_shown(cell) for cell in row]
         while cells and cells[-1] is None:

@@ -18,6 +18,11 @@ _STAMP = re.compile(
     r" ?(?:(?P<half>[AP])\.?M\.?|UHR|H\b)? ?\(?(?:(?:UTC|GMT)? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)"
     rf"|(?P<zone>{'|'.join(OFFSETS)}))?\)?(?P<rest>[ ,].*)?)?$"
 )
+_HOUR_LETTER = r"(?<=\d)[AB](?=:\d\d)"  # 2A:00 and 2B:00, for the hour that occurs twice
+_GERMAN_MONTHS = {
+    r"\b(JAN|FEB|JUN|JUL)(UAR|RUAR|I)\b": r"\1", r"\bM(Ä|AE)?RZ?\b": "MAR", r"\bMAI\b": "MAY", r"\bOKT\w*": "OCT",
+    r"\bDEZ\w*": "DEC",
+}
 _AFTER_CLOCK = r"(.*?\d:\d\d[^-–]*?)"
 _INTERVAL = re.compile(rf"{_AFTER_CLOCK}(?: - | ?– ?| BIS | TO )(.*\d:\d\d.*)")
 _TIGHT_INTERVAL = re.compile(rf"{_AFTER_CLOCK}-(\d\d?:\d\d(?::\d\d)?)$")
@@ -59,7 +64,7 @@ def _split_intervals(cells: pd.Series, axis: Axis) -> tuple[pd.Series, pd.Series
 
 def _parse(cells: pd.Series, needs_date: bool, hints: Hints, file: str, day_first: bool | None = None) -> pd.DataFrame:
     codes, distinct = pd.factorize(cells)
-    parts = pd.Series(distinct).str.upper().str.strip().str.extract(_STAMP)
+    parts = pd.Series(distinct).str.upper().str.strip().str.replace(_HOUR_LETTER, "", regex=True).str.extract(_STAMP)
     dates = (parts.date.fillna("") + parts.rest.fillna("")).str.strip(" ,")
     if day_first is None:
         day_first = _is_day_first(dates.drop_duplicates(), hints, file, cells)
@@ -91,7 +96,7 @@ def _is_day_first(dates: pd.Series, hints: Hints, file: str, cells: pd.Series) -
     if hints.day_first is not None:
         return hints.day_first
     first, second = parts[0].astype(int), parts[2].astype(int)
-    if (parts[1] == ".").any() or (first > 12).any():
+    if (parts[1] == ".").any() or (first > 12).any() or (str(cells.name).startswith("MTU") and second.max() <= 12):
         return True
     if (second > 12).any() or first.equals(second):
         return False
@@ -102,6 +107,7 @@ def _is_day_first(dates: pd.Series, hints: Hints, file: str, cells: pd.Series) -
 def _days(dates: pd.Series, day_first: bool) -> pd.Series:
     """The midnight of each date, by its text; NaT for what is none."""
     text = dates.str.replace(r"^[A-Z]{2,10}\.?,? (?=\d+[./-]\d)", "", regex=True).str.replace(". ", ".")  # a weekday
+    text = text.replace(_GERMAN_MONTHS, regex=True)
     text = text.where(text.str.contains(r"\d[./ -]\w+\.?,?[./ -]\d|\d,? \d{4}"))
     with warnings.catch_warnings(action="ignore"):
         days = pd.to_datetime(text, format="mixed", dayfirst=day_first, errors="coerce", utc=True).dt.tz_localize(None)

@@ -13,7 +13,7 @@ from .hints import Hints
 from .names import find_columns
 from .notes import note
 from .words import CLOCK, DATE, cell_text, folded, is_time
-from .zones import zones_in
+from .zones import is_local, zones_in
 
 _UNTIL = re.compile(r"\b(end|ende|ending|end(time|date|zeit|datum|uhrzeit)|intervallende|to|until|bis|he)\b")
 _FROM = re.compile(r"\b(from|von|ab|anfang|begin\w*|start\w*)\b")
@@ -21,12 +21,14 @@ _WORDS = (
     r"time(?! ?zone)|timestamp|date|datetime|datum|(mess|ablese)?zeit(punkt)?|uhrzeit|zeitstempel|mtu|start|unnamed: 0"
     r"|unix|epoch|delivery (start|date|day|hour)"
 )
-TIME_HEADER = re.compile(rf"({_WORDS}|((interval|period|hour) )?(end|ending|ende)( time| of \w+)?$)\b")
+TIME_HEADER = re.compile(rf"({_WORDS}|((interval|period|hour) )?(end|ending|ende)( time(stamp)?| of \w+)?$)\b")
 _HOUR = re.compile(r"((delivery|trading) )?(hours?|hr|h|he|stunden?|std|heure|hora|ora|uur)\b(?!.*(price|preis|wh?\b))")
 _STEP = re.compile(r"((settlement|time) ?)?(period|interval|step|viertelstunde|schritt)$|(index|nr|no|t|unnamed: 0|)$")
+_ASIDE = re.compile(r"update|modified|published|erstellt|geändert|exportiert")  # when a row was written
 _ZONE = re.compile(r"time ?zone|zeitzone|^tz$|^utc offset$")
 _PARTS = {"year": "year|jahr", "month": "month|monat", "day": "day|tag", "minute": "minute"}
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
+_UNIX_SECONDS = (6e8, 4e9)  # 1989 to 2096
 _SAMPLE = 20
 
 
@@ -90,7 +92,7 @@ def _find_clock(cells: pd.DataFrame, hints: Hints, file: str) -> Times:
         if name not in numbers and name not in parts.values() and (column := _column(cells[name], name in told, file))
     ]
     columns = [*(str(column.text.name) for column in found), *numbers, *parts.values()]
-    found = [column for column in found if not told or column.text.name in told]
+    found = [each for each in found if (each.text.name in told if told else not _ASIDE.search(_words(each.text.name)))]
     if parts:
         found.append(_Column(_joined_parts(cells, parts), True, False, None))
     starts, ends = ([column for column in found if bool(column.is_end) is is_end] for is_end in (False, True))
@@ -118,10 +120,13 @@ def looks_like_times(column: pd.Series) -> bool:
         return True
     if re.fullmatch("|".join(_PARTS.values()), _words(column.name)):
         return bool(column.nunique() > 1)
-    numbers = to_numbers(column)
+    numbers = to_numbers(column.astype(str).str.replace(",", "."))
     spacing = np.diff(np.sort(numbers))
-    is_even = len(spacing) > 1 and (spacing == spacing[0]).all() and spacing[0] in (1, 900, 1800, 3600)
-    return bool(is_even and (np.diff(numbers) < 0).any())
+    if len(spacing) < 2 or not np.allclose(spacing, spacing[0], rtol=0.02) or not spacing[0]:
+        return False
+    least = numbers.min()
+    are_stamps = least > _UNIX_SECONDS[0] or (_EXCEL_DAYS[0] < least < _EXCEL_DAYS[1] and spacing[0] < 1)
+    return bool(are_stamps or (spacing[0] in (1, 900, 1800, 3600) and (np.diff(numbers) < 0).any()))
 
 
 def _words(header: object) -> str:
@@ -203,17 +208,18 @@ def _best(columns: list[_Column], dated: list[_Column]) -> _Column | None:
     options = [column for column in columns if column.has_date and column.has_clock]
     for clock in (column for column in columns if not column.has_date):
         if dates:
-            text = dates[0].text.str.removesuffix(" 00:00:00") + " " + clock.text
+            days = dates[0].text.where(dates[0].text != "").ffill().fillna("")  # a merged cell spans a day's rows
+            text = days.str.removesuffix(" 00:00:00") + " " + clock.text
             name = f"{dates[0].text.name} {clock.text.name}".strip()
             is_end = dates[0].is_end if clock.is_end is None else clock.is_end
             clock = _Column(text.where(clock.text != "", "").rename(name), True, True, is_end)
         options.append(clock)
     if len(options := options or columns) < 2:
         return next(iter(options), None)
-    # A time of export hardly varies, and of UTC and local time, the first is never in doubt.
+    # A time of export hardly varies, and a header that tells the zone leaves the least doubt.
     varieties = [option.text.nunique() for option in options]
     options = [option for option, variety in zip(options, varieties, strict=True) if 2 * variety > max(varieties)]
-    return min(options, key=lambda option: (not option.has_date, not zones_in(str(option.text.name))))
+    return max(options, key=lambda each: (each.has_date, bool(zones_in(name := str(each.text.name))), is_local(name)))
 
 
 def _as_text(cells: pd.Series, file: str) -> pd.Series:
@@ -233,7 +239,7 @@ def _written_out(text: pd.Series, cells: pd.Series, file: str) -> pd.Series:
         return text.str.replace(r"^(1 day, 0|1900-01-01 00):00:00$", "24:00:00", regex=True)  # Excel's 24:00
     numbers = text.str.replace(",", ".").astype(float)
     for per_second in (1, 1000):
-        if (numbers / per_second).between(6e8, 4e9).all():  # Unix time, 1989 to 2096
+        if (numbers / per_second).between(*_UNIX_SECONDS).all():
             return pd.to_datetime(numbers / per_second, unit="s").dt.strftime("%Y-%m-%d %H:%M:%SZ")
     minutes = (numbers * 1440).round()  # a CSV file keeps few decimals
     if numbers.between(*_EXCEL_DAYS).all() and (len(numbers) == 1 or numbers.diff().abs().median() <= 1):
@@ -251,5 +257,6 @@ _FORMS = (
     (rf"{_DIGITS}:(\d\d)\d\d$", r"\1-\2-\3 \4:00Z"),  # PVGIS: UTC, and a minute within the hour that it stands for
     (rf"{_DIGITS}[T ]?(\d\d)(\d\d)(?:\d\d)?(Z|[+-]\d{{4}})?$", r"\1-\2-\3 \4:\5\6"),
     (rf"{_DIGITS}$", r"\1-\2-\3"),
+    (r"(?<=\d )(\d\d)\.(\d\d)$", r"\1:\2"),
     (r"^(\d\d?) ?[-–] ?(\d\d?)$", r"\1:00 - \2:00"),
 )

@@ -28,7 +28,7 @@ _CURRENCY = re.compile(r"currency|währung|valuta")
 # What exports put beside their values: a meter's number, the row's length, the weather
 _BESIDE = re.compile(
     r"(meter|account|service)( ?(number|no\.?|id|point))?|zähl(er|punkt)\S*|(mess|markt)lokation\S*|m[ae]lo\S*|obis.*"
-    r"|duration|dauer|costs?|temperatur.*|irradiance.*|wind_speed|g[bdr]?\(i\)|h_sun|t2m|ws10m|int"
+    r"|.*(\bid|code)|duration|dauer|costs?|temperatur.*|irradiance.*|wind_speed|g[bdr]?\(i\)|h_sun|t2m|ws10m|int"
 )
 
 
@@ -48,7 +48,7 @@ class TimedTable:
     hints: Hints
     cells: pd.DataFrame
     times: Times
-    titles: list[str]
+    titles: list[str]  # and footnotes
     columns: list[Column]
     spare: dict[Column, str]  # and why
     currencies: set[str]  # that a column of them names
@@ -96,6 +96,8 @@ def read_timed_table(path: str | Path, hints: Hints, labels: Collection[str] | N
         and (why := "value_column names another" if chosen else _why_spare(cells[name], layout))
     }
     lines, currencies = [*sheet.titles, *sheet.footnotes], _currencies(cells)
+    if "ws10m" in map(folded, cells):  # PVGIS, whose legend may be cut off
+        lines.append("P: power (W)")
     if keys:
         parts, times = widened(cells.drop(columns=list(spare)), times, keys)
         columns = [
@@ -110,7 +112,7 @@ def read_timed_table(path: str | Path, hints: Hints, labels: Collection[str] | N
         raise InputError(f"there is no column of values among {listed(cells) or 'the times'}; set value_column", file)
     unread = {Column(name, *layout.split(name)): why for name, why in spare.items()}
     return TimedTable(
-        file, hints, cells, times, sheet.titles, columns, unread, currencies, usual_decimal,
+        file, hints, cells, times, lines, columns, unread, currencies, usual_decimal,
         is_long=bool(keys), has_day_types=has_day_types and not chosen,
     )
 

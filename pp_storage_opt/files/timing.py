@@ -15,6 +15,8 @@ from .stamps import ANY_DAY
 from .time_columns import Axis
 
 _ROWS_OF_A_RESOLUTION = 24  # fewer at a wider spacing are gaps
+_JITTER_FROM = pd.Timedelta(minutes=4)  # at wider steps, seconds are a logger's delay
+_ENDS = "If each time is the end of its step, set stamps = 'end'."
 _CHANGE = "If the clocks change there, set timezone, such as 'Europe/Berlin'."
 
 
@@ -75,6 +77,9 @@ def stamped_timing(
 ) -> Timing:
     """The timing of rows with stamps. ``zones`` are the ways to read them, and the one that fits best is taken."""
     spacing = _usual_spacing(pd.DatetimeIndex(stamps.clock))
+    if spacing is not None and spacing > _JITTER_FROM:
+        stamps = stamps.assign(clock=stamps.clock.dt.round("min"))
+        spacing = _usual_spacing(pd.DatetimeIndex(stamps.clock))
     if stamps.hours.notna().any():
         are_ends = False  # an interval names its start, whatever the header says
     elif are_ends is not False and spacing is not None:
@@ -82,6 +87,8 @@ def stamped_timing(
         spacing = _usual_spacing(pd.DatetimeIndex(stamps.clock)) or spacing
         if are_ends is None and (are_ends := _closes_days(stamps, spacing)):
             note(file, "the times close each day, so each is read as the end of its step; else set stamps = 'start'")
+        elif not are_ends and spacing < HOUR and (first := stamps.clock.min()) - first.normalize() == spacing:
+            note(file, f"the times start at {first:%H:%M}, and are read as starts. {_ENDS}")
     if are_ends and spacing is None:
         raise InputError("one end time does not tell when its step starts; set stamps = 'start'", file)
     ways = _ways(stamps, spacing if are_ends else None, zones if axis is Axis.DATES else [], file)
@@ -90,14 +97,15 @@ def stamped_timing(
     if (wrong := starts.isna() & ~is_empty).any():
         cause = (
             f"{stamps.clock[wrong].iloc[0]} does not exist in {starts.tz}. "
-            "If the file's clock never changes, set file_timezone, such as 'UTC+1'"
+            f"If the file's clock never changes, set file_timezone, such as 'UTC+1'. {_ENDS}"
         )
         raise InputError(cause, file, stamps.index[wrong][0])
     order = np.flatnonzero(starts.notna())[starts.dropna().argsort(kind="stable")]
     if not len(order):
         raise InputError("there are no values", file)
     starts, rows = starts[order], stamps.index[order]
-    _refuse_repeats(starts if axis is Axis.DATES else pd.Index(starts.time), rows, "" if starts.tz else _CHANGE, file)
+    remedy = _ENDS if starts.tz else _CHANGE
+    _refuse_repeats(starts if axis is Axis.DATES else pd.Index(starts.time), rows, remedy, file)
     hours = _lengths(starts, stamps.hours.iloc[order], may_vary=not are_ends)
     hours = np.full(len(rows), hints.step_h) if hints.step_h else hours
     has_ends = bool(are_ends or stamps.hours.notna().any())
@@ -190,11 +198,14 @@ def _lengths(starts: pd.DatetimeIndex, stated: pd.Series, may_vary: bool) -> np.
     """The hours of each row. The resolution may change within a file, as that of day-ahead prices did."""
     spacing = _usual_spacing(starts)
     usual = stated.iloc[0] if spacing is None else spacing / HOUR
+    until_next = pd.Series((starts[1:] - starts[:-1]) / HOUR).reindex(range(len(starts)))
+    # The hours of a tariff vary by more than the one that a change of the clocks adds.
+    if stated.max() - stated.min() > 1 and np.allclose(stated.iloc[:-1], until_next.iloc[:-1]):
+        return stated.ffill().to_numpy()
     if stated.notna().any():
         lengths, least = stated.reset_index(drop=True), 2  # a change of the clocks distorts a single interval
     else:
-        lengths, least = pd.Series((starts[1:] - starts[:-1]) / HOUR).reindex(range(len(starts))), _ROWS_OF_A_RESOLUTION
-        lengths = lengths.where((lengths <= 1) & may_vary)
+        lengths, least = until_next.where((until_next <= 1) & may_vary), _ROWS_OF_A_RESOLUTION
     run = lengths.groupby((lengths != lengths.shift()).cumsum()).transform("size")
     return lengths.where(run >= least).ffill().bfill().fillna(usual).to_numpy()
 

@@ -10,6 +10,7 @@ CURRENCY_CODES = f"eur gbp chf pln czk huf ron bgn rsd uah try jpy cny krw inr b
 # money: (the currencies that it may be in, its worth in them)
 _MONEY = {
     **{code: (code, 1.0) for code in CURRENCY_CODES},
+    "currency": (" ".join(CURRENCY_CODES), 1.0),  # a column of the file says which
     "keur": ("eur", 1e3), "ct": (f"eur {_DOLLARS}", 0.01), "$": (_DOLLARS, 1.0), "£": ("gbp", 1.0),
     "kr": (_CROWNS, 1.0), "øre": (_CROWNS, 0.01), "öre": (_CROWNS, 0.01), "rp": ("chf", 0.01), "p": ("gbp", 0.01),
 }
@@ -32,6 +33,8 @@ _NAMED_MONEY = re.compile(
     rf"(?i:(?:(?<![^\W\d_])|(?<=price)|(?<=preis)|(?<=pris))({_CODE})(?![^\W\d_]))|({_CODE.upper()})(?=$|[A-Z][a-z])(?<=[a-z]...)"
     r"|([€$£])"
 )
+_PER = re.compile(rf"(?i)(?<![a-z])({_CODE}|euro|€|ct|cent)(?:_| per | pro | je )([kmg]wh)")
+_SPACED_PREFIX = re.compile(r"(?i)(^|/|\bin )([kmg]) (wh?)\b")
 # Words may follow a unit in brackets, or a price's unit in any currency: Price in ct/kWh (net)
 _INNER = re.compile(r"\s*(?:[\[(]([^\[(]*)[\])]|(?:\bin )?(?<![^\s])([^\s\[(_]{1,4}/[kmg]wh?)\b)", re.IGNORECASE)
 
@@ -50,7 +53,8 @@ class Quantity:
 def spelt(unit: str) -> str:
     """A unit in the spelling of ``UNITS``."""
     unit = "".join(unit.lower().removeprefix("in ").split())
-    unit = re.sub(r"(?<=/mwh),.*|(?<=wh)/15min$", "", unit)  # a chart's axis: EUR/MWh, EUR/tCO2
+    unit = re.sub(r"(?<=/mwh)(,.*|el?$)|(?<=wh)/15min$", "", unit)  # a chart's axis reads EUR/MWh, EUR/tCO2
+    unit = re.sub(r".*kilowatt-?hours?", "kwh", unit) if "/" not in unit and "per" not in unit else unit
     for other, ours in _SPELLINGS.items():
         unit = re.sub(rf"(?<!per){re.escape(other)}", ours, unit)
     return unit
@@ -63,6 +67,7 @@ def is_electric(unit: str) -> bool:
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """The name and the unit of ``Farm [kW]``, ``Farm (kW)``, ``Farm in kW`` or ``price_ct_per_kwh``."""
+    header = _SPACED_PREFIX.sub(r"\1\2\3", _PER.sub(r"\1/\2", header))
     for inner in _INNER.finditer(header):
         if inner[2] or is_electric(spelt(inner[1])):
             return f"{header[:inner.start()]} {header[inner.end():].strip()}".strip(), spelt(inner[1] or inner[2])

@@ -108,7 +108,6 @@ def _settled_units(table: TimedTable, variables: dict[str, str], own: dict[str, 
 def _factor(net: pandapowerNet, table: TimedTable, column: Column, unit: str | None, variable: str) -> float:
     if "_eur" in variable:
         currency = read_currency(net)
-        unit = unit and unit.replace("currency", currency.lower())
         if other := other_currency(table, column._replace(unit=unit), currency):
             cause = (
                 f"is in {other}, which does not fit {variable} in {currency}. "

@@ -30,9 +30,7 @@ def folded(text: Any) -> str:
 
 def cell_text(cell: Any) -> str:
     """A cell as text. Spreadsheets hand the label 3 back as 3.0."""
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return "" if cell is None else " ".join(str(cell).split())
+    return "" if cell is None else re.sub(r"^(\d+)\.0$", r"\1", " ".join(str(cell).split()))
 
 
 def is_value(cell: Any) -> bool:
@@ -54,5 +52,5 @@ def is_remark(column: pd.Series) -> bool:
     """Whether a column is headed as remarks, or holds words alone."""
     if REMARK.match(folded(column.name)):
         return True
-    cells = column.dropna()
+    cells = column.dropna().unique()
     return len(cells) > 0 and not any(is_value(cell) or is_missing(cell) or folded(cell) in _TRUTH for cell in cells)

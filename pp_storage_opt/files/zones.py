@@ -28,7 +28,12 @@ _ZONE = re.compile(
     rf"(?P<fixed>(?i:UTC|GMT) ?[+-] ?\d\d?(?::?\d\d)?)|(?P<region>(?i:\b(?:{_REGIONS})(?:/[a-z_]+)+))"
     rf"|(?P<short>(?i:utc|(?<![a-z])(?:gmt|ces?t|mes?z|ees?t)(?![a-z]))|(?<![A-Z])(?:{'|'.join(_ABBREVIATIONS)})(?![A-Za-z]))"
 )
-_LOCAL = re.compile(r"local|lokal|ortszeit", re.IGNORECASE)
+_STANDARD_TIME = re.compile(r"(?i)(winter|normal)zeit|standard time|(no|without) (dst|daylight)|ohne sommerzeit")
+
+
+def is_local(text: str) -> bool:
+    """Whether a header or a title speaks of local time."""
+    return bool(re.search(r"(?i)local|lokal|ortszeit", text))
 
 
 def zones_in(text: str) -> list[tzinfo]:
@@ -36,6 +41,8 @@ def zones_in(text: str) -> list[tzinfo]:
     found = _named(text)
     if len(found) > 1:  # as in "CET (UTC+1)" or "Europe/Berlin (GMT+1)"; "GMT/BST" is London
         found.sort(key=lambda zones: zones[0].utcoffset(None) is not None)
+    elif found and _STANDARD_TIME.search(text):
+        return found[0][-1:]
     return found[0] if found else []
 
 
@@ -47,8 +54,8 @@ def stated_zones(header: str, titles: list[str], file: str) -> list[tzinfo]:
         said = re.search(rf"(?<!\w){re.escape(header)}(?: in|:) (\S+(?: ?[+-] ?\d\S*)?)", title, re.IGNORECASE)
         if header and said and (zones := zones_in(said[1])):
             return zones
-    if _LOCAL.search(header):
-        titles = [title for title in titles if _LOCAL.search(title) or "/" in title]
+    if is_local(header):
+        titles = [title for title in titles if is_local(title) or "/" in title]
     stated = {}
     for title in titles:
         if zones := zones_in(title):

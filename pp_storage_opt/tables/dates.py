@@ -53,7 +53,7 @@ def steps_in_spans(spans: list[tuple[pd.Timestamp, pd.Timestamp]], duration_h: f
         raise InputError(f"duration_h: expected one number of hours, such as 0.25, got {duration_h!r}")
     parts = []
     for start, end in spans:
-        time = pd.date_range(start, end, freq=pd.Timedelta(seconds=round(3600 * duration_h)), inclusive="left")
+        time = pd.date_range(start, end, freq=f"{round(3600 * duration_h)}s", inclusive="left")
         hours = np.minimum(duration_h, (end - time) / HOUR)
         parts.append(pd.DataFrame({"time": time, "duration_h": hours, "period": f"{start:%Y-%m-%d}"}))
     return pd.concat(parts, ignore_index=True)

@@ -56,8 +56,8 @@ def entsoe_new(time, values, sequences=("Without Sequence",)):
         is_near_change = (moment - 2 * HOUR).utcoffset() != (moment + 2 * HOUR).utcoffset()
         return f"{moment:%d/%m/%Y %H:%M:%S}" + f" ({moment:%Z})" * is_near_change
 
-    header = "MTU (CET/CEST),Area,Sequence,Day-ahead Price (EUR/MWh),Intraday Period (CET/CEST),Intraday Price (EUR/MWh)"
-    return lines(header, (
+    intraday = "Intraday Period (CET/CEST),Intraday Price (EUR/MWh)"
+    return lines(f"MTU (CET/CEST),Area,Sequence,Day-ahead Price (EUR/MWh),{intraday}", (
         f"{stamp(start)} - {stamp(start + length(time))},BZN|DE-LU,{sequence},{value + 1000 * at},,"
         for start, value in zip(time, values, strict=True) for at, sequence in enumerate(sequences)
     ))
@@ -68,7 +68,7 @@ def entsoe_sequences(time, values):
 
 
 def smard(time, values):
-    zones = (f"{zone} [€/MWh] Originalauflösungen" for zone in ("Deutschland/Luxemburg", "∅ Anrainer DE/LU", "DE/AT/LU"))
+    zones = (f"{zone} [€/MWh] Originalauflösungen" for zone in ("Deutschland/Luxemburg", "∅ Anrainer", "DE/AT/LU"))
     return lines(f"Datum von;Datum bis;{';'.join(zones)}", (
         f"{start:%d.%m.%Y %H:%M};{end:%d.%m.%Y %H:%M};{comma(value)};1.234,50;-"
         for start, end, value in on_the_clock(time, values) if value is not None
@@ -129,14 +129,14 @@ def pvgis(time, values):
         f"{start:%Y%m%d:%H}10,{1000 * value},500.0,40.0,20.0,2.0,0.0"
         for start, value in zip(time.tz_convert("UTC"), values, strict=True)
     )
-    legend = ("", "P: Power of the system (W)", "G(i): Sunlight on the plane (W/m2)", "T2m: Air, at 2 m (degree Celsius)")
+    legend = ("", "P: Power of the system (W)", "G(i): Sunlight (W/m2)", "T2m: Air, at 2 m (degree Celsius)")
     return lines(f"{titles}\ntime,P,G(i),H_sun,T2m,WS10m,Int", rows, *legend, "", "Made up, 2001-2030")
 
 
 def ninja(time, values):
     titles = (
         "# Made-up series - 50.0, 10.0\n# Units: time in UTC, local_time in Europe/Berlin, electricity in kW, "
-        'irradiance_direct in kW/m²\n# {"units": {"time": "UTC", "electricity": "kW"}, "params": {"date_to": "2030-12-31"}}'
+        'irradiance_direct in kW/m²\n# {"units": {"time": "UTC"}, "params": {"date_to": "2030-12-31"}}'
     )
     return lines(f"{titles}\ntime,local_time,electricity,irradiance_direct", (
         f"{start.tz_convert('UTC'):%Y-%m-%d %H:%M},{start:%Y-%m-%d %H:%M},{value},0.4"

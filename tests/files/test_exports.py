@@ -120,7 +120,8 @@ def standard_days(parts, types, corner, clocks):
     """The value of each row is its number plus 100 times that of its column."""
     header = f";{';'.join(f'{part};;' for part in parts)}\n{corner};{';'.join(types * len(parts))}"
     columns = range(1, 3 * len(parts) + 1)
-    return lines(header, (";".join([at, *(str(100 * each + row) for each in columns)]) for row, at in enumerate(clocks)))
+    rows = (";".join([clock, *(str(100 * each + row) for each in columns)]) for row, clock in enumerate(clocks))
+    return lines(header, rows)
 
 
 QUARTERS = pd.date_range("2030-01-01", periods=97, freq="15min").strftime("%H:%M")
@@ -128,7 +129,7 @@ BY_SEASON = "Haushalt\n" + standard_days(
     ["Winter", "Sommer", "Übergangszeit"], ["Samstag", "Sonntag", "Werktag"], "[W]", QUARTERS[1:]
 )
 BY_MONTH = standard_days(
-    ["Januar", "Februar", "März", "April", "Mai", "Juni", "Juli", "August", "September", "Oktober", "November", "Dezember"],
+    ["Januar", "Februar", "März", "April", "Mai", "Juni", "Juli", "August", "Sep", "Oktober", "Nov", "Dezember"],
     ["SA", "FT", "WT"], "[kWh]", QUARTERS[:-1] + "-" + QUARTERS[1:],
 )
 

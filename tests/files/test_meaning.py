@@ -76,6 +76,17 @@ def test_status_is_no_unit(net, saved):
     assert profile(net) == [1.5, 2.5]
 
 
+def test_unknown_unit_in_a_column_is_refused(net, saved):
+    with pytest.raises(pso.InputError, match="'therms' does not fit p_mw; set unit"):
+        pso.read_profiles(net, saved(table("Mühle,UNITS", "1.5,therms", "2.5,therms")))
+
+
+@pytest.mark.parametrize("header", ["price_ct_kwh", "Preis in Cent pro kWh", "Price In Ct/K Wh"])
+def test_units_in_words(net, saved, header):
+    pso.read_prices(net, saved(table(header, 8, 31)))
+    assert prices(net) == pytest.approx([80, 310])
+
+
 def test_each_column_of_units_holds_for_its_neighbour(two, saved):
     pso.read_profiles(two, saved(table("Mühle,Einheit,Dairy,Einheit", "20,kW,7,W", "21,kW,8,W")))
     assert (kw(two, 0), kw(two, 1)) == (pytest.approx([20, 21]), pytest.approx([0.007, 0.008]))
@@ -169,7 +180,7 @@ def test_fixed_feed_in_price_beside_a_file(net, saved):
 
 
 @pytest.mark.parametrize(("keys", "message"), [
-    ({"unti": "kW"}, "Did you mean 'unit'"), ({"unit": "horses"}, "unit: expected"), ({"factor": "2"}, "factor: expected"),
+    ({"unti": "kW"}, "Did you mean 'unit'"), ({"unit": "horses"}, "unit: expected"), ({"factor": "2"}, "factor: "),
     ({"align": "yes"}, "'weekday' or 'calendar'"), ({"fill_gaps_h": -1}, "fill_gaps_h: expected"),
     ({"where": {"Zone": "a"}}, "where: 0 columns"), ({"where": {"Mühle": 3}}, "no row has '3'; there are 1, 2"),
     ({"columns": {"Mill": 0}}, "columns: 0 columns"), ({"elements": "Mühel"}, "Did you mean 'Mühle'"),

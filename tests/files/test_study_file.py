@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -8,6 +9,10 @@ from pandapower.timeseries import DFData
 
 import pp_storage_opt as pso
 from pp_storage_opt.tables.profiles import read_profile_values
+from pp_storage_opt.tables.provenance import read_currency, read_input_files
+from tests.files import exports
+from tests.files.exports import made_up, steps
+from tests.files.read_back import kw, prices, profile, starts
 
 STUDY = """grid = "grid.json"
 [time]
@@ -64,6 +69,114 @@ def test_study_as_pasted_on_any_system(read, net, tmp_path):
 def test_bad_study_is_refused_before_its_files_are_read(read, old, new, message):
     with pytest.raises(pso.InputError, match=message):
         read(STUDY.replace(old, new))
+
+
+OWN_FILES = """grid = "grid.json"
+timezone = "Europe/Berlin"
+currency = "eur"
+[time]
+dates = [2030-10-27, "2030-10-29/2030-10-30"]
+period_per_day = true
+[[limits]]
+min_vm_pu = 0.95
+max_loading_percent = 80
+[[limits]]
+buses = ["Farm"]
+min_vm_pu = 0.97
+[[profiles]]
+file = "meter.csv"
+elements = "Mühle"
+[[profiles]]
+file = "sun.csv"
+element = "sgen"
+elements = "all"
+align = "calendar"
+[prices]
+file = "prices.csv"
+ext_grid = "Supply"
+align = "weekday"
+export_eur_per_mwh = 60
+[[candidates]]
+file = "sites.csv"
+capex_eur_per_mwh = 180000
+[[candidates]]
+buses = ["farm", 0]
+[[demand_response]]
+loads = "Mühle"
+max_shift_percent = 5
+"""
+METERED = steps("2030-10-26", "2030-10-31", "15min")
+SUNNY, PRICED = steps("2020-10-20", "2020-11-05", zone="UTC"), steps("2024-10-20", "2024-11-05")
+
+
+@pytest.fixture
+def own_files(net, saved, tmp_path):
+    pp.create_line(net, 0, pp.create_bus(net, 20, name="Farm"), 1, "NA2XS2Y 1x95 RM/25 12/20 kV", name="Cable")
+    pp.create_sgen(net, 1, 1)
+    net.ext_grid["name"] = "Supply"
+    pp.to_json(net, str(tmp_path / "grid.json"))
+    saved(exports.meter_until_2400(METERED, made_up(METERED)), name="meter.csv")
+    saved(exports.pvgis(SUNNY, made_up(SUNNY)), name="sun.csv")
+    saved(exports.entsoe_old(PRICED, made_up(PRICED)), name="prices.csv")
+    saved("bus,max_e_mwh,capex_eur_per_mwh\nFarm,2,999", name="sites.csv")
+
+
+@pytest.mark.filterwarnings("ignore::pp_storage_opt.StudyWarning")
+def test_study_of_unedited_exports(read, own_files):
+    net, _ = read(OWN_FILES)
+    time = METERED[METERED.day.isin((27, 29, 30))]
+    hours = time.tz_convert("UTC").floor("h")
+    assert starts(net).equals(time.tz_convert("UTC"))
+    assert net.time_step.period.value_counts().to_dict() == {"2030-10-27": 100, "2030-10-29": 96, "2030-10-30": 96}
+    assert kw(net) == pytest.approx(made_up(time))
+    assert profile(net, "sgen") == pytest.approx(made_up(hours - pd.DateOffset(years=10)) / 1000)
+    # 2024 has the weekdays of 2030, and the change of the clocks on the same date.
+    assert prices(net)[16:] == pytest.approx(made_up(hours - pd.DateOffset(years=6))[16:])
+    assert set(prices(net, "export")) == {60}
+    assert (net.bus.min_vm_pu.tolist(), net.line.max_loading_percent.tolist()) == ([0.95, 0.97], [80])
+    assert net.storage_candidate[["bus", "capex_eur_per_mwh"]].to_numpy().tolist() == [[1, 180000], [1, 0], [0, 0]]
+    again = pp.from_json_string(pp.to_json(net))
+    assert read_currency(again) == "EUR"
+    assert dict(read_input_files(again).to_numpy()) == {
+        "study.toml": "study", "grid.json": "grid", "meter.csv": "load profiles", "sun.csv": "sgen profiles",
+        "prices.csv": "prices", "sites.csv": "candidates",
+    }
+    pso.drop_profiles(again)
+    assert read_input_files(again).role.tolist() == ["study", "grid", "candidates"]
+
+
+@pytest.mark.filterwarnings("ignore::pp_storage_opt.StudyWarning")
+@pytest.mark.parametrize(("old", "new", "message"), [
+    ('"eur"', '"GBP"', "prices.csv.*is in EUR"),
+    ('"Europe/Berlin"', '"Berlin"', "timezone: expected"),
+    ('["Farm"]', '["Fram"]', r"\[limits\] buses.*Did you mean 'Farm'"),
+    ("min_vm_pu = 0.95", "min_vm_pu = 95", "expected per unit"),
+    ("min_vm_pu = 0.97", "lines = 'Cable'\nmin_vm_pu = 0.97", "need max_loading_percent"),
+    ('align = "calendar"', "", "sun.csv.*align"),
+    ('align = "calendar"', "fill_gaps = 1", "Did you mean 'fill_gaps_h'"),
+    ("180000", "-1", "sites.csv: capex_eur_per_mwh"),
+])
+def test_mistakes_in_a_study_of_exports(read, own_files, old, new, message):
+    with pytest.raises(pso.InputError, match=message):
+        read(OWN_FILES.replace(old, new))
+
+
+@pytest.mark.filterwarnings("ignore::pp_storage_opt.StudyWarning")
+@pytest.mark.parametrize(("keys", "count", "periods"), [
+    ("period_per_day = true", 580, 6), ("duration_h = 1", 145, 1), ("dates = '2030-10-28'\nduration_h = 2", 12, 1),
+])
+def test_file_gives_what_the_time_section_leaves_open(read, own_files, keys, count, periods):
+    head, profiles = OWN_FILES.partition("[time]")[0], "[[profiles]]\nfile = 'meter.csv'\nelements = 0"
+    net, _ = read(f"{head}[time]\n{keys}\n{profiles}")
+    assert (len(net.time_step), net.time_step.period.nunique()) == (count, periods)
+    assert np.mean(kw(net)) == pytest.approx(made_up(METERED[(METERED.day == 28) | (count > 12)]).mean())
+
+
+def test_periods_for_the_steps_that_a_grid_brings(read, net, tmp_path):
+    pso.set_time_steps(net, 4, duration_h=12)
+    pp.to_json(net, str(tmp_path / "grid.json"))
+    net, _ = read("grid = 'grid.json'\n[time]\nperiod_per_day = true\nweight = [200, 165]")
+    assert net.time_step.weight.tolist() == [200, 200, 165, 165] and set(net.time_step.duration_h) == {12}
 
 
 @pytest.mark.parametrize(("name", "save"), [("net.json", pp.to_json), ("net.xlsx", pp.to_excel)])

@@ -13,12 +13,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::pp_storage_opt.StudyWarning")
 
 
 def plain(time, values, header="Mühle [kW]"):
-    return lines(f"time,{header}", (f"{start:%Y-%m-%d %H:%M},{value}" for start, value in zip(time, values, strict=True)))
+    rows = (f"{start:%Y-%m-%d %H:%M},{value}" for start, value in zip(time, values, strict=True))
+    return lines(f"time,{header}", rows)
 
 
 @pytest.mark.parametrize(("header", "keys", "hour"), [
     ("time_utc", {}, 12), ("# time in UTC\ntime", {}, 12), ("Time (UTC+01:00)", {}, 11), ("Zeit (MESZ)", {}, 10),
-    ("Time zone: Europe/London\ntime", {}, 11), ("time", {}, 10), ("time (UTC)", {"file_timezone": "UTC-3"}, 15),
+    ("Time zone: Europe/London\ntime", {}, 11), ("time", {}, 10),
+    ("Zeiten in MEZ (Winterzeit)\nZeit", {}, 11), ("time (UTC)", {"file_timezone": "UTC-3"}, 15),
 ])
 def test_stated_zone_is_used(net, saved, header, keys, hour):
     text = f"{header},Mühle [kW]\n2030-06-21 10:00,20\n2030-06-21 11:00,21"
@@ -40,6 +42,15 @@ def test_clock_that_never_changes(net, saved):
     ("Mühle [kWh]\n10\n10.5", {"step_h": 0.5}, None, 0.5),
     ("Year,Month,Day,Hour,Mühle [kW]\n2030,6,21,1,21\n2030,6,21,0,20", {}, "2030-06-21T00:00:00", 1),
     ("unix,Mühle [kW]\n1908234000,21\n1908230400,20", {}, "2030-06-21T00:00:00+00:00", 1),
+    ("Zeit;Mühle [kW]\n21. Juni 2030 00:00:02;20\n21. Juni 2030 00:59:58;21", {}, "2030-06-21T00:00:00", 1),
+    ("Datum;Zeit;Mühle [kW]\n21.06.2030;00:00;20\n;01:00;21", {}, "2030-06-21T00:00:00", 1),
+    ("Fra dato;Mühle [kW]\n2030-06-21 00.00;20\n2030-06-21 01.00;21", {}, "2030-06-21T00:00:00", 1),
+    ("Zeit;Mühle [kW]\n27.10.2030 2A:00;20\n27.10.2030 2B:00;21", {"timezone": BERLIN}, "2030-10-27T02:00:00+02:00", 1),
+    ("time,Mühle [kW]\n2030-06-21 00:00,20\n2030-06-21 01:00,21\nAll in UTC", {}, "2030-06-21T00:00:00+00:00", 1),
+    ("time,local_time,Mühle [kW]\n2030-06-21 00:00,2030-06-21 02:00,20\n2030-06-21 01:00,2030-06-21 03:00,21", {},
+     "2030-06-21T02:00:00", 1),
+    ("UpdateTime,DateTime,Mühle [kW]\n2030-01-01 13:00,2030-06-21 00:00,20\n2030-01-01 13:01,2030-06-21 01:00,21", {},
+     "2030-06-21T00:00:00", 1),
     ("a,Mühle [kW]\n21.06.2030 01:00,20\n21.06.2030 02:00,21", {"stamps": "end"}, "2030-06-21T00:00:00", 1),
     ("a;Mühle [kW]\n21|06|30 01h;21\n21|06|30 00h;20", {"time_format": "%d|%m|%y %Hh"}, "2030-06-21T00:00:00", 1),
     ("a,b,Mühle [kW]\n2030-01-01 00:00,2030-06-21 00:00,20\n2030-01-01 01:00,2030-06-21 01:00,21",
@@ -54,6 +65,7 @@ def test_ways_to_give_the_time(net, saved, text, keys, first, hours):
 @pytest.mark.parametrize("text", [
     "When,Price\nat 01:00 on 21 June,2\nat 00:00 on 21 June,1",
     "Month,Day,Price\n6,22,2\n6,21,1",
+    "Tijd;Price\n47635;1\n47635,0417;2\n47635,0833;3",
     "Slot,Price\n7200,3\n3600,2\n0,1",
 ])
 def test_times_that_are_not_understood_never_give_way_to_positions(net, saved, text):
@@ -81,6 +93,17 @@ def test_one_day_repeats_by_the_clock(net, saved):
     pso.set_time_steps(net, dates="2030-10-27/2030-10-28", timezone=BERLIN)
     pso.read_prices(net, saved(lines("Time,Price", (f"{hour}:00,{hour}" for hour in range(24)))), timezone=BERLIN)
     assert prices(net) == [0, 1, 2, *range(2, 24), *range(24)]
+
+
+def test_hours_of_a_tariff(net, saved):
+    pso.set_time_steps(net, dates="2030-06-21", duration_h=2)
+    pso.read_prices(net, saved("from,to,Price\n00:00,06:00,10\n06:00,22:00,20\n22:00,24:00,15"))
+    assert prices(net) == [10] * 3 + [20] * 8 + [15]
+
+
+def test_part_of_a_day_from_a_quarter_past_may_hold_end_times(net, saved):
+    with pytest.warns(pso.StudyWarning, match="start at 00:15.*stamps = 'end'"):
+        pso.read_profiles(net, saved("time,Mühle [kW]\n2030-06-21 00:15,1\n2030-06-21 00:30,2"))
 
 
 def test_dates_choose_from_a_file_that_has_gaps_elsewhere(net, saved):
