@@ -4,6 +4,7 @@ import inspect
 import io
 import json
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -81,7 +82,7 @@ def _load(path: Path, suffix: str, data: bytes) -> Any:
     return read_matpower(path, data)
 
 
-def _restore_labels(table: pd.DataFrame, header: list[Any], *rows: list[Any]) -> None:
+def _restore_labels(table: pd.DataFrame, header: Sequence[Any], *rows: Sequence[Any]) -> None:
     """pandas reads the text "01" as 1 and "NA" as missing, which would merge periods and lose names."""
     for column in table.columns.intersection(_LABELS).intersection(header):
         at = header.index(column)
