@@ -55,7 +55,7 @@ def check_study(net: pandapowerNet, **options: Any) -> StudyCheck:
     flow, steps = _flow_as_it_is(net, checked, notes), read_time_steps(net)
     notes = [dc_text(note) if is_dc_grid(net) else note for note in dict.fromkeys(notes)]
     candidates = len(net.get("storage_candidate", ()))
-    columns = read_input_columns(net).drop(columns=["link", "notes"])
+    columns = read_input_columns(net).drop(columns=["link", "absolute", "notes"])
     broken = _broken(net, flow.violations, steps)
     return StudyCheck(columns, steps, read_currency(net), candidates, broken, flow.vm_pu, flow.loading_percent, notes)
 

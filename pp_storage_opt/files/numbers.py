@@ -89,10 +89,11 @@ def _read_numbers(cells: pd.DataFrame, file: str, decimal: str | None, usual: st
         row = found.any(axis=1).idxmax()
         return InputError(cause, file, row, found.loc[row].idxmax())
 
-    best, like = max(readings.values(), key=len), " written like the file's others"
+    best = max(readings.values(), key=len)
     for cell in distinct:
         if not (cell in best or isinstance(cell, int | float) or is_missing(cell)):
-            raise refuse(cell, f"expected a number{like if is_value(cell) else ''}, got {cell!r}")
+            like, remedy = (" written like the file's others", "set decimal") if is_value(cell) else ("", "empty it")
+            raise refuse(cell, f"expected a number{like}, got {cell!r}; mend the cell, or {remedy}")
     is_open = len(readings) > 1 and len(readings["."]) == len(readings[","]) > 0
     # Meters write three decimals throughout. As thousands, every number would have to lie from 1,000 to 999,999.
     if usual and is_open and len(cells) >= _FEWEST_ALIKE and all(usual in cell for cell in best):

@@ -1,5 +1,6 @@
 """Which column of a file sets which element, and with what factor."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -7,9 +8,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, StudyWarning
 from ..tables.frames import nearest, read_table, to_numbers
 from ..tables.profiles import PROFILE_VARIABLES, Link
+from ..tables.provenance import read_input_columns, scaling_notes
 from .column_units import fits, is_energy
 from .hints import checked_number
 from .names import Elements
@@ -164,18 +166,11 @@ def reactive_links(net: pandapowerNet, links: list[Link], elements: Elements, fi
     ]
 
 
-def warn_of_scaling(net: pandapowerNet, indices: list[int], elements: Elements, file: str) -> None:
-    """Metered values are meant as they are, but pandapower multiplies them."""
-    links = read_table(net, "profile_link")
-    varying = set(links.element_index[(links.element == elements.element) & (links.variable == "scaling")])
-    scaling = elements.table.get("scaling", pd.Series(1.0, elements.table.index))
-    scaled = [
-        f"{elements.called(index)}, {'a profile' if index in varying else scaling[index]}"
-        for index in dict.fromkeys(indices) if index in varying or scaling[index] != 1
-    ]
-    if scaled:
-        cause = f"the values are multiplied by the scaling of {listed(scaled, 5)}"
-        note(file, f"{cause}; if they are metered, set scaling = 1")
+def warn_of_scaling(net: pandapowerNet, links: pd.Index) -> None:
+    """Metered values are meant as they are. The plan's note is made anew, as the scaling may change until then."""
+    columns = read_input_columns(net)
+    for text in scaling_notes(net, columns[columns.link.isin(links)]):
+        warnings.warn(text, StudyWarning, stacklevel=2)
 
 
 def warn_of_sizes(reading: Reading, targets: list[Target], elements: Elements, file: str) -> None:

@@ -110,18 +110,19 @@ def read_profiles(
             factors = shape_factors(reading, targets, known, key, size, file)
         if scaling is not None:
             _set_scaling(draft, element, indices, scaling, file)
-        elif is_power and not isinstance(peak_mw, str):
-            warn_of_scaling(draft, indices, known, file)
         if is_power and not sizes:
             warn_of_sizes(reading, targets, known, file)
         laid = laid_on_steps(draft, reading.series, told, file)
         series = {header: values.to_numpy() for header, values in laid.items()}
         links = [Link(element, index, name, series[column.header], factors[index]) for column, index, name in targets]
         rows = add_links(draft, [*links, *(reactive_links(draft, links, known, file) if keep_power_factor else ())])
+        absolute = is_power and not isinstance(peak_mw, str) and scaling in (None, 1)
         record_input(draft, path, f"{element} profiles", notes, [
-            dict(reading.figures(column.header, factors[index]), target=known.called(index), variable=name, link=row)
+            reading.figures(column.header, factors[index])
+            | {"target": known.called(index), "variable": name, "link": row, "absolute": absolute}
             for (column, index, name), row in zip(targets, rows, strict=False)
         ])
+        warn_of_scaling(draft, rows)
     return rows
 
 

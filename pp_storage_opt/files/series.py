@@ -98,7 +98,10 @@ def laid_on_steps(net: pandapowerNet, series: Series, hints: Hints, file: str) -
         timing = _as_year(timing, int(total), steps, hints, file)
         hints = replace(hints, align="calendar", align_year=None)
     if days is None or timing.axis in (Axis.HOURS, Axis.ROWS):
-        timing, starts = _side_by_side(timing, hours, hints, file)
+        timing, starts = _side_by_side(timing, hours, file)
+        if series.timing.axis is Axis.DATES:
+            first = series.timing.shown(series.timing.starts[0])
+            note(file, f"the steps have no dates, so {first} is read as the first of them; else set dates")
     else:
         starts = _starts(steps, timing, hints, file)
         if hints.align and timing.axis is Axis.DATES:
@@ -140,7 +143,7 @@ def _as_year(timing: Timing, hours: int, steps: pd.DataFrame, hints: Hints, file
     return timing._replace(axis=Axis.DATES, starts=starts, hours=np.nan_to_num(timing.hours, nan=1.0))
 
 
-def _side_by_side(timing: Timing, hours: np.ndarray, hints: Hints, file: str) -> tuple[Timing, pd.DatetimeIndex]:
+def _side_by_side(timing: Timing, hours: np.ndarray, file: str) -> tuple[Timing, pd.DatetimeIndex]:
     """The timing and the steps' starts, where one of them lacks dates: both start together and last as long."""
     elapsed = pd.to_timedelta(np.round(3600 * (hours.cumsum() - hours)), "s")
     is_known = not np.isnan(timing.hours).any()

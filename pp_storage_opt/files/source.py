@@ -81,6 +81,8 @@ def read_source(path: str | Path, sheet: str | None, encoding: str | None) -> So
     if data.startswith(b"PK\3\4"):
         return Source(_worksheet(data, file, sheet))
     text = decode(data, file, encoding)
+    if re.match(r'\s*\[?\s*\{\s*"', text):
+        raise InputError("is JSON; export it as CSV", file)
     rows: Iterable[list[Any]]
     separator = ""
     try:

@@ -90,8 +90,6 @@ def _in_order(study: Mapping[str, Any], net: pandapowerNet) -> Iterator[tuple[st
     entries = {section: [dict(entry) for entry in _entries(study, section)] for section in _SECTIONS}
     files = [entry for section in ("profiles", "prices") for entry in entries[section] if "file" in entry]
     for entry in files:
-        if zone and "timezone" in entry:  # a file's own zone, beside the study's
-            entry.setdefault("file_timezone", entry["timezone"])
         entry |= zone
     yield from (("limits", entry) for entry in entries.pop("limits"))
     open_keys = {}
@@ -118,6 +116,8 @@ def _own_steps(net: pandapowerNet, keys: Mapping[str, Any]) -> dict[str, Any]:
     if not len(net.get("time_step", ())):
         return {}
     steps = read_time_steps(net)
+    if "duration_h" in keys and steps.time.notna().all():
+        raise InputError("the grid or its controllers give the steps, which duration_h cannot change", "[time]")
     own = {"time": len(steps) if steps.time.isna().any() else steps.time, "duration_h": steps.duration_h}
     return own if keys.get("period_per_day") else own | {"period": steps.period, "weight": steps.weight.to_numpy()}
 
@@ -138,6 +138,8 @@ def _check_study(study: Mapping[str, Any], file: str) -> None:
         for entry in _entries(study, section):
             where = f"{file} [{section}]"
             _check_keys(entry, [key for function in functions for key in _keys(function)], where)
+            if "timezone" in study and entry.get("timezone", study["timezone"]) != study["timezone"]:
+                raise InputError("the study has another timezone; for a file's own clock, set file_timezone", where)
             if other := [key for key in entry if key not in _keys(_function(section, entry))]:
                 need = "cannot go with" if "file" in entry else "needs"
                 raise InputError(f"the key '{other[0]}' {need} the key 'file'", where)

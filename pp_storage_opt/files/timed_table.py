@@ -24,7 +24,6 @@ from .units import UNITS, conversion, named_currencies, spelt, split_unit
 from .words import STATUS, SUMMARY, cell_text, folded, is_missing, is_remark, is_time, is_value
 
 DAY_TYPES = "standard days"  # the one column that a table of day types gives
-_CURRENCY = re.compile(r"currency|währung|valuta")
 # What exports put beside their values: a meter's number, the row's length, the weather
 _BESIDE = re.compile(
     r"(meter|account|service)( ?(number|no\.?|id|point))?|zähl(er|punkt)\S*|(mess|markt)lokation\S*|m[ae]lo\S*|obis.*"
@@ -110,7 +109,7 @@ def read_timed_table(path: str | Path, hints: Hints, labels: Collection[str] | N
         columns = _columns(cells.drop(columns=list(spare)), units, lines, layout, hints, file)
     if not columns:
         raise InputError(f"there is no column of values among {listed(cells) or 'the times'}; set value_column", file)
-    unread = {Column(name, *layout.split(name)): why for name, why in spare.items()}
+    unread = {Column(name, *layout.split(name)): why for name, why in spare.items() if not _is_currency(name)}
     return TimedTable(
         file, hints, cells, times, lines, columns, unread, currencies, usual_decimal,
         is_long=bool(keys), has_day_types=has_day_types and not chosen,
@@ -139,8 +138,12 @@ def _told_columns(cells: pd.DataFrame, texts: Any, file: str) -> list[str]:
     return [name for text in as_indices(texts or []) for name in find_columns(cells, text, "value_column", file)]
 
 
+def _is_currency(header: str) -> bool:
+    return folded(header) in ("currency", "währung", "valuta")
+
+
 def _currencies(cells: pd.DataFrame) -> set[str]:
-    names = [name for name in cells if _CURRENCY.fullmatch(folded(name))]
+    names = filter(_is_currency, cells)
     return {code for name in names for cell in cells[name].dropna().unique() for code in named_currencies(str(cell))}
 
 

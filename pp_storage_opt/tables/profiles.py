@@ -13,6 +13,7 @@ from .anchors import anchor_column, anchored, follow
 from .columns import ADDED_COLUMNS, EXPORT_PRICE, IMPORT_PRICE, TABLES
 from .dc_names import own_table
 from .frames import as_indices, check_references, checked, nearest, read_table, store, to_numbers
+from .provenance import forget_dropped_profiles
 from .time_steps import read_time_steps
 
 _POWER_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
@@ -187,6 +188,7 @@ def drop_profiles(net: pandapowerNet) -> None:
     """Remove all profiles and prices from the net."""
     net.pop("profile_link", None)
     net.pop("profile_value", None)
+    forget_dropped_profiles(net)
 
 
 def read_profile_values(

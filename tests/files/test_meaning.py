@@ -70,6 +70,27 @@ def test_values_without_a_unit_far_from_the_rating(two, saved, peak):
     assert kw(two) == pytest.approx([0, 2 * peak])
 
 
+def test_note_on_scaling_follows_the_net(two, saved):
+    def has_note():
+        return any("scaling" in note for note in pso.check_study(two).notes)
+
+    pso.read_profiles(two, saved(table("Mühle [kW]", 20, 50)))
+    assert not has_note()
+    pso.create_profile(two, "load", "scaling", [1, 2])
+    assert has_note()
+    pso.drop_profiles(two)
+    pso.create_profile(two, "load", "p_mw", [0.1, 0.2])
+    two.load["scaling"] = 0.5
+    assert not has_note()
+
+
+def test_power_factor_after_a_reindexing(two, saved):
+    pso.read_profiles(two, saved(table("Mühle [kW],Mühle [kvar]", "20,3", "20,3")))
+    pp.toolbox.reindex_elements(two, "load", lookup={0: 1, 1: 0})
+    pso.read_profiles(two, saved(table("Mühle [kW],Dairy [kW]", "30,10", "30,10")))
+    assert (kw(two, 1, "q_mvar"), kw(two, 0, "q_mvar")) == (pytest.approx([3, 3]), pytest.approx([2, 2]))
+
+
 def test_status_is_no_unit(net, saved):
     with pytest.warns(pso.StudyWarning, match="column Status is not read"):
         pso.read_profiles(net, saved(table("Mühle,Status", "1.5,W", "2.5,W")))

@@ -69,6 +69,7 @@ def test_finer_file_is_averaged_aloud(net, saved):
     (" [kW]\n2030-06-01 00:00,1200.5", "\n2030-06-01 00:00,1200.5 kW", "row 3.*has no unit"),
     (",80", ",80\n,7", "row 4.*expected a date"),
     (CLEAN, "time,Mühle\n36000,1\n39600,2", "got the number 36000"),
+    (CLEAN, '{"outputs": [1, 2]}', "is JSON"),
     (CLEAN, "End time,Mühle\n2030-06-01 00:30,1", "one end time"),
     (CLEAN, "time,Mühle\n2030-06-01 00:00,off", "expected a number"),
     (CLEAN, "time,Mühle\nJun 1 2030 00:00,1\nJun 1 2030 01:00,", "row 3.*missing"),
@@ -210,7 +211,7 @@ def test_other_currencies_are_refused(net, saved, text):
 def test_day_ahead_export_with_spare_columns(net, saved):
     rows = [f"01.06.2030 0{hour}:00 - 01.06.2030 0{hour + 1}:00,5.5,EUR" for hour in (0, 1)]
     text = "\n".join(["MTU (UTC),Price [EUR/MWh],Currency,BZN|DE-LU", *rows])
-    with pytest.warns(pso.StudyWarning, match="Currency|BZN"):
+    with pytest.warns(pso.StudyWarning, match="BZN"):
         pso.read_prices(net, saved(text))
     assert profile(net, "ext_grid", "import_eur_per_mwh") == [5.5, 5.5]
 

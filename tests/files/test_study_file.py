@@ -154,6 +154,7 @@ def test_study_of_unedited_exports(read, own_files):
     ("min_vm_pu = 0.97", "lines = 'Cable'\nmin_vm_pu = 0.97", "need max_loading_percent"),
     ('align = "calendar"', "", "sun.csv.*align"),
     ('align = "calendar"', "fill_gaps = 1", "Did you mean 'fill_gaps_h'"),
+    ('align = "calendar"', "timezone = 'UTC'", "set file_timezone"),
     ("180000", "-1", "sites.csv: capex_eur_per_mwh"),
 ])
 def test_mistakes_in_a_study_of_exports(read, own_files, old, new, message):

@@ -172,6 +172,13 @@ def test_energy_is_kept_on_any_steps(net, saved, seed):
     assert kw(net) == pytest.approx(np.repeat(values, minutes).reshape(-1, step).mean(axis=1))
 
 
+def test_dates_on_steps_without_any_are_said(net, saved):
+    pso.set_time_steps(net, 2)
+    with pytest.warns(pso.StudyWarning, match="2030-06-21 00:00 is read as the first of them; else set dates"):
+        pso.read_prices(net, saved("time,Price\n2030-06-21 01:00,20\n2030-06-21 00:00,10"))
+    assert prices(net) == [10, 20]
+
+
 def test_zone_on_one_side_only_asks_for_the_studys(net, saved):
     pso.set_time_steps(net, dates="2030-06-21")
     time = steps("2030-06-21", "2030-06-21")
