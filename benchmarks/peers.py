@@ -80,7 +80,7 @@ def scip(net: pp.pandapowerNet, options: dict, time_limit_s: float) -> Result:
     model.optimize()
     if not model.getNSols():
         return Result(nan, nan, "no solution")
-    gap = relative_gap(model.getObjVal(), model.getDualbound(), base, problem.size)
+    gap = relative_gap(model.getObjVal(), model.getDualbound(), base, problem.scale)
     return Result(model.getObjVal(), gap, model.getStatus())
 
 

@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 from math import inf, nan
 
 from ..errors import InfeasibleError, SolverError, TimeLimitError
+from ..model.objective import typical_size
 from ..study.inputs import Inputs
 from ..study.study import Study
 from .clock import Clock
 from .method import method_for
 from .outcome import Outcome
+from .tolerances import RESOLUTION
+
+_BOUND_NOISE = 10 * RESOLUTION  # a bound adds up the errors of several solves
 
 
 @dataclass(frozen=True)
@@ -30,8 +34,18 @@ def solve_study(study: Study, inputs: Inputs, clock: Clock) -> Comparison:
     solve = method_for(study, clock)
     base = _without_storage(study, solve, inputs)
     if base and not study.units.offered.any():
+        base = _with_checked_bound(study, base, inputs)
         return Comparison(base, base)
-    return Comparison(_with_storage(study, solve, base, inputs), base)
+    return Comparison(_with_checked_bound(study, _with_storage(study, solve, base, inputs), inputs), base)
+
+
+def _with_checked_bound(study: Study, outcome: Outcome, inputs: Inputs) -> Outcome:
+    """A bound may pass the plan's own objective by the solver's noise. By more, it is false, and proves nothing."""
+    noise = _BOUND_NOISE * max(abs(outcome.objective), typical_size(study))
+    if outcome.feasible and outcome.bound > outcome.objective + noise:
+        inputs.notes.append("The solver's bound contradicts the plan, so none is given. The plan itself is checked.")
+        return replace(outcome, bound=-inf)
+    return replace(outcome, bound=min(outcome.bound, outcome.objective))
 
 
 def _without_storage(study: Study, solve: Callable[..., Outcome], inputs: Inputs) -> Outcome | None:
@@ -58,5 +72,5 @@ def _with_storage(study: Study, solve: Callable[..., Outcome], base: Outcome | N
         return replace(base, bound=-inf, build_s=0.0)
     if outcome.feasible and outcome.objective <= base.objective:
         return outcome
-    bound = min(outcome.bound, base.objective) if outcome.feasible else -inf
+    bound = outcome.bound if outcome.feasible else -inf
     return replace(base, bound=bound, timed_out=outcome.timed_out, build_s=outcome.build_s)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import nan
 from typing import Protocol, Self, cast
 
-from ..errors import SolverError, TimeLimitError
+from ..errors import InfeasibleError, SolverError, TimeLimitError
 from ..study.component import Component
 from ..study.study import Study
 from .outcome import Outcome
@@ -40,8 +40,8 @@ def until_accepted(
             break
         try:
             outcome = optimise(study := revised, offer=offer, reference=reference)
-        except SolverError as error:
-            if best is None:
+        except (SolverError, InfeasibleError) as error:  # what approximate equations rule out is not proven
+            if best is None and isinstance(error, SolverError):
                 raise
             timed_out = isinstance(error, TimeLimitError)
             break
@@ -52,7 +52,7 @@ def until_accepted(
     best = best or outcome
     return replace(
         best,
-        bound=min(first.bound, best.objective),
+        bound=first.bound,
         proven_infeasible=first.proven_infeasible,
         timed_out=timed_out,
         build_s=build_s,

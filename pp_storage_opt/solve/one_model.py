@@ -19,7 +19,7 @@ from .problem.choice import Choice
 from .problem.failures import contradiction
 from .problem.point import ActiveSet, Point
 from .problem.problem import Problem
-from .siting.sites import Sited, choose_sites
+from .siting.sites import Siting, choose_sites
 from .siting.thinning import fewest_sites
 
 
@@ -52,12 +52,12 @@ def _power_flow_alone(problem: Problem, root: Choice) -> Outcome | None:
 def _planned(problem: Problem, root: Choice) -> Outcome:
     continuous = _by_tangents(problem, root) if problem.effort.plan_first else None
     relaxed = relaxed_near(problem, continuous) if continuous else _relaxed(problem, root)
-    sited = choose_sites(problem, root, relaxed, continuous)
-    if sited.best.feasible and not sited.timed_out:
-        sited = replace(sited, best=fewest_sites(problem, sited.best, sited.bound))
+    siting = choose_sites(problem, root, relaxed, continuous)
+    if siting.best.feasible and not siting.timed_out:
+        siting = replace(siting, best=fewest_sites(problem, siting.best, siting.bound))
         if problem.effort.always_tighten or invents_losses(problem.study, relaxed.values):
-            sited = replace(sited, bound=tightened_bound(problem, root, sited.best, sited.bound))
-    return _outcome(problem, sited)
+            siting = replace(siting, bound=tightened_bound(problem, root, siting.best, siting.bound))
+    return _outcome(problem, siting)
 
 
 def _by_tangents(problem: Problem, root: Choice) -> Point | None:
@@ -76,11 +76,11 @@ def _relaxed(problem: Problem, root: Choice) -> Point:
         return relaxed_near(problem, point)
 
 
-def _outcome(problem: Problem, sited: Sited) -> Outcome:
-    study, best = problem.study, sited.best
-    objective, bound = best.objective, sited.bound
+def _outcome(problem: Problem, siting: Siting) -> Outcome:
+    study, best = problem.study, siting.best
+    objective, bound = best.objective, siting.bound
     if study.options.sizes_only and not study.options.extra:  # these are exactly 0 without storage, and never less
         objective = max(objective, 0.0) if (best.built & study.units.offered).any() else 0.0
         bound = max(bound, 0.0)
-    proven = sited.proven_infeasible and not best.feasible
-    return Outcome(dispatch_of(problem, best), objective, min(bound, objective), best.feasible, proven, sited.timed_out)
+    proven = siting.proven_infeasible and not best.feasible
+    return Outcome(dispatch_of(problem, best), objective, bound, best.feasible, proven, siting.timed_out)

@@ -20,6 +20,9 @@ FEW_CANDIDATES = 6  # so few are cheaper to keep in the model than to price
 # The size that a search may solve in all. A tiny study counts as the second figure, for the overhead of a solve.
 PROOF_WORK, PROOF_OVERHEAD = 2_000_000, 400  # branch and bound on the relaxation
 SWAP_WORK, SWAP_OVERHEAD = 50_000, 500  # swaps, each of which is a repair of several solves
+LEAST_PROOF_NODES, LEAST_SWAPS = 20, 8  # however large the study
+LARGE_SWAPS, LARGE_PATIENCE = 12, 4  # a large study relies on swaps, and ends them early if they do not help
+SWAPS_PER_NODE = 8  # branching on repaired points gets as much work as the swaps
 LARGE_BOUND_WORK = 60_000  # a large study's relaxation, which is solved for its bound alone
 
 # Sizes in candidates × steps. The solver's time grows with the square of the candidates in the model.
@@ -30,13 +33,16 @@ WINDOW_BOUND_UP_TO = 12_000  # the bound in windows needs every candidate in the
 
 
 def by_period(study: Study) -> bool:
-    """Whether the study is decomposed: as ``method`` says, or else if it is large and only sizes link its periods."""
+    """Whether a study of several periods is decomposed: if the options ask for it, or else by its size.
+
+    A hook may link any steps. Commitment, components and other solvers give no prices from which to make cuts.
+    """
     options = study.options
     asked = options.method == "decomposed" or options.typical_periods is not None
     if asked and options.method == "single":
         raise InputError("typical_periods needs method='auto' or 'decomposed'")
-    linked = options.extra is not None or study.components or study.devices.committable.any()
-    if linked or options.solver not in (None, "clarabel"):
+    one_model = options.extra is not None or study.components or study.devices.committable.any()
+    if one_model or (options.solver or "clarabel").lower() != "clarabel":
         if asked:
             raise InputError(
                 "a study with extra, commitment, a coupled net or another solver is solved in one model: "
@@ -89,10 +95,10 @@ def choose_effort(study: Study) -> Effort:
     """A large study gets a good plan first, and a bound only as far as that is cheap."""
     # Pricing needs multipliers, and cannot see what a hook asks of a candidate.
     column_generation = study.options.extra is None and find_solver(study.options.solver).has_multipliers
-    proof_nodes = max(20, PROOF_WORK // max(study.size, PROOF_OVERHEAD))
+    proof_nodes = max(LEAST_PROOF_NODES, PROOF_WORK // max(study.size, PROOF_OVERHEAD))
     large = study.size > LARGE_ABOVE and study.options.formulation == "ac" and column_generation
-    swaps = max(12 if large else 8, SWAP_WORK // max(study.size, SWAP_OVERHEAD))
-    local_nodes = max(2, swaps // 8)  # a node costs as much as several swaps
+    swaps = max(LARGE_SWAPS if large else LEAST_SWAPS, SWAP_WORK // max(study.size, SWAP_OVERHEAD))
+    local_nodes = max(2, swaps // SWAPS_PER_NODE)
     if not large:
         return Effort(column_generation, proof_nodes, local_nodes, swaps, swap_patience=swaps)
     return Effort(
@@ -100,7 +106,7 @@ def choose_effort(study: Study) -> Effort:
         proof_nodes,
         local_nodes,
         swaps,
-        swap_patience=swaps // 3,
+        swap_patience=LARGE_PATIENCE,
         plan_first=True,
         prove_sites=False,
         round_first=True,

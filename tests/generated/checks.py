@@ -72,6 +72,7 @@ def noise(study, plan):
 
 def check_plan(study, plan):
     assert not [note for note in plan.notes if "could not be solved" in note and study.idle_holds], plan.notes
+    assert not [note for note in plan.notes if "bound contradicts" in note], "a false bound"
     if plan.options.formulation == "ac" and len(study.power.bus):
         assert_confirmed(study.power, plan)
     elif plan.options.formulation == "ac":  # runpp cannot solve a DC grid alone

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import loky
@@ -12,6 +13,7 @@ import pytest
 import pp_storage_opt as pso
 from pp_storage_opt.options import Options
 from pp_storage_opt.solve.periods.sampling import calibrated, clustered, typical
+from pp_storage_opt.solve.strategy import by_period
 from pp_storage_opt.study.study import build_study, read_inputs
 from tests import cases
 
@@ -86,6 +88,10 @@ def test_typical_periods_keep_the_extreme_ones():
     assert {demand.argmax() // 6, demand.argmin() // 6} <= set(np.flatnonzero(sample.count))
     assert 3 <= np.count_nonzero(sample.count) <= 5
     assert sample.count.sum() == pytest.approx(30)
+
+
+def test_the_solver_s_name_may_have_capitals():
+    assert by_period(replace(study_of(days()), options=Options(method="decomposed", solver="Clarabel")))
 
 
 def test_typical_periods_name_their_extra(monkeypatch):

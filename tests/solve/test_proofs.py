@@ -1,11 +1,14 @@
 """Bounds and proofs rest on the user's study alone, and every method solves that same study."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
 import pp_storage_opt as pso
+from pp_storage_opt.solve import method
 from tests.replay import assert_confirmed
 from tests.solve.cases import two_buses
 
@@ -57,6 +60,17 @@ def test_two_ext_grids_at_a_bus_share_as_in_runopp():
     pp.runopp(net, numba=False)
     assert plan.objective == pytest.approx(net.res_cost, abs=0.01)
     assert pso.validate(net).ok
+
+
+def test_a_bound_above_the_plan_is_withheld(monkeypatch):
+    def boasting(*arguments, solve=method.optimise, **options):
+        outcome = solve(*arguments, **options)
+        return replace(outcome, bound=outcome.objective + 1)
+
+    monkeypatch.setattr(method, "optimise", boasting)
+    plan = pso.place(trading([1]))
+    assert (plan.bound, plan.status) == (-np.inf, "locally_optimal")
+    assert any("bound contradicts" in note for note in plan.notes)
 
 
 def test_noise_around_zero_is_no_gap():

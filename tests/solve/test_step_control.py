@@ -50,6 +50,18 @@ def test_a_far_step_is_refused_until_shortening_it_stops_helping():
     assert control.damping > LEAST_DAMPING
 
 
+def test_an_exact_point_stands_when_the_solver_fails_later(monkeypatch):
+    def failing(self, solve=repair._Repair._solve):
+        if self.best is not None:
+            raise pso.SolverError("stalled")
+        return solve(self)
+
+    monkeypatch.setattr(repair._Repair, "_solve", failing)
+    monkeypatch.setattr(StepControl, "has_converged", lambda *_: False)
+    plan = pso.place(grids(3))
+    assert plan.validation.exact and len(plan.sites)
+
+
 def test_a_repair_that_starts_heavily_damped_still_reaches_the_optimum(monkeypatch):
     best = pso.place(grids(5, meshed=True))
     monkeypatch.setattr("pp_storage_opt.solve.strategy.LARGE_ABOVE", 0)  # starts from no flow

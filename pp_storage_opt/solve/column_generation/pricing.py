@@ -52,10 +52,16 @@ def _priced(
     e, p = point.values["e"], point.values["p"]
     largest = [k for k in np.argsort(-e)[:2] if p[k] > NEGLIGIBLE_SIZE]
     likely_h = e[largest] / p[largest]
-    rank, profit, per_energy = best_profit(study, which, costs, likely_h, _PRICE_NOISE * problem.size, caps)
-    worth[which] = np.where(profit > 0, np.maximum(rank, np.finfo(float).tiny), 0)
+    profits = best_profit(study, which, costs, likely_h, _PRICE_NOISE * problem.scale, caps)
+    worth[which] = np.where(profits.at_best_size > 0, np.maximum(profits.rank, np.finfo(float).tiny), 0)
     most = min(len(which) if cap is None else cap for cap in (study.options.max_sites, study.options.n_units))
-    saving, total = float(np.sort(profit)[::-1][:most].sum()), study.options.max_total_e_mwh
+    saving, total = _sum_of_largest(profits.at_best_size, most), study.options.max_total_e_mwh
     if total is not None and not isinstance(total, Mapping) and 0 < total < np.inf:
-        saving = min(saving, total / study.network.base_mva * per_energy.max())
+        # Where the search demands sites, being one has a reward of its own.
+        rewards = _sum_of_largest(np.maximum(-costs["built"][which], 0), most)
+        saving = min(saving, total / study.network.base_mva * profits.per_energy.max() + rewards)
     return Pricing(worth, saving)
+
+
+def _sum_of_largest(values: np.ndarray, count: int) -> float:
+    return float(np.sort(values)[::-1][:count].sum())

@@ -6,6 +6,7 @@ it is total-variation denoising, solved here by bisection on level sets (Hochbau
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,16 @@ from ...study.units import Units
 BARRED = 1e100  # the reduced cost of a direction that a unit may not take
 _BISECTIONS = 24  # each halves the error in μ
 _GRID = 10  # durations at which μ is found
+AROUND = (0.98, 1.02)  # of a likely duration: the planes on both sides give its exact value
+_LONGEST_H = 1e6  # stands for no limit on the duration
+
+
+class Profits(NamedTuple):
+    """Upper bounds on what each unit would gain, and a figure to rank them by where those are infinite."""
+
+    rank: np.ndarray
+    at_best_size: np.ndarray
+    per_energy: np.ndarray  # without the cost of the site
 
 
 def best_profit(
@@ -25,43 +36,43 @@ def best_profit(
     likely_h: np.ndarray,
     noise: float,
     caps: Caps,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A figure to rank the units by, and upper bounds on each one's profit: at its best size, and per unit of energy.
-
-    ``costs`` holds the reduced costs of the model's variables, and ``likely_h`` durations that deserve an exact value.
-    """
-    u, time = study.units, study.time
+) -> Profits:
+    """``costs`` has the reduced costs of the model's variables, and ``likely_h`` durations worth an exact value."""
     e_cap, p_cap = (cap[which, None] for cap in caps)
+    shortest, longest = duration_range(study.units, which)
+    a, b = _planes(study, which, costs, likely_h)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # The least of the planes peaks at a duration where two meet, or on an edge of the sizes allowed.
+        meet = ((b[:, :, None] - b[:, None, :]) / (a[:, None, :] - a[:, :, None])).reshape(len(which), -1)
+        hours = np.clip(np.nan_to_num(np.hstack([meet, shortest, longest, e_cap / p_cap])), shortest, longest)
+        per_power = (a[:, :, None] * hours[:, None, :] + b[:, :, None]).min(axis=1)
+        most_power = np.fmin(p_cap, e_cap / hours)
+        gain = np.where(per_power > noise * (1 + hours), per_power * most_power, 0).max(axis=1)
+        per_energy = np.where(per_power > 0, per_power / hours, 0).max(axis=1)
+    profit = np.maximum(gain - costs["built"][which], 0)
+    return Profits(np.where(np.isfinite(profit), profit, (per_power / (1 + hours)).max(axis=1)), profit, per_energy)
+
+
+def _planes(
+    study: Study, which: np.ndarray, costs: Mapping[str, np.ndarray], likely_h: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """``a`` and ``b`` over all periods, less what the sizes cost, as unit × duration."""
+    u, time = study.units, study.time
     shortest, longest = duration_range(u, which)
-    grid = np.r_[
-        np.geomspace(time.duration_h.min() / 2, time.duration_h.sum(), _GRID), likely_h * 0.98, likely_h * 1.02
-    ]
+    grid = np.append(np.geomspace(time.duration_h.min() / 2, time.duration_h.sum(), _GRID), np.outer(likely_h, AROUND))
     hours = shortest if (shortest == longest).all() else np.clip(np.sort(grid), shortest, longest)
-    a, b = np.zeros(hours.shape), np.zeros(hours.shape)
-    for steps in time.periods:
-        per_e, per_p = slopes(study, which, steps, costs, hours)
-        a, b = a + per_e, b + per_p
-    per_count = costs["count"][which, None]
-    by_energy = np.isfinite(u.e_unit[which, None])
+    a, b = np.sum([slopes(study, which, steps, costs, hours) for steps in time.periods], axis=0)
+    per_count, by_energy = costs["count"][which, None], np.isfinite(u.e_unit[which, None])
     a = a - costs["e"][which, None] - np.where(by_energy, per_count / u.e_unit[which, None], 0)
     b = b - costs["p"][which, None] - np.where(by_energy, 0, np.nan_to_num(per_count / u.p_unit[which, None]))
-    # The least of these planes peaks where two meet, or on an edge of the sizes allowed.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        meet = ((b[:, :, None] - b[:, None, :]) / (a[:, None, :] - a[:, :, None])).reshape(len(which), -1)
-        rays = np.clip(np.nan_to_num(np.hstack([meet, shortest, longest, e_cap / p_cap])), shortest, longest)
-        margin = (a[:, :, None] * rays[:, None, :] + b[:, :, None]).min(axis=1)
-        extent = np.fmin(p_cap, e_cap / rays)
-        gain = np.where(margin > noise * (1 + rays), margin * extent, 0).max(axis=1)
-        per_energy = np.where(margin > 0, margin / rays, 0).max(axis=1)
-    profit = np.maximum(gain - costs["built"][which], 0)
-    return np.where(np.isfinite(profit), profit, (margin / (1 + rays)).max(axis=1)), profit, per_energy
+    return a, b
 
 
 def duration_range(units: Units, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The shortest and longest duration that some units may have, as finite columns."""
     ratio = (units.e_unit / units.p_unit)[which, None]
     shortest = np.where(np.isfinite(ratio), ratio, units.shortest_h[which, None])
-    longest = np.minimum(units.longest_h[which, None], np.maximum(1e6, shortest))
+    longest = np.minimum(units.longest_h[which, None], np.maximum(_LONGEST_H, shortest))
     return shortest, np.where(np.isfinite(ratio), ratio, longest)
 
 
@@ -93,7 +104,7 @@ def slopes(
     linked[-1] = np.isnan(initial)  # a fixed level at the end cuts the ring
     rise, fall = linked * (high - start) * hours, linked * (start - low) * hours
     turning = np.concatenate([charge / gain, -discharge / drain])
-    turning = np.where(abs(turning) < BARRED / 1e10, turning, 0)
+    turning = np.where(abs(turning) < np.sqrt(BARRED), turning, 0)
     value = np.broadcast_to((turning.max(axis=0) + turning.min(axis=0)) / 2, rise.shape).copy()
     reach = np.ptp(turning, axis=0) / 2
     for _ in range(_BISECTIONS):

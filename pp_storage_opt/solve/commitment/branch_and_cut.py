@@ -16,6 +16,7 @@ from ..programs.outer_approximation import OuterApproximation
 
 _MOST_BRANCHES = 60  # then one last dive
 _CUT, _WHOLE = 1e-4, 1e-5  # how far outside a cone, and from 0 or 1, a solution may be
+# Rounds of cuts. Those at the root serve every node, and only a whole solution needs to be accurate.
 _ROOT_ROUNDS, _NODE_ROUNDS, _MOST_ROUNDS = 12, 2, 30
 
 
@@ -47,27 +48,32 @@ class BranchAndCut:
         fixed = np.flatnonzero(np.isfinite(given))
         self.outer.limit(fixed, given[fixed], given[fixed])
         self.floor, self.best, self.chosen = self.outer.objective(relaxed), np.inf, relaxed
+        self.branches = 0
 
     def search(self, enough: float) -> tuple[np.ndarray, float]:
         """The best solution found, or else the relaxed one, and the least that whole numbers add to the cost."""
         count, bound = len(self.binary) + len(self.rows), self.floor
         with suppress(SolverError):  # the bound so far still holds
-            heap, branches = self._open(self.floor, np.zeros(count), np.ones(count), _ROOT_ROUNDS), 0
-            while heap and (bound := heap[0].bound) < self.best - enough and branches <= _MOST_BRANCHES:
-                nodes = [heapq.heappop(heap)]
-                diving = self.best == np.inf or branches == _MOST_BRANCHES
-                while nodes:
-                    node, branches = nodes[0], branches + 1
-                    nodes = sorted([
-                        *self._open(node.bound, node.low, node.high * ~node.at, _NODE_ROUNDS),
-                        *self._open(node.bound, node.low + node.at, node.high, _NODE_ROUNDS),
-                    ])
-                    for other in nodes[diving:]:
-                        heapq.heappush(heap, other)
-                    nodes = nodes[:diving]
-            bound = min([self.best, *(node.bound for node in heap)])
+            heap = self._open(self.floor, np.zeros(count), np.ones(count), _ROOT_ROUNDS)
+            while heap and heap[0].bound < self.best - enough and self.branches <= _MOST_BRANCHES:
+                bound = heap[0].bound
+                self._explore(heap, dive=self.best == np.inf or self.branches == _MOST_BRANCHES)
+            bound = heap[0].bound if heap else self.best
         bound = min(bound, self.best)
         return self.chosen, max(bound - self.floor, 0.0) if bound < np.inf else 0.0
+
+    def _explore(self, heap: list[_Node], dive: bool) -> None:
+        """Branch on the best node. A dive goes on with the better child until it is whole, for an incumbent."""
+        node: _Node | None = heapq.heappop(heap)
+        while node:
+            self.branches += 1
+            children = sorted([
+                *self._open(node.bound, node.low, node.high * ~node.at, _NODE_ROUNDS),
+                *self._open(node.bound, node.low + node.at, node.high, _NODE_ROUNDS),
+            ])
+            node = children.pop(0) if dive and children else None
+            for child in children:
+                heapq.heappush(heap, child)
 
     def _open(self, bound: float, low: np.ndarray, high: np.ndarray, rounds: int) -> list[_Node]:
         """Solve a node, and list it if it needs branching. Only a whole solution is cut until it is accurate."""

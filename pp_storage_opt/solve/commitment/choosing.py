@@ -46,8 +46,8 @@ def attempts(problem: Problem, relaxed: Point, at_once: bool) -> list[Callable[[
     if at_once or study.options.extra:  # a hook may link any steps
         with_sites = [partial(_with_sites, problem, relaxed, changes, _ROUNDS if at_once else 1) for changes in models]
         return [*with_sites, *last_resorts]
-    by_period = [partial(_by_period, problem, relaxed, changes) for changes in models]
-    return [partial(_by_window, problem, relaxed), *by_period, *last_resorts]
+    per_period = [partial(_per_period, problem, relaxed, changes) for changes in models]
+    return [partial(_by_window, problem, relaxed), *per_period, *last_resorts]
 
 
 def _with_sites(problem: Problem, relaxed: Point, changes: Series, rounds: int) -> Commitment:
@@ -77,7 +77,7 @@ def _by_window(problem: Problem, relaxed: Point) -> Commitment:
     return Commitment(choose_in_windows(problem, sited, clock), timed_out=clock.expired)
 
 
-def _by_period(problem: Problem, relaxed: Point, changes: Series) -> Commitment:
+def _per_period(problem: Problem, relaxed: Point, changes: Series) -> Commitment:
     """With the sizes fixed, the periods are independent."""
     study, values = problem.study, relaxed.values
     on, enough = np.zeros(values["on"].shape, dtype=bool), problem.tolerance(relaxed.merit) / len(study.time.periods)
@@ -103,7 +103,7 @@ def _mixed_integer(
     def solve(level: int) -> tuple[Commitment, float]:
         model = problem.expand(choice, active.with_all_limits().with_penalty_level(level), changes)
         whole = np.concatenate([model.columns(name) for name in ("on", "count", "built")])
-        answer = solve_mixed(model.program, whole, problem.step_size, problem.clock.deadline, enough, rounds)
+        answer = solve_mixed(model.program, whole, problem.typical_price, problem.clock.deadline, enough, rounds)
         if answer.status == "infeasible":
             raise contradiction()
         values = model.values(answer.x)

@@ -28,7 +28,7 @@ def commit(problem: Problem, relaxed: Point, optimise: Callable[..., Outcome]) -
         bound = max(bound, bound_in_windows(problem, relaxed, best.objective - problem.tolerance(best.objective)))
     return replace(
         best,
-        bound=min(bound, best.objective),
+        bound=bound,
         proven_infeasible=not best.feasible and proves_infeasible(problem, relaxed),
         timed_out=best.timed_out or problem.clock.expired,
     )

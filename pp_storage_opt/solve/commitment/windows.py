@@ -36,7 +36,7 @@ class _Windows:
         rated = np.minimum(network.rating_start, network.rating_end) < _REAL_RATING
         active = replace(point.active.with_all_limits(), units=units, branch_limits=rated)
         self.problem, self.model = problem, problem.expand(point.choice, active)
-        self.root = solve_by_clarabel(self.model.program, problem.step_size, problem.clock.deadline)
+        self.root = solve_by_clarabel(self.model.program, problem.typical_price, problem.clock.deadline)
         if self.root.status != "solved":
             raise SolverError(f"the relaxed commitment is {self.root.status}")
         self.switches, self.step = self.model.columns("on"), self.model.column_steps()
@@ -49,7 +49,7 @@ class _Windows:
     def search(self, number: int, given: np.ndarray, clock: Clock) -> tuple[np.ndarray, float]:
         """The values of a window's columns, and what they add to the cost. ``given`` is NaN where a column is free."""
         program, columns = self.blocks.block(number)
-        own, scale = self.owner[columns] == number, self.problem.step_size
+        own, scale = self.owner[columns] == number, self.problem.typical_price
         binary = np.flatnonzero(own & np.isin(columns, self.switches))
         step, start = self.step[columns[binary]], self.root.x[columns]
         x, rise = BranchAndCut(program, start, binary, step, given[columns], scale, clock.deadline).search(self.enough)

@@ -82,7 +82,7 @@ def proves_infeasible(problem: Problem, least_broken: Point) -> bool:
     with suppress(SolverError):
         tight = Problem.compile(free, nan, problem.clock, problem.caps if study.options.formulation == "ac" else None)
         tight.template.series["investment_weight"] = tight.template.series["extra_weight"] = np.zeros((1, 1))
-        margin, active = _PROOF_MARGIN * tight.size, least_broken.active.with_penalty_level(0)
+        margin, active = _PROOF_MARGIN * tight.scale, least_broken.active.with_penalty_level(0)
         point = relax(tight, choice, active, cutoff=margin, enough=margin, most_solves=problem.effort.bound_solves)
         return point is None or point.bound > margin
     return False

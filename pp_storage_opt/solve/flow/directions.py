@@ -33,7 +33,7 @@ class Directions:
         """Keep a point's net direction where it does both, or where that would pay, as it does at a negative price."""
         price = point.price[self.problem.study.units.node, np.arange(point.price.shape[1])]
         both = point.simultaneous.any(axis=1, keepdims=True) if at_all_steps else point.simultaneous
-        needed = both | (price < -_NOTABLE_PRICE * self.problem.step_size)
+        needed = both | (price < -_NOTABLE_PRICE * self.problem.typical_price)
         kept = np.where(point.built[:, None], self.sign, _FREE)
         net = np.where(point.drawn < -NEGLIGIBLE_POWER, _DISCHARGES, _CHARGES)
         self.sign = np.where(needed & (kept == _FREE), net, kept)
@@ -52,7 +52,7 @@ class Directions:
         values, costs, power = point.values, point.reduced_costs, point.values["p"][:, None]
         idle = (values["charge"] + values["discharge"] < _IDLE) & point.built[:, None] & (self.sign != _FREE)
         gain = -np.where(self.sign == _CHARGES, costs["discharge"], costs["charge"]) * power * idle
-        paying = gain > _NOTABLE_PRICE * self.problem.step_size * power
+        paying = gain > _NOTABLE_PRICE * self.problem.typical_price * power
         if not paying.any() or gain.clip(0).sum() <= WORTH_A_SOLVE * tolerance:
             return False
         self.sign, self.merit_at_flip = np.where(paying, -self.sign, self.sign), point.merit

@@ -24,7 +24,7 @@ class Linearisation:
         study = problem.study
         if study.options.formulation != "ac":
             return cls({})
-        return cls(tangents(study, flat_start(study)), 0.0, abs(study.network.z[:, None]) * problem.step_size)
+        return cls(tangents(study, flat_start(study)), 0.0, abs(study.network.z[:, None]) * problem.typical_price)
 
     @classmethod
     def at(cls, problem: Problem, point: Point) -> "Linearisation":
@@ -32,11 +32,11 @@ class Linearisation:
         study, z = problem.study, problem.study.network.z[:, None]
         if study.options.formulation != "ac":
             return cls({})
-        if point.tangent_price.any():
+        if point.by_tangents:
             curvature = np.maximum(point.tangent_price, 0)
         else:  # a relaxed point has no multipliers for the tangents; the price of losses stands in
             curvature = z.real * np.maximum(point.price[study.network.end], 0)
-        highest_price = np.maximum(problem.step_size, abs(point.price).max(axis=0))
+        highest_price = np.maximum(problem.typical_price, abs(point.price).max(axis=0))
         return cls(tangents(study, point.values), curvature, abs(z) * highest_price)
 
     def series(self, damping: float) -> Series:

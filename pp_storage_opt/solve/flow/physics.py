@@ -11,6 +11,7 @@ from ..tolerances import NEARLY_EXACT
 Values = Mapping[str, np.ndarray]
 
 _LEAST_V = 0.05  # keeps the tangents finite where a solution's squared voltage has collapsed
+_LEAST_LOOP_Z = 0.01  # a shorter branch would ask for angles beyond the solver's accuracy
 _USE_PER_PU = 20  # 0.01 pu from a voltage limit counts like 80 % of a loading limit
 
 
@@ -61,7 +62,7 @@ def flow_error(study: Study, values: Values, angles: bool = True) -> float:
         across = values["theta"][net.start[loop]] - values["theta"][net.end[loop]] - net.forest.shift_rad[loop, None]
         turned = abs(across - np.angle(w[loop] - net.z.conj()[loop, None] * power[loop])) * net.branch_present[loop]
         # An angle error drives a current around the loop, which grows as the impedance shrinks.
-        on_branches[loop] += turned / np.clip(abs(net.z[loop]), 0.01, 1)[:, None]
+        on_branches[loop] += turned / np.clip(abs(net.z[loop]), _LEAST_LOOP_Z, 1)[:, None]
     error = net.forest.trees[:, net.end] @ on_branches
     if len(net.voltage_dependent):
         for kind, (factor, _) in _dependence(study, values).items():

@@ -44,6 +44,15 @@ class _Repair:
         self.best: Point | None = None  # with an exact flow, all limits in the model, and one direction per step
 
     def run(self, give_up_above: float = inf) -> Point | None:
+        """The best valid point. One that holds the limits stands even if the solver fails later, or the time passes."""
+        try:
+            self._iterate(give_up_above)
+        except SolverError:
+            if self.best is None or not self.best.feasible:
+                raise
+        return self.best
+
+    def _iterate(self, give_up_above: float) -> None:
         for round_ in range(_MOST_ROUNDS):
             if (point := self._solve()) is None:
                 break
@@ -63,10 +72,9 @@ class _Repair:
                 self.control.restart()
             elif self.control.has_converged(step) and not self._raise_penalty(point):
                 break
-        return self.best
 
     def _solve(self) -> Point | None:
-        tie = self.problem.step_size * (_TIE_IF_FREE if self.problem.study.options.sizes_only else _TIE)
+        tie = self.problem.typical_price * (_TIE_IF_FREE if self.problem.study.options.sizes_only else _TIE)
         changes = {"break_ties": np.ones((1, 1), dtype=bool), "tie": np.full((1, 1), tie), **self.directions.series()}
         while True:
             changes.update(self.around.series(self.control.damping))
@@ -117,7 +125,7 @@ def _is_hopeless(step: Step, wanted: float, first: bool) -> bool:
 def repair_near(problem: Problem, choice: Choice, start: Point, give_up_above: float = inf) -> Point | None:
     """Repair, linearised first at a point. None if that does not settle, or stays dearer than ``give_up_above``."""
     repair = _Repair(problem, choice, _active_in(problem, start), Linearisation.at(problem, start))
-    if start.tangent_price.any():  # its directions are those of a real flow
+    if start.by_tangents:  # its directions are those of a real flow
         repair.directions.fix(start)
     return repair.run(give_up_above)
 

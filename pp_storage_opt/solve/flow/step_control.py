@@ -7,6 +7,7 @@ from ..tolerances import EXACT, NO_PROGRESS
 
 LEAST_DAMPING, MOST_DAMPING = 3e-3, 1e3
 _TRUSTED = 1.0  # the largest flow error of a step that is taken
+_NO_STEP = EXACT / 100  # with less, the solution has not moved
 _MOST_FAILURES = 2
 # Factors on the damping.
 _AFTER_FAILURE = 30  # a shorter step is also a better conditioned one
@@ -59,7 +60,7 @@ class StepControl:
 
     def has_converged(self, step: Step) -> bool:
         """Whether a step ends at an exact flow, and another would gain nothing. If not, prepare the next."""
-        if step.error >= EXACT or not (step.stalled or step.error < EXACT / 100):
+        if step.error >= EXACT or not (step.stalled or step.error < _NO_STEP):
             self._adapt(step)
             return False
         return not self._releases(step)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...study.study import Study
-from ..column_generation.valuation import duration_range, slopes
+from ..column_generation.valuation import AROUND, duration_range, slopes
 from ..problem.point import Point
 from ..tolerances import NEGLIGIBLE_SIZE
 
 _USUAL_H = 4.0  # the duration at which a type is valued closely while none of it is built
 _SPREAD_DURATIONS = 7
-_AROUND = (0.75, 1.3, 0.98, 1.02)  # of the likeliest duration; the sampling reads the last two as the closest
+_AROUND = (0.75, 1.3, *AROUND)  # of the likeliest duration; the sampling reads the last two as the closest
 
 
 @dataclass(frozen=True)

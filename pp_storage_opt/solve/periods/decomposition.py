@@ -44,7 +44,7 @@ class Decomposition:
         proven = sum(period.cut.constant for period in self.base if period.cut)
         return replace(
             outcome,
-            bound=outcome.objective if only_flow else min(proven, outcome.objective),
+            bound=outcome.objective if only_flow else proven,
             build_s=self.build_s,
             proven_infeasible=only_flow and not outcome.feasible,
         )

@@ -14,7 +14,7 @@ from ..problem.problem import Problem
 from .cuts import Cut
 
 _INFEASIBLE = 2  # scipy's status
-_SEARCH = {"node_limit": 500, "mip_rel_gap": 1e-7}
+_SEARCH = {"node_limit": 500, "mip_rel_gap": 1e-7}  # a search that is cut short still gives a bound
 
 
 def master_bound(problem: Problem, choice: Choice, cuts: list[Cut]) -> float:
@@ -28,9 +28,9 @@ def master_bound(problem: Problem, choice: Choice, cuts: list[Cut]) -> float:
 def _least(problem: Problem, choice: Choice, cuts: list[Cut], part: str | None = None) -> float:
     """The bound for all sizes, or for the ``part`` of them that a mask of the model names."""
     model = _investment_model(problem, choice, part)
-    constraints = _with_cuts(model, np.flatnonzero(choice.allowed & problem.study.units.offered), cuts, problem.size)
+    constraints = _with_cuts(model, np.flatnonzero(choice.allowed & problem.study.units.offered), cuts, problem.scale)
     cost, whole = np.zeros((2, constraints.A.shape[1]))
-    cost[: len(model.program.q) + 1] = np.r_[model.program.q / problem.size, 1]
+    cost[: len(model.program.q) + 1] = np.r_[model.program.q / problem.scale, 1]
     whole[np.r_[model.columns("count"), model.columns("built")]] = 1
     # A simplex method tells a barely unbounded program from a bounded one more surely than Clarabel.
     relaxed = milp(cost, bounds=Bounds(), constraints=constraints)
@@ -40,7 +40,7 @@ def _least(problem: Problem, choice: Choice, cuts: list[Cut], part: str | None =
     if whole.any():
         answer = milp(cost, integrality=whole, bounds=Bounds(), constraints=constraints, options=_SEARCH)
         bound = max(bound, answer.get("mip_dual_bound") or bound) if answer.x is not None else bound
-    return bound * problem.size + model.program.constant
+    return bound * problem.scale + model.program.constant
 
 
 def _investment_model(problem: Problem, choice: Choice, part: str | None) -> Expansion:

@@ -60,8 +60,8 @@ def period_problem(whole: Problem, steps: np.ndarray) -> Problem:
         rows={name: rows for name, rows in whole.template.rows.items() if not rows.once},
         series={name: at_steps(values, steps) for name, values in whole.template.series.items()},
     )
-    size = whole.step_size * len(steps)
-    return replace(whole, study=study, template=template, counts=_NO_COUNTS, size=size, reference=nan, clock=Clock())
+    scale = whole.typical_price * len(steps)
+    return replace(whole, study=study, template=template, counts=_NO_COUNTS, scale=scale, reference=nan, clock=Clock())
 
 
 def operate(problem: Problem, sizes: Sizes, seconds: float) -> Operated:

@@ -18,7 +18,7 @@ from .master import master_bound
 from .passes import Appraisal, appraised
 from .period import Sizes
 from .sampling import Sample, calibrated
-from .sizing import Sized, Sizing
+from .sizing import SamplePlan, Sizing
 
 _MOST_ROUNDS = 5
 _MORE_PERIODS = 2  # in the sample of each round
@@ -31,7 +31,7 @@ _BRACKETS = (1.05, 1.5)  # factors on the sizes
 class Refinement:
     """The best plan so far, and what all passes have shown."""
 
-    def __init__(self, sizing: Sizing, first: Sized) -> None:
+    def __init__(self, sizing: Sizing, first: SamplePlan) -> None:
         self.sizing, self.periods, self.study = sizing, sizing.periods, sizing.study
         self.best, self.sample = first.outcome, first.sample
         self.tolerance = self.periods.problem.tolerance(self.best.objective)
@@ -50,18 +50,18 @@ class Refinement:
             for round_ in range(1, _MOST_ROUNDS + 1):
                 if self.finished or not self.passes:
                     break
-                before, size = self.best, sample_periods(self.study) + _MORE_PERIODS * round_
-                hoped = self._raise_bound(self._fitted(size))
-                if not self.finished and self.best.objective - hoped > _WORTH_REPLANNING * self.tolerance:
-                    self._replan(self._fitted(size))
+                before, periods = self.best, sample_periods(self.study) + _MORE_PERIODS * round_
+                relaxed = self._raise_bound(self._fitted(periods))
+                if not self.finished and self.best.objective - relaxed > _WORTH_REPLANNING * self.tolerance:
+                    self._replan(self._fitted(periods))
                 if not self._gained_enough(before):
                     break
         return replace(self.best, timed_out=self.best.timed_out or self.periods.clock.expired)
 
-    def _fitted(self, size: int) -> Sample:
+    def _fitted(self, periods: int) -> Sample:
         base, latest = self.sizing.base_costs, self.passes[-_PASSES_FITTED:]
         savings = [(0 if base is None else base) - each.operating for each in latest]
-        return calibrated(self.sample, savings, [each.worth for each in latest], size)
+        return calibrated(self.sample, savings, [each.worth for each in latest], periods)
 
     def _raise_bound(self, sample: Sample) -> float:
         """A pass at the sizes of the sample's relaxation, where prices prove most. Returns its relaxed objective."""
@@ -90,7 +90,7 @@ class Refinement:
         trial = self.sizing.plan(sample)
         self.sample = trial.sample
         if trial.outcome.feasible and trial.outcome.objective < self.best.objective:
-            self.best = replace(trial.outcome, bound=min(self.best.bound, trial.outcome.objective))
+            self.best = replace(trial.outcome, bound=self.best.bound)
         self._learn(appraised(trial.periods))
 
     def _gained_enough(self, before: Outcome) -> bool:
@@ -105,7 +105,7 @@ class Refinement:
     def _add_cut(self, appraisal: Appraisal) -> None:
         self.cuts.append(appraisal.cut)
         bound = master_bound(self.periods.problem, _root(self.periods.problem), self.cuts)
-        self.best = replace(self.best, bound=min(self.best.objective, max(self.best.bound, bound)))
+        self.best = replace(self.best, bound=max(self.best.bound, bound))
 
 
 def _root(problem: Problem) -> Choice:

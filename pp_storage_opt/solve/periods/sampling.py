@@ -14,8 +14,9 @@ from ...study.study import Study
 _POINTS = 24  # that describe a period's shape
 _SPREAD_WEIGHT = 30.0  # where storage goes hangs on differences in worth that are small beside the worth itself
 _FAR_DURATION_WEIGHT = 0.3  # of a duration that is not one of the two likeliest
-_NO_GAIN = 1e-7
-_LEAST_COUNT = 1e-6
+_NO_GAIN = 1e-7  # of the totals, which are scaled to 1
+_LEAST_COUNT = 1e-6  # a period that counts less leaves the sample
+_TRIES_PER_PERIOD = 3  # as a period that joins can push out another
 
 
 @dataclass(frozen=True)
@@ -101,12 +102,8 @@ def calibrated(sample: Sample, savings: list[np.ndarray], worths: list[np.ndarra
     count = np.isin(np.arange(len(figures)), chosen).astype(float)
     left = target = figures.sum(axis=0) - count @ figures
     extra = np.zeros(0)
-    for _ in range(3 * most):
-        # What each period would add that the chosen ones cannot.
-        basis = np.linalg.qr(figures[chosen].T)[0] if chosen else np.zeros((figures.shape[1], 0))
-        new = figures - figures @ basis @ basis.T
-        gain = figures @ left / np.maximum(np.linalg.norm(new, axis=1), 1e-9 * np.linalg.norm(figures, axis=1) + 1e-300)
-        gain[chosen] = 0
+    for _ in range(_TRIES_PER_PERIOD * most):
+        gain = _gains(figures, chosen, left)
         if len(chosen) >= most + len(sample.required) or gain.max() <= _NO_GAIN:
             break
         chosen.append(int(gain.argmax()))
@@ -117,6 +114,16 @@ def calibrated(sample: Sample, savings: list[np.ndarray], worths: list[np.ndarra
         return sample
     count[chosen] += extra
     return replace(sample, count=count)
+
+
+def _gains(figures: np.ndarray, chosen: list[int], left: np.ndarray) -> np.ndarray:
+    """How much of what is left each period would explain, by the part of it that the chosen ones do not span."""
+    basis = np.linalg.qr(figures[chosen].T)[0] if chosen else np.zeros((figures.shape[1], 0))
+    new = np.linalg.norm(figures - figures @ basis @ basis.T, axis=1)
+    rounding = 1e-9 * np.linalg.norm(figures, axis=1) + np.finfo(float).tiny
+    gain = figures @ left / np.maximum(new, rounding)
+    gain[chosen] = 0
+    return gain
 
 
 def _figures(hours: np.ndarray, savings: list[np.ndarray], worths: list[np.ndarray]) -> np.ndarray:

@@ -20,7 +20,7 @@ _JOINING = 2  # of the periods that break a limit, per round; sizes for the wors
 
 
 @dataclass(frozen=True)
-class Sized:
+class SamplePlan:
     """An outcome of all periods, each period's part in it, and the sample that it was sized on."""
 
     outcome: Outcome
@@ -54,7 +54,7 @@ class Sizing:
         caps = trial_caps(self.study)
         return replace(sample.taken, units=replace(sample.taken.units, e_max=caps.e, p_max=caps.p))
 
-    def plan(self, sample: Sample) -> Sized:
+    def plan(self, sample: Sample) -> SamplePlan:
         """Repeat until every period holds its limits, or the sample itself has no plan."""
         while True:
             sized = self._on_sample(sample)
@@ -65,11 +65,12 @@ class Sizing:
                 continue
             outcome = replace(self.periods.joined(periods, sized.dispatch.count), timed_out=sized.timed_out)
             if not sized.feasible:
-                outcome = replace(outcome, proven_infeasible=sized.proven_infeasible and not outcome.feasible)
+                proven = sized.proven_infeasible and not outcome.feasible and not self.capped
+                outcome = replace(outcome, proven_infeasible=proven)
             elif self.study.options.sizes_only:  # holding the limits of some periods is a relaxation of holding all
-                outcome = replace(outcome, bound=min(sized.bound, outcome.objective))
+                outcome = replace(outcome, bound=sized.bound)
             if outcome.feasible or not sized.feasible:
-                return Sized(outcome, periods, sample)
+                return SamplePlan(outcome, periods, sample)
             sample = sample.requiring(broken(periods)[:_JOINING])
 
     def refuse_if_unbounded(self, best: Outcome) -> None:
@@ -94,7 +95,7 @@ class Sizing:
 
     def _operated(self, sized: Outcome, sample: Sample) -> list[Operated]:
         """Where operation costs nothing, any dispatch that holds the limits will do, and known ones are kept."""
-        e, p, own = sized.dispatch.e, sized.dispatch.p, _by_period(sized, sample)
+        e, p, own = sized.dispatch.e, sized.dispatch.p, _split(sized, sample)
         if not self.study.options.sizes_only:
             return self.periods.operate(Sizes.to_value(self.study, e, p), spare=own)
         return self.periods.operate(Sizes(e, p), known=self._idle(e, p) | (own if sized.feasible else {}), spare=own)
@@ -112,7 +113,7 @@ class Sizing:
         }
 
 
-def _by_period(sized: Outcome, sample: Sample) -> dict[int, Operated]:
+def _split(sized: Outcome, sample: Sample) -> dict[int, Operated]:
     """The sample's dispatch, each period counting once."""
     parts = {}
     for k, steps in zip(np.flatnonzero(sample.count).tolist(), sample.taken.time.periods, strict=True):

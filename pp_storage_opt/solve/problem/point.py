@@ -59,11 +59,16 @@ class Point:
     operating: np.ndarray  # each step's part of the objective
     extra: float  # the hook's part
     objective: float
-    merit: float  # with the penalties
+    merit: float  # the objective with the penalties for broken limits
     bound: float
     excess: float  # summed over all limits
     feasible: bool
     built: np.ndarray  # the units of more than negligible size
+
+    @property
+    def by_tangents(self) -> bool:
+        """Whether it solves the linearised flow, as in the repair, and not the cone relaxation."""
+        return bool(self.tangent_price.any())
 
     @property
     def size(self) -> np.ndarray:

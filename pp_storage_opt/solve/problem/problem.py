@@ -27,6 +27,7 @@ from .point import PENALTIES, ActiveSet, Point
 _POWERS = ("charge", "discharge", "unit_q")
 _SIZES = ("e", "p", "count", "built")
 _GUIDES = (*TIE_BREAKS, "step_p", "step_q")  # costs that only steer the solve
+_LEAST_OBJECTIVE = 0.01  # of its scale: an objective near 0 has terms that cancel, and their noise
 _RAISED_SCALE = 100  # of the objective, with a raised penalty
 
 
@@ -40,7 +41,7 @@ class Problem:
     caps: Caps
     solver: Solver
     effort: Effort
-    size: float  # the objective's order of magnitude
+    scale: float  # the objective's order of magnitude
     unit_distance: np.ndarray  # the impedance between each unit and its slack
     reference: float  # the objective without storage, or NaN
     clock: Clock
@@ -58,9 +59,9 @@ class Problem:
         )
 
     @property
-    def step_size(self) -> float:
-        """The order of magnitude of one step's part of the objective, and so of a nodal price."""
-        return self.size / len(self.study.time)
+    def typical_price(self) -> float:
+        """The order of magnitude of a nodal price, which is that of one time step's part of the objective."""
+        return self.scale / len(self.study.time)
 
     @property
     def hard_limits(self) -> Series:
@@ -70,7 +71,8 @@ class Problem:
     def tolerance(self, objective: float) -> float:
         """How far from the bound an objective may be: ``gap`` × the saving, and never less than the solver's noise."""
         saving = abs(self.reference - objective) if np.isfinite(self.reference) else abs(objective)
-        return max(self.study.options.gap * saving, RESOLUTION * max(abs(objective), self.size / 100) / 2)
+        noise = RESOLUTION * max(abs(objective), _LEAST_OBJECTIVE * self.scale)  # within what is reported as no gap
+        return max(self.study.options.gap * saving, noise / 2)
 
     def has_choices(self, choice: Choice) -> bool:
         """Whether anything is left to decide, or the power flow fixes all."""
@@ -92,7 +94,7 @@ class Problem:
                 "active_unit": active.units[:, None],
                 "active_node_limit": active.node_limits | paid,
                 "active_branch_limit": active.branch_limits | paid,
-                "penalty": np.full((1, 1), PENALTIES[active.penalty_level] * self.size),
+                "penalty": np.full((1, 1), PENALTIES[active.penalty_level] * self.scale),
                 "break_ties": np.zeros((1, 1), dtype=bool),
                 "tie": np.zeros((1, 1)),
                 **changes,
@@ -103,7 +105,7 @@ class Problem:
         """Solve once. None if the hard constraints contradict each other."""
         active = active.with_units(self._needed(choice, active.units))
         model = self.expand(choice, active, changes)
-        answer = self._answer(model, self.step_size * (_RAISED_SCALE if active.penalty_level else 1))
+        answer = self._answer(model, self.typical_price * (_RAISED_SCALE if active.penalty_level else 1))
         if answer.status == "unbounded":
             return self._despite_unbounded(choice, active, changes or {}, model.values(answer.x))
         if answer.status == "infeasible":

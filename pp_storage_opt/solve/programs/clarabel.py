@@ -12,6 +12,7 @@ from ..clock import out_of_time
 from ..tolerances import RESOLUTION
 from .answer import Answer, Status
 
+# The first is the quickest. The others take shorter steps, and scale and regularise the linear systems in other ways.
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"iterative_refinement_reltol": 1e-10, "iterative_refinement_abstol": 1e-10},
     {},

@@ -16,6 +16,7 @@ from ...model.template import Program
 from .answer import Answer
 
 _FEW_PLACES = 16  # in one connected grid; with many more, the dense blocks cost more than the sparse grid
+_DENSE_SHARE = 1 / 3  # a large grid may have more: while their square is under this share of its unknowns
 _LARGEST_RESPONSE = 1e6  # above this the equations are as good as singular
 
 
@@ -78,7 +79,8 @@ def _quiet_parts(A: sparse.csr_matrix, rows: np.ndarray, columns: np.ndarray) ->
     count, part = csgraph.connected_components(graph, directed=False)
     of_row, of_column = part[:size], part[size:]
     places, unknowns = np.bincount(of_row, np.diff(equations.indptr) > np.diff(B.indptr), count), np.bincount(part) / 2
-    quiet = (places**2 <= np.maximum(_FEW_PLACES**2, unknowns / 3)) & (np.bincount(of_row, minlength=count) == unknowns)
+    square = np.bincount(of_row, minlength=count) == unknowns
+    quiet = square & (places**2 <= np.maximum(_FEW_PLACES**2, _DENSE_SHARE * unknowns))
     return rows[quiet[of_row]], columns[quiet[of_column]], of_row[quiet[of_row]], of_column[quiet[of_column]]
 
 

@@ -17,7 +17,8 @@ _ACCURATE_ROUNDS, _MIXED_ROUNDS = 200, 30  # of cuts
 def solve_by_highs(program: Program, scale: float, deadline: float) -> Answer:
     """Solve a continuous program."""
     outer = OuterApproximation(program, scale, deadline)
-    for outer.box in BOXES:
+    for box in BOXES:
+        outer.box = box
         x, converged = outer.converge(_ACCURATE, _ACCURATE_ROUNDS)
         if x is None:
             return no_solution()
@@ -34,28 +35,19 @@ def solve_mixed(
 ) -> Answer:
     """Solve with whole numbers in some columns, to within ``enough`` or for some rounds. There are no multipliers.
 
-    Each round chooses the numbers, then fixes them and cuts until the rest is accurate.
+    Each round chooses the numbers, then fixes them and cuts until the rest is accurate. A single round only chooses.
     """
-    outer, best, bound, count = OuterApproximation(program, scale, deadline), None, -np.inf, len(whole)
+    outer, best, bound = OuterApproximation(program, scale, deadline), None, -np.inf
     outer.set(primal_feasibility_tolerance=1e-7, mip_rel_gap=0.0, mip_abs_gap=enough / scale / 2)
     outer.set(mip_max_nodes=MOST_NODES, mip_heuristic_run_rins=False, mip_allow_restart=False)
-    tolerance = _COMPARABLE if rounds > 1 else _COARSE
-    if outer.converge(tolerance, _MIXED_ROUNDS)[0] is None:
+    if outer.converge(_COMPARABLE if rounds > 1 else _COARSE, _MIXED_ROUNDS)[0] is None:
         return no_solution()
     for _ in range(rounds):
-        outer.limit(whole, -np.inf, np.inf)
-        outer.highs.changeColsIntegrality(count, whole, np.ones(count, dtype=np.uint8))
-        if (chosen := outer.run()) is None:
+        chosen, least = _choose_whole(outer, whole)
+        if chosen is None:
             break
-        if outer.bound > -np.inf:
-            bound = max(bound, scale * outer.highs.getInfo().mip_dual_bound if count else outer.bound)
-        if rounds == 1:
-            best = chosen
-            break
-        outer.highs.changeColsIntegrality(count, whole, np.zeros(count, dtype=np.uint8))
-        outer.limit(whole, np.round(chosen[whole]), np.round(chosen[whole]))
-        accurate = not outer.cut(chosen, tolerance)
-        x = chosen if accurate else outer.converge(tolerance, _MIXED_ROUNDS)[0]
+        x, accurate = _with_whole_fixed(outer, whole, chosen) if rounds > 1 else (chosen, True)
+        bound = max(bound, least)
         if x is not None and (best is None or outer.objective(x) < outer.objective(best)):
             best = x
         if accurate or (best is not None and outer.objective(best) - bound <= enough):
@@ -63,3 +55,24 @@ def solve_mixed(
     if best is None:
         return no_solution()
     return Answer("solved", best[: outer.width], np.zeros(len(program.b)), outer.objective(best), bound)
+
+
+def _choose_whole(outer: OuterApproximation, whole: np.ndarray) -> tuple[np.ndarray | None, float]:
+    """The mixed-integer solution with the cuts so far, and its bound."""
+    outer.limit(whole, -np.inf, np.inf)
+    outer.highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
+    chosen = outer.run()
+    if outer.bound == -np.inf or not len(whole):
+        return chosen, outer.bound
+    return chosen, outer.scale * outer.highs.getInfo().mip_dual_bound
+
+
+def _with_whole_fixed(
+    outer: OuterApproximation, whole: np.ndarray, chosen: np.ndarray
+) -> tuple[np.ndarray | None, bool]:
+    """An accurate solution with the chosen numbers, and whether the chosen one was so already."""
+    outer.highs.changeColsIntegrality(len(whole), whole, np.zeros(len(whole), dtype=np.uint8))
+    outer.limit(whole, np.round(chosen[whole]), np.round(chosen[whole]))
+    if not outer.cut(chosen, _COMPARABLE):
+        return chosen, True
+    return outer.converge(_COMPARABLE, _MIXED_ROUNDS)[0], False

@@ -12,6 +12,7 @@ from ..clock import out_of_time
 from .answer import BOXES
 
 MOST_NODES = 500  # of a mixed-integer search; a hundred times as many if these find no solution
+_LARGE_NORM = 10  # above this a cone's tolerance is relative
 _STATUS = highspy.HighsModelStatus
 _UNBOUNDED = (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
 _FINAL = (_STATUS.kOptimal, _STATUS.kInfeasible, *_UNBOUNDED)
@@ -77,7 +78,7 @@ class OuterApproximation:
         first = rest[self.head]
         rest[self.head] = 0
         norm = np.sqrt(np.bincount(self.cone, rest**2))
-        if (outside := norm - first > tolerance * np.maximum(norm / 10, 1)).any():
+        if (outside := norm - first > tolerance * np.maximum(norm / _LARGE_NORM, 1)).any():
             self._cut_cones(rest / np.maximum(norm, 1e-12)[self.cone], outside)
         y = self.squares @ x[: self.width]
         if (under := (y**2 - x[self.width :]) * np.minimum(self.weights, 1) > tolerance).any():

@@ -70,7 +70,13 @@ def solve_by_pyomo(name: str, program: Program, scale: float, deadline: float) -
     """Global solvers need limits on the variables. They are widened wherever they could have decided the answer."""
     answer = _solve_in_box(name, program, scale, deadline, BOXES[0])
     if answer.status == "infeasible":
-        return _solve_in_box(name, program, scale, deadline, None)
+        # Without an objective, "infeasible or unbounded" can only mean the first.
+        anything = replace(program, q=0 * program.q, squares=program.squares[:0])
+        if _solve_in_box(name, anything, scale, deadline, None).status == "infeasible":
+            return answer
+        if (answer := _solve_in_box(name, program, scale, deadline, None)).status == "infeasible":
+            raise SolverError(f"{name} finds the program unbounded; try solver='clarabel'")
+        return answer
     for box, wider in pairwise(BOXES):
         if abs(answer.x).max() < _AT_THE_BOX * box:
             break

@@ -7,6 +7,8 @@ from ..problem.point import Point
 from ..problem.problem import Problem
 from ..tolerances import WHOLE
 
+_BARELY, _NEARLY = 0.01, 0.99  # built: far enough from 0 and 1 to be branched on
+
 
 def fractions(problem: Problem, point: Point) -> np.ndarray:
     """The point's number for each of its choice's ``singles``: a count of units, or how far a site is built."""
@@ -26,14 +28,15 @@ def _how_far_built(problem: Problem, point: Point, forced: np.ndarray) -> np.nda
     choice, units, size, used = point.choice, problem.study.units, point.size * point.built, point.built | forced
     too_small = point.values["e"] < units.e_min * (1 - WHOLE)
     partly_paid = (units.capex_site > 0) & (point.values["built"] < 1 - WHOLE)
-    built = np.where((too_small | partly_paid) & used, np.clip(size / (size.max(initial=0) or 1), 0.01, 0.99), used)
+    share = size / (size.max(initial=0) or 1)
+    built = np.where((too_small | partly_paid) & used, np.clip(share, _BARELY, _NEARLY), used)
     if problem.study.options.max_sites is None:
         return built
     for group in np.flatnonzero(choice.counts.variable == "built")[::-1]:
         members = choice.counts.members[group]
         free, room = members[used[members] & ~forced[members]], choice.most[group] - forced[members].sum()
         if built[free].sum() > room + WHOLE:  # the set has too many sites: share out its room by size
-            built[free] = np.clip(size[free] * room / size[free].sum(), 1e-3, 0.99)
+            built[free] = np.clip(size[free] * room / size[free].sum(), _BARELY / 10, _NEARLY)
     return built
 
 

@@ -1,4 +1,4 @@
-"""The order of the search: on the relaxation where that is faithful, and else among repaired points."""
+"""The order of the search: on the relaxation where that is tight, and else among repaired points."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -20,11 +20,11 @@ from .rounding import try_rounded
 from .search import Search, by_relaxation, by_repair
 from .swaps import swap_sites
 
-_FAITHFUL = 3  # tolerances between the relaxation and its repair, within which branching on it may close the gap
+_NEARLY_TIGHT = 3  # times the gap asked for: a relaxation this close to its repair is worth branching on
 
 
 @dataclass(frozen=True)
-class Sited:
+class Siting:
     """The best repaired point with whole numbers, and what is proven about it."""
 
     best: Point
@@ -33,29 +33,52 @@ class Sited:
     timed_out: bool
 
 
-def choose_sites(problem: Problem, root: Choice, relaxed: Point, continuous: Point | None) -> Sited:
+def choose_sites(problem: Problem, root: Choice, relaxed: Point, continuous: Point | None) -> Siting:
     """``continuous`` is a repaired point with fractions of sites and units, if one is known already."""
-    bound, local = relaxed.bound, Search(problem, by_repair, root)
-    if continuous is None and not (root.undecided and _is_exact(problem, relaxed)):
-        continuous = or_fail(repair(problem, root, relaxed))
-    if continuous and not (root.undecided and continuous.feasible):
+    local = Search(problem, by_repair, root)
+    if continuous is None and root.undecided and _is_exact(problem, relaxed):
+        return _by_proof(local, relaxed, continuous)
+    continuous = continuous or or_fail(repair(problem, root, relaxed))
+    if not continuous.feasible or not root.undecided:  # whole numbers cannot help, or there are none to choose
         proven = not continuous.feasible and proves_infeasible(problem, continuous)
-        return Sited(continuous, bound, proven, must_settle(problem))
-    faithful = continuous is None
-    if continuous and problem.effort.prove_sites:
+        return Siting(continuous, relaxed.bound, proven, must_settle(problem) or problem.clock.expired)
+    if problem.effort.prove_sites:
         relaxed = _with_limits_of(problem, relaxed, continuous)
-        bound = max(bound, relaxed.bound)
-        faithful = continuous.merit - bound < _FAITHFUL * problem.tolerance(continuous.merit)
-    if faithful:
-        proof = Search(problem, by_relaxation, root)
-        bound = _search_relaxation(proof, relaxed, local)
-        if local.best and _is_final(proof, local.best):
-            return Sited(local.best, bound, bound == inf, proof.timed_out)
+        if continuous.merit - relaxed.bound < _NEARLY_TIGHT * problem.tolerance(continuous.merit):
+            return _by_proof(local, relaxed, continuous)
+    return _by_local_search(local, relaxed, continuous)
+
+
+def _by_proof(local: Search, relaxed: Point, continuous: Point | None) -> Siting:
+    """Branch on the relaxation, and repair its best point. If that costs too much, search on among repaired points."""
+    problem = local.problem
+    proof = Search(problem, by_relaxation, local.root)
+    bound = branch_and_bound(proof, relaxed, problem.effort.proof_nodes)
+    if proof.best:
+        # A plan that was found in time is always finished and checked.
+        finishing = replace(local, problem=replace(problem, clock=problem.clock.unlimited()))
+        local.offer(finishing.solve(proof.best.choice, proof.best))
+    elif bound == inf:
+        cause = "No whole number of units and sites meets the size limits, the caps and the grid's limits (proven)."
+        raise InfeasibleError(cause, proven=True)
+    if local.best and _is_final(proof, local.best):
+        return Siting(local.best, bound, bound == inf, proof.timed_out)
+    return replace(_by_local_search(local, relaxed, continuous), bound=bound)
+
+
+def _by_local_search(local: Search, relaxed: Point, continuous: Point | None) -> Siting:
+    """Round, branch and swap on repaired points. That adds nothing to the bound."""
+    problem, effort = local.problem, local.problem.effort
     with suppress(TimeLimitError):
-        _search_repaired(local, continuous or or_fail(repair(problem, root, relaxed)))
+        start = continuous or or_fail(repair(problem, local.root, relaxed))
+        if effort.round_first:
+            try_rounded(local, start)
+        if not (effort.round_first and local.has_plan):
+            branch_and_bound(local, replace(start, bound=start.merit), effort.local_nodes)
+        swap_sites(local)
     if local.best is None and problem.clock.expired:
         raise out_of_time()
-    return Sited(or_fail(local.best), bound, False, problem.clock.expired)
+    return Siting(or_fail(local.best), relaxed.bound, False, problem.clock.expired)
 
 
 def _is_exact(problem: Problem, relaxed: Point) -> bool:
@@ -68,22 +91,9 @@ def _with_limits_of(problem: Problem, relaxed: Point, repaired: Point) -> Point:
     """A relaxation that invents losses has not met the real limits. It is solved again with those of its repair."""
     if invents_losses(problem.study, relaxed.values):
         with suppress(SolverError):  # the plan stands without it
-            return relax(problem, repaired.choice, repaired.active) or relaxed
+            if again := relax(problem, repaired.choice, repaired.active):
+                return replace(again, bound=max(again.bound, relaxed.bound))
     return relaxed
-
-
-def _search_relaxation(proof: Search, relaxed: Point, local: Search) -> float:
-    """Branch on the relaxation for a bound, and offer the repair of its best point to ``local``."""
-    problem = proof.problem
-    bound = branch_and_bound(proof, relaxed, problem.effort.proof_nodes)
-    if proof.best:
-        # A plan that was found in time is always finished and checked.
-        finishing = replace(local, problem=replace(problem, clock=problem.clock.unlimited()))
-        local.offer(finishing.solve(proof.best.choice, proof.best))
-    elif bound == inf:
-        cause = "No whole number of units and sites meets the size limits and caps (proven)."
-        raise InfeasibleError(cause, proven=True)
-    return bound
 
 
 def _is_final(proof: Search, repaired: Point) -> bool:
@@ -91,12 +101,3 @@ def _is_final(proof: Search, repaired: Point) -> bool:
     if proof.best is None or proof.timed_out or not proof.best.feasible:
         return True
     return repaired.feasible and repaired.merit - proof.best.merit < proof.problem.tolerance(repaired.merit)
-
-
-def _search_repaired(local: Search, start: Point) -> None:
-    effort = local.problem.effort
-    if effort.round_first:
-        try_rounded(local, start)
-    if not (effort.round_first and local.has_plan):
-        branch_and_bound(local, replace(start, bound=start.merit), effort.local_nodes)
-    swap_sites(local)

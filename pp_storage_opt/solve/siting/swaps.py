@@ -50,6 +50,6 @@ def _cost_of_moving(problem: Problem, point: Point, sites: np.ndarray, empty: np
     at_prices = drawn @ point.price[node[empty]].T - (drawn * point.price[node[sites]]).sum(axis=1, keepdims=True)
     # The curvature of a branch's losses is about proportional to its impedance.
     per_impedance = np.maximum(point.tangent_price, 0).sum(axis=0) / (abs(net.z).sum() or 1)
-    nearest_first = 1e-9 * problem.step_size  # where nothing else tells the moves apart
+    nearest_first = 1e-9 * problem.typical_price  # where nothing else tells the moves apart
     curved = (drawn**2 * per_impedance).sum(axis=1, keepdims=True) + nearest_first
     return at_prices + curved * net.forest.apart(node[sites], node[empty]) * net.base_mva
