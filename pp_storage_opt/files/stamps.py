@@ -34,7 +34,7 @@ def read_stamps(times: Times, hints: Hints, file: str) -> pd.DataFrame:
     ``closes_day`` marks 24:00. Where rows are numbered within their day, ``day`` is its midnight.
     """
     assert times.text is not None
-    text, until = _split_intervals(times.text, times.axis)
+    text, until = split_intervals(times.text, times.axis)
     stamps = _parse(text, times.axis is Axis.DATES, hints, file).assign(hours=np.nan)
     if times.number is not None:
         return _numbered(stamps, times, hints, file)
@@ -49,7 +49,7 @@ def read_stamps(times: Times, hints: Hints, file: str) -> pd.DataFrame:
     return stamps
 
 
-def _split_intervals(cells: pd.Series, axis: Axis) -> tuple[pd.Series, pd.Series | None]:
+def split_intervals(cells: pd.Series, axis: Axis) -> tuple[pd.Series, pd.Series | None]:
     """The starts, and the ends if the cells are intervals."""
     first = cells.iloc[0].upper()
     for pattern in (_INTERVAL, _TIGHT_INTERVAL):

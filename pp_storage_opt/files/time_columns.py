@@ -186,7 +186,7 @@ def _column(cells: pd.Series, told: bool, file: str) -> _Column | None:
     """A column of times, or None if it holds something else."""
     words = _words(cells.name)
     sample = [cell for cell in cells.iloc[:_SAMPLE] if cell is not None]
-    holds_times = 2 * sum(map(is_time, sample)) > len(sample)
+    holds_times = 2 * sum(is_time(cell) or bool(re.fullmatch(_DIGITS, str(cell))) for cell in sample) > len(sample)
     is_headed = not words or (TIME_HEADER.match(words) and ("_" not in str(cells.name) or _is_numeric_time(sample)))
     is_span = _HOUR.match(words) and sample and re.fullmatch(r"\d\d?\s*[-–]\s*\d\d?", str(sample[0]))
     if not (holds_times or told or is_span or (is_headed and sample)):
@@ -256,6 +256,7 @@ _DIGITS = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
 _FORMS = (
     (rf"{_DIGITS}:(\d\d)\d\d$", r"\1-\2-\3 \4:00Z"),  # PVGIS: UTC, and a minute within the hour that it stands for
     (rf"{_DIGITS}[T ]?(\d\d)(\d\d)(?:\d\d)?(Z|[+-]\d{{4}})?$", r"\1-\2-\3 \4:\5\6"),
+    (rf"(?=^20){_DIGITS}([01]\d|2[0-4])$", r"\1-\2-\3 \4:00"),  # as Unix time, these would lie after 2032
     (rf"{_DIGITS}$", r"\1-\2-\3"),
     (r"(?<=\d )(\d\d)\.(\d\d)$", r"\1:\2"),
     (r"^(\d\d?) ?[-–] ?(\d\d?)$", r"\1:00 - \2:00"),

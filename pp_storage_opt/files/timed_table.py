@@ -88,7 +88,7 @@ def read_timed_table(path: str | Path, hints: Hints, labels: Collection[str] | N
     cells = cells.drop(columns=times.columns)
     units = [name for name in cells if name not in named and is_unit_column(cells[name])]
     told = find_columns(cells, hints.name_column, "name_column", file) if hints.name_column else []
-    keys = key_columns(cells, times, () if named else labels or (), told)
+    keys = told if named else key_columns(cells, times, labels or (), told)
     chosen = _told_columns(cells, hints.value_column, file)
     spare = {
         name: why for name in cells if name not in (*keys, *units, *(chosen or named))

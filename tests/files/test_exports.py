@@ -91,6 +91,14 @@ def test_prices_that_change_from_hours_to_quarter_hours(net, saved):
     assert prices(net) == pytest.approx([*np.repeat(made_up(hourly), 4), *made_up(quarters)])
 
 
+def test_two_auctions_with_different_steps(net, saved):
+    hourly, quarters = (steps("2030-10-27", "2030-10-27", freq) for freq in ("h", "15min"))
+    first = exports.entsoe_new(hourly, made_up(hourly), ["Sequence Sequence 1"])
+    second = exports.entsoe_new(quarters, made_up(quarters) + 7, ["Sequence Sequence 2"])
+    path = saved(first + second.partition("\n")[2])
+    assert_read(net, EXPORTS["entsoe_new"], path, hourly, import_column="Sequence 1")
+
+
 def test_page_that_calls_itself_a_workbook(net, saved):
     time = steps(*SPANS["spring"])
     rows = (row.replace(";", "</td><td>") for row in exports.nord_pool_old(time, made_up(time)).splitlines())

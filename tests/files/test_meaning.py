@@ -122,6 +122,11 @@ def test_misspelt_column_is_refused_and_a_foreign_one_skipped(two, saved):
     assert kw(two) == pytest.approx([1, 3])
 
 
+def test_meters_with_different_times_are_not_strung_together(two, saved):
+    with pytest.raises(pso.InputError, match="column Mühle Value.*missing, at 2030-06-21 02:00"):
+        pso.read_profiles(two, saved(table("Meter,Value [kW]", "Mühle,1", "Mühle,2", "Dairy,3", "Dairy,4")))
+
+
 def test_columns_say_which_goes_where(two, saved):
     path = saved(table("Meter 1 [kW],Meter 12 [kW],Meter 3 [kW]", "1,2,3", "4,5,6"))
     pso.read_profiles(two, path, columns={"Meter 1": "Dairy", "meter 12": 0})
