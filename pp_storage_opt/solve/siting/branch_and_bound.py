@@ -14,6 +14,7 @@ from ...errors import TimeLimitError
 from ..flow.relaxation import is_ruled_out
 from ..problem.choice import Choice
 from ..problem.point import Point
+from ..tolerances import WHOLE
 from .fractions import are_whole, fractions, set_sums
 from .rounding import try_rounded
 from .search import Search, by_relaxation
@@ -72,6 +73,9 @@ def _children(choice: Choice, numbers: np.ndarray) -> list[Choice] | None:
     score = (sums - floor) * (1 + floor - sums) * np.sqrt(impedance + _NEAR_SETS_COUNT * impedance.mean() + 1e-12)
     if not (splits := (floor >= choice.least) & (floor < choice.most)).any():
         return None
+    # Sites go first: a fraction of one dodges a cost or a cap, where a fraction of a unit among many changes little.
+    if (sites := splits & (choice.counts.variable == "built") & (abs(sums - np.round(sums)) >= WHOLE)).any():
+        splits = sites
     group = int(np.where(splits, score, -1).argmax())
     below, above = choice.limited(group, 0, floor[group]), choice.limited(group, floor[group] + 1, inf)
     return [child for child in (below, above) if child]
