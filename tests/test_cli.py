@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import pp_storage_opt as pso
-from pp_storage_opt.arguments import build_parser
-from pp_storage_opt.cli import _read, main
-from pp_storage_opt.files.output import write_files
+from pp_storage_opt.cli import main
+from pp_storage_opt.cli.arguments import build_parser
+from pp_storage_opt.cli.commands import _read
+from pp_storage_opt.cli.output import write_files
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +30,7 @@ def example(_example, tmp_path, monkeypatch, capsys):
     capsys.readouterr()
 
 
+@pytest.mark.slow
 def test_example_is_placed_and_validated(capsys):
     assert main(["place", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
@@ -49,6 +51,7 @@ def test_example_is_placed_and_validated(capsys):
     assert "LIMITS ARE BROKEN" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_check_shows_the_files_and_the_broken_limits(capsys):
     assert main(["check", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
@@ -76,6 +79,7 @@ def test_check_shows_the_files_and_the_broken_limits(capsys):
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_check_of_a_grid_that_holds_and_of_a_horizon(capsys):
     assert main(["check", "case33bw"]) == 0
     assert "the grid holds its limits" in capsys.readouterr().out
@@ -83,6 +87,7 @@ def test_check_of_a_grid_that_holds_and_of_a_horizon(capsys):
     assert "min_vm_pu of 0.9 for 1 hour, at worst 0.89" in (text := capsys.readouterr().out) and "of year 3" in text
 
 
+@pytest.mark.slow
 def test_sweep_writes_a_table_and_a_plot(capsys):
     arguments = ["--parameter", "max_total_e_mwh", "--values", "0.1", "--formulation", "dc", "--json"]
     assert main(["sweep", *arguments]) == 4  # the dc model does not see the voltage limit
@@ -97,6 +102,7 @@ def test_grid_gets_candidates_at_its_loads():
     assert set(net.storage_candidate.std_type) == {"flywheel"}
 
 
+@pytest.mark.slow
 def test_infeasible_study_writes_nothing(capsys):
     assert main(["place", "noon.json", "--json"]) == 3
     assert json.loads(capsys.readouterr().out)["error"] == "InfeasibleError"

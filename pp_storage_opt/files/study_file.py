@@ -11,7 +11,7 @@ from typing import Any
 from pandapower import pandapowerNet
 
 from ..errors import InputError
-from ..options import Options
+from ..options import AS_TEXT, Options
 from ..tables.candidates import create_storage_candidates
 from ..tables.columns import TABLES
 from ..tables.dates import time_zone
@@ -41,7 +41,7 @@ _SECTIONS: dict[str, tuple[Callable[..., Any] | None, Callable[..., Any] | None]
 }
 # Keys that list elements, by name or index: their table
 _NAMING = {"buses": "bus", "loads": "load", "ext_grid": "ext_grid", "lines": "line", "trafos": "trafo"}
-_OPTIONS = [field.name for field in fields(Options) if "Callable" not in str(field.type)]
+_OPTIONS = list(AS_TEXT)
 # Pyomo takes any other name for a program, and runs it.
 _SOLVER = re.compile(r"(clarabel|highs|scip|gurobi|cplex|mosek|xpress|ipopt|knitro|cbc|glpk)(_direct|_persistent)?")
 

@@ -5,26 +5,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ._version import __version__
-from .options import AS_TEXT, MEANINGS, Options
-
-_EXIT_CODES = (
-    "Exit codes: 0 done, 2 bad input, 3 infeasible, 4 not confirmed by the power flow, 5 solver failure, "
-    "6 time limit without a plan, 130 interrupted."
-)
+from .._version import __version__
+from ..options import AS_TEXT, MEANINGS, Options
+from .exit_codes import EXIT_CODES_HELP
 
 
 def build_parser() -> ArgumentParser:
     """The parser; it sets ``command`` to the subcommand's name."""
     parser = ArgumentParser(
-        "pp-storage-opt", epilog=_EXIT_CODES,
+        "pp-storage-opt", epilog=EXIT_CODES_HELP,
         description="Site and size storage in a pandapower grid. To start: pp-storage-opt example, then place.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     def add(name: str, text: str) -> ArgumentParser:
-        command = commands.add_parser(name, help=text, description=text, epilog=_EXIT_CODES)
+        command = commands.add_parser(name, help=text, description=text, epilog=EXIT_CODES_HELP)
         command.add_argument("--json", action="store_true", help="print the result or the error as JSON")
         return command
 
