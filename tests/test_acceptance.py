@@ -12,6 +12,8 @@ import pp_storage_opt as pso
 from tests import cases
 from tests.replay import assert_confirmed, check_storage, replay
 
+pytestmark = pytest.mark.slow
+
 
 def solved(study, objective, base=np.nan):
     """Plan a study, and compare within 0.2 % of the saving. A cheaper AC plan that replays is a better one."""

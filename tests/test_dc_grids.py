@@ -37,6 +37,7 @@ def current_ka(p_mw):
     return (KV - np.sqrt(KV**2 - 4 * OHM * p_mw)) / (2 * OHM)
 
 
+@pytest.mark.slow
 def test_the_command_plans_a_dc_grid(tmp_path):
     pp.to_json(grid(max_i_ka=0.1), tmp_path / "grid.json")
     assert main(["place", str(tmp_path / "grid.json"), "-o", str(tmp_path / "results")]) == 0
@@ -66,6 +67,7 @@ def test_storage_goes_to_the_load_and_matches_a_scalar_search():
     assert plan.sites.e_mwh.sum() == pytest.approx(best.x, rel=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profiled", [False, True])
 def test_the_rating_is_a_direct_current(profiled):
     net = grid(max_i_ka=1 if profiled else 0.1)
@@ -81,6 +83,7 @@ def test_the_rating_is_a_direct_current(profiled):
         assert plan.schedule["line_dc", "max_i_ka"][0].tolist() == pytest.approx([0.2, 0.1])
 
 
+@pytest.mark.slow
 def test_an_island_with_a_ring_and_two_sources_obeys_kirchhoff():
     lines = ((3, 8), (8, 4), (4, 6), (6, 3))
     net = grid(lines, sources=(3, 4))
@@ -126,6 +129,7 @@ def test_a_feed_in_is_curtailed_to_the_voltage_limit():
     assert plan.schedule["load_dc", "p_dc_mw"][6].to_numpy() == pytest.approx([-most, -0.01], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_saved_plan_validates_and_the_grid_is_untouched(tmp_path):
     net = grid()
     pso.set_price(net, [20, 100])

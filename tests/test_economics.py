@@ -66,6 +66,7 @@ def test_a_plan_saved_without_a_cash_flow_loads(tmp_path):
     assert np.isnan(plan.npv_eur) and np.isnan(plan.discounted_payback_years)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("probability", "saving"), [(0.5, 0.5 * 80 - 30), (0.3, 0)])
 def test_scenarios_share_one_investment(probability, saving):
     net = arbitrage((20, 100, 50, 50), [probability, 1 - probability], capex_eur_per_mwh=30 * 4380, lifetime_years=1)
@@ -90,6 +91,7 @@ def test_the_least_capacity_of_the_star():
     assert pso.place(net, formulation="dc", objective="capacity").objective == pytest.approx(2, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_nodal_price_is_the_cost_of_one_more_mwh():
     def cost(extra_mw):
         net = pn.case9()

@@ -180,6 +180,7 @@ def test_one_bus_earns_the_closed_form(formulation):
     assert plan.validation.ok
 
 
+@pytest.mark.slow
 def test_another_power_flow_algorithm_is_followed():
     net = feeder()
     pp.set_user_pf_options(net, algorithm="bfsw")

@@ -13,6 +13,8 @@ from tests import cases
 from tests.replay import assert_confirmed
 from tests.test_economics import arbitrage
 
+pytestmark = pytest.mark.slow
+
 
 def hourly_portfolio(**variant):
     """``cases.portfolio`` in hours and at four buses, with ramps slow enough to still need storage."""

@@ -9,6 +9,8 @@ from benchmarks.sweep import study
 from tests import cases
 from tests.replay import assert_confirmed
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", ["case33bw_meshed", "cigre_mv", "kerber_landnetz_freileitung_1", "multivoltage"])
 def test_plan_replays(name):

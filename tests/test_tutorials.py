@@ -13,6 +13,7 @@ GAS = ROOT / "tutorials" / "power_to_gas.ipynb"  # needs pandapipes, and runs in
 NOTEBOOKS = {path for path in GAS.parent.rglob("*.ipynb") if path.parent.name != ".ipynb_checkpoints"} - {GAS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(NOTEBOOKS), ids=lambda path: path.stem)
 def test_tutorial_runs(path, tmp_path, monkeypatch):
     execute(path, tmp_path, monkeypatch)

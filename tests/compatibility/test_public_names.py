@@ -158,6 +158,7 @@ def test_standard_types(folder, name):
     assert found == pytest.approx([efficiency, efficiency, *others], nan_ok=True)
 
 
+@pytest.mark.slow
 def test_attributes_of_results(folder):
     net = pso.read_grid("grid.json")
     pso.create_storage_candidate(net, 1, "li_ion")
@@ -187,6 +188,7 @@ def test_attributes_of_errors():
     assert lacking(pso.InfeasibleError("message"), "violations proven remedies") == []
 
 
+@pytest.mark.slow
 def test_flags_of_place_validate_and_report(folder, capsys):
     candidate = keys(std_type="li_ion", unit_e_mwh=1)
     Path("study.toml").write_text(f"{keys(grid='grid.json')}[time]\ntime = 2\n[[candidates]]\n{candidate}")
@@ -204,6 +206,7 @@ def test_flags_of_place_validate_and_report(folder, capsys):
     assert Path("again/report.html").exists()
 
 
+@pytest.mark.slow
 def test_flags_of_sweep_and_example(folder, capsys):
     flags = "--storage flywheel --parameter cost_factor --values 1 2 --workers 1 --formulation dc -o out"
     code, result = run(capsys, "sweep", "grid.json", *flags.split())

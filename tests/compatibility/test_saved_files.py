@@ -59,6 +59,7 @@ def test_saved_controllers_replay():
     assert_replays(net, net, "net")
 
 
+@pytest.mark.slow
 def test_new_controllers_replay_and_the_net_saves_again():
     net = OPENERS["read_grid xlsx"]()
     pso.create_controllers(net)
@@ -67,6 +68,7 @@ def test_new_controllers_replay_and_the_net_saves_again():
     assert_replays(net, net, "net")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("opener", FORMATS)
 def test_a_new_plan_replaces_the_saved_one(opener):
     net = OPENERS[opener]()
@@ -84,6 +86,7 @@ def test_saved_schedule_replays_in_runpp():
     np.testing.assert_allclose(found, voltages(net, "net"), atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("file", "name"), [("plan.zip", "net"), ("gas_plan.zip", "multinet")])
 def test_plan_opens_reports_and_saves_again(file, name, tmp_path):
     plan, expected = pso.load_plan(FOLDER / file), EXPECTED[name]

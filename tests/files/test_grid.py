@@ -29,6 +29,7 @@ def reloaded(net, folder):
     return pso.read_grid(folder / "net.json")
 
 
+@pytest.mark.slow
 def test_matpower_text(cases):
     assert voltages(pso.read_grid(cases / "case30.m")) == pytest.approx(voltages(pn.case30()), abs=1e-6)
 
@@ -39,12 +40,14 @@ def test_matpower_text_that_would_be_misread_is_refused(cases, name, message):
         pso.read_grid(cases / name)
 
 
+@pytest.mark.slow
 def test_matpower_binary(tmp_path):
     net = pn.case9()
     to_mpc(net, str(tmp_path / "case.mat"), init="flat")
     assert voltages(pso.read_grid(tmp_path / "case.mat")) == pytest.approx(voltages(net))
 
 
+@pytest.mark.slow
 def test_pandapowers_controllers_load(tmp_path):
     net = pn.example_simple()
     control.DiscreteTapControl(net, 0, 0.99, 1.01)
@@ -55,6 +58,7 @@ def test_pandapowers_controllers_load(tmp_path):
     assert list(map(type, reloaded(net, tmp_path).controller.object)) == list(map(type, net.controller.object))
 
 
+@pytest.mark.slow
 def test_replayed_plan_loads(net, tmp_path):
     pp.create_line(net, 0, pp.create_bus(net, 20), 1, "NA2XS2Y 1x95 RM/25 12/20 kV")
     pso.set_time_steps(net, 2)
@@ -67,6 +71,7 @@ def test_replayed_plan_loads(net, tmp_path):
     assert pso.validate(loaded).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load", [pso.read_grid, pp.from_excel])
 @pytest.mark.parametrize("points", [
     [[-10, 10, 50]], [(-np.inf, 0.5, 20.0), (0.5, 1e3, 80.0)], [[np.float64(-10), np.int64(10), np.float64(50)]],
@@ -78,6 +83,7 @@ def test_piecewise_costs_survive_excel(points, load, tmp_path):
     assert pso.place(load(str(tmp_path / "net.xlsx"))).objective == pytest.approx(50, abs=0.01)
 
 
+@pytest.mark.slow
 def test_labels_survive_excel(tmp_path):
     net = two_buses()
     net.bus["name"] = ["007", None]

@@ -38,6 +38,7 @@ def read(tmp_path):
     return read_text
 
 
+@pytest.mark.slow
 def test_study_as_pasted_on_any_system(read, net, tmp_path):
     pp.to_json(net, str(tmp_path / "grid.json"))
     (tmp_path / "loads.csv").write_text("0 [kW]\n100\n300\n")
@@ -121,6 +122,7 @@ def own_files(net, saved, tmp_path):
     saved("bus,max_e_mwh,capex_eur_per_mwh\nFarm,2,999", name="sites.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pp_storage_opt.StudyWarning")
 def test_study_of_unedited_exports(read, own_files):
     net, _ = read(OWN_FILES)
@@ -145,6 +147,7 @@ def test_study_of_unedited_exports(read, own_files):
     assert read_input_files(again).role.tolist() == ["study", "grid", "candidates"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pp_storage_opt.StudyWarning")
 @pytest.mark.parametrize(("old", "new", "message"), [
     ('"eur"', '"GBP"', "prices.csv.*is in EUR"),
@@ -162,6 +165,7 @@ def test_mistakes_in_a_study_of_exports(read, own_files, old, new, message):
         read(OWN_FILES.replace(old, new))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pp_storage_opt.StudyWarning")
 @pytest.mark.parametrize(("keys", "count", "periods"), [
     ("period_per_day = true", 580, 6), ("duration_h = 1", 145, 1), ("dates = '2030-10-28'\nduration_h = 2", 12, 1),
@@ -173,6 +177,7 @@ def test_file_gives_what_the_time_section_leaves_open(read, own_files, keys, cou
     assert np.mean(kw(net)) == pytest.approx(made_up(METERED[(METERED.day == 28) | (count > 12)]).mean())
 
 
+@pytest.mark.slow
 def test_periods_for_the_steps_that_a_grid_brings(read, net, tmp_path):
     pso.set_time_steps(net, 4, duration_h=12)
     pp.to_json(net, str(tmp_path / "grid.json"))
@@ -180,6 +185,7 @@ def test_periods_for_the_steps_that_a_grid_brings(read, net, tmp_path):
     assert net.time_step.weight.tolist() == [200, 200, 165, 165] and set(net.time_step.duration_h) == {12}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "save"), [("net.json", pp.to_json), ("net.xlsx", pp.to_excel)])
 def test_saved_controllers_become_profiles(net, tmp_path, name, save):
     pp.create_loads(net, [0, 0], 1)

@@ -7,6 +7,8 @@ import pytest
 import pp_storage_opt as pso
 from tests.gas.cases import MJ_PER_KG, P2G, add_generator, coupled, offer, pipeflow_with, ppipes
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("gas_led", [False, True])
 def test_generator_runs_while_its_fuel_is_cheaper_than_import(gas_led):

@@ -8,6 +8,8 @@ import pp_storage_opt as pso
 from pp_storage_opt.gas.component import GasComponent
 from tests.gas.cases import P2G, add_generator, coupled, offer, ppipes, snapshot
 
+pytestmark = pytest.mark.slow
+
 
 def put(table, column, value):
     table[column] = value

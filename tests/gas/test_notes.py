@@ -5,6 +5,8 @@ import pytest
 import pp_storage_opt as pso
 from tests.gas.cases import add_generator, coupled, offer
 
+pytestmark = pytest.mark.slow
+
 
 def idle_notes(plan):
     return [note for note in plan.notes if "can make no gas" in note]

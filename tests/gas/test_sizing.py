@@ -8,6 +8,8 @@ from scipy.optimize import brentq, minimize_scalar
 import pp_storage_opt as pso
 from tests.gas.cases import MJ_PER_KG, coupled, offer, pipeflow_with, ppipes
 
+pytestmark = pytest.mark.slow
+
 
 def sites(plan):
     return plan.components["gas"].sites

@@ -11,6 +11,8 @@ from pandapower.timeseries import OutputWriter
 import pp_storage_opt as pso
 from tests.gas.cases import P2G, add_generator, coupled, offer, ppipes, snapshot
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def solved():

@@ -5,6 +5,7 @@ import pytest
 from tests.test_tutorials import GAS, execute
 
 
+@pytest.mark.slow
 def test_power_to_gas_tutorial_runs(tmp_path, monkeypatch):
     pytest.importorskip("pandapipes")
     execute(GAS, tmp_path, monkeypatch)

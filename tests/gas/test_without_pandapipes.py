@@ -12,6 +12,7 @@ class MultiNet(dict):
     """What a multinet looks like to a program without pandapipes."""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", [pso.place, pso.validate, lambda net: pso.create_p2g_candidate(net, 0, 0)])
 def test_missing_extra_is_named(call, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapipes", None)

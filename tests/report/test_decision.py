@@ -51,6 +51,7 @@ def overloaded_page(overloaded, tmp_path_factory):
     return page_of(overloaded, tmp_path_factory.mktemp("page"))
 
 
+@pytest.mark.slow
 def test_the_problem_comes_first_then_the_measure_then_the_money(overloaded):
     story = (
         f"transformer 0 runs at up to {transformer_percent(max(LOAD_KW)):.0f} % for 4 hours",
@@ -62,6 +63,7 @@ def test_the_problem_comes_first_then_the_measure_then_the_money(overloaded):
         assert places == sorted(places)
 
 
+@pytest.mark.slow
 def test_the_headline_figures_agree(plan):
     # 2 MWh cost 730,000 EUR, last 10 years, and earn 180 EUR each a day.
     console, page = told(plan)
@@ -91,6 +93,7 @@ def test_own_costs_are_not_called_examples(overloaded, costs, said):
     assert said in text and bool(text) == bool(said)
 
 
+@pytest.mark.slow
 def test_a_small_grid_is_in_kilowatts_and_a_large_one_in_megawatts(overloaded, overloaded_page, plan):
     assert not re.search(r"\bMWh?\b", str(overloaded) + overloaded_page.split("Inputs")[0])
     assert "li_ion 250 100 15" in overloaded_page  # per kWh, per kW, and years
@@ -124,6 +127,7 @@ def test_the_inputs_are_named_and_plotted(overloaded, overloaded_page):
     assert drawn(overloaded.plot_prices)["import and export"] == pytest.approx(PRICES)
 
 
+@pytest.mark.slow
 def test_the_inputs_add_up_and_leave_out_what_does_not_run(net):
     pp.create_loads(net, [1] * 5, [0.1, 0.2, 0.3, 0.4, 9], in_service=[True] * 4 + [False])
     pp.create_storage(net, 1, -0.2, 1, name="Fixed")
@@ -135,6 +139,7 @@ def test_the_inputs_add_up_and_leave_out_what_does_not_run(net):
     assert plan.record.fixed_storage_mw.to_dict("list") == {"Fixed": [-0.2] * 4}
 
 
+@pytest.mark.slow
 def test_a_horizon_says_when_the_limits_first_break():
     net = village(load_kw=0.65 * np.array(LOAD_KW))
     plan = pso.place(net, years=4, load_growth=0.1, objective="investment")
@@ -147,6 +152,7 @@ def test_a_horizon_says_when_the_limits_first_break():
         assert ax.get_xlabel().endswith("[years]") and list(ax.get_xticks()) == [1, 2, 3, 4]
 
 
+@pytest.mark.slow
 def test_the_cash_flow_ends_at_the_net_present_value(net, plan):
     horizon = pso.place(net, years=10, discount_rate=0.05, formulation="dc")
     bars = [bar.get_height() for bar in horizon.plot_cash_flow(Figure().subplots()).patches]
@@ -155,6 +161,7 @@ def test_the_cash_flow_ends_at_the_net_present_value(net, plan):
         plan.plot_cash_flow()
 
 
+@pytest.mark.slow
 def test_without_a_bound_it_says_so(plan, tmp_path):
     options = replace(plan.options, time_limit_s=np.inf)
     record = replace(plan.record, candidates=plan.record.candidates.assign(max_p_mw=np.inf))
@@ -173,6 +180,7 @@ def test_a_cost_of_ones_own_has_a_label(plan):
     assert "own cost term (extra) 0 730" in told(replace(plan, costs=costs))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "said"), [
     ({}, "none of the storage on offer saves more than it costs"), ({"objective": "investment"}, "None is needed"),
 ])

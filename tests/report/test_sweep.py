@@ -6,6 +6,7 @@ import pp_storage_opt as pso
 from pp_storage_opt.tables.provenance import set_currency
 
 
+@pytest.mark.slow
 def test_candidate_column_in_parallel(net):
     result = pso.sweep(net, "capex_eur_per_mwh", [365e3, 900e3], workers=2, formulation="dc")
     assert list(result.table.e_mwh) == pytest.approx([2, 0], abs=1e-4)
@@ -14,11 +15,13 @@ def test_candidate_column_in_parallel(net):
     assert net.storage.empty and (net.storage_candidate.capex_eur_per_mwh == 365e3).all()
 
 
+@pytest.mark.slow
 def test_option(net):
     table = pso.sweep(net, "budget_eur", [182_500], formulation="dc").table
     assert table.e_mwh.item() == pytest.approx(0.5, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_values_stay_text(net, tmp_path):
     result = pso.sweep(net, "type", ["=1+1<script>"], formulation="dc")
     result.to_excel(tmp_path / "sweep.xlsx")
@@ -27,6 +30,7 @@ def test_values_stay_text(net, tmp_path):
     assert "<script>" not in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_infeasible_value_is_a_row(net):
     result = pso.sweep(net, "load_factor", [10], formulation="dc")
     assert result.table.status.item() == "infeasible" and result.plans == [None]
@@ -37,6 +41,7 @@ def test_misspelt_parameter(net):
         pso.sweep(net, "budget", [1])
 
 
+@pytest.mark.slow
 def test_compare(net):
     saving = pso.compare(net, workers=1, formulation="dc").table.saving_eur_per_year / 365
     shifted = 0.6 * 200 + 0.18 * 80 - 0.3 * 20 - 0.48 * 60
@@ -45,11 +50,13 @@ def test_compare(net):
     )
 
 
+@pytest.mark.slow
 def test_break_even(net):
     # A spread of 180 EUR a day, for ten years.
     assert pso.break_even_cost(net, formulation="dc").capex_eur_per_mwh == pytest.approx(180 * 3650, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_another_currency_is_named(net):
     set_currency(net, "CHF")
     result = pso.sweep(net, "capex_eur_per_mwh", [365e3], formulation="dc")

@@ -69,6 +69,7 @@ def test_plan_is_confirmed_and_adds_up(net, plan):
     assert_same(net, feeder(), but=("storage", *(f"res_storage_{name}" for name in results)))
 
 
+@pytest.mark.slow
 def test_run_timeseries_replays_the_plan_and_leaves_the_study(net, plan):
     assert len(pso.create_controllers(net)) == len(pso.create_controllers(net)) == len(net.controller)
     net = pp.from_json_string(pp.to_json(net))
@@ -82,6 +83,7 @@ def test_run_timeseries_replays_the_plan_and_leaves_the_study(net, plan):
     assert net.controller.empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["json", "excel"])
 def test_saved_net_validates(net, kind, tmp_path):
     if kind == "excel":
@@ -93,6 +95,7 @@ def test_saved_net_validates(net, kind, tmp_path):
     assert validation.ok and validation.exact
 
 
+@pytest.mark.slow
 def test_second_place_replaces_the_first(net, plan):
     pd.testing.assert_frame_equal(pso.place(net, max_sites=1).sites, plan.sites)
     assert len(net.storage) == 2
@@ -100,6 +103,7 @@ def test_second_place_replaces_the_first(net, plan):
     assert net.storage.name.tolist() == ["the user's"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("element", "column", "value", "constraint"), [
     ("line", "max_i_ka", 0.01, "max_loading_percent"),
     ("bus", "min_vm_pu", 0.999, "min_vm_pu"),
@@ -117,6 +121,7 @@ def test_validate_notices_a_broken_limit(net, element, column, value, constraint
     assert "BROKEN" in str(validation)
 
 
+@pytest.mark.slow
 def test_validate_notices_other_changes(net):
     net.load.p_mw *= 1.01
     validation = pso.validate(net)
@@ -128,10 +133,12 @@ def test_validate_notices_other_changes(net):
         pso.validate(feeder())
 
 
+@pytest.mark.slow
 def test_dc_plan_says_that_it_is_not_exact():
     assert "are estimates" in str(pso.place(feeder(), formulation="dc"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formulation", ["ac", "dc"])
 def test_infeasible_study_names_the_limit_and_a_remedy(formulation):
     net = feeder(max_i_ka=0.048)
@@ -155,6 +162,7 @@ def test_ctrl_c_leaves_the_net(net, monkeypatch, stage):
     assert_same(net, before)
 
 
+@pytest.mark.slow
 def test_unconfirmed_ac_plan_is_an_error(net, monkeypatch):
     def wrong(*args, solve=method.optimise, **kwargs):
         outcome = solve(*args, **kwargs)
@@ -167,6 +175,7 @@ def test_unconfirmed_ac_plan_is_an_error(net, monkeypatch):
     assert_same(net, before)
 
 
+@pytest.mark.slow
 def test_time_limit_without_a_plan_gives_the_base(monkeypatch):
     def late(study, offer=True, solve=method.optimise, **kwargs):
         if offer:

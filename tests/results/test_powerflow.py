@@ -12,6 +12,8 @@ from pp_storage_opt.options import Options
 from pp_storage_opt.results.powerflow import run_power_flows
 from pp_storage_opt.study.study import build_study, read_inputs
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("switching", "dependence"), [(False, 0.0), (True, 0.0), (True, 40.0)])
 def test_steps_solved_together_match_single_ones(switching, dependence):

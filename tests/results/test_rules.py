@@ -73,6 +73,7 @@ def test_changed_data_and_schedules(solved, constraint, edits):
     assert constraint in broken(solved[0], *edits)
 
 
+@pytest.mark.slow
 def test_right_plan_stays_right_without_its_candidate(solved):
     net = edited(solved[0], ("sgen", 0, "min_up_time_h", 1.0), ("sgen", 0, "min_down_time_h", 1.0))
     assert not broken(net, SWITCHED_OFF) | broken(net, RENAMED)
@@ -95,6 +96,7 @@ def test_every_violation_has_a_line(solved):
     assert "max_sites of the plan: 1 against 0" in text
 
 
+@pytest.mark.slow
 def test_ramp_between_unequal_steps_counts_their_mean_duration():
     net = two_buses([0, 200], duration_h=[4, 1])
     pp.create_sgen(net, 1, 0, controllable=True, min_p_mw=0, max_p_mw=1, max_ramp_mw_per_h=0.1)
@@ -103,6 +105,7 @@ def test_ramp_between_unequal_steps_counts_their_mean_duration():
     assert broken(net, (SCHEDULE, 1, "sgen.p_mw.0", 0.26)) == {"max_ramp_mw_per_h"}
 
 
+@pytest.mark.slow
 def test_least_time_counts_hours_not_steps():
     net = two_buses([0, 200, 0, 0], duration_h=[1, 3, 0.5, 1])
     pp.create_sgen(net, 1, 0, controllable=True, min_p_mw=0.1, max_p_mw=1, committable=True, min_up_time_h=3.5)
@@ -111,6 +114,7 @@ def test_least_time_counts_hours_not_steps():
     assert broken(net, ("sgen", 0, "min_up_time_h", 3.6)) == {"min_up_time_h"}
 
 
+@pytest.mark.slow
 def test_slacks_at_one_node_keep_the_plans_split_and_their_own_limits():
     net = two_buses([10])
     pp.create_ext_grid(net, 0)
@@ -122,6 +126,7 @@ def test_slacks_at_one_node_keep_the_plans_split_and_their_own_limits():
     assert broken(net, ("ext_grid", 0, "max_p_mw", 0.1)) == {"max_p_mw"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [
     dict(discharge_efficiency=0.9),
     dict(self_discharge_percent_per_day=10, min_soc_percent=10, max_soc_percent=80, cycle_cost_eur_per_mwh=3,
@@ -142,6 +147,7 @@ def test_kept_unit_works_as_it_was_planned(columns):
     assert kept.costs.storage_cycling == pytest.approx(costs.storage_cycling, abs=0.05)
 
 
+@pytest.mark.slow
 def test_kept_unit_starts_at_a_level_that_the_user_sets():
     net = two_buses([20, 200], duration_h=12)
     pso.create_storage_candidate(net, 1, max_e_mwh=5, capex_eur_per_mwh=1e4, capex_eur_per_mw=1e4)
@@ -150,6 +156,7 @@ def test_kept_unit_starts_at_a_level_that_the_user_sets():
     assert pso.place(net).schedule["storage", "soc_percent"][0].tolist() == pytest.approx([100, 60], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_kept_inverter_without_energy():
     net = two_buses([100])
     net.load["q_mvar"], net.line["r_ohm_per_km"] = 1.0, 4.0
@@ -173,6 +180,7 @@ def format_1():
     return net
 
 
+@pytest.mark.slow
 def test_kept_unit_of_format_1_takes_its_data_from_its_candidate(format_1):
     net = edited(format_1, ("storage", 0, "name", "Battery"), SWITCHED_OFF)
     assert not broken(net)
@@ -181,6 +189,7 @@ def test_kept_unit_of_format_1_takes_its_data_from_its_candidate(format_1):
     assert any("planned by an earlier release" in note for note in first.notes)
 
 
+@pytest.mark.slow
 def test_unit_of_format_1_without_its_candidate(format_1):
     net = deepcopy(format_1)
     del net["storage_candidate"]
@@ -190,6 +199,7 @@ def test_unit_of_format_1_without_its_candidate(format_1):
     assert any("candidate is gone" in note for note in pso.place(net).notes)
 
 
+@pytest.mark.slow
 def test_study_without_a_plan_owes_no_schedule():
     net = two_buses([20, 200])
     pp.create_sgen(net, 1, 0.2, controllable=True, min_p_mw=0, max_p_mw=1)

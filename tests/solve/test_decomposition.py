@@ -34,6 +34,7 @@ def days(count=6, max_i_ka=1.0, **columns):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("net", "options"),
     [
@@ -56,6 +57,7 @@ def test_decomposed_agrees_with_one_model(net, options, monkeypatch):
     assert split.objective == pytest.approx(single.objective, abs=2e-3 * scale)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["single", "decomposed"])
 def test_five_days_of_the_year(method):
     net, options = cases.year(range(0, 365, 73))
@@ -82,6 +84,7 @@ def test_a_calibrated_sample_adds_up_to_all_periods():
     np.testing.assert_allclose(np.tensordot(sample.count, worth, 1), worth.sum(axis=0), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_typical_periods_keep_the_extreme_ones():
     study = study_of(days(30))
     demand, sample = study.demand.real.sum(axis=0), typical(study, 3)
@@ -94,12 +97,14 @@ def test_the_solver_s_name_may_have_capitals():
     assert by_period(replace(study_of(days()), options=Options(method="decomposed", solver="Clarabel")))
 
 
+@pytest.mark.slow
 def test_typical_periods_name_their_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "tsam", None)
     with pytest.raises(ImportError, match="extra 'tsam'"):
         pso.place(days(), typical_periods=2)
 
 
+@pytest.mark.slow
 def test_worker_processes_need_no_main_guard(tmp_path):
     pp.to_json(days(), tmp_path / "net.json")
     (tmp_path / "script.py").write_text(
@@ -115,6 +120,7 @@ def test_worker_processes_need_no_main_guard(tmp_path):
     assert workers > 1 or loky.cpu_count() == 1
 
 
+@pytest.mark.slow
 def test_typical_periods_are_checked_on_all_steps():
     net = days(max_i_ka=0.075)
     quick, full = pso.place(net, typical_periods=2, max_total_e_mwh=8), pso.place(net, max_total_e_mwh=8)
@@ -123,6 +129,7 @@ def test_typical_periods_are_checked_on_all_steps():
     assert quick.bound <= full.objective + 1e-3 <= quick.objective + 1
 
 
+@pytest.mark.slow
 def test_a_period_that_no_storage_can_hold_is_reported():
     with pytest.raises(pso.InfeasibleError, match="max_loading_percent"):
         pso.place(days(max_i_ka=0.04), objective="investment", method="decomposed")
@@ -142,6 +149,7 @@ class Dying(ThreadPoolExecutor):
         return lost
 
 
+@pytest.mark.slow
 def test_lost_tasks_change_nothing():
     expected = pso.place(days(), method="decomposed", max_total_e_mwh=8)
     with Dying(1) as executor:
@@ -150,6 +158,7 @@ def test_lost_tasks_change_nothing():
     assert plan.sites.equals(expected.sites)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_plan():
     distributed = pytest.importorskip("distributed")
     expected = pso.place(days(), method="decomposed", max_total_e_mwh=8)

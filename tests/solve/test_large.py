@@ -32,6 +32,7 @@ def grids(seed, meshed=False):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "meshed", "formulation"), [(0, False, "ac"), (1, True, "ac"), (2, True, "dc")])
 def test_reduced_and_split_programs_give_the_whole_one_s_answer(seed, meshed, formulation, monkeypatch):
     shrunk = []
@@ -55,6 +56,7 @@ def test_reduced_and_split_programs_give_the_whole_one_s_answer(seed, meshed, fo
     assert any(shrunk)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "meshed"), [(3, False), (4, False), (5, True)])
 def test_a_plan_by_tangents_first_is_as_good_and_its_bound_holds(seed, meshed, monkeypatch):
     best = pso.place(grids(seed, meshed), gap=1e-5)
@@ -90,6 +92,7 @@ def test_a_study_past_half_its_time_settles_for_the_units_that_it_has(monkeypatc
     assert plan.bound <= best.objective < plan.objective < plan.base_objective
 
 
+@pytest.mark.slow
 def test_rounding_and_swaps_come_close_to_the_best_sites(monkeypatch):
     best = pso.place(grids(6), max_sites=3)
     monkeypatch.setattr(strategy, "LARGE_ABOVE", 0)

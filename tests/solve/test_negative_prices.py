@@ -35,6 +35,7 @@ def two_hours_of_li_ion(e_mwh, p_mw):
     return (e_mwh * 250_000 + p_mw * 100_000) / 15 * 2 / 8760
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"solver": "highs"}, {"formulation": "socp"}, {"formulation": "dc"}])
 def test_a_unit_without_a_power_limit_takes_no_more_than_fills_it(options):
     net = pp.create_empty_network()

@@ -21,6 +21,7 @@ def trading(buses):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [None, "highs"])
 def test_a_site_limit_puts_no_cap_on_the_energy(solver):
     alone, one_of_two = pso.place(trading([1])), pso.place(trading([0, 1]), max_sites=1, solver=solver)
@@ -39,6 +40,7 @@ def test_a_least_size_needs_no_largest():
     np.testing.assert_allclose(plan.sites[["e_mwh", "p_mw"]], [[1, 0.2 / 0.95**2]], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [None, "highs", "scip"])
 def test_storage_may_dwarf_the_load(solver):
     net = two_buses(0.001, prices=[20, 200], duration_h=12)

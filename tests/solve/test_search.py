@@ -31,6 +31,7 @@ def with_only(net, rows):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "columns"), [(0, {"max_e_mwh": 5}), (1, {}), (2, {"unit_e_mwh": 3, "max_e_mwh": 6})])
 def test_two_sites_are_the_best_pair(seed, columns):
     net = tree(seed, **columns)
@@ -42,6 +43,7 @@ def test_two_sites_are_the_best_pair(seed, columns):
     assert plan.objective == pytest.approx(best, abs=2e-4 * plan.saving_eur)
 
 
+@pytest.mark.slow
 def test_a_cost_per_site_and_a_least_size_leave_the_best_single_site():
     net = tree(3, capex_eur_per_site=150e3, min_size_mwh=2, max_e_mwh=12)
     best = min(pso.place(with_only(net, [row])).objective for row in range(4))

@@ -38,6 +38,7 @@ def diesel(net, element="gen", **columns):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "up, down, start_up, initially", [(0, 0, 0, False), (3, 0, 5, False), (0, 2, 5, True), (2, 2, 70, False)]
 )
@@ -68,6 +69,7 @@ def two_diesels():
     return net
 
 
+@pytest.mark.slow
 def test_windows_bracket_the_optimum_more_tightly_than_the_relaxation(monkeypatch):
     def plan():
         return pso.place(two_diesels(), formulation="dc", max_total_e_mwh=0.6, gap=1e-4)
@@ -85,6 +87,7 @@ def test_windows_bracket_the_optimum_more_tightly_than_the_relaxation(monkeypatc
         assert all(length >= (3 if state else 2) for state, length in runs[1:-1])
 
 
+@pytest.mark.slow
 def test_a_failed_search_in_windows_falls_back_on_whole_periods(monkeypatch):
     def fail(*_):
         raise pso.SolverError("no luck")
@@ -95,18 +98,21 @@ def test_a_failed_search_in_windows_falls_back_on_whole_periods(monkeypatch):
     assert plan.schedule["gen", "in_service"][0].tolist() == (PRICE > 100).tolist()
 
 
+@pytest.mark.slow
 def test_a_ramping_unit_starts_and_stops_at_its_least_output():
     net = diesel(feeder(np.array([-500, 200, 200, 200, 200, -500.0])), max_ramp_mw_per_h=0.25)
     plan = pso.place(net, formulation="dc")
     assert plan.schedule["gen", "p_mw"][0].to_numpy() == pytest.approx([0, 0.4, 0.65, 0.65, 0.4, 0], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_unit_holds_its_voltage_only_while_on():
     net = diesel(feeder(np.array([10, 300.0])))
     pso.create_profile(net, "gen", "vm_pu", [1.05, 0.995])
     assert pso.place(net).schedule["gen", "in_service"][0].tolist() == [0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole_work", [0, 600])
 def test_commitment_combines_with_the_other_options(whole_work, monkeypatch):
     monkeypatch.setattr("pp_storage_opt.solve.strategy.COMMITTED_AT_ONCE", whole_work)
@@ -120,6 +126,7 @@ def test_commitment_combines_with_the_other_options(whole_work, monkeypatch):
     assert plan.costs.sum() == pytest.approx(plan.objective, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formulation", ["dc", "ac"])
 @pytest.mark.parametrize("solver", ["highs", "scip"])
 def test_solvers_agree_with_clarabel(solver, formulation):

@@ -6,6 +6,8 @@ import pytest
 import pp_storage_opt as pso
 from tests.study.nets import noted, two_buses
 
+pytestmark = pytest.mark.slow
+
 NO_Q = dict(min_q_mvar=0, max_q_mvar=0)
 
 

@@ -87,6 +87,7 @@ def changed(net, change):
     return result if isinstance(result := CHANGES[change](net), pp.pandapowerNet) else net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_reindexing_changes_no_plan(net, change):
     net = changed(net, change)
@@ -115,6 +116,7 @@ def test_any_order_of_reindexing_saving_and_creating(net, seed):
     assert meant(net) == (" ".join(sites), "B2", "B3")
 
 
+@pytest.mark.slow
 def test_references_survive_excel(net, tmp_path):
     toolbox.create_continuous_elements_index(net)
     pp.create_load(net, 0, 1.0)
@@ -128,6 +130,7 @@ def test_the_same_script_writes_the_same_ids(original):
     assert net.bus[ID].tolist() == original.bus[ID].tolist()
 
 
+@pytest.mark.slow
 def test_stored_plan_and_its_controllers_follow(solved, planned):
     pso.create_controllers(planned)
     toolbox.reindex_buses(planned, {1: 4, 2: 3, 3: 2, 4: 1})
@@ -143,6 +146,7 @@ def test_stored_plan_and_its_controllers_follow(solved, planned):
     assert planned.res_storage_schedule["load.p_mw.1"].equals(solved[0].res_storage_schedule["load.p_mw.2"])
 
 
+@pytest.mark.slow
 def test_plan_does_not_pass_to_an_element_that_takes_the_index(planned):
     pso.create_controllers(planned)
     toolbox.drop_elements(planned, "storage", [0])
@@ -154,6 +158,7 @@ def test_plan_does_not_pass_to_an_element_that_takes_the_index(planned):
     assert len(pso.place(planned).sites) == 1
 
 
+@pytest.mark.slow
 def test_profiles_of_an_earlier_plans_units_go_with_them(planned):
     pso.create_profile(planned, "storage", "in_service", [True, False])
     pso.place(planned)
@@ -238,6 +243,7 @@ def test_tables_can_be_taken_to_a_fresh_copy_of_the_grid(original):
     assert meant(net) == AS_CREATED
 
 
+@pytest.mark.slow
 def test_selecting_a_part(net):
     part = toolbox.select_subnet(net, [1, 2, 3])
     with pytest.raises(pso.InputError, match="keep_everything_else=True"):
@@ -248,6 +254,7 @@ def test_selecting_a_part(net):
     assert meant(toolbox.select_subnet(net, [1, 2], keep_everything_else=True), "drop") == ("B2", "B2", "")
 
 
+@pytest.mark.slow
 def test_merging_two_studies(net):
     other = feeder("X")
     pso.create_storage_candidate(other, 4)
@@ -273,6 +280,7 @@ def test_merging_two_plans(solved):
         pso.validate(merge(solved[0], solved[0]))
 
 
+@pytest.mark.slow
 def test_net_of_format_1_is_anchored_when_it_is_opened():
     path = Path(__file__).parents[1] / "compatibility" / "format_1" / "net.json"
     net = pso.read_grid(path)
@@ -294,6 +302,7 @@ def test_merged_plants(net):
         pso.place(both)
 
 
+@pytest.mark.slow
 def test_dc_grid_follows():
     net = deepcopy(_EMPTY)
     for name in "AB":
@@ -310,6 +319,7 @@ def test_dc_grid_follows():
     assert pso.validate(net).ok
 
 
+@pytest.mark.slow
 def test_sweep_follows(net):
     toolbox.create_continuous_bus_index(net)
     assert pso.sweep(net, "cost_factor", [1], workers=1).table.buses.tolist() == ["1"]

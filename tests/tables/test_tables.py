@@ -31,6 +31,7 @@ def net(original):
     return deepcopy(original)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "name"), [("json", "a.json"), ("excel", "a.xlsx"), ("pickle", "a.p")])
 def test_round_trip(original, net, tmp_path, kind, name):
     getattr(pp, f"to_{kind}")(net, str(tmp_path / name))
@@ -75,6 +76,7 @@ def test_wind_curve(net):
     assert read_profile_values(net, 4)["sgen", "p_mw"][0].tolist() == pytest.approx([0, 1, 2, 0])
 
 
+@pytest.mark.slow
 def test_simbench_profiles_equal_its_absolute_values():
     simbench = pytest.importorskip("simbench")
     net = pso.read_grid("simbench:1-LV-rural1--2-sw")
