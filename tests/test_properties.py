@@ -37,6 +37,7 @@ def random_net(seed, meshed, labels=range(BUSES), sn_mva=1.0, candidates=(2, 5, 
     return net
 
 
+@pytest.mark.slow
 def test_plan_replays_and_energy_balances(seed, meshed):
     net = random_net(seed, meshed)
     demand = pso.place(net).schedule["load", "p_mw"]
@@ -49,6 +50,7 @@ def test_plan_replays_and_energy_balances(seed, meshed):
     np.testing.assert_allclose(shift.groupby(net.time_step.period.to_numpy()).sum(), 0, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_more_freedom_never_costs_more(seed, meshed):
     tight, loose, everywhere = (
         pso.place(random_net(seed, meshed, candidates=buses), formulation="socp", max_total_e_mwh=cap, gap=1e-6)
@@ -60,6 +62,7 @@ def test_more_freedom_never_costs_more(seed, meshed):
     assert everywhere.objective <= loose.objective + noise
 
 
+@pytest.mark.slow
 def test_labels_and_power_base_do_not_matter(seed, meshed):
     plan = pso.place(random_net(seed, meshed))
     labels = np.random.default_rng(seed).choice(100, BUSES, replace=False)

@@ -32,6 +32,7 @@ def test_export_over_a_change_of_the_clocks(net, saved, name, span):
     assert_read(net, export, saved(export.write(time, made_up(time))), time)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [exports.entsoe_old, exports.entsoe_new])
 def test_whole_year_of_entsoe_needs_no_key(net, saved, write):
     time = steps("2028-01-01", "2028-12-31")
@@ -142,6 +143,7 @@ BY_MONTH = standard_days(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("day", "by_season", "by_month"), [
     ("2030-03-20", 3, 9), ("2030-03-21", 9, 9), ("2030-05-01", 8, 14), ("2030-05-15", 6, 15), ("2030-09-14", 4, 25),
     ("2030-09-15", 8, 26), ("2030-12-24", 1, 34),

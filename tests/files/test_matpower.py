@@ -32,6 +32,7 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.slow
 def test_the_ratio_stays_at_the_from_end(read):
     net = read(bus=[bus(1, 3, 110), bus(2, 1, 20, 0.1, 1.0)], gen=[gen(1)], branch=[branch(2, 1, ratio=1.05)])
     assert pso.place(net).validation.vm_pu[1].item() == pytest.approx(1.05, abs=1e-4)
@@ -61,6 +62,7 @@ def test_the_power_flow_solves_matpowers_equations(read, seed):
     np.testing.assert_allclose(100 * (voltage * current.conj())[1:], -p_mw[1:], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_gen_out_of_service_does_not_take_the_slack(read):
     net = read(
         bus=[bus(1, 3, 20), bus(2, 1, 20, 1)], gen=[gen(1, 0.95, status=0), gen(1, 1.03)], branch=[branch(1, 2)],
@@ -70,6 +72,7 @@ def test_a_gen_out_of_service_does_not_take_the_slack(read):
     assert (plan.validation.vm_pu[0].item(), plan.objective) == pytest.approx((1.03, 70), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("matrices", "message"), [
     (dict(branch=[branch(1, 2, angle=30)]), "ANGMIN"),
     (dict(dcline=[[1, 2, 1, *[0] * 14]]), "dcline is not read"),

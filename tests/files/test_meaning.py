@@ -24,6 +24,7 @@ def two(net):
     return net
 
 
+@pytest.mark.slow
 def test_load_keeps_its_power_factor_in_the_power_flow(two, saved):
     pso.read_profiles(two, saved(table("Mühle [kW]", 90, 90)))
     pso.read_profiles(two, saved(table("Mühle [kW]", 20, 50)))
@@ -50,6 +51,7 @@ def test_reactive_power_that_stays_is_asked_for_or_said(two, saved):
     assert two.profile_link.variable.tolist() == ["p_mw"]
 
 
+@pytest.mark.slow
 def test_scaling_on_metered_values(two, saved):
     two.load["scaling"] = 0.5
     path = saved(table("Mühle [kW]", 20, 50))
@@ -70,6 +72,7 @@ def test_values_without_a_unit_far_from_the_rating(two, saved, peak):
     assert kw(two) == pytest.approx([0, 2 * peak])
 
 
+@pytest.mark.slow
 def test_note_on_scaling_follows_the_net(two, saved):
     def has_note():
         return any("scaling" in note for note in pso.check_study(two).notes)

@@ -140,6 +140,7 @@ def test_gap_at_the_edge_holds_the_nearest_value(net, saved):
     assert kw(net) == pytest.approx([5, 5, 6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", [2027, 2028, 2030])
 def test_another_years_prices_keep_weekday_and_clock(net, saved, year):
     time, study = steps("2024-01-01", "2024-12-31"), steps(f"{year}-01-01", f"{year}-12-31")
@@ -152,6 +153,7 @@ def test_another_years_prices_keep_weekday_and_clock(net, saved, year):
     assert apart[7 * 24:-7 * 24].max() <= 4 and apart.max() <= 7
 
 
+@pytest.mark.slow
 def test_another_years_sun_keeps_its_time(net, saved):
     time, study = steps("2019-01-01", "2020-12-31", zone="UTC"), steps("2030-01-01", "2030-12-31")
     pso.set_time_steps(net, study)

@@ -60,6 +60,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_the_plan_follows_run_timeseries_without_a_warning(form):
     net = two_loads()
@@ -75,6 +76,7 @@ def test_the_plan_follows_run_timeseries_without_a_warning(form):
     assert plan.notes == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["json", "xlsx"])
 @pytest.mark.parametrize("form", ["row labels", "several levels", "crossed names"])
 def test_saved_controllers_are_read_alike(form, suffix, tmp_path):
@@ -87,6 +89,7 @@ def test_saved_controllers_are_read_alike(form, suffix, tmp_path):
     np.testing.assert_allclose(found, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("steps", "expected"), [(None, [1, 2, 3, 5]), ("1h", [1.5, 4])])
 def test_dated_data_are_laid_on_the_steps(steps, expected):
     net = two_loads()
@@ -100,6 +103,7 @@ def test_dated_data_are_laid_on_the_steps(steps, expected):
 QUARTERS = pd.date_range("2030-01-01", periods=3, freq="15min")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "labels", [QUARTERS, QUARTERS.tz_localize("Europe/Berlin"), QUARTERS.astype(str), QUARTERS.to_period()],
     ids=["stamps", "zone", "text", "periods"],
@@ -114,6 +118,7 @@ def test_dates_survive_saving(labels):
     assert pso.place(pp.from_json_string(pp.to_json(net)), formulation="dc").notes == []
 
 
+@pytest.mark.slow
 def test_a_net_as_made_for_run_timeseries_is_told_what_to_call():
     net = two_loads()
     control(net, [1, 2, 3])
@@ -137,6 +142,7 @@ def change_the_data(net):
     net.controller.object[0].data_source.df.loc[1] = 9.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("change", "message"), [
     (change_the_data, "controller 0 .*data differ"),
     (lambda net: pso.create_profile(net, "load", "p_mw", [1, 1, 1], 0), "controller 0 .*data differ"),
@@ -152,6 +158,7 @@ def test_a_controller_that_the_plan_does_not_follow_is_named(change, message):
         assert len(pso.place(net, formulation="dc").notes) == 1
 
 
+@pytest.mark.slow
 def test_data_that_an_option_clips_are_still_followed():
     net = two_loads()
     ConstControl(net, "sgen", "p_mw", pp.create_sgen(net, 1, 0, max_p_mw=0.4), 0, DFData(pd.DataFrame([0.2, 0.8])))
@@ -160,6 +167,7 @@ def test_data_that_an_option_clips_are_still_followed():
     assert not any("controller" in note for note in pso.place(net, formulation="dc").notes)
 
 
+@pytest.mark.slow
 def test_a_subclass_with_its_own_step_is_not_taken_for_its_data():
     net = two_loads()
     control(net, [1, 2, 3])

@@ -7,7 +7,7 @@ import pytest
 import pp_storage_opt as pso
 from tests.study.nets import noted, two_buses
 
-pytestmark = pytest.mark.filterwarnings("error::pp_storage_opt.StudyWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::pp_storage_opt.StudyWarning")]
 PRICES = [10, 200]
 FREE = dict(controllable=True, min_q_mvar=0, max_q_mvar=0)
 

@@ -40,6 +40,7 @@ def assert_as_runpp(net):
     return plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", FOLLOWED, ids=str)
 def test_the_plan_has_the_power_flow_of_runpp(options):
     net = sensitive_net()
@@ -49,6 +50,7 @@ def test_the_plan_has_the_power_flow_of_runpp(options):
     assert net.user_pf_options == options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gs", "fdbx"])
 def test_algorithms_that_ignore_voltage_dependence(algorithm):
     net = sensitive_net()
@@ -58,6 +60,7 @@ def test_algorithms_that_ignore_voltage_dependence(algorithm):
         assert_as_runpp(net)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [dict(enforce_p_lims=True), dict(enforce_q_lims=True), dict(init_vm_pu=1.0)])
 def test_a_profile_costs_what_runpp_finds(options):
     net = two_buses([50, 50])
@@ -72,6 +75,7 @@ def test_a_profile_costs_what_runpp_finds(options):
     assert noted(plan, "clipped") == (net.res_sgen.q_mvar[0] < 0.5 or cost > 51)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [dict(ac=False), dict(trafo_loading="power")], ids=str)
 def test_an_option_that_is_not_followed_is_named(options):
     net = sensitive_net()
@@ -81,12 +85,14 @@ def test_an_option_that_is_not_followed_is_named(options):
         assert_as_runpp(net)
 
 
+@pytest.mark.slow
 def test_trafo_loading_needs_no_warning_without_a_transformer():
     net = two_buses()
     pp.set_user_pf_options(net, trafo_loading="power")
     assert pso.place(net).notes == []
 
 
+@pytest.mark.slow
 def test_a_gen_that_runpp_would_let_give_up_its_voltage_is_named():
     net = two_buses()
     pp.create_gen(net, 1, 0.5, vm_pu=1.01, controllable=False, min_q_mvar=-0.1, max_q_mvar=0.1)
@@ -103,6 +109,7 @@ def test_an_option_that_is_not_modelled_is_refused(option):
         pso.place(net)
 
 
+@pytest.mark.slow
 def test_the_dc_check_solves_the_grid_of_the_model():
     net = two_buses()
     pp.create_asymmetric_load(net, 1, 0.1, 0.2, 0.0)
