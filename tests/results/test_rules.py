@@ -204,4 +204,4 @@ def test_study_without_a_plan_owes_no_schedule():
     net = two_buses([20, 200])
     pp.create_sgen(net, 1, 0.2, controllable=True, min_p_mw=0, max_p_mw=1)
     check = pso.check_study(net)
-    assert check.flow.ok and check.broken.empty
+    assert check.broken.empty and check.vm_pu.notna().all(axis=None)
