@@ -16,7 +16,7 @@ def minimised(control, x):
     for _ in range(80):
         length = x / (1 + control.damping)
         x -= length
-        step, merit = Step(1e-2 * length**2, x**2, abs(merit - x**2), tolerance=0.05), x**2
+        step, merit = Step(1e-2 * length**2, x**2, merit - x**2, tolerance=0.05), x**2
         if control.has_converged(step):
             return x
     raise AssertionError("no convergence")
@@ -28,7 +28,7 @@ def test_short_damped_steps_are_not_taken_for_convergence(damping):
 
 
 def test_the_damping_is_taken_off_only_while_that_pays():
-    control, stuck = StepControl(100.0), Step(error=1e-7, merit=5.0, progress=1e-4, tolerance=1.0)
+    control, stuck = StepControl(100.0), Step(error=1e-7, merit=5.0, gain=1e-4, tolerance=1.0)
     assert not control.has_converged(stuck)
     assert control.damping == LEAST_DAMPING
     control.damping = 100.0
@@ -38,9 +38,17 @@ def test_the_damping_is_taken_off_only_while_that_pays():
 def test_an_error_that_does_not_shrink_shortens_the_steps():
     control, dampings = StepControl(), []
     for error in (0.1, 0.01, 0.01, 0.01):
-        assert not control.has_converged(Step(error, merit=5.0, progress=1.0, tolerance=1.0))
+        assert not control.has_converged(Step(error, merit=5.0, gain=-1.0, tolerance=1.0))
         dampings.append(control.damping)
     assert dampings[0] == dampings[1] < dampings[2] < dampings[3]
+
+
+@pytest.mark.parametrize(("gains", "longer"), [([5, 5, 5, 5], True), ([5, -5, 5, -5], False), ([0.3] * 4, False)])
+def test_only_a_steady_and_real_descent_lengthens_the_steps(gains, longer):
+    control = StepControl(1.0)
+    for gain in gains:
+        control.has_converged(Step(0.01, merit=5.0, gain=gain, tolerance=1.0, error_cost=0.1))
+    assert control.damping < 1 if longer else control.damping > 1
 
 
 def test_a_far_step_is_refused_until_shortening_it_stops_helping():
@@ -62,6 +70,7 @@ def test_an_exact_point_stands_when_the_solver_fails_later(monkeypatch):
     assert plan.validation.exact and len(plan.sites)
 
 
+@pytest.mark.slow
 def test_a_repair_that_starts_heavily_damped_still_reaches_the_optimum(monkeypatch):
     best = pso.place(grids(5, meshed=True))
     monkeypatch.setattr("pp_storage_opt.solve.strategy.LARGE_ABOVE", 0)  # starts from no flow

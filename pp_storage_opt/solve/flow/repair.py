@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import SolverError, TimeLimitError
 from ..column_generation.rounds import RepairedColumns
 from ..problem.choice import Choice
-from ..problem.point import ActiveSet, Point
+from ..problem.point import PENALTIES, ActiveSet, Point
 from ..problem.problem import Problem
 from ..tolerances import EXACT
 from .directions import Directions
@@ -91,7 +91,8 @@ class _Repair:
 
     def _take(self, point: Point, error: float) -> Step:
         tolerance = self.problem.tolerance(point.merit) if point.feasible else _EXCESS_TOLERANCE * abs(point.merit)
-        step = Step(error, point.merit, abs(self.merit - point.merit), tolerance)
+        price = self.problem.scale * (1 if point.feasible else PENALTIES[point.active.penalty_level])
+        step = Step(error, point.merit, self.merit - point.merit, tolerance, error_cost=error * price)
         self.around, self.merit = Linearisation.at(self.problem, point), point.merit
         return step
 

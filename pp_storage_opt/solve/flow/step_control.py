@@ -9,10 +9,11 @@ LEAST_DAMPING, MOST_DAMPING = 3e-3, 1e3
 _TRUSTED = 1.0  # the largest flow error of a step that is taken
 _NO_STEP = EXACT / 100  # with less, the solution has not moved
 _MOST_FAILURES = 2
+_REAL_GAIN = 4  # times the cost of the error
 # Factors on the damping.
 _AFTER_FAILURE = 30  # a shorter step is also a better conditioned one
 _STRONGLY, _MILDLY = 10, 3
-_AFTER_CHANGE = 1 / 4
+_LONGER = 1 / 4
 # Shares of the last flow error, under which it has shrunk.
 _SHRUNK, _SHRUNK_AT_ALL = 0.5, 0.9
 
@@ -23,8 +24,19 @@ class Step:
 
     error: float  # of the flow, which grows with the square of the step's length
     merit: float
-    progress: float  # by how much the merit changed
+    gain: float  # by how much the merit fell; infinite in the first step
     tolerance: float  # of the merit
+    error_cost: float = 0.0  # what the flow error may be worth, and so how much of the gain may be unreal
+
+    @property
+    def progress(self) -> float:
+        """By how much the merit changed."""
+        return abs(self.gain)
+
+    @property
+    def descends(self) -> bool:
+        """The ratio test of trust-region methods: whether the gain is real, and far more than the error explains."""
+        return not self.stalled and _REAL_GAIN * self.error_cost < self.gain < inf
 
     @property
     def stalled(self) -> bool:
@@ -41,6 +53,7 @@ class StepControl:
     error_taken: float = inf
     error_refused: float = inf
     merit_at_release: float = inf
+    descending: bool = False
 
     def retries_failure(self) -> bool:
         """Whether to try again with a shorter step after the solver failed."""
@@ -78,11 +91,14 @@ class StepControl:
         return True
 
     def _adapt(self, step: Step) -> None:
-        """Shorten the steps while the flow error fails to shrink."""
-        if step.error > max(EXACT, _SHRUNK * self.error_taken):
+        """Lengthen the steps in a steady descent, and else shorten them while the flow error fails to shrink."""
+        if step.descends and self.descending:  # a single gain may be one half of an oscillation
+            self.damping = max(self.damping * _LONGER, LEAST_DAMPING)
+        elif not step.descends and step.error > max(EXACT, _SHRUNK * self.error_taken):
             self.damping *= _STRONGLY if step.stalled else _MILDLY
-        self.error_taken = step.error
+        self.error_taken, self.descending = step.error, step.descends
 
     def restart(self) -> None:
         """The model has changed, so that the solution has to move again."""
-        self.damping, self.error_taken = max(self.damping * _AFTER_CHANGE, LEAST_DAMPING), inf
+        self.damping, self.error_taken = max(self.damping * _LONGER, LEAST_DAMPING), inf
+        self.descending = False
