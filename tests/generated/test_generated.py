@@ -14,8 +14,9 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("seed", range(36))
-def test_generated_study(seed):
+def test_generated_study(seed, capfd):
     assert check(seed) in ("optimal", "locally_optimal", "unbounded", "proven infeasible", "no plan found")
+    assert not capfd.readouterr().out, "a solver prints where the command writes JSON"
 
 
 def varied(study):

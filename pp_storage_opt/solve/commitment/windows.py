@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...errors import SolverError
 from ...model.template import Expansion
@@ -17,6 +16,7 @@ from ..clock import Clock
 from ..problem.point import Point
 from ..problem.problem import Problem
 from ..programs.clarabel import solve_by_clarabel
+from ..programs.linear import solve_linear
 from ..tolerances import NO_PROGRESS
 from .branch_and_cut import BranchAndCut
 from .lagrangian import Blocks
@@ -121,15 +121,10 @@ def _nearest_valid(model: Expansion, x: np.ndarray) -> np.ndarray:
     mine = np.isin(np.arange(len(x)), np.concatenate([model.columns(name) for name in _STATES]))
     A = sparse.csr_matrix(program.A)[: program.equalities + program.inequalities]
     rows, whole = np.flatnonzero(abs(A) @ ~mine == 0), np.isin(np.flatnonzero(mine), switches)
-    b = program.b[rows]
-    found = milp(
-        (1 - 2 * x[mine]) * whole,
-        constraints=LinearConstraint(A[rows][:, mine], np.where(rows < program.equalities, b, -np.inf), b),
-        integrality=whole,
-        bounds=Bounds(0, 1),
-    )
-    if not found.success:
-        raise SolverError(f"no commitment holds the least up and down times: {found.message}")
+    distance, equalities = (1 - 2 * x[mine]) * whole, int((rows < program.equalities).sum())
+    found = solve_linear(distance, A[rows][:, mine], program.b[rows], equalities, np.flatnonzero(whole), limits=(0, 1))
+    if found.x is None:
+        raise SolverError("no commitment holds the least up and down times")
     valid = x.copy()
     valid[mine] = found.x
     return valid

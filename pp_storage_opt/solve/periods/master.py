@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...model.storage import unlinked
 from ...model.template import Expansion
 from ..problem.choice import Choice
 from ..problem.problem import Problem
+from ..programs.linear import solve_linear
 from .cuts import Cut
 
-_INFEASIBLE = 2  # scipy's status
-_SEARCH = {"node_limit": 500, "mip_rel_gap": 1e-7}  # a search that is cut short still gives a bound
+_SEARCH: dict[str, Any] = {"mip_max_nodes": 500, "mip_rel_gap": 1e-7}  # a search that is cut short still gives a bound
 
 
 def master_bound(problem: Problem, choice: Choice, cuts: list[Cut]) -> float:
@@ -28,19 +28,16 @@ def master_bound(problem: Problem, choice: Choice, cuts: list[Cut]) -> float:
 def _least(problem: Problem, choice: Choice, cuts: list[Cut], part: str | None = None) -> float:
     """The bound for all sizes, or for the ``part`` of them that a mask of the model names."""
     model = _investment_model(problem, choice, part)
-    constraints = _with_cuts(model, np.flatnonzero(choice.allowed & problem.study.units.offered), cuts, problem.scale)
-    cost, whole = np.zeros((2, constraints.A.shape[1]))
-    cost[: len(model.program.q) + 1] = np.r_[model.program.q / problem.scale, 1]
-    whole[np.r_[model.columns("count"), model.columns("built")]] = 1
+    A, b = _with_cuts(model, np.flatnonzero(choice.allowed & problem.study.units.offered), cuts, problem.scale)
+    program, whole = model.program, np.r_[model.columns("count"), model.columns("built")]
+    cost = np.r_[program.q / problem.scale, 1, np.zeros(A.shape[1] - len(program.q) - 1)]
     # A simplex method tells a barely unbounded program from a bounded one more surely than Clarabel.
-    relaxed = milp(cost, bounds=Bounds(), constraints=constraints)
-    if not relaxed.success:
-        return inf if part == "beyond_trial" and relaxed.status == _INFEASIBLE else -inf
-    bound = relaxed.fun
-    if whole.any():
-        answer = milp(cost, integrality=whole, bounds=Bounds(), constraints=constraints, options=_SEARCH)
-        bound = max(bound, answer.get("mip_dual_bound") or bound) if answer.x is not None else bound
-    return bound * problem.scale + model.program.constant
+    bound = solve_linear(cost, A, b, program.equalities, whole[:0]).bound
+    if len(whole) and np.isfinite(bound):
+        bound = max(bound, solve_linear(cost, A, b, program.equalities, whole, **_SEARCH).bound)
+    if bound == inf and part != "beyond_trial":  # the plan at hand is a solution, so this is the solver's error
+        return -inf
+    return bound * problem.scale + program.constant
 
 
 def _investment_model(problem: Problem, choice: Choice, part: str | None) -> Expansion:
@@ -59,8 +56,8 @@ def _investment_model(problem: Problem, choice: Choice, part: str | None) -> Exp
     return Expansion(once, changes | ({part: np.ones((1, 1), dtype=bool)} if part else {}))
 
 
-def _with_cuts(model: Expansion, offered: np.ndarray, cuts: list[Cut], size: float) -> LinearConstraint:
-    """The model's rows and the cuts. New columns, in multiples of ``size``: the operating cost, then earnings."""
+def _with_cuts(model: Expansion, offered: np.ndarray, cuts: list[Cut], scale: float) -> tuple[Any, np.ndarray]:
+    """The model's rows and the cuts. New columns, in multiples of ``scale``: the operating cost, then earnings."""
     program, units = model.program, len(offered)
     (e, e_fixed), (p, p_fixed) = (model.selection(name, offered) for name in ("e", "p"))
     new = sparse.identity(1 + units * len(cuts), format="csr")
@@ -69,9 +66,8 @@ def _with_cuts(model: Expansion, offered: np.ndarray, cuts: list[Cut], size: flo
         earnings = new[1 + at * units : 1 + (at + 1) * units]
         net_cost = -new[0] - sparse.csr_matrix(earnings.sum(axis=0))
         rows.append(sparse.hstack([sparse.csr_matrix((1, len(program.q))), net_cost]))
-        sides.append(np.array([-cut.constant / size]))
-        for per_e, per_p in zip(cut.per_e[offered].T / size, cut.per_p[offered].T / size, strict=True):
+        sides.append(np.array([-cut.constant / scale]))
+        for per_e, per_p in zip(cut.per_e[offered].T / scale, cut.per_p[offered].T / scale, strict=True):
             rows.append(sparse.hstack([-sparse.diags(per_e) @ e - sparse.diags(per_p) @ p, earnings]))
             sides.append(per_e * e_fixed + per_p * p_fixed)
-    b = np.concatenate(sides)
-    return LinearConstraint(sparse.vstack(rows), np.where(np.arange(len(b)) < program.equalities, b, -inf), b)
+    return sparse.vstack(rows), np.concatenate(sides)
