@@ -7,8 +7,9 @@ from .builder import Builder, where
 from .commitment import add_commitment_costs, running
 from .component import modelled
 from .devices import available_power, sharing_slacks
+from .storage import free_units
 
-TIE_BREAKS = ("tie_cycling", "tie_size", "tie_curtailment", "tie_shift", "tie_slack", "tie_component")
+TIE_BREAKS = ("tie_cycling", "tie_size", "tie_curtailment", "tie_shift", "tie_slack", "tie_component", "tie_free")
 
 
 def add_objective(b: Builder, study: Study) -> None:
@@ -44,6 +45,8 @@ def add_objective(b: Builder, study: Study) -> None:
     b.cost("tie_curtailment", d.curtailable, lambda k: available[k] - m.device_p[k], "tie", breaking)
     b.cost("tie_shift", range(len(study.shifts)), lambda k: m.shift[k], "tie", breaking, squared=True)
     b.cost("tie_slack", sharing_slacks(d), m.device_p.__getitem__, "tie", breaking, squared=True)
+    b.template.series["free_unit_cost"] = np.zeros((1, 1))
+    b.cost("tie_free", where(free_units(study)), lambda k: m.e[k] + m.p[k], "free_unit_cost", once=True)
 
 
 def _operating_cost(b: Builder, study: Study) -> None:

@@ -61,6 +61,20 @@ def trial_caps(study: Study) -> Caps:
     return Caps(np.where(np.isinf(e), TRIAL_SIZE, units.e_max), np.where(np.isinf(p), TRIAL_SIZE, units.p_max))
 
 
+def most_units(study: Study) -> np.ndarray:
+    """How many whole units fit under each candidate's caps."""
+    u, caps = study.units, size_caps(study)
+    fitting = np.fmin(caps.e / u.e_unit, caps.p / u.p_unit)
+    return np.floor(np.where(u.lumped, fitting, np.inf) * (1 + 1e-9))  # a cap may be a multiple but for rounding
+
+
+def free_units(study: Study) -> np.ndarray:
+    """The candidates of which one more whole unit adds nothing to the objective, so that their count is open."""
+    u, options = study.units, study.options
+    cost = np.nan_to_num(u.e_unit) * u.capex_e + np.nan_to_num(u.p_unit) * (u.capex_p + u.upkeep_p)
+    return u.lumped & (options.n_units is None) & ((cost == 0) | (options.objective not in ("cost", "investment")))
+
+
 def needs_binary(study: Study) -> np.ndarray:
     """The candidates for which being built at all matters."""
     u, most = study.units, study.options.max_sites

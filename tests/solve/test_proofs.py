@@ -93,6 +93,14 @@ def test_every_method_builds_the_same_whole_units(options):
     np.testing.assert_allclose(sites[["n_units", "e_mwh", "p_mw", "capex_eur"]], [[3, 6, 1.5, 1_650_000]])
 
 
+@pytest.mark.parametrize("method", ["single", "decomposed"])
+def test_whole_units_that_cost_nothing_are_built_only_as_needed(method):
+    net = two_buses(prices=[20, 200, 30, 220], duration_h=12, period=[0, 0, 1, 1])
+    pso.create_storage_candidate(net, 1, unit_p_mw=0.2, max_e_mwh=6, capex_eur_per_mwh=1e4)
+    plan = pso.place(net, method=method)
+    assert (plan.status, plan.sites.n_units.tolist()) == ("optimal", [3])  # 6 MWh in 12 hours take 0.5 MW
+
+
 def test_a_committable_plant_pays_for_curtailment_while_off():
     net = two_buses(prices=[20, 200])
     net.ext_grid["min_p_mw"] = 0.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.storage import Counts
+from ...model.storage import Counts, most_units
 from ...study.study import Study
 
 
@@ -22,6 +22,8 @@ class Choice:
         """All that the options allow, or with ``offer=False`` no candidate. None if they contradict each other."""
         options, top, binary = study.options, counts.parent < 0, counts.variable == "built"
         least, most = np.zeros(len(top)), np.where(binary, [len(group) for group in counts.members], np.inf)
+        fitting = most_units(study)
+        most[~binary] = [fitting[counts.members[group]].sum() for group in np.flatnonzero(~binary)]
         if offer and options.max_sites is not None:
             most[top & binary] = np.minimum(most[top & binary], options.max_sites)
         if offer and options.n_units is not None:

@@ -104,7 +104,9 @@ class Problem:
     def solve(self, choice: Choice, active: ActiveSet, changes: Series | None = None) -> Point | None:
         """Solve once. None if the hard constraints contradict each other."""
         active = active.with_units(self._needed(choice, active.units))
-        model = self.expand(choice, active, changes)
+        # Without a trace of a cost, an interior-point method returns any number of free units, up to billions.
+        trace = {"free_unit_cost": np.full((1, 1), RESOLUTION * self.scale)}
+        model = self.expand(choice, active, {**trace, **(changes or {})})
         answer = self._answer(model, self.typical_price * (_RAISED_SCALE if active.penalty_level else 1))
         if answer.status == "unbounded":
             return self._despite_unbounded(choice, active, changes or {}, model.values(answer.x))
@@ -139,7 +141,8 @@ class Problem:
         x, z, values = answer.x, answer.z, model.values(answer.x)
         excesses = [table for name, table in values.items() if name.startswith("excess_")]
         feasible = max(table.max(initial=0) for table in excesses) < NEGLIGIBLE_EXCESS
-        penalised = {name: total for name, total in model.totals(x).items() if name not in _GUIDES}
+        totals = model.totals(x)
+        penalised = {name: total for name, total in totals.items() if name not in _GUIDES}
         real = {name: total for name, total in penalised.items() if not name.startswith("penalty_")}
         operating = [total for name, total in real.items() if not self.template.rows[name].once]
         moves_voltage = values["p"] * self.unit_distance > NEGLIGIBLE_VOLTAGE
@@ -155,7 +158,7 @@ class Problem:
             extra=_total({name: total for name, total in real.items() if name.startswith("extra_")}),
             objective=_total(real),
             merit=_total(real if feasible else penalised),
-            bound=answer.bound,
+            bound=answer.bound - float(np.sum(totals.get("tie_free", 0.0))),
             excess=sum(table.sum() for table in excesses),
             feasible=feasible,
             built=(np.maximum(values["e"], values["p"]) > NEGLIGIBLE_SIZE) | moves_voltage,

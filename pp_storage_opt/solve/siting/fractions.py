@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...model.storage import free_units
 from ..problem.choice import Choice
 from ..problem.point import Point
 from ..problem.problem import Problem
@@ -17,7 +18,10 @@ def fractions(problem: Problem, point: Point) -> np.ndarray:
     forced = np.zeros(len(point.built), dtype=bool)
     forced[choice.owners[binary & (choice.least[choice.singles] == 1)]] = True
     built = np.where(forced, 1, _how_far_built(problem, point, forced))
-    return np.where(binary, built[choice.owners], point.values["count"][choice.owners])
+    numbers = np.where(binary, built[choice.owners], point.values["count"][choice.owners])
+    # Branching on units that cost nothing leaves the bound as it is, so they are rounded up until the rest is whole.
+    free = ~binary & free_units(problem.study)[choice.owners]
+    return numbers if are_whole(numbers[~free]) else np.where(free, np.ceil(numbers - WHOLE), numbers)
 
 
 def _how_far_built(problem: Problem, point: Point, forced: np.ndarray) -> np.ndarray:

@@ -38,7 +38,8 @@ def _from_the_top_down(choice: Choice, sums: np.ndarray, upwards: bool) -> np.nd
     whole = np.clip(np.ceil(sums - WHOLE) if upwards else np.round(sums), choice.least, choice.most)
     for group in range(len(sums)):
         below = np.flatnonzero(choice.counts.parent == group)
-        whole[below] = choice.least[below]
+        floors = np.clip(np.floor(sums[below]), choice.least[below], choice.most[below])
+        whole[below] = floors if floors.sum() <= whole[group] else choice.least[below]
         for _ in range(int(whole[group] - whole[below].sum()) if len(below) else 0):
             remainder = np.where(whole[below] < choice.most[below], sums[below] - whole[below], -np.inf)
             whole[below[remainder.argmax()]] += 1
