@@ -66,3 +66,25 @@ def test_two_overloaded_feeders_cannot_share_one_site():
     assert len(pso.place(net, objective="investment", max_sites=2).sites) == 2
     with pytest.raises(pso.InfeasibleError, match="max_sites"):
         pso.place(net, objective="investment", max_sites=1)
+
+
+@pytest.mark.slow
+def test_unlike_whole_units_match_enumeration():
+    def offered(counts=None):
+        net = tree(4)
+        net.storage_candidate = net.storage_candidate.iloc[:0]
+        for at, (bus, e_mwh, most) in enumerate([(3, 2.0, 5.0), (5, 3.5, 4.0)]):
+            least, most = (0, most) if counts is None else (counts[at] * e_mwh, counts[at] * e_mwh)
+            pso.create_storage_candidate(
+                net, bus, "li_ion", unit_e_mwh=e_mwh, unit_p_mw=e_mwh / 4, min_size_mwh=least, max_e_mwh=most or e_mwh,
+                in_service=most > 0,
+            )
+        return net
+
+    best = min(
+        pso.place(offered(counts), n_units=sum(counts), max_total_e_mwh=6).objective
+        for counts in [(1, 0), (2, 0), (0, 1), (1, 1)]
+    )
+    plan = pso.place(offered(), max_total_e_mwh=6)
+    assert plan.status == "optimal"
+    assert plan.objective == pytest.approx(best, abs=1e-3 * plan.saving_eur)

@@ -11,9 +11,11 @@ from math import inf
 import numpy as np
 
 from ...errors import TimeLimitError
+from ...model.storage import free_units
 from ..flow.relaxation import is_ruled_out
 from ..problem.choice import Choice
 from ..problem.point import Point
+from ..problem.problem import Problem
 from ..tolerances import WHOLE
 from .fractions import are_whole, fractions, set_sums
 from .rounding import try_rounded
@@ -33,14 +35,15 @@ class _Node:
 def branch_and_bound(search: Search, start: Point, most_nodes: int) -> float:
     """Search from the root's point, and return the least bound of all that is left."""
     numbers, closed = count(), inf  # the least bound of the nodes that are not searched further
+    alike = _of_like_members(search.problem)
     heap = [_Node(start.bound, next(numbers), start)]
     try:
         for visit in range(most_nodes):
             if not heap or heap[0].bound >= search.cutoff:
                 break
             node = heap[0]  # it stays open until it is done, in case the time passes
-            children = _children(node.point.choice, fractions(search.problem, node.point))
-            if visit % _ROUND_EVERY == 0 or children is None or not search.best:
+            children = _children(node.point.choice, fractions(search.problem, node.point), alike)
+            if visit % _ROUND_EVERY == 0 or children is None or not search.has_plan:
                 try_rounded(search, node.point)
             if children is None or node.bound >= search.cutoff:
                 closed = min(closed, heapq.heappop(heap).bound)
@@ -64,14 +67,22 @@ def _may_hold_a_plan(search: Search, child: Point) -> bool:
     return not (matters and is_ruled_out(search.problem, child))
 
 
-def _children(choice: Choice, numbers: np.ndarray) -> list[Choice] | None:
+def _of_like_members(problem: Problem) -> np.ndarray:
+    """The sets worth branching on. In a sum of unlike units, the cheapest would make up any number."""
+    counts, units = problem.counts, problem.study.units
+    kind = np.nan_to_num(np.column_stack([units.e_unit, units.p_unit, free_units(problem.study)]))
+    same = [(kind[members] == kind[members[0]]).all() for members in counts.members]
+    return np.array(same, dtype=bool) | (counts.variable == "built")
+
+
+def _children(choice: Choice, numbers: np.ndarray, alike: np.ndarray) -> list[Choice] | None:
     """Split on the most fractional sum, preferring sets far from their parent. None if there is nothing to split."""
     if are_whole(numbers):
         return None
     sums, impedance = set_sums(choice, numbers), choice.counts.impedance
     floor = np.floor(sums)
     score = (sums - floor) * (1 + floor - sums) * np.sqrt(impedance + _NEAR_SETS_COUNT * impedance.mean() + 1e-12)
-    if not (splits := (floor >= choice.least) & (floor < choice.most)).any():
+    if not (splits := alike & (floor >= choice.least) & (floor < choice.most)).any():
         return None
     # Sites go first: a fraction of one dodges a cost or a cap, where a fraction of a unit among many changes little.
     if (sites := splits & (choice.counts.variable == "built") & (abs(sums - np.round(sums)) >= WHOLE)).any():
