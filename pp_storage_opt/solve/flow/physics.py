@@ -75,6 +75,12 @@ def invents_losses(study: Study, values: Values) -> bool:
     return study.options.formulation == "ac" and flow_error(study, values, angles=False) > NEARLY_EXACT
 
 
+def beyond_stability(study: Study, values: Values) -> bool:
+    """Whether the angle across a branch is above 90°. A power flow would find the stable solution in its place."""
+    power, w = _point(study, values)
+    return bool(((study.network.z.conj()[:, None] * power).real > w).any())
+
+
 def limit_use(study: Study, values: Values) -> tuple[np.ndarray, np.ndarray]:
     """How much of its limit each node and branch uses at each step; above 1 is a violation."""
     net = study.network

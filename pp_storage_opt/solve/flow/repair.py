@@ -18,7 +18,7 @@ from ..tolerances import EXACT
 from .directions import Directions
 from .lazy_limits import Penalty, with_broken_limits
 from .linearisation import Linearisation
-from .physics import flow_error, invents_losses
+from .physics import beyond_stability, flow_error, invents_losses
 from .step_control import Step, StepControl
 
 _MOST_ROUNDS = 80
@@ -61,7 +61,7 @@ class _Repair:
             if self.control.refuses(error, limits_added):
                 continue
             step = self._take(point, error)
-            if _is_hopeless(step, give_up_above, first=round_ == 0):
+            if _is_hopeless(step, give_up_above, first=round_ == 0) or self._leaves_stability(point):
                 break
             self.directions.fix(point, at_all_steps=round_ > _PATIENT_ROUNDS)
             valid = not limits_added and not point.simultaneous.any()
@@ -95,6 +95,11 @@ class _Repair:
         step = Step(error, point.merit, self.merit - point.merit, tolerance, error_cost=error * price)
         self.around, self.merit = Linearisation.at(self.problem, point), point.merit
         return step
+
+    def _leaves_stability(self, point: Point) -> bool:
+        """Without an angle limit the cost can fall on past the peak of what a branch carries. A stable plan stands."""
+        has_plan = self.best is not None and self.best.feasible
+        return self.ac and has_plan and beyond_stability(self.problem.study, point.values)
 
     def _offer_more(self, point: Point, step: Step) -> bool:
         """Let in the candidates that would pay, or else turn the directions that would."""
