@@ -9,6 +9,7 @@ from ..model.objective import typical_size
 from ..study.inputs import Inputs
 from ..study.study import Study
 from .clock import Clock
+from .components import Disagreement
 from .method import method_for
 from .outcome import Outcome
 from .tolerances import RESOLUTION
@@ -67,6 +68,8 @@ def _with_storage(study: Study, solve: Callable[..., Outcome], base: Outcome | N
         outcome = solve(reference=reference)
     except TimeLimitError:
         return replace(base, bound=-inf, timed_out=True, build_s=0.0)
+    except Disagreement:  # a fault of the model, like a plan that the power flow does not confirm
+        raise
     except (SolverError, InfeasibleError) as error:
         inputs.warn(f"The study with storage could not be solved, so none is built, though some might pay: {error}")
         return replace(base, bound=-inf, build_s=0.0)

@@ -13,6 +13,10 @@ from .outcome import Outcome
 _MOST_ROUNDS = 30
 
 
+class Disagreement(SolverError):
+    """A component's simulation accepts none of the model's plans."""
+
+
 class Reviewing(Component, Protocol):
     """What the solving asks of a component."""
 
@@ -48,7 +52,7 @@ def until_accepted(
         build_s, timed_out = build_s + outcome.build_s, timed_out or outcome.timed_out
     if best is None and outcome.feasible:
         names = " and ".join(component.name for component in study.components)
-        raise SolverError(f"the model and the simulation of the {names} side did not come to agree")
+        raise Disagreement(f"the model and the simulation of the {names} side did not come to agree")
     best = best or outcome
     return replace(
         best,
