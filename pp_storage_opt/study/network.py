@@ -1,9 +1,13 @@
 """Nodes, branches and their limits, in per unit."""
 
+from collections import defaultdict
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..errors import InputError
 from ..tables.profiles import SWITCHES
@@ -78,6 +82,62 @@ class Network:
     def voltage_dependent(self) -> np.ndarray:
         """The nodes whose demand changes with the voltage."""
         return np.flatnonzero((self.current_share != 0) | (self.impedance_share != 0))
+
+    @cached_property
+    def radial_feeders(self) -> dict[int, list[int]]:
+        """For each node that only its parent feeds: the branch between them, or the branches that act as one."""
+        forest, feeders, meshed = self.forest, defaultdict(list), set()
+        for k, (start, end) in enumerate(zip(self.start.tolist(), self.end.tolist(), strict=True)):
+            node = end if forest.parent[end] == start else start if forest.parent[start] == end else None
+            first = k if node is None else forest.feeding[node]
+            alike = (
+                start == self.start[first] and self.ratio[k] == self.ratio[first] and abs(forest.shift_rad[k]) < 1e-9
+            )
+            if node is not None and alike and self.z[k] == self.z_end[k]:
+                feeders[node].append(k)
+            else:
+                meshed |= {*forest.path(start), *forest.path(end)}
+        return {node: branches for node, branches in feeders.items() if node not in meshed}
+
+    @property
+    def radial(self) -> bool:
+        """Whether there is no loop but between parallel branches, so that angles have no bearing on the flows."""
+        return sum(map(len, self.radial_feeders.values())) == len(self.start)
+
+    @property
+    def busbar(self) -> np.ndarray:
+        """The slacks, and the nodes that a transformer feeds."""
+        by_transformer = np.r_[np.char.startswith(self.element, "trafo"), False][self.forest.feeding]
+        return np.asarray((self.forest.parent < 0) | by_transformer)
+
+    def most_current(self, vm_max: np.ndarray) -> np.ndarray:
+        """Through each branch's impedance, if that is the same both ways, while the limits at its ends hold."""
+        ratio = self.ratio[:, None]
+        at_start = (
+            self.rating_start * ratio * self.max_loading + abs(self.y_start[:, None]) * vm_max[self.start] / ratio
+        )
+        return np.minimum(at_start, self.rating_end * self.max_loading + abs(self.y_end[:, None]) * vm_max[self.end])
+
+    def ends(self, nodes: np.ndarray) -> sparse.csr_matrix:
+        """Branch × node: 1 at each branch's ``start`` or ``end``."""
+        count = len(nodes)
+        return sparse.csr_matrix((np.ones(count), (np.arange(count), nodes)), (count, len(self.node_state)))
+
+    def feeders_of(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Some nodes × all: the feeder of each, with all that it supplies; and whether that is part of a mesh.
+
+        A feeder leaves a busbar. A busbar's own is all that it feeds.
+        """
+        forest, count = self.forest, len(self.node_state)
+        inner = ~self.busbar[self.start] & ~self.busbar[self.end]
+        group = csgraph.connected_components((self.ends(self.start)[inner].T @ self.ends(self.end)[inner]), False)[1]
+        feeders = group[:, None] == group[nodes]
+        for node in forest.order[forest.parent[forest.order] >= 0]:
+            feeders[node] |= feeders[forest.parent[node]]
+        # Parallel branches are no mesh, and one that closes any other loop is.
+        closing = (forest.parent[self.start] != self.end) & (forest.parent[self.end] != self.start)
+        in_mesh = np.isin(np.arange(count), np.r_[self.start[closing], self.end[closing]])
+        return feeders.T, np.asarray(feeders[in_mesh].any(axis=0))
 
     def nodes_at(self, buses: np.ndarray, inner: bool = False) -> np.ndarray:
         """The node of each bus (or of each xward's inner source) at each step; -1 where not supplied."""

@@ -35,6 +35,7 @@ class Units:
     type: np.ndarray
     device: np.ndarray  # of an existing unit; -1 for a candidate
     node: np.ndarray  # per step
+    may_discharge: np.ndarray  # per step; see the rule against waste
     e_max: np.ndarray
     p_max: np.ndarray
     e_min: np.ndarray
@@ -139,6 +140,7 @@ def build_units(
     return Units(
         table=table["table"].to_numpy(), stores=table.stores.to_numpy(dtype=bool),
         label=table.index.to_numpy(), bus=bus, type=table["type"].to_numpy(), device=device, node=node,
+        may_discharge=np.ones((len(table), 1), dtype=bool),
         e_max=column("max_e_mwh", np.inf) / base,
         p_max=column("max_p_mw", np.inf) / base,
         e_min=column("min_size_mwh") / base,

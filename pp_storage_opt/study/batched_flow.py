@@ -1,0 +1,138 @@
+"""The power flow of many steps at once, by the implicit Z-bus method: ``V = V₀ + Z conj(S / V)``.
+
+One factorisation of the admittances serves all steps of a switching state. Arrays are node × step, in per unit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from .arrays import at_steps
+from .network import Network
+
+_SETTLED = 1e-11  # the last change of any voltage
+_MOST_ITERATIONS = 60  # a step that needs more is near collapse, and left to Newton's method
+_ENTRIES_AT_ONCE = 40_000  # nodes × steps; so many stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Voltages:
+    """Complex voltages, and what follows from them. They are NaN at a step that did not converge."""
+
+    network: Network
+    values: np.ndarray
+
+    @property
+    def converged(self) -> np.ndarray:
+        """Per step."""
+        return np.asarray(np.isfinite(self.values).all(axis=0))
+
+    @property
+    def behind_taps(self) -> np.ndarray:
+        """The voltage at the start of each branch's impedance."""
+        return self.values[self.network.start] / _taps(self.network)[:, None]
+
+    @property
+    def series_current(self) -> np.ndarray:
+        """Through each branch's impedance, from its start."""
+        return (self.behind_taps - self.values[self.network.end]) / self.network.z[:, None]
+
+    @property
+    def loading(self) -> np.ndarray:
+        """Each branch's current at the more loaded end, as a fraction of its rating."""
+        net = self.network
+        at_start, at_end = (abs(matrix @ self.values) for matrix in _branch_admittances(net))
+        return np.asarray(np.maximum(at_start / net.rating_start, at_end / net.rating_end))
+
+    @property
+    def into_grid(self) -> np.ndarray:
+        """The complex power from each node into its branches and shunts."""
+        return self.values * (_admittances(self.network) @ self.values).conj()
+
+
+def at_voltage(
+    network: Network, drawn: np.ndarray, vm: np.ndarray, nodes: np.ndarray | slice = slice(None)
+) -> np.ndarray:
+    """What some nodes draw at a voltage, given what they draw at 1 pu."""
+    if not len(network.voltage_dependent):
+        return drawn
+    change = network.current_share[nodes, None] * (vm - 1) + network.impedance_share[nodes, None] * (vm**2 - 1)
+    return drawn + drawn.real * change.real + 1j * drawn.imag * change.imag
+
+
+def held_voltages(network: Network, nodes: np.ndarray, vm_set: np.ndarray) -> np.ndarray:
+    """The mean of the elements' set points at each node. NaN is none, both in ``vm_set`` and in the result."""
+    holders = network.sum_at_nodes(nodes, np.isfinite(vm_set).astype(float))
+    return network.sum_at_nodes(nodes, np.nan_to_num(vm_set)) / np.where(holders > 0, holders, np.nan)
+
+
+def batched_flow(network: Network, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray) -> Voltages:
+    """``fed`` is the active power of the elements that hold a voltage. ``vm_set`` is NaN at nodes without one."""
+    steps = max(table.shape[1] for table in (drawn, fed, vm_set, network.state))
+    admittances, state = _admittances(network), np.broadcast_to(network.state[0], steps)
+    voltages = np.zeros((len(network.node_state), steps), dtype=complex)
+    for each in np.unique(state):
+        nodes, chosen = np.flatnonzero(network.node_state == each), np.flatnonzero(state == each)
+        try:
+            grid = _Grid(network, admittances, nodes, np.isfinite(at_steps(vm_set, chosen)).any(axis=1))
+        except (RuntimeError, np.linalg.LinAlgError):  # singular
+            voltages[:, chosen] = np.nan
+            continue
+        for part in np.array_split(chosen, min(len(chosen), -(-len(chosen) * len(nodes) // _ENTRIES_AT_ONCE))):
+            tables = np.broadcast_arrays(*(at_steps(table, part) for table in (drawn, fed, vm_set)), part)[:3]
+            with np.errstate(all="ignore"):  # of a step that diverges
+                voltages[np.ix_(grid.nodes, part)] = grid.solve(*tables)
+    return Voltages(network, voltages)
+
+
+class _Grid:
+    """One switching state. A held voltage is met by compensation: its reactive power follows its error."""
+
+    def __init__(self, network: Network, admittances: sparse.csr_matrix, nodes: np.ndarray, held: np.ndarray) -> None:
+        self.network = network
+        self.slacks, self.others = nodes[network.reference[nodes]], nodes[~network.reference[nodes]]
+        self.nodes, self.held = np.r_[self.slacks, self.others], np.flatnonzero(held[self.others])
+        rows = admittances[self.others]
+        self.to_slacks, self.factors = rows[:, self.slacks], splu(rows[:, self.others].tocsc())
+        at_held = np.zeros((len(self.others), len(self.held)), dtype=complex)
+        at_held[self.held, np.arange(len(self.held))] = 1
+        self.q_per_vm = np.linalg.inv(self._times_z(at_held)[self.held].imag)
+
+    def _times_z(self, currents: np.ndarray) -> np.ndarray:
+        return self.factors.solve(currents) if currents.size else currents
+
+    def solve(self, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray) -> np.ndarray:
+        """The voltages of ``nodes``."""
+        at_slacks, wanted = vm_set[self.slacks].astype(complex), vm_set[self.others[self.held]]
+        voltage = no_load = -self._times_z(self.to_slacks @ at_slacks)
+        drawn, fed = drawn[self.others], fed[self.others].astype(complex)
+        for _ in range(_MOST_ITERATIONS):
+            power = fed - at_voltage(self.network, drawn, abs(voltage), self.others)
+            before, voltage = voltage, no_load + self._times_z((power / voltage).conj())
+            lacking = wanted - abs(voltage[self.held])
+            fed[self.held] += 1j * self.q_per_vm @ lacking
+            error = np.maximum(abs(voltage - before).max(axis=0, initial=0), abs(lacking).max(axis=0, initial=0))
+            if not (error > _SETTLED).any():
+                break
+        return np.where(error <= _SETTLED, np.vstack([at_slacks, voltage]), np.nan)
+
+
+def _taps(network: Network) -> np.ndarray:
+    return np.asarray(network.ratio * np.exp(1j * network.forest.shift_rad))
+
+
+def _branch_admittances(network: Network) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """Branch × node: the current into each branch at its start, and at its end."""
+    net, taps = network, _taps(network)
+    behind, end = sparse.diags(1 / taps) @ net.ends(net.start), net.ends(net.end)
+    at_start = sparse.diags(1 / net.z + net.y_start) @ behind - sparse.diags(1 / net.z) @ end
+    at_end = sparse.diags(1 / net.z_end + net.y_end) @ end - sparse.diags(1 / net.z_end) @ behind
+    return sparse.diags(1 / taps.conj()) @ at_start, at_end
+
+
+def _admittances(network: Network) -> sparse.csr_matrix:
+    at_start, at_end = _branch_admittances(network)
+    through = network.ends(network.start).T @ at_start + network.ends(network.end).T @ at_end
+    return sparse.csr_matrix(through + sparse.diags(network.shunt))
