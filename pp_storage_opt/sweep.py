@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from .errors import InfeasibleError, InputError, SolverError
 from .options import Options
-from .parallel import ONE_THREAD
+from .parallel import one_core_each
 from .place import place
 from .relink import relink
 from .report.atomic import replacing
@@ -136,7 +136,7 @@ def sweep(
     if workers == 1:
         results = list(tqdm(map(_run, jobs), **bar))
     else:
-        pool = loky.ProcessPoolExecutor(workers, env={**ONE_THREAD, "LOKY_MAX_CPU_COUNT": "1"})
+        pool = one_core_each(workers)
         try:
             results = list(tqdm(pool.map(_run, jobs), **bar))
         finally:
