@@ -9,17 +9,17 @@ from time import perf_counter
 
 import loky
 
-from pp_storage_opt.parallel import ONE_THREAD
+from pp_storage_opt.parallel import one_core_each
 from tests.generated.checks import check
 
 FAILED = "FAILED"
 
 
-def outcome(seed: int, gas: bool, thorough: bool) -> tuple[str, str, float]:
+def outcome(seed: int, gas: bool, thorough: bool, surplus: bool) -> tuple[str, str, float]:
     """How a study ended, what went wrong if it failed, and the seconds taken."""
     started = perf_counter()
     try:
-        verdict, problem = check(seed, gas, thorough), ""
+        verdict, problem = check(seed, gas, thorough, surplus), ""
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         verdict, problem = FAILED, f"{type(error).__name__} in {place.name}: {' '.join(str(error).split())[:300]}"
@@ -33,13 +33,14 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed (default: 0)")
     parser.add_argument("--seeds", type=int, nargs="+", help="these seeds, in place of a range")
     parser.add_argument("--gas", action="store_true", help="couple each to a gas net; needs the extra 'gas'")
+    parser.add_argument("--surplus", action="store_true", help="draw substations whose feed-in breaks a limit")
     parser.add_argument("--quick", action="store_true", help="check each plan, but compare it with no other study")
     parser.add_argument("--workers", type=int, default=loky.cpu_count(), help="processes (default: one per core)")
     parser.add_argument("--verbose", action="store_true", help="print every study")
     args = parser.parse_args()
     seeds, verdicts = args.seeds or range(args.first, args.first + args.count), Counter[str]()
-    with loky.ProcessPoolExecutor(args.workers, env={**ONE_THREAD, "LOKY_MAX_CPU_COUNT": "1"}) as pool:
-        outcomes = pool.map(partial(outcome, gas=args.gas, thorough=not args.quick), seeds)
+    with one_core_each(args.workers) as pool:
+        outcomes = pool.map(partial(outcome, gas=args.gas, thorough=not args.quick, surplus=args.surplus), seeds)
         for seed, (verdict, problem, seconds) in zip(seeds, outcomes, strict=True):
             verdicts[verdict] += 1
             if problem or args.verbose:

@@ -139,7 +139,7 @@ def daily_quantile(net: pp.pandapowerNet, options: dict, _: float) -> Result:
     units, days = study.units, study.time.periods
     daily = replace(study, units=replace(units, capital_share=units.capital_share / len(days)))
     sizes = np.quantile(list(run_all(_sized_alone, [(daily.take(day),) for day in days], heavy=True)), 0.75, axis=0)
-    periods = Periods(study, Clock())
+    periods = Periods(study, nan, Clock())
 
     def cost(sites: int) -> float:
         kept = sizes * (np.argsort(np.argsort(-sizes[0])) < sites)

@@ -9,6 +9,8 @@ from math import inf, isfinite
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from .errors import InputError
 from .tables.frames import nearest
 
@@ -57,6 +59,12 @@ def _solver(name: str, value: Any) -> Any:
     return value
 
 
+def _switch(name: str, value: Any) -> Any:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name}: expected True or False, got {value!r}")
+    return bool(value)
+
+
 def _hook(name: str, value: Any) -> Any:
     if not callable(value):
         raise InputError(f"{name}: expected a function that takes the Pyomo model")
@@ -94,6 +102,9 @@ class Options:
     budget_eur: float | None = _option(None, _CAP, "a cap on the investment")
     discount_rate: float = _option(0.0, _FRACTION, "a fraction per year, for the annuity")
     gap: float = _option(1e-3, _FRACTION, "the share of the saving that the search may leave open")
+    allow_waste: bool = _option(
+        False, Kind(bool, _switch), "let new units discharge into a surplus that breaks a limit, to lose energy"
+    )
     time_limit_s: float | None = _option(
         None, _CAP, "return the best plan found by then; the power-flow check comes on top"
     )

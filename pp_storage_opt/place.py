@@ -1,24 +1,20 @@
 """``place``: read the net, solve without and with storage, check by power flow, write back."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from math import inf
 from time import monotonic
 
 from pandapower import pandapowerNet
-from tqdm import tqdm
 
 from .coupling import coupling_of
 from .keywords import with_keywords
 from .options import MEANINGS, Keywords, Options
 from .parallel import using
+from .progress import watched_clock
 from .report.plan import Plan
 from .results.assembly import assemble
 from .results.dc_terms import in_own_terms
 from .results.diagnosis import explain
 from .results.sites import forget_earlier_plan
 from .results.stored import plan_controllers, write_back
-from .solve.clock import Clock
 from .solve.comparison import solve_study
 from .study.inputs import Inputs
 from .study.study import read_inputs
@@ -47,14 +43,13 @@ def place(net: pandapowerNet, keywords: Keywords) -> Plan:
     study = coupling.build_study(net, inputs, options)
     read_s = monotonic() - started
 
-    with using(keywords.executor), _progress(keywords.progress) as report:
-        clock = Clock(started + (inf if options.time_limit_s is None else options.time_limit_s), report, started)
+    with using(keywords.executor), watched_clock(started, options.time_limit_s, keywords.progress) as clock:
         solved = solve_study(study, inputs, clock)
         if not solved.best.feasible:
-            raise explain(inputs, study, solved.best, clock)
+            raise explain(inputs, solved.study, solved.best, clock)
         build_s = read_s + solved.build_s
         timings = {"building": build_s, "solving": clock.elapsed_s - build_s}
-        report("checking by power flow")
+        clock.report("checking by power flow")
         plan, trial = assemble(inputs, study, solved.best, solved.base, timings)
 
     write_back(power, plan, trial.inputs.net.storage, trial.operation, coupling.planned_tables(net, plan))
@@ -67,16 +62,3 @@ def _without_earlier_plan(net: pandapowerNet, options: Options) -> Inputs:
     if len(plan_controllers(net)):
         inputs.notes.append("The earlier plan's controllers are removed: call create_controllers again.")
     return inputs
-
-
-@contextmanager
-def _progress(shown: bool | None) -> Iterator[Callable[[str], None]]:
-    """A function that shows a text in the progress line."""
-    layout = "{desc}: {n} solves, {elapsed}{postfix}"
-    with tqdm(desc="place", bar_format=layout, disable=None if shown is None else not shown, leave=False) as bar:
-
-        def report(text: str) -> None:
-            bar.set_postfix_str(text, refresh=False)
-            bar.update()
-
-        yield report

@@ -20,6 +20,8 @@ def current_page() -> str:
 
 
 def _shown(default: Any) -> str:
+    if isinstance(default, bool):
+        return f"`{default}`"
     if default is None:
         return "none"
     return f'`"{default}"`' if isinstance(default, str) else f"{default:g}"

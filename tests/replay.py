@@ -2,9 +2,11 @@
 
 from copy import deepcopy
 
+import networkx as nx
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from pandapower.topology import create_nxgraph
 
 VM_TOLERANCE_PU = 1e-4
 LOADING_TOLERANCE_PERCENT = 0.1
@@ -18,18 +20,9 @@ def _column(table, name, default):
 def replay(net, plan, dc=False):
     """Assert that the planned net holds its limits at every step. Return the voltages, steps × bus."""
     check_storage(net, plan)
-    grid = deepcopy(net)
-    for (element, variable), frame in plan.schedule.items():
-        if variable in ("p_mw", "q_mvar") and "scaling" in grid[element]:
-            grid[element].loc[frame.columns, "scaling"] = 1.0
-    # Some SimBench releases leave these as NaN, on which runpp fails.
-    shares = grid.load.filter(regex="^const_[zi]").columns
-    grid.load[shares] = grid.load[shares].astype(float).fillna(0.0)
-    voltages = []
+    grid, voltages = _ready_to_replay(net, plan), []
     for step in range(len(plan.record.steps)):
-        for (element, variable), frame in plan.schedule.items():
-            values = frame.iloc[step].to_numpy(dtype=bool if variable in ("in_service", "closed") else float)
-            grid[element].loc[frame.columns, variable] = values
+        _set_step(grid, plan, step)
         if dc:
             pp.rundcpp(grid)
         else:
@@ -38,6 +31,23 @@ def replay(net, plan, dc=False):
         _check_loading(grid, step)
         voltages.append(grid.res_bus.vm_pu.copy())
     return pd.DataFrame(voltages).reset_index(drop=True)
+
+
+def _ready_to_replay(net, plan):
+    grid = deepcopy(net)
+    for (element, variable), frame in plan.schedule.items():
+        if variable in ("p_mw", "q_mvar") and "scaling" in grid[element]:
+            grid[element].loc[frame.columns, "scaling"] = 1.0
+    # Some SimBench releases leave these as NaN, on which runpp fails.
+    shares = grid.load.filter(regex="^const_[zi]").columns
+    grid.load[shares] = grid.load[shares].astype(float).fillna(0.0)
+    return grid
+
+
+def _set_step(grid, plan, step):
+    for (element, variable), frame in plan.schedule.items():
+        values = frame.iloc[step].to_numpy(dtype=bool if variable in ("in_service", "closed") else float)
+        grid[element].loc[frame.columns, variable] = values
 
 
 def _check_voltages(net, step):
@@ -84,3 +94,44 @@ def assert_confirmed(net, plan):
     pd.testing.assert_frame_equal(
         replay(net, plan), plan.validation.vm_pu, rtol=0, atol=1e-5, check_names=False, check_column_type=False
     )
+
+
+def barred_buses(net, plan):
+    """Per step, where the rule against waste bars a discharge in a radial grid, by ``runpp`` without the new units."""
+    grid, barred = _ready_to_replay(net, plan), []
+    graph = create_nxgraph(grid, multi=False)
+    busbars = {bus for lv_bus in grid.trafo.lv_bus for bus in _fused(grid, lv_bus)}
+    tree, feeders = nx.bfs_tree(graph, grid.ext_grid.bus.iloc[0]), graph.subgraph(set(graph) - busbars)
+    for step in range(len(plan.record.steps)):
+        _set_step(grid, plan, step)
+        grid.storage.loc[plan.sites.storage, ["p_mw", "q_mvar"]] = 0.0
+        pp.runpp(grid, numba=False)
+        buses = set()
+        for bus in grid.bus.index[grid.res_bus.vm_pu > grid.bus.max_vm_pu + 1e-5]:
+            buses |= set(graph) if bus in busbars else nx.node_connected_component(feeders, bus)
+        for element, start, end in (("line", "from", "to"), ("trafo", "hv", "lv")):
+            table, result = grid[element], grid[f"res_{element}"]
+            for index in table.index[result.loading_percent > _column(table, "max_loading_percent", 100.0) + 1e-3]:
+                near, far = (start, end) if result.at[index, f"p_{start}_mw"] < 0 else (end, start)
+                source = table.at[index, f"{far}_bus"]
+                if not nx.has_path(tree, source, table.at[index, f"{near}_bus"]):
+                    buses |= {source, *nx.descendants(tree, source)}
+        barred.append(buses)
+    return barred
+
+
+def _fused(net, bus):
+    couplers = net.switch[(net.switch.et == "b") & net.switch.closed]
+    graph = nx.Graph([(bus, bus), *zip(couplers.bus, couplers.element, strict=True)])
+    return nx.node_connected_component(graph, bus)
+
+
+def discharges_against_the_rule(net, plan):
+    """The (bus, step) of each."""
+    power = plan.schedule.get(("storage", "p_mw"))
+    return [
+        (site.bus, step)
+        for step, buses in enumerate(barred_buses(net, plan))
+        for site in plan.sites.itertuples()
+        if site.bus in buses and power.at[step, site.storage] < -1e-6 * site.p_mw
+    ]

@@ -31,9 +31,13 @@ def solved(study, objective, base=np.nan):
 
 
 def test_overloaded_transformer():
-    plan = solved(cases.simbench_day(), 23.4715)
-    assert plan.sites.e_mwh.sum() == pytest.approx(0.440, rel=0.01)
-    assert plan.sites.p_mw.sum() == pytest.approx(0.186, rel=0.01)
+    plan = solved(cases.simbench_day(), 23.326)
+    assert plan.sites.bus.tolist() == [13]
+    assert plan.gap <= 0.002
+    assert np.flatnonzero(plan.schedule["storage", "p_mw"][plan.sites.storage.item()] > 1e-5)[[0, -1]].tolist() == [
+        43,
+        59,
+    ]
     assert plan.base_validation.loading_percent["trafo"].max().max() == pytest.approx(209, abs=1)
     assert plan.validation.loading_percent["trafo"].max().max() == pytest.approx(100, abs=0.1)
 
@@ -41,7 +45,23 @@ def test_overloaded_transformer():
 def test_overvoltage_that_the_relaxation_hides():
     plan = solved(cases.simbench_day("1-MV-semiurb--2-sw", 206), 239.573)
     assert plan.sites.e_mwh.sum() == pytest.approx(4.834, rel=0.01)
-    assert set(plan.sites.bus) == {24, 25}
+    assert set(plan.sites.bus) <= {24, 25}
+    assert plan.objective <= 239.342 + 1e-3  # as with max_sites=1
+    assert plan.gap <= 0.005
+
+
+def test_three_sites_for_trading():
+    plan = solved(cases.traded_day(), 10421.5, 24106.248)
+    assert len(plan.sites) == 3
+    assert plan.objective <= 10421.5
+    assert plan.gap <= 0.05
+
+
+def test_a_voltage_that_is_too_high_all_day_gets_its_diagnosis():
+    net, options = cases.simbench_day("1-MV-rural--2-sw", 206)
+    with pytest.raises(pso.InfeasibleError, match="max_vm_pu .* at all 96 steps") as raised:
+        pso.place(net, **options)
+    assert "broken throughout a period" in str(raised.value)
 
 
 @pytest.mark.parametrize(("name", "objective", "base"), [

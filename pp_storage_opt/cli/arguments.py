@@ -1,6 +1,6 @@
 """The arguments and help of the ``pp-storage-opt`` command."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -64,11 +64,18 @@ def _add_study(command: ArgumentParser, writes: bool = True) -> None:
             "-o", "--output", type=Path, metavar="FOLDER",
             help="where to write (default: results, beside the study file or here)",
         )
+        command.add_argument(
+            "--scheduler", metavar="ADDRESS",
+            help="solve the periods on this Dask cluster, such as tcp://HOST:8786 (default: on all cores here)",
+        )
     options = command.add_argument_group("options of place, which override the study file's")
     for name, kind in AS_TEXT.items():
         flag, default = "--" + name.replace("_", "-"), getattr(Options, name)
         text = MEANINGS[name] + (f" (default: {default})" if default else "")
-        options.add_argument(flag, type=kind, help=text, metavar="NAME" if kind is str else "N")
+        if kind is bool:
+            options.add_argument(flag, action=BooleanOptionalAction, help=text)
+        else:
+            options.add_argument(flag, type=kind, help=text, metavar="NAME" if kind is str else "N")
 
 
 def _value(text: str) -> Any:

@@ -1,5 +1,7 @@
 """The whole model."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..study.study import Study
@@ -12,12 +14,15 @@ from .hook import add_extra
 from .network import add_network
 from .nodes import Injections
 from .objective import add_objective
+from .step_cuts import StepCuts, add_step_cuts
 from .storage import Counts, add_investment, add_storage
 from .template import Template
 
 
-def build_model(study: Study, most_power: np.ndarray | None = None) -> tuple[Template, Counts]:
-    """State the model in Pyomo, and compile it. With limits on the ratings, the relaxation gets its cuts."""
+def build_model(
+    study: Study, most_power: np.ndarray | None = None, cuts: Sequence[StepCuts] = ()
+) -> tuple[Template, Counts]:
+    """State the model in Pyomo, and compile it. With limits on the ratings, the currents get their cuts."""
     b, injections = Builder(study.time.previous), Injections()
     b.series("duration", study.time.duration_h[None, :])
     add_devices(b, study, injections)
@@ -32,4 +37,6 @@ def build_model(study: Study, most_power: np.ndarray | None = None) -> tuple[Tem
     add_extra(b.template, study)
     if most_power is not None:
         add_current_cuts(b, study, most_power)
+    for each in cuts:
+        add_step_cuts(b, each)
     return b.template, counts

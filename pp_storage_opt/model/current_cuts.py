@@ -22,14 +22,14 @@ _TERMS = ("by_p", "by_q", "by_flow", "by_rating", "rest")
 def add_current_cuts(b: Builder, study: Study, most_power: np.ndarray) -> None:
     """``most_power`` limits each candidate's rating in every plan that the bound is to cover."""
     net, forest, u, m = study.network, study.network.forest, study.units, b.m
-    feeders = _radial_feeders(study)
+    feeders = net.radial_feeders
     beyond = defaultdict(list)
     for k in where(u.offered):
         for node in {node for at in set(u.node[k]) - {-1} for node in forest.path(at)}:
             beyond[node].append(k)
     terms = {name: np.zeros((len(net.reference), len(study.time))) for name in _TERMS}
-    vm_min, vm_max = _voltage_range(study)
-    low, high = _own_demand(study, vm_min, vm_max)
+    vm_min, vm_max = voltage_range(study)
+    low, high = own_demand(study, vm_min, vm_max)
     shares, has_cut = {}, np.zeros(terms["rest"].shape, dtype=bool)
     with np.errstate(all="ignore"):
         for node in forest.order[::-1]:
@@ -92,23 +92,7 @@ def add_current_cuts(b: Builder, study: Study, most_power: np.ndarray) -> None:
     )
 
 
-def _radial_feeders(study: Study) -> dict[int, list[int]]:
-    """For each node that only its parent feeds: the branch between them, or the branches that act as one."""
-    net, forest = study.network, study.network.forest
-    feeders: dict[int, list[int]] = defaultdict(list)
-    meshed = set()
-    for k, (start, end) in enumerate(zip(net.start.tolist(), net.end.tolist(), strict=True)):
-        node = end if forest.parent[end] == start else start if forest.parent[start] == end else None
-        first = k if node is None else forest.feeding[node]
-        alike = start == net.start[first] and net.ratio[k] == net.ratio[first] and abs(forest.shift_rad[k]) < 1e-9
-        if node is not None and alike and net.z[k] == net.z_end[k]:
-            feeders[node].append(k)
-        else:
-            meshed |= {*forest.path(start), *forest.path(end)}
-    return {node: branches for node, branches in feeders.items() if node not in meshed}
-
-
-def _voltage_range(study: Study) -> tuple[np.ndarray, np.ndarray]:
+def voltage_range(study: Study) -> tuple[np.ndarray, np.ndarray]:
     """The voltage limits. A line's open end has none, but its voltage is a fixed multiple of the other end's."""
     net, forest = study.network, study.network.forest
     vm_min, vm_max = net.vm_min.copy(), net.vm_max.copy()
@@ -120,7 +104,7 @@ def _voltage_range(study: Study) -> tuple[np.ndarray, np.ndarray]:
     return vm_min, vm_max
 
 
-def _own_demand(study: Study, vm_min: np.ndarray, vm_max: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def own_demand(study: Study, vm_min: np.ndarray, vm_max: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least and most that each node draws besides new storage, as (P or Q) × node × step."""
     net, d, shifts = study.network, study.devices, study.shifts
     shunt = net.shunt.conj()

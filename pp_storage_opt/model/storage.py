@@ -129,7 +129,7 @@ def add_storage(b: Builder, study: Study, injections: Injections) -> None:
         for name, most in (("e", u.e_max), ("p", u.p_max))
     )
     c = b.variable("charge", len(u), 0.0, connected, when=_ACTIVE)
-    d = b.variable("discharge", len(u), 0.0, connected, when=_STORING)
+    d = b.variable("discharge", len(u), 0.0, np.where(u.may_discharge, connected, 0.0), when=_STORING)
     q = b.variable("unit_q", len(u), -connected, connected, where(u.reactive), _ACTIVE)
     level, before = b.variable("energy", len(u), when=_STORING), b.variable("energy_before", len(u), before="energy")
     kept = b.series("kept", u.kept(time.duration_h))

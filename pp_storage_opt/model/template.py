@@ -135,7 +135,7 @@ class Expansion:
             parts.append((row + height, column, value, offset))
             self._blocks[name] = slice(height, height := height + len(offset))
         row, column, value, self._offset = map(np.concatenate, zip(*parts, strict=True))
-        self._matrix = sparse.csr_matrix((value, (row, column)), shape=(height, self._width))
+        self.matrix = sparse.csr_matrix((value, (row, column)), shape=(height, self._width))
 
     def _terms(self, name: str, rows: Rows) -> tuple[np.ndarray, ...]:
         """The row, column and value of each of a block's terms, and what its fixed variables add to each row."""
@@ -162,7 +162,7 @@ class Expansion:
         return np.concatenate([np.zeros(0, dtype=int), *(np.arange(span.start, span.stop) for span in spans)])
 
     def _assemble(self, lower: np.ndarray, upper: np.ndarray) -> Program:
-        matrix, offset = self._matrix, self._offset
+        matrix, offset = self.matrix, self._offset
         # A row without variables that holds anyway only harms an interior-point method.
         has_variables, equal, at_most = np.diff(matrix.indptr) > 0, self._of_kind("equal"), self._of_kind("at_most")
         equal = equal[has_variables[equal] | (abs(offset[equal]) > 1e-9)]
@@ -189,16 +189,33 @@ class Expansion:
         for name, rows in self.template.rows.items():
             if rows.kind in ("cost", "square"):
                 weight[self._blocks[name]] = self._weights(name)
-        squares = sparse.csr_matrix(sparse.diags(np.sqrt(weight[squared])) @ self._matrix[squared])
+        squares = sparse.csr_matrix(sparse.diags(np.sqrt(weight[squared])) @ self.matrix[squared])
         weight[squared] *= self._offset[squared]
         constant = float(weight @ self._offset)
         weight[squared] *= 2
-        return squares, weight @ self._matrix, constant
+        return squares, weight @ self.matrix, constant
 
     def columns(self, name: str) -> np.ndarray:
         """The columns of a block of variables."""
         columns = self._column[self.template.variables[name].span]
         return np.unique(columns[columns >= 0])
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.template.rows or name in self.template.variables
+
+    def column_numbers(self, name: str) -> np.ndarray:
+        """The column of each variable of a block, as element × step; -1 where it has none."""
+        block = self.template.variables[name]
+        table = np.full((block.size, self.steps), -1)
+        table[block.index] = self._column[block.span]
+        return table
+
+    def row_numbers(self, name: str) -> np.ndarray:
+        """The row in ``matrix`` of each equation of a block, as element × step; -1 where it has none."""
+        index, numbers = self.template.rows[name].index, self._numbers[name]
+        table = np.full((index.max() + 1, self.steps), -1)
+        table[index] = np.where(numbers >= 0, numbers + self._blocks[name].start, -1)
+        return table
 
     def column_steps(self) -> np.ndarray:
         """The step of each column; -1 if it is declared once."""
@@ -241,7 +258,7 @@ class Expansion:
 
     def totals(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """What each block of costs adds to the objective: at each step, or once."""
-        totals, expressions = {}, self._matrix @ x + self._offset
+        totals, expressions = {}, self.matrix @ x + self._offset
         for name, rows in self.template.rows.items():
             if rows.kind in ("cost", "square"):
                 present = self._numbers[name] >= 0
@@ -257,7 +274,7 @@ class Expansion:
         if kind == "cost":
             duals[:-1] = self._weights(name)
         elif kind == "square":
-            duals[:-1] = self._weights(name) * 2 * (self._matrix[span] @ x + self._offset[span])
+            duals[:-1] = self._weights(name) * 2 * (self.matrix[span] @ x + self._offset[span])
         else:
             rows = self._program_row[span]
             duals[:-1][rows >= 0] = z[rows[rows >= 0]]

@@ -1,7 +1,9 @@
 """A study solved twice: without its candidates, for comparison, and with them."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf, nan
 
 from ..errors import InfeasibleError, SolverError, TimeLimitError
@@ -11,8 +13,9 @@ from ..study.study import Study
 from .clock import Clock
 from .components import Disagreement
 from .method import method_for
-from .outcome import Outcome
+from .outcome import Outcome, announce
 from .tolerances import RESOLUTION
+from .waste import without_waste
 
 _BOUND_NOISE = 10 * RESOLUTION  # a bound adds up the errors of several solves
 
@@ -21,6 +24,7 @@ _BOUND_NOISE = 10 * RESOLUTION  # a bound adds up the errors of several solves
 class Comparison:
     """``base`` is None if the study has no operating point without storage, and ``best`` itself if none is offered."""
 
+    study: Study  # under the rule against waste, unless that is lifted
     best: Outcome
     base: Outcome | None
 
@@ -32,12 +36,31 @@ class Comparison:
 
 def solve_study(study: Study, inputs: Inputs, clock: Clock) -> Comparison:
     """Solve both. If one fails and the other can stand alone, ``inputs`` gets a note that says so."""
-    solve = method_for(study, clock)
-    base = _without_storage(study, solve, inputs)
+    solve = method_for(study)
+    base = _without_storage(study, partial(solve, study, clock=clock.aside()), inputs)
     if base and not study.units.offered.any():
         base = _with_checked_bound(study, base, inputs)
-        return Comparison(base, base)
-    return Comparison(_with_checked_bound(study, _with_storage(study, solve, base, inputs), inputs), base)
+        return Comparison(study, base, base)
+    ruled = without_waste(study, base)
+    if not study.options.allow_waste:
+        study = ruled
+    best = _with_storage(study, partial(solve, study, clock=clock), base, inputs)
+    if ruled is not study:
+        best = _or_without_waste(best, ruled, partial(solve, clock=clock.aside()))
+    best = _with_checked_bound(study, best, inputs)
+    announce(clock, study, best, base.objective if base and base.feasible else nan)
+    return Comparison(study, best, base)
+
+
+def _or_without_waste(wasteful: Outcome, ruled: Study, solve: Callable[[Study], Outcome]) -> Outcome:
+    """Waste has many local optima, and allowing it must not give a dearer plan."""
+    if wasteful.proven_infeasible:
+        return wasteful
+    with suppress(SolverError, InfeasibleError):
+        other = solve(replace(ruled, options=replace(ruled.options, allow_waste=False)))
+        if other.feasible and (not wasteful.feasible or other.objective < wasteful.objective):
+            return replace(other, bound=wasteful.bound, build_s=other.build_s + wasteful.build_s)
+    return wasteful
 
 
 def _with_checked_bound(study: Study, outcome: Outcome, inputs: Inputs) -> Outcome:
@@ -64,6 +87,8 @@ def _with_storage(study: Study, solve: Callable[..., Outcome], base: Outcome | N
     reference = base.objective if base and base.feasible else nan
     if base is None or not base.feasible or study.options.n_units or study.options.extra:
         return solve(reference=reference)
+    if study.options.sizes_only:  # nothing is cheaper than nothing
+        return replace(base, bound=base.objective, build_s=0.0)
     try:
         outcome = solve(reference=reference)
     except TimeLimitError:

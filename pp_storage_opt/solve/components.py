@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import nan
 from typing import Protocol, Self, cast
 
 from ..errors import InfeasibleError, SolverError, TimeLimitError
 from ..study.component import Component
 from ..study.study import Study
-from .outcome import Outcome
+from .clock import Clock
+from .outcome import Outcome, announce
 
 _MOST_ROUNDS = 30
 
@@ -28,22 +30,24 @@ class Reviewing(Component, Protocol):
 
 
 def until_accepted(
-    optimise: Callable[..., Outcome], study: Study, *, offer: bool = True, reference: float = nan
+    optimise: Callable[..., Outcome], study: Study, *, clock: Clock, offer: bool = True, reference: float = nan
 ) -> Outcome:
     """The best outcome that every component accepts. The bound is that of the first round, which is exact."""
-    first = outcome = optimise(study, offer=offer, reference=reference)
+    optimise = partial(optimise, clock=clock.aside(), offer=offer, reference=reference)
+    first = outcome = optimise(study)
     best, build_s, timed_out = None, first.build_s, first.timed_out
     for _ in range(_MOST_ROUNDS):
         accepted, revised = _reviewed(study, outcome)
         if accepted:
             gain = best.objective - outcome.objective if best else nan
-            best = best if gain <= 0 else outcome
+            best = best if best and gain <= 0 else outcome
+            announce(clock, study, replace(best, bound=first.bound), reference)
             if gain <= study.options.gap * abs(outcome.objective - first.bound):
                 break
         if revised is None:
             break
         try:
-            outcome = optimise(study := revised, offer=offer, reference=reference)
+            outcome = optimise(study := revised)
         except (SolverError, InfeasibleError) as error:  # what approximate equations rule out is not proven
             if best is None and isinstance(error, SolverError):
                 raise

@@ -6,18 +6,20 @@ from functools import partial
 from ..model.storage import without_useless_power
 from ..study.study import Study
 from . import strategy
-from .clock import Clock
 from .components import until_accepted
 from .one_model import optimise
 from .outcome import Outcome
 from .periods.decomposition import Decomposition
 
 
-def method_for(study: Study, clock: Clock) -> Callable[..., Outcome]:
-    """``optimise`` for this study, in one model or by period. It takes ``offer`` and ``reference``."""
-    study = without_useless_power(study)
+def method_for(study: Study) -> Callable[..., Outcome]:
+    """``optimise`` in one model or by period. It takes the study, ``clock``, ``offer`` and ``reference``.
+
+    Between two calls the study may change in its candidates, but not otherwise.
+    """
+    solve: Callable[..., Outcome] = optimise
     if strategy.by_period(study):
-        return Decomposition(study, clock).optimise
-    if study.components:
-        return partial(until_accepted, partial(optimise, clock=clock), study)
-    return partial(optimise, study, clock=clock)
+        solve = Decomposition().optimise
+    elif study.components:
+        solve = partial(until_accepted, optimise)
+    return lambda study, **how: solve(without_useless_power(study), **how)

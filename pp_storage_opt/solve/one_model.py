@@ -2,24 +2,25 @@
 
 from dataclasses import replace
 from functools import partial
-from math import nan
+from math import inf, nan
 
 from ..errors import SolverError, TimeLimitError
 from ..model.hook import WithoutCandidates
 from ..study.study import Study
+from .bounds.bound import Bound
+from .bounds.proofs import quick_bound, tightened_bound
 from .clock import Clock
 from .commitment.stages import commit
-from .flow.bounds import relaxed_near, tightened_bound
 from .flow.dispatch import dispatch_of
 from .flow.physics import invents_losses
 from .flow.relaxation import relax_or_fail
-from .flow.repair import repair_from_no_flow
+from .flow.repair import repair_from_no_flow, repair_with_waste
 from .outcome import Outcome
 from .problem.choice import Choice
 from .problem.failures import contradiction
 from .problem.point import ActiveSet, Point
 from .problem.problem import Problem
-from .siting.sites import Siting, choose_sites
+from .siting.sites import Siting, choose_few_sites, choose_sites
 from .siting.thinning import fewest_sites
 
 
@@ -33,7 +34,7 @@ def optimise(study: Study, *, offer: bool = True, reference: float = nan, clock:
     if (root := Choice.root(study, problem.counts, offer)) is None:
         raise contradiction()
     if study.devices.switching.any():
-        outcome = commit(problem, _relaxed(problem, root), partial(optimise, offer=offer, clock=clock))
+        outcome = commit(problem, _relaxed(problem, root), partial(optimise, offer=offer, clock=clock.aside()))
     else:
         outcome = _power_flow_alone(problem, root) or _planned(problem, root)
     return replace(outcome, build_s=outcome.build_s + build_s)
@@ -50,14 +51,71 @@ def _power_flow_alone(problem: Problem, root: Choice) -> Outcome | None:
 
 
 def _planned(problem: Problem, root: Choice) -> Outcome:
-    continuous = _by_tangents(problem, root) if problem.effort.plan_first else None
-    relaxed = relaxed_near(problem, continuous) if continuous else _relaxed(problem, root)
-    siting = choose_sites(problem, root, relaxed, continuous)
-    if siting.best.feasible and not siting.timed_out:
+    siting = (_greedily(problem, root) or _plan_first(problem, root)) if problem.effort.plan_first else None
+    siting = siting or _relaxation_first(problem, root)
+    if _may_gain_by_waste(problem, siting):
+        wasteful = repair_with_waste(problem, siting.best)
+        siting = replace(siting, best=wasteful) if wasteful and wasteful.beats(siting.best) else siting
+    if siting.best.feasible and not siting.timed_out and not problem.effort.any_plan:
+        problem.announce(siting.best, siting.bound)
         siting = replace(siting, best=fewest_sites(problem, siting.best, siting.bound))
-        if problem.effort.always_tighten or invents_losses(problem.study, relaxed.values):
-            siting = replace(siting, bound=tightened_bound(problem, root, siting.best, siting.bound))
     return _outcome(problem, siting)
+
+
+def _may_gain_by_waste(problem: Problem, siting: Siting) -> bool:
+    """Where it is allowed, a negative nodal price shows that it would pay."""
+    best = siting.best
+    if not problem.study.options.allow_waste or siting.timed_out or siting.proven_infeasible:
+        return False
+    if best.feasible and (problem.effort.any_plan or best.merit - siting.bound <= problem.tolerance(best.merit)):
+        return False
+    offered = best.choice.allowed & problem.study.units.offered
+    return not best.choice.undecided and bool(offered.any() and best.price.min() < 0)
+
+
+def _greedily(problem: Problem, root: Choice) -> Siting | None:
+    nothing = root.only(~problem.study.units.offered) if problem.effort.reinsertions and root.undecided else None
+    empty = _by_tangents(problem, nothing) if nothing else None
+    if empty is None:
+        return None
+    siting = choose_few_sites(problem, root, empty)
+    best = siting.best
+    # If not even a first site was found where the bound says that one may pay, the slower search is worth its time.
+    failed = best.feasible and not best.built[problem.study.units.offered].any() and not siting.timed_out
+    return None if failed and best.merit - siting.bound > problem.tolerance(best.merit) else siting
+
+
+def _plan_first(problem: Problem, root: Choice) -> Siting | None:
+    continuous = repair_from_no_flow(problem, root, ActiveSet.first(problem.study).units, finishing=True)
+    if continuous is None:
+        return None
+    if not root.undecided:
+        problem.announce(continuous)
+    bound = quick_bound(problem, root, continuous) if continuous.feasible else Bound(-inf)
+    continuous = _or_with_the_units_of(problem, continuous, bound)
+    return choose_sites(problem, root, replace(continuous, bound=bound.value), continuous)
+
+
+def _relaxation_first(problem: Problem, root: Choice) -> Siting:
+    relaxed = _relaxed(problem, root)
+    siting = _greedily(problem, root) if invents_losses(problem.study, relaxed.values) else None
+    siting = siting or choose_sites(problem, root, relaxed, relaxed if relaxed.by_tangents else None)
+    if not siting.best.feasible or siting.timed_out:
+        return siting
+    problem.announce(siting.best, siting.bound)
+    bound = tightened_bound(problem, root, siting.best, siting.bound)
+    best = siting.best if root.undecided else _or_with_the_units_of(problem, siting.best, bound)
+    return replace(siting, best=best, bound=bound.value)
+
+
+def _or_with_the_units_of(problem: Problem, best: Point, bound: Bound) -> Point:
+    """Prices see only the first of a unit's power. Cuts see what all of it does, such as the losses that it adds."""
+    if bound.sizes is None or not best.values_losses or best.merit - bound.value <= problem.tolerance(best.merit):
+        return best
+    if not bound.sizes[~problem.units_in_use(best)].any():
+        return best
+    other = repair_from_no_flow(problem, best.choice, bound.sizes > 0)
+    return other if other and other.beats(best) else best
 
 
 def _by_tangents(problem: Problem, root: Choice) -> Point | None:
@@ -73,7 +131,7 @@ def _relaxed(problem: Problem, root: Choice) -> Point:
             raise
         if (point := _by_tangents(problem, root)) is None:
             raise
-        return relaxed_near(problem, point)
+        return replace(point, bound=quick_bound(problem, root, point).value)
 
 
 def _outcome(problem: Problem, siting: Siting) -> Outcome:

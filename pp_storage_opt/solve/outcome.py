@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..model.objective import typical_size
+from ..study.study import Study
+from .clock import Clock
 from .tolerances import RESOLUTION
 
 
@@ -24,6 +27,7 @@ class Dispatch:
     on: np.ndarray  # per device; 1 unless absent or switched off by its commitment
     shift: np.ndarray  # added to the load
     vm: np.ndarray  # per node
+    loading: np.ndarray  # per branch, as a share of its limit; negative while power flows from its end to its start
     losses: np.ndarray  # 1 × step, in branches and shunts
     price: np.ndarray  # per node: objective per unit of energy drawn there
     operating: np.ndarray  # 1 × step, its part of the objective
@@ -42,6 +46,14 @@ class Outcome:
     proven_infeasible: bool = False
     timed_out: bool = False
     build_s: float = 0.0
+
+
+def announce(clock: Clock, study: Study, outcome: Outcome, reference: float) -> None:
+    """Show an outcome in the progress line, if it is a plan."""
+    if outcome.feasible:
+        clock.announce(
+            outcome.objective, relative_gap(outcome.objective, outcome.bound, reference, typical_size(study))
+        )
 
 
 def relative_gap(objective: float, bound: float, reference: float, size: float) -> float:

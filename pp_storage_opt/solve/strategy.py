@@ -4,7 +4,7 @@ A study's size is its nodes × steps. Effort is counted in solves and not in sec
 plan on every machine.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from ..errors import InputError
@@ -14,15 +14,21 @@ from .programs.solvers import find_solver
 DECOMPOSED_ABOVE = 15_000  # up to this size one model is faster than a model per period
 SAMPLE_SIZE = 10_000  # of the periods that a decomposed study is sized on, so that they solve quickly as one model
 PROCESSES_ABOVE = 45_000  # a pass over periods of this size repays starting worker processes
-LARGE_ABOVE = 20_000  # above this size a solve with cones takes many times as long as one with tangents
+SMALL_UP_TO = 3000  # above this size a solve with cones takes many times as long as one with tangents
+LARGE_ABOVE = 20_000  # and above this, too long to branch on
+GREEDY_ABOVE = 1000  # a smaller study can afford to try most swaps of its sites
+GREEDY_SITES, REINSERTIONS_PER_SITE = 8, 3  # more sites than these are rounded from a plan with fractions of them
 FEW_CANDIDATES = 6  # so few are cheaper to keep in the model than to price
 
 # The size that a search may solve in all. A tiny study counts as the second figure, for the overhead of a solve.
 PROOF_WORK, PROOF_OVERHEAD = 2_000_000, 400  # branch and bound on the relaxation
+MEDIUM_PROOF_WORK = 5e8  # the same for a study that is not small, in its size², as a node's time grows like that
 SWAP_WORK, SWAP_OVERHEAD = 50_000, 500  # swaps, each of which is a repair of several solves
 LEAST_PROOF_NODES, LEAST_SWAPS = 20, 8  # however large the study
 LARGE_SWAPS, LARGE_PATIENCE = 12, 4  # a large study relies on swaps, and ends them early if they do not help
+STAGNANT_ROUNDS = 4  # see ``Effort``; for a study that is not small
 SWAPS_PER_NODE = 8  # branching on repaired points gets as much work as the swaps
+SURPLUS_CUT_WORK = 20_000_000  # nodes² × steps
 LARGE_BOUND_WORK = 60_000  # a large study's relaxation, which is solved for its bound alone
 
 # Sizes in candidates × steps. The solver's time grows with the square of the candidates in the model.
@@ -62,6 +68,16 @@ def in_processes(size: int) -> bool:
     return size > PROCESSES_ABOVE
 
 
+def has_surplus_cuts(study: Study, steps: int) -> bool:
+    """Whether cuts are made for a surplus at so many steps. They take dense matrices of the whole grid."""
+    return len(study.network.node_state) ** 2 * steps <= SURPLUS_CUT_WORK
+
+
+def has_hosting_cuts(study: Study, feeders: int) -> bool:
+    """Whether so many feeders get cuts, for which each needs a candidate in the model."""
+    return feeders * len(study.time) <= CROWDED_ABOVE
+
+
 def commits_at_once(study: Study, units: int) -> bool:
     """Whether the commitment is chosen together with this many units, and not in windows after them."""
     return study.size + units * len(study.time) <= COMMITTED_AT_ONCE
@@ -74,17 +90,19 @@ def bounds_in_windows(study: Study, units: int) -> bool:
 
 @dataclass(frozen=True)
 class Effort:
-    """How one model is solved. The defaults are those of a study that is not large."""
+    """How one model is solved. The defaults are those of a study that is small."""
 
     column_generation: bool  # if not, every candidate is in every solve
     proof_nodes: int  # of branch and bound on the relaxation
     local_nodes: int  # of branch and bound on repaired points
     swaps: int
     swap_patience: int  # swaps in a row that do not help
+    any_plan: bool = False  # the first plan ends the search, and nothing is proven
     plan_first: bool = False  # find the plan by tangents alone, and relax afterwards for the bound
+    stagnant_rounds: int = 14  # of the repair, within which broken limits have to shrink
+    reinsertions: int = 0  # if any, the sites are chosen greedily, unless the relaxation comes first and is exact
     prove_sites: bool = True  # branch on the relaxation even where a repaired plan is known
     round_first: bool = False  # branch on repaired points only if rounding finds no plan
-    always_tighten: bool = True  # try cuts for an open gap even if the relaxation invents no losses
     settle_at_halfway: bool = False  # once half the time limit is used, no more candidates enter
     bound_solves: float = inf  # for a relaxation that gives only a bound
     crowded_above: float = inf  # candidates × steps
@@ -92,27 +110,40 @@ class Effort:
 
 
 def choose_effort(study: Study) -> Effort:
-    """A large study gets a good plan first, and a bound only as far as that is cheap."""
+    """Beyond a small size, a study gets a good plan first, and a bound only as far as that is cheap."""
     # Pricing needs multipliers, and cannot see what a hook asks of a candidate.
     column_generation = study.options.extra is None and find_solver(study.options.solver).has_multipliers
     proof_nodes = max(LEAST_PROOF_NODES, PROOF_WORK // max(study.size, PROOF_OVERHEAD))
-    large = study.size > LARGE_ABOVE and study.options.formulation == "ac" and column_generation
-    swaps = max(LARGE_SWAPS if large else LEAST_SWAPS, SWAP_WORK // max(study.size, SWAP_OVERHEAD))
-    local_nodes = max(2, swaps // SWAPS_PER_NODE)
-    if not large:
-        return Effort(column_generation, proof_nodes, local_nodes, swaps, swap_patience=swaps)
-    return Effort(
-        column_generation,
-        proof_nodes,
-        local_nodes,
-        swaps,
+    swaps = max(LEAST_SWAPS, SWAP_WORK // max(study.size, SWAP_OVERHEAD))
+    small = Effort(column_generation, proof_nodes, max(2, swaps // SWAPS_PER_NODE), swaps, swap_patience=swaps)
+    if study.options.formulation != "ac" or not column_generation:
+        return small
+    any_plan = study.options.sizes_only and study.options.gap >= 1  # the bound of 0 closes such a gap
+    if study.size <= SMALL_UP_TO and not any_plan:
+        if study.size > GREEDY_ABOVE and (reinsertions := _reinsertions(study)):
+            return replace(small, reinsertions=reinsertions, swaps=LARGE_SWAPS, swap_patience=LARGE_PATIENCE)
+        return small
+    medium = replace(
+        small,
+        proof_nodes=min(proof_nodes, int(MEDIUM_PROOF_WORK / study.size**2)),
+        swaps=max(swaps, LARGE_SWAPS),
         swap_patience=LARGE_PATIENCE,
+        any_plan=any_plan,
         plan_first=True,
-        prove_sites=False,
+        reinsertions=_reinsertions(study),
+        stagnant_rounds=STAGNANT_ROUNDS,
         round_first=True,
-        always_tighten=False,
         settle_at_halfway=True,
         bound_solves=LARGE_BOUND_WORK / study.size,
         crowded_above=CROWDED_ABOVE,
         most_sites_thinned=100,  # with more, the trials take long and leave nearly all of them
     )
+    return medium if study.size <= LARGE_ABOVE and not any_plan else replace(medium, prove_sites=False)
+
+
+def _reinsertions(study: Study) -> int:
+    """Sites are chosen greedily where a few are allowed, and more would pay. Least sizes need few sites anyway."""
+    sites, units = study.options.max_sites, study.units
+    plain = units.stores.all() and not (study.options.sizes_only or units.lumped.any())
+    few = sites is not None and 0 < sites <= min(GREEDY_SITES, units.offered.sum() // 2)
+    return REINSERTIONS_PER_SITE * (sites or 0) * bool(plain and few)

@@ -5,6 +5,7 @@ NEGLIGIBLE_SIZE = 1e-5  # a smaller unit is rounding error
 NEGLIGIBLE_VOLTAGE = 1e-6  # unless it moves the voltage by this, as it can far down a large net
 NEGLIGIBLE_POWER = 1e-6  # of charging or discharging
 NEGLIGIBLE_EXCESS = 2e-6  # a limit that is broken by less holds
+HIGHEST_VOLTAGE = 2.0  # is assumed of a node without a limit
 WHOLE = 1e-4  # a number this close to a whole one is whole
 
 # Flow errors: see ``flow.physics.flow_error``.

@@ -1,7 +1,7 @@
 """What must hold for every generated study. Each check compares with ``runpp``, the tables, or another study."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 import pp_storage_opt as pso
 from tests.generated.breaking import broken_copies
 from tests.generated.dice import Dice
+from tests.generated.feeders import draw_surplus
 from tests.generated.studies import draw
 from tests.replay import assert_confirmed, check_storage
 
@@ -32,11 +33,11 @@ class Result:
         return "unbounded" if self.unbounded else "proven infeasible" if self.proven_infeasible else "no plan found"
 
 
-def check(seed, gas=False, thorough=True):
+def check(seed, gas=False, thorough=True, surplus=False):
     """Assert all that must hold for the study of a seed, and return how it ended."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        study, dice = draw(seed, gas), Dice(seed, 1)
+        study, dice = draw_surplus(seed) if surplus else draw(seed, gas), Dice(seed, 1)
         planned = study.changed()
         result = solved(planned)
         assert result.plan or result.unbounded or not study.idle_holds, f"{result.verdict}, but building nothing holds"
@@ -45,7 +46,7 @@ def check(seed, gas=False, thorough=True):
         if result.plan:
             check_plan(planned, result.plan)
         if thorough and not result.unbounded:
-            for other in (*restrictions(dice, study, result.plan), *other_methods(study)):
+            for other in (*restrictions(dice, study, result.plan), *other_methods(dice, study)):
                 check_against(study, result, other)
         if thorough and result.plan and result.plan.validation.ok:
             check_broken_rules(dice, planned, result.plan)
@@ -153,7 +154,8 @@ def restrictions(dice, study, plan):
     yield alone
 
     less = capped(study, study.mw * dice.pick([1, 5, 100])).changed(**solver)
-    if "demand_response" in less.power and dice.chance(0.5):
+    # Without it, other steps may break a limit and fall under the rule against waste.
+    if "demand_response" in less.power and dice.chance(0.5) and (study.idle_holds or study.options.get("allow_waste")):
         less.power.demand_response["in_service"] = False
     if dice.chance(0.5):
         less.power.storage_candidate["reactive"] = False
@@ -162,9 +164,11 @@ def restrictions(dice, study, plan):
     yield less
 
 
-def other_methods(study):
-    """The same study in one model if it was decomposed, and the other way round."""
+def other_methods(dice, study):
+    """The same study in one model if it was decomposed, and the other way round; and as a larger one is solved."""
     options = study.options
+    if options["formulation"] == "ac" and "extra" not in options and (not study.idle_holds or dice.chance(0.4)):
+        yield replace(study.changed(method="single", typical_periods=None, solver=None), as_if_larger=True)
     if options.get("method") == "decomposed" or options.get("typical_periods") or options.get("solver"):
         yield study.changed(method="single", typical_periods=None, solver=None)
     elif study.may_decompose:
@@ -178,6 +182,7 @@ def check_against(study, result, other):
     assert not found.unbounded, f"unbounded with {other.options}"
     assert found.plan or not (same and study.idle_holds), f"{found.verdict} with {other.options}"
     if found.plan:
+        assert not [note for note in found.plan.notes if "bound contradicts" in note], f"a false bound: {other.options}"
         assert not result.proven_infeasible, f"proven infeasible, but there is a plan with {other.options}"
         check_money(other, found.plan)
         check_sizes(other, found.plan)

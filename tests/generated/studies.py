@@ -1,10 +1,13 @@
 """Seeded small studies that draw every table column and every option of ``place`` in combination."""
 
+from contextlib import nullcontext
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
+from unittest.mock import patch
 
 import pp_storage_opt as pso
+from pp_storage_opt.solve import strategy
 from tests.generated import choices, grids
 from tests.generated.dice import Dice
 
@@ -18,6 +21,7 @@ class Drawn:
     mw: float  # a typical load
     idle_holds: bool
     may_decompose: bool
+    as_if_larger: bool = False  # solved by the methods for a study that is not small
 
     @property
     def power(self):
@@ -28,7 +32,8 @@ class Drawn:
         return replace(self, net=deepcopy(self.net), options={**self.options, **options})
 
     def place(self):
-        return pso.place(self.net, **self.options)
+        with patch.object(strategy, "SMALL_UP_TO", 0) if self.as_if_larger else nullcontext():
+            return pso.place(self.net, **self.options)
 
 
 def draw(seed, gas=False):
@@ -52,6 +57,8 @@ def draw(seed, gas=False):
     options |= choices.goal_and_caps(dice, net, mw, whole_units)
     one_model = gas or any(grids.flag(net[table], "committable").any() for table in ("gen", "sgen"))
     options |= choices.method(dice, net, mw, one_model)
+    if Dice(seed, 2).chance(0.2):
+        options["allow_waste"] = True
     may_decompose = not one_model and "extra" not in options and net.time_step.period.nunique() > 1
     if gas:
         from tests.generated.coupling import with_gas

@@ -19,6 +19,11 @@ def test_generated_study(seed, capfd):
     assert not capfd.readouterr().out, "a solver prints where the command writes JSON"
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_generated_surplus(seed):
+    assert check(seed, surplus=True) in ("optimal", "locally_optimal", "proven infeasible", "no plan found")
+
+
 def varied(study):
     """The options and columns in which a study departs from the default."""
     yield from (option.name for option in fields(Keywords) if option.name in study.options)

@@ -66,7 +66,10 @@ def test_five_days_of_the_year(method):
     assert plan.base_objective == pytest.approx(12587.434, abs=0.01)
     assert plan.objective == pytest.approx(5749.318, abs=tolerance)
     assert 5749.318 - tolerance <= plan.bound <= 5749.318 + 0.01
-    assert set(plan.sites.nlargest(2, "e_mwh").bus) == {28, 36}
+    assert plan.sites.nlargest(1, "e_mwh").bus.item() in (
+        28,
+        36,
+    )  # a second site beside the slack gains less than the gap
 
 
 def study_of(net):
@@ -126,7 +129,9 @@ def test_typical_periods_are_checked_on_all_steps():
     quick, full = pso.place(net, typical_periods=2, max_total_e_mwh=8), pso.place(net, max_total_e_mwh=8)
     assert quick.validation.ok
     assert len(quick.schedule["storage", "p_mw"]) == 36
-    assert quick.bound <= full.objective + 1e-3 <= quick.objective + 1
+    assert quick.bound <= full.objective + 1e-3
+    assert full.bound <= quick.objective + 1e-3
+    assert full.status == "optimal"
 
 
 @pytest.mark.slow

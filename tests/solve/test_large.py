@@ -6,12 +6,17 @@ import pytest
 
 import pp_storage_opt as pso
 from pp_storage_opt.solve import strategy
+from pp_storage_opt.solve.bounds import proofs
 from pp_storage_opt.solve.clock import Clock
 from pp_storage_opt.solve.column_generation import rounds
-from pp_storage_opt.solve.flow import bounds
 from pp_storage_opt.solve.problem import problem
 from pp_storage_opt.solve.programs import elimination, independent_parts
 from tests.replay import assert_confirmed
+
+
+def as_if_large(monkeypatch):
+    for threshold in ("SMALL_UP_TO", "LARGE_ABOVE", "GREEDY_SITES"):
+        monkeypatch.setattr(strategy, threshold, 0)
 
 
 def grids(seed, meshed=False):
@@ -62,12 +67,12 @@ def test_a_plan_by_tangents_first_is_as_good_and_its_bound_holds(seed, meshed, m
     best = pso.place(grids(seed, meshed), gap=1e-5)
     without_cones = []
 
-    def recorded(*arguments, find=bounds.by_tangents):
+    def recorded(*arguments, find=proofs.where_losses_cost):
         without_cones.append(find(*arguments))
         return without_cones[-1]
 
-    monkeypatch.setattr(strategy, "LARGE_ABOVE", 0)
-    monkeypatch.setattr(bounds, "by_tangents", recorded)
+    as_if_large(monkeypatch)
+    monkeypatch.setattr(proofs, "where_losses_cost", recorded)
     plan = pso.place(net := grids(seed, meshed))
     assert_confirmed(net, plan)
     assert (without_cones[0] is None) == meshed
@@ -83,7 +88,7 @@ def test_a_study_past_half_its_time_settles_for_the_units_that_it_has(monkeypatc
         entries.append(enter(*arguments))
         return entries[-1]
 
-    monkeypatch.setattr(strategy, "LARGE_ABOVE", 0)
+    as_if_large(monkeypatch)
     monkeypatch.setattr(rounds, "entering", entered)
     monkeypatch.setattr(Clock, "past_halfway", property(lambda _: bool(entries)))
     plan = pso.place(net := grids(3), gap=1e-6)
@@ -95,7 +100,7 @@ def test_a_study_past_half_its_time_settles_for_the_units_that_it_has(monkeypatc
 @pytest.mark.slow
 def test_rounding_and_swaps_come_close_to_the_best_sites(monkeypatch):
     best = pso.place(grids(6), max_sites=3)
-    monkeypatch.setattr(strategy, "LARGE_ABOVE", 0)
+    as_if_large(monkeypatch)
     plan = pso.place(grids(6), max_sites=3)
     assert best.status == "optimal"
     assert len(plan.sites) == 3

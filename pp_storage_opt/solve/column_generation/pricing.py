@@ -56,11 +56,24 @@ def _priced(
     worth[which] = np.where(profits.at_best_size > 0, np.maximum(profits.rank, np.finfo(float).tiny), 0)
     most = min(len(which) if cap is None else cap for cap in (study.options.max_sites, study.options.n_units))
     saving, total = _sum_of_largest(profits.at_best_size, most), study.options.max_total_e_mwh
+    if study.options.max_sites is not None:
+        saving = min(saving, _gain_by_exchange(problem, point, profits.at_best_size))
     if total is not None and not isinstance(total, Mapping) and 0 < total < np.inf:
         # Where the search demands sites, being one has a reward of its own.
         rewards = _sum_of_largest(np.maximum(-costs["built"][which], 0), most)
         saving = min(saving, total / study.network.base_mva * profits.per_energy.max() + rewards)
     return Pricing(worth, saving)
+
+
+def _gain_by_exchange(problem: Problem, point: Point, profits: np.ndarray) -> float:
+    """Under ``max_sites``, a candidate that enters a full plan takes the place of a site, whose profit is lost."""
+    choice, costs = point.choice, point.reduced_costs
+    inside = point.active.units & problem.study.units.offered
+    forced = np.isin(np.arange(len(inside)), choice.owners[choice.least[choice.singles] > 0])
+    own = -np.sum([costs[name] * point.values[name] for name in ("e", "p", "count", "built")], axis=0)
+    rents = np.maximum(own[inside & ~forced], 0)
+    places = max((problem.study.options.max_sites or 0) - int(forced.sum()), 0)
+    return max(_sum_of_largest(np.r_[rents, profits], places) - float(rents.sum()), 0.0)
 
 
 def _sum_of_largest(values: np.ndarray, count: int) -> float:

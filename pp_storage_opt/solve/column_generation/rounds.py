@@ -8,15 +8,21 @@ import numpy as np
 from ..problem.point import ActiveSet, Point
 from ..problem.problem import Problem
 from ..tolerances import NO_PROGRESS, WORTH_A_SOLVE
-from .entering import entering
+from .entering import at_their_caps, entering
 from .pricing import price_locally
 
+_NOTABLE_CURE = 0.2  # of the penalty that is left: units that gained less did so by their losses
 _CROWDED_GAIN = 20  # tolerances that the last units must have gained for more to enter a crowded model
 
 
 def must_settle(problem: Problem) -> bool:
     """Whether the time left is needed to finish with the units that are in the model."""
     return problem.effort.settle_at_halfway and problem.clock.past_halfway
+
+
+def is_crowded(problem: Problem, point: Point) -> bool:
+    """Whether so many units are in the model that every further solve has to pay."""
+    return bool(point.active.units.sum() * len(problem.study.time) > problem.effort.crowded_above)
 
 
 @dataclass
@@ -46,13 +52,16 @@ class RepairedColumns:
     def enter(self, point: Point, tolerance: float) -> np.ndarray:
         """The units that enter, the one worth most first. There are none if that would not repay a solve."""
         problem, nobody = self.problem, np.zeros(0, dtype=int)
-        crowded = point.active.units.sum() * len(problem.study.time) > problem.effort.crowded_above
-        needed = tolerance * (_CROWDED_GAIN if crowded else NO_PROGRESS)
-        if point.merit >= self.merit_at_entry - needed or must_settle(problem):
+        needed = tolerance * (_CROWDED_GAIN if is_crowded(problem, point) else NO_PROGRESS)
+        if problem.is_lured_to_waste(point) and not at_their_caps(problem, point).any():
+            needed = _NOTABLE_CURE * abs(point.merit)
+        # While the flow is inexact the merit is too good. The solver's objective has what the tangents leave out.
+        merit = point.bound if point.feasible else point.merit
+        if merit >= self.merit_at_entry - needed or must_settle(problem):
             return nobody
         pricing = price_locally(problem, point, self.tried)
         if pricing.saving <= WORTH_A_SOLVE * tolerance or not pricing.worth.any():
             return nobody
         new = entering(problem, point, pricing.worth)
-        self.tried, self.merit_at_entry = self.tried | problem.units_in_use(point) | new, point.merit
+        self.tried, self.merit_at_entry = self.tried | problem.units_in_use(point) | new, merit
         return np.flatnonzero(new)[np.argsort(-pricing.worth[new], kind="stable")]

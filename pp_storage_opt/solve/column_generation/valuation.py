@@ -5,7 +5,7 @@ rises of μ, and ``b`` each step's best margin. So every μ gives a proof, and t
 it is total-variation denoising, solved here by bisection on level sets (Hochbaum, 2001).
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -77,14 +77,24 @@ def duration_range(units: Units, which: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def slopes(
-    study: Study, which: np.ndarray, steps: np.ndarray, costs: Mapping[str, np.ndarray], hours: np.ndarray
+    study: Study,
+    which: np.ndarray,
+    steps: np.ndarray,
+    costs: Mapping[str, np.ndarray],
+    hours: np.ndarray,
+    usable: Sequence[np.ndarray | float] = (1.0, 1.0),
+    surcharge: Sequence[np.ndarray | float] = (0.0, 0.0),
 ) -> tuple[np.ndarray, np.ndarray]:
-    """``a`` and ``b`` for one period, per unit and duration. Arrays inside are step × unit × duration."""
+    """``a`` and ``b`` for one period, per unit and duration. Arrays inside are step × unit × duration.
+
+    To charge and to discharge, ``usable`` is the share of the rating that the grid takes, and ``surcharge`` a cost.
+    """
     u, duration = study.units, study.time.duration_h[steps, None, None]
     connected = np.broadcast_to(u.node >= 0, costs["charge"].shape)
+    allowed = np.where(u.may_discharge, costs["discharge"], BARRED)
     charge, discharge, reactive, live = (
         table[np.ix_(which, steps)].T[:, :, None]
-        for table in (costs["charge"], costs["discharge"], costs["unit_q"], connected)
+        for table in (costs["charge"], allowed, costs["unit_q"], connected)
     )
     gain, drain = duration * u.charge_efficiency[which, None], duration / u.discharge_efficiency[which, None]
     low, high, initial, in_share, out_share = (
@@ -92,6 +102,8 @@ def slopes(
     )
     # The margin with reactive power is bounded as if the whole rating could charge or discharge.
     in_share, out_share = (np.where(u.reactive[which, None], 1.0, share) * live for share in (in_share, out_share))
+    in_share, out_share = np.minimum(in_share, usable[0]), np.minimum(out_share, usable[1])
+    charge, discharge = charge + surcharge[0], discharge + surcharge[1]
 
     def margin(value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         up, down = in_share * (gain * value - charge), out_share * (-drain * value - discharge)

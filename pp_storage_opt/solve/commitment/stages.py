@@ -7,7 +7,7 @@ from math import inf
 from ...errors import InfeasibleError, SolverError, TimeLimitError
 from ...model.commitment import scheduled
 from .. import strategy
-from ..flow.bounds import proves_infeasible
+from ..bounds.proofs import proves_infeasible
 from ..outcome import Outcome
 from ..problem.point import Point
 from ..problem.problem import Problem

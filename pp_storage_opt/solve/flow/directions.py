@@ -20,13 +20,14 @@ class Directions:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.merit_at_flip = problem, inf
         self.sign = np.full((len(problem.study.units), len(problem.study.time)), _FREE)
+        self.may_discharge = problem.study.units.may_discharge
 
     def series(self) -> Series:
         """The changes to the model that bar the other direction."""
-        allowed, stores = self.problem.template.series["charge.upper"], self.problem.study.units.stores[:, None]
+        series, stores = self.problem.template.series, self.problem.study.units.stores[:, None]
         return {
-            "charge.upper": np.where((self.sign == _DISCHARGES) & stores, 0, allowed),
-            "discharge.upper": np.where(self.sign == _CHARGES, 0, allowed),
+            "charge.upper": np.where((self.sign == _DISCHARGES) & stores, 0, series["charge.upper"]),
+            "discharge.upper": np.where(self.sign == _CHARGES, 0, series["discharge.upper"]),
         }
 
     def fix(self, point: Point, at_all_steps: bool = False) -> None:
@@ -41,6 +42,13 @@ class Directions:
     def alternate(self, units: np.ndarray) -> None:
         """Let some units discharge at every other step of a surplus. That can pay, and no small change finds it."""
         self.sign[units, 1::2] *= -1
+        self.sign[~self.may_discharge & (self.sign == _DISCHARGES)] = _CHARGES
+
+    def take_turns(self, point: Point) -> None:
+        """Where one unit would waste by doing both at once, let all in the model do it by charging each other."""
+        units, steps = np.flatnonzero(point.active.units), np.flatnonzero(point.simultaneous.any(axis=0))
+        turn = np.arange(len(units))[:, None] + steps
+        self.sign[np.ix_(units, steps)] = np.where(turn % 2, _DISCHARGES, _CHARGES)
 
     def flip(self, point: Point, tolerance: float) -> bool:
         """Turn the idle steps at which the barred direction would pay, if the last such turn gained anything.
@@ -51,7 +59,7 @@ class Directions:
             return False
         values, costs, power = point.values, point.reduced_costs, point.values["p"][:, None]
         idle = (values["charge"] + values["discharge"] < _IDLE) & point.built[:, None] & (self.sign != _FREE)
-        gain = -np.where(self.sign == _CHARGES, costs["discharge"], costs["charge"]) * power * idle
+        gain = -np.where(self.sign == _CHARGES, costs["discharge"], costs["charge"]) * power * idle * self.may_discharge
         paying = gain > _NOTABLE_PRICE * self.problem.typical_price * power
         if not paying.any() or gain.clip(0).sum() <= WORTH_A_SOLVE * tolerance:
             return False

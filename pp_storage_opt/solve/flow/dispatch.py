@@ -8,7 +8,7 @@ from ...model.component import modelled
 from ..outcome import Dispatch
 from ..problem.point import Point
 from ..problem.problem import Problem
-from .physics import losses
+from .physics import limit_use, losses
 
 
 def dispatch_of(problem: Problem, point: Point) -> Dispatch:
@@ -35,6 +35,7 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         on=np.broadcast_to(study.devices.present, values["device_p"].shape).astype(float),
         shift=values["shift"],
         vm=np.ones(point.price.shape) if dc else np.sqrt(np.maximum(values["v"], 0)),
+        loading=np.copysign(limit_use(study, values)[1], values["P"]),
         losses=np.zeros((1, len(study.time))) if dc else losses(study, values),
         price=point.price / (study.time.hours * study.time.worth) * (1 if problem.solver.has_multipliers else nan),
         operating=point.operating,

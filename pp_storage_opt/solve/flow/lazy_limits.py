@@ -3,17 +3,21 @@
 Few limits ever bind. Those in the model can be broken at a penalty, so that every solve has a solution.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf
 
+import numpy as np
+
 from ...study.study import Study
+from ..column_generation.entering import at_their_caps
 from ..problem.point import PENALTIES, ActiveSet, Point
 from ..problem.problem import Problem
-from .physics import limit_use
+from .physics import Values, limit_use
 
 # Shares of a limit. Those that are nearly reached enter with the broken ones, as they would break next.
 _BROKEN, _NEAR_NODE_LIMIT, _NEAR_BRANCH_LIMIT = 1 + 1e-6, 0.9, 0.85
 _HELPED = 0.9  # a higher penalty helped if it left less than this share of the excess
+_SHRUNK, _SHRUNK_IF_WASTING = 0.95, 0.5  # the share of the excess that several rounds must get below
 
 
 def with_broken_limits(study: Study, point: Point) -> ActiveSet | None:
@@ -21,11 +25,63 @@ def with_broken_limits(study: Study, point: Point) -> ActiveSet | None:
     active, (nodes, branches) = point.active, limit_use(study, point.values)
     if not (((nodes > _BROKEN) & ~active.node_limits).any() or ((branches > _BROKEN) & ~active.branch_limits).any()):
         return None
+    return with_limits_near(study, active, point.values)
+
+
+def with_limits_near(study: Study, active: ActiveSet, values: Values) -> ActiveSet:
+    """With the limits that a flow breaks or nears."""
+    nodes, branches = limit_use(study, values)
     return replace(
         active,
         node_limits=active.node_limits | (nodes > _NEAR_NODE_LIMIT),
         branch_limits=active.branch_limits | (branches > _NEAR_BRANCH_LIMIT),
     )
+
+
+def without_slack_limits(problem: Problem, point: Point, active: ActiveSet) -> ActiveSet:
+    """An early round that went too far leaves many limits behind, and in a study that is not small they cost time."""
+    if not (problem.effort.plan_first and point.by_tangents and point.feasible) or active.node_limits.shape[1] == 1:
+        return active
+    nodes, branches = limit_use(problem.study, point.values)
+    return replace(
+        active,
+        node_limits=active.node_limits & (nodes > _NEAR_NODE_LIMIT),
+        branch_limits=active.branch_limits & (branches > _NEAR_BRANCH_LIMIT),
+    )
+
+
+def at_all_steps(active: ActiveSet) -> ActiveSet:
+    """Many units move their power to the next best step, and would meet the same limit there in the next round."""
+    nodes, branches = (
+        np.asarray(limits.any(axis=1, keepdims=True)) for limits in (active.node_limits, active.branch_limits)
+    )
+    return replace(active, node_limits=nodes, branch_limits=branches)
+
+
+@dataclass
+class Stagnation:
+    """Tells when the broken limits have stopped shrinking, so that a study without a plan ends as soon as one with."""
+
+    problem: Problem
+    excesses: list[float] = field(default_factory=list)
+
+    def sets_in(self, point: Point) -> bool:
+        """Take a round's point. After a yes, a raised penalty gets half as many rounds again."""
+        problem, rounds = self.problem, self.problem.effort.stagnant_rounds
+        if point.feasible or not (point.choice.allowed & problem.study.units.offered).any():
+            self.excesses.clear()
+            return False
+        self.excesses.append(point.excess)
+        if len(self.excesses) <= rounds:
+            return False
+        # Against a surplus, ever larger units always lose a little more energy. Full units add up to a plan, though.
+        wasting = point.values_losses and not at_their_caps(problem, point).any()
+        # Limits that enter raise the excess for a while. Where losses help, its ups and downs are no progress.
+        earlier = self.excesses[-1 - rounds] if point.values_losses else max(self.excesses[-1 - rounds:])
+        if point.excess < (_SHRUNK_IF_WASTING if wasting else _SHRUNK) * earlier:
+            return False
+        self.excesses = [point.excess] * (rounds // 2 + 1)
+        return True
 
 
 @dataclass
@@ -39,6 +95,7 @@ class Penalty:
         """The point's active set with the next penalty. None if its limits hold, or a rise cannot help."""
         level = point.active.penalty_level + 1
         hopeless = level == len(PENALTIES) or point.excess > _HELPED * self.excess_before
+        hopeless |= self.problem.effort.plan_first and self.problem.is_lured_to_waste(point)
         if point.feasible or hopeless or not self.problem.has_choices(point.choice):
             return None
         self.excess_before = point.excess

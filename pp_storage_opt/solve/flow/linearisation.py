@@ -7,7 +7,7 @@ import numpy as np
 from ...model.template import Series
 from ..problem.point import Point
 from ..problem.problem import Problem
-from .physics import flat_start, tangents
+from .physics import Values, flat_start, tangents
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,22 @@ class Linearisation:
         return cls(tangents(study, flat_start(study)), 0.0, abs(study.network.z[:, None]) * problem.typical_price)
 
     @classmethod
+    def at_power_flow(cls, problem: Problem, flow: Values) -> "Linearisation":
+        """It has no multipliers, so a typical price stands in where losses cost money."""
+        priced = problem.study.network.z[:, None] * problem.typical_price
+        curvature = np.maximum(priced.real, 0) * (problem.study.options.objective == "cost")
+        return cls(tangents(problem.study, flow), curvature, abs(priced))
+
+    @classmethod
     def at(cls, problem: Problem, point: Point) -> "Linearisation":
         """At a relaxed or a repaired point."""
         study, z = problem.study, problem.study.network.z[:, None]
         if study.options.formulation != "ac":
             return cls({})
         if point.by_tangents:
-            curvature = np.maximum(point.tangent_price, 0)
+            # Losses that would cure a limit count as a cost, or the steps would grow until they did.
+            multipliers = point.tangent_price
+            curvature = abs(multipliers) if problem.is_lured_to_waste(point) else np.maximum(multipliers, 0)
         else:  # a relaxed point has no multipliers for the tangents; the price of losses stands in
             curvature = z.real * np.maximum(point.price[study.network.end], 0)
         highest_price = np.maximum(problem.typical_price, abs(point.price).max(axis=0))

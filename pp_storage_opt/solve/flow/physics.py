@@ -107,6 +107,11 @@ def limit_use(study: Study, values: Values) -> tuple[np.ndarray, np.ndarray]:
     return voltage_use * net.node_present, np.maximum(*uses) * net.branch_present
 
 
+def limit_excess(node_use: np.ndarray, branch_use: np.ndarray) -> np.ndarray:
+    """Nodes, then branches: by how much ``limit_use`` passes each limit, in squares as the model counts it."""
+    return np.maximum(np.vstack([2 * (node_use - 1) / _USE_PER_PU, branch_use**2 - 1]), 0)
+
+
 def losses(study: Study, values: Values) -> np.ndarray:
     """Active losses in branches and shunts at each step."""
     net, v = study.network, values["v"]

@@ -5,20 +5,22 @@ gets one direction per step.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
 
 import numpy as np
 
 from ...errors import SolverError, TimeLimitError
-from ..column_generation.rounds import RepairedColumns
+from ..column_generation.rounds import RepairedColumns, is_crowded
 from ..problem.choice import Choice
 from ..problem.point import PENALTIES, ActiveSet, Point
 from ..problem.problem import Problem
 from ..tolerances import EXACT
 from .directions import Directions
-from .lazy_limits import Penalty, with_broken_limits
+from .lazy_limits import Penalty, Stagnation, at_all_steps, with_broken_limits, with_limits_near, without_slack_limits
 from .linearisation import Linearisation
 from .physics import beyond_stability, flow_error, invents_losses
+from .power_flow import flow_at_set_points
 from .step_control import Step, StepControl
 
 _MOST_ROUNDS = 80
@@ -39,21 +41,23 @@ class _Repair:
         self.problem, self.choice, self.active, self.around = problem, choice, active, around
         self.control, self.directions = StepControl(), Directions(problem)
         self.columns, self.penalty = RepairedColumns(problem, active.units), Penalty(problem)
+        self.stagnation = Stagnation(problem)
         self.ac = problem.study.options.formulation == "ac"
-        self.merit = inf
+        self.taking_turns = False  # as soon as a unit does both
+        self.last: Point | None = None
         self.best: Point | None = None  # with an exact flow, all limits in the model, and one direction per step
 
-    def run(self, give_up_above: float = inf) -> Point | None:
+    def run(self, give_up_above: float = inf, rounds: int = _MOST_ROUNDS) -> Point | None:
         """The best valid point. One that holds the limits stands even if the solver fails later, or the time passes."""
         try:
-            self._iterate(give_up_above)
+            self._iterate(give_up_above, rounds)
         except SolverError:
             if self.best is None or not self.best.feasible:
                 raise
         return self.best
 
-    def _iterate(self, give_up_above: float) -> None:
-        for round_ in range(_MOST_ROUNDS):
+    def _iterate(self, give_up_above: float, rounds: int) -> None:
+        for round_ in range(rounds):
             if (point := self._solve()) is None:
                 break
             error = flow_error(self.problem.study, point.values) if self.ac else 0.0
@@ -64,10 +68,22 @@ class _Repair:
             if _is_hopeless(step, give_up_above, first=round_ == 0) or self._leaves_stability(point):
                 break
             self.directions.fix(point, at_all_steps=round_ > _PATIENT_ROUNDS)
+            if self.taking_turns and point.simultaneous.any():
+                self.directions.take_turns(point)
+                self.taking_turns = False
             valid = not limits_added and not point.simultaneous.any()
             if valid and error < EXACT and point.beats(self.best):
                 self.best = point
-            improved = not limits_added and round_ < _IMPROVING_ROUNDS and self._offer_more(point, step)
+            if self.stagnation.sets_in(point) and not (self.best and self.best.feasible):
+                if self._raise_penalty(point):
+                    continue
+                self.best = self.best or point
+                break
+            # While a limit is broken, what is needed is plain from the prices even if others are still missing.
+            priced = not limits_added or (not point.feasible and round_ % 2 == 0)
+            improved = priced and round_ < _IMPROVING_ROUNDS and self._offer_more(point, step)
+            if improved and self.best is point and not point.built.any():
+                self.best = None  # if the solver fails from here on, that must not pass for "storage does not pay"
             if improved or not valid:
                 self.control.restart()
             elif self.control.has_converged(step) and not self._raise_penalty(point):
@@ -86,14 +102,17 @@ class _Repair:
 
     def _add_limits(self, point: Point) -> bool:
         limited = with_broken_limits(self.problem.study, point)
+        if limited and is_crowded(self.problem, point):
+            limited = at_all_steps(limited)
         self.active = limited or point.active
         return limited is not None
 
     def _take(self, point: Point, error: float) -> Step:
         tolerance = self.problem.tolerance(point.merit) if point.feasible else _EXCESS_TOLERANCE * abs(point.merit)
         price = self.problem.scale * (1 if point.feasible else PENALTIES[point.active.penalty_level])
-        step = Step(error, point.merit, self.merit - point.merit, tolerance, error_cost=error * price)
-        self.around, self.merit = Linearisation.at(self.problem, point), point.merit
+        gain = self.last.merit - point.merit if self.last else inf
+        step = Step(error, point.merit, gain, tolerance, error_cost=error * price)
+        self.around, self.last = Linearisation.at(self.problem, point), point
         return step
 
     def _leaves_stability(self, point: Point) -> bool:
@@ -103,13 +122,13 @@ class _Repair:
 
     def _offer_more(self, point: Point, step: Step) -> bool:
         """Let in the candidates that would pay, or else turn the directions that would."""
-        if point.feasible and step.error >= _PRICES_HOLD:
+        if point.feasible and (step.error >= _PRICES_HOLD or self.problem.effort.any_plan):
             return False
         if not len(new := self.columns.enter(point, step.tolerance)):
             return self.directions.flip(point, step.tolerance)
         units = self.problem.units_in_use(point)
         units[new] = True
-        self.active = self.active.with_units(units)
+        self.active = without_slack_limits(self.problem, point, self.active).with_units(units)
         self.directions.alternate(new[1::2])
         return True
 
@@ -117,14 +136,15 @@ class _Repair:
         """Merits at different penalties do not compare, so all that went by them starts afresh."""
         if (stricter := self.penalty.raised(point)) is None:
             return False
-        self.active, self.columns, self.best = stricter, RepairedColumns(self.problem, stricter.units), None
+        self.active = self.active.with_penalty_level(stricter.penalty_level)
+        self.columns, self.best = RepairedColumns(self.problem, stricter.units), None
         self.directions.merit_at_flip = self.control.merit_at_release = inf
         self.control.restart()
         return True
 
 
 def _is_hopeless(step: Step, wanted: float, first: bool) -> bool:
-    margin = _HOPELESS_AT_FIRST * step.tolerance if first else max(step.tolerance, _HOPELESS_LATER * step.progress)
+    margin = _HOPELESS_AT_FIRST * step.tolerance if first else max(step.tolerance, _HOPELESS_LATER * step.gain)
     return step.merit - wanted > margin
 
 
@@ -136,11 +156,47 @@ def repair_near(problem: Problem, choice: Choice, start: Point, give_up_above: f
     return repair.run(give_up_above)
 
 
-def repair_from_no_flow(problem: Problem, choice: Choice, units: np.ndarray) -> Point | None:
-    """Repair without any relaxation, or None. Where nothing is chosen, this is Newton's power flow."""
+def approach(problem: Problem, choice: Choice, start: Point, rounds: int) -> Point | None:
+    """Where the repair is after a few rounds: no plan, but near enough to one to read prices from."""
+    repair = _Repair(problem, choice, _active_in(problem, start), Linearisation.at(problem, start))
+    repair.run(rounds=rounds)
+    return repair.last
+
+
+def repair_from_no_flow(problem: Problem, choice: Choice, units: np.ndarray, finishing: bool = False) -> Point | None:
+    """Repair without any relaxation, or None. Where only storage is chosen, it starts at the flow without any.
+
+    With ``finishing``, a search that is told to stop still makes a plan of the units that it has by then.
+    """
     active = ActiveSet.first(problem.study).with_units(units | ~problem.study.units.offered)
+    around = Linearisation.at_no_flow(problem)
+    if around.tangents and not problem.study.flexible and (flow := flow_at_set_points(problem.study)):
+        around, active = Linearisation.at_power_flow(problem, flow), with_limits_near(problem.study, active, flow)
+    repair = _Repair(problem, choice, active, around)
     with suppress(SolverError):
-        return _Repair(problem, choice, active, Linearisation.at_no_flow(problem)).run()
+        return repair.run()
+    if finishing and problem.clock.stopped and (last := repair.last) and last.feasible and last.built.any():
+        return finished(problem, choice.only(problem.units_in_use(last)) or choice, last)
+    return None
+
+
+def finished(problem: Problem, choice: Choice, start: Point) -> Point | None:
+    """The repair of a point that was found in time, however late it is."""
+    with suppress(SolverError):
+        return repair_near(replace(problem, clock=problem.clock.unlimited()), choice, start)
+    return None
+
+
+def repair_with_waste(problem: Problem, start: Point) -> Point | None:
+    """A repair in which the units of a point take turns to charge each other. No small change leads there."""
+    units = problem.units_in_use(start) | ActiveSet.first(problem.study).units
+    if (units & start.choice.allowed).sum() < 2:
+        units = start.active.units
+    active = start.active.with_units(units).with_penalty_level(0)
+    repair = _Repair(problem, start.choice, active, Linearisation.at_no_flow(problem))
+    repair.taking_turns = True
+    with suppress(SolverError):
+        return repair.run()
     return None
 
 
@@ -170,4 +226,5 @@ def or_fail(repaired: Point | None) -> Point:
 
 
 def _active_in(problem: Problem, start: Point) -> ActiveSet:
-    return start.active.with_units(problem.units_in_use(start)).with_penalty_level(0)
+    active = without_slack_limits(problem, start, start.active)
+    return active.with_units(problem.units_in_use(start)).with_penalty_level(0)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import reduce
-from math import inf, nan
+from math import inf
 from operator import add
 from typing import Any
 
@@ -39,9 +39,9 @@ class PeriodFailed(Exception):
 class Periods:
     """A study's periods, cut from one compiled model."""
 
-    def __init__(self, study: Study, clock: Clock) -> None:
+    def __init__(self, study: Study, reference: float, clock: Clock) -> None:
         self.study, self.clock = study, clock
-        self.problem = Problem.compile(study, nan, clock)
+        self.problem = Problem.compile(study, reference, clock)
         self.parts = [period_problem(self.problem, steps) for steps in study.time.periods]
 
     def __len__(self) -> int:

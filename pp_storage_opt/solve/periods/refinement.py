@@ -7,7 +7,7 @@ from math import inf
 from ...errors import SolverError
 from ..flow.physics import invents_losses
 from ..flow.relaxation import relax_or_fail
-from ..outcome import Outcome
+from ..outcome import Outcome, announce
 from ..problem.choice import Choice
 from ..problem.failures import Unbounded
 from ..problem.point import ActiveSet
@@ -106,6 +106,7 @@ class Refinement:
         self.cuts.append(appraisal.cut)
         bound = master_bound(self.periods.problem, _root(self.periods.problem), self.cuts)
         self.best = replace(self.best, bound=max(self.best.bound, bound))
+        announce(self.periods.clock, self.study, self.best, self.periods.problem.reference)
 
 
 def _root(problem: Problem) -> Choice:

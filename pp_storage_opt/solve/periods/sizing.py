@@ -17,6 +17,7 @@ from .period import Operated, Sizes
 from .sampling import Sample
 
 _JOINING = 2  # of the periods that break a limit, per round; sizes for the worst mostly cure the others
+_GAP_FOR_SAMPLE = 0.4  # of the study's gap; the rest is left for how the other periods differ
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,13 @@ class Sizing:
         costs = self.base_costs
         return nan if costs is None else float(sample.count @ costs)
 
-    def study_of(self, sample: Sample) -> Study:
+    def study_of(self, sample: Sample, share_of_gap: float = 1.0) -> Study:
         """The study on the sample's periods."""
+        study = replace(sample.taken, options=replace(self.study.options, gap=share_of_gap * self.study.options.gap))
         if not self.capped:
-            return sample.taken
+            return study
         caps = trial_caps(self.study)
-        return replace(sample.taken, units=replace(sample.taken.units, e_max=caps.e, p_max=caps.p))
+        return replace(study, units=replace(study.units, e_max=caps.e, p_max=caps.p))
 
     def plan(self, sample: Sample) -> SamplePlan:
         """Repeat until every period holds its limits, or the sample itself has no plan."""
@@ -85,8 +87,9 @@ class Sizing:
                     raise unbounded_storage(self.study, int(endless.argmax()))
 
     def _on_sample(self, sample: Sample) -> Outcome:
+        study = self.study_of(sample, 1.0 if self.study.options.sizes_only else _GAP_FOR_SAMPLE)
         try:
-            return optimise(self.study_of(sample), reference=self.reference_of(sample), clock=self.periods.clock)
+            return optimise(study, reference=self.reference_of(sample), clock=self.periods.clock.aside())
         except Unbounded:
             if self.capped or (sample.count == 1).all():
                 raise

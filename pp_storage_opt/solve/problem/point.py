@@ -13,6 +13,7 @@ from .choice import Choice
 # The price of breaking a limit, per unit of excess and in multiples of the objective's size. The lowest that makes
 # the limits hold is used, since a higher one costs the solver accuracy.
 PENALTIES = (10.0, 1e3, 1e5)
+_NOTABLE = 1e-3  # of the largest multiplier
 _SIZEABLE = 1e-3  # of the largest unit
 
 
@@ -69,6 +70,11 @@ class Point:
     def by_tangents(self) -> bool:
         """Whether it solves the linearised flow, as in the repair, and not the cone relaxation."""
         return bool(self.tangent_price.any())
+
+    @property
+    def values_losses(self) -> bool:
+        """Whether more losses would help somewhere, as against a surplus. The relaxation then invents them."""
+        return bool(self.tangent_price.min(initial=0) < -_NOTABLE * abs(self.tangent_price).max(initial=0))
 
     @property
     def size(self) -> np.ndarray:

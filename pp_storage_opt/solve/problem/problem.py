@@ -1,6 +1,6 @@
 """A study's compiled model, and one convex solve of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import nan
@@ -10,10 +10,12 @@ import numpy as np
 from ...model.build import build_model
 from ...model.network import power_flow_part
 from ...model.objective import TIE_BREAKS, paid_for_losses, typical_size
+from ...model.step_cuts import StepCuts
 from ...model.storage import Caps, Counts, size_caps, trial_caps
 from ...model.template import Expansion, Program, Series, Template
 from ...study.study import Study
 from ..clock import Clock
+from ..outcome import relative_gap
 from ..programs.answer import Answer
 from ..programs.elimination import solve_reduced
 from ..programs.independent_parts import solve_apart
@@ -48,10 +50,15 @@ class Problem:
 
     @classmethod
     def compile(
-        cls, study: Study, reference: float = nan, clock: Clock | None = None, caps: Caps | None = None
+        cls,
+        study: Study,
+        reference: float = nan,
+        clock: Clock | None = None,
+        caps: Caps | None = None,
+        cuts: Sequence[StepCuts | None] = (),
     ) -> "Problem":
         """Given ``caps`` on the sizes, the relaxation has cuts on the currents that rest on them."""
-        template, counts = build_model(study, caps.p if caps else None)
+        template, counts = build_model(study, caps.p if caps else None, list(filter(None, cuts)))
         distance = study.network.distance[study.units.node].max(axis=1, initial=0)
         return cls(
             study, template, counts, caps or size_caps(study), find_solver(study.options.solver), choose_effort(study),
@@ -68,15 +75,30 @@ class Problem:
         """The changes with which no limit can be broken at any price."""
         return {f"{name}.upper": np.zeros((1, 1)) for name in self.template.variables if name.startswith("excess_")}
 
+    def with_grid_at(self, steps: np.ndarray) -> "Problem":
+        """Without the grid and its limits at all other steps, which is a relaxation where operation costs nothing."""
+        network = replace(self.study.network, state=np.where(steps, self.study.network.state, -1))
+        series = {**self.template.series, "node": network.node_present, "branch": network.branch_present}
+        return replace(self, study=replace(self.study, network=network), template=replace(self.template, series=series))
+
     def tolerance(self, objective: float) -> float:
         """How far from the bound an objective may be: ``gap`` × the saving, and never less than the solver's noise."""
         saving = abs(self.reference - objective) if np.isfinite(self.reference) else abs(objective)
         noise = RESOLUTION * max(abs(objective), _LEAST_OBJECTIVE * self.scale)  # within what is reported as no gap
         return max(self.study.options.gap * saving, noise / 2)
 
+    def announce(self, plan: Point, bound: float = -np.inf) -> None:
+        """Show a point with whole numbers and a real flow in the progress line, if it holds the limits."""
+        if plan.feasible:
+            self.clock.announce(plan.objective, relative_gap(plan.objective, bound, self.reference, self.scale))
+
     def has_choices(self, choice: Choice) -> bool:
         """Whether anything is left to decide, or the power flow fixes all."""
         return self.study.flexible or bool(choice.allowed.any())
+
+    def is_lured_to_waste(self, point: Point) -> bool:
+        """Whether a surplus still breaks a limit under the rule, so that huge units gain by the losses they add."""
+        return not point.feasible and point.values_losses and not self.study.units.may_discharge.all()
 
     def units_in_use(self, point: Point) -> np.ndarray:
         """The existing units, and the candidates that a point builds."""
@@ -114,7 +136,7 @@ class Problem:
             complete = (active.units == choice.allowed).all()
             return None if complete else self.solve(choice, active.with_units(choice.allowed), changes)
         point = self._point(choice, active, model, answer)
-        self.clock.report(f"objective {point.objective:.6g}")
+        self.clock.report("")
         return point
 
     def _needed(self, choice: Choice, units: np.ndarray) -> np.ndarray:
@@ -151,7 +173,7 @@ class Problem:
             active,
             values,
             reduced_costs=model.reduced_costs((*_POWERS, *_SIZES), x, z),
-            unit_prices=model.reduced_costs(_POWERS, x, z, ignoring="active_unit"),
+            unit_prices=model.reduced_costs((*_POWERS, *_SIZES), x, z, ignoring="active_unit"),
             price=model.duals("balance_p", len(active.node_limits), x, z),
             tangent_price=model.duals("current_tangent", len(active.branch_limits), x, z),
             operating=sum(operating, np.zeros((1, model.steps))),

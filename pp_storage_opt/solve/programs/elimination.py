@@ -17,6 +17,7 @@ from .answer import Answer
 
 _FEW_PLACES = 16  # in one connected grid; with many more, the dense blocks cost more than the sparse grid
 _DENSE_SHARE = 1 / 3  # a large grid may have more: while their square is under this share of its unknowns
+_DENSE_LIMITS = 2.5  # each limit gets a term per place; in all at most so many times the unknowns
 _LARGEST_RESPONSE = 1e6  # above this the equations are as good as singular
 
 
@@ -80,7 +81,10 @@ def _quiet_parts(A: sparse.csr_matrix, rows: np.ndarray, columns: np.ndarray) ->
     of_row, of_column = part[:size], part[size:]
     places, unknowns = np.bincount(of_row, np.diff(equations.indptr) > np.diff(B.indptr), count), np.bincount(part) / 2
     square = np.bincount(of_row, minlength=count) == unknowns
+    others = A[_others(rows, A.shape[0])][:, columns]
+    limits = np.bincount(of_column[others.indices[others.indptr[:-1][np.diff(others.indptr) > 0]]], minlength=count)
     quiet = square & (places**2 <= np.maximum(_FEW_PLACES**2, _DENSE_SHARE * unknowns))
+    quiet &= places * limits <= np.maximum(_FEW_PLACES**2, _DENSE_LIMITS * unknowns)
     return rows[quiet[of_row]], columns[quiet[of_column]], of_row[quiet[of_row]], of_column[quiet[of_column]]
 
 

@@ -1,16 +1,15 @@
 """What rounding, branching and swaps share: a way to solve a choice, and the best plan so far, the incumbent."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from math import inf
 
-import loky
 import numpy as np
 
 from ...errors import SolverError, TimeLimitError
+from ..clock import Clock, in_threads
 from ..flow.relaxation import relax
-from ..flow.repair import repair
+from ..flow.repair import repair, repair_near
 from ..problem.choice import Choice
 from ..problem.point import Point
 from ..problem.problem import Problem
@@ -31,6 +30,11 @@ def by_repair(problem: Problem, choice: Choice, start: Point, _: float) -> Point
     return point and replace(point, bound=point.merit)
 
 
+def by_repair_near(problem: Problem, choice: Choice, start: Point, cutoff: float) -> Point | None:
+    """For a small change to a plan. It is given up as soon as it cannot win."""
+    return repair_near(problem, choice, start, give_up_above=cutoff)
+
+
 @dataclass
 class Search:
     """``best`` is the best whole-numbered point that the oracle has given."""
@@ -39,6 +43,7 @@ class Search:
     oracle: Oracle
     root: Choice
     best: Point | None = None
+    bound: float = -inf  # of the whole study, as far as it is known
     timed_out: bool = False
     tried: set[bytes] = field(default_factory=set)
 
@@ -58,6 +63,8 @@ class Search:
         """Keep a whole-numbered point if it is the best so far."""
         if point and point.merit < inf and point.beats(self.best):
             self.best = point
+            if self.oracle is not by_relaxation:
+                self.problem.announce(point, self.bound)
 
     def solve(self, choice: Choice, start: Point) -> Point | None:
         """Ask the oracle. Where its solver fails, the choice gets no plan and keeps the bound that it had."""
@@ -70,8 +77,11 @@ class Search:
 
     def solve_all(self, choices: list[Choice], start: Point) -> list[Point | None]:
         """Solve choices side by side. The results do not depend on the number of cores."""
-        with ThreadPoolExecutor(loky.cpu_count()) as pool:
-            return list(pool.map(lambda choice: self.solve(choice, start), choices))
+
+        def solve(choice: Choice, clock: Clock) -> Point | None:
+            return replace(self, problem=replace(self.problem, clock=clock)).solve(choice, start)
+
+        return in_threads(solve, choices, self.problem.clock)
 
     def untried(self, numbers: np.ndarray) -> Choice | None:
         """The choice with these numbers for the single candidates, unless it was asked for before."""

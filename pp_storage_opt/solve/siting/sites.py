@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from ...errors import InfeasibleError, SolverError, TimeLimitError
+from ..bounds.proofs import proves_infeasible, quick_bound
 from ..clock import out_of_time
 from ..column_generation.rounds import must_settle
-from ..flow.bounds import proves_infeasible
 from ..flow.physics import flow_error, invents_losses
 from ..flow.relaxation import relax
 from ..flow.repair import or_fail, repair
@@ -16,8 +16,9 @@ from ..problem.point import Point
 from ..problem.problem import Problem
 from ..tolerances import NEARLY_EXACT
 from .branch_and_bound import branch_and_bound
+from .greedy import Greedy
 from .rounding import try_rounded
-from .search import Search, by_relaxation, by_repair
+from .search import Search, by_relaxation, by_repair, by_repair_near
 from .swaps import swap_sites
 
 _NEARLY_TIGHT = 3  # times the gap asked for: a relaxation this close to its repair is worth branching on
@@ -35,18 +36,37 @@ class Siting:
 
 def choose_sites(problem: Problem, root: Choice, relaxed: Point, continuous: Point | None) -> Siting:
     """``continuous`` is a repaired point with fractions of sites and units, if one is known already."""
-    local = Search(problem, by_repair, root)
+    local = Search(problem, by_repair, root, bound=relaxed.bound)
     if continuous is None and root.undecided and _is_exact(problem, relaxed):
         return _by_proof(local, relaxed, continuous)
     continuous = continuous or or_fail(repair(problem, root, relaxed))
     if not continuous.feasible or not root.undecided:  # whole numbers cannot help, or there are none to choose
         proven = not continuous.feasible and proves_infeasible(problem, continuous)
         return Siting(continuous, relaxed.bound, proven, must_settle(problem) or problem.clock.expired)
-    if problem.effort.prove_sites:
+    if problem.effort.prove_sites and not (problem.effort.plan_first and continuous.values_losses):
         relaxed = _with_limits_of(problem, relaxed, continuous)
         if continuous.merit - relaxed.bound < _NEARLY_TIGHT * problem.tolerance(continuous.merit):
             return _by_proof(local, relaxed, continuous)
     return _by_local_search(local, relaxed, continuous)
+
+
+def choose_few_sites(problem: Problem, root: Choice, empty: Point) -> Siting:
+    """Greedily, from a point without new storage. The sites are improved only if the gap is open."""
+    search = Search(problem, by_repair_near, root)
+    greedy = Greedy(search)
+    greedy.construct(empty)
+    first = or_fail(search.best)
+    if not first.feasible:
+        return Siting(first, -inf, proves_infeasible(problem, replace(first, choice=root)), problem.clock.expired)
+    search.bound, relaxed_sizes = quick_bound(problem, root, first)
+    problem.announce(first, search.bound)
+    if search.bound < search.cutoff:
+        if relaxed_sizes is not None:
+            greedy.try_largest(relaxed_sizes)
+        greedy.reinsert()
+        # The room is no limit to a unit if a device or its own reactive power can make more.
+        swap_sites(search, along_feeders=not (problem.study.flexible or problem.study.units.reactive.any()))
+    return Siting(or_fail(search.best), search.bound, False, problem.clock.expired)
 
 
 def _by_proof(local: Search, relaxed: Point, continuous: Point | None) -> Siting:
@@ -75,7 +95,8 @@ def _by_local_search(local: Search, relaxed: Point, continuous: Point | None) ->
             try_rounded(local, start)
         if not (effort.round_first and local.has_plan):
             branch_and_bound(local, replace(start, bound=start.merit), effort.local_nodes)
-        swap_sites(local)
+        if not (effort.any_plan and local.has_plan):
+            swap_sites(local)
     if local.best is None and problem.clock.expired:
         raise out_of_time()
     return Siting(or_fail(local.best), relaxed.bound, False, problem.clock.expired)

@@ -12,8 +12,8 @@ from ..problem.point import Point
 from ..problem.problem import Problem
 from ..tolerances import GAP_CLOSED
 
-_SPENT = 0.05  # of the tolerance, that fewer sites may cost
 _FIRST_KEPT = 8  # few sites solve much faster than many, so the first guess keeps few
+_FEW_SITES = 4
 _NEEDED_SIZE = 1e-2  # per unit; where storage earns nothing, so much is built only because a limit needs it
 
 
@@ -35,14 +35,27 @@ def fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
                 thinned, dropped = point, count
             else:
                 too_many = count
+        if best.values_losses:
+            thinned = _concentrated(problem, thinned, worst)
     return thinned
 
 
+def _concentrated(problem: Problem, point: Point, worst: float) -> Point:
+    """Where losses help, one large unit can beat two small ones, and not only the least needed may have to go."""
+    while 1 < len(sites := _least_needed(problem, point)) <= _FEW_SITES:
+        units = np.arange(len(point.built))
+        trials = (_with_only(problem, point, problem.units_in_use(point) & (units != site), worst) for site in sites)
+        if not (accepted := [trial for trial in trials if trial and trial.feasible and trial.merit <= worst]):
+            break
+        point = min(accepted, key=lambda trial: trial.merit)
+    return point
+
+
 def _dearest_accepted(problem: Problem, best: Point, bound: float) -> float:
-    """A gap that is closed stays closed."""
+    """The sites that are dropped gain less than ``gap`` together, and a gap that is closed stays closed."""
     tolerance = problem.tolerance(best.merit)
     room = bound + tolerance - best.merit
-    return best.merit + (min(_SPENT * tolerance, GAP_CLOSED * room) if room > 0 else _SPENT * tolerance)
+    return best.merit + GAP_CLOSED * (room if room > 0 else tolerance)
 
 
 def _least_needed(problem: Problem, point: Point) -> np.ndarray:

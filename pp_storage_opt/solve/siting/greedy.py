@@ -1,0 +1,133 @@
+"""Few sites among many alike: add the most promising one at a time, and then take each out and put it back.
+
+The relaxation of such a study spreads a little storage over most candidates, and says little of where the few go.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...errors import SolverError, TimeLimitError
+from ...study.sensitivity import sensitivity, unit_places
+from ..flow.repair import approach, finished, or_fail, repair
+from ..problem.point import Point
+from ..tolerances import NO_PROGRESS, WORTH_A_SOLVE
+from .room import promise
+from .search import Search
+
+_ROUNDS_FOR_PRICES = 3  # of the repair, for a point that only has to show prices and room
+_TRIED_PER_SITE, _SPREAD = 2, 6
+_WITHIN_REACH = 0.25  # of the excess without storage: with less left, other sites may hold the limits
+_DOUBT = 0.002  # of a site's promise: besides the next best, those that promise so little less are tried
+
+
+class Greedy:
+    """It offers its plans to ``search``."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.problem = search, search.problem
+        self.effect = sensitivity(self.problem.study, unit_places(self.problem.study))
+
+    def construct(self, empty: Point) -> None:
+        """From a point without new storage. If the time passes, the sites found by then still become a plan."""
+        point, sites = empty, list[int]()
+        with suppress(TimeLimitError):
+            while added := self._with_one_more(point, sites):
+                point, sites = added
+            for site in list(sites):
+                if not point.feasible and point.excess < _WITHIN_REACH * empty.excess:
+                    point, sites = self._least_broken(point, sites, site)
+        if choice := self.search.untried(self._numbers(sites)):
+            self.search.offer(finished(self.problem, choice, point) or repair(self.problem, choice, point))
+
+    def _with_one_more(self, point: Point, sites: list[int]) -> tuple[Point, list[int]] | None:
+        """None if no more sites are allowed, or the most promising one gains next to nothing."""
+        if len(sites) == self.problem.study.options.max_sites or (gains := self._gains(point, sites)).max() == -np.inf:
+            return None
+        more = [*sites, int(gains.argmax())]
+        trial = self._roughly(more, point)
+        if trial is None:
+            return None
+        pays = point.merit - trial.merit > WORTH_A_SOLVE * self.problem.tolerance(trial.merit)
+        return (trial, more) if pays or not point.feasible else None
+
+    def try_largest(self, sizes: np.ndarray) -> None:
+        """The sites that a relaxation builds largest. It sees more than the promise, such as a device that yields."""
+        largest = np.argsort(-sizes * self.search.root.allowed * self.problem.study.units.offered, kind="stable")
+        sites = [int(k) for k in largest[: self.problem.study.options.max_sites] if sizes[k] > 0]
+        with suppress(TimeLimitError):
+            if choice := self.search.untried(self._numbers(sites)):
+                self.search.offer(self.search.solve(choice, or_fail(self.search.best)))
+
+    def _least_broken(self, point: Point, sites: list[int], site: int) -> tuple[Point, list[int]]:
+        """With a site moved, if that comes closer to the limits."""
+        others = [k for k in sites if k != site]
+        trials = [([*others, k], self._roughly([*others, k], point)) for k in self._replacements(point, others, site)]
+        found = [(point, sites), *((trial, moved) for moved, trial in trials if trial)]
+        return min(found, key=lambda pair: pair[0].merit)
+
+    def reinsert(self) -> None:
+        """Take out each site in turn, and try those that promise as much in its place, until none is better."""
+        search, settled = self.search, set[int]()
+        with suppress(TimeLimitError):
+            for _ in range(self.problem.effort.reinsertions):
+                before, sites = or_fail(search.best), self._sites()
+                if not (left := [k for k in sites if k not in settled]):
+                    return
+                site = min(left, key=lambda k: before.size[k])
+                others = [k for k in sites if k != site]
+                choices = [
+                    search.untried(self._numbers([*others, k])) for k in self._replacements(before, others, site)
+                ]
+                for point in search.solve_all(list(filter(None, choices)), before):
+                    search.offer(point)
+                gain = (before.merit - or_fail(search.best).merit) / self.problem.tolerance(before.merit)
+                if gain > 1:
+                    settled = set()
+                elif gain < NO_PROGRESS:
+                    settled |= set(self._sites()) - set(others)
+
+    def _replacements(self, start: Point, others: list[int], site: int) -> list[int]:
+        if (without := self._roughly(others, start, rounds=1)) is None:
+            return []
+        if start.feasible and not without.feasible:
+            return self._along_its_feeder(site, others)
+        gains = self._gains(without, others)
+        least, gains[site] = gains[site] - _DOUBT * abs(gains[site]), -np.inf
+        ranked = np.argsort(-gains, kind="stable")[:_TRIED_PER_SITE]
+        return [int(k) for rank, k in enumerate(ranked) if gains[k] > (least if rank else -np.inf)]
+
+    def _along_its_feeder(self, site: int, others: list[int]) -> list[int]:
+        """For a site that holds a limit: its neighbours, and a few spread over its feeder.
+
+        Farther out it cures more, and farther in it trades more. Prices would only ask for the strongest cure.
+        """
+        study, distance = self.problem.study, self.problem.unit_distance
+        node = study.units.node.max(axis=1)
+        on_it = study.network.feeders_of(node[[site]])[0][0, node] & study.units.offered & self.search.root.allowed
+        along = np.flatnonzero(on_it)[np.argsort(distance[on_it], kind="stable")]
+        beside = np.flatnonzero(along == site) + np.arange(-_TRIED_PER_SITE, _TRIED_PER_SITE + 1)
+        places = np.r_[beside.clip(0, len(along) - 1), np.linspace(0, len(along) - 1, _SPREAD).astype(int)]
+        return [int(k) for k in np.setdiff1d(along[places], [site, *others])]
+
+    def _gains(self, point: Point, sites: list[int]) -> np.ndarray:
+        gains = np.where(self.search.root.allowed, promise(self.problem, self.effect, point), -np.inf)
+        gains[sites] = -np.inf
+        return gains
+
+    def _roughly(self, sites: list[int], start: Point, rounds: int = _ROUNDS_FOR_PRICES) -> Point | None:
+        root, numbers = self.search.root, self._numbers(sites)
+        try:
+            choice = root.limited(root.singles, numbers, numbers)
+            return approach(self.problem, choice, start, rounds) if choice else None
+        except SolverError as failure:
+            if isinstance(failure, TimeLimitError):
+                raise
+            return None
+
+    def _numbers(self, sites: list[int]) -> np.ndarray:
+        return np.isin(self.search.root.owners, sites).astype(float)
+
+    def _sites(self) -> list[int]:
+        choice = or_fail(self.search.best).choice
+        return list(choice.owners[choice.least[choice.singles] > 0].tolist())

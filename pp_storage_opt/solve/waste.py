@@ -1,0 +1,67 @@
+"""The rule against waste: while feed-in breaks a limit without new storage, no new unit discharges into it.
+
+Losing a surplus is cheaper than storing it, so without the rule units would take turns to charge each other.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..study.sensitivity import sensitivity, unit_places
+from ..study.study import Study
+from .outcome import Dispatch, Outcome
+from .tolerances import NEGLIGIBLE_EXCESS
+
+# In a mesh, what counts as on a limit's feeder, by a unit's effect as a share of the strongest that one can have:
+# on the lines that lead there, and beyond a busbar.
+_FELT, _STRONGLY_FELT = 0.05, 0.5
+
+
+def without_waste(study: Study, base: Outcome | None) -> Study:
+    """The study under the rule; the same object where that bars nothing. ``base`` is the outcome without storage."""
+    if base is None or base.feasible:
+        return study
+    places = unit_places(study)
+    barred = _at_high_voltage(study, base.dispatch, places) | _behind_overload(study, base.dispatch, places)
+    barred &= study.units.new_storage[:, None]
+    return replace(study, units=replace(study.units, may_discharge=~barred)) if barred.any() else study
+
+
+def _at_high_voltage(study: Study, base: Dispatch, places: np.ndarray) -> np.ndarray:
+    """Unit × step: on the feeder of a node whose voltage is too high."""
+    net = study.network
+    high = (base.vm > net.vm_max + NEGLIGIBLE_EXCESS) & net.node_present & (study.options.formulation != "dc")
+    nodes = np.flatnonzero(high.any(axis=1) & ~net.reference)
+    feeders, meshed = net.feeders_of(nodes)
+    near = feeders @ places > 0
+    if meshed.any():
+        own = np.zeros((len(places), len(nodes)))
+        own[nodes, np.arange(len(nodes))] = 1
+        fall = -sensitivity(study, np.hstack([own, places])).vm[nodes]
+        felt = fall[:, len(nodes):] > np.where(near, _FELT, _STRONGLY_FELT) * abs(fall.diagonal())[:, None]
+        near = np.where(meshed[:, None], felt, near)
+    return near.T.astype(float) @ high[nodes] > 0
+
+
+def _behind_overload(study: Study, base: Dispatch, places: np.ndarray) -> np.ndarray:
+    """Unit × step: its discharge would add to an overload that is caused more by feed-in than by loads."""
+    net, devices = study.network, study.devices
+    over = abs(base.loading) > 1 + NEGLIGIBLE_EXCESS
+    branches, steps = (np.flatnonzero(over.any(axis=axis)) for axis in (1, 0))
+    barred = np.zeros((len(study.units), len(study.time)), dtype=bool)
+    if not len(branches):
+        return barred
+    drawn = study.demand.real - net.sum_at_nodes(devices.node, devices.sign[:, None] * base.device_p)
+    drawn = np.broadcast_to(drawn + net.sum_at_nodes(study.shifts.node, base.shift), base.vm.shape)[:, steps]
+    used = np.flatnonzero(drawn.any(axis=1) | places.any(axis=1))
+    at_node = np.zeros((len(places), len(used)))
+    at_node[used, np.arange(len(used))] = 1
+    share = sensitivity(study, at_node).power.real[branches]
+    by_feed_in, by_loads = (share @ part(drawn[used], 0) for part in (np.minimum, np.maximum))
+    of_units = share @ places[used] / np.maximum(abs(share).max(axis=1, keepdims=True), 1e-12)
+    for way in (1, -1):
+        surplus = (way * np.sign(base.loading) * over > 0)[np.ix_(branches, steps)] & (
+            way * by_feed_in > way * by_loads
+        )
+        barred[:, steps] |= (-way * of_units > _FELT).T.astype(float) @ surplus > 0
+    return barred
