@@ -11,6 +11,7 @@ from .options import Options
 from .report.quantities import count, number
 from .results.dc_terms import in_own_terms
 from .results.operation import Operation
+from .results.screening import solve_steps
 from .results.sites import forget_earlier_plan
 from .results.validation import Validation, check_operation
 from .study.study import build_study, read_inputs
@@ -69,7 +70,7 @@ def _flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Va
     if not np.isfinite(study.network.max_loading).any():
         notes.append("No line or transformer has a loading limit; set max_loading_percent below [limits].")
     unknown = pd.DataFrame(np.nan, range(len(inputs.time)), inputs.net.bus.index)
-    flow = check_operation(inputs, study, Operation({}, {("bus", "vm_pu"): unknown}))
+    flow = check_operation(inputs, study, Operation({}, {("bus", "vm_pu"): unknown}), solve_steps(inputs, study, {}))
     violations = flow.violations[flow.violations.constraint != "missing_schedule"]  # there is no plan yet
     return replace(flow, ok=violations.empty, violations=violations.reset_index(drop=True))
 

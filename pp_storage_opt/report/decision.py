@@ -16,6 +16,7 @@ from .labels import OBJECTIVES, WITH, WITHOUT, bus_name, listing
 from .quantities import count, grid_units, number
 
 _MOST_PROBLEMS = _MOST_BUSES = 3
+_WIDE_GAP = 0.05
 _GAINS = {
     "Highest loading [%]": "the highest loading", "Curtailed [MWh/year]": "curtailment",
     "Peak import [MW]": "the peak import", "Peak export [MW]": "the peak export",
@@ -24,7 +25,7 @@ _ENERGY_AIMS = {"losses": "losses and curtailment", "exchange": "the exchange wi
 _STATUS = {
     "optimal": "The plan is optimal within the gap asked for",
     "locally_optimal": "The plan is a local optimum, so a better one may exist",
-    "time_limit": "The search stopped at its time limit, so a better plan may exist",
+    "time_limit": "The search was stopped early, by its time limit or by hand, so a better plan may exist",
 }
 
 
@@ -191,6 +192,11 @@ def verdict(plan: PlanData) -> str:
     else:
         broken = _sentences([describe(plan, breach) for breach in find_breaches(plan, flow)])
         text = f"Checked by {checks}: LIMITS ARE BROKEN. With this plan, {broken}"
+    if len(flow.screened):
+        text += (
+            f" runpp solved {len(flow.converged) - len(flow.screened):,} steps: all near a limit, and a sample of the "
+            "rest. A batched power flow, which agrees with it there, solved the others; validate runs runpp on all."
+        )
     if not flow.exact and flow.converged.any():
         text += (
             f" The {formulation} model is not exact, so its costs are estimates: its voltages are off by up to "
@@ -200,12 +206,25 @@ def verdict(plan: PlanData) -> str:
     return text + " formulation='ac' holds in AC." * (formulation != "ac" and not (flow.ok and flow.exact))
 
 
+def wide_gap(plan: PlanData) -> str:
+    """What a wide gap does and does not mean."""
+    if not plan.validation.ok or not _WIDE_GAP < plan.gap < np.inf:
+        return ""
+    return (
+        f"The gap of {plan.gap:.0%} says how far the proof got: none is better by more than "
+        f"{of_objective(plan, plan.objective - plan.bound)}. It does not mean that a better plan exists, as the bound "
+        "may count fractions of sites, or losses that no real grid has. Nor does it bear on the limits, which hold."
+    )
+
+
 def method(plan: PlanData) -> str:
     """What was sought, how far the plan is proven the best, and how money is counted."""
     options = plan.options
     text = f"The aim was {OBJECTIVES[options.objective]}. {_STATUS.get(plan.status, plan.status)}."
     if not np.isfinite(plan.bound):
         text += " No bound is proven, so it is not known how much better one could be."
+    elif explained := wide_gap(plan):
+        text += f" {explained}"
     elif plan.status != "optimal":
         text += f" It is proven that none is better by more than {of_objective(plan, plan.objective - plan.bound)}."
     if options.sizes_only and _builds(plan):

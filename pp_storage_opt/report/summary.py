@@ -25,7 +25,7 @@ def summarise(plan: PlanData) -> str:
     limits = pd.concat({case: _extremes(plan, flow) for case, flow in flows.items()}, axis=1).fillna(NO_VALUE)
     notes = labels.notes(plan)
     return "\n\n".join(filter(None, [
-        f"{status}\n{_objective(plan)}",
+        "\n".join(filter(None, [status, _objective(plan), _sentences([decision.wide_gap(plan)])])),
         _sentences([*story, *decision.caveats(plan)]),
         *(_sites(heading, sites) for heading, sites in tables.all_sites(plan).items()),
         _table(tables.costs(plan).dropna(axis=1, how="all").reset_index()),

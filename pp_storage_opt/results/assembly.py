@@ -15,9 +15,13 @@ from .component import Check, reporting
 from .costs import cash_flow, cost_parts
 from .operation import Operation, read_operation
 from .plan import PlanData
+from .powerflow import Flow
 from .record import record_study
+from .screening import Known, solve_steps
 from .sites import install, site_table
 from .validation import Validation, check_operation
+
+_UNCHANGED = 1e-7  # per unit: a hundredth of the error that a confirmed plan may have
 
 
 @dataclass(frozen=True)
@@ -26,19 +30,30 @@ class Trial:
 
     inputs: Inputs
     operation: Operation
+    flow: Flow
     validation: Validation
 
 
-def try_out(inputs: Inputs, study: Study, dispatch: Dispatch, dc: bool = False) -> Trial:
+def try_out(inputs: Inputs, study: Study, dispatch: Dispatch, dc: bool = False, known: Known | None = None) -> Trial:
     """Build the units in a copy of the net, and run every step."""
     installed = install(inputs, study, dispatch)
     operation = read_operation(installed, study, dispatch)
     for component in reporting(study):
         installed, operation = component.install(installed, study, dispatch, operation)
-    validation = check_operation(installed, study, operation, dc)
+    flow = solve_steps(installed, study, operation.decisions, dc, known=known)
+    validation = check_operation(installed, study, operation, flow)
     for component in reporting(study):
         validation = with_check(validation, component.name, component.check(dispatch))
-    return Trial(installed, operation, validation)
+    return Trial(installed, operation, flow, validation)
+
+
+def _without_storage(inputs: Inputs, study: Study, base: Dispatch, planned: Dispatch, trial: Trial) -> Trial:
+    """The steps at which the plan changes nothing are not solved again."""
+    if base is planned:
+        return trial
+    names = ("charge", "discharge", "unit_q", "device_p", "device_q", "on", "shift", "vm")
+    same = [(abs(getattr(base, name) - getattr(planned, name)) < _UNCHANGED).all(axis=0) for name in names]
+    return try_out(inputs, study, base, known=Known(trial.flow, np.all(same, axis=0)))
 
 
 def with_check(validation: Validation, name: str, check: Check) -> Validation:
@@ -64,7 +79,7 @@ def assemble(
             f"The power flow does not confirm the solver's plan, so the net is unchanged.\n{trial.validation}\n"
             "formulation='socp' returns the relaxation's plan with this report."
         )
-    without = base and (trial if dispatch is base.dispatch else try_out(inputs, study, base.dispatch))
+    without = base and _without_storage(inputs, study, base.dispatch, dispatch, trial)
     reference = base.objective if base and base.feasible else np.nan
     gap = relative_gap(outcome.objective, outcome.bound, np.nan if outcome is base else reference, typical_size(study))
     costs = cost_parts(study, dispatch)

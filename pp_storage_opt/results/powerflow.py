@@ -1,17 +1,19 @@
-"""pandapower's power flow at every step of a schedule."""
+"""pandapower's power flow at the steps of a schedule."""
 
 from contextlib import suppress
 from dataclasses import dataclass, fields
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower import pandapowerNet
+from pandas.util import hash_pandas_object
 
 from ..parallel import run_all
 from ..study.arrays import take_steps
 from ..study.conversion import converged, dc_flows, flows_at, node_demand, node_voltages, quiet
 from ..study.copies import copies_agree, places, side_by_side
-from ..study.inputs import SCALED, Inputs
+from ..study.inputs import SCALED, Inputs, Key
 from ..study.network import Network
 from ..study.pf_options import own_numerics
 from ..study.study import working_copy
@@ -24,7 +26,8 @@ _STARTS: tuple[dict[str, object], ...] = (
 )
 _USUAL_TOLERANCE = 1e-8
 _MISMATCH = 1e-6  # of the net's own size, at a node: a tenth of the error that a confirmed plan may have
-_BUSES_AT_ONCE, _HEAVY_CALLS = 10_000, 30
+_NOISE = 1e-8  # of the net's own size
+_BUSES_AT_ONCE, _HEAVY_CALLS = 10_000, 12
 # runpp raises UserWarning for contradictory set points, ValueError for a start that does not fit,
 # and the others for a singular matrix.
 _FAILURES = (pp.LoadflowNotConverged, UserWarning, ValueError, FloatingPointError, np.linalg.LinAlgError)
@@ -35,23 +38,51 @@ class Flow:
     """In per unit; NaN where a step did not converge, or a node or branch is not part of it."""
 
     converged: np.ndarray
+    by_runpp: np.ndarray  # per step; the others are the screening's
     vm: np.ndarray
     supply: np.ndarray  # complex, per node: from the elements that hold a voltage
     loading: np.ndarray  # per branch, a fraction
 
+    @classmethod
+    def unsolved(cls, network: Network, steps: int) -> "Flow":
+        """With no result at any step."""
+        vm, never = np.full((len(network.node_state), steps), np.nan), np.zeros(steps, dtype=bool)
+        return cls(never, never, vm, vm * (1 + 1j), np.full((len(network.start), steps), np.nan))
 
-def run_power_flows(inputs: Inputs, network: Network, schedule: Frames, dc: bool = False) -> Flow:
-    """Solve every step, many in one call, and long runs on all cores."""
+    def take(self, steps: np.ndarray) -> "Flow":
+        """At some steps."""
+        return Flow(*(getattr(self, field.name)[..., steps] for field in fields(Flow)))
+
+    def with_steps(self, steps: np.ndarray, results: "Flow") -> "Flow":
+        """A copy with other results at some steps."""
+        tables = [getattr(self, field.name).copy() for field in fields(Flow)]
+        for table, field in zip(tables, fields(Flow), strict=True):
+            table[..., steps] = getattr(results, field.name)
+        return Flow(*tables)
+
+
+def run_power_flows(inputs: Inputs, network: Network, schedule: Frames, steps: np.ndarray, dc: bool = False) -> Flow:
+    """Solve some steps: equal ones once, many in one call, and long runs on all cores."""
     net, state = working_copy(inputs.net), np.broadcast_to(network.state[0], len(inputs.time))
+    digests = [_digest(key, frame.iloc[steps], network.base_mva) for key, frame in schedule.items() if key != SOC]
+    keys = np.column_stack([state[steps].astype(np.uint64), *digests])
+    _, first, like = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    distinct = np.sort(steps[first])
     most = max(1, _BUSES_AT_ONCE // len(net.bus)) if copies_agree(net, network) else 1
     batches = [
-        batch for steps in (np.flatnonzero(state == each) for each in np.unique(state))
-        for batch in np.array_split(steps, -(-len(steps) // most))
+        batch for alike in (distinct[state[distinct] == each] for each in np.unique(state[distinct]))
+        for batch in np.array_split(alike, -(-len(alike) // most))
     ]
-    tasks = [(net, *_at(network, schedule, steps), len(steps), dc) for steps in batches]
+    tasks = [(net, *_at(network, schedule, batch), len(batch), dc) for batch in batches]
     flow = _joined(list(run_all(_run_batch, tasks, heavy=len(tasks) > _HEAVY_CALLS)))
-    order = np.argsort(np.concatenate(batches))
-    return Flow(*(getattr(flow, field.name)[..., order] for field in fields(Flow)))
+    return flow.take(pd.Index(np.concatenate(batches)).get_indexer(steps[first[like.ravel()]]))
+
+
+def _digest(key: Key, frame: pd.DataFrame, base_mva: float) -> pd.Series:
+    """A number per step. Powers that differ by the solver's noise are the same."""
+    if key[1] in ("p_mw", "q_mvar"):
+        frame = (frame / (_NOISE * base_mva)).round() + 0.0  # which makes −0 a 0
+    return hash_pandas_object(frame, index=False)
 
 
 def _at(network: Network, schedule: Frames, steps: np.ndarray) -> tuple[Network, Frames]:
@@ -88,7 +119,7 @@ def _run_batch(net: pandapowerNet, network: Network, schedule: Frames, steps: in
     loading = np.maximum(currents[0] / network.rating_start, currents[1] / network.rating_end) / network.base_mva
     supply.real /= network.base_mva
     supply.imag /= network.base_mva
-    return Flow(np.full(steps, solved), vm, supply, loading)
+    return Flow(np.full(steps, solved), np.ones(steps, dtype=bool), vm, supply, loading)
 
 
 def _set_schedule(joined: pandapowerNet, net: pandapowerNet, schedule: Frames) -> None:

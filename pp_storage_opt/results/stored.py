@@ -32,6 +32,7 @@ from ..tables.references import (
 from .dc_terms import in_own_terms
 from .operation import Frames, Operation
 from .plan import PlanData
+from .screening import solve_steps
 from .validation import Validation, check_operation
 
 _EXPECTED = "res_"  # before the element, on columns that the power flow should reproduce
@@ -159,4 +160,5 @@ def check_plan(inputs: Inputs, options: Options, operation: Operation) -> Valida
         warnings.simplefilter("ignore", StudyWarning)
         # These two options need candidates, which may be gone.
         study = build_study(inputs, replace(options, n_units=None, max_total_e_mwh=None))
-    return check_operation(inputs, replace(study, options=options), operation)
+    flow = solve_steps(inputs, study, operation.decisions, may_screen=False)
+    return check_operation(inputs, replace(study, options=options), operation, flow)

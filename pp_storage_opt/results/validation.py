@@ -10,7 +10,7 @@ from ..study.inputs import Inputs
 from ..study.study import Study
 from .limits import describe_violations, labels, power_tolerance, violation_table
 from .operation import Operation, device_values
-from .powerflow import Flow, run_power_flows
+from .powerflow import Flow
 from .rules.devices import check_devices
 from .rules.grid import check_grid
 from .rules.set_points import check_demand_response, check_set_points
@@ -23,12 +23,13 @@ EXACT_SLACK = 1e-5  # of the net's own size
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
-    """What ``runpp`` finds at every step.
+    """What the power flow finds at every step.
 
     ``ok``: every step converged and every rule holds. ``exact``: the model's voltages and slack power match.
     ``violations`` has a row per step, element and broken limit. ``vm_pu``, ``loading_percent`` and ``slack_p_mw``
     are the power flow's results, a row per step. ``components`` has the checks of coupled nets, by name;
-    ``ok``, ``exact`` and ``violations`` cover them too.
+    ``ok``, ``exact`` and ``violations`` cover them too. ``screened`` lists the steps of a long study that were far from
+    all limits in a batched power flow, and that ``runpp`` did not solve again; ``validate`` leaves none.
     """
 
     ok: bool
@@ -41,11 +42,14 @@ class Validation:
     loading_percent: pd.DataFrame
     slack_p_mw: pd.DataFrame
     components: dict[str, Any] = field(default_factory=dict)
+    screened: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
 
     def __str__(self) -> str:
         steps = len(self.converged)
         verdict = "all limits hold" if self.ok else "LIMITS ARE BROKEN"
         lines = [f"Power flow at {steps} step{'s' * (steps > 1)}: {verdict}."]
+        if len(self.screened):
+            lines.append(f"runpp solved {steps - len(self.screened)} of them; the others are far from all limits.")
         lines += [f"  {line}" for line in describe_violations(self.violations, steps)]
         if self.converged.any():
             lines.append(
@@ -57,10 +61,9 @@ class Validation:
     __repr__ = __str__
 
 
-def check_operation(inputs: Inputs, study: Study, operation: Operation, dc: bool = False) -> Validation:
-    """Run the power flows of an operation, and compare them with the limits and with the model."""
+def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Flow) -> Validation:
+    """Compare the power flows of an operation with the limits and with the model."""
     network, devices = study.network, study.devices
-    flow = run_power_flows(inputs, network, inputs.schedule(operation.decisions), dc)
     running = devices.present & (device_values(inputs, study, operation.decisions, "in_service", np.ones(1)) == 1)
     p_mw, slack_error = _device_power(inputs, study, operation, flow, running)
     violations = violation_table([
@@ -91,6 +94,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, dc: bool
         vm_pu=vm_pu,
         loading_percent=frame(network.element[rated], network.position[rated], 100 * flow.loading[rated]),
         slack_p_mw=frame(devices.element[devices.slack], devices.position[devices.slack], p_mw[devices.slack]),
+        screened=np.flatnonzero(~flow.by_runpp),
     )
 
 

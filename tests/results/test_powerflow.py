@@ -29,7 +29,7 @@ def test_steps_solved_together_match_single_ones(switching, dependence):
         pso.create_profile(net, "load", "in_service", [1, 0, 0, 0], 2)
     inputs = read_inputs(net, Options())
     network, schedule = build_study(inputs, Options()).network, inputs.schedule({})
-    flow = run_power_flows(inputs, network, schedule)
+    flow = run_power_flows(inputs, network, schedule, np.arange(4))
     slack = network.nodes_at(net.bus.index.get_indexer(net.ext_grid.bus))[0]
     for step in range(4):
         for (element, variable), frame in schedule.items():
@@ -49,7 +49,7 @@ def test_a_step_that_diverges_leaves_the_others_their_results():
     pso.set_time_steps(net, 20)
     pso.create_profile(net, "load", "scaling", scaling)
     inputs = read_inputs(net, Options())
-    flow = run_power_flows(inputs, build_study(inputs, Options()).network, inputs.schedule({}))
+    flow = run_power_flows(inputs, build_study(inputs, Options()).network, inputs.schedule({}), np.arange(20))
     assert np.flatnonzero(~flow.converged).tolist() == [4, 13]
     net.load["scaling"] = scaling[14]
     pp.runpp(net, numba=False)

@@ -1,0 +1,119 @@
+"""Which steps ``runpp`` solves. In a long study a batched power flow screens them all, and ``runpp`` confirms it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..study.arrays import at_steps
+from ..study.batched_flow import at_voltage, batched_flow, held_voltages
+from ..study.devices import demands, element_nodes
+from ..study.inputs import Inputs
+from ..study.study import Study
+from .operation import Frames, device_values, scheduled
+from .powerflow import Flow, run_power_flows
+
+SCREENED_ABOVE = 300_000  # buses × steps
+NEAR_VM_PU, NEAR_LOADING, NEAR_POWER = 0.002, 0.02, 0.01  # the last is a share of the net's own size
+SAMPLE_SHARE, LEAST_SAMPLE = 0.02, 100
+_SAME_VM_PU, _SAME_LOADING, _SAME_POWER = 1e-6, 1e-4, 5e-6  # a tenth to a half of what the validation tolerates
+
+
+@dataclass(frozen=True)
+class Known:
+    """The flow of another operation, and the steps at which that is the same as this one."""
+
+    flow: Flow
+    steps: np.ndarray
+
+
+def solve_steps(
+    inputs: Inputs,
+    study: Study,
+    decisions: Frames,
+    dc: bool = False,
+    may_screen: bool = True,
+    known: Known | None = None,
+) -> Flow:
+    """The power flow of every step. If ``runpp`` differs from the screening anywhere, it solves them all."""
+    network, schedule, everywhere = study.network, inputs.schedule(decisions), np.ones(len(study.time), dtype=bool)
+    flow, left = (known.flow, ~known.steps) if known else (Flow.unsolved(network, len(study.time)), everywhere)
+    if may_screen and not dc and left.any() and _can_screen(inputs, study):
+        steps = np.flatnonzero(left)
+        screened = _screened(inputs, study, decisions, steps)
+        wanted = _near_a_limit(study.take(steps), screened) | _sample(study, steps)
+        solved = run_power_flows(inputs, network, schedule, steps[wanted])
+        flow = flow.with_steps(steps, screened).with_steps(steps[wanted], solved)
+        if _agree(screened.take(wanted), solved):
+            return flow
+        left = left & ~flow.by_runpp
+    steps = np.flatnonzero(left)
+    return flow.with_steps(steps, run_power_flows(inputs, network, schedule, steps, dc)) if len(steps) else flow
+
+
+def _can_screen(inputs: Inputs, study: Study) -> bool:
+    """What switches, or links two places or steps, is left to ``runpp``."""
+    devices = study.devices
+    linked = len(devices.of("dcline")) or np.isfinite(devices.max_ramp[devices.slack]).any()
+    return not (linked or devices.committable.any()) and len(inputs.net.bus) * len(study.time) > SCREENED_ABOVE
+
+
+def _screened(inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray) -> Flow:
+    """From the net's tables and the schedule, as ``runpp`` gets them, and not from the model's arrays."""
+    part, count, base = study.take(steps), len(study.time), study.network.base_mva
+    net, devices = part.network, part.devices
+    drawn = np.zeros((len(net.node_state), len(steps)), dtype=complex)
+    for element, power in demands(inputs).items():
+        if len(power):
+            power, sign = np.broadcast_to(power, (len(power), count))[:, steps], -1 if element == "sgen" else 1
+            for name, values in (("p_mw", power.real), ("q_mvar", power.imag)):
+                if (element, name) in decisions:
+                    decided = scheduled(decisions, (element, name), inputs.net[element].index, count)[:, steps]
+                    np.copyto(values, sign * decided, where=np.isfinite(decided))
+            drawn += net.sum_at_nodes(at_steps(element_nodes(inputs, study.network, element), steps), power / base)
+    holds = devices.holds_voltage[:, None]
+    p_mw = device_values(inputs, study, decisions, "p_mw", study.devices.p_set * base)[:, steps]
+    vm_set = device_values(inputs, study, decisions, "vm_pu", study.devices.vm_set)[:, steps]
+    fed = net.sum_at_nodes(devices.node, np.where(holds & ~devices.slack[:, None], p_mw / base, 0))
+    voltages = batched_flow(net, drawn, fed, held_voltages(net, devices.node, np.where(holds, vm_set, np.nan)))
+    vm = abs(voltages.values)
+    supply = voltages.into_grid + at_voltage(net, drawn, vm)
+    return Flow(
+        voltages.converged,
+        np.zeros(len(steps), dtype=bool),
+        np.where(net.node_present, vm, np.nan),
+        np.where(net.node_present, supply, complex(np.nan, np.nan)),
+        np.where(net.branch_present, voltages.loading, np.nan),
+    )
+
+
+def _near_a_limit(study: Study, flow: Flow) -> np.ndarray:
+    """The steps that near a limit, break one, or did not converge. A voltage that is held cannot be in doubt."""
+    net, devices = study.network, study.devices
+    holds = devices.holds_voltage[:, None]
+    held = net.sum_at_nodes(devices.node, holds * 1.0) > 0
+    near = ((flow.vm > net.vm_max - NEAR_VM_PU) | (flow.vm < net.vm_min + NEAR_VM_PU)) & ~held
+    for supply, decided, low, high in (
+        (flow.supply.real, devices.slack[:, None], devices.p_min, devices.p_max),
+        (flow.supply.imag, holds, devices.q_min, devices.q_max),
+    ):
+        least, most = (net.sum_at_nodes(devices.node, np.where(holds, limit, 0)) for limit in (low, high))
+        at_limit = (supply < least + NEAR_POWER) | (supply > most - NEAR_POWER)
+        near |= at_limit & (net.sum_at_nodes(devices.node, decided * 1.0) > 0)
+    return near.any(axis=0) | (flow.loading > net.max_loading - NEAR_LOADING).any(axis=0) | ~flow.converged
+
+
+def _sample(study: Study, steps: np.ndarray) -> np.ndarray:
+    """The same steps in every run, and at least one of each switching state."""
+    chosen, count = np.zeros(len(steps), dtype=bool), max(LEAST_SAMPLE, int(SAMPLE_SHARE * len(steps)))
+    chosen[np.random.default_rng(0).permutation(len(steps))[:count]] = True
+    chosen[np.unique(at_steps(study.network.state, steps), return_index=True)[1]] = True
+    return chosen
+
+
+def _agree(screened: Flow, solved: Flow) -> bool:
+    """At the steps that the screening solved."""
+    first, second = screened.take(screened.converged), solved.take(screened.converged)
+    return all(
+        np.allclose(getattr(first, name), getattr(second, name), rtol=0, atol=tolerance, equal_nan=True)
+        for name, tolerance in (("vm", _SAME_VM_PU), ("loading", _SAME_LOADING), ("supply", _SAME_POWER))
+    )
