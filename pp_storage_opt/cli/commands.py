@@ -22,8 +22,10 @@ from ..sweep import sweep
 from ..tables.candidates import create_storage_candidates
 from ..tables.dc_names import load_buses, own_table
 from .example import write_example
-from .exit_codes import EXIT_CODES, NOT_VALIDATED
+from .exit_codes import EXIT_CODES, INTERRUPTED, NOT_VALIDATED
+from .interrupt import stopping_on_ctrl_c, wants_to_keep
 from .output import check_targets, write_files
+from .scheduler import executor_at
 
 
 class Result(NamedTuple):
@@ -72,7 +74,10 @@ def _check(args: Namespace) -> Result:
 
 def _place(args: Namespace) -> Result:
     net, options, output = _read(args, ["net.json", "plan.zip", "plan.xlsx", "report.html"])
-    plan = place(net, **options)
+    with executor_at(args.scheduler) as executor, stopping_on_ctrl_c() as pressed:
+        plan = place(net, executor=executor, **options)
+    if pressed.is_set() and not wants_to_keep(str(plan)):
+        raise KeyboardInterrupt
     files = write_files(output, {
         "net.json": partial(pp.to_json, net), "plan.zip": plan.save, "plan.xlsx": plan.to_excel,
         "report.html": plan.to_html,
@@ -81,12 +86,14 @@ def _place(args: Namespace) -> Result:
     data = {name: getattr(plan, name) for name in figures}
     yearly = plan.key_figures()[["cost_eur_per_year", "saving_eur_per_year", "payback_years"]]
     data |= {**yearly, "sites": plan.sites.to_dict("records"), "validation": _verdict(plan.validation)}
-    return Result(f"{plan}\n", data, files, 0 if plan.validation.ok else NOT_VALIDATED)
+    code = NOT_VALIDATED if not plan.validation.ok else INTERRUPTED if pressed.is_set() else 0
+    return Result(f"{plan}\n", data, files, code)
 
 
 def _sweep(args: Namespace) -> Result:
     net, options, output = _read(args, ["sweep.xlsx", "sweep.png"])
-    result = sweep(net, args.parameter, args.values, workers=args.workers, **options)
+    with executor_at(args.scheduler) as executor:
+        result = sweep(net, args.parameter, args.values, workers=args.workers, executor=executor, **options)
     files = write_files(output, {"sweep.xlsx": result.to_excel, "sweep.png": result.to_image})
     table = result.table
     code = 0
@@ -112,6 +119,7 @@ def _validate(args: Namespace) -> Result:
 
 def _verdict(validation: Validation) -> dict[str, Any]:
     data = {name: getattr(validation, name) for name in ("ok", "exact", "max_vm_error_pu", "max_slack_error_mw")}
+    data["screened_steps"] = len(validation.screened)
     return {**data, "violations": validation.violations.to_dict("records")}
 
 

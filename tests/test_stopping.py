@@ -1,0 +1,110 @@
+"""Progress, Ctrl-C, a Dask scheduler, and workers that must not outlive their owner."""
+
+import io
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandapower as pp
+import psutil
+import pytest
+
+import pp_storage_opt as pso
+from pp_storage_opt import progress
+from pp_storage_opt.cli import main
+from tests import cases
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["example"]) == 0
+    capsys.readouterr()
+
+
+def press_ctrl_c_on(monkeypatch, name, times=1):
+    """When the progress line first gets this kind of news."""
+    original, left = getattr(progress._Line, name), [signal.SIGINT] * times
+
+    def pressed(*arguments):
+        original(*arguments)
+        while left:
+            signal.raise_signal(left.pop())
+
+    monkeypatch.setattr(progress._Line, name, pressed)
+
+
+def test_the_progress_line_shows_the_best_plan_and_its_gap(capsys):
+    net, options = cases.sunny()
+    plan = pso.place(net, progress=True, **options)
+    shown = capsys.readouterr().err
+    assert f"best plan {plan.objective:.6g}, gap {plan.gap:.2%}" in shown
+    assert "It does not mean that a better plan exists" in str(plan)
+
+
+def test_ctrl_c_gives_the_best_plan_so_far(example, monkeypatch, capsys):
+    press_ctrl_c_on(monkeypatch, "announce")
+    assert main(["place", "--json"]) == 130
+    result = json.loads(capsys.readouterr().out)
+    assert result["sites"] and result["validation"]["ok"]
+    assert pso.validate(pso.read_grid("results/net.json")).ok
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize(("answer", "kept"), [("\n", True), ("no\n", False)])
+def test_on_a_terminal_the_plan_is_offered(answer, kept, example, monkeypatch, capsys):
+    press_ctrl_c_on(monkeypatch, "announce")
+    monkeypatch.setattr(sys, "stdin", io.StringIO(answer))
+    for stream in (sys.stdin, sys.stderr):
+        monkeypatch.setattr(stream, "isatty", lambda: True)
+    assert main(["place"]) == 130
+    assert "Write this plan?" in capsys.readouterr().err
+    assert Path("results/net.json").exists() == kept
+
+
+@pytest.mark.parametrize(("news", "times"), [("report", 1), ("announce", 2)])
+def test_ctrl_c_before_a_plan_or_twice_writes_nothing(news, times, example, monkeypatch, capsys):
+    press_ctrl_c_on(monkeypatch, news, times)
+    assert main(["place"]) == 130
+    assert "interrupted" in capsys.readouterr().err
+    assert not Path("results").exists()
+
+
+def test_the_command_sends_its_periods_to_a_scheduler(tmp_path, monkeypatch, capsys):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.chdir(tmp_path)
+    net, _ = cases.year([0, 180])
+    net.storage_candidate = net.storage_candidate.iloc[:3].assign(max_e_mwh=1.0)
+    arguments = ["place", "net.json", "--method", "decomposed", "--json"]
+    pp.to_json(net, "net.json")
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1, "threads_per_worker": 1}
+    with distributed.LocalCluster(processes=False, protocol="tcp", **settings) as cluster:
+        assert main([*arguments, "--scheduler", cluster.scheduler_address]) == 0
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 4
+    assert json.loads(capsys.readouterr().out)["validation"]["ok"]
+    assert main([*arguments, "--scheduler", "no://such"]) == 2
+    assert "no Dask scheduler answers" in capsys.readouterr().err
+
+
+def test_workers_end_when_their_owner_is_killed():
+    script = (
+        "import time; from pp_storage_opt.parallel import run_all\n"
+        "results = run_all(time.sleep, [(0,), (600,), (600,)], heavy=True)\n"
+        "next(results); print('busy', flush=True); next(results)"
+    )
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1])}
+    command = [sys.executable, "-c", f"import loky; loky.cpu_count = lambda: 2\n{script}"]
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as owner:
+        owner.stdout.readline()
+        workers = psutil.Process(owner.pid).children(recursive=True)
+        owner.kill()
+    _, left = psutil.wait_procs(workers, timeout=30)
+    alive = [worker for worker in left if worker.status() != psutil.STATUS_ZOMBIE]
+    for worker in alive:
+        worker.kill()
+    assert workers and not alive
