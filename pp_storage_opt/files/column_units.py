@@ -21,8 +21,8 @@ def is_unit_column(column: pd.Series) -> bool:
     if STATUS.search(header := folded(column.name)) or not first or is_value(first) or is_missing(first):
         return False
     if _UNIT_HEADER.search(header):  # an unknown unit must be refused, and not taken for pandapower's
-        cells = column.dropna().unique()
-        return len(cells) == 1 or any(is_electric(spelt(str(cell))) for cell in cells)
+        words = {spelt(str(cell)) for cell in column.dropna().unique()}
+        return len(words) == 1 or any(map(is_electric, words))
     return spelt(first) != "w" and (is_electric(spelt(first)) or bool(re.match(r"\D+/.?Wh", first)))
 
 
