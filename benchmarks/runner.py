@@ -1,6 +1,7 @@
 """The command line that the benchmarks share: a fresh process per name, and a Markdown table."""
 
 import argparse
+import resource
 import subprocess
 import sys
 from collections.abc import Callable, Collection
@@ -10,7 +11,12 @@ ROOT = Path(__file__).parents[1]
 
 
 def run(
-    module: str, names: Collection[str], header: list[str], measure: Callable[[str, float], list[str]], limit: int = 120
+    module: str,
+    names: Collection[str],
+    header: list[str],
+    measure: Callable[[str, float], list[str]],
+    limit: int = 120,
+    on_request: Collection[str] = (),
 ) -> None:
     """Print a row of ``measure(name, time_limit_s)`` per name. The exit code is 1 if any failed."""
     parser = argparse.ArgumentParser(prog=f"python -m {module}", epilog=f"names: {', '.join(names)}")
@@ -18,7 +24,7 @@ def run(
     parser.add_argument("--time-limit", type=float, default=limit, help=f"seconds for each run (default: {limit})")
     parser.add_argument("--in-process", action="store_true", help="measure here, and show any traceback")
     args = parser.parse_args()
-    if unknown := set(args.names) - set(names):
+    if unknown := set(args.names) - {*names, *on_request}:
         parser.error(f"unknown names: {', '.join(sorted(unknown))}")
     if args.in_process:
         for name in args.names or names:
@@ -28,6 +34,11 @@ def run(
     _print_row(["---"] * len(header))
     succeeded = [_in_fresh_process(module, name, args.time_limit) for name in args.names or names]
     sys.exit(not all(succeeded))
+
+
+def peak_mb() -> float:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def _in_fresh_process(module: str, name: str, time_limit_s: float) -> bool:

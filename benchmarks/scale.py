@@ -33,9 +33,9 @@ def season(days: int) -> Case:
     return net, options
 
 
-def simbench_year() -> Case:
+def simbench_year(code: str = "1-LV-rural1--2-sw") -> Case:
     """``simbench_day`` on all 35,136 steps."""
-    net = simbench.get_simbench_net("1-LV-rural1--2-sw")
+    net = simbench.get_simbench_net(code)
     pso.set_simbench_profiles(net)
     del net["profiles"]
     buses = np.unique(net.load.bus)
@@ -43,8 +43,8 @@ def simbench_year() -> Case:
     return net, {"objective": "investment"}
 
 
-def schutterwald(**options: float) -> Case:
-    """A priced day on 2,940 buses, with up to 100 kWh on offer at each of 1,506 houses.
+def schutterwald(most: float = 0.1, **options: float) -> Case:
+    """A priced day on 2,940 buses, with up to ``most`` MWh and MW on offer at each of 1,506 houses.
 
     The peak is 80 % of the net's loads; at 100 % one feeder's daily mean voltage is too low for any storage.
     """
@@ -53,7 +53,7 @@ def schutterwald(**options: float) -> Case:
     pso.create_profile(net, "load", "scaling", 0.8 * cases.LOAD)
     pso.set_price(net, cases.PRICE)
     pso.create_storage_candidates(
-        net, np.unique(net.load.bus), max_e_mwh=0.1, max_p_mw=0.1, capex_eur_per_mwh=120e3, capex_eur_per_mw=90e3,
+        net, np.unique(net.load.bus), max_e_mwh=most, max_p_mw=most, capex_eur_per_mwh=120e3, capex_eur_per_mw=90e3,
         **cases.BATTERY,
     )
     return net, options
@@ -75,7 +75,10 @@ RUNS: dict[str, tuple[Callable[[], Case], Callable[[pandapowerNet, dict, float],
     "year_quantile": (year, peers.daily_quantile),
     "year_3_sites": (partial(year, max_sites=3), peers.place),
     "simbench_year": (simbench_year, peers.place),
+    "simbench_mv_year": (partial(simbench_year, "1-MV-semiurb--2-sw"), peers.place),
     "simbench_year_timeseries": (simbench_year, peers.time_series),
+    "schutterwald": (schutterwald, peers.place),
+    "schutterwald_any_size": (partial(schutterwald, np.nan), peers.place),
     "schutterwald_2_mwh": (partial(schutterwald, max_total_e_mwh=2), peers.place),
     "schutterwald_10_sites": (partial(schutterwald, max_sites=10), peers.place),
     "one_period_36_days": (partial(season, 36), peers.place),

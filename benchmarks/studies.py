@@ -1,12 +1,10 @@
 """Time ``place`` on the reference studies: ``python -m benchmarks.studies [NAME ...]``."""
 
-import resource
-import sys
 from functools import partial
 from time import perf_counter
 
 import pp_storage_opt as pso
-from benchmarks.runner import run
+from benchmarks.runner import peak_mb, run
 from tests import cases
 
 STUDIES = {
@@ -30,10 +28,9 @@ def measure(name: str, time_limit_s: float) -> list[str]:
     started = perf_counter()
     plan = pso.place(net, time_limit_s=time_limit_s, **options)
     seconds = perf_counter() - started
-    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     shares = [f"{plan.timings[phase] / seconds:.0%}" for phase in PHASES]
     result = [f"{plan.objective:.7g}", f"{plan.gap:.2%}", plan.status]
-    return [f"{seconds:.1f}", *shares, f"{peak_bytes / 1e6:.0f}", *result]
+    return [f"{seconds:.1f}", *shares, f"{peak_mb():.0f}", *result]
 
 
 if __name__ == "__main__":

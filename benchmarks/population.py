@@ -1,0 +1,88 @@
+"""All SimBench grids from LV to HV, on their two hardest days: ``python -m benchmarks.population [NAME ...]``.
+
+A name is ``GRID.DAY.KIND``, such as ``MV-urban.load.traded``. With ``.long`` at its end, the search gets many times
+the effort. The environment variable ``SIMBENCH_SCENARIO`` chooses another scenario than 2.
+"""
+
+import os
+from contextlib import ExitStack
+from time import perf_counter
+from unittest.mock import patch
+
+import numpy as np
+import pandapower as pp
+import simbench
+
+import pp_storage_opt as pso
+from benchmarks.runner import peak_mb, run
+from pp_storage_opt.solve import strategy
+from pp_storage_opt.solve.siting import greedy
+from tests import cases
+from tests.replay import assert_confirmed, discharges_against_the_rule
+
+GRIDS = (
+    "LV-rural1", "LV-rural2", "LV-rural3", "LV-semiurb4", "LV-semiurb5", "LV-urban6",
+    "MV-rural", "MV-semiurb", "MV-urban", "MV-comm", "HV-mixed", "HV-urban",
+)
+DAYS = {"feed_in": "sgen", "load": "load"}
+KINDS = {"least": cases.simbench_day, "traded": cases.traded_day}
+NAMES = [f"{grid}.{day}.{kind}" for grid in GRIDS for day in DAYS for kind in KINDS]
+# Every site is tried in place of each, whatever it promises, and a study without a plan is pursued for longer.
+LONG_SEARCH = (
+    (greedy, "_TRIED_PER_SITE", 30), (greedy, "_DOUBT", np.inf), (greedy, "_WITHIN_REACH", np.inf),
+    (strategy, "LARGE_SWAPS", 80), (strategy, "LARGE_PATIENCE", 40), (strategy, "STAGNANT_ROUNDS", 12),
+)
+
+
+def peak_day(net: pp.pandapowerNet, element: str) -> int:
+    """The day with the highest sum of an element's power."""
+    return int(simbench.get_absolute_profiles_from_relative_profiles(net, element, "p_mw").sum(axis=1).argmax()) // 96
+
+
+def runpp_seconds(net: pp.pandapowerNet, day: int) -> float:
+    """Of a plain ``runpp`` at each step of a day, without new storage."""
+    keys = (("load", "p_mw"), ("load", "q_mvar"), ("sgen", "p_mw"), ("storage", "p_mw"))
+    profiles = {
+        key: simbench.get_absolute_profiles_from_relative_profiles(net, *key) for key in keys if len(net[key[0]])
+    }
+    seconds = 0.0
+    for step in range(96 * day, 96 * (day + 1)):
+        for (element, variable), values in profiles.items():
+            net[element][variable] = values.iloc[step]
+        started = perf_counter()
+        pp.runpp(net, numba=False, voltage_depend_loads=False)
+        seconds += perf_counter() - started
+    return seconds
+
+
+def measure(name: str, _: float) -> list[str]:
+    """``place`` with its default options, and so without a time limit."""
+    grid, which, kind, *long = name.split(".")
+    code = f"1-{grid}--{os.environ.get('SIMBENCH_SCENARIO', 2)}-sw"
+    day = peak_day(cases.simbench_net(code), DAYS[which])
+    net, options = KINDS[kind](code, day)
+    with ExitStack() as patches:
+        for change in LONG_SEARCH if long else ():
+            patches.enter_context(patch.object(*change))
+        started = perf_counter()
+        try:
+            plan, failure = pso.place(net, **options), None
+        except pso.InfeasibleError as error:
+            plan, failure = None, error
+        seconds, memory = perf_counter() - started, peak_mb()
+    figures = [
+        str(day),
+        f"{seconds:.1f}",
+        f"{seconds / runpp_seconds(cases.simbench_net(code), day):.1f}",
+        f"{memory:.0f}",
+    ]
+    if plan is None:
+        return [*figures, "-", "-", "-", f"no plan{', proven' * failure.proven}"]
+    assert_confirmed(net, plan)
+    assert grid.startswith("HV") or not discharges_against_the_rule(net, plan)
+    return [*figures, f"{plan.objective:.7g}", f"{plan.gap:.2%}", str(len(plan.sites)), "holds"]
+
+
+if __name__ == "__main__":
+    header = ["study", "day", "seconds", "× runpp", "peak MB", "objective", "gap", "sites", "replay"]
+    run("benchmarks.population", NAMES, header, measure, on_request=[f"{name}.long" for name in NAMES])
