@@ -119,7 +119,8 @@ def choose_effort(study: Study) -> Effort:
     if study.options.formulation != "ac" or not column_generation:
         return small
     any_plan = study.options.sizes_only and study.options.gap >= 1  # the bound of 0 closes such a gap
-    if study.size <= SMALL_UP_TO and not any_plan:
+    # The quick bounds do not price a component's candidates well.
+    if study.size <= (LARGE_ABOVE if study.components else SMALL_UP_TO) and not any_plan:
         if study.size > GREEDY_ABOVE and (reinsertions := _reinsertions(study)):
             return replace(small, reinsertions=reinsertions, swaps=LARGE_SWAPS, swap_patience=LARGE_PATIENCE)
         return small
