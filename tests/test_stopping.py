@@ -25,6 +25,9 @@ def example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["example"]) == 0
     capsys.readouterr()
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C
+    yield
+    signal.signal(signal.SIGINT, inherited)
 
 
 def press_ctrl_c_on(monkeypatch, name, times=1):
