@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandapower as pp
@@ -15,6 +16,8 @@ import pytest
 import pp_storage_opt as pso
 from pp_storage_opt import progress
 from pp_storage_opt.cli import main
+from pp_storage_opt.parallel import run_all, using
+from pp_storage_opt.solve.clock import Clock, in_threads
 from tests import cases
 
 pytestmark = pytest.mark.slow
@@ -111,3 +114,16 @@ def test_workers_end_when_their_owner_is_killed():
     for worker in alive:
         worker.kill()
     assert workers and not alive
+
+
+def test_work_in_threads_keeps_the_users_executor():
+    class Counting(ThreadPoolExecutor):
+        submitted = 0
+
+        def submit(self, *task):
+            self.submitted += 1
+            return super().submit(*task)
+
+    with Counting(1) as executor, using(executor):
+        found = in_threads(lambda number, _: list(run_all(abs, [(number,), (-1,)], heavy=False)), [-2, -3], Clock())
+    assert found == [[2, 1], [3, 1]] and executor.submitted == 4

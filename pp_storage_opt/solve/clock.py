@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, field, replace
 from math import inf
 from threading import Event
@@ -82,8 +83,9 @@ def in_threads(work: Callable[[Task, Clock], Result], tasks: Sequence[Task], clo
     abandoned = Event()
     shared = replace(clock, stops=(*clock.stops, abandoned))
     with ThreadPoolExecutor(loky.cpu_count()) as pool:
-        try:
-            return list(pool.map(lambda task: work(task, shared), tasks))
+        try:  # a thread does not inherit the context, which holds the user's executor
+            futures = [pool.submit(copy_context().run, work, task, shared) for task in tasks]
+            return [future.result() for future in futures]
         finally:
             abandoned.set()
 

@@ -67,7 +67,7 @@ def _may_gain_by_waste(problem: Problem, siting: Siting) -> bool:
     best = siting.best
     if not problem.study.options.allow_waste or siting.timed_out or siting.proven_infeasible:
         return False
-    if best.feasible and (problem.effort.any_plan or best.merit - siting.bound <= problem.tolerance(best.merit)):
+    if best.feasible and (problem.effort.any_plan or problem.closes_gap(best, siting.bound)):
         return False
     offered = best.choice.allowed & problem.study.units.offered
     return not best.choice.undecided and bool(offered.any() and best.price.min() < 0)
@@ -82,7 +82,7 @@ def _greedily(problem: Problem, root: Choice) -> Siting | None:
     best = siting.best
     # If not even a first site was found where the bound says that one may pay, the slower search is worth its time.
     failed = best.feasible and not best.built[problem.study.units.offered].any() and not siting.timed_out
-    return None if failed and best.merit - siting.bound > problem.tolerance(best.merit) else siting
+    return None if failed and not problem.closes_gap(best, siting.bound) else siting
 
 
 def _plan_first(problem: Problem, root: Choice) -> Siting | None:
@@ -110,7 +110,7 @@ def _relaxation_first(problem: Problem, root: Choice) -> Siting:
 
 def _or_with_the_units_of(problem: Problem, best: Point, bound: Bound) -> Point:
     """Prices see only the first of a unit's power. Cuts see what all of it does, such as the losses that it adds."""
-    if bound.sizes is None or not best.values_losses or best.merit - bound.value <= problem.tolerance(best.merit):
+    if bound.sizes is None or not best.values_losses or problem.closes_gap(best, bound.value):
         return best
     if not bound.sizes[~problem.units_in_use(best)].any():
         return best

@@ -80,7 +80,7 @@ def _relaxed_bound(problem: Problem, best: Point, grid_at: np.ndarray | None = N
 def tightened_bound(problem: Problem, root: Choice, best: Point, bound: float) -> Bound:
     """The bound of the relaxation with all cuts, if the plain one leaves the gap open."""
     study, gap = problem.study, best.objective - bound
-    if study.options.formulation != "ac" or gap <= problem.tolerance(best.objective):
+    if study.options.formulation != "ac" or problem.closes_gap(best, bound):
         return Bound(bound)
     if not problem.has_choices(root):
         return Bound(best.objective)  # the power flow is the only plan

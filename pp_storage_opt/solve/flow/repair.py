@@ -47,12 +47,17 @@ class _Repair:
         self.last: Point | None = None
         self.best: Point | None = None  # with an exact flow, all limits in the model, and one direction per step
 
+    @property
+    def has_plan(self) -> bool:
+        """Whether the best point holds the limits."""
+        return self.best is not None and self.best.feasible
+
     def run(self, give_up_above: float = inf, rounds: int = _MOST_ROUNDS) -> Point | None:
         """The best valid point. One that holds the limits stands even if the solver fails later, or the time passes."""
         try:
             self._iterate(give_up_above, rounds)
         except SolverError:
-            if self.best is None or not self.best.feasible:
+            if not self.has_plan:
                 raise
         return self.best
 
@@ -67,27 +72,34 @@ class _Repair:
             step = self._take(point, error)
             if _is_hopeless(step, give_up_above, first=round_ == 0) or self._leaves_stability(point):
                 break
-            self.directions.fix(point, at_all_steps=round_ > _PATIENT_ROUNDS)
-            if self.taking_turns and point.simultaneous.any():
-                self.directions.take_turns(point)
-                self.taking_turns = False
+            self._fix_directions(point, round_)
             valid = not limits_added and not point.simultaneous.any()
             if valid and error < EXACT and point.beats(self.best):
                 self.best = point
-            if self.stagnation.sets_in(point) and not (self.best and self.best.feasible):
+            if self.stagnation.sets_in(point) and not self.has_plan:
                 if self._raise_penalty(point):
                     continue
                 self.best = self.best or point
                 break
-            # While a limit is broken, what is needed is plain from the prices even if others are still missing.
-            priced = not limits_added or (not point.feasible and round_ % 2 == 0)
-            improved = priced and round_ < _IMPROVING_ROUNDS and self._offer_more(point, step)
-            if improved and self.best is point and not point.built.any():
-                self.best = None  # if the solver fails from here on, that must not pass for "storage does not pay"
-            if improved or not valid:
+            if self._grows(point, step, round_, limits_added) or not valid:
                 self.control.restart()
             elif self.control.has_converged(step) and not self._raise_penalty(point):
                 break
+
+    def _fix_directions(self, point: Point, round_: int) -> None:
+        self.directions.fix(point, at_all_steps=round_ > _PATIENT_ROUNDS)
+        if self.taking_turns and point.simultaneous.any():
+            self.directions.take_turns(point)
+            self.taking_turns = False
+
+    def _grows(self, point: Point, step: Step, round_: int, limits_added: bool) -> bool:
+        """Whether the next round gets more candidates, or other directions."""
+        # While a limit is broken, what is needed is plain from the prices even if others are still missing.
+        priced = not limits_added or (not point.feasible and round_ % 2 == 0)
+        grows = priced and round_ < _IMPROVING_ROUNDS and self._offer_more(point, step)
+        if grows and self.best is point and not point.built.any():
+            self.best = None  # if the solver fails from here on, that must not pass for "storage does not pay"
+        return grows
 
     def _solve(self) -> Point | None:
         tie = self.problem.typical_price * (_TIE_IF_FREE if self.problem.study.options.sizes_only else _TIE)
@@ -117,8 +129,7 @@ class _Repair:
 
     def _leaves_stability(self, point: Point) -> bool:
         """Without an angle limit the cost can fall on past the peak of what a branch carries. A stable plan stands."""
-        has_plan = self.best is not None and self.best.feasible
-        return self.ac and has_plan and beyond_stability(self.problem.study, point.values)
+        return self.ac and self.has_plan and beyond_stability(self.problem.study, point.values)
 
     def _offer_more(self, point: Point, step: Step) -> bool:
         """Let in the candidates that would pay, or else turn the directions that would."""

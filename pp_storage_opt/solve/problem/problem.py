@@ -87,6 +87,10 @@ class Problem:
         noise = RESOLUTION * max(abs(objective), _LEAST_OBJECTIVE * self.scale)  # within what is reported as no gap
         return max(self.study.options.gap * saving, noise / 2)
 
+    def closes_gap(self, plan: Point, bound: float) -> bool:
+        """Whether a plan is as near to a bound as ``gap`` asks."""
+        return plan.merit - bound <= self.tolerance(plan.merit)
+
     def announce(self, plan: Point, bound: float = -np.inf) -> None:
         """Show a point with whole numbers and a real flow in the progress line, if it holds the limits."""
         if plan.feasible:
