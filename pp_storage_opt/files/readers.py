@@ -131,7 +131,7 @@ def read_prices(
     net: pandapowerNet, path: str | Path, import_column: str | None = None, export_column: str | None = None, *,
     ext_grid: Any = None, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None,
     timezone: str | None = None, day_first: bool | None = None, export_eur_per_mwh: float | None = None,
-    surcharge_eur_per_mwh: float = 0.0, **hints: Any,
+    surcharge_eur_per_mwh: float = 0.0, peak_eur_per_mw_year: float | None = None, **hints: Any,
 ) -> pd.Index:
     """Read the price of energy, and return the new rows of ``profile_link``.
 
@@ -141,6 +141,7 @@ def read_prices(
         ext_grid: where the price holds, by name or index; by default at all.
         export_eur_per_mwh: a fixed price for export. Where import costs less, export earns only that.
         surcharge_eur_per_mwh: fees and taxes that are added to the price of import.
+        peak_eur_per_mw_year: a charge on the highest import.
         hints: as for ``read_profiles``.
     """
     file, currency = str(path), read_currency(net)
@@ -165,7 +166,7 @@ def read_prices(
         imports, exports = laid[:, 0] + surcharge, laid[:, -1]
         if export_eur_per_mwh is not None:
             exports = fixed_export_price(checked_number(export_eur_per_mwh, "export_eur_per_mwh", file), imports, file)
-        rows = set_price(draft, imports, exports, indices)
+        rows = set_price(draft, imports, exports, indices, peak_eur_per_mw_year)
         record_input(draft, path, "prices", notes, [
             dict(reading.figures(chosen[name].header), target=grids.called(index), variable=name, link=row)
             for row, index, name in draft.profile_link.loc[rows, ["element_index", "variable"]].itertuples()

@@ -9,11 +9,13 @@ from .builder import Builder
 from .commitment import add_commitment
 from .component import modelled
 from .current_cuts import add_current_cuts
+from .curtailment import add_curtailment
 from .devices import add_demand_response, add_devices
 from .hook import add_extra
 from .network import add_network
 from .nodes import Injections
 from .objective import add_objective
+from .peak_charge import add_peak_charge
 from .step_cuts import StepCuts, add_step_cuts
 from .storage import Counts, add_investment, add_storage
 from .template import Template
@@ -26,12 +28,14 @@ def build_model(
     b, injections = Builder(study.time.previous), Injections()
     b.series("duration", study.time.duration_h[None, :])
     add_devices(b, study, injections)
+    add_curtailment(b, study)
     add_demand_response(b, study, injections)
     add_storage(b, study, injections)
     counts = add_investment(b, study)
     add_network(b, study, injections)
     add_commitment(b, study)
     add_objective(b, study)
+    add_peak_charge(b, study)
     for component in modelled(study):
         component.add_to(b, study)
     add_extra(b.template, study)

@@ -5,6 +5,7 @@ an entry exists only at the steps where all of them are true.
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,12 @@ class Builder:
             sides = [constraint[row].expr.args for row in rows]
             kind = "equal" if constraint[rows[0]].equality else "at_most"
             self._add(name, kind, rows, [[left - right] for left, right in sides], when, once)
+
+    def pooled_constraint(self, name: str, index: Iterable[int], rule: Rule, pools: str) -> None:
+        """Declare ``Σ expression ≤ 0`` over the steps of each pool. The series ``pools`` labels the steps."""
+        rows = [int(row) for row in index]
+        self._add(name, "at_most", rows, [[rule(row)] for row in rows], (), False)
+        self.template.rows[name] = replace(self.template.rows[name], pools=pools)
 
     def cone(self, name: str, index: Iterable[int], rule: Rule, when: tuple[str, ...] = ()) -> None:
         """Declare ``‖rest‖ ≤ first`` for the expressions that the rule lists."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..study.study import Study
 from .builder import Builder, where
-from .devices import available_power
 from .storage import LARGEST_LINK
 
 _PRESENT = ("device",)
@@ -146,7 +145,7 @@ def scheduled(study: Study, on: np.ndarray) -> tuple[Study, float]:
         p_max=np.where((starts | stops_next) & np.isfinite(d.max_ramp)[:, None], d.p_min, d.p_max),
         switching=np.zeros(len(d), dtype=bool),
     )
-    curtailed = study.tariffs.curtailment * (available_power(d) - available_power(devices))
+    curtailed = study.tariffs.curtailment * (d.available - devices.available)
     per_hour = d.start_up_cost_eur @ starts / time.duration_h + curtailed.sum(axis=0)
     cost = float(per_hour @ (time.hours * time.worth)) if study.options.objective == "cost" else 0.0
     return replace(study, devices=devices), cost

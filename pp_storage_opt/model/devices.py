@@ -12,11 +12,6 @@ from .nodes import Injections, excess
 _PRESENT = ("device",)
 
 
-def available_power(devices: Devices) -> np.ndarray:
-    """What each device could give at each step, from which curtailment is measured."""
-    return np.where(devices.present & np.isfinite(devices.p_max), devices.p_max, 0)
-
-
 def sharing_slacks(devices: Devices) -> np.ndarray:
     """The slacks that share a node with another. The plan splits their power, which a power flow leaves open."""
     slacks = where(devices.slack)

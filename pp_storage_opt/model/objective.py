@@ -6,7 +6,7 @@ from ..study.study import Study
 from .builder import Builder, where
 from .commitment import add_commitment_costs, running
 from .component import modelled
-from .devices import available_power, sharing_slacks
+from .devices import sharing_slacks
 from .storage import free_units
 
 TIE_BREAKS = ("tie_cycling", "tie_size", "tie_curtailment", "tie_shift", "tie_slack", "tie_component", "tie_free")
@@ -24,13 +24,13 @@ def add_objective(b: Builder, study: Study) -> None:
             "loss_weight": hours * (study.loss_cost if kind == "cost" else kind == "losses"),
         }
     )
-    available = b.series("available", available_power(d))
+    available, cut = b.series("available", d.available), np.union1d(d.curtailable, study.curtailment.device)
     if kind == "cost":
         _operating_cost(b, study)
     elif kind == "losses":
         kept_back = np.where(u.stores, 1.0, 1 - u.charge_efficiency)  # what a converter passes on is no loss
         b.cost("storage_losses", range(len(u)), lambda k: kept_back[k] * m.charge[k] - m.discharge[k], "hours")
-        b.cost("curtailed", d.curtailable, lambda k: available[k] - m.device_p[k], "hours")
+        b.cost("curtailed", cut, lambda k: available[k] - m.device_p[k], "hours")
     elif kind == "exchange":
         grids = d.of("ext_grid")
         flow = b.variable("exchange", len(d), index=grids)
@@ -42,7 +42,7 @@ def add_objective(b: Builder, study: Study) -> None:
     breaking = ("break_ties",)
     b.cost("tie_cycling", range(len(u)), lambda k: m.charge[k] + m.discharge[k], "tie", breaking)
     b.cost("tie_size", where(u.offered), lambda k: m.e[k] + m.p[k], "tie", breaking, once=True)
-    b.cost("tie_curtailment", d.curtailable, lambda k: available[k] - m.device_p[k], "tie", breaking)
+    b.cost("tie_curtailment", cut, lambda k: available[k] - m.device_p[k], "tie", breaking)
     b.cost("tie_shift", range(len(study.shifts)), lambda k: m.shift[k], "tie", breaking, squared=True)
     b.cost("tie_slack", sharing_slacks(d), m.device_p.__getitem__, "tie", breaking, squared=True)
     b.template.series["free_unit_cost"] = np.zeros((1, 1))
@@ -51,7 +51,7 @@ def add_objective(b: Builder, study: Study) -> None:
 
 def _operating_cost(b: Builder, study: Study) -> None:
     m, u, d, t, hours = b.m, study.units, study.devices, study.tariffs, b.template.series["hours"]
-    constant, unused = b.series("cost_0", t.constant), b.series("cost_idle", t.curtailment * available_power(d))
+    constant, unused = b.series("cost_0", t.constant), b.series("cost_idle", t.curtailment * d.available)
     by_p, by_q = b.series("cost_p", t.p_linear - t.curtailment), b.series("cost_q", t.q_linear)
     b.cost(
         "devices",
@@ -115,5 +115,7 @@ def typical_size(study: Study) -> float:
         share = 1 / max(1, len(where(t.p_square > 0)))
         prices = (abs(t.p_linear) + share * t.p_square, t.curtailment, t.kink_rise, abs(study.loss_cost))
         size = max(size, *(float((price.max(axis=0, initial=0) * time.hours * time.worth).sum()) for price in prices))
-        size = max([size, *(component.typical_cost(study) for component in modelled(study))])
+        size = max(
+            [size, study.peak_charge.cost.sum(), *(component.typical_cost(study) for component in modelled(study))]
+        )
     return size or 1.0

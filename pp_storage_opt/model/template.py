@@ -42,6 +42,7 @@ class Rows:
     parameter: np.ndarray
     coefficient: np.ndarray
     step: np.ndarray | None = None  # of each term's variable, in rows that are stated once and link any steps
+    pools: str = ""  # a series that labels the steps; those with one label add up to one row
 
 
 @dataclass
@@ -142,6 +143,12 @@ class Expansion:
         present = self._present(rows)
         count, steps = int(present.sum()) * rows.parts, slice(present.shape[1])
         self._numbers[name] = np.where(present, (present.cumsum().reshape(present.shape) - 1) * rows.parts, -1)
+        if rows.pools:
+            labels, pool = np.unique(self._pick(rows.pools, rows.index[:1])[0], return_inverse=True)
+            count, self._numbers[name] = (
+                len(present) * len(labels),
+                np.arange(len(present))[:, None] * len(labels) + pool,
+            )
         used = present[rows.entry].any(axis=1)
         entry, variable = rows.entry[used], rows.variable[used]
         live, row = present[entry], self._numbers[name][entry] + rows.part[used, None]

@@ -113,6 +113,7 @@ def effects(plan: PlanData) -> pd.DataFrame:
             "Peak import [MW]": exchange.clip(lower=0).max(), "Peak export [MW]": (-exchange).clip(lower=0).max(),
             "Losses [MWh/year]": totals.losses_mw @ hours, "Curtailed [MWh/year]": totals.curtailed_mw @ hours,
             "Demand shifted [MWh/year]": totals.load_added_mw @ hours,
+            **({"Demand dimmed [MWh/year]": totals.dimmed_mw @ hours} if "dimmed_mw" in totals else {}),
         })
 
     after = column(plan.validation, record.totals)

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ..model.devices import available_power
 from ..solve.outcome import Dispatch, Outcome
 from ..study.study import Study
 from ..study.timeline import yearly_worth
@@ -17,6 +16,8 @@ def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
     parts = {name: cost.sum() for name, cost in _operating_costs(study, dispatch).items()}
     parts["storage_capital"] = (capex * units.capital_share)[units.new_storage].sum()
     parts["storage_upkeep"] = (capex * units.upkeep_share + units.upkeep_p * dispatch.p)[units.new_storage].sum()
+    if len(charge := study.peak_charge):
+        parts["peak_charge"] = charge.cost @ charge.peaks(study.time, dispatch.device_p)
     for component in reporting(study):
         parts.update(component.costs(study, dispatch))
     if study.options.extra is not None and study.options.objective in ("cost", "investment"):
@@ -35,6 +36,9 @@ def cash_flow(study: Study, dispatch: Dispatch, base: Outcome | None) -> pd.Seri
     units, worth = study.units, yearly_worth(study.options)
     saved = sum(_operating_costs(study, base.dispatch).values()) - sum(_operating_costs(study, dispatch).values())
     yearly = np.bincount(study.time.year, np.asarray(saved))
+    charge = study.peak_charge
+    lower = charge.peaks(study.time, base.dispatch.device_p) - charge.peaks(study.time, dispatch.device_p)
+    yearly += np.bincount(charge.year, charge.cost * lower, len(yearly))
     capex = units.capex(dispatch.e, dispatch.p)[units.offered]
     capital = capex * units.capital_share[units.offered]
     # Upkeep, and the costs of a coupled net, are known only as sums; they are spread evenly over the years.
@@ -52,7 +56,7 @@ def _operating_costs(study: Study, dispatch: Dispatch) -> dict[str, np.ndarray]:
         return np.atleast_2d(per_hour * weight).sum(axis=0)
 
     running = tariffs.per_hour(dispatch.device_p, dispatch.device_q, dispatch.on)
-    grid, curtailed = devices.element == "ext_grid", available_power(devices) - dispatch.device_p
+    grid, curtailed = devices.element == "ext_grid", devices.available - dispatch.device_p
     before = np.where(time.first, devices.initially_on[:, None], dispatch.on[:, time.previous])
     starts = np.maximum(dispatch.on - before, 0) * devices.committable[:, None]
     cycling = (

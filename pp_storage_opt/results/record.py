@@ -112,10 +112,12 @@ def _totals(study: Study, dispatch: Dispatch) -> pd.DataFrame:
     devices, sgens = study.devices, study.devices.curtailable
     parts = {
         "losses_mw": dispatch.losses,
-        "curtailed_mw": (devices.p_max[sgens] - dispatch.device_p[sgens]) * devices.present[sgens],
+        "curtailed_mw": devices.available[sgens] - dispatch.device_p[sgens],
         "load_added_mw": np.maximum(dispatch.shift, 0),
         "load_removed_mw": np.maximum(-dispatch.shift, 0),
     }
+    if len(dimmed := np.intersect1d(study.curtailment.device, devices.of("load"))):
+        parts["dimmed_mw"] = devices.available[dimmed] - dispatch.device_p[dimmed]
     sums = {name: values.sum(axis=0) * study.network.base_mva for name, values in parts.items()}
     return pd.DataFrame({name: np.broadcast_to(values, len(study.time)) for name, values in sums.items()})
 

@@ -11,6 +11,7 @@ from ..study.study import Study
 from .limits import describe_violations, labels, power_tolerance, violation_table
 from .operation import Operation, device_values
 from .powerflow import Flow
+from .rules.curtailment import check_curtailment
 from .rules.devices import check_devices
 from .rules.grid import check_grid
 from .rules.set_points import check_demand_response, check_set_points
@@ -71,6 +72,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
         *check_devices(inputs, study, flow, operation.decisions, p_mw, running),
         *check_set_points(inputs, study, operation.decisions),
         *check_demand_response(inputs, study, operation.decisions),
+        *check_curtailment(inputs, study, operation.decisions),
         *check_storage(inputs, study, operation.decisions),
         *check_sizes(inputs, study.options, power_tolerance(study)),
     ])

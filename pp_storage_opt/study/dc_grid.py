@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..tables.candidates import read_candidate_table
-from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE
+from ..tables.columns import ADDED_COLUMNS, EXPORT_PRICE, IMPORT_PRICE, PEAK_PRICE
 from ..tables.dc_names import DC_TABLES, ac_name
 from .inputs import Inputs, Key
 
@@ -26,9 +26,12 @@ _EQUIVALENTS: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
          "max_loading_percent", "alpha", "temperature_degree_celsius"),
         {"x_ohm_per_km": 0.0, "c_nf_per_km": 0.0},
     ),
-    "load": (("bus", "p_mw", "scaling", *_LIMITS), {"q_mvar": 0.0, "min_q_mvar": 0.0, "max_q_mvar": 0.0}),
+    "load": (
+        ("bus", "p_mw", "scaling", *_LIMITS, *ADDED_COLUMNS["load"]),
+        {"q_mvar": 0.0, "min_q_mvar": 0.0, "max_q_mvar": 0.0},
+    ),
     "ext_grid": (
-        ("bus", "vm_pu", "max_ramp_mw_per_h", IMPORT_PRICE, EXPORT_PRICE, *_LIMITS),
+        ("bus", "vm_pu", "max_ramp_mw_per_h", IMPORT_PRICE, EXPORT_PRICE, PEAK_PRICE, *_LIMITS),
         {"va_degree": 0.0, "slack_weight": 1.0},
     ),
 }

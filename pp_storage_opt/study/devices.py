@@ -54,6 +54,11 @@ class Devices:
         return self.node >= 0
 
     @property
+    def available(self) -> np.ndarray:
+        """The most that each could give or take at each step, from which curtailment is measured."""
+        return np.where(self.present & np.isfinite(self.p_max), self.p_max, 0)
+
+    @property
     def curtailable(self) -> np.ndarray:
         """The sgens, whose largest power is what is available."""
         return np.flatnonzero((self.element == "sgen") & ~self.committable & np.isfinite(self.p_max).all(axis=1))
@@ -218,7 +223,7 @@ def _controllable(inputs: Inputs, element: str) -> dict[str, Any]:
     rows = is_controllable(inputs, element)
     _check_committable(inputs, element, rows)
     q_set = inputs.scaled(element, "q_mvar")
-    values = {"rows": rows, "p_set": inputs.scaled(element, "p_mw"), "q_set": q_set}
+    values = {"rows": is_operated(inputs, element), "p_set": inputs.scaled(element, "p_mw"), "q_set": q_set}
     values["p_min"], values["p_max"] = _power_range(inputs, element, rows)
     s_max = read_added_columns(inputs.net, "sgen").max_s_mva.to_numpy() if element == "sgen" else np.nan * rows
     low, high = _limits(inputs, element, "q_mvar")
@@ -226,12 +231,34 @@ def _controllable(inputs: Inputs, element: str) -> dict[str, Any]:
     lacking = (np.isnan(low) | np.isnan(high)).any(axis=1)
     inputs.note(element, lacking & rows, "A missing reactive limit is taken as q_mvar: {}.")
     values["q_min"], values["q_max"] = filled(low, np.fmin(q_set, high)), filled(high, np.fmax(q_set, low))
-    return {**values, "s_max": s_max}
+    values["s_max"] = np.where(rows, s_max, np.nan)
+    if (dimmed := values["rows"] & ~rows).any():
+        for name, limit in _dimming_range(inputs, element).items():
+            values[name] = np.where(dimmed[:, None], limit, values[name])
+    return values
+
+
+def _dimming_range(inputs: Inputs, element: str) -> dict[str, np.ndarray]:
+    """From the set point down to ``min_p_mw``, at its power factor."""
+    p_set, q_set = inputs.scaled(element, "p_mw"), inputs.scaled(element, "q_mvar")
+    p_min = np.minimum(filled(_limits(inputs, element, "p_mw")[0], 0.0).clip(0), p_set)
+    q_cut = q_set * np.divide(p_min, p_set, out=np.ones(p_min.shape), where=p_set > 0)
+    return {"p_min": p_min, "p_max": p_set, "q_min": np.minimum(q_set, q_cut), "q_max": np.maximum(q_set, q_cut)}
 
 
 def is_controllable(inputs: Inputs, element: str) -> np.ndarray:
     """Which sgens, loads or storage units are controllable. An empty flag means no."""
     return inputs.column(element, "controllable") == 1
+
+
+def is_operated(inputs: Inputs, element: str) -> np.ndarray:
+    """Which of them have their power set by the plan: the controllable ones, and those that it may curtail."""
+    if element == "storage":
+        return is_controllable(inputs, element)
+    return (
+        is_controllable(inputs, element)
+        | (read_added_columns(inputs.net, element).max_curtailment_percent > 0).to_numpy()
+    )
 
 
 def _check_committable(inputs: Inputs, element: str, controllable: np.ndarray) -> None:
@@ -246,7 +273,11 @@ def _check_committable(inputs: Inputs, element: str, controllable: np.ndarray) -
         if (idle := np.isfinite(inputs.column(element, column)) & fixed).any():
             inputs.warn(f"{names(element, index[idle])}: not controllable, so {column} is not enforced.")
     priced = (inputs.series(element, "curtailment_cost_eur_per_mwh") > 0).any(axis=1)
-    inputs.note(element, priced & fixed, "Not controllable, so never curtailed despite its curtailment cost: {}.")
+    inputs.note(
+        element,
+        priced & ~is_operated(inputs, element),
+        "Not controllable, so never curtailed despite its curtailment cost: {}.",
+    )
 
 
 def _dcline_end(inputs: Inputs, end: str) -> dict[str, Any]:
@@ -306,6 +337,6 @@ def fixed_demand(inputs: Inputs, network: Network, drawn: dict[str, np.ndarray])
                 "steps, and left out there as in runpp."
             )
         if element in drawn and len(nodes):
-            fixed = ~is_controllable(inputs, element) if element in ("sgen", *_CONSUMERS) else slice(None)
+            fixed = ~is_operated(inputs, element) if element in ("sgen", *_CONSUMERS) else slice(None)
             total = total + network.sum_at_nodes(nodes[fixed], drawn[element][fixed])
     return total / network.base_mva

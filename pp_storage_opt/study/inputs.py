@@ -94,7 +94,7 @@ class Inputs:
         touched = [(key, frame.columns) for key, frame in (*self.profiles.items(), *decisions.items())]
         touched += [((element, "scaling"), self.net[element].index) for element in growing]
         for (element, variable), indices in touched:
-            if element == "poly_cost" or variable.endswith("eur_per_mwh"):
+            if element == "poly_cost" or "_eur_per_" in variable:
                 continue
             # Whoever replays sets scaling to 1 on these elements, so all that it multiplies must be listed.
             rescaled = indices if variable == "scaling" else indices[self._has_scaling(element, indices)]

@@ -20,10 +20,12 @@ from ..tables.time_steps import read_time_steps
 from .arrays import compact, take_steps
 from .component import Component
 from .consistency import check_net
+from .curtailment import Curtailment, build_curtailment
 from .dc_grid import ac_equivalent
 from .devices import Devices, build_devices, demands, fixed_demand
 from .inputs import Inputs
 from .network import VOLTAGE_DEPENDENCE, Network, build_network
+from .peak_charge import PeakCharge, build_peak_charge
 from .tariffs import Tariffs, build_tariffs
 from .timeline import Timeline, build_timeline
 from .units import Shifts, Units, build_shifts, build_units, with_storage_inverters
@@ -43,6 +45,8 @@ class Study:
     tariffs: Tariffs
     units: Units
     shifts: Shifts
+    curtailment: Curtailment
+    peak_charge: PeakCharge
     demand: np.ndarray  # complex, per node and step
     loss_cost: np.ndarray
     direct_current: bool  # a DC grid: no reactive power and no angles
@@ -62,7 +66,7 @@ class Study:
 
     def take(self, steps: np.ndarray, count: np.ndarray | float = 1.0) -> "Study":
         """Some whole periods, each step counting ``count`` times as much as before."""
-        timed = ("network", "devices", "tariffs", "units", "shifts")
+        timed = ("network", "devices", "tariffs", "units", "shifts", "curtailment")
         parts = {name: take_steps(getattr(self, name), steps) for name in timed}
         parts["components"] = tuple(component.take(steps) for component in self.components)
         return replace(take_steps(self, steps), time=self.time.take(steps, count), **parts)
@@ -110,6 +114,8 @@ def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | Non
         tariffs=build_tariffs(inputs, devices, network.base_mva),
         units=build_units(inputs, network, devices, options, converters),
         shifts=build_shifts(inputs, network, drawn["load"]),
+        curtailment=build_curtailment(inputs, devices),
+        peak_charge=build_peak_charge(inputs, devices, network.base_mva),
         demand=fixed_demand(inputs, network, drawn),
         loss_cost=_loss_cost(inputs, options) * network.base_mva,
         direct_current=inputs.direct_current,

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE
 from ..tables.cost_points import cost_points
-from ..tables.frames import check_references, read_added_columns
+from ..tables.frames import check_references
 from .arrays import filled, stack
 from .devices import Devices, is_controllable
 from .inputs import Inputs
@@ -77,7 +77,7 @@ def build_tariffs(inputs: Inputs, devices: Devices, base_mva: float) -> Tariffs:
         rows = np.isin(np.arange(len(inputs.net[element])), devices.position[mirrored & (devices.element == element)])
         inputs.note(element, rows, _OWN_SIGN)
 
-    grids, sgens = devices.of("ext_grid"), devices.of("sgen")
+    grids = devices.of("ext_grid")
     buy, sell = (inputs.series("ext_grid", name)[devices.position[grids]] for name in (IMPORT_PRICE, EXPORT_PRICE))
     buy = filled(buy, 0.0)
     sell = filled(sell, buy)
@@ -89,8 +89,9 @@ def build_tariffs(inputs: Inputs, devices: Devices, base_mva: float) -> Tariffs:
         )
     add("p1", grids, sell)
     kinks += [(at, False, 0.0, spread[None, :]) for at, spread in zip(grids, buy - sell, strict=True) if spread.any()]
-    read_added_columns(inputs.net, "sgen")
-    add("curtailment", sgens, inputs.series("sgen", "curtailment_cost_eur_per_mwh")[devices.position[sgens]])
+    for element in ("sgen", "load"):
+        mine = devices.of(element)
+        add("curtailment", mine, inputs.series(element, "curtailment_cost_eur_per_mwh")[devices.position[mine]])
     return Tariffs(
         constant=terms["c0"],
         p_linear=terms["p1"] * base_mva,
@@ -118,10 +119,11 @@ def _costed_devices(inputs: Inputs, devices: Devices, table: str) -> tuple[np.nd
         device_at = np.full(len(net[element]), -1)
         device_at[devices.position[own]] = own
         positions = net[element].index.get_indexer(costs.element[mine])
-        device[mine] = device_at[positions]
         if element in ("sgen", "load", "storage"):
+            device_at[~is_controllable(inputs, element)] = -1  # also where it may be curtailed
             fixed = net[element].index.isin(costs.element[mine]) & ~is_controllable(inputs, element)
             inputs.note(element, fixed, f"As in runopp, {table} is ignored on {{}}: not controllable.")
+        device[mine] = device_at[positions]
     rows = np.flatnonzero(device >= 0)
     return rows, device[rows]
 

@@ -12,7 +12,7 @@ from ..tables.columns import TABLES
 from ..tables.demand_response import read_demand_response
 from ..tables.frames import checked, read_added_columns
 from .arrays import filled, names
-from .devices import Devices, element_nodes, is_controllable
+from .devices import Devices, element_nodes, is_operated
 from .inputs import Inputs
 from .network import Network
 from .timeline import HOURS_PER_YEAR, annuity, yearly_worth
@@ -228,8 +228,8 @@ def build_shifts(inputs: Inputs, network: Network, load_power: np.ndarray) -> Sh
     """Per-unit arrays of the demand response."""
     table = read_demand_response(inputs.net)
     position = inputs.net.load.index.get_indexer(table.load)
-    if (both := is_controllable(inputs, "load")[position]).any():
-        cause = "the load is controllable already; it can be that or shifted, not both"
+    if (both := is_operated(inputs, "load")[position]).any():
+        cause = "the load is controllable or has max_curtailment_percent; it can be that or shifted, not both"
         raise InputError(cause, "demand_response", table.index[both][0], "load")
     node = element_nodes(inputs, network, "load")[position]
     power = load_power[position] / network.base_mva

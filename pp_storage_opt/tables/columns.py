@@ -59,6 +59,11 @@ _INVERTER = _number("max_s_mva", nan, "apparent-power rating of a controllable u
 _RAMP = _number(
     "max_ramp_mw_per_h", nan, "largest change between neighbouring steps of a period, per hour of their mean duration"
 )
+_CURTAILMENT = (
+    _number("max_curtailment_percent", nan, "share of its yearly energy that the plan may cut, down to `min_p_mw`; "
+            "it needs no `controllable`", maximum=100),
+    _number("curtailment_cost_eur_per_mwh", 0, "cost of available energy that is cut"),
+)
 _COMMITMENT = (
     Column("committable", bool, False, "the unit may be off; `min_p_mw` holds only while it is on"),
     _number("min_up_time_h", 0, "least time on after a start"),
@@ -142,12 +147,8 @@ ADDED_COLUMNS: dict[str, dict[str, Column]] = {
     "bus": _declare(_number("max_storage_e_mwh", nan, "most new storage at the bus, over all its candidates")),
     "ext_grid": _declare(_RAMP),
     "gen": _declare(_RAMP, *_COMMITMENT),
-    "sgen": _declare(
-        _RAMP,
-        _INVERTER,
-        _number("curtailment_cost_eur_per_mwh", 0, "cost of available energy that is not fed in"),
-        *_COMMITMENT,
-    ),
+    "sgen": _declare(_RAMP, _INVERTER, *_CURTAILMENT, *_COMMITMENT),
+    "load": _declare(*_CURTAILMENT),
     "storage": _declare(
         *_EFFICIENCIES, _SELF_DISCHARGE, _MAX_SOC, *_CYCLE_COSTS, _INVERTER,
         _number("chosen_soc_percent", nan, "the initial level that a plan chose; while `soc_percent` equals it, "
@@ -155,4 +156,4 @@ ADDED_COLUMNS: dict[str, dict[str, Column]] = {
     ),
 }
 
-IMPORT_PRICE, EXPORT_PRICE = "import_eur_per_mwh", "export_eur_per_mwh"
+IMPORT_PRICE, EXPORT_PRICE, PEAK_PRICE = "import_eur_per_mwh", "export_eur_per_mwh", "peak_eur_per_mw_year"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import count
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError
 from .anchors import anchor_column, anchored, follow
-from .columns import ADDED_COLUMNS, EXPORT_PRICE, IMPORT_PRICE, TABLES
+from .columns import ADDED_COLUMNS, EXPORT_PRICE, IMPORT_PRICE, PEAK_PRICE, TABLES
 from .dc_names import own_table
 from .frames import as_indices, check_references, checked, nearest, read_table, store, to_numbers
 from .provenance import forget_dropped_profiles
@@ -19,15 +20,16 @@ from .time_steps import read_time_steps
 _POWER_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
 _PHASES = tuple(f"{kind}_{phase}_{unit}" for kind, unit in (("p", "mw"), ("q", "mvar")) for phase in "abc")
 _INJECTION = ("p_mw", "q_mvar", "scaling", "in_service", *_POWER_LIMITS)
+_PRICES = (IMPORT_PRICE, EXPORT_PRICE, PEAK_PRICE)
 _WARD = ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar", "in_service")
 
 # The columns that can follow a profile.
 PROFILE_VARIABLES: dict[str, tuple[str, ...]] = {
-    "load": _INJECTION,
+    "load": (*_INJECTION, "curtailment_cost_eur_per_mwh"),
     "sgen": (*_INJECTION, "curtailment_cost_eur_per_mwh"),
     "storage": _INJECTION,
     "gen": ("p_mw", "vm_pu", "scaling", "in_service", "min_vm_pu", "max_vm_pu", *_POWER_LIMITS),
-    "ext_grid": ("vm_pu", "va_degree", "in_service", IMPORT_PRICE, EXPORT_PRICE, *_POWER_LIMITS),
+    "ext_grid": ("vm_pu", "va_degree", "in_service", *_PRICES, *_POWER_LIMITS),
     "motor": ("pn_mech_mw", "loading_percent", "scaling", "in_service"),
     "asymmetric_load": (*_PHASES, "scaling", "in_service"),
     "asymmetric_sgen": (*_PHASES, "scaling", "in_service"),
@@ -44,7 +46,7 @@ PROFILE_VARIABLES: dict[str, tuple[str, ...]] = {
     "bus_dc": ("min_vm_pu", "max_vm_pu", "in_service"),
     "line_dc": ("max_loading_percent", "max_i_ka", "df", "in_service"),
     "load_dc": ("p_dc_mw", "scaling", "in_service", "min_p_mw", "max_p_mw"),
-    "source_dc": ("vm_pu", "in_service", IMPORT_PRICE, EXPORT_PRICE, "min_p_mw", "max_p_mw"),
+    "source_dc": ("vm_pu", "in_service", *_PRICES, "min_p_mw", "max_p_mw"),
     "poly_cost": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2", "cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
 }
 SWITCHES = ("in_service", "closed")
@@ -72,19 +74,26 @@ def create_profile(net: pandapowerNet, element: str, variable: str, values: Any,
 
 
 def set_price(
-    net: pandapowerNet, import_eur_per_mwh: Any, export_eur_per_mwh: Any = None, ext_grid: Any = None
+    net: pandapowerNet, import_eur_per_mwh: Any = None, export_eur_per_mwh: Any = None, ext_grid: Any = None,
+    peak_eur_per_mw_year: float | None = None,
 ) -> pd.Index:
     """Set the price of energy at ext_grids (default: all), as a number or a series. Export defaults to import.
 
-    In a DC grid the rows of ``source_dc`` take their place.
+    ``peak_eur_per_mw_year`` is a charge on the highest import of each. In a DC grid the rows of ``source_dc`` take
+    their place.
     """
-    if export_eur_per_mwh is None:
-        export_eur_per_mwh = import_eur_per_mwh
+    if import_eur_per_mwh is None and (export_eur_per_mwh is not None or peak_eur_per_mw_year is None):
+        raise InputError(f"{IMPORT_PRICE} is missing")
+    peak = peak_eur_per_mw_year
+    if peak is not None and not (isinstance(peak, Real) and not isinstance(peak, bool) and 0 <= peak < np.inf):
+        raise InputError(f"{PEAK_PRICE}: expected one number from 0, got {peak!r}")
+    sold = import_eur_per_mwh if export_eur_per_mwh is None else export_eur_per_mwh
+    prices = zip(_PRICES, (import_eur_per_mwh, sold, peak), strict=True)
     element = own_table(net, "ext_grid")
-    return add_links(net, [
-        *_links(net, element, IMPORT_PRICE, import_eur_per_mwh, ext_grid),
-        *_links(net, element, EXPORT_PRICE, export_eur_per_mwh, ext_grid),
-    ])
+    return add_links(
+        net,
+        [link for name, price in prices if price is not None for link in _links(net, element, name, price, ext_grid)],
+    )
 
 
 def _links(net: pandapowerNet, element: str, variable: str, values: Any, element_index: Any) -> list[Link]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...study.devices import element_nodes, is_controllable
+from ...study.devices import element_nodes, is_operated
 from ...study.inputs import Inputs
 from ...study.study import Study
 from ...tables.planned import MARK
@@ -14,7 +14,7 @@ from ..operation import Frames, scheduled
 
 
 def check_set_points(inputs: Inputs, study: Study, decisions: Frames) -> Iterator[pd.DataFrame]:
-    """An element that is off gives no power, and one that is neither controllable nor shifted keeps its own."""
+    """An element that is off gives no power, and one that is neither operated nor shifted keeps its own."""
     tolerance = power_tolerance(study)
     for (element, variable), frame in decisions.items():
         if element not in ("gen", "sgen", "load", "storage") or variable not in ("p_mw", "q_mvar", "in_service"):
@@ -30,7 +30,7 @@ def check_set_points(inputs: Inputs, study: Study, decisions: Frames) -> Iterato
         yield beyond(element, index, f"off_{variable}", np.where(off & ~shifted[:, None], abs(values), 0), 0, tolerance)
         if element != "gen":  # whose limits close in on a fixed power
             planned = table["name"].iloc[at].astype(str).str.startswith(MARK).to_numpy()
-            fixed = ~off & ~(is_controllable(inputs, element)[at] | shifted | planned)[:, None]
+            fixed = ~off & ~(is_operated(inputs, element)[at] | shifted | planned)[:, None]
             given = inputs.scaled(element, variable)[at]
             yield beyond(element, index, f"fixed_{variable}", np.where(fixed, values, np.nan), given, tolerance)
 

@@ -1,6 +1,6 @@
 """Benders cuts: what a period's prices at one set of sizes prove about its cost at all others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -16,14 +16,15 @@ _AROUND = (0.75, 1.3, *AROUND)  # of the likeliest duration; the sampling reads 
 
 @dataclass(frozen=True)
 class Cut:
-    """With any sizes, operation costs at least ``constant − Σ_units min_planes(per_e·e + per_p·p)``."""
+    """With any sizes, operation costs at least ``constant − Σ_units min_planes(per_e·e + per_p·p) − per_peak·peak``."""
 
     constant: float
     per_e: np.ndarray  # unit × plane
     per_p: np.ndarray
+    per_peak: np.ndarray
 
     def __add__(self, other: "Cut") -> "Cut":
-        return Cut(self.constant + other.constant, self.per_e + other.per_e, self.per_p + other.per_p)
+        return Cut(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(Cut)))
 
 
 def durations_to_value(study: Study, e: np.ndarray, p: np.ndarray) -> np.ndarray:
@@ -42,8 +43,10 @@ def benders_cut(study: Study, relaxed: Point, hours: np.ndarray | None) -> Cut:
     active = (relaxed.active.units & study.units.offered)[:, None]
     own_e, own_p = (-relaxed.reduced_costs[name][:, None] * active for name in "ep")
     constant = relaxed.bound + float(own_e[:, 0] @ relaxed.values["e"] + own_p[:, 0] @ relaxed.values["p"])
+    per_peak = -relaxed.reduced_costs["peak"]
+    constant += float(per_peak @ relaxed.values["peak"])
     if hours is None:
-        return Cut(constant, own_e, own_p)
+        return Cut(constant, own_e, own_p, per_peak)
     priced = slopes(study, np.arange(len(study.units)), np.arange(len(study.time)), relaxed.unit_prices, hours)
     # The priced planes leave out a quadratic cost, which only the model's own plane accounts for.
     curved = active & (study.units.discharge_square_cost > 0)[:, None]
@@ -51,4 +54,4 @@ def benders_cut(study: Study, relaxed: Point, hours: np.ndarray | None) -> Cut:
         np.hstack([np.where(curved, own, planes), np.where(active, own, planes[:, :1])])
         for own, planes in zip((own_e, own_p), priced, strict=True)
     )
-    return Cut(constant, per_e, per_p)
+    return Cut(constant, per_e, per_p, per_peak)

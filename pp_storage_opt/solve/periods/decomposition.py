@@ -41,6 +41,8 @@ class Decomposition:
             self.base = self.periods.operate(Sizes(e, p), known=screened(self.study))
         except PeriodFailed as failure:
             raise failure.error from None
+        if self.study.flexible and self._charges_peak and not broken(self.base):
+            return self._with_least_peak()
         outcome = self.periods.joined(self.base, np.zeros(len(units)))
         only_flow = not self.study.flexible and self.study.options.formulation == "ac"
         proven = sum(period.cut.constant for period in self.base if period.cut)
@@ -49,6 +51,26 @@ class Decomposition:
             bound=outcome.objective if only_flow else proven,
             proven_infeasible=only_flow and not outcome.feasible,
         )
+
+    def _with_least_peak(self) -> Outcome:
+        """The peak links the periods as a size does, so it is chosen like one."""
+        if not self.study.units.offered.any():
+            return self._with_storage()
+        plan = Sizing(self.periods, self.base, offer=False).plan(self._first_sample())
+        self.base = plan.periods
+        return plan.outcome
+
+    @property
+    def _charges_peak(self) -> bool:
+        return len(self.study.peak_charge) > 0 and self.study.options.objective == "cost"
+
+    def _periods_of_the_peaks(self) -> list[int]:
+        charge, time = self.study.peak_charge, self.study.time
+        if not (self._charges_peak and self.base):
+            return []
+        imports = np.hstack([period.dispatch.device_p[charge.device] for period in self.base])
+        steps = np.where(charge.steps(time), imports, -np.inf).argmax(axis=1)
+        return np.unique(time.first.cumsum()[steps] - 1).tolist()
 
     def _with_storage(self) -> Outcome:
         sizing = Sizing(self.periods, self.base)
@@ -61,8 +83,8 @@ class Decomposition:
         return best
 
     def _first_sample(self) -> Sample:
-        """Typical periods, and the one that breaks the limits most. Where only limits count, that one alone."""
-        study, worst = self.study, broken(self.base)[:1]
+        """Typical periods, the one that breaks the limits most, and those of the peaks. Where only limits count, one."""
+        study, worst = self.study, broken(self.base)[:1] + self._periods_of_the_peaks()
         if count := study.options.typical_periods:
             return typical(study, count).requiring(worst)
         if study.options.sizes_only:

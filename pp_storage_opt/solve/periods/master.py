@@ -60,12 +60,15 @@ def _with_cuts(model: Expansion, offered: np.ndarray, cuts: list[Cut], scale: fl
     """The model's rows and the cuts. New columns, in multiples of ``scale``: the operating cost, then earnings."""
     program, units = model.program, len(offered)
     (e, e_fixed), (p, p_fixed) = (model.selection(name, offered) for name in ("e", "p"))
+    peaks = model.column_numbers("peak")[:, 0]
     new = sparse.identity(1 + units * len(cuts), format="csr")
     rows, sides = [sparse.hstack([program.A, sparse.csr_matrix((len(program.b), new.shape[0]))])], [program.b]
     for at, cut in enumerate(cuts):
         earnings = new[1 + at * units : 1 + (at + 1) * units]
         net_cost = -new[0] - sparse.csr_matrix(earnings.sum(axis=0))
-        rows.append(sparse.hstack([sparse.csr_matrix((1, len(program.q))), net_cost]))
+        by_peak = np.zeros((1, len(program.q)))
+        by_peak[0, peaks[peaks >= 0]] = -cut.per_peak[peaks >= 0] / scale
+        rows.append(sparse.hstack([by_peak, net_cost]))
         sides.append(np.array([-cut.constant / scale]))
         for per_e, per_p in zip(cut.per_e[offered].T / scale, cut.per_p[offered].T / scale, strict=True):
             rows.append(sparse.hstack([-sparse.diags(per_e) @ e - sparse.diags(per_p) @ p, earnings]))

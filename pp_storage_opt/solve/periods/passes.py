@@ -89,16 +89,17 @@ class Periods:
             if np.ndim(getattr(first, field.name)) == 2
         }
         dispatch = replace(first, count=count, **arrays)
-        objective = float(dispatch.operating.sum()) + self.investment(first.e, first.p)
+        objective = float(dispatch.operating.sum()) + self.paid_once(Sizes.of(self.study, dispatch))
         return Outcome(dispatch, objective, -inf, all(period.feasible for period in periods))
 
-    def investment(self, e: np.ndarray, p: np.ndarray) -> float:
-        """What the sizes add to the objective."""
-        units, kind = self.study.units, self.study.options.objective
+    def paid_once(self, sizes: Sizes) -> float:
+        """What the sizes and the peaks add to the objective."""
+        units, kind, e, p = self.study.units, self.study.options.objective, sizes.e, sizes.p
         if kind == "capacity":
             return float(e[units.offered].sum()) * self.study.network.base_mva
         yearly = units.capex(e, p) * (units.capital_share + units.upkeep_share) + units.upkeep_p * p
-        return float(yearly[units.offered].sum()) if kind in ("cost", "investment") else 0.0
+        peaks = self.study.peak_charge.cost @ sizes.peak if kind == "cost" and sizes.peak is not None else 0.0
+        return float(yearly[units.offered].sum() + peaks) if kind in ("cost", "investment") else 0.0
 
 
 def _tried(function: Callable[..., Operated], *arguments: Any) -> Operated | Exception:

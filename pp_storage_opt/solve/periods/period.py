@@ -28,16 +28,21 @@ _NO_COUNTS = Counts(np.zeros(0, dtype=str), [], np.zeros(0, dtype=int), np.zeros
 
 @dataclass(frozen=True)
 class Sizes:
-    """Each unit's size, and the durations at which to value it, if any."""
+    """Each unit's size, the peaks that are paid for, and the durations at which to value the units, if any."""
 
     e: np.ndarray
     p: np.ndarray
+    peak: np.ndarray | None = None  # None leaves the import free
     hours: np.ndarray | None = None
 
     @classmethod
-    def to_value(cls, study: Study, e: np.ndarray, p: np.ndarray) -> "Sizes":
+    def of(cls, study: Study, dispatch: Dispatch) -> "Sizes":
+        """Those of a dispatch for the steps of a study."""
+        return cls(dispatch.e, dispatch.p, study.peak_charge.peaks(study.time, dispatch.device_p))
+
+    def to_value(self, study: Study) -> "Sizes":
         """For a pass that values every candidate, built or not."""
-        return cls(e, p, durations_to_value(study, e, p))
+        return replace(self, hours=durations_to_value(study, self.e, self.p))
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,9 @@ def _sized(problem: Problem, sizes: Sizes, seconds: float) -> tuple[Problem, Cho
     units = problem.study.units
     count = np.nan_to_num(np.fmin(sizes.e / units.e_unit, sizes.p / units.p_unit))
     investment = {"e": sizes.e, "p": sizes.p, "count": count, "built": np.ones(len(units))}
+    investment["peak"] = np.zeros(len(problem.study.peak_charge)) if sizes.peak is None else sizes.peak
     fixed = {f"{name}.{side}": value[:, None] for name, value in investment.items() for side in ("lower", "upper")}
+    fixed["under_peak"] = problem.template.series["under_peak"] & (sizes.peak is not None)
     template = replace(problem.template, series={**problem.template.series, **fixed})
     choice = Choice(_NO_COUNTS, np.zeros(0), np.zeros(0), (sizes.e + sizes.p > 0) | ~units.offered)
     return replace(problem, template=template, clock=Clock(monotonic() + seconds)), choice

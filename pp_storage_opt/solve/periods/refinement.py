@@ -75,7 +75,7 @@ class Refinement:
             larger = replace(sizes, e=sizes.e * factor, p=sizes.p * factor)
             if self.best.bound == -inf and (beyond := self.periods.value(larger)):
                 self._add_cut(beyond)
-        return appraisal.operating.sum() + self.periods.investment(sizes.e, sizes.p)
+        return appraisal.operating.sum() + self.periods.paid_once(sizes)
 
     def _relaxed_sizes(self, sample: Sample) -> Sizes | None:
         """None if the relaxation invents losses."""
@@ -84,7 +84,8 @@ class Refinement:
         point = relax_or_fail(problem, _root(problem), active.with_units(active.units | (plan.e + plan.p > 0)))
         if invents_losses(problem.study, point.values):
             return None
-        return Sizes.to_value(self.study, point.values["e"] * point.built, point.values["p"] * point.built)
+        e, p = (point.values[name] * point.built for name in "ep")
+        return Sizes(e, p, point.values["peak"]).to_value(self.study)
 
     def _replan(self, sample: Sample) -> None:
         trial = self.sizing.plan(sample)

@@ -32,8 +32,8 @@ class SamplePlan:
 class Sizing:
     """``base`` is each period without new storage, or empty if that is not known."""
 
-    def __init__(self, periods: Periods, base: list[Operated]) -> None:
-        self.periods, self.base, self.study = periods, base, periods.study
+    def __init__(self, periods: Periods, base: list[Operated], offer: bool = True) -> None:
+        self.periods, self.base, self.study, self.offer = periods, base, periods.study, offer
         self.capped = False  # a sample's profit was unbounded, which that of all periods need not be
 
     @property
@@ -46,7 +46,10 @@ class Sizing:
     def reference_of(self, sample: Sample) -> float:
         """The sample's objective without storage."""
         costs = self.base_costs
-        return nan if costs is None else float(sample.count @ costs)
+        if costs is None:
+            return nan
+        # A peak charge is in the objective of all periods, and in no period's own.
+        return float((sample.count - 1) @ costs) + self.periods.problem.reference
 
     def study_of(self, sample: Sample, share_of_gap: float = 1.0) -> Study:
         """The study on the sample's periods."""
@@ -89,7 +92,8 @@ class Sizing:
     def _on_sample(self, sample: Sample) -> Outcome:
         study = self.study_of(sample, 1.0 if self.study.options.sizes_only else _GAP_FOR_SAMPLE)
         try:
-            return optimise(study, reference=self.reference_of(sample), clock=self.periods.clock.aside())
+            reference, clock = self.reference_of(sample), self.periods.clock.aside()
+            return optimise(study, offer=self.offer, reference=reference, clock=clock)
         except Unbounded:
             if self.capped or (sample.count == 1).all():
                 raise
@@ -100,7 +104,7 @@ class Sizing:
         """Where operation costs nothing, any dispatch that holds the limits will do, and known ones are kept."""
         e, p, own = sized.dispatch.e, sized.dispatch.p, _split(sized, sample)
         if not self.study.options.sizes_only:
-            return self.periods.operate(Sizes.to_value(self.study, e, p), spare=own)
+            return self.periods.operate(Sizes.of(sample.taken, sized.dispatch).to_value(self.study), spare=own)
         return self.periods.operate(Sizes(e, p), known=self._idle(e, p) | (own if sized.feasible else {}), spare=own)
 
     def _idle(self, e: np.ndarray, p: np.ndarray) -> dict[int, Operated]:

@@ -176,7 +176,7 @@ class Problem:
             choice,
             active,
             values,
-            reduced_costs=model.reduced_costs((*_POWERS, *_SIZES), x, z),
+            reduced_costs=model.reduced_costs((*_POWERS, *_SIZES, "peak"), x, z),
             unit_prices=model.reduced_costs((*_POWERS, *_SIZES), x, z, ignoring="active_unit"),
             price=model.duals("balance_p", len(active.node_limits), x, z),
             tangent_price=model.duals("current_tangent", len(active.branch_limits), x, z),
