@@ -10,11 +10,17 @@ from pandapower import pandapowerNet
 from .options import Options
 from .report.quantities import count, number
 from .results.dc_terms import in_own_terms
+from .results.earlier import read_as_it_was
 from .results.operation import Operation
 from .results.screening import solve_steps
-from .results.sites import forget_earlier_plan
 from .results.validation import Validation, check_operation
-from .study.study import build_study, read_inputs
+from .solve.estimate.powers import Powers
+from .solve.measures.search import NOTHING
+from .solve.taps.controllers import follow_controllers
+from .solve.taps.flows import TapFlows
+from .study.study import build_study
+from .study.taps import Taps, note_tap_controls
+from .study.variants import Variants
 from .tables.dc_names import dc_text, is_dc_grid
 from .tables.provenance import read_currency, read_input_columns
 from .tables.time_steps import read_time_steps
@@ -63,14 +69,21 @@ def check_study(net: pandapowerNet, **options: Any) -> StudyCheck:
 
 @in_own_terms
 def _flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Validation:
-    inputs = read_inputs(net, options)
-    forget_earlier_plan(inputs)
+    inputs, measures = read_as_it_was(net, options)
     study = build_study(inputs, options)
+    variants = Variants(inputs, study, measures)
+    note_tap_controls(inputs, regulators := variants.regulators(NOTHING))
     notes += inputs.notes
+    if any(regulator.control for regulator in regulators):
+        flows = TapFlows(variants, NOTHING, Powers.at_set_points(study))
+        inputs = variants.inputs_of(NOTHING, follow_controllers(flows, Taps.unmoved(regulators, len(study.time))).taps)
+        study = build_study(inputs, options)
     if not np.isfinite(study.network.max_loading).any():
         notes.append("No line or transformer has a loading limit; set max_loading_percent below [limits].")
     unknown = pd.DataFrame(np.nan, range(len(inputs.time)), inputs.net.bus.index)
-    flow = check_operation(inputs, study, Operation({}, {("bus", "vm_pu"): unknown}), solve_steps(inputs, study, {}))
+    flow = check_operation(
+        inputs, study, Operation(inputs.chosen, {("bus", "vm_pu"): unknown}), solve_steps(inputs, study, inputs.chosen)
+    )
     violations = flow.violations[flow.violations.constraint != "missing_schedule"]  # there is no plan yet
     return replace(flow, ok=violations.empty, violations=violations.reset_index(drop=True))
 

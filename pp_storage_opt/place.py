@@ -1,32 +1,33 @@
-"""``place``: read the net, solve without and with storage, check by power flow, write back."""
+"""``place``: read the net, search for the best plan, check by power flow, write back."""
 
+from functools import partial
 from time import monotonic
+from typing import Any
 
 from pandapower import pandapowerNet
 
 from .coupling import coupling_of
 from .keywords import with_keywords
-from .options import MEANINGS, Keywords, Options
+from .options import MEANINGS, Keywords
 from .parallel import using
 from .progress import watched_clock
 from .report.plan import Plan
 from .results.assembly import assemble
 from .results.dc_terms import in_own_terms
 from .results.diagnosis import explain
-from .results.sites import forget_earlier_plan
+from .results.earlier import read_as_it_was
 from .results.stored import plan_controllers, write_back
-from .solve.comparison import solve_study
-from .study.inputs import Inputs
-from .study.study import read_inputs
+from .solve.measures.search import find_plan
 
 
 @with_keywords(Keywords, MEANINGS)
 @in_own_terms
 def place(net: pandapowerNet, keywords: Keywords) -> Plan:
-    """Choose where to build storage, how large, and how to run it.
+    """Choose where to build storage, how large, and how to run it, together with grid measures and taps.
 
-    The units go into ``net.storage``, replacing those of an earlier call, and results into ``res_storage_candidate``,
-    ``res_storage_schedule`` and ``res_storage_plan``. After an error or Ctrl-C the net is unchanged.
+    The units go into ``net.storage`` and the measures into the grid's tables, replacing those of an earlier call.
+    Results go into ``res_storage_candidate``, ``res_grid_candidate``, ``res_storage_schedule`` and
+    ``res_storage_plan``. After an error or Ctrl-C the net is unchanged.
 
     Args:
         net: a pandapower net, or a pandapipes ``MultiNet`` of one and a gas net, to weigh power-to-gas as well.
@@ -38,27 +39,33 @@ def place(net: pandapowerNet, keywords: Keywords) -> Plan:
         SolverError: the solver failed, or the power flow did not confirm an ``"ac"`` plan.
         TimeLimitError: the time passed before there was any plan.
     """
+    return _place(net, keywords, remedies=True)
+
+
+@in_own_terms
+def place_without_remedies(net: pandapowerNet, **keywords: Any) -> Plan:
+    """``place`` for a study that is expected to fail. Its error does not say what would help."""
+    return _place(net, Keywords(**keywords), remedies=False)
+
+
+def _place(net: pandapowerNet, keywords: Keywords, remedies: bool) -> Plan:
     started, options, coupling = monotonic(), keywords.options, coupling_of(net)
-    inputs = _without_earlier_plan(power := coupling.power_net(net), options)
-    study = coupling.build_study(net, inputs, options)
+    inputs, measures = read_as_it_was(power := coupling.power_net(net), options)
+    if len(plan_controllers(power)):
+        inputs.notes.append("The earlier plan's controllers are removed: call create_controllers again.")
+    build = partial(coupling.build_study, net)
+    study = build(inputs, options)
     read_s = monotonic() - started
 
     with using(keywords.executor), watched_clock(started, options.time_limit_s, keywords.progress) as clock:
-        solved = solve_study(study, inputs, clock)
-        if not solved.best.feasible:
-            raise explain(inputs, solved.study, solved.best, clock)
-        build_s = read_s + solved.build_s
+        found = find_plan(inputs, study, measures, build, clock)
+        if not found.best.outcome.feasible:
+            raise explain(inputs, found.best, measures, build, clock, remedies)
+        build_s = read_s + found.build_s
         timings = {"building": build_s, "solving": clock.elapsed_s - build_s}
         clock.report("checking by power flow")
-        plan, trial = assemble(inputs, study, solved.best, solved.base, timings)
+        plan, trial = assemble(inputs, options, measures.rows, found, timings)
 
-    write_back(power, plan, trial.inputs.net.storage, trial.operation, coupling.planned_tables(net, plan))
+    also = coupling.planned_tables(net, plan)
+    write_back(power, plan, trial.inputs.net.storage, trial.operation, found.best.study.measures, also)
     return Plan(**vars(plan))
-
-
-def _without_earlier_plan(net: pandapowerNet, options: Options) -> Inputs:
-    inputs = read_inputs(net, options)
-    forget_earlier_plan(inputs)
-    if len(plan_controllers(net)):
-        inputs.notes.append("The earlier plan's controllers are removed: call create_controllers again.")
-    return inputs

@@ -1,4 +1,4 @@
-"""The factors that a sweep can apply: on the storage's costs, and on the size of sgens or loads."""
+"""The factors that a sweep can apply: on the costs of candidates, and on the size of sgens or loads."""
 
 import warnings
 from typing import Any
@@ -15,7 +15,7 @@ from .tables.frames import read_table, to_numbers
 from .tables.profiles import read_profile_values
 from .tables.time_steps import read_time_steps
 
-FACTORS = ("cost_factor", "sgen_factor", "load_factor")
+FACTORS = ("cost_factor", "grid_cost_factor", "sgen_factor", "load_factor")
 STORAGE_COSTS = ["capex_eur_per_mwh", "capex_eur_per_mw", "capex_eur_per_site", "opex_eur_per_mw_year"]
 # The set points grow, and not `scaling`, as limits are compared with them before scaling.
 _SIZES = (
@@ -33,14 +33,22 @@ def apply_factor(net: pandapowerNet, parameter: str, factor: Any) -> None:
             **read_table(net, "storage_candidate")[STORAGE_COSTS] * factor
         )
         return
+    if parameter == "grid_cost_factor":
+        if len(net.get("grid_candidate", ())):
+            net["grid_candidate"] = net.grid_candidate.assign(
+                capex_eur=read_table(net, "grid_candidate").capex_eur * factor
+            )
+        return
     for element, indices in _scaled_rows(net, parameter).items():
         _resize(net, element, indices, factor)
 
 
 def warn_if_without_effect(net: pandapowerNet, parameter: str) -> None:
     """A sweep of equal rows should not pass for a result."""
-    if parameter != "cost_factor" and not any(map(len, _scaled_rows(net, parameter).values())):
-        kind = parameter.removesuffix("_factor")
+    if parameter == "cost_factor":
+        return
+    kind = "grid_candidate" if parameter == "grid_cost_factor" else parameter.removesuffix("_factor")
+    if not any(map(len, [net.get(kind, ())] if kind == "grid_candidate" else _scaled_rows(net, parameter).values())):
         warnings.warn(f"{parameter} changes nothing, as the net has no {kind}.", StudyWarning, stacklevel=3)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from copy import deepcopy
 from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,11 @@ from .report.canvas import AFTER, BROKEN, axes, legend
 from .report.labels import plain
 from .report.plan import Plan
 from .report.spreadsheet import write_sheets
-from .scaling import FACTORS, STORAGE_COSTS, apply_factor, warn_if_without_effect
+from .results.measures import brief_measures
+from .scaling import FACTORS, apply_factor, warn_if_without_effect
+from .tables.built_changes import as_it_was
 from .tables.columns import TABLES
-from .tables.frames import nearest, read_table
+from .tables.frames import nearest
 from .tables.provenance import DEFAULT_CURRENCY, read_currency
 
 Parameter = str | Callable[[pandapowerNet, Any], Any]
@@ -106,19 +109,31 @@ def sweep(
     """Run ``place`` once per value. The net does not change.
 
     Args:
-        parameter: an option of ``place``; a column of ``storage_candidate``; ``"cost_factor"``, ``"sgen_factor"`` or
-            ``"load_factor"``, which multiply the storage's costs or the elements' size; or ``function(net, value)``.
+        parameter: an option of ``place``; a column of ``storage_candidate``; ``"cost_factor"``, ``"grid_cost_factor"``,
+            ``"sgen_factor"`` or ``"load_factor"``, which multiply the costs of the storage or of the grid candidates,
+            or the elements' size; or ``function(net, value)``.
         workers: processes; by default one per core. 1 runs in this process.
         options: for ``place``.
     """
     values = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
+    results = run_each(net, parameter, values, workers, options)
+    index = pd.Index(values, name=parameter if isinstance(parameter, str) else "value", tupleize_cols=False)
+    table = table_of(results, index, with_measures=len(net.get("grid_candidate", ())) > 0)
+    return Sweep(table, [result if isinstance(result, Plan) else None for result in results], read_currency(net))
+
+
+def run_each(
+    net: pandapowerNet, parameter: Parameter, values: list[Any], workers: int | None, options: dict[str, Any],
+    planner: Callable[..., Plan] = place,
+) -> list[Result]:
+    """The plan for each value, or the error that came in its place."""
     if not values:
         raise InputError("values: expected a list of one or more")
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"workers: expected a whole number from 1, got {workers!r}")
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
-    progress = options.pop("progress", None)
+    progress, run = options.get("progress"), partial(run_one, planner=planner)
     known = [*_OPTIONS, *TABLES[_CANDIDATES], *FACTORS]
     if not callable(parameter) and (parameter not in known or parameter == "std_type"):
         hint = "" if parameter == "std_type" else nearest(parameter, known)
@@ -134,17 +149,12 @@ def sweep(
     jobs = [(net, parameter, value, options) for value in values]
     bar = {"desc": "sweep", "total": len(jobs), "leave": False, "disable": None if progress is None else not progress}
     if workers == 1:
-        results = list(tqdm(map(_run, jobs), **bar))
-    else:
-        pool = one_core_each(workers)
-        try:
-            results = list(tqdm(pool.map(_run, jobs), **bar))
-        finally:
-            pool.shutdown(kill_workers=True)
-    name = parameter if isinstance(parameter, str) else "value"
-    table = pd.DataFrame(map(_row, results), pd.Index(values, name=name, tupleize_cols=False))
-    return Sweep(table, [result if isinstance(result, Plan) else None for result in results], read_currency(net))
-
+        return list(tqdm(map(run, jobs), **bar))
+    pool = one_core_each(workers)
+    try:
+        return list(tqdm(pool.map(run, jobs), **bar))
+    finally:
+        pool.shutdown(kill_workers=True)
 
 def compare(net: pandapowerNet, *, workers: int | None = None, **options: Any) -> Sweep:
     """The study with no flexibility, storage alone, demand response alone, and both. Savings are against the first."""
@@ -162,48 +172,17 @@ def compare(net: pandapowerNet, *, workers: int | None = None, **options: Any) -
     return Sweep(table, [plain.plans[0], stored.plans[0], plain.plans[1], stored.plans[1]], plain.currency)
 
 
-def break_even_cost(net: pandapowerNet, *, tolerance: float = 0.01, **options: Any) -> pd.Series:
-    """The highest storage cost at which building any still pays.
-
-    Returns the ``cost_factor`` on all the candidates' investment and upkeep, and the costs that it gives the last
-    candidate to be built. The factor is 0 if storage does not pay at a thousandth of its cost.
-    """
-    if options.get("objective", "cost") != "cost" or options.get("n_units") is not None:
-        raise InputError("the break-even cost needs objective='cost' and no n_units")
-    if not 1e-4 <= tolerance <= 1:
-        raise InputError(f"tolerance: expected a fraction from 0.0001 to 1, got {tolerance!r}")
-    costs = read_table(net, _CANDIDATES)[STORAGE_COSTS]
-    if not costs.any(axis=None):
-        raise InputError("the break-even cost needs candidates with a cost to scale", _CANDIDATES)
-    factor, found = 1.0, pd.Series(0.0, ["cost_factor", *STORAGE_COSTS])
-    while factor > 9e-4:
-        plan = _run((net, "cost_factor", factor, options))
-        if not isinstance(plan, Plan):
-            raise plan
-        if np.isnan(plan.base_objective):
-            raise InputError("the grid is infeasible without storage, so storage is needed at any cost")
-        own = plan.costs["storage_capital"] + plan.costs["storage_upkeep"]
-        if own > 0 and plan.saving_eur > 0:
-            # Dinkelbach's step: the factor at which this plan saves nothing. Then see if another still pays above it.
-            factor *= 1 + plan.saving_eur / own
-            found[:] = factor * np.r_[1, costs.loc[plan.sites.capex_eur.idxmax()]]
-            factor *= 1 + tolerance
-        elif found.cost_factor:
-            break
-        else:
-            factor /= 4
-    return found
-
-
 def _with_unit(parameter: str) -> str:
     return next((f"{parameter} [{unit}]" for end, unit in _UNITS.items() if parameter.endswith(end)), parameter)
 
 
-def _run(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]]) -> Result:
+def run_one(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]], planner: Callable[..., Plan] = place) -> Result:
+    """Plan a copy of the net, with one value of a parameter."""
     net, parameter, value, options = job
     options = {**options, "progress": False}
     net = deepcopy(net)
     relink(net)  # so that the changes below meet the present indices
+    net = as_it_was(net)[0]
     if callable(parameter):
         parameter(net, value)
     elif parameter in _OPTIONS:
@@ -215,9 +194,21 @@ def _run(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]]) -> Result:
     else:
         raise InputError(f"there are no candidates whose {parameter} could be set", _CANDIDATES)
     try:
-        return place(net, **options)
+        return planner(net, **options)
     except (InfeasibleError, SolverError) as error:
         return error
+
+
+def table_of(results: list[Result], index: pd.Index, with_measures: bool) -> pd.DataFrame:
+    """A row for each result."""
+    table = pd.DataFrame(map(_row, results), index)
+    if with_measures:
+        measures = [
+            brief_measures(result.measures, result.record.measures) if isinstance(result, Plan) else ""
+            for result in results
+        ]
+        table.insert(table.columns.get_loc("buses") + 1, "measures", measures)
+    return table
 
 
 def _row(result: Result) -> dict[str, Any]:

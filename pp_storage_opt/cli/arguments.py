@@ -13,8 +13,9 @@ from .exit_codes import EXIT_CODES_HELP
 def build_parser() -> ArgumentParser:
     """The parser; it sets ``command`` to the subcommand's name."""
     parser = ArgumentParser(
-        "pp-storage-opt", epilog=EXIT_CODES_HELP,
-        description="Site and size storage in a pandapower grid. To start: pp-storage-opt example, then place.",
+        "pp-storage-opt",
+        epilog=EXIT_CODES_HELP,
+        description="Find the cheapest fix for a grid. To start: pp-storage-opt example, then place.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -26,7 +27,8 @@ def build_parser() -> ArgumentParser:
 
     check = add("check", "Show what is read from each file, and which limits the grid breaks. Nothing is solved.")
     _add_study(check, writes=False)
-    _add_study(add("place", "Choose storage, check it by power flow, and write the results."))
+    _add_study(add("place", "Choose storage and grid measures, check them by power flow, and write the results."))
+    _add_study(add("alternatives", "Compare storage, grid measures, taps and curtailment, and write the best plan."))
     add("validate", "Run the plan in a planned net through the power flow.").add_argument(
         "net", nargs="?", default="results/net.json", help="a planned net (default: %(default)s)"
     )
@@ -35,7 +37,7 @@ def build_parser() -> ArgumentParser:
     sweep.add_argument(
         "--parameter", required=True, metavar="NAME",
         help="an option such as budget_eur, a candidate column such as capex_eur_per_mwh, "
-        "or cost_factor, sgen_factor or load_factor",
+        "or cost_factor, grid_cost_factor, sgen_factor or load_factor",
     )
     sweep.add_argument("--values", required=True, nargs="+", type=_value, metavar="VALUE", help="separated by spaces")
     sweep.add_argument("--workers", type=int, metavar="N", help="processes (default: one per core)")
@@ -58,6 +60,18 @@ def _add_study(command: ArgumentParser, writes: bool = True) -> None:
     command.add_argument(
         "--storage", metavar="TYPE",
         help="the standard type offered at every load bus if there are no candidates (default: li_ion)",
+    )
+    command.add_argument(
+        "--reinforce", action="store_true",
+        help="offer the catalogue of cables, transformers, off-load taps and open points, at example prices",
+    )
+    command.add_argument("--catalogue", type=Path, metavar="FILE", help="as --reinforce, with the prices in this file")
+    command.add_argument(
+        "--taps", action="store_true",
+        help="let the plan move the taps of SimBench's regulating transformers, or in another grid of all",
+    )
+    command.add_argument(
+        "--curtail", type=float, metavar="PERCENT", help="let the plan cut this share of each sgen's yearly energy"
     )
     if writes:
         command.add_argument(

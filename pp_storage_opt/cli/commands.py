@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import pandapower as pp
 
 from ..check import check_study
+from ..comparing import alternatives
 from ..errors import InfeasibleError, InputError, SolverError, StudyWarning
 from ..files.grid import read_grid
-from ..files.study_file import build_net, named_files, parse_study
+from ..files.study_file import build_net, named_files, parse_study, section_entries
 from ..options import AS_TEXT
 from ..place import place
 from ..report.archive import load_plan
+from ..report.plan import Plan
 from ..results.stored import validate
 from ..results.validation import Validation
 from ..sweep import sweep
@@ -26,6 +28,8 @@ from .exit_codes import EXIT_CODES, INTERRUPTED, NOT_VALIDATED
 from .interrupt import stopping_on_ctrl_c, wants_to_keep
 from .output import check_targets, write_files
 from .scheduler import executor_at
+
+_PLAN_FILES = ("net.json", "plan.zip", "plan.xlsx", "report.html")
 
 
 class Result(NamedTuple):
@@ -48,6 +52,14 @@ def _read(args: Namespace, outputs: Sequence[str]) -> tuple[pp.pandapowerNet, di
         study["days"] = args.days
     elif not is_study and args.study.startswith("simbench:"):
         raise InputError("a SimBench grid needs --days, such as --days 140 or --days all")
+    if args.taps:
+        study["taps"] = True
+    if args.curtail is not None:
+        study["curtailment"] = [*section_entries(study, "curtailment"), {"max_curtailment_percent": args.curtail}]
+    if args.catalogue:
+        study["catalogue"] = {"file": str(args.catalogue.absolute())}
+    elif args.reinforce:
+        study.setdefault("catalogue", {})
     net, options = build_net(study, folder, args.study)
     options |= {name: getattr(args, name) for name in AS_TEXT if getattr(args, name) is not None}
     if len(net.get("storage_candidate", ())):
@@ -73,21 +85,41 @@ def _check(args: Namespace) -> Result:
 
 
 def _place(args: Namespace) -> Result:
-    net, options, output = _read(args, ["net.json", "plan.zip", "plan.xlsx", "report.html"])
+    net, options, output = _read(args, _PLAN_FILES)
     with executor_at(args.scheduler) as executor, stopping_on_ctrl_c() as pressed:
         plan = place(net, executor=executor, **options)
     if pressed.is_set() and not wants_to_keep(str(plan)):
         raise KeyboardInterrupt
-    files = write_files(output, {
-        "net.json": partial(pp.to_json, net), "plan.zip": plan.save, "plan.xlsx": plan.to_excel,
-        "report.html": plan.to_html,
-    })
+    code = NOT_VALIDATED if not plan.validation.ok else INTERRUPTED if pressed.is_set() else 0
+    return Result(f"{plan}\n", _figures(plan), _write_plan(output, net, plan), code)
+
+
+def _alternatives(args: Namespace) -> Result:
+    net, options, output = _read(args, _PLAN_FILES)
+    with executor_at(args.scheduler) as executor:
+        found = alternatives(net, executor=executor, **options)
+    data = {"alternatives": found.table.reset_index().to_dict("records"), "break_even": found.break_even}
+    if found.best is None:
+        last = found.table.iloc[-1]
+        code = EXIT_CODES[InfeasibleError if last.status == "infeasible" else SolverError]
+        return Result(f"{found}\n\n{last.message}", data, code=code)
+    files = _write_plan(output, found.net, found.best)
+    return Result(
+        f"{found.best}\n", _figures(found.best) | data, files, 0 if found.best.validation.ok else NOT_VALIDATED
+    )
+
+
+def _write_plan(folder: Path, net: pp.pandapowerNet, plan: Plan) -> list[Path]:
+    writers = (partial(pp.to_json, net), plan.save, plan.to_excel, plan.to_html)
+    return write_files(folder, dict(zip(_PLAN_FILES, writers, strict=True)))
+
+
+def _figures(plan: Plan) -> dict[str, Any]:
     figures = ("status", "objective", "bound", "gap", "capex_eur", "cost_eur", "base_cost_eur", "saving_eur", "notes")
     data = {name: getattr(plan, name) for name in figures}
     yearly = plan.key_figures()[["cost_eur_per_year", "saving_eur_per_year", "payback_years"]]
     data |= {**yearly, "sites": plan.sites.to_dict("records"), "validation": _verdict(plan.validation)}
-    code = NOT_VALIDATED if not plan.validation.ok else INTERRUPTED if pressed.is_set() else 0
-    return Result(f"{plan}\n", data, files, code)
+    return data | {"measures": plan.measures.to_dict("records")}
 
 
 def _sweep(args: Namespace) -> Result:
@@ -130,5 +162,6 @@ def _example(args: Namespace) -> Result:
 
 
 COMMANDS: dict[str, Callable[[Namespace], Result]] = {
-    "check": _check, "place": _place, "validate": _validate, "sweep": _sweep, "report": _report, "example": _example,
+    "check": _check, "place": _place, "alternatives": _alternatives,
+    "validate": _validate, "sweep": _sweep, "report": _report, "example": _example,
 }

@@ -15,13 +15,13 @@ from pandapower import pandapowerNet
 from ..errors import InputError
 from ..tables.anchors import no_ids_after_error
 from ..tables.candidates import create_storage_candidate
-from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE
+from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE, TABLES
 from ..tables.dc_names import own_table
 from ..tables.frames import nearest
 from ..tables.profiles import PROFILE_VARIABLES, Link, add_links, set_price
 from ..tables.provenance import read_currency, record_input
 from ..tables.std_types import available_storage_std_types
-from .candidate_columns import candidate_layout, candidate_values
+from .candidate_columns import RowTable
 from .hints import checked_number, read_hints
 from .names import Elements
 from .notes import collected_notes, note
@@ -34,10 +34,11 @@ from .timed_table import read_timed_table
 from .values import read_values
 from .words import folded
 
+_CANDIDATES = RowTable("bus", TABLES["storage_candidate"])
 _Reader = TypeVar("_Reader", bound=Callable[..., Any])
 
 
-def _finds_sheet(reader: _Reader) -> _Reader:
+def finds_sheet(reader: _Reader) -> _Reader:
     """Let a reader take the only sheet of a workbook that it can read."""
 
     @wraps(reader)
@@ -64,7 +65,7 @@ def _finds_sheet(reader: _Reader) -> _Reader:
     return cast(_Reader, read)
 
 
-@_finds_sheet
+@finds_sheet
 def read_profiles(
     net: pandapowerNet, path: str | Path, element: str = "load", variable: str = "p_mw", *, match: str | None = None,
     sheet: str | None = None, encoding: str | None = None, decimal: str | None = None, timezone: str | None = None,
@@ -126,7 +127,7 @@ def read_profiles(
     return rows
 
 
-@_finds_sheet
+@finds_sheet
 def read_prices(
     net: pandapowerNet, path: str | Path, import_column: str | None = None, export_column: str | None = None, *,
     ext_grid: Any = None, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None,
@@ -175,7 +176,7 @@ def read_prices(
     return rows
 
 
-@_finds_sheet
+@finds_sheet
 def read_candidates(
     net: pandapowerNet, path: str | Path, *, match: str | None = None, sheet: str | None = None,
     encoding: str | None = None, decimal: str | None = None, **columns: Any,
@@ -187,8 +188,8 @@ def read_candidates(
     file, buses, indices = str(path), Elements(net, own_table(net, "bus"), match), []
     types = {folded(name): name for name in available_storage_std_types(net).index}
     with all_or_nothing(net) as draft, collected_notes() as notes:
-        cells = read_sheet(read_source(path, sheet, encoding).rows, candidate_layout(buses.labels), file).cells
-        rows, headers = candidate_values(cells, file, decimal, read_currency(net))
+        cells = read_sheet(read_source(path, sheet, encoding).rows, _CANDIDATES.layout(buses.labels), file).cells
+        rows, headers = _CANDIDATES.values(cells, file, decimal, read_currency(net))
         for row, values in rows.items():
             if "bus" not in values:
                 raise InputError("the bus is missing", file, row, headers["bus"])

@@ -18,15 +18,19 @@ from ..tables.dates import time_zone
 from ..tables.dc_names import load_buses, own_table
 from ..tables.demand_response import create_demand_response
 from ..tables.frames import nearest
+from ..tables.grid_candidates import create_grid_candidate
 from ..tables.profiles import set_price
 from ..tables.provenance import record_input, set_currency
 from ..tables.simbench import set_simbench_profiles
 from ..tables.time_steps import read_time_steps, set_time_steps
+from ..tables.usual_measures import create_grid_candidates
+from .catalogue import read_catalogue
 from .controllers import profiles_from_controllers
 from .grid import read_grid
 from .hints import Hints
 from .limits import set_limits
 from .names import Elements
+from .operation import set_curtailment, set_taps
 from .readers import read_candidates, read_prices, read_profiles
 from .source import decode, read_bytes
 
@@ -38,6 +42,9 @@ _SECTIONS: dict[str, tuple[Callable[..., Any] | None, Callable[..., Any] | None]
     "prices": (read_prices, set_price),
     "candidates": (read_candidates, create_storage_candidates),
     "demand_response": (None, create_demand_response),
+    "curtailment": (None, set_curtailment),
+    "grid_candidates": (None, create_grid_candidate),
+    "catalogue": (read_catalogue, create_grid_candidates),
 }
 # Keys that list elements, by name or index: their table
 _NAMING = {"buses": "bus", "loads": "load", "ext_grid": "ext_grid", "lines": "line", "trafos": "trafo"}
@@ -64,7 +71,7 @@ def parse_study(path: str | Path) -> dict[str, Any]:
 
 def named_files(study: Mapping[str, Any], folder: Path) -> list[Path]:
     """The files that a checked study reads."""
-    entries = [entry for section in _SECTIONS for entry in _entries(study, section)]
+    entries = [entry for section in _SECTIONS for entry in section_entries(study, section)]
     return [_path(folder, study["grid"]), *(_path(folder, entry["file"]) for entry in entries if "file" in entry)]
 
 
@@ -79,6 +86,8 @@ def build_net(study: Mapping[str, Any], folder: Path, file: str) -> tuple[pandap
         set_currency(net, study["currency"])
     if "days" in study:
         set_simbench_profiles(net, None if study["days"] == "all" else study["days"])
+    if study.get("taps", False) is not False:
+        set_taps(net, study["taps"], file)
     for section, entry in _in_order(study, net):
         _apply(net, section, entry, folder, f"{file} [{section}]")
     return net, study.get("place", {})
@@ -87,7 +96,7 @@ def build_net(study: Mapping[str, Any], folder: Path, file: str) -> tuple[pandap
 def _in_order(study: Mapping[str, Any], net: pandapowerNet) -> Iterator[tuple[str, dict[str, Any]]]:
     """The entries to apply, with the study's zone. What ``[time]`` leaves open, the first file or the net gives."""
     zone = {"timezone": study["timezone"]} if "timezone" in study else {}
-    entries = {section: [dict(entry) for entry in _entries(study, section)] for section in _SECTIONS}
+    entries = {section: [dict(entry) for entry in section_entries(study, section)] for section in _SECTIONS}
     files = [entry for section in ("profiles", "prices") for entry in entries[section] if "file" in entry]
     for entry in files:
         entry |= zone
@@ -126,16 +135,17 @@ def _path(folder: Path, name: Any) -> Path:
     return folder / str(name).replace("\\", "/")  # a study written on Windows
 
 
-def _entries(study: Mapping[str, Any], section: str) -> list[Any]:
+def section_entries(study: Mapping[str, Any], section: str) -> list[Any]:
+    """A section may stand once, or several times."""
     entries = study.get(section, [])
     return entries if isinstance(entries, list) else [entries]
 
 
 def _check_study(study: Mapping[str, Any], file: str) -> None:
     """Refuse wrong keys before any file is read."""
-    _check_keys(study, ["grid", "days", "controllers", "timezone", "currency", "place", *_SECTIONS], file)
+    _check_keys(study, ["grid", "days", "controllers", "taps", "timezone", "currency", "place", *_SECTIONS], file)
     for section, functions in _SECTIONS.items():
-        for entry in _entries(study, section):
+        for entry in section_entries(study, section):
             where = f"{file} [{section}]"
             _check_keys(entry, [key for function in functions for key in _keys(function)], where)
             if "timezone" in study and entry.get("timezone", study["timezone"]) != study["timezone"]:
@@ -190,6 +200,10 @@ def _apply(net: pandapowerNet, section: str, entry: Any, folder: Path, where: st
     try:
         for key in _NAMING.keys() & arguments.keys():
             arguments[key] = Elements(net, own_table(net, _NAMING[key])).find_all(arguments[key], f"{where} {key}")
+        if function is create_grid_candidate and arguments.get("element") in net and "element_index" in arguments:
+            arguments["element_index"] = Elements(net, arguments["element"]).find_all(
+                [arguments["element_index"]], where
+            )[0]
         function(net, **arguments)
     except (TypeError, AttributeError) as error:
         raise InputError(f"a key is missing or has the wrong kind of value: {error}", where) from error

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..report.canvas import legend
 from ..report.charts import flows
 from ..report.components import ComponentView, Plot
-from ..report.labels import WITH, WITHOUT
+from ..report.labels import cases
 from ..report.quantities import grid_units, in_grid_units
 from ..report.tables import built
 from ..report.time_axis import band, time_axes
@@ -48,7 +48,7 @@ def sites(plan: PlanData) -> pd.DataFrame:
 def effects(plan: PlanData) -> pd.DataFrame:
     """The extremes of ``pipeflow``, without and with what is built."""
     columns = {style["label"]: flow.components[NAME].extremes for flow, style in flows(plan)}
-    return pd.DataFrame(columns).reindex(columns=[WITHOUT, WITH]).rename(index=_EXTREMES).rename_axis("Quantity")
+    return pd.DataFrame(columns).reindex(columns=list(cases(plan))).rename(index=_EXTREMES).rename_axis("Quantity")
 
 
 def balance(plan: PlanData) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..options import Options
+from ..results.plan import SideBySide
 from ..results.record import Record
 from ..results.validation import Validation
 from .components import registered_views
@@ -18,7 +19,7 @@ from .plan import Plan
 from .saving import FORMAT_VERSION
 
 MAX_UNPACKED_MB = 4000
-_CLASSES = (Plan, Record, Validation, Options)
+_CLASSES = (Plan, SideBySide, Record, Validation, Options)
 
 
 def load_plan(path: str | Path) -> Plan:

@@ -10,7 +10,7 @@ from . import tables
 from .breaches import hours_beyond
 from .canvas import AFTER, BEFORE, BROKEN, SITE, axes, legend
 from .charts import flows
-from .labels import WITH, WITHOUT, bus_label
+from .labels import bus_label, cases
 from .quantities import grid_units
 from .time_axis import year_axis
 from .worth import storage_value
@@ -23,7 +23,7 @@ def plot_costs(plan: PlanData, ax: Any = None) -> Any:
     ax = axes(ax, "Yearly cost", f"Cost [1,000 {plan.record.currency}/year]")
     table = tables.costs(plan)[::-1] / 1e3
     rows = np.arange(len(table))
-    for name, offset, color in ((WITHOUT, 0.2, BEFORE), (WITH, -0.2, AFTER)):
+    for name, offset, color in zip(cases(plan), (0.2, -0.2), (BEFORE, AFTER), strict=True):
         if table[name].notna().any():
             ax.barh(rows + offset, table[name], 0.4, color=color, label=name)
     ax.set_yticks(rows, table.index)

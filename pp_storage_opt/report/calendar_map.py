@@ -10,7 +10,7 @@ from . import clock
 from .breaches import hours_beyond
 from .canvas import TIGHT, axes, legend
 from .charts import flows
-from .labels import WITH, WITHOUT
+from .labels import cases
 from .quantities import count
 
 _FEWEST_DAYS = 7
@@ -29,7 +29,7 @@ def plot_calendar(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
 
-    steps, case = plan.record.steps, WITHOUT if before else WITH
+    steps, case = plan.record.steps, cases(plan)[not before]
     hours = pd.DataFrame({style["label"]: hours_beyond(plan, flow) for flow, style in flows(plan)})
     year = hours.sum(axis=1).groupby(steps.year).sum()[::-1].idxmax()
     steps = steps[steps.year == year]

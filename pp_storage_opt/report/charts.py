@@ -9,7 +9,8 @@ from ..results.plan import PlanData
 from ..results.record import OTHERS
 from ..results.validation import Validation
 from .canvas import AFTER, BEFORE, BROKEN, SITE, legend
-from .labels import WITH, WITHOUT, chart_label, site_names
+from .labels import cases, chart_label, site_names
+from .measures import tap_positions
 from .quantities import grid_units
 from .time_axis import MOST_POINTS, band, time_axes
 
@@ -79,6 +80,15 @@ def plot_demand_response(plan: PlanData, ax: Any = None) -> Any:
     return legend(ax)
 
 
+def plot_taps(plan: PlanData, ax: Any = None) -> Any:
+    """The positions of the taps that the plan or a controller moves."""
+    ax = time_axes(plan, ax, "Tap positions", "Position")
+    for at, (name, positions) in enumerate(tap_positions(plan).iloc[:, :_MOST_UNITS].items()):
+        band(plan, ax, positions, color=f"C{at}", label=chart_label(name))
+    ax.yaxis.get_major_locator().set_params(integer=True)
+    return legend(ax)
+
+
 def busiest_stretch(plan: PlanData) -> PlanData:
     """The steps in which the new units move most energy, few enough for ``plot_dispatch`` and ``plot_soc`` to show."""
     steps, units = plan.record.steps, plan.sites.storage
@@ -95,8 +105,8 @@ def busiest_stretch(plan: PlanData) -> PlanData:
 
 def flows(plan: PlanData) -> list[tuple[Validation, dict[str, str]]]:
     """The validations without and with storage, each with its colour and label."""
-    cases = ((plan.base_validation, BEFORE, WITHOUT), (plan.validation, AFTER, WITH))
-    return [(flow, {"color": color, "label": label}) for flow, color, label in cases if flow is not None]
+    both = zip((plan.base_validation, plan.validation), (BEFORE, AFTER), cases(plan), strict=True)
+    return [(flow, {"color": color, "label": label}) for flow, color, label in both if flow is not None]
 
 
 def _largest(plan: PlanData) -> dict[int, str]:

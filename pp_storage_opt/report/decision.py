@@ -12,7 +12,8 @@ from ..tables.std_types import BUILT_IN
 from . import clock, tables
 from .breaches import buses_at_limit, describe, find_breaches, first_breach
 from .components import views_of
-from .labels import OBJECTIVES, WITH, WITHOUT, bus_name, listing
+from .labels import OBJECTIVES, bus_name, cases, listing
+from .measures import example_prices, measures_in_words, taps_in_words
 from .quantities import count, grid_units, number
 
 _MOST_PROBLEMS = _MOST_BUSES = 3
@@ -40,15 +41,17 @@ class Headline(NamedTuple):
 
 def problem(plan: PlanData) -> str:
     """What is wrong without storage."""
-    before, units = plan.base_validation, grid_units(plan)
+    before, units, without = plan.base_validation, grid_units(plan), cases(plan)[0].capitalize()
     if before is not None and not before.ok:
         return _broken_limits(plan, before)
     if before is None or np.isnan(plan.base_objective):
-        return "Without storage, no operation was found that holds the limits."
-    holds = "Without storage the grid holds its limits"
+        return f"{without}, no operation was found that holds the limits."
+    holds = f"{without} the grid holds its limits" + " with its tap changers" * bool(
+        plan.record.moving_taps and not len(plan.measures)
+    )
     if plan.options.years:
         holds += " in every year of the horizon"
-    curtailed = tables.effects(plan).at["Curtailed [MWh/year]", WITHOUT]
+    curtailed = tables.effects(plan).at["Curtailed [MWh/year]", cases(plan)[0]]
     if not _is_notable(plan, curtailed):
         return f"{holds}."
     tight = [bus_name(plan.record, bus) for bus in buses_at_limit(plan.record, before)]
@@ -66,14 +69,18 @@ def measure(plan: PlanData) -> str:
         where = listing(buses) if len(buses) <= _MOST_BUSES else count(len(buses), "bus", "buses")
         size = f"{units.of_energy(sites.e_mwh.sum())} and {units.of_power(sites.p_mw.sum())}"
         text = f"Build storage of {size}{' in all' * (len(buses) > 1)}, at {where}."
-    return " ".join(filter(None, [text, *(view.measure(plan) for view in views_of(plan))]))
+    return " ".join(
+        filter(
+            None, [measures_in_words(plan), text, *(view.measure(plan) for view in views_of(plan)), taps_in_words(plan)]
+        )
+    )
 
 
 def gains(plan: PlanData) -> str:
     """What the measure does for an aim other than money, and for the grid where that is a tenth or more."""
     effects, units, cuts = tables.effects(plan), grid_units(plan), []
     for row, words in _GAINS.items():
-        before, after = effects.loc[row, [WITHOUT, WITH]]
+        before, after = effects.loc[row]
         if row.endswith("[%]"):
             notable, change = before > 100, f"{number(before)} to {number(after)} %"
         elif row.endswith("[MW]"):
@@ -99,7 +106,7 @@ def money(plan: PlanData) -> str:
     if np.isnan(plan.base_objective):
         return (
             f"{costs}, or {of_money(_own_yearly_cost(plan))} a year over its life. There is no saving or payback to "
-            "show, as those need a case without storage that holds the limits."
+            f"show, as those need a case {cases(plan)[0]} that holds the limits."
         )
     net = figures.saving_eur_per_year
     if not plan.capex_eur:
@@ -125,7 +132,10 @@ def headlines(plan: PlanData) -> list[Headline]:
     """The few figures to remember. The investment divided by the yearly saving is the payback."""
     figures, currency = tables.key_figures(plan), plan.record.currency
     yearly = f"{currency}/year"
-    examples = "at example costs" * bool(example_costs(plan))
+    examples = "at example costs" * bool(
+        (example_costs(plan) and (len(plan.sites) or not len(plan.measures)))
+        or (example_prices(plan) and len(plan.measures))
+    )
     scaled = f"scaled up from {clock.modelled_span(plan)}" * (not clock.covers_a_year(plan))
 
     def headline(name: str, value: float, unit: str, *basis: str) -> Headline:
@@ -153,7 +163,12 @@ def headlines(plan: PlanData) -> list[Headline]:
 def caveats(plan: PlanData) -> list[str]:
     """What a reader must know before relying on the money."""
     span = extrapolation(plan)
-    return list(filter(None, [example_costs(plan), span and f"{span} The limits are checked for that time only."]))
+    return list(
+        filter(
+            None,
+            [example_costs(plan), example_prices(plan), span and f"{span} The limits are checked for that time only."],
+        )
+    )
 
 
 def example_costs(plan: PlanData) -> str:
@@ -210,10 +225,13 @@ def wide_gap(plan: PlanData) -> str:
     """What a wide gap does and does not mean."""
     if not plan.validation.ok or not _WIDE_GAP < plan.gap < np.inf:
         return ""
+    cause = "may count fractions of sites, or losses that no real grid has"
+    if len(plan.record.grid_candidates) or plan.record.moving_taps:
+        cause = "takes each set of measures or tap positions that was not solved as if it needed nothing else"
     return (
         f"The gap of {plan.gap:.0%} says how far the proof got: none is better by more than "
         f"{of_objective(plan, plan.objective - plan.bound)}. It does not mean that a better plan exists, as the bound "
-        "may count fractions of sites, or losses that no real grid has. Nor does it bear on the limits, which hold."
+        f"{cause}. Nor does it bear on the limits, which hold."
     )
 
 
@@ -252,11 +270,11 @@ def _broken_limits(plan: PlanData, before: Validation) -> str:
     clauses = [describe(plan, breach) for breach in find_breaches(plan, before)]
     if (more := len(clauses) - _MOST_PROBLEMS) > 1:
         clauses[_MOST_PROBLEMS:] = [f"{more} other kinds of limit are broken too"]
-    span = clock.modelled_span(plan)
+    span, without = clock.modelled_span(plan), cases(plan)[0].capitalize()
     if not plan.options.years:
-        return f"Without storage, {_sentences([*clauses, f'the study covers {span}'])}"
+        return f"{without}, {_sentences([*clauses, f'the study covers {span}'])}"
     scope = [] if clock.covers_a_year(plan) else [f"each year is modelled by {span}"]
-    return f"Without storage, {_sentences([first_breach(plan, before), *clauses, *scope])}"
+    return f"{without}, {_sentences([first_breach(plan, before), *clauses, *scope])}"
 
 
 def _sentences(clauses: list[str]) -> str:
@@ -265,19 +283,20 @@ def _sentences(clauses: list[str]) -> str:
 
 
 def _why_nothing(plan: PlanData) -> str:
-    if not plan.record.candidates.in_service.any():
+    if not plan.record.candidates.in_service.any() and plan.record.grid_candidates.empty:
         return "The study offered none."
     if plan.options.sizes_only and plan.validation.ok:
         return "None is needed to hold the limits, and the study did not ask whether any would pay."
     if plan.options.objective != "cost":
         return ""
     if plan.status == "optimal":
-        return "Within the study's limits, none of the storage on offer saves more than it costs."
+        offers = "measures" if len(plan.record.grid_candidates) else "storage"
+        return f"Within the study's limits, none of the {offers} on offer saves more than it costs."
     return "None was found that saves more than it costs, but it is not proven that there is none."
 
 
 def _builds(plan: PlanData) -> bool:
-    return len(plan.sites) > 0 or any(len(view.sites(plan)) for view in views_of(plan))
+    return len(plan.sites) + len(plan.measures) > 0 or any(len(view.sites(plan)) for view in views_of(plan))
 
 
 def _own_yearly_cost(plan: PlanData) -> float:

@@ -1,4 +1,4 @@
-"""The grid with its sites and broken limits."""
+"""The grid with its sites, measures and broken limits."""
 
 from typing import Any
 
@@ -9,16 +9,16 @@ import pandas as pd
 from ..results.plan import PlanData
 from ..results.record import Record
 from .breaches import buses_at_limit
-from .canvas import BEFORE, BROKEN, SITE, TIGHT, axes, legend
-from .labels import bus_label
+from .canvas import AFTER, BEFORE, BROKEN, SITE, TIGHT, axes, legend
+from .labels import bus_label, cases
 
 _MOST_LABELS = 8
 
 
 def plot_grid(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
-    """The sites, what breaks a limit at any step, and the buses whose voltage reaches one."""
+    """The sites and measures, what breaks a limit at any step, and the buses whose voltage reaches one."""
     record, flow = plan.record, plan.base_validation if before else plan.validation
-    ax = axes(ax, "Grid without storage" if before else "Grid with storage")
+    ax = axes(ax, f"Grid {cases(plan)[not before]}")
     ax.set_axis_off()
     points, branches = _positions(record), record.branches
 
@@ -41,6 +41,12 @@ def plot_grid(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
         mark([index for element, index in broken if element in ("bus", "bus_dc")], "D", color=BROKEN, markersize=6,
              markerfacecolor="gold", label="voltage beyond limit")
         mark(buses_at_limit(record, flow), "^", color=TIGHT, zorder=4, label="voltage at limit")
+    if not before and len(changed := record.measures):
+        along = changed[changed.from_bus != changed.to_bus]
+        if len(along):
+            draw(along, color=AFTER, linewidth=3.5, alpha=0.8, zorder=2)
+        middles = (points.loc[changed.from_bus].to_numpy() + points.loc[changed.to_bus].to_numpy()) / 2
+        ax.plot(*middles.T, "P", color=AFTER, markersize=9, markeredgecolor="white", zorder=5, label="grid measure")
     named = points.index if len(points) <= _MOST_LABELS else points.index[:0]
     if not before and len(plan.sites):
         sizes = plan.sites.groupby("bus").e_mwh.sum()

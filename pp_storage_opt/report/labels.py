@@ -8,7 +8,6 @@ from ..results.plan import PlanData
 from ..results.record import Record
 from .components import views_of
 
-WITHOUT, WITH = "without storage", "with storage"
 _BUSES = ("bus", "bus_dc")
 _LONGEST_NAME = 24
 _LISTED_BUSES = re.compile(r"\bbus(?:_dc)? (\d+(?:, \d+)*)")
@@ -18,13 +17,25 @@ _ELEMENTS = {
 }
 _COST_PARTS = {
     "grid": "energy bought less sold", "storage_capital": "storage annuity", "start_up": "generator starts",
+    "measures_capital": "annuity of grid measures", "measures_upkeep": "upkeep of grid measures",
     "losses": "charge on losses", "extra": "own cost term (extra)",
 }
 OBJECTIVES = {
-    "cost": "the lowest total cost", "investment": "the cheapest storage that holds the limits",
+    "cost": "the lowest total cost", "investment": "the least investment that holds the limits",
     "losses": "the least losses", "exchange": "the least exchange with the external grid",
     "capacity": "the least storage that holds the limits",
 }
+
+
+def title(plan: PlanData) -> str:
+    """What kind of plan it is."""
+    return "Grid plan" if len(plan.record.grid_candidates) else "Storage plan"
+
+
+def cases(plan: PlanData) -> tuple[str, str]:
+    """The words for the grid without the plan, and with it."""
+    what = "the plan" if len(plan.record.grid_candidates) else "storage"
+    return f"without {what}", f"with {what}"
 
 
 def bus_name(record: Record, bus: Any) -> str:

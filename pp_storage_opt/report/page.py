@@ -19,6 +19,7 @@ from .calendar_map import is_long, plot_calendar
 from .components import ComponentView, views_of
 from .grid_map import is_flat, plot_grid
 from .markup import bullets, figures, folded, note, paragraph, table
+from .measures import alternatives_table, break_even_in_words
 from .quantities import amount, count, grid_units
 from .time_axis import MOST_POINTS
 from .worth import EFFICIENCY
@@ -52,9 +53,10 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 def write_page(plan: PlanData, path: str | Path) -> None:
     """Write the report."""
-    title = escape(f"Storage plan: {plan.record.name}" if plan.record.name else "Storage plan")
+    title = escape(": ".join(filter(None, [labels.title(plan), plan.record.name])))
     notes = f"See also {count(len(plan.notes), 'note')} under Assumptions." if plan.notes else ""
     sections = {
+        "Alternatives": _alternatives(plan),
         "Decision": _decision(plan) + note(notes), "Grid": _grid(plan), "Operation": _operation(plan),
         **{view.heading: _component(plan, view) for view in views_of(plan)},
         "Costs": _costs(plan), "Where storage is worth most": _worth(plan),
@@ -75,13 +77,21 @@ def write_page(plan: PlanData, path: str | Path) -> None:
 def notebook_view(plan: PlanData) -> str:
     """The decision, the effects and the notes, in the notebook's own style."""
     effects = table(tables.effects_in_brief(plan).reset_index())
-    return f"<div>{_decision(plan)}{effects}{bullets(labels.notes(plan))}</div>"
+    return f"<div>{_alternatives(plan)}{_decision(plan)}{effects}{bullets(labels.notes(plan))}</div>"
 
 
 def _scope(plan: PlanData) -> str:
     dates, years = clock.dates(clock.one_year(plan)), plan.options.years
     text = f"{count(len(plan.record.buses), 'bus', 'buses')}, studied over {clock.modelled_span(plan)}"
     return text + f" ({dates})" * bool(dates) + (f" in each of {count(years, 'year')}." if years else ".")
+
+
+def _alternatives(plan: PlanData) -> str:
+    units = grid_units(plan)
+    text = table(alternatives_table(plan.alternatives, units)) + paragraph(
+        break_even_in_words(plan.alternatives, units)
+    )
+    return text and text + note("The yearly cost has the annuity of what is built, and all running costs.")
 
 
 def _decision(plan: PlanData) -> str:
@@ -129,11 +139,12 @@ def _grid(plan: PlanData) -> str:
 
 def _operation(plan: PlanData) -> str:
     storage = [charts.plot_dispatch, charts.plot_soc] if len(plan.sites) else []
-    shifted = [charts.plot_demand_response] if len(plan.record.demand_response) else []
+    others = [charts.plot_demand_response] if len(plan.record.demand_response) else []
+    others += [charts.plot_taps] if plan.record.moving_taps else []
     if not storage or (len(plan.record.steps) <= MOST_POINTS and (plan.options.years or 1) == 1):
-        return figures(plan, *storage, charts.plot_exchange, *shifted)
+        return figures(plan, *storage, charts.plot_exchange, *others)
     # Over many cycles, the state of charge would be one block from empty to full.
-    whole = figures(plan, charts.plot_dispatch, charts.plot_exchange, *shifted)
+    whole = figures(plan, charts.plot_dispatch, charts.plot_exchange, *others)
     return f"{whole}<h3>The storage at its busiest</h3>{figures(charts.busiest_stretch(plan), *storage)}"
 
 
@@ -154,7 +165,7 @@ def _costs(plan: PlanData) -> str:
 
 
 def _worth(plan: PlanData) -> str:
-    prices = "with the planned storage" if plan.record.base_prices is None else "without storage"
+    prices = "with the planned storage" if plan.record.base_prices is None else labels.cases(plan)[0]
     unit = grid_units(plan).energy
     served = " They need not lead, as their storage has already evened out their prices."
     return figures(plan, bars.plot_storage_value, beside=note(
@@ -186,8 +197,15 @@ def _assumptions(plan: PlanData) -> str:
     ]
     text = bullets(facts) + f"<h3>Notes</h3>{bullets(labels.notes(plan))}" * bool(plan.notes)
     text += _settings(tables.options(plan), "Options")
-    offers = [("Storage candidates", record.candidates, "storage_candidate"),
-              ("Demand response", record.demand_response, "demand_response")]
+    offers = [
+        ("Storage candidates", record.candidates, "storage_candidate"),
+        (
+            "Grid candidates",
+            record.grid_candidates.drop(columns=["changes", "project", "example_capex_eur"], errors="ignore"),
+            "grid_candidate",
+        ),
+        ("Demand response", record.demand_response, "demand_response"),
+    ]
     offers += [(view.candidates_heading, view.candidates(plan), view.candidates_table) for view in views_of(plan)]
     for heading, frame, name in offers:
         if len(frame):

@@ -13,14 +13,16 @@ from .components import plan_plot
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(PlanData):
-    """Where to build storage, how to run it, what it costs, and what the power flow says. Print it for a summary.
+    """What to build, how to run it, what it costs, and what the power flow says. Print it for a summary.
 
     Each ``plot_*`` draws on the matplotlib axes given, or on new ones, and returns them.
 
     Attributes:
         sites: a row per built candidate. ``n_units`` is 0 where sizes are free.
+        measures: a row per built grid candidate: ``element``, ``element_index``, ``changes`` and ``capex_eur``.
+        alternatives: where storage and grid candidates compete, a ``table`` with each alone and all together.
         objective, bound, gap: ``bound`` is a proven lower bound, or -inf; ``gap`` is a share of the saving.
-        base_objective: of the same study without candidates; NaN where that is infeasible.
+        base_objective: of the same study without candidates of any kind; NaN where that is infeasible.
         status: ``"optimal"``, ``"locally_optimal"`` or ``"time_limit"``.
         costs, base_costs: euros over the weighted steps, by part.
         schedule: by ``(element, variable)``, steps × element index, with scaling folded in.
@@ -55,7 +57,7 @@ class Plan(PlanData):
         return worth.storage_value(self)
 
     def plot_grid(self, ax: Any = None, before: bool = False) -> Any:
-        """The sites and the broken limits; with ``before``, the grid without storage."""
+        """The sites, the measures and the broken limits; with ``before``, the grid without storage."""
         return grid_map.plot_grid(self, ax, before)
 
     def plot_calendar(self, ax: Any = None, before: bool = False) -> Any:
@@ -85,6 +87,10 @@ class Plan(PlanData):
     def plot_demand_response(self, ax: Any = None) -> Any:
         """The load added and removed."""
         return charts.plot_demand_response(self, ax)
+
+    def plot_taps(self, ax: Any = None) -> Any:
+        """The positions of the taps that move."""
+        return charts.plot_taps(self, ax)
 
     def plot_loads(self, ax: Any = None) -> Any:
         """The loads that the study was given."""

@@ -11,29 +11,46 @@ from ..results.validation import Validation
 from . import decision, labels, tables
 from .breaches import hours_beyond
 from .components import views_of
-from .quantities import NO_VALUE, count, number, table_text
+from .measures import alternatives_table, break_even_in_words
+from .quantities import NO_VALUE, count, grid_units, number, table_text
 
 _MOST_SITES = 20
+_TEXTS = ("Builds", "Change", "Name")
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 def summarise(plan: PlanData) -> str:
     """The decision, the sites, costs and limits with and without the storage, the verdict, and the notes."""
-    status = f"Storage plan: {plan.status.replace('_', ' ')} ({plan.options.formulation}, {plan.timings.sum():.1f} s)"
+    how = f"{plan.options.formulation}, {plan.timings.sum():.1f} s"
+    status = f"{labels.title(plan)}: {plan.status.replace('_', ' ')} ({how})"
     story = [decision.problem(plan), f"{decision.measure(plan)} {decision.gains(plan)}", decision.money(plan)]
-    flows = {labels.WITHOUT: plan.base_validation, labels.WITH: plan.validation}
+    flows = dict(zip(labels.cases(plan), (plan.base_validation, plan.validation), strict=True))
     limits = pd.concat({case: _extremes(plan, flow) for case, flow in flows.items()}, axis=1).fillna(NO_VALUE)
-    notes = labels.notes(plan)
-    return "\n\n".join(filter(None, [
-        "\n".join(filter(None, [status, _objective(plan), _sentences([decision.wide_gap(plan)])])),
-        _sentences([*story, *decision.caveats(plan)]),
-        *(_sites(heading, sites) for heading, sites in tables.all_sites(plan).items()),
-        _table(tables.costs(plan).dropna(axis=1, how="all").reset_index()),
-        *(_table(view.balance(plan).reset_index()) for view in views_of(plan)),
-        _table(limits.rename_axis("Limits").reset_index()),
-        "\n".join([_sentences([decision.verdict(plan)]), *map(str, plan.validation.components.values())]),
-        "\n  ".join(["Notes", *notes]) if notes else "",
-    ]))
+    notes, units = labels.notes(plan), grid_units(plan)
+    return "\n\n".join(
+        filter(
+            None,
+            [
+                "\n".join(filter(None, [status, _objective(plan), _sentences([decision.wide_gap(plan)])])),
+                "\n".join(
+                    filter(
+                        None,
+                        [
+                            as_text(alternatives_table(plan.alternatives, units)),
+                            break_even_in_words(plan.alternatives, units),
+                        ],
+                    )
+                ),
+                _sentences([*story, *decision.caveats(plan)]),
+                *(_sites(heading, sites) for heading, sites in tables.all_sites(plan).items()),
+                as_text(tables.costs(plan).dropna(axis=1, how="all").reset_index()),
+                *(as_text(view.balance(plan).reset_index()) for view in views_of(plan)),
+                as_text(limits.rename_axis("Limits").reset_index()),
+                "\n".join([_sentences([decision.verdict(plan)]), *map(str, plan.validation.components.values())]),
+                "\n  ".join(["Notes", *notes]) if notes else "",
+            ],
+        )
+    )
 
 
 def _objective(plan: PlanData) -> str:
@@ -48,21 +65,23 @@ def _sentences(paragraphs: list[str]) -> str:
     return "\n".join(_SENTENCE_END.sub("\n", paragraph.strip()) for paragraph in paragraphs if paragraph)
 
 
-def _table(frame: pd.DataFrame) -> str:
-    """The first column to the left, and the others to the right."""
+def as_text(frame: pd.DataFrame) -> str:
+    """The first column and long texts to the left, and the others to the right."""
     if frame.empty:
         return ""
     text = table_text(frame)
     rows = [list(text.columns), *text.to_numpy().tolist()]
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return "\n".join("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    aligns = [str.ljust if not at or heading in _TEXTS else str.rjust for at, heading in enumerate(text.columns)]
+    lines = ([align(cell, width) for align, cell, width in zip(aligns, row, widths, strict=True)] for row in rows)
+    return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
 def _sites(title: str, sites: pd.DataFrame) -> str:
     if sites.empty:
         return ""
     more = f"\nand {len(sites) - _MOST_SITES:,} smaller ones" * (len(sites) > _MOST_SITES)
-    return f"{title}:\n{indent(_table(sites.head(_MOST_SITES)) + more, '  ')}"
+    return f"{title}:\n{indent(as_text(sites.head(_MOST_SITES)) + more, '  ')}"
 
 
 def _extremes(plan: PlanData, flow: Validation | None) -> pd.Series:

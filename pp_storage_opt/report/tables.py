@@ -14,7 +14,7 @@ from ..tables.columns import TABLES
 from . import labels
 from .breaches import hours_beyond
 from .components import views_of
-from .labels import WITH, WITHOUT
+from .measures import measure_table
 from .quantities import grid_units, in_grid_units, number
 
 _NOISE = 1e-4  # what a solver's tolerance leaves in MW, or in MWh a year
@@ -57,8 +57,9 @@ def sites(plan: PlanData) -> pd.DataFrame:
 
 
 def all_sites(plan: PlanData) -> dict[str, pd.DataFrame]:
-    """By heading: the storage to build, then what each component builds. A table may be empty."""
-    return {"Sites": sites(plan), **{view.sites_heading: view.sites(plan) for view in views_of(plan)}}
+    """By heading: the storage to build, the grid measures, then what each component builds. A table may be empty."""
+    of_components = {view.sites_heading: view.sites(plan) for view in views_of(plan)}
+    return {"Sites": sites(plan), "Grid measures": measure_table(plan), **of_components}
 
 
 def built(plan: PlanData, table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
@@ -70,7 +71,7 @@ def built(plan: PlanData, table: pd.DataFrame, headers: dict[str, str]) -> pd.Da
 
 def costs(plan: PlanData) -> pd.DataFrame:
     """Money a year, by part."""
-    table = pd.concat({WITHOUT: plan.base_costs, WITH: plan.costs}, axis=1)
+    table = pd.concat([plan.base_costs, plan.costs], axis=1, keys=labels.cases(plan))
     if not np.isnan(plan.base_objective):
         table = table.fillna(0.0)
     table = table[(table.abs() > 1e-9).any(axis=1)]
@@ -118,7 +119,7 @@ def effects(plan: PlanData) -> pd.DataFrame:
 
     after = column(plan.validation, record.totals)
     before = column(plan.base_validation, record.base_totals).reindex(after.index)
-    return pd.DataFrame({WITHOUT: before, WITH: after}).rename_axis("Quantity")
+    return pd.concat([before, after], axis=1, keys=labels.cases(plan)).rename_axis("Quantity")
 
 
 def effects_in_brief(plan: PlanData) -> pd.DataFrame:

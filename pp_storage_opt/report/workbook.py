@@ -5,10 +5,12 @@ from pathlib import Path
 import pandas as pd
 
 from ..results.plan import PlanData
+from ..tables.cells import as_text
 from . import clock, decision, given, labels, tables
 from .breaches import breach_table, hours_beyond
 from .charts import flows
 from .components import views_of
+from .measures import alternatives_table, break_even_in_words, tap_positions
 from .quantities import grid_units, in_grid_units
 from .spreadsheet import MAX_ROWS, write_sheets
 from .worth import storage_value
@@ -25,8 +27,11 @@ def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
     summary = {**tables.key_figures(plan), "status": plan.status, "gap": plan.gap,
                "limits_hold": plan.validation.ok, "model_exact": plan.validation.exact}
     storage = [frame.add_prefix(f"storage {key[1]} ") for key, frame in plan.schedule.items() if key[0] == "storage"]
+    taps = [
+        plan.schedule[element, "tap_pos"][row].rename(f"{element} tap_pos {row}") for element, row in record.moving_taps
+    ]
     exchange = plan.validation.slack_p_mw.sum(axis=1, min_count=1).rename("import_mw")
-    schedule = pd.concat([record.steps.drop(columns="worth"), exchange, record.totals, *storage], axis=1)
+    schedule = pd.concat([record.steps.drop(columns="worth"), exchange, record.totals, *storage, *taps], axis=1)
     return {
         "Summary": pd.DataFrame(summary.items(), columns=["Figure", "Value"]),
         "Sites": plan.sites.join(record.buses["name"].rename("bus_name"), on="bus").reset_index(),
@@ -40,6 +45,16 @@ def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
         "Candidates": record.candidates.rename_axis("candidate").reset_index(),
         "Options": tables.options(plan),
         "Notes": pd.DataFrame({"Note": plan.notes}),
+        **_of_measures(plan),
+    }
+
+
+def _of_measures(plan: PlanData) -> dict[str, pd.DataFrame]:
+    if plan.record.grid_candidates.empty:
+        return {}
+    return {
+        "Measures": plan.measures.assign(changes=plan.measures.changes.map(as_text)).reset_index(),
+        "Grid candidates": plan.record.grid_candidates.rename_axis("candidate").reset_index(),
     }
 
 
@@ -49,7 +64,8 @@ def _for_people(plan: PlanData) -> dict[str, pd.DataFrame]:
     storage, *others = tables.all_sites(plan).values()
     sheets = {
         "Decision": _decision(plan),
-        "To build": pd.concat([storage, *filter(len, others)]),
+        "Alternatives": alternatives_table(plan.alternatives, grid_units(plan)),
+        "To build": pd.concat([*filter(len, [storage, *others])] or [storage]),
         "Before and after": tables.effects_in_brief(plan).reset_index(),
         "Broken limits": pd.concat(broken),
         "Operation": _operation(plan),
@@ -68,6 +84,7 @@ def _decision(plan: PlanData) -> pd.DataFrame:
         (f"Storage energy [{units.energy}]", plan.sites.e_mwh.sum() * units.scale, None),
         (f"Storage power [{units.power}]", plan.sites.p_mw.sum() * units.scale, None),
         *((f"{figure.name} [{figure.unit}]", figure.value, figure.basis) for figure in decision.headlines(plan)),
+        *(("Break-even", None, text) for text in filter(None, [break_even_in_words(plan.alternatives, units)])),
         *(("Caution", None, text) for text in decision.caveats(plan)),
         ("Check", None, decision.verdict(plan)),
         ("Method", None, decision.method(plan)),
@@ -89,6 +106,7 @@ def _operation(plan: PlanData) -> pd.DataFrame:
     for row, name in labels.site_names(plan).items():
         columns[f"{name}: charging [MW]"] = plan.schedule["storage", "p_mw"][row]
         columns[f"{name}: state of charge [%]"] = plan.schedule["storage", "soc_percent"][row]
+    columns |= {f"Tap of {name}": positions for name, positions in tap_positions(plan).items()}
     for flow, style in flows(plan):
         case = style["label"]
         columns |= {

@@ -8,16 +8,22 @@ import pandas as pd
 
 from ..errors import SolverError
 from ..model.objective import typical_size
-from ..solve.outcome import Dispatch, Outcome, relative_gap
+from ..options import Options
+from ..solve.measures.search import Found
+from ..solve.measures.trials import Case
+from ..solve.outcome import Dispatch, relative_gap
 from ..study.inputs import Inputs
+from ..study.measures import note_woken_taps
 from ..study.study import Study
 from .component import Check, reporting
 from .costs import cash_flow, cost_parts
+from .measures import measure_table
 from .operation import Operation, read_operation
 from .plan import PlanData
 from .powerflow import Flow
 from .record import record_study
 from .screening import Known, solve_steps
+from .side_by_side import side_by_side
 from .sites import install, site_table
 from .validation import Validation, check_operation
 
@@ -47,13 +53,16 @@ def try_out(inputs: Inputs, study: Study, dispatch: Dispatch, dc: bool = False, 
     return Trial(installed, operation, flow, validation)
 
 
-def _without_storage(inputs: Inputs, study: Study, base: Dispatch, planned: Dispatch, trial: Trial) -> Trial:
-    """The steps at which the plan changes nothing are not solved again."""
-    if base is planned:
+def _try_base(base: Case, best: Case, trial: Trial) -> Trial:
+    """On the same grid, the steps at which the plan changes nothing are not solved again."""
+    before, after = base.outcome.dispatch, best.outcome.dispatch
+    if before is after:
         return trial
+    if base.study.network is not best.study.network:
+        return try_out(base.inputs, base.study, before)
     names = ("charge", "discharge", "unit_q", "device_p", "device_q", "on", "shift", "vm")
-    same = [(abs(getattr(base, name) - getattr(planned, name)) < _UNCHANGED).all(axis=0) for name in names]
-    return try_out(inputs, study, base, known=Known(trial.flow, np.all(same, axis=0)))
+    same = [(abs(getattr(before, name) - getattr(after, name)) < _UNCHANGED).all(axis=0) for name in names]
+    return try_out(base.inputs, base.study, before, known=Known(trial.flow, np.all(same, axis=0)))
 
 
 def with_check(validation: Validation, name: str, check: Check) -> Validation:
@@ -69,19 +78,26 @@ def with_check(validation: Validation, name: str, check: Check) -> Validation:
 
 
 def assemble(
-    inputs: Inputs, study: Study, outcome: Outcome, base: Outcome | None, timings: dict[str, float]
+    inputs: Inputs, options: Options, offered: pd.DataFrame, found: Found, timings: dict[str, float]
 ) -> tuple[PlanData, Trial]:
-    """The plan and its trial. An AC plan that the power flow does not confirm is an error."""
-    started, options, dispatch = monotonic(), study.options, outcome.dispatch
-    trial = try_out(inputs, study, dispatch)
+    """The plan and its trial. An AC plan that the power flow does not confirm is an error.
+
+    ``inputs`` are those of the grid as it was, and ``offered`` its grid candidates.
+    """
+    started, best, base = monotonic(), found.best, found.base
+    study, outcome, dispatch = best.study, best.outcome, best.outcome.dispatch
+    trial = try_out(best.inputs, study, dispatch)
+    if study.measures is not None:
+        note_woken_taps(inputs, study.measures)
     if options.formulation == "ac" and not (trial.validation.ok and trial.validation.exact):
         raise SolverError(
             f"The power flow does not confirm the solver's plan, so the net is unchanged.\n{trial.validation}\n"
             "formulation='socp' returns the relaxation's plan with this report."
         )
-    without = base and _without_storage(inputs, study, base.dispatch, dispatch, trial)
-    reference = base.objective if base and base.feasible else np.nan
-    gap = relative_gap(outcome.objective, outcome.bound, np.nan if outcome is base else reference, typical_size(study))
+    without, holding = base and _try_base(base, best, trial), base if base and base.outcome.feasible else None
+    reference = holding.outcome.objective if holding else np.nan
+    is_base = base is not None and outcome is base.outcome
+    gap = relative_gap(outcome.objective, outcome.bound, np.nan if is_base else reference, typical_size(study))
     costs = cost_parts(study, dispatch)
     prices = study.network.at_buses(dispatch.price).T / study.network.base_mva
     plan = PlanData(
@@ -92,16 +108,18 @@ def assemble(
         gap=float(gap),
         status="optimal" if gap <= options.gap else "time_limit" if outcome.timed_out else "locally_optimal",
         costs=costs,
-        base_costs=cost_parts(study, base.dispatch) if base and base.feasible else costs * np.nan,
+        base_costs=cost_parts(holding.study, holding.outcome.dispatch) if holding else costs * np.nan,
         schedule=trial.inputs.schedule(trial.operation.decisions),
         validation=trial.validation,
         base_validation=without.validation if without else None,
         prices=pd.DataFrame(prices, columns=inputs.net.bus.index),
-        notes=list(dict.fromkeys(inputs.notes)),
+        notes=list(dict.fromkeys([*inputs.notes, *best.inputs.notes])),
         timings=pd.Series({**timings, "validating": monotonic() - started}, name="seconds"),
         options=options,
-        cash_flow_eur=cash_flow(study, dispatch, base),
-        record=record_study(inputs, study, dispatch, base),
+        cash_flow_eur=cash_flow(best, base),
+        record=record_study(inputs, offered, best, base),
+        measures=measure_table(study),
+        alternatives=side_by_side(inputs, found),
         components={part.name: part.result(trial.inputs, study, dispatch) for part in reporting(study)},
     )
     return plan, trial

@@ -68,6 +68,9 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
         raise InputError("run_timeseries cannot solve a DC grid; validate(net) replays its plan", "bus_dc")
     inputs, _, operation = read_plan(net)
     schedule = inputs.schedule(operation.decisions)
+    for control in inputs.tap_controls:  # they act by themselves
+        if (key := (control.element, "tap_pos")) in inputs.chosen:
+            schedule[key] = schedule[key].drop(columns=control.row, errors="ignore")
     for element, variables in SCALED.items():
         if scaled := [schedule[element, name] for name in variables if (element, name) in schedule]:
             rows = pd.concat(scaled, axis=1).columns.unique()
@@ -75,7 +78,7 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
     net.update(relinked_tables(net))
     net.controller = net.controller.drop(plan_controllers(net))
     for (element, variable), frame in schedule.items():
-        if variable in net[element]:
+        if variable in net[element] and not frame.empty:
             indices, values = frame.columns.tolist(), DFData(frame.astype(float))
             # After the user's own ConstControls, whose order is -1.
             control = PlanControl(net, element, variable, indices, indices, values, recycle=False, order=0)

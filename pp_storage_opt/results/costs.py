@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..solve.outcome import Dispatch, Outcome
+from ..solve.measures.trials import Case
+from ..solve.outcome import Dispatch
 from ..study.study import Study
 from ..study.timeline import yearly_worth
 from .component import reporting
@@ -16,8 +17,13 @@ def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
     parts = {name: cost.sum() for name, cost in _operating_costs(study, dispatch).items()}
     parts["storage_capital"] = (capex * units.capital_share)[units.new_storage].sum()
     parts["storage_upkeep"] = (capex * units.upkeep_share + units.upkeep_p * dispatch.p)[units.new_storage].sum()
-    if len(charge := study.peak_charge):
-        parts["peak_charge"] = charge.cost @ charge.peaks(study.time, dispatch.device_p)
+    if study.measures is not None:
+        parts["measures_capital"], parts["measures_upkeep"] = (
+            study.measures.capital_eur.sum(),
+            study.measures.upkeep_eur.sum(),
+        )
+    if len(study.peak_charge):
+        parts["peak_charge"] = _peak_charges(study, dispatch).sum()
     for component in reporting(study):
         parts.update(component.costs(study, dispatch))
     if study.options.extra is not None and study.options.objective in ("cost", "investment"):
@@ -25,26 +31,34 @@ def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
     return pd.Series(parts, name="eur", dtype=float)
 
 
-def cash_flow(study: Study, dispatch: Dispatch, base: Outcome | None) -> pd.Series | None:
+def cash_flow(best: Case, base: Case | None) -> pd.Series | None:
     """Today's value of what a plan saves in each year of the horizon, after what it costs in year 0.
 
     What the sizes cost beyond the investment pays for replacements, and counts at once. What they cost less is the
     value left at the end, which is not in it.
     """
-    if study.options.years is None or base is None or not base.feasible:
+    study, dispatch = best.study, best.outcome.dispatch
+    if study.options.years is None or base is None or not base.outcome.feasible:
         return None
+    before = base.study, base.outcome.dispatch
     units, worth = study.units, yearly_worth(study.options)
-    saved = sum(_operating_costs(study, base.dispatch).values()) - sum(_operating_costs(study, dispatch).values())
+    saved = sum(_operating_costs(*before).values()) - sum(_operating_costs(study, dispatch).values())
     yearly = np.bincount(study.time.year, np.asarray(saved))
-    charge = study.peak_charge
-    lower = charge.peaks(study.time, base.dispatch.device_p) - charge.peaks(study.time, dispatch.device_p)
-    yearly += np.bincount(charge.year, charge.cost * lower, len(yearly))
+    yearly += _peak_charges(*before) - _peak_charges(study, dispatch)
     capex = units.capex(dispatch.e, dispatch.p)[units.offered]
     capital = capex * units.capital_share[units.offered]
+    if study.measures is not None:
+        capex, capital = np.r_[capex, study.measures.capex_eur], np.r_[capital, study.measures.capital_eur]
     # Upkeep, and the costs of a coupled net, are known only as sums; they are spread evenly over the years.
-    rest = cost_parts(study, base.dispatch).sum() - cost_parts(study, dispatch).sum() + capital.sum() - yearly.sum()
+    rest = cost_parts(*before).sum() - cost_parts(study, dispatch).sum() + capital.sum() - yearly.sum()
     flow = np.r_[-np.maximum(capex, capital).sum(), yearly + rest * worth / worth.sum()]
     return pd.Series(flow, name="eur").rename_axis("year")
+
+
+def _peak_charges(study: Study, dispatch: Dispatch) -> np.ndarray:
+    """Per year."""
+    charge = study.peak_charge
+    return np.bincount(charge.year, charge.cost * charge.peaks(study.time, dispatch.device_p), study.options.years or 1)
 
 
 def _operating_costs(study: Study, dispatch: Dispatch) -> dict[str, np.ndarray]:

@@ -1,31 +1,38 @@
 """Why a study has no plan, and what would give it one."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InfeasibleError, TimeLimitError
 from ..solve.clock import Clock
-from ..solve.outcome import Outcome
+from ..solve.measures.trials import Build, Case
 from ..study.inputs import Inputs
+from ..study.measures import Measures
 from ..study.study import Study
 from .assembly import try_out
+from .catalogue_remedy import CatalogueRemedy
 from .limits import describe_violations
+from .measures import listed_measures
 from .remedies import WASTE, try_remedies
 
 _LEAST_PATIENCE_S = 8.0
 _VERDICTS = {True: "gives a plan", False: "does not help", None: "undecided in the time allowed"}
 
 
-def explain(inputs: Inputs, study: Study, outcome: Outcome, clock: Clock) -> InfeasibleError | TimeLimitError:
-    """The error for an infeasible outcome. Each remedy may take about as long as the study did."""
+def explain(
+    inputs: Inputs, attempt: Case, measures: Measures, build: Build, clock: Clock, with_remedies: bool
+) -> InfeasibleError | TimeLimitError:
+    """The error for a study without a plan. Each remedy may take about as long as the study did."""
+    study, outcome = attempt.study, attempt.outcome
     if outcome.timed_out and not outcome.proven_infeasible:
         return TimeLimitError("time_limit_s passed before there was a plan that holds the limits")
     clock.report("infeasible; trying remedies")
     patience_s = max(_LEAST_PATIENCE_S, clock.elapsed_s)
     dc = study.options.formulation == "dc"
-    violations = try_out(inputs, study, outcome.dispatch, dc).validation.violations
+    violations = try_out(attempt.inputs, study, outcome.dispatch, dc).validation.violations
     lines = [
         "No plan can hold the limits; this is proven." if outcome.proven_infeasible
         else "No plan was found that holds the limits; it is not proven that there is none."
@@ -34,13 +41,17 @@ def explain(inputs: Inputs, study: Study, outcome: Outcome, clock: Clock) -> Inf
         lines.append("That is under the rule against waste: no new unit discharges into a surplus that breaks a limit.")
     if len(violations):
         coupled = "".join(f" and the {component.name} flow" for component in study.components)
+        if attempt.built:
+            lines.append(f"The best attempt builds: {listed_measures(inputs.net, measures.rows_of(attempt.built))}.")
         lines.append(f"The best attempt still breaks, by {'rundcpp' if dc else 'runpp'}{coupled}:")
         lines += [f"  {line}" for line in describe_violations(violations, len(study.time))]
     else:
         lines.append("The power flow of the best attempt breaks no limit by more than its tolerance.")
-    tried = list(try_remedies(study, clock, patience_s).items())
+    catalogue = CatalogueRemedy(inputs, replace(study.options, budget_eur=None), measures, build)
+    tried = list(try_remedies(study, clock, patience_s, catalogue.helps).items()) if with_remedies else []
     if tried:
         lines += ["Changes tried:", *(f"  {change}: {_VERDICTS[helps]}" for change, helps in tried)]
+    lines += filter(None, [catalogue.advice])
     if dict(tried).get(WASTE):
         lines.append("As the study stands, only waste holds the limits: units that discharge into the surplus.")
     lines += ["Also consider:", *(f"  {advice}" for advice in _advice(inputs, study, violations))]
@@ -54,7 +65,9 @@ def _advice(inputs: Inputs, study: Study, violations: pd.DataFrame) -> Iterator[
     elif len(np.unique(study.units.bus[study.units.offered])) < len(inputs.net.bus):
         yield "candidates at more buses, at or behind the elements named"
     if (inputs.column("sgen", "controllable") != 1).any():
-        yield "curtailment: controllable=True on sgens lets the plan reduce their output"
+        yield "curtailment: controllable=True or max_curtailment_percent on sgens lets the plan reduce their output"
+    if len(inputs.net.trafo) and not (inputs.tap_controls or (inputs.column("trafo", "controllable") == 1).any()):
+        yield "tap changers: controllable=True on a transformer lets the plan move its tap"
     broken = np.isin(np.arange(len(study.time)), violations.step)
     if any(broken[steps].all() for steps in study.time.periods):
         yield "reinforcement: a limit is broken throughout a period, and storage only moves energy within one"

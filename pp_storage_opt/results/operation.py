@@ -25,7 +25,7 @@ class Operation:
 def read_operation(installed: Inputs, study: Study, dispatch: Dispatch) -> Operation:
     """Name the arrays of a dispatch."""
     net, devices, shifts, base = installed.net, study.devices, study.shifts, study.network.base_mva
-    decisions: Frames = {}
+    decisions: Frames = dict(installed.chosen)
     expected: Frames = {}
 
     def put(frames: Frames, element: str, variable: str, positions: np.ndarray, values: np.ndarray) -> None:

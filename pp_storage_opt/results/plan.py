@@ -7,9 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ..options import Options
+from .measures import no_measures
 from .operation import Frames
 from .record import Record
 from .validation import Validation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SideBySide:
+    """A row per kind of measure alone, and one for all together; and the storage's break-even cost, if it is known."""
+
+    table: pd.DataFrame
+    break_even: pd.Series | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,10 +43,12 @@ class PlanData:
     record: Record
     components: dict[str, Any] = field(default_factory=dict)
     cash_flow_eur: pd.Series | None = None
+    measures: pd.DataFrame = field(default_factory=no_measures)
+    alternatives: SideBySide | None = None
 
     @property
     def cost_eur(self) -> float:
-        """Operation and storage together."""
+        """Operation, storage and measures together."""
         return self.objective if self.options.objective == "cost" else float(self.costs.sum())
 
     @property
@@ -49,13 +60,14 @@ class PlanData:
 
     @property
     def saving_eur(self) -> float:
-        """What the storage saves, net of its own cost."""
+        """What the plan saves, net of its own cost."""
         return self.base_cost_eur - self.cost_eur
 
     @property
     def capex_eur(self) -> float:
         """The whole investment."""
-        return float(self.sites.capex_eur.sum() + sum(part.capex_eur for part in self.components.values()))
+        of_components = sum(part.capex_eur for part in self.components.values())
+        return float(self.sites.capex_eur.sum() + self.measures.capex_eur.sum() + of_components)
 
     @property
     def npv_eur(self) -> float:

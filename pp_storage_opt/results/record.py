@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..solve.outcome import Dispatch, Outcome
+from ..solve.measures.trials import Case
+from ..solve.outcome import Dispatch
 from ..study.devices import demands
 from ..study.inputs import Inputs
 from ..study.study import Study
-from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE
+from ..tables.cells import as_text
+from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE, TABLES
 from ..tables.frames import read_table
 from ..tables.provenance import DEFAULT_CURRENCY, read_currency, read_input_files
 from ..tables.time_steps import read_time_steps
+from .measures import describe_measures, measure_table
 
 _ENDS = (
     ("line", "from_bus", "to_bus"), ("trafo", "hv_bus", "lv_bus"), ("trafo3w", "hv_bus", "mv_bus"),
@@ -53,10 +56,14 @@ class Record:
     feed_in_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
     fixed_storage_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
     price_eur_per_mwh: pd.DataFrame = field(default_factory=pd.DataFrame)
+    grid_candidates: pd.DataFrame = field(default_factory=pd.DataFrame)  # those on offer
+    measures: pd.DataFrame = field(default_factory=pd.DataFrame)  # of each built one: its buses, and what it does
+    moving_taps: list[tuple[str, int]] = field(default_factory=list)
 
 
-def record_study(inputs: Inputs, study: Study, dispatch: Dispatch, base: Outcome | None) -> Record:
-    """Take the record."""
+def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Case | None) -> Record:
+    """Take the record. ``offered`` are the grid candidates."""
+    inputs, study, dispatch = best.inputs, best.study, best.outcome.dispatch
     net, time, network = inputs.net, study.time, study.network
     table = read_time_steps(net).iloc[time.source]
     steps = pd.DataFrame({
@@ -70,18 +77,22 @@ def record_study(inputs: Inputs, study: Study, dispatch: Dispatch, base: Outcome
         ext_grid=net.bus.index.isin(net.ext_grid.bus),
     )
     prices = None
-    if base and base.feasible:
-        prices = pd.DataFrame(network.at_buses(base.dispatch.price).T / network.base_mva, columns=net.bus.index)
+    if base and base.outcome.feasible:
+        grid = base.study.network
+        prices = pd.DataFrame(grid.at_buses(base.outcome.dispatch.price).T / grid.base_mva, columns=net.bus.index)
     drawn = {element: power.real for element, power in demands(inputs).items()}
     return Record(
         str(net.name or ""), steps, buses, _branches(net), read_table(net, "storage_candidate"),
         read_table(net, "demand_response"), _totals(study, dispatch),
-        _totals(study, base.dispatch) if base else None, prices,
+        _totals(base.study, base.outcome.dispatch) if base else None, prices,
         currency=read_currency(net), files=read_input_files(net).copy(),
         load_mw=_largest_series(inputs, {element: drawn[element] for element in _LOADS}),
         feed_in_mw=_largest_series(inputs, _feed_in(inputs, study, drawn)),
         fixed_storage_mw=_largest_series(inputs, {"storage": _fixed_storage(study, drawn["storage"])}),
         price_eur_per_mwh=_prices(inputs),
+        grid_candidates=offered.reindex(columns=list(TABLES["grid_candidate"])).assign(changes=offered.changes.map(as_text)),
+        measures=describe_measures(as_it_was.net, measure_table(study)),
+        moving_taps=[(element, int(row)) for (element, _), frame in inputs.chosen.items() for row in frame],
     )
 
 

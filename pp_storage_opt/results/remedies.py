@@ -28,14 +28,21 @@ class _Change:
 _Trial = Callable[[_Change], bool | None]
 
 
-def try_remedies(study: Study, clock: Clock, patience_s: float) -> dict[str, bool | None]:
-    """Whether each change gives a plan; None if that is still open after ``patience_s``."""
+def try_remedies(
+    study: Study, clock: Clock, patience_s: float, other: Callable[[Clock], dict[str, bool | None]]
+) -> dict[str, bool | None]:
+    """Whether each change gives a plan; None if that is still open after ``patience_s``. ``other`` tries some more."""
 
-    def answers(find: Callable[[Study, _Trial], dict[str, bool | None]], own: Clock) -> dict[str, bool | None]:
-        return find(study, lambda change: _helps(study, change, own.within(patience_s)))
+    def trial(own: Clock) -> _Trial:
+        return lambda change: _helps(study, change, own.within(patience_s))
 
-    proper, wasteful = in_threads(answers, [_by_more_freedom, _by_waste], clock)
-    return proper | wasteful
+    searches: list[Callable[[Clock], dict[str, bool | None]]] = [
+        lambda own: _by_more_freedom(study, trial(own)),
+        lambda own: other(own.within(patience_s)),
+        lambda own: _by_waste(study, trial(own)),
+    ]
+    proper, others, wasteful = in_threads(lambda search, own: search(own), searches, clock)
+    return proper | wasteful | others
 
 
 def _by_more_freedom(study: Study, helps: _Trial) -> dict[str, bool | None]:

@@ -74,7 +74,7 @@ def _screened(inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray
     p_mw = device_values(inputs, study, decisions, "p_mw", study.devices.p_set * base)[:, steps]
     vm_set = device_values(inputs, study, decisions, "vm_pu", study.devices.vm_set)[:, steps]
     fed = net.sum_at_nodes(devices.node, np.where(holds & ~devices.slack[:, None], p_mw / base, 0))
-    voltages = batched_flow(net, drawn, fed, held_voltages(net, devices.node, np.where(holds, vm_set, np.nan)))
+    voltages = batched_flow(net, drawn, fed, held_voltages(net, devices.node, vm_set))
     vm = abs(voltages.values)
     supply = voltages.into_grid + at_voltage(net, drawn, vm)
     return Flow(

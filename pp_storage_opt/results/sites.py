@@ -11,13 +11,6 @@ from ..study.inputs import Inputs
 from ..study.study import Study, working_copy
 from ..tables.candidates import read_candidate_table
 from ..tables.planned import NAME, operating_columns, planned_rows
-from ..tables.references import SITES
-
-
-def forget_earlier_plan(inputs: Inputs) -> None:
-    """Take an earlier plan's rows out of the private copy."""
-    forget(inputs, "storage", planned_rows(inputs.net.storage).index)
-    inputs.net.pop(SITES, None)
 
 
 def forget(inputs: Inputs, element: str, rows: pd.Index) -> None:

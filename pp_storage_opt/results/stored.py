@@ -16,10 +16,12 @@ from ..options import Options
 from ..study.devices import is_controllable
 from ..study.inputs import Inputs
 from ..study.study import build_study, read_inputs
+from ..tables.built_changes import LAYOUT, column_types, layout_record
 from ..tables.dc_names import ac_name, dc_name, is_dc_grid
 from ..tables.frames import FORMAT_VERSION, check_format
 from ..tables.planned import planned_rows
 from ..tables.references import (
+    BUILT_MEASURES,
     PLAN,
     PLAN_ELEMENTS,
     SCHEDULE,
@@ -30,6 +32,7 @@ from ..tables.references import (
     relinked_tables,
 )
 from .dc_terms import in_own_terms
+from .measures import measure_tables
 from .operation import Frames, Operation
 from .plan import PlanData
 from .screening import solve_steps
@@ -48,7 +51,7 @@ def plan_controllers(net: pandapowerNet) -> pd.Index:
 
 def write_back(
     net: pandapowerNet, plan: PlanData, storage: pd.DataFrame, operation: Operation,
-    also: Sequence[tuple[Any, Any]] = (),
+    measures: pd.DataFrame | None, also: Sequence[tuple[Any, Any]] = (),
 ) -> None:
     """Replace the earlier plan, and drop its controllers. ``also`` pairs nets with further tables for them."""
     frames = [
@@ -56,7 +59,9 @@ def write_back(
         for prefix, part in (("", operation.decisions), (_EXPECTED, operation.expected)) for key, frame in part.items()
     ]
     earlier = planned_rows(net.storage).index
-    tables = {key: table for other, entries in also if other is net for key, table in entries.items()}
+    types, tables = column_types(net), measure_tables(net, measures)
+    for key, table in (entry for other, entries in also if other is net for entry in entries.items()):
+        tables[key] = table
     tables |= links_without(pandapowerNet({**net, **tables}), "storage", earlier)
     tables |= {
         SITES: _candidate_results(net, plan),
@@ -71,6 +76,7 @@ def write_back(
     if len(stale := plan_controllers(net)):
         tables["controller"] = net.controller.drop(stale)
     tables |= relinked_tables(pandapowerNet({**net, **tables}))
+    tables[LAYOUT] = layout_record(net, types, column_types({**net, **tables}))
     list(starmap(dict.update, [*also, (net, tables)]))  # one call into C, which Ctrl-C cannot split
 
 
@@ -132,6 +138,9 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
         frames[ac_name(element.removeprefix(_EXPECTED), variable)] = pd.DataFrame(series)
     if ("bus", "vm_pu") not in expected:
         raise InputError("the model's voltages are missing: call place again", SCHEDULE)
+    inputs.chosen = {key: frame for key, frame in decisions.items() if key[1] == "tap_pos"}
+    if options.budget_eur is not None and len(built := net.get(BUILT_MEASURES, pd.DataFrame())):
+        options = replace(options, budget_eur=max(options.budget_eur - built.capex_eur.sum(), 0.0))
     return inputs, options, Operation(decisions, expected)
 
 

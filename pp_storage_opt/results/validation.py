@@ -17,6 +17,7 @@ from .rules.grid import check_grid
 from .rules.set_points import check_demand_response, check_set_points
 from .rules.sizes import check_sizes
 from .rules.storage import check_storage
+from .rules.taps import check_taps
 
 EXACT_VM_PU = 1e-5
 EXACT_SLACK = 1e-5  # of the net's own size
@@ -74,6 +75,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
         *check_demand_response(inputs, study, operation.decisions),
         *check_curtailment(inputs, study, operation.decisions),
         *check_storage(inputs, study, operation.decisions),
+        *check_taps(inputs, study, flow, operation.decisions),
         *check_sizes(inputs, study.options, power_tolerance(study)),
     ])
     vm_pu = pd.DataFrame(network.at_buses(flow.vm).T, columns=inputs.net.bus.index)

@@ -34,13 +34,14 @@ class Comparison:
         return self.best.build_s + (self.base.build_s if self.base and self.base is not self.best else 0.0)
 
 
-def solve_study(study: Study, inputs: Inputs, clock: Clock) -> Comparison:
-    """Solve both. If one fails and the other can stand alone, ``inputs`` gets a note that says so."""
+def solve_study(study: Study, inputs: Inputs, clock: Clock, offer: bool = True) -> Comparison:
+    """Solve both, or only the first. If one fails and the other can stand alone, ``inputs`` gets a note."""
     solve = method_for(study)
-    base = _without_storage(study, partial(solve, study, clock=clock.aside()), inputs)
-    if base and not study.units.offered.any():
+    offer = offer and bool(study.units.offered.any())
+    base = _without_storage(partial(solve, study, clock=clock.aside()), inputs, offer)
+    if base and not offer:
         base = _with_checked_bound(study, base, inputs)
-        return Comparison(study, base, base)
+        return Comparison(study if study.options.allow_waste else without_waste(study, base), base, base)
     ruled = without_waste(study, base)
     if not study.options.allow_waste:
         study = ruled
@@ -72,11 +73,11 @@ def _with_checked_bound(study: Study, outcome: Outcome, inputs: Inputs) -> Outco
     return replace(outcome, bound=min(outcome.bound, outcome.objective))
 
 
-def _without_storage(study: Study, solve: Callable[..., Outcome], inputs: Inputs) -> Outcome | None:
+def _without_storage(solve: Callable[..., Outcome], inputs: Inputs, to_compare: bool) -> Outcome | None:
     try:
         return solve(offer=False)
     except (InfeasibleError, SolverError) as error:
-        if isinstance(error, TimeLimitError) or not study.units.offered.any():
+        if isinstance(error, TimeLimitError) or not to_compare:
             raise
         inputs.notes.append(f"The study without storage could not be solved, so there is no comparison: {error}")
         return None

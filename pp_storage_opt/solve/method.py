@@ -6,6 +6,7 @@ from functools import partial
 from ..model.storage import without_useless_power
 from ..study.study import Study
 from . import strategy
+from .allowances import with_shared_allowance
 from .components import until_accepted
 from .one_model import optimise
 from .outcome import Outcome
@@ -19,7 +20,7 @@ def method_for(study: Study) -> Callable[..., Outcome]:
     """
     solve: Callable[..., Outcome] = optimise
     if strategy.by_period(study):
-        solve = Decomposition().optimise
+        solve = with_shared_allowance if len(study.curtailment) else Decomposition().optimise
     elif study.components:
         solve = partial(until_accepted, optimise)
     return lambda study, **how: solve(without_useless_power(study), **how)

@@ -31,6 +31,13 @@ SWAPS_PER_NODE = 8  # branching on repaired points gets as much work as the swap
 SURPLUS_CUT_WORK = 20_000_000  # nodes² × steps
 LARGE_BOUND_WORK = 60_000  # a large study's relaxation, which is solved for its bound alone
 
+# The size that the search among grid measures may solve in all.
+TRIAL_WORK, VISIT_WORK = 12_000, 120_000
+ENUMERATION_WORK, ENUMERATION_OVERHEAD = 16_000, 250
+FLOW_WORK, FLOW_OVERHEAD = 1_000_000, 1000
+ESTIMATE_SIZE = 6000  # of the typical periods on which measures are proposed
+MOST_ESTIMATED_CUTS = 150_000
+
 # Sizes in candidates × steps. The solver's time grows with the square of the candidates in the model.
 ENTERING_AT_ONCE = 300  # per feeder and round of column generation
 CROWDED_ABOVE = 4000  # in a large study, more enter only while the last ones gained much
@@ -148,3 +155,50 @@ def _reinsertions(study: Study) -> int:
     plain = units.stores.all() and not (study.options.sizes_only or units.lumped.any())
     few = sites is not None and 0 < sites <= min(GREEDY_SITES, units.offered.sum() // 2)
     return REINSERTIONS_PER_SITE * (sites or 0) * bool(plain and few)
+
+
+@dataclass(frozen=True)
+class SearchEffort:
+    """Of the search among grid measures and taps."""
+
+    trials: int  # that solve for storage or devices, in each stage
+    cheap_trials: int  # that are power flows
+    visits: int  # variants that one descent estimates around
+    visits_with_choices: int  # the same where storage or devices are in the estimate
+    nodes: int  # of each estimate's branch and bound
+    sets_solved: int  # all sets that might be better are tried if there are no more than these,
+    sets_by_flows: int  # or than these where a power flow can rule one out
+
+
+def search_effort(study: Study) -> SearchEffort:
+    """A long study counts as its sample, but for the enumeration."""
+    size = min(study.size, SAMPLE_SIZE if len(study.time.periods) > 1 else study.size)
+    return SearchEffort(
+        trials=min(max(TRIAL_WORK // study.size, 1), 6),
+        cheap_trials=8,
+        visits=min(max(VISIT_WORK // size, 5), 20),
+        visits_with_choices=min(max(VISIT_WORK // 3 // size, 2), 10),
+        nodes=200,
+        sets_solved=ENUMERATION_WORK // max(study.size, ENUMERATION_OVERHEAD),
+        sets_by_flows=FLOW_WORK // max(study.size, FLOW_OVERHEAD),
+    )
+
+
+def estimated_periods(study: Study) -> int:
+    """How many periods the search for measures looks at. Of more, it takes a sample."""
+    return max(2, ESTIMATE_SIZE * len(study.time.periods) // study.size)
+
+
+def tries_all_positions(study: Study) -> bool:
+    """Whether a tap that cannot hold the limits is tried at every position, which proves that."""
+    return study.size <= LARGE_ABOVE
+
+
+def allowance_rounds(study: Study) -> int:
+    """How often a cap on curtailment is shared out among the periods, at most."""
+    return 4 if study.size <= DECOMPOSED_ABOVE else 2
+
+
+def shares_out_by_estimate(cuts: int) -> bool:
+    """Whether so many devices × steps fit into one linear program. If not, the broken limits decide the shares."""
+    return cuts <= MOST_ESTIMATED_CUTS

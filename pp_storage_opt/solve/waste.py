@@ -9,6 +9,8 @@ import numpy as np
 
 from ..study.sensitivity import sensitivity, unit_places
 from ..study.study import Study
+from .estimate.powers import Powers
+from .estimate.state import state_of
 from .outcome import Dispatch, Outcome
 from .tolerances import NEGLIGIBLE_EXCESS
 
@@ -19,12 +21,25 @@ _FELT, _STRONGLY_FELT = 0.05, 0.5
 
 def without_waste(study: Study, base: Outcome | None) -> Study:
     """The study under the rule; the same object where that bars nothing. ``base`` is the outcome without storage."""
-    if base is None or base.feasible:
+    if base is None or base.feasible or not study.units.new_storage.any():
         return study
-    places = unit_places(study)
-    barred = _at_high_voltage(study, base.dispatch, places) | _behind_overload(study, base.dispatch, places)
+    places, dispatch = unit_places(study), _uncut(study, base.dispatch)
+    barred = _at_high_voltage(study, dispatch, places) | _behind_overload(study, dispatch, places)
     barred &= study.units.new_storage[:, None]
     return replace(study, units=replace(study.units, may_discharge=~barred)) if barred.any() else study
+
+
+def _uncut(study: Study, base: Dispatch) -> Dispatch:
+    """A cap that does not suffice was spent on some steps, where the surplus is there all the same."""
+    if not len(capped := study.curtailment.device):
+        return base
+    powers, full = Powers.of(study, base), Powers.at_set_points(study)
+    device_p, device_q = base.device_p.copy(), base.device_q.copy()
+    device_p[capped], device_q[capped] = study.devices.available[capped], full.device_q[capped]
+    state = state_of(study, replace(powers, device_p=device_p, device_q=device_q))
+    loading = np.copysign(abs(state.current) / state.table[state.layout.room], state.current.real)
+    vm, loading = (np.where(state.solved, new, old) for new, old in ((state.vm, base.vm), (loading, base.loading)))
+    return replace(base, device_p=device_p, vm=vm, loading=loading)
 
 
 def _at_high_voltage(study: Study, base: Dispatch, places: np.ndarray) -> np.ndarray:

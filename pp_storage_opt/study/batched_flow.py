@@ -43,7 +43,9 @@ class Voltages:
     def loading(self) -> np.ndarray:
         """Each branch's current at the more loaded end, as a fraction of its rating."""
         net = self.network
-        at_start, at_end = (abs(matrix @ self.values) for matrix in _branch_admittances(net))
+        own, other = _branch_admittances(net)[:, :, :, None]
+        ends = self.values[np.array([net.start, net.end])]
+        at_start, at_end = abs(own * ends + other * ends[::-1])
         return np.asarray(np.maximum(at_start / net.rating_start, at_end / net.rating_end))
 
     @property
@@ -68,23 +70,35 @@ def held_voltages(network: Network, nodes: np.ndarray, vm_set: np.ndarray) -> np
     return network.sum_at_nodes(nodes, np.nan_to_num(vm_set)) / np.where(holders > 0, holders, np.nan)
 
 
-def batched_flow(network: Network, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray) -> Voltages:
-    """``fed`` is the active power of the elements that hold a voltage. ``vm_set`` is NaN at nodes without one."""
+def batched_flow(
+    network: Network, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray, linear: bool = False
+) -> Voltages:
+    """``fed`` is the active power of the elements that hold a voltage. ``vm_set`` is NaN at nodes without one.
+
+    With ``linear`` the currents are those at no load, which gives an estimate even beyond voltage collapse.
+    """
     steps = max(table.shape[1] for table in (drawn, fed, vm_set, network.state))
     admittances, state = _admittances(network), np.broadcast_to(network.state[0], steps)
     voltages = np.zeros((len(network.node_state), steps), dtype=complex)
-    for each in np.unique(state):
-        nodes, chosen = np.flatnonzero(network.node_state == each), np.flatnonzero(state == each)
+    for chosen in _alike(state, np.isfinite(vm_set)):
+        nodes = np.flatnonzero(network.node_state == state[chosen[0]])
         try:
             grid = _Grid(network, admittances, nodes, np.isfinite(at_steps(vm_set, chosen)).any(axis=1))
         except (RuntimeError, np.linalg.LinAlgError):  # singular
             voltages[:, chosen] = np.nan
             continue
         for part in np.array_split(chosen, min(len(chosen), -(-len(chosen) * len(nodes) // _ENTRIES_AT_ONCE))):
-            tables = np.broadcast_arrays(*(at_steps(table, part) for table in (drawn, fed, vm_set)), part)[:3]
+            own = np.broadcast_arrays(*(at_steps(table, part) for table in (drawn, fed, vm_set)), part)
             with np.errstate(all="ignore"):  # of a step that diverges
-                voltages[np.ix_(grid.nodes, part)] = grid.solve(*tables)
+                voltages[np.ix_(grid.nodes, part)] = grid.solve(own[0], own[1], own[2], linear)
     return Voltages(network, voltages)
+
+
+def _alike(state: np.ndarray, held: np.ndarray) -> list[np.ndarray]:
+    """The steps of each switching state, split where a unit that holds a voltage is off at some."""
+    varying = np.broadcast_to(held, (len(held), len(state)))[held.any(axis=1) & ~held.all(axis=1)]
+    kind = np.unique(np.vstack([state, varying]), axis=1, return_inverse=True)[1].ravel() if len(varying) else state
+    return [np.flatnonzero(kind == each) for each in np.unique(kind)]
 
 
 class _Grid:
@@ -103,14 +117,14 @@ class _Grid:
     def _times_z(self, currents: np.ndarray) -> np.ndarray:
         return self.factors.solve(currents) if currents.size else currents
 
-    def solve(self, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray) -> np.ndarray:
+    def solve(self, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray, linear: bool) -> np.ndarray:
         """The voltages of ``nodes``."""
         at_slacks, wanted = vm_set[self.slacks].astype(complex), vm_set[self.others[self.held]]
         voltage = no_load = -self._times_z(self.to_slacks @ at_slacks)
         drawn, fed = drawn[self.others], fed[self.others].astype(complex)
         for _ in range(_MOST_ITERATIONS):
             power = fed - at_voltage(self.network, drawn, abs(voltage), self.others)
-            before, voltage = voltage, no_load + self._times_z((power / voltage).conj())
+            before, voltage = voltage, no_load + self._times_z((power / (no_load if linear else voltage)).conj())
             lacking = wanted - abs(voltage[self.held])
             fed[self.held] += 1j * self.q_per_vm @ lacking
             error = np.maximum(abs(voltage - before).max(axis=0, initial=0), abs(lacking).max(axis=0, initial=0))
@@ -123,16 +137,15 @@ def _taps(network: Network) -> np.ndarray:
     return np.asarray(network.ratio * np.exp(1j * network.forest.shift_rad))
 
 
-def _branch_admittances(network: Network) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
-    """Branch × node: the current into each branch at its start, and at its end."""
+def _branch_admittances(network: Network) -> np.ndarray:
+    """The current into each branch at its start and at its end: per voltage at that end, and at the other one."""
     net, taps = network, _taps(network)
-    behind, end = sparse.diags(1 / taps) @ net.ends(net.start), net.ends(net.end)
-    at_start = sparse.diags(1 / net.z + net.y_start) @ behind - sparse.diags(1 / net.z) @ end
-    at_end = sparse.diags(1 / net.z_end + net.y_end) @ end - sparse.diags(1 / net.z_end) @ behind
-    return sparse.diags(1 / taps.conj()) @ at_start, at_end
+    own = [(1 / net.z + net.y_start) / abs(taps) ** 2, 1 / net.z_end + net.y_end]
+    return np.array([own, [-1 / (net.z * taps.conj()), -1 / (net.z_end * taps)]])
 
 
 def _admittances(network: Network) -> sparse.csr_matrix:
-    at_start, at_end = _branch_admittances(network)
-    through = network.ends(network.start).T @ at_start + network.ends(network.end).T @ at_end
-    return sparse.csr_matrix(through + sparse.diags(network.shunt))
+    start, end, nodes = network.start, network.end, np.arange(len(network.shunt))
+    rows, columns = np.r_[start, end, start, end, nodes], np.r_[start, end, end, start, nodes]
+    values = np.r_[_branch_admittances(network).ravel(), network.shunt]
+    return sparse.csr_matrix((values, (rows, columns)), (len(nodes), len(nodes)))

@@ -10,12 +10,13 @@ from ..errors import InputError
 from ..tables.dc_names import ac_name
 from ..tables.frames import as_indices
 from ..tables.profiles import PROFILE_VARIABLES
+from ..tables.tap_controls import is_tap_control
 from .arrays import names
 from .controller_data import StepMatcher, data_controllers, is_plain_const_control
 from .dc_grid import DC_PER_AC_CURRENT, RATED_CURRENT
 from .inputs import Inputs, Key
 
-_NOT_RUN = "controllers are not run; taps and set points stay as they are."
+_NOT_RUN = "controllers of this kind are not run; what they would set stays as it is."
 _NOT_TAKEN = "controllers are not run; profiles_from_controllers makes profiles of the data in a DFData."
 _DIFFERENT = (
     "the data differ from the net's profiles, which the plan follows. "
@@ -32,7 +33,9 @@ def warn_of_controllers(inputs: Inputs) -> None:
     found: dict[tuple[str, str], list[int]] = defaultdict(list)
     for row, control in inputs.net.controller.object[inputs.net.controller.in_service.astype(bool)].items():
         # A PlanControl, from create_controllers, replays a plan and is no input.
-        if (kind := type(control).__name__) != "PlanControl" and not is_plain_const_control(control):
+        if (kind := type(control).__name__) != "PlanControl" and not (
+            is_plain_const_control(control) or is_tap_control(control)
+        ):
             found[kind, _NOT_RUN].append(row)
     for row, control in reversed(data_controllers(inputs.net).items()):
         key = ac_name(control.element, control.variable)

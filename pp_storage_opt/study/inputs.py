@@ -11,6 +11,7 @@ from ..errors import InputError, StudyWarning
 from ..tables.dc_names import dc_text
 from ..tables.frames import to_numbers
 from ..tables.profiles import SWITCHES
+from ..tables.tap_controls import TapControl
 from .arrays import names
 from .timeline import Timeline
 
@@ -37,11 +38,15 @@ class Inputs:
     load_growth: float = 0.0
     notes: list[str] = field(default_factory=list)
     direct_current: bool = False  # the net is the AC equivalent of a DC grid
+    tap_controls: list[TapControl] = field(default_factory=list)
+    chosen: dict[Key, pd.DataFrame] = field(default_factory=dict)  # tap positions, at each step of the whole horizon
+    quiet: bool = False  # for a variant of the grid, whose warnings the user has had
 
     def warn(self, text: str) -> None:
         """Tell the user now, and again in the summary."""
         self.notes.append(text)
-        warn(dc_text(text) if self.direct_current else text, StudyWarning, stacklevel=2)
+        if not self.quiet:
+            warn(dc_text(text) if self.direct_current else text, StudyWarning, stacklevel=2)
 
     def note(self, element: str, rows: np.ndarray, text: str) -> None:
         """Tell the user in the summary, with those of the rows that are in service in place of the text's ``{}``."""

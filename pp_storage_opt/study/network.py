@@ -208,14 +208,19 @@ def _convert_states(inputs: Inputs) -> tuple[np.ndarray, list[Conversion]]:
     if any(inputs.column("load", column).any() for column in VOLTAGE_DEPENDENCE):
         structural.add(("load", "in_service"))  # pandapower averages the dependence over the loads in service
     profiles = {key: frame for key, frame in inputs.profiles.items() if key in structural}
+    source = inputs.time.source
+    if inputs.chosen:  # these may differ from year to year
+        profiles = {key: frame.iloc[source].reset_index(drop=True) for key, frame in profiles.items()}
+        profiles |= {key: pd.concat([profiles.get(key), frame], axis=1) for key, frame in inputs.chosen.items()}
+        source = np.arange(len(source))
     if not profiles:
         return np.zeros(len(inputs.time), dtype=int), [convert(net)]
     settings = pd.concat(profiles.values(), axis=1).to_numpy()
     _, first_steps, state = np.unique(settings, axis=0, return_index=True, return_inverse=True)
     if len(first_steps) > MAX_STATES:
         raise InputError(
-            f"the profiles on {', '.join('.'.join(key) for key in profiles)} give {len(first_steps)} different grids, "
-            f"and the limit is {MAX_STATES}. Round them to fewer values", "profile_link",
+            f"the values of {', '.join('.'.join(key) for key in profiles)} give {len(first_steps)} different grids, "
+            f"and the limit is {MAX_STATES}. Round the profiles to fewer values, or move fewer taps", "profile_link",
         )
     tables = {element: net[element] for element, _ in profiles}
     conversions = []
@@ -226,7 +231,7 @@ def _convert_states(inputs: Inputs) -> tuple[np.ndarray, list[Conversion]]:
             net[element].loc[frame.columns, variable] = frame.iloc[step].astype(net[element][variable].dtype)
         conversions.append(convert(net))
     net.update(tables)
-    return state.ravel()[inputs.time.source], conversions
+    return state.ravel()[source], conversions
 
 
 def _voltage_limits(inputs: Inputs, supplied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ _TRACE = 1e-6  # of reactance, without which nothing could hold a voltage at the
 
 
 class Sensitivity(NamedTuple):
-    """Per unit of active power drawn, with a column for each place."""
+    """Per unit of power drawn, with a column for each place."""
 
     vm: np.ndarray  # of each node
     power: np.ndarray  # complex, into each branch at its start
@@ -28,7 +28,7 @@ def unit_places(study: Study) -> np.ndarray:
 
 
 def sensitivity(study: Study, drawn: np.ndarray) -> Sensitivity:
-    """The effect of each column of ``drawn``, which is node × place. The slacks supply it."""
+    """The effect of each column of ``drawn``, which is node × place and may be complex. The slacks supply it."""
     net, devices, count = study.network, study.devices, len(drawn)
     dc = study.options.formulation == "dc"
     admittance = 1 / (1j * net.z.imag * net.ratio if dc else net.z + _TRACE * 1j * abs(net.z))
@@ -40,5 +40,5 @@ def sensitivity(study: Study, drawn: np.ndarray) -> Sensitivity:
     jacobian = sparse.bmat([[Y.real, -Y.imag], [Y.imag, Y.real]], format="csr")[equation][:, unknown]
     change = np.zeros((2 * count, drawn.shape[1]))
     if unknown.any() and drawn.size:
-        change[unknown] = splu(jacobian.tocsc()).solve(np.vstack([-drawn, np.zeros_like(drawn)])[equation])
+        change[unknown] = splu(jacobian.tocsc()).solve(np.vstack([-drawn.real, drawn.imag])[equation])
     return Sensitivity(change[:count], (across @ (change[:count] + 1j * change[count:])).conj())

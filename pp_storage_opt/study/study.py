@@ -16,6 +16,7 @@ from ..tables.planned import complete_format_1
 from ..tables.profiles import read_profile_values
 from ..tables.provenance import read_input_notes
 from ..tables.references import SCHEDULE, followed_tables, reference_notes
+from ..tables.tap_controls import read_tap_controls
 from ..tables.time_steps import read_time_steps
 from .arrays import compact, take_steps
 from .component import Component
@@ -52,6 +53,7 @@ class Study:
     direct_current: bool  # a DC grid: no reactive power and no angles
     labels: Mapping[str, np.ndarray]  # the index of each of the net's tables that the hook shows
     components: tuple[Component, ...] = ()
+    measures: pd.DataFrame | None = None  # the grid candidates that this grid has built; None if none are offered
 
     @property
     def flexible(self) -> bool:
@@ -85,6 +87,7 @@ def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
     inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), options.load_growth, notes)
     inputs = ac_equivalent(inputs) if is_dc_grid(net) else inputs
     inputs.notes += read_input_notes(net)
+    inputs.tap_controls = read_tap_controls(net)
     check_net(inputs)
     inputs.notes += complete_format_1(inputs.net)
     inputs.net.controller = inputs.net.controller.iloc[:0]

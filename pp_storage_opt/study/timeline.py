@@ -79,6 +79,13 @@ def yearly_worth(options: Options) -> np.ndarray:
     return ((1 + options.inflation) / (1 + options.discount_rate)) ** np.arange(1, options.years + 1)
 
 
+def investment_shares(time: Timeline, options: Options) -> tuple[float, float]:
+    """How many yearly payments fall on the study, at today's value: of an annuity, and of upkeep."""
+    if options.years:
+        return float(1 / annuity(options.discount_rate, options.years)), float(yearly_worth(options).sum())
+    return (float(time.hours.sum()) / HOURS_PER_YEAR,) * 2
+
+
 def annuity(rate: float, years: np.ndarray | float) -> np.ndarray | float:
     """The yearly payment that repays one euro."""
     return rate / (1 - (1 + rate) ** -years) if rate else 1 / years

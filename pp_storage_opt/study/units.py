@@ -15,7 +15,7 @@ from .arrays import filled, names
 from .devices import Devices, element_nodes, is_operated
 from .inputs import Inputs
 from .network import Network
-from .timeline import HOURS_PER_YEAR, annuity, yearly_worth
+from .timeline import annuity, investment_shares
 
 _SAME_PERCENT = 1e-6  # levels that differ by less, as after saving, are the same
 
@@ -132,10 +132,7 @@ def build_units(
     def column(name: str, missing: float = np.nan) -> np.ndarray:
         return filled(table[name].to_numpy(dtype=float), missing)
 
-    if options.years:
-        repaying, running = 1 / annuity(options.discount_rate, options.years), yearly_worth(options).sum()
-    else:
-        repaying = running = inputs.time.hours.sum() / HOURS_PER_YEAR
+    repaying, running = investment_shares(inputs.time, options)
     life_cycle = column("life_cycle_cost_eur_per_mwh") * base
     return Units(
         table=table["table"].to_numpy(), stores=table.stores.to_numpy(dtype=bool),

@@ -22,7 +22,10 @@ ID = "pp_storage_opt_id"
 # A table of one row, so that it has two after merge_nets has joined two studies, and is absent after select_subnet.
 STUDY = "pp_storage_opt_study"
 # The column by which a row of each table names an element.
-REFERENCES = {"storage_candidate": "bus", "demand_response": "load", "profile_link": "element_index"}
+REFERENCES = {
+    "storage_candidate": "bus", "demand_response": "load",
+    **dict.fromkeys(("profile_link", "grid_candidate", "grid_change"), "element_index"),
+}
 _SUFFIX = "_anchor"
 _TEXT = re.compile(r"(\w+) (-?\d+) #(\w+)")
 
@@ -116,7 +119,7 @@ class Elements:
         tables = [self.net.get(name, pd.DataFrame()) for name in ("bus", "line", self.element)]
         traits = ["name", "vn_kv", "bus", "from_bus", "to_bus", "length_km"]
         grid = _digest("".join(table.filter(traits).to_csv() for table in tables))
-        taken = {*self.holders, *_anchored_keys(self.net)} if self.has_ids else set()
+        taken = {*self.holders, *(anchor.key for anchor in anchors_in(self.net))} if self.has_ids else set()
         for row in rows:
             key = _digest(f"{grid} {self.element} {row}")
             while key in taken:  # of a dropped element, whose references must not pass to this one
@@ -128,11 +131,12 @@ def _digest(text: str) -> str:
     return blake2b(text.encode(errors="replace"), digest_size=6).hexdigest()
 
 
-def _anchored_keys(net: Any) -> Iterator[str]:
+def anchors_in(net: Any) -> Iterator[Anchor]:
+    """All that the net's tables refer to."""
     for table in net.values():
         for column in table.columns if isinstance(table, pd.DataFrame) else ():
             if str(column).endswith(_SUFFIX):
-                yield from (anchor.key for anchor in map(parse_anchor, table[column]) if anchor)
+                yield from filter(None, map(parse_anchor, table[column]))
 
 
 @contextmanager

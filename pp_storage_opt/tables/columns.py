@@ -118,6 +118,19 @@ TABLES: dict[str, dict[str, Column]] = {
         Column("reactive", bool, False, "the inverter also gives reactive power, within its rating"),
         _IN_SERVICE,
     ),
+    "grid_candidate": _declare(
+        _NAME,
+        _key("element", str, "table of the element that it changes"),
+        _key("element_index", int, "row of the element"),
+        _key("changes", str, "the new value of each column, as JSON"),
+        _number("capex_eur", 0, "investment"),
+        _number("lifetime_years", 40, "years over which the investment is spread", positive=True),
+        _number("opex_percent_per_year", 0, "upkeep as a share of the investment"),
+        Column("project", str, None, "label; rows with the same one are built together or not at all"),
+        Column("item", str, None, "the item of the catalogue that it was made from"),
+        _number("example_capex_eur", nan, "while `capex_eur` equals this, the report calls the price an example"),
+        _IN_SERVICE,
+    ),
     "p2g_candidate": _declare(
         _NAME,
         _key("bus", int, "where it would draw power"),
@@ -145,14 +158,25 @@ TABLES: dict[str, dict[str, Column]] = {
 # Optional columns that users add to pandapower's own tables.
 ADDED_COLUMNS: dict[str, dict[str, Column]] = {
     "bus": _declare(_number("max_storage_e_mwh", nan, "most new storage at the bus, over all its candidates")),
+    "trafo": _declare(
+        Column("controllable", bool, False, "the plan chooses `tap_pos` at each step; also on `trafo3w`")
+    ),
     "ext_grid": _declare(_RAMP),
     "gen": _declare(_RAMP, *_COMMITMENT),
     "sgen": _declare(_RAMP, _INVERTER, *_CURTAILMENT, *_COMMITMENT),
     "load": _declare(*_CURTAILMENT),
     "storage": _declare(
-        *_EFFICIENCIES, _SELF_DISCHARGE, _MAX_SOC, *_CYCLE_COSTS, _INVERTER,
-        _number("chosen_soc_percent", nan, "the initial level that a plan chose; while `soc_percent` equals it, "
-                "that level stays free", maximum=100),
+        *_EFFICIENCIES,
+        _SELF_DISCHARGE,
+        _MAX_SOC,
+        *_CYCLE_COSTS,
+        _INVERTER,
+        _number(
+            "chosen_soc_percent",
+            nan,
+            "the initial level that a plan chose; while `soc_percent` equals it, that level stays free",
+            maximum=100,
+        ),
     ),
 }
 

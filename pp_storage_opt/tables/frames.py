@@ -123,7 +123,9 @@ def check_references(frame: pd.DataFrame, table: str, column: str, target: pd.Da
         raise InputError(f"{target_name} {missing.iloc[0]} is not in the net", table, missing.index[0], column)
 
 
-def new_rows(net: pandapowerNet, table: str, count: int, values: Mapping[str, Any], index: Any = None) -> pd.DataFrame:
+def new_rows(
+    net: Mapping[str, Any], table: str, count: int, values: Mapping[str, Any], index: Any = None
+) -> pd.DataFrame:
     """Checked rows for a table, not yet in the net. Each value is one for all rows, or one per row."""
     columns, taken = TABLES[table], net.get(table, pd.DataFrame()).index
     first = int(taken.max()) + 1 if len(taken) else 0

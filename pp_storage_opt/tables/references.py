@@ -13,6 +13,7 @@ from .columns import TABLES
 from .frames import check_format, net_format, read_table, study_marks, to_numbers
 
 PLAN, SCHEDULE, SITES = "res_storage_plan", "res_storage_schedule", "res_storage_candidate"
+BUILT_MEASURES = "res_grid_candidate"
 PLAN_ELEMENTS = "res_storage_element"  # anchors the indices in the schedule's column names
 
 

@@ -1,4 +1,4 @@
-"""Time steps and profiles from a SimBench grid's own ``net.profiles``."""
+"""Time steps, profiles and tap changers from a SimBench grid's own data."""
 
 from copy import copy
 from numbers import Integral
@@ -9,7 +9,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
-from .frames import as_indices
+from .cells import set_cells
+from .frames import as_indices, to_numbers
 from .profiles import Link, add_links
 from .time_steps import set_time_steps
 
@@ -42,6 +43,24 @@ def set_simbench_profiles(net: pandapowerNet, days: Any = None) -> pd.Index:
     add_links(draft, links)
     net.update(draft)
     return steps
+
+
+def set_simbench_tap_changers(net: pandapowerNet) -> pd.Index:
+    """Make the transformers that SimBench marks with ``autoTap`` controllable, and return their indices.
+
+    SimBench gives no ``tap_changer_type``, without which pandapower ignores ``tap_pos``. Such a tap becomes a
+    ``"Ratio"`` one at its neutral position, so the power flow stays as it is.
+    """
+    if "autoTap" not in net.trafo:
+        raise InputError("there is no column autoTap, as in a SimBench grid; set controllable instead", "trafo")
+    table = net.trafo.copy()
+    rows = table.index[to_numbers(table.autoTap) == 1]
+    for row in rows:
+        dormant = pd.isna(table.loc[row].get("tap_changer_type"))
+        woken = {"tap_changer_type": "Ratio", "tap_pos": table.tap_neutral[row]} if dormant else {}
+        set_cells(table, row, {"controllable": True, **woken})
+    net.trafo = table
+    return rows
 
 
 def _days(days: Any, available: int) -> np.ndarray:

@@ -6,18 +6,24 @@ from ...study.batched_flow import Voltages, batched_flow, held_voltages
 from ...study.study import Study
 
 
-def voltages_at(
+def node_powers(
     study: Study, device_p: np.ndarray, device_q: np.ndarray, shift: np.ndarray
-) -> tuple[Voltages, np.ndarray]:
-    """The voltages without new storage, and what each node draws at 1 pu."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Without new storage: what each node draws at 1 pu, and what the devices that hold its voltage feed in."""
     net, devices, shifts = study.network, study.devices, study.shifts
     holds, sign = devices.holds_voltage[:, None], devices.sign[:, None]
     drawn = study.demand + net.sum_at_nodes(devices.node, np.where(holds, 0, -sign * (device_p + 1j * device_q)))
     drawn = drawn + net.sum_at_nodes(shifts.node, shift * (1 + 1j * shifts.q_per_p))
-    drawn = np.broadcast_to(drawn, (len(drawn), len(study.time)))
     fed = net.sum_at_nodes(devices.node, np.where(holds & ~devices.slack[:, None], sign * device_p, 0))
-    vm_set = held_voltages(net, devices.node, np.where(holds, devices.vm_set, np.nan))
-    return batched_flow(net, drawn, fed, vm_set), drawn
+    return np.broadcast_to(drawn, (len(drawn), len(study.time))), fed
+
+
+def voltages_at(
+    study: Study, device_p: np.ndarray, device_q: np.ndarray, shift: np.ndarray
+) -> tuple[Voltages, np.ndarray]:
+    """The voltages without new storage, and what each node draws at 1 pu."""
+    net, devices, (drawn, fed) = study.network, study.devices, node_powers(study, device_p, device_q, shift)
+    return batched_flow(net, drawn, fed, held_voltages(net, devices.node, devices.vm_set)), drawn
 
 
 def flow_values(voltages: Voltages, drawn: np.ndarray) -> dict[str, np.ndarray]:

@@ -83,7 +83,7 @@ class Decomposition:
         return best
 
     def _first_sample(self) -> Sample:
-        """Typical periods, the one that breaks the limits most, and those of the peaks. Where only limits count, one."""
+        """The period that breaks the limits most; and where operation counts, typical ones and those of the peaks."""
         study, worst = self.study, broken(self.base)[:1] + self._periods_of_the_peaks()
         if count := study.options.typical_periods:
             return typical(study, count).requiring(worst)

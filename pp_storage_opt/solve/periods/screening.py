@@ -12,13 +12,18 @@ from .period import Operated
 
 
 def screened(study: Study) -> dict[int, Operated]:
-    """The periods whose power flow converges. There are none unless slacks without limits are the only devices."""
+    """The periods whose power flow converges, and holds the limits if curtailment could change it.
+
+    There are none unless the only devices are slacks without limits, and elements that have only a cap.
+    """
     devices, net, steps = study.devices, study.network, len(study.time)
     if not _is_plain(study):
         return {}
-    voltages, drawn = voltages_at(study, *np.zeros((3, 1, 1)))
+    p, q = (np.where(devices.slack[:, None] | ~devices.present, 0, power) for power in (devices.p_set, devices.q_set))
+    voltages, drawn = voltages_at(study, p, q, np.zeros((1, 1)))
     values, converged = flow_values(voltages, drawn), voltages.converged
     supply = (voltages.into_grid + drawn)[devices.node, np.arange(steps)] * devices.present
+    supply = np.where(devices.slack[:, None], supply, p + 1j * q)
     idle, sizes = np.broadcast_to(0.0, (len(study.units), steps)), np.zeros(len(study.units))
     use = limit_use(study, values)
     dispatch = Dispatch(
@@ -32,19 +37,16 @@ def screened(study: Study) -> dict[int, Operated]:
     return {
         k: Operated(take_steps(dispatch, own), bool(excess[:, own].max() < NEGLIGIBLE_EXCESS), excess[:, own].sum())
         for k, own in enumerate(study.time.periods)
-        if converged[own].all()
+        if converged[own].all() and not (study.flexible and excess[:, own].max() >= NEGLIGIBLE_EXCESS)
     }
 
 
 def _is_plain(study: Study) -> bool:
-    devices, net = study.devices, study.network
-    if (
-        not study.options.sizes_only
-        or study.options.formulation != "ac"
-        or study.flexible
-        or len(net.voltage_dependent)
-    ):
+    devices, options, slack = study.devices, study.options, study.devices.slack
+    if not options.sizes_only or options.formulation != "ac" or len(study.network.voltage_dependent):
         return False
-    limits = (devices.p_min, devices.p_max, devices.q_min, devices.q_max, devices.max_ramp, devices.s_max)
-    alone = net.sum_at_nodes(devices.node, np.ones((len(devices), 1))).max() <= 1
-    return bool(devices.slack.all() and alone and not any(np.isfinite(limit).any() for limit in limits))
+    if len(study.shifts) or devices.vm_free.any() or len(devices) != slack.sum() + study.curtailment.follows.sum():
+        return False
+    limits = (devices.p_min[slack], devices.p_max[slack], devices.q_min[slack], devices.q_max[slack], devices.max_ramp)
+    alone = study.network.sum_at_nodes(devices.node[slack], np.ones((slack.sum(), 1))).max() <= 1
+    return bool(alone and not any(np.isfinite(limit).any() for limit in limits))

@@ -60,7 +60,7 @@ def solve_mixed(
 def _choose_whole(outer: OuterApproximation, whole: np.ndarray) -> tuple[np.ndarray | None, float]:
     """The mixed-integer solution with the cuts so far, and its bound."""
     outer.limit(whole, -np.inf, np.inf)
-    outer.highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
+    outer.set_whole(whole, True)
     chosen = outer.run()
     if outer.bound == -np.inf or not len(whole):
         return chosen, outer.bound
@@ -71,7 +71,7 @@ def _with_whole_fixed(
     outer: OuterApproximation, whole: np.ndarray, chosen: np.ndarray
 ) -> tuple[np.ndarray | None, bool]:
     """An accurate solution with the chosen numbers, and whether the chosen one was so already."""
-    outer.highs.changeColsIntegrality(len(whole), whole, np.zeros(len(whole), dtype=np.uint8))
+    outer.set_whole(whole, False)
     outer.limit(whole, np.round(chosen[whole]), np.round(chosen[whole]))
     if not outer.cut(chosen, _COMPARABLE):
         return chosen, True

@@ -18,11 +18,18 @@ _UNBOUNDED = (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
 _FINAL = (_STATUS.kOptimal, _STATUS.kInfeasible, *_UNBOUNDED)
 
 
-class OuterApproximation:
-    """Columns are the program's, then one per square of the objective. ``bound`` is that of the last run."""
+class NodeLimit(SolverError):
+    """A mixed-integer search found no solution within its nodes."""
 
-    def __init__(self, program: Program, scale: float, deadline: float) -> None:
-        self.program, self.scale, self.deadline = program, scale, deadline
+
+class OuterApproximation:
+    """Columns are the program's, then one per square of the objective. ``bound`` is that of the last run.
+
+    Unless it is ``patient``, a search that finds no solution within its nodes ends with ``NodeLimit``.
+    """
+
+    def __init__(self, program: Program, scale: float, deadline: float, patient: bool = True) -> None:
+        self.program, self.scale, self.deadline, self.patient = program, scale, deadline, patient
         self.width, self.linear = len(program.q), program.equalities + program.inequalities
         squares = sparse.csr_matrix(program.squares)
         size = np.sqrt(np.asarray(squares.multiply(squares).sum(axis=1)).ravel())
@@ -56,6 +63,10 @@ class OuterApproximation:
         """Set the bounds of some columns."""
         self.lower[columns], self.upper[columns] = lower, upper
         self.highs.changeColsBounds(len(columns), columns, self.lower[columns], self.upper[columns])
+
+    def set_whole(self, columns: np.ndarray, whole: bool) -> None:
+        """Make some columns whole numbers, or continuous again."""
+        self.highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), whole, dtype=np.uint8))
 
     def add_rows(self, rows: sparse.spmatrix, upper: np.ndarray, lower: np.ndarray | None = None) -> range:
         """Add linear constraints, and return their numbers."""
@@ -113,8 +124,10 @@ class OuterApproximation:
             stopped = status in (_STATUS.kSolutionLimit, _STATUS.kTimeLimit)
             if status in _FINAL or (stopped and self.highs.getInfo().mip_node_count >= 0 and self._found):
                 return status
+            if status == _STATUS.kSolutionLimit and not self.patient:
+                raise NodeLimit("HiGHS found no whole numbers within its nodes")
             self.highs.clearSolver()
-            self.set(primal_feasibility_tolerance=1e-7, mip_max_nodes=100 * MOST_NODES)
+            self.set(primal_feasibility_tolerance=1e-7, mip_max_nodes=(100 if self.patient else 1) * MOST_NODES)
         raise SolverError(f"HiGHS ended with {self.highs.modelStatusToString(status)}, also with other settings")
 
     def _solution(self, status: highspy.HighsModelStatus) -> np.ndarray | None:

@@ -1,0 +1,64 @@
+"""The prices of the catalogue of grid measures, from a CSV or Excel file."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from ..tables.catalogue import COLUMNS, TABLE, grid_catalogue
+from ..tables.columns import Column
+from ..tables.provenance import read_currency, record_input
+from ..tables.usual_measures import create_grid_candidates
+from .candidate_columns import RowTable
+from .notes import collected_notes
+from .readers import all_or_nothing, finds_sheet
+from .sheet import read_sheet
+from .source import read_source
+from .words import folded
+
+_TABLE = RowTable(
+    "item", {"item": Column("item", str, None, ""), "sn_mva": Column("sn_mva", float, np.nan, ""), **COLUMNS}
+)
+
+
+@finds_sheet
+def read_catalogue(
+    net: pandapowerNet, path: str | Path, area: str = "rural", lines: Any = None, trafos: Any = None, *,
+    sheet: str | None = None, encoding: str | None = None, decimal: str | None = None,
+) -> np.ndarray:
+    """``create_grid_candidates`` with the prices in a file: a row per ``item``, with its ``capex_eur``.
+
+    An item is one of ``grid_catalogue``, or a standard type. Those that the file lacks keep their example price.
+    """
+    file, known = str(path), [*grid_catalogue(area).index, *net.std_types["line"], *net.std_types["trafo"]]
+    items = {_plain(item): item for item in known}
+    with all_or_nothing(net) as draft, collected_notes() as notes:
+        layout = _TABLE.layout({folded(spelling) for item in known for spelling in (item, item.replace("_", " "))})
+        cells = read_sheet(read_source(path, sheet, encoding).rows, layout, file).cells
+        rows, headers = _TABLE.values(cells, file, decimal, read_currency(net))
+        row_of: dict[str, int] = {}
+        for row, values in rows.items():
+            if "item" not in values:
+                raise InputError("the item is missing", file, row, headers["item"])
+            item = items.get(_plain(values["item"]), str(values["item"]))
+            if row_of.setdefault(item, row) != row:
+                raise InputError(f"{item} is in row {row_of[item]} too", file, row, headers["item"])
+        prices = pd.DataFrame(rows.values(), list(row_of)).drop(columns="item")
+        try:
+            indices = create_grid_candidates(draft, prices, area, lines, trafos)
+        except InputError as error:
+            if error.table != TABLE:
+                raise
+            raise InputError(
+                error.cause, file, row_of.get(error.row), headers.get(error.column or "item", error.column)
+            ) from error
+        record_input(draft, path, "catalogue", notes)
+    return indices
+
+
+def _plain(item: Any) -> str:
+    return re.sub(r"[\s_]+", " ", folded(item))

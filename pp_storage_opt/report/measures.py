@@ -1,0 +1,114 @@
+"""Grid measures, taps and the alternatives, in words and tables."""
+
+import numpy as np
+import pandas as pd
+
+from ..results.plan import PlanData, SideBySide
+from ..tables.provenance import DEFAULT_CURRENCY
+from .labels import element_name, element_place, listing
+from .quantities import Units, count, number
+
+_MOST_NAMED = 3
+
+
+def measure_table(plan: PlanData) -> pd.DataFrame:
+    """What to change where, the dearest first."""
+    rows = plan.measures.sort_values("capex_eur", ascending=False, kind="stable")
+    table = pd.DataFrame(
+        {
+            "Element": [element_place(plan.record, row.element, row.element_index) for row in rows.itertuples()],
+            "Change": [plan.record.measures.action[candidate] for candidate in rows.index],
+            "Name": rows["name"]
+            .fillna(rows.project.mask(rows.project.astype(str).str.startswith("catalogue")))
+            .fillna("")
+            .to_numpy(),
+            f"Investment [{plan.record.currency}]": rows.capex_eur.to_numpy(dtype=float),
+        }
+    )
+    return table if table["Name"].any() else table.drop(columns="Name")
+
+
+def measures_in_words(plan: PlanData) -> str:
+    """A sentence for each of a few measures, or one for many."""
+    rows, record = plan.measures, plan.record
+    if len(rows) > _MOST_NAMED:
+        kinds = rows.element.replace({"trafo": "transformer", "trafo3w": "transformer"}).value_counts()
+        counted = [count(many, kind, "switches" * (kind == "switch")) for kind, many in kinds.items()]
+        return f"Change {listing(counted)}."
+    names = [element_name(record, row.element, row.element_index) for row in rows.itertuples()]
+    return " ".join(
+        f"{name[0].upper()}{name[1:]}: {record.measures.action[at]}."
+        for name, at in zip(names, rows.index, strict=True)
+    )
+
+
+def tap_positions(plan: PlanData) -> pd.DataFrame:
+    """Steps × the transformers whose taps the plan or a controller moves, by name."""
+    moving = plan.record.moving_taps
+    return pd.DataFrame({element_name(plan.record, *tap): plan.schedule[tap[0], "tap_pos"][tap[1]] for tap in moving})
+
+
+def taps_in_words(plan: PlanData) -> str:
+    """Where the taps stand, and how often they move."""
+    positions, alike = tap_positions(plan), dict[bytes, list[str]]()
+    for name, series in positions.items():
+        alike.setdefault(series.to_numpy().tobytes(), []).append(str(name))
+    if len(alike) > _MOST_NAMED:
+        moves = (positions.diff().abs() > 0).sum().sum()
+        return f"The taps of {positions.shape[1]} transformers move {count(moves, 'time')} in all."
+    sentences = []
+    for names in alike.values():
+        own, several = positions[names[0]], len(names) > 1
+        what = f"stand{'s' * (not several)} at {number(own.iloc[0])}"
+        if moves := int((own.diff().abs() > 0).sum()):
+            what = (
+                f"move{'s' * (not several)} {count(moves, 'time')}, between {number(own.min())} and {number(own.max())}"
+            )
+        sentences.append(f"The tap{'s' * several} of {listing(names)} {what}.")
+    return " ".join(sentences)
+
+
+def example_prices(plan: PlanData) -> str:
+    """A warning if what is built, or else what was on offer, has the catalogue's prices."""
+    offered = plan.record.grid_candidates
+    rows = offered.loc[plan.measures.index] if len(plan.measures) else offered
+    if rows.empty or not (kept := np.isclose(rows.capex_eur, rows.example_capex_eur)).any():
+        return ""
+    text = f"The prices of the grid measures are {'partly ' * (not kept.all())}the catalogue's examples, not quotes."
+    if plan.record.currency != DEFAULT_CURRENCY:
+        text += f" They were not converted from {DEFAULT_CURRENCY} to {plan.record.currency}."
+    return f"{text} They are old, which favours cables over storage."
+
+
+def alternatives_table(found: SideBySide | None, units: Units) -> pd.DataFrame:
+    """Each kind of measure alone, and all together."""
+    if found is None:
+        return pd.DataFrame()
+    table = found.table
+    storage = [f"storage of {units.of_energy(e_mwh)}" if e_mwh > 0 else "" for e_mwh in table.e_mwh]
+    built = [", ".join(filter(None, parts)) or "nothing" for parts in zip(storage, table.measures, strict=True)]
+    return pd.DataFrame({
+        "Alternative": table.index,
+        f"Investment [{units.currency}]": table.capex_eur.to_numpy(dtype=float),
+        f"Yearly cost [{units.currency}/year]": table.cost_eur_per_year.to_numpy(dtype=float),
+        "Limits hold": np.where(table.limits_hold, "yes", "no"),
+        "Builds": np.where(table.capex_eur.isna(), "(no plan found)", built),
+    })
+
+
+def break_even_in_words(found: SideBySide | None, units: Units) -> str:
+    """The price below which storage is part of the best plan."""
+    if found is None or (costs := found.break_even) is None:
+        return ""
+    if costs.cost_factor == np.inf:
+        return "No plan holds the limits without storage, so it is needed at any price."
+    if not costs.cost_factor:
+        return "Storage would not enter the best plan at a thousandth of its price."
+    prices = [
+        f"{number(costs[name] / 1e3)} {units.currency}/{unit}"
+        for name, unit in (("capex_eur_per_mwh", "kWh"), ("capex_eur_per_mw", "kW"))
+        if costs[name]
+    ]
+    share = f"{number(100 * costs.cost_factor)} % of its price here"
+    verb = "stays in" if costs.cost_factor > 1 else "would enter"
+    return f"Storage {verb} the best plan below {' plus '.join(prices) + f', which is {share}' if prices else share}."

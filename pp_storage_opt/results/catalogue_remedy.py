@@ -1,0 +1,63 @@
+"""For a study without a plan: the cheapest measures from the catalogue that would give it one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from ..errors import InfeasibleError, InputError, SolverError
+from ..options import Options
+from ..solve.clock import Clock
+from ..solve.measures.search import find_any_measures
+from ..solve.measures.trials import Build
+from ..study.inputs import Inputs
+from ..study.measures import Measures, read_measures
+from ..study.study import working_copy
+from ..tables.anchors import REFERENCES
+from ..tables.frames import read_table
+from ..tables.provenance import DEFAULT_CURRENCY
+from ..tables.usual_measures import create_grid_candidates
+from .measures import listed_measures
+
+CATALOGUE = "grid measures from the catalogue (create_grid_candidates, or --reinforce)"
+
+
+@dataclass
+class CatalogueRemedy:
+    """``advice`` names the measures, once they are found."""
+
+    inputs: Inputs
+    options: Options
+    offered: Measures
+    build: Build
+    advice: str = ""
+
+    def helps(self, clock: Clock) -> dict[str, bool | None]:
+        """Nothing if the catalogue has nothing for this net, or was on offer already."""
+        if self.inputs.direct_current or self.offered.rows["item"].notna().any():
+            return {}
+        options = replace(self.options, objective="investment", n_units=None, extra=None)
+        inputs = replace(self.inputs, net=working_copy(self.inputs.net), notes=[], quiet=True)
+        try:
+            if not len(measures := read_measures(self._with_catalogue(), inputs, options)):
+                return {}
+            found = find_any_measures(inputs, self.build(inputs, options), measures, self.build, clock.aside())
+        except (InputError, InfeasibleError, SolverError):
+            return {CATALOGUE: None}
+        if not (found and found.outcome.feasible and found.built):
+            return {CATALOGUE: None if clock.expired else False}
+        rows = measures.rows_of(found.built)
+        self.advice = (
+            f"The cheapest help found in the catalogue costs {np.round(rows.capex_eur.sum()):,.0f} {DEFAULT_CURRENCY} "
+            f"at its example prices: {listed_measures(inputs.net, rows)}."
+        )
+        return {CATALOGUE: True}
+
+    def _with_catalogue(self) -> pandapowerNet:
+        net = working_copy(self.inputs.net)
+        links = read_table(net, "profile_link")
+        for table in REFERENCES:
+            net.pop(table, None)
+        net["profile_link"] = links[links.element.isin(("line", "trafo", "switch"))]
+        create_grid_candidates(net)
+        return net

@@ -1,0 +1,32 @@
+"""Taking a plan out of its net."""
+
+import warnings
+
+from pandapower import pandapowerNet
+
+from ..errors import InputError, StudyWarning
+from ..tables.anchors import anchors_in
+from ..tables.built_changes import CHANGES, LAYOUT, as_it_was, column_types, in_earlier_layout
+from ..tables.planned import planned_rows
+from ..tables.references import BUILT_MEASURES, PLAN, PLAN_ELEMENTS, SCHEDULE, SITES, links_without
+from .stored import plan_controllers
+
+
+def remove_plan(net: pandapowerNet) -> None:
+    """Undo a plan: its changes to the grid, its storage, its controllers and its results. Candidates stay."""
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f"expected a pandapower net, got {type(net).__name__}")
+    earlier, notes = as_it_was(net)
+    units, results = planned_rows(net.storage).index, (CHANGES, BUILT_MEASURES, PLAN, PLAN_ELEMENTS, SCHEDULE, SITES)
+    draft = pandapowerNet({key: value for key, value in earlier.items() if key not in results})
+    draft.update(links_without(draft, "storage", units))
+    draft.update({name: draft[name].drop(units, errors="ignore") for name in ("storage", "res_storage")})
+    draft.controller = draft.controller.drop(plan_controllers(net))
+    referred = {anchor.element for anchor in anchors_in(draft)}
+    for element in {element for element, _ in column_types(draft)}:
+        draft[element] = in_earlier_layout(net, element, draft[element], keep_ids=element in referred)
+    net.update(draft)
+    for key in (*results, LAYOUT):
+        net.pop(key, None)
+    for note in notes:
+        warnings.warn(note, StudyWarning, stacklevel=2)

@@ -1,0 +1,116 @@
+"""A bound on the investment from the capacity of branches alone, which holds whatever the voltages and taps do.
+
+All that a radial branch supplies has to pass through it, but for the losses beyond it and what new storage takes. So
+each way to build that branch, or to leave it, needs storage of a least power and energy.
+"""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from ...study.measures import Built
+from ...study.network import Network
+from ...study.study import Study
+from ...study.variants import Variants
+from ..estimate.powers import Powers
+from ..flow.power_flow import node_powers
+from ..tolerances import HIGHEST_VOLTAGE
+
+_LEEWAY = 1 + 1e-4  # a plan may break a limit by the solver's noise
+
+
+def capacity_bound(variants: Variants) -> float:
+    """0 unless the objective is the investment, and storage is the only other choice."""
+    study, measures, net = variants.study, variants.measures, variants.study.network
+    plain = len(net.node_of_bus) == 1 and not (study.flexible or study.components or len(net.voltage_dependent))
+    if study.options.objective != "investment" or not plain or not study.units.offered.all() or study.options.extra:
+        return 0.0
+    idle = Powers.at_set_points(study)
+    drawn, fed = node_powers(study, idle.device_p, idle.device_q, idle.shift)
+    beyond = net.forest.downstream(drawn.real - fed + net.shunt.real.clip(max=0)[:, None] * HIGHEST_VOLTAGE**2)
+    bridges = {node: branches[0] for node, branches in net.radial_feeders.items() if len(branches) == 1}
+    over = [node for node, branch in bridges.items() if (abs(beyond[node]) > _room(study, net, branch, node)).any()]
+    if not over or any(
+        regulator.control and regulator.control.continuous for regulator in variants.regulators(Built())
+    ):
+        return 0.0  # the limits of a continuous controller's variants have margins
+    in_place = [project for project in range(len(measures)) if not variants.rewires(project)]
+    variants.prepare(np.array(in_place, dtype=int))
+    options: dict[int, list[tuple[float, Network]]] = {branch: [(0.0, net)] for branch in range(len(net.start))}
+    for project in in_place:
+        network, changes = variants.grid(Built({project})).network, measures.changes[project]
+        own = np.concatenate([variants.branches_of(net, element) for element in changes])
+        for branch in own.tolist():
+            options[branch].append((measures.cost[project] / len(own), network))
+    if (most_lost := _most_losses(study, options)) is None:
+        return 0.0
+    demand = net.forest.downstream(drawn.real - fed)
+    needs = [
+        [
+            (cost, _least_storage(study, beyond[node] - room, -demand[node] - most_lost[node] - room))
+            for cost, network in options[bridges[node]] for room in [_room(study, network, bridges[node], node)]
+        ]
+        for node in over
+    ]
+    spent = {0.0, *(storage for ways in needs for _, storage in ways if storage < inf)}
+    least = min(s + sum(min((cost for cost, need in ways if need <= s), default=inf) for ways in needs) for s in spent)
+    # A change of topology may take the load off any branch.
+    return float(min(least, np.delete(measures.cost, in_place).min(initial=inf)))
+
+
+def _room(study: Study, net: Network, branch: int, node: int) -> np.ndarray:
+    """The most power at the end of a branch that feeds a node."""
+    vm = 1.0 if study.options.formulation == "dc" else np.minimum(study.network.vm_max[node], HIGHEST_VOLTAGE)
+    rating = (net.rating_end if net.end[branch] == node else net.rating_start)[branch]
+    return np.asarray(rating * net.max_loading[branch] * vm * _LEEWAY)
+
+
+def _most_losses(study: Study, options: dict[int, list[tuple[float, Network]]]) -> np.ndarray | None:
+    """Per node, in all that it feeds, with any measures and taps. None if a branch could gain power."""
+    net = study.network
+    vm_max = net.vm_max.max(axis=1).clip(1, HIGHEST_VOLTAGE)
+    lost = net.shunt.real.clip(0) * vm_max**2
+    for branch, ways in options.items():
+        most = 0.0
+        for _, each in ways:
+            z, shunts = each.z[branch], np.array([each.y_start[branch], each.y_end[branch]])
+            if z.real < 0 or z != each.z_end[branch] or (shunts.real < 0).any():
+                return None
+            # A tap moves the ratio and the impedance of a transformer, by far less than this factor.
+            vm = max(vm_max[net.start[branch]], vm_max[net.end[branch]]) * (
+                1 if each.element[branch] == "line" else 1.5
+            )
+            rated = (np.minimum(each.rating_start * 1.5, each.rating_end)[branch] * each.max_loading[branch]).max()
+            with np.errstate(invalid="ignore"):
+                own = (
+                    np.nan_to_num(z.real * (rated + abs(shunts).max() * vm) ** 2, posinf=inf)
+                    + shunts.real.sum() * vm**2
+                )
+            most = max(most, own * (1 if each.element[branch] == "line" else 2))
+        nearer = min(net.start[branch], net.end[branch], key=lambda node: net.forest.distance[node])
+        lost[nearer] += most
+    return net.forest.downstream(lost)
+
+
+def _least_storage(study: Study, lacking: np.ndarray, surplus: np.ndarray) -> float:
+    """The cost of storage that gives the power ``lacking`` at each step, and takes the ``surplus``."""
+    u = study.units
+    if (power := max(lacking.max(), surplus.max())) <= 0 or not len(u):
+        return 0.0 if power <= 0 else inf
+    energy = max((mwh for mwh, _ in _runs(study, lacking)), default=0.0)
+    if not study.options.allow_waste:  # under the rule, all that is taken stays
+        stays = (
+            mwh * (u.charge_efficiency * u.kept_per_day ** (hours / 24)).min() for mwh, hours in _runs(study, surplus)
+        )
+        energy = max([energy, *stays])
+    share = u.capital_share + u.upkeep_share
+    return float((u.capex_e * share).min() * energy + (u.capex_p * share + u.upkeep_p).min() * power)
+
+
+def _runs(study: Study, power: np.ndarray) -> Iterator[tuple[float, float]]:
+    """The energy and the hours of each run of steps in which a power is positive."""
+    time = study.time
+    run = np.cumsum(time.first | (power <= 0))[power > 0]
+    hours = time.duration_h[power > 0]
+    return zip(np.bincount(run, power[power > 0] * hours).tolist(), np.bincount(run, hours).tolist(), strict=True)

@@ -1,0 +1,76 @@
+"""The periods on which measures are proposed: all of a short study, and of a long one those that decide."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...study.variants import Variants
+from ..clock import Clock
+from ..estimate.model import GridlessModel
+from ..estimate.powers import Powers
+from ..estimate.state import HOLDS, State, state_of
+from ..periods.sampling import Sample, clustered
+from ..strategy import estimated_periods
+
+_JOINING = 3  # periods at a time
+_NEARLY_WORST = 0.95  # of a limit's worst excess: a period with as much stands for that limit
+
+
+class Scope:
+    """``variants``, ``idle`` and ``model`` are for the chosen ``steps``."""
+
+    def __init__(self, whole: Variants, clock: Clock) -> None:
+        self.whole, self.clock, study = whole, clock, whole.study
+        periods, most = len(study.time.periods), estimated_periods(study)
+        self.sample = Sample(study, np.ones(periods))
+        if periods > most:
+            self.sample = Sample(study, np.zeros(periods)) if study.options.sizes_only else clustered(study, most)
+        self._model: GridlessModel | None = None
+        self.steps = np.zeros(0, dtype=int)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether no period is left out."""
+        return bool(self.sample.count.all())
+
+    @property
+    def model(self) -> GridlessModel:
+        """Compiled when it is first needed."""
+        self._model = self._model or GridlessModel(self.variants.study, self.clock)
+        return self._model
+
+    def widen(self, state: State | None) -> bool:
+        """Add the periods in which a flow of all steps breaks its limits most. False if none had to be added."""
+        joining = [] if state is None else self._worst_periods(state)
+        if len(self.steps) and not joining:
+            return False
+        if joining or not self.sample.count.any():
+            self.sample = self.sample.requiring(joining or [0])
+        study, chosen = self.whole.study, np.flatnonzero(self.sample.count)
+        self.steps = np.concatenate([study.time.periods[k] for k in chosen])
+        count = np.repeat(self.sample.count, list(map(len, study.time.periods)))[self.steps]
+        self.variants, self._model = self.whole.take(self.steps, count), None
+        if state is not None and len(study.curtailment) and state.excess.any():
+            self._share_allowance(state.excess)
+        self.idle = state_of(self.variants.grid(frozenset()), Powers.at_set_points(self.variants.study), linear=False)
+        return True
+
+    def _worst_periods(self, state: State) -> list[int]:
+        firsts, chosen = np.flatnonzero(self.whole.study.time.first), self.sample.count > 0
+        worst = np.maximum.reduceat(np.nan_to_num(state.margins, nan=1e3), firsts, axis=1)
+        worst = worst[worst.max(axis=1) > HOLDS]
+        joining = [int(np.add.reduceat(state.excess, firsts).argmax())] if len(worst) else []
+        chosen[joining] = True
+        for limit in worst[np.argsort(-worst.max(axis=1), kind="stable")]:
+            if len(joining) < _JOINING and limit[chosen].max() < _NEARLY_WORST * limit.max():
+                joining.append(int(limit.argmax()))
+                chosen[joining] = True
+        return [period for period in joining if not self.sample.count[period]]
+
+    def _share_allowance(self, excess: np.ndarray) -> None:
+        """The chosen periods may curtail as much of the cap as they have of the excess."""
+        whole, part = self.whole.study, self.variants.study
+        share = (excess * whole.time.hours)[self.steps].sum() / (excess @ whole.time.hours)
+        energy = (whole.curtailment.allowance * whole.time.hours).sum(axis=1, keepdims=True) * share
+        caps = replace(part.curtailment, allowance=energy / whole.time.hours[self.steps].sum(), pool=np.zeros((1, 1)))
+        self.variants.study = replace(part, curtailment=caps)

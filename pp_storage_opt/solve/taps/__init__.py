@@ -1,0 +1,1 @@
+"""Tap positions: those that the plan chooses, and those that pandapower's controllers would take."""

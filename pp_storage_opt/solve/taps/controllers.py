@@ -1,0 +1,148 @@
+"""What pandapower's tap controllers do in ``run_timeseries``: a tap stays where it is until its band is left."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...study.study import Study
+from ...study.taps import Regulator, Taps, planned_band
+from .flows import TapFlows
+
+_STEPS_AT_ONCE = 96
+_MOST_MOVES = 30  # at one step, as in run_control
+_CLEAR_PU = 2e-5  # from the edge of a band, so that the solver's noise cannot change what the controller does
+
+
+class Followed(NamedTuple):
+    """The taps, and for each regulator and step the voltages of its bus with which it would do the same."""
+
+    taps: Taps
+    lowest: np.ndarray
+    highest: np.ndarray
+
+
+def follow_controllers(flows: TapFlows, planned: Taps) -> Followed:
+    """Run the controllers through all steps. The other taps are as planned."""
+    regulators, count = planned.regulators, planned.positions.shape[1]
+    controlled = {at: regulator for at, regulator in enumerate(regulators) if regulator.control}
+    positions, (lowest, highest) = (
+        planned.positions.copy(),
+        np.multiply.outer([-np.inf, np.inf], np.ones(planned.positions.shape)),
+    )
+    network = flows.variants.grid(flows.built).network
+    nodes = np.broadcast_to(network.nodes_at(np.array([each.bus for each in regulators])), positions.shape).copy()
+    for at, regulator in controlled.items():
+        own = flows.variants.branches_of(network, (regulator.element, regulator.rows[0]))
+        nodes[at] = np.where(network.branch_present[own].any(axis=0), nodes[at], -1)
+
+    @lru_cache(256)
+    def voltages(block: int, setting: tuple[float, ...]) -> np.ndarray:
+        steps = np.arange(block * _STEPS_AT_ONCE, min((block + 1) * _STEPS_AT_ONCE, count))
+        tried = planned.positions[:, steps].copy()
+        tried[list(controlled)] = np.array(setting)[:, None]
+        return np.where(nodes[:, steps] >= 0, flows.at(tried, steps).vm[nodes[:, steps], np.arange(len(steps))], np.nan)
+
+    def voltage(step: int, now: dict[int, float]) -> np.ndarray:
+        return voltages(step // _STEPS_AT_ONCE, tuple(now.values()))[:, step % _STEPS_AT_ONCE]
+
+    levels = sorted({regulator.control.level for regulator in controlled.values() if regulator.control})
+    now = {at: regulator.start for at, regulator in controlled.items()}
+    for step in range(count):
+        passed: dict[int, float] = {}  # by how much each voltage was beyond its band before the last move
+        for level in levels:
+            for moves in range(_MOST_MOVES + 1):
+                vm = voltage(step, now)
+                beyond = {
+                    at: _beyond(each, vm[at])
+                    for at, each in controlled.items()
+                    if each.control and each.control.level == level
+                }
+                moved = {at: _moved(controlled[at], now[at], past) for at, past in beyond.items()}
+                if not (moving := [at for at in moved if moved[at] != now[at]]):
+                    break
+                if moves == _MOST_MOVES:
+                    raise _hunting(controlled[moving[0]], step)
+                passed |= {at: beyond[at] for at in moving}
+                now |= moved
+        vm = voltage(step, now)
+        for at, regulator in controlled.items():
+            positions[at, step] = now[at]
+            lowest[at, step], highest[at, step] = _window(regulator, now[at], vm[at], passed.get(at, 0.0))
+    return Followed(Taps(regulators, positions), lowest, highest)
+
+
+def _beyond(regulator: Regulator, vm: float) -> float:
+    """Positive above the band, negative below it, and 0 within. A continuous one aims at the middle half."""
+    assert regulator.control
+    low, high = planned_band(regulator.control)
+    inset = (high - low) / 8 * regulator.control.continuous
+    return vm - high + inset if vm > high - inset else vm - low - inset if vm < low + inset else 0.0
+
+
+def _moved(regulator: Regulator, position: float, beyond: float) -> float:
+    assert regulator.control
+    low, high = planned_band(regulator.control)
+    count = max(1, int(abs(beyond) / (high - low))) if regulator.control.continuous else 1
+    moved = position - np.sign(beyond) * regulator.raising * regulator.step * count
+    return round(float(np.clip(moved, min(regulator.lowest, position), max(regulator.highest, position))), 9)
+
+
+def _window(regulator: Regulator, position: float, vm: float, passed: float) -> tuple[float, float]:
+    """In its band unless it is at an end; and after a move, so near the edge that the move was needed."""
+    assert regulator.control
+    if np.isnan(vm):
+        return -np.inf, np.inf
+    low, high = planned_band(regulator.control)
+    low, high = (
+        edge if _moved(regulator, position, way) != position else way * np.inf for edge, way in ((low, -1), (high, 1))
+    )
+    if passed and not regulator.control.continuous:
+        low, high = (max(low, vm - passed), high) if passed > 0 else (low, min(high, vm - passed))
+    return low, high
+
+
+def _hunting(regulator: Regulator, step: int) -> InputError:
+    assert regulator.control
+    cause = f"it does not settle at step {step}, as in run_timeseries: its band must be wider than one tap step"
+    return InputError(cause, "controller", regulator.control.controller)
+
+
+def within_windows(study: Study, followed: Followed) -> Study:
+    """The study of those taps, with voltage limits under which the controllers take just these positions."""
+    net, steps = study.network, np.arange(len(study.time))
+    vm_min, vm_max = (np.repeat(limit, len(steps) // limit.shape[1], axis=1) for limit in (net.vm_min, net.vm_max))
+    for regulator, lowest, highest in zip(followed.taps.regulators, followed.lowest, followed.highest, strict=True):
+        if regulator.control:
+            at = np.broadcast_to(net.nodes_at(np.array([regulator.bus]))[0], len(steps)), steps
+            vm_min[at], vm_max[at] = (
+                np.maximum(vm_min[at], lowest + _CLEAR_PU),
+                np.minimum(vm_max[at], highest - _CLEAR_PU),
+            )
+    return replace(study, network=replace(net, vm_min=vm_min, vm_max=vm_max))
+
+
+def agree(flows: TapFlows, planned: Taps, followed: Followed) -> bool:
+    """Whether the controllers, as ``followed`` with these flows, do what was planned."""
+    vm, steps = (state := flows.at(planned.positions)).vm, np.arange(planned.positions.shape[1])
+    for at, regulator in enumerate(planned.regulators):
+        if regulator.control is None:
+            continue
+        own = vm[state.network.nodes_at(np.array([regulator.bus]))[0], steps]
+        if regulator.control.continuous:
+            acts = np.isfinite(followed.lowest[at]) | np.isfinite(followed.highest[at])
+            lowest, highest = np.array(
+                [
+                    _window(regulator, *pair, 0.0)
+                    for pair in zip(planned.positions[at], np.where(acts, own, np.nan), strict=True)
+                ]
+            ).T
+        elif (followed.taps.positions[at] != planned.positions[at]).any():
+            return False
+        else:
+            lowest, highest = followed.lowest[at], followed.highest[at]
+        if ((own < lowest + _CLEAR_PU / 4) | (own > highest - _CLEAR_PU / 4)).any():
+            return False
+    return True

@@ -1,0 +1,110 @@
+"""The grid measures on offer: each project's changes, what it costs, and which exclude each other."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from ..options import Options
+from ..tables.cells import why_tap_is_idle
+from ..tables.dc_names import ac_name
+from ..tables.grid_candidates import TABLE, read_grid_candidates
+from ..tables.references import followed_tables
+from .dc_grid import DC_PER_AC_CURRENT, RATED_CURRENT
+from .inputs import Inputs
+from .timeline import annuity, investment_shares
+
+Built = frozenset[int]  # projects, by position
+Element = tuple[str, int]
+Changes = dict[Element, dict[str, Any]]  # the new cells of elements of the private copy
+
+
+@dataclass(frozen=True)
+class Measures:
+    """``rows`` are the candidates, with their project's position and their costs. The rest is per project."""
+
+    rows: pd.DataFrame
+    changes: list[Changes]
+    capex: np.ndarray
+    cost: np.ndarray  # in the objective
+
+    def __len__(self) -> int:
+        return len(self.changes)
+
+    @cached_property
+    def exclusive(self) -> list[list[int]]:
+        """The projects on each element that has several. At most one of each list is built."""
+        on: dict[Element, list[int]] = defaultdict(list)
+        for project, changes in enumerate(self.changes):
+            for element in changes:
+                on[element].append(project)
+        return [projects for projects in on.values() if len(projects) > 1]
+
+    def rivals(self, project: int, built: Built) -> Built:
+        """Those of some projects that exclude this one."""
+        return frozenset(
+            other for other in built - {project} if self.changes[other].keys() & self.changes[project].keys()
+        )
+
+    def changes_of(self, built: Built) -> Changes:
+        """Of all these projects together."""
+        return {element: cells for project in sorted(built) for element, cells in self.changes[project].items()}
+
+    def rows_of(self, built: Built) -> pd.DataFrame:
+        """Their candidates."""
+        return self.rows[self.rows.position.isin(built)]
+
+    def cost_of(self, built: Built) -> float:
+        """What they add to the objective."""
+        return float(self.cost[sorted(built)].sum())
+
+    def capex_of(self, built: Built) -> float:
+        """Their investment."""
+        return float(self.capex[sorted(built)].sum())
+
+
+def read_measures(net: pandapowerNet, inputs: Inputs, options: Options) -> Measures:
+    """``net`` is the user's, without the changes of an earlier plan."""
+    rows = read_grid_candidates(pandapowerNet({**net, **followed_tables(net)}) if TABLE in net else net)
+    repaying, running = investment_shares(inputs.time, options)
+    labels = [(project, None if project is not None else row) for row, project in rows.project.items()]
+    rows = rows.assign(
+        position=pd.factorize(pd.Series(labels, dtype=object))[0],
+        capital_eur=rows.capex_eur * annuity(options.discount_rate, rows.lifetime_years) * repaying,
+        upkeep_eur=rows.capex_eur * rows.opex_percent_per_year / 100 * running,
+    )
+    changes: list[Changes] = [{} for _ in set(rows.position)]
+    for row in rows.itertuples():
+        changes[row.position] |= _in_private_copy(inputs, row)
+    sums = rows.groupby("position")[["capex_eur", "capital_eur", "upkeep_eur"]].sum()
+    cost = (sums.capital_eur + sums.upkeep_eur) * (options.objective in ("cost", "investment"))
+    return Measures(rows, changes, sums.capex_eur.to_numpy(), cost.to_numpy())
+
+
+def _in_private_copy(inputs: Inputs, row: Any) -> Changes:
+    element, cells = ac_name(row.element, "")[0] if inputs.direct_current else row.element, {}
+    for column, value in row.cells.items():
+        key = ac_name(row.element, column) if inputs.direct_current else (element, column)
+        if row.element_index in inputs.profiles.get(key, ()):
+            cause = f"{column} of {row.element} {row.element_index} follows a profile, which would override the change"
+            raise InputError(cause, TABLE, row.Index, "changes")
+        cells[key[1]] = value / DC_PER_AC_CURRENT if inputs.direct_current and key == RATED_CURRENT else value
+    return {(element, row.element_index): cells}
+
+
+def note_woken_taps(inputs: Inputs, rows: pd.DataFrame) -> None:
+    """A new type brings a ``tap_changer_type``, with which a position that was dormant begins to act."""
+    for row in rows[rows.element.str.startswith("trafo")].itertuples():
+        before = inputs.net[row.element].loc[row.element_index].to_dict()
+        after = before | row.cells
+        wakes = why_tap_is_idle(before) and not why_tap_is_idle(after) and "tap_pos" not in row.cells
+        if wakes and abs(after["tap_pos"] - after["tap_neutral"]) > 0 and not after.get("controllable"):
+            inputs.notes.append(
+                f"{row.element} {row.element_index}: its tap_pos of {after['tap_pos']:g} had no effect, and has one "
+                "with the new type, as after change_std_type. Add tap_pos to the changes to choose another."
+            )

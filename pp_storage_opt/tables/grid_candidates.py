@@ -1,0 +1,95 @@
+"""The ``grid_candidate`` table: priced changes to the cells of pandapower's own tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from .anchors import anchored
+from .built_changes import as_it_was
+from .cells import Cells, as_text, from_text, resolved
+from .frames import appended, nearest, new_rows, read_table, store
+from .profiles import PROFILE_VARIABLES
+from .references import followed_table
+
+TABLE = "grid_candidate"
+_ELEMENTS = [element for element in PROFILE_VARIABLES if element != "poly_cost"]
+
+
+def create_grid_candidate(
+    net: pandapowerNet, element: str, element_index: int, changes: Mapping[str, Any], capex_eur: float = 0.0,
+    lifetime_years: float = 40.0, opex_percent_per_year: float = 0.0, project: str | None = None,
+    name: str | None = None, in_service: bool = True, index: int | None = None,
+) -> int:
+    """Offer a change to one element of the grid, and return the row's index. At most one per element is built.
+
+    Args:
+        changes: the new value of each column, such as ``{"parallel": 2}``. ``std_type`` acts as ``change_std_type``.
+        project: a label. Rows with the same one are built together or not at all.
+    """
+    row = {
+        "element": element, "element_index": element_index, "changes": changes, "capex_eur": capex_eur,
+        "lifetime_years": lifetime_years, "opex_percent_per_year": opex_percent_per_year, "project": project,
+        "name": name, "in_service": in_service,
+    }
+    return int(add_grid_candidates(net, [row], index=index)[0])
+
+
+def add_grid_candidates(
+    net: pandapowerNet, rows: Sequence[Mapping[str, Any]], replacing: Any = (), index: Any = None
+) -> np.ndarray:
+    """Check and store rows in place of some others, and return their indices."""
+    for row in rows:
+        if not isinstance(row["changes"], Mapping) or not all(map(np.isscalar, row["changes"].values())):
+            cause = f"expected columns with one new value each, such as {{'parallel': 2}}, got {row['changes']!r}"
+            raise InputError(cause, TABLE, column="changes")
+    kept = followed_table(net, net.get(TABLE, pd.DataFrame()).drop(list(replacing)), TABLE, "element_index")
+    columns = {name: [row.get(name) for row in rows] for name in dict.fromkeys(key for row in rows for key in row)}
+    columns["changes"] = [as_text(row["changes"]) for row in rows]
+    new = new_rows({TABLE: kept}, TABLE, len(rows), columns, index)
+    _cells_of(as_it_was(net)[0], new)
+    _check_projects(appended({TABLE: kept}, TABLE, new))
+    store(net, grid_candidate=appended({TABLE: kept}, TABLE, anchored(net, new, "element_index")))
+    return new.index.to_numpy()
+
+
+def read_grid_candidates(net: pandapowerNet) -> pd.DataFrame:
+    """The checked rows on offer, with ``changes`` and all the ``cells`` that these set as dicts.
+
+    A project is on offer only if all its rows are in service.
+    """
+    table = read_table(net, TABLE)
+    withdrawn = table.project[~table.in_service].dropna()
+    table = table[table.in_service & ~table.project.isin(withdrawn)]
+    _check_projects(table)
+    cells = _cells_of(net, table)
+    return table.assign(changes=table.changes.map(from_text), cells=pd.Series(cells, table.index, dtype=object))
+
+
+def _cells_of(net: pandapowerNet, table: pd.DataFrame) -> list[Cells]:
+    cells = []
+    for row, element, index, changes in table[["element", "element_index", "changes"]].itertuples():
+        if element not in _ELEMENTS:
+            raise InputError(
+                f"'{element}' is no table of the grid.{nearest(element, _ELEMENTS)}", TABLE, row, "element"
+            )
+        if index not in net[element].index:
+            raise InputError(f"{element} {index} is not in the net", TABLE, row, "element_index")
+        try:
+            cells.append(resolved(net, element, index, from_text(changes)))
+        except InputError as error:
+            raise InputError(error.cause, TABLE, row, "changes") from None
+    return cells
+
+
+def _check_projects(table: pd.DataFrame) -> None:
+    keys = table.reindex(columns=["project", "element", "element_index"]).dropna()
+    if (twice := keys.astype({"project": str}).duplicated()).any():
+        project, element, index = keys.loc[twice.idxmax()]
+        raise InputError(
+            f"project '{project}' contradicts itself: it has two rows for {element} {index:g}, and at most one "
+            "candidate per element is built. Put the changes into one row", TABLE, twice.idxmax(), "project",
+        )
