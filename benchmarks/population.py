@@ -7,6 +7,7 @@ the effort. The environment variable ``SIMBENCH_SCENARIO`` chooses another scena
 import os
 from contextlib import ExitStack
 from time import perf_counter
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -55,14 +56,22 @@ def runpp_seconds(net: pp.pandapowerNet, day: int) -> float:
     return seconds
 
 
+def study_named(name: str) -> tuple[pp.pandapowerNet, dict[str, Any], int]:
+    """The net, the options and the day."""
+    _, which, kind, *_ = name.split(".")
+    day = peak_day(cases.simbench_net(_code(name)), DAYS[which])
+    return *KINDS[kind](_code(name), day), day
+
+
+def _code(name: str) -> str:
+    return f"1-{name.partition('.')[0]}--{os.environ.get('SIMBENCH_SCENARIO', 2)}-sw"
+
+
 def measure(name: str, _: float) -> list[str]:
     """``place`` with its default options, and so without a time limit."""
-    grid, which, kind, *long = name.split(".")
-    code = f"1-{grid}--{os.environ.get('SIMBENCH_SCENARIO', 2)}-sw"
-    day = peak_day(cases.simbench_net(code), DAYS[which])
-    net, options = KINDS[kind](code, day)
+    net, options, day = study_named(name)
     with ExitStack() as patches:
-        for change in LONG_SEARCH if long else ():
+        for change in LONG_SEARCH if name.endswith(".long") else ():
             patches.enter_context(patch.object(*change))
         started = perf_counter()
         try:
@@ -73,13 +82,13 @@ def measure(name: str, _: float) -> list[str]:
     figures = [
         str(day),
         f"{seconds:.1f}",
-        f"{seconds / runpp_seconds(cases.simbench_net(code), day):.1f}",
+        f"{seconds / runpp_seconds(cases.simbench_net(_code(name)), day):.1f}",
         f"{memory:.0f}",
     ]
     if plan is None:
         return [*figures, "-", "-", "-", f"no plan{', proven' * failure.proven}"]
     assert_confirmed(net, plan)
-    assert grid.startswith("HV") or not discharges_against_the_rule(net, plan)
+    assert name.startswith("HV") or not discharges_against_the_rule(net, plan)
     return [*figures, f"{plan.objective:.7g}", f"{plan.gap:.2%}", str(len(plan.sites)), "holds"]
 
 

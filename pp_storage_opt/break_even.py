@@ -24,9 +24,8 @@ def break_even_cost(net: pandapowerNet, *, tolerance: float = 0.01, **options: A
     Returns the ``cost_factor`` on all the candidates' investment and upkeep, and the costs that it gives the last
     candidate to be built. The factor is 0 if storage does not pay at a thousandth of its cost.
     """
-    if not weighs_storage_by_cost(options) or (
-        options.get("objective") == "investment" and "grid_candidate" not in net
-    ):
+    has_rival = options.get("objective") != "investment" or "grid_candidate" in net
+    if not (weighs_storage_by_cost(options) and has_rival):
         raise InputError(
             "the break-even cost needs objective='cost', or 'investment' and grid candidates, and no n_units"
         )
@@ -71,10 +70,10 @@ def break_even_from(net: pandapowerNet, options: dict[str, Any], plans: list[Pla
     improves(plans, factor := 1.0)
     while not found.cost_factor and (factor := factor / 4) > _LOWEST_FACTOR:
         improves([_planned(net, factor, options)], factor)
-    while found.cost_factor and improves(
-        [_planned(net, factor := found.cost_factor * (1 + tolerance), options)], factor
-    ):
-        pass
+    while found.cost_factor:
+        factor = found.cost_factor * (1 + tolerance)
+        if not improves([_planned(net, factor, options)], factor):
+            break
     return found
 
 

@@ -15,9 +15,9 @@ from .results.operation import Operation
 from .results.screening import solve_steps
 from .results.validation import Validation, check_operation
 from .solve.estimate.powers import Powers
-from .solve.measures.search import NOTHING
 from .solve.taps.controllers import follow_controllers
 from .solve.taps.flows import TapFlows
+from .study.measures import NOTHING
 from .study.study import build_study
 from .study.taps import Taps, note_tap_controls
 from .study.variants import Variants

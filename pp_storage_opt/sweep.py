@@ -156,6 +156,7 @@ def run_each(
     finally:
         pool.shutdown(kill_workers=True)
 
+
 def compare(net: pandapowerNet, *, workers: int | None = None, **options: Any) -> Sweep:
     """The study with no flexibility, storage alone, demand response alone, and both. Savings are against the first."""
 

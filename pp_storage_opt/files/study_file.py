@@ -201,9 +201,8 @@ def _apply(net: pandapowerNet, section: str, entry: Any, folder: Path, where: st
         for key in _NAMING.keys() & arguments.keys():
             arguments[key] = Elements(net, own_table(net, _NAMING[key])).find_all(arguments[key], f"{where} {key}")
         if function is create_grid_candidate and arguments.get("element") in net and "element_index" in arguments:
-            arguments["element_index"] = Elements(net, arguments["element"]).find_all(
-                [arguments["element_index"]], where
-            )[0]
+            elements = Elements(net, arguments["element"])
+            arguments["element_index"] = elements.find_all([arguments["element_index"]], where)[0]
         function(net, **arguments)
     except (TypeError, AttributeError) as error:
         raise InputError(f"a key is missing or has the wrong kind of value: {error}", where) from error

@@ -14,17 +14,13 @@ _MOST_NAMED = 3
 def measure_table(plan: PlanData) -> pd.DataFrame:
     """What to change where, the dearest first."""
     rows = plan.measures.sort_values("capex_eur", ascending=False, kind="stable")
-    table = pd.DataFrame(
-        {
-            "Element": [element_place(plan.record, row.element, row.element_index) for row in rows.itertuples()],
-            "Change": [plan.record.measures.action[candidate] for candidate in rows.index],
-            "Name": rows["name"]
-            .fillna(rows.project.mask(rows.project.astype(str).str.startswith("catalogue")))
-            .fillna("")
-            .to_numpy(),
-            f"Investment [{plan.record.currency}]": rows.capex_eur.to_numpy(dtype=float),
-        }
-    )
+    own_project = rows.project.mask(rows.project.astype(str).str.startswith("catalogue"))
+    table = pd.DataFrame({
+        "Element": [element_place(plan.record, row.element, row.element_index) for row in rows.itertuples()],
+        "Change": [plan.record.measures.action[candidate] for candidate in rows.index],
+        "Name": rows["name"].fillna(own_project).fillna("").to_numpy(),
+        f"Investment [{plan.record.currency}]": rows.capex_eur.to_numpy(dtype=float),
+    })
     return table if table["Name"].any() else table.drop(columns="Name")
 
 
@@ -61,9 +57,8 @@ def taps_in_words(plan: PlanData) -> str:
         own, several = positions[names[0]], len(names) > 1
         what = f"stand{'s' * (not several)} at {number(own.iloc[0])}"
         if moves := int((own.diff().abs() > 0).sum()):
-            what = (
-                f"move{'s' * (not several)} {count(moves, 'time')}, between {number(own.min())} and {number(own.max())}"
-            )
+            span = f"between {number(own.min())} and {number(own.max())}"
+            what = f"move{'s' * (not several)} {count(moves, 'time')}, {span}"
         sentences.append(f"The tap{'s' * several} of {listing(names)} {what}.")
     return " ".join(sentences)
 

@@ -8,7 +8,7 @@ from ..study.measures import Measures, read_measures
 from ..study.study import read_inputs
 from ..tables.built_changes import as_it_was
 from ..tables.planned import planned_rows
-from ..tables.references import SITES
+from ..tables.references import BUILT_MEASURES, SITES
 from .sites import forget
 
 
@@ -19,5 +19,6 @@ def read_as_it_was(net: pandapowerNet, options: Options) -> tuple[Inputs, Measur
     for note in notes:
         inputs.warn(note)
     forget(inputs, "storage", planned_rows(inputs.net.storage).index)
-    inputs.net.pop(SITES, None)
+    for results in (SITES, BUILT_MEASURES):
+        inputs.net.pop(results, None)
     return inputs, read_measures(grid, inputs, options)

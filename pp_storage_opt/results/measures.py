@@ -14,11 +14,8 @@ from ..tables.references import BUILT_MEASURES
 COLUMNS = ["element", "element_index", "changes", "capex_eur", "project", "name"]
 _MOST_LISTED = 3
 _ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "lv_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    "dcline": ("from_bus", "to_bus"),
+    **dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")),
+    **dict.fromkeys(("trafo", "trafo3w"), ("hv_bus", "lv_bus")),
 }
 
 
@@ -38,13 +35,11 @@ def describe_measures(net: pandapowerNet, rows: pd.DataFrame) -> pd.DataFrame:
     for row in rows.itertuples():
         element = row.element if len(net.get(row.element, ())) else ac_name(row.element, "")[0]
         before = net[element].loc[row.element_index]
-        ends = (
-            [row.element_index] * 2 if element == "bus" else before[list(_ENDS.get(element, ("bus", "bus")))].tolist()
-        )
+        columns = _ENDS.get(element, ("bus", "bus"))
+        ends = [row.element_index if element == "bus" else before[column] for column in columns]
         described.append((*ends, _in_words(element, before, dict(row.changes))))
-    return pd.DataFrame(described, rows.index, ["from_bus", "to_bus", "action"]).astype(
-        {"from_bus": int, "to_bus": int}
-    )
+    table = pd.DataFrame(described, rows.index, ["from_bus", "to_bus", "action"])
+    return table.astype({"from_bus": int, "to_bus": int})
 
 
 def listed_measures(net: pandapowerNet, rows: pd.DataFrame) -> str:

@@ -6,8 +6,9 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
 from ..tables.anchors import anchors_in
-from ..tables.built_changes import CHANGES, LAYOUT, as_it_was, column_types, in_earlier_layout
+from ..tables.built_changes import CHANGES, LAYOUT, as_it_was, in_earlier_layout, with_earlier_ids
 from ..tables.planned import planned_rows
+from ..tables.profiles import PROFILE_VARIABLES
 from ..tables.references import BUILT_MEASURES, PLAN, PLAN_ELEMENTS, SCHEDULE, SITES, links_without
 from .stored import plan_controllers
 
@@ -22,9 +23,9 @@ def remove_plan(net: pandapowerNet) -> None:
     draft.update(links_without(draft, "storage", units))
     draft.update({name: draft[name].drop(units, errors="ignore") for name in ("storage", "res_storage")})
     draft.controller = draft.controller.drop(plan_controllers(net))
-    referred = {anchor.element for anchor in anchors_in(draft)}
-    for element in {element for element, _ in column_types(draft)}:
-        draft[element] = in_earlier_layout(net, element, draft[element], keep_ids=element in referred)
+    referred = {anchor.key for anchor in anchors_in(draft)}
+    for element in PROFILE_VARIABLES.keys() & draft.keys():
+        draft[element] = with_earlier_ids(net, element, in_earlier_layout(net, element, draft[element]), referred)
     net.update(draft)
     for key in (*results, LAYOUT):
         net.pop(key, None)

@@ -16,12 +16,11 @@ from ..options import Options
 from ..study.devices import is_controllable
 from ..study.inputs import Inputs
 from ..study.study import build_study, read_inputs
-from ..tables.built_changes import LAYOUT, column_types, layout_record
+from ..tables.built_changes import LAYOUT, layout_of, layout_record
 from ..tables.dc_names import ac_name, dc_name, is_dc_grid
 from ..tables.frames import FORMAT_VERSION, check_format
 from ..tables.planned import planned_rows
 from ..tables.references import (
-    BUILT_MEASURES,
     PLAN,
     PLAN_ELEMENTS,
     SCHEDULE,
@@ -59,7 +58,7 @@ def write_back(
         for prefix, part in (("", operation.decisions), (_EXPECTED, operation.expected)) for key, frame in part.items()
     ]
     earlier = planned_rows(net.storage).index
-    types, tables = column_types(net), measure_tables(net, measures)
+    layout, tables = layout_of(net), measure_tables(net, measures)
     for key, table in (entry for other, entries in also if other is net for entry in entries.items()):
         tables[key] = table
     tables |= links_without(pandapowerNet({**net, **tables}), "storage", earlier)
@@ -76,7 +75,7 @@ def write_back(
     if len(stale := plan_controllers(net)):
         tables["controller"] = net.controller.drop(stale)
     tables |= relinked_tables(pandapowerNet({**net, **tables}))
-    tables[LAYOUT] = layout_record(net, types, column_types({**net, **tables}))
+    tables[LAYOUT] = layout_record(net, layout, layout_of({**net, **tables}))
     list(starmap(dict.update, [*also, (net, tables)]))  # one call into C, which Ctrl-C cannot split
 
 
@@ -139,8 +138,6 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
     if ("bus", "vm_pu") not in expected:
         raise InputError("the model's voltages are missing: call place again", SCHEDULE)
     inputs.chosen = {key: frame for key, frame in decisions.items() if key[1] == "tap_pos"}
-    if options.budget_eur is not None and len(built := net.get(BUILT_MEASURES, pd.DataFrame())):
-        options = replace(options, budget_eur=max(options.budget_eur - built.capex_eur.sum(), 0.0))
     return inputs, options, Operation(decisions, expected)
 
 

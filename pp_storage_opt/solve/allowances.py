@@ -9,7 +9,9 @@ import numpy as np
 from ..errors import InfeasibleError, SolverError, TimeLimitError
 from ..study.study import Study
 from .clock import Clock
-from .estimate.model import Estimator, GridlessModel, Options
+from .estimate.estimator import Estimator
+from .estimate.gridless import GridlessModel
+from .estimate.linear_state import Options
 from .estimate.powers import Powers
 from .estimate.state import State, state_of
 from .estimate.units import telling_units
@@ -74,7 +76,7 @@ def _yearly(study: Study, by_period: np.ndarray) -> np.ndarray:
 def _shares(
     study: Study, idle: State, powers: Powers, sizes: np.ndarray | None, clock: Clock
 ) -> tuple[np.ndarray, bool]:
-    """And whether the estimate holds the limits. What it leaves of a cap goes where that, or any other, is used."""
+    """And whether the estimate holds the limits."""
     caps, time, d = study.curtailment, study.time, study.devices
     firsts, useful = np.flatnonzero(time.first), _useful_steps(study, idle)
     cut, holds = np.zeros(useful.shape), True
@@ -93,11 +95,9 @@ def _shares(
     used = by_period(cut) / np.maximum(_yearly(study, by_period(caps.allowance)), 1e-300)
     used = used / np.maximum(_yearly(study, used), 1)
     available = d.available[caps.device].clip(0)
-    wanted = (
-        normalised(used)
-        + normalised(used.sum(axis=0, keepdims=True))
-        + 0.1 * normalised(by_period(available * idle.excess))
-    )
+    # The rest goes where this cap is used, where any is, where limits break, near a limit, and last anywhere.
+    wanted = normalised(used) + normalised(used.sum(axis=0, keepdims=True))
+    wanted += 0.1 * normalised(by_period(available * idle.excess))
     wanted += 1e-3 * normalised(by_period(available * useful)) + 1e-6 * normalised(by_period(np.ones((1, 1))))
     return used + (1 - _yearly(study, used)) * normalised(wanted), holds
 
@@ -131,20 +131,13 @@ def _estimated_cuts(
     model, powers = GridlessModel(part, clock), powers.take(steps).fitted(part)
     units = np.zeros(len(study.units), dtype=bool) if sizes is None else telling_units(study, idle, sizes)
     tie = np.full((1, 1), 1e-3 * model.problem.typical_price * study.options.sizes_only)
-    model.use(
-        units,
-        {
-            "tie_curtailment": np.ones((1, 1), dtype=bool),
-            "tie": tie,
-            **({"break_ties": tie > 0} if not len(study.shifts) else {}),
-        },
-    )
+    ties = {"tie_curtailment": np.ones((1, 1), dtype=bool), "tie": tie}
+    model.use(units, ties if len(study.shifts) else ties | {"break_ties": tie > 0})
     state = state_of(part, powers)
     state = state if state.solved.all() else state_of(part, powers, linear=True)
     options = Options.none(state)
-    estimate = Estimator(model, part, state, powers, options, model.problem.typical_price).solve(
-        options.lower, options.upper, study.options.gap * model.problem.scale / 10, _NODES
-    )
+    estimator = Estimator(model, part, state, powers, options, model.problem.typical_price)
+    estimate = estimator.solve(options.lower, options.upper, study.options.gap * model.problem.scale / 10, _NODES)
     cut = np.zeros(useful.shape)
     if estimate:
         cut[:, steps] = (part.devices.available - estimate.powers.device_p)[caps.device].clip(0)

@@ -20,6 +20,7 @@ from .inputs import Inputs
 from .timeline import annuity, investment_shares
 
 Built = frozenset[int]  # projects, by position
+NOTHING: Built = frozenset()
 Element = tuple[str, int]
 Changes = dict[Element, dict[str, Any]]  # the new cells of elements of the private copy
 

@@ -60,6 +60,10 @@ class Taps:
         """By how many positions the taps move in all, from one step to the next."""
         return float(abs(np.diff(self.positions)).sum())
 
+    def take(self, steps: np.ndarray) -> "Taps":
+        """At some steps."""
+        return Taps(self.regulators, self.positions[:, steps])
+
     def frames(self) -> dict[Key, pd.DataFrame]:
         """As a schedule has them."""
         columns: dict[Key, dict[int, np.ndarray]] = defaultdict(dict)

@@ -152,6 +152,13 @@ class Variants:
         changes = self.measures.changes_of(built)
         return self._network(_frozen({key: cells for key, cells in changes.items() if not _keeps_topology(key, cells)}))
 
+    def note_objections(self) -> None:
+        """Name the user's own projects that cannot be built by themselves."""
+        own = self.measures.rows[self.measures.rows["item"].isna()]
+        for project, rows in own.groupby("position").groups.items():
+            if objection := self.objection(Built({project}), with_budget=False):
+                self.inputs.notes.append(f"{names(TABLE, rows)}: not built by itself, as {objection}.")
+
     def objection(self, built: Built, with_budget: bool = True) -> str:
         """Why these projects cannot be built together; empty if they can."""
         budget = self.study.options.budget_eur
@@ -168,9 +175,8 @@ class Variants:
             if len(self.inputs.net[element]):
                 # A plant may be taken out of service by a measure of its own, and a load may not.
                 nodes = element_nodes(inputs if element == "load" else self.inputs, network, element)
-                if (
-                    cut_off := ((element_nodes(self.inputs, self._whole, element) >= 0) & (nodes < 0)).any(axis=1)
-                ).any():
+                cut_off = ((element_nodes(self.inputs, self._whole, element) >= 0) & (nodes < 0)).any(axis=1)
+                if cut_off.any():
                     return f"it leaves {names(element, self.inputs.net[element].index[cut_off])} unsupplied"
         before = _loops(self._whole)
         meant = sum(max(_loops(self._topology(frozenset({project}))) - before, 0) for project in rewiring)

@@ -1,7 +1,7 @@
 """What a plan has changed in pandapower's tables, kept so that it can be undone.
 
 ``grid_change`` has the cells of each changed element before and after. ``pp_storage_opt_layout`` has the columns that
-a plan added or gave another type.
+a plan added or gave another type, and the rows that it gave an id.
 """
 
 import json
@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from .anchors import ID, follow
+from .anchors import ID, anchored, follow, parse_anchor
 from .cells import Cells, as_text, plain, set_cells
 from .profiles import PROFILE_VARIABLES
 
 CHANGES, LAYOUT = "grid_change", "pp_storage_opt_layout"
 _ADDED = "none"  # in place of the earlier type of a column
 
-Types = dict[tuple[str, str], str]
+Layout = dict[tuple[str, str], str]
 
 
 def with_changes(net: pandapowerNet, changes: Iterable[tuple[str, int, Cells]]) -> dict[str, pd.DataFrame]:
@@ -30,7 +30,8 @@ def with_changes(net: pandapowerNet, changes: Iterable[tuple[str, int, Cells]]) 
         if element not in tables:
             tables[element] = net[element].copy()
         rows.append((element, index, as_text(set_cells(tables[element], index, cells)), as_text(cells)))
-    return tables | {CHANGES: pd.DataFrame(rows, columns=["element", "element_index", "before", "after"])}
+    record = pd.DataFrame(rows, columns=["element", "element_index", "before", "after"])
+    return tables | {CHANGES: anchored({**net, **tables}, record, "element_index")}
 
 
 def as_it_was(net: pandapowerNet) -> tuple[pandapowerNet, list[str]]:
@@ -61,36 +62,53 @@ def _same(cell: Any, value: Any) -> bool:
     return cell == value if isinstance(cell, str) or isinstance(value, str) else bool(np.isclose(cell, value, 1e-9, 0))
 
 
-def column_types(net: Mapping[str, Any]) -> Types:
-    """Of all columns of the elements' tables."""
-    elements = [element for element in PROFILE_VARIABLES if element in net]
-    return {(element, column): str(dtype) for element in elements for column, dtype in net[element].dtypes.items()}
+def layout_of(net: Mapping[str, Any]) -> Layout:
+    """The type of each column of the elements' tables; and for each row that lacks an id, the kind of its blank."""
+    found: Layout = {}
+    for element in PROFILE_VARIABLES.keys() & net.keys():
+        found |= {(element, column): str(dtype) for column, dtype in net[element].dtypes.items()}
+        if ID in net[element]:
+            found |= {
+                (element, f"{ID} {row}"): f"blank {cell}" for row, cell in net[element][ID].items() if pd.isna(cell)
+            }
+    return dict(sorted(found.items(), key=str))
 
 
-def layout_record(net: pandapowerNet, before: Types, after: Types) -> pd.DataFrame:
-    """The net's record, with the columns that differ now. What an earlier plan found counts first."""
-    found = {key: before.get(key, _ADDED) for key, dtype in after.items() if before.get(key) != dtype}
-    return pd.DataFrame(
-        [(*key, dtype) for key, dtype in (found | _recorded(net)).items()], columns=["table", "column", "dtype"]
-    )
+def layout_record(net: pandapowerNet, before: Layout, after: Layout) -> pd.DataFrame:
+    """The net's record, with what differs now. What an earlier plan found counts first."""
+    added = dict.fromkeys((key for key in after if key not in before and not key[1].startswith(f"{ID} ")), _ADDED)
+    record = added | {key: was for key, was in before.items() if after.get(key) != was} | _recorded(net)
+    return pd.DataFrame([(*key, was) for key, was in record.items()], columns=["table", "column", "was"])
 
 
-def _recorded(net: pandapowerNet) -> Types:
-    rows = net.get(LAYOUT, pd.DataFrame(columns=["table", "column", "dtype"]))
-    return {(table, column): dtype for table, column, dtype in rows[["table", "column", "dtype"]].to_numpy()}
+def _recorded(net: pandapowerNet) -> Layout:
+    rows = net.get(LAYOUT, pd.DataFrame()).reindex(columns=["table", "column", "was"])
+    return {(table, column): was for table, column, was in rows.to_numpy()}
 
 
-def in_earlier_layout(net: pandapowerNet, element: str, table: pd.DataFrame, keep_ids: bool = True) -> pd.DataFrame:
+def in_earlier_layout(net: pandapowerNet, element: str, table: pd.DataFrame) -> pd.DataFrame:
     """A table without the columns that a plan added, and with the types that it had. No value is lost for that."""
-    for (name, column), dtype in _recorded(net).items():
-        if name != element or column not in table:
+    for (name, column), was in _recorded(net).items():
+        if name != element or column not in table or column == ID:
             continue
-        cells = table[column]
-        if dtype == _ADDED:
-            unused = not keep_ids if column == ID else all(cell is False for cell in cells.dropna().map(plain).tolist())
-            table = table.drop(columns=column) if unused else table
-            continue
-        with suppress(ValueError, TypeError):
-            if all(map(_same, cast := cells.astype(dtype), cells)):
-                table = table.assign(**{column: cast})
+        if was != _ADDED:
+            with suppress(ValueError, TypeError):
+                if all(map(_same, cast := table[column].astype(was), table[column])):
+                    table = table.assign(**{column: cast})
+        elif all(plain(cell) is False for cell in table[column].dropna()):
+            table = table.drop(columns=column)
     return table
+
+
+def with_earlier_ids(net: pandapowerNet, element: str, table: pd.DataFrame, referred: set[str]) -> pd.DataFrame:
+    """A table without the ids that a plan gave it, but for those whose keys are still ``referred`` to."""
+    if ID not in table:
+        return table
+    recorded, ids = _recorded(net), table[ID].copy()
+    needed = [bool(anchor and anchor.key in referred) for anchor in map(parse_anchor, ids)]
+    if recorded.get((element, ID)) == _ADDED and not any(needed):
+        return table.drop(columns=ID)
+    for row in ids.index[np.logical_not(needed)]:
+        if blank := recorded.get((element, f"{ID} {row}")):
+            ids[row] = None if blank == "blank None" else np.nan
+    return table.assign(**{ID: ids})

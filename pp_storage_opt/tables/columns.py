@@ -166,17 +166,9 @@ ADDED_COLUMNS: dict[str, dict[str, Column]] = {
     "sgen": _declare(_RAMP, _INVERTER, *_CURTAILMENT, *_COMMITMENT),
     "load": _declare(*_CURTAILMENT),
     "storage": _declare(
-        *_EFFICIENCIES,
-        _SELF_DISCHARGE,
-        _MAX_SOC,
-        *_CYCLE_COSTS,
-        _INVERTER,
-        _number(
-            "chosen_soc_percent",
-            nan,
-            "the initial level that a plan chose; while `soc_percent` equals it, that level stays free",
-            maximum=100,
-        ),
+        *_EFFICIENCIES, _SELF_DISCHARGE, _MAX_SOC, *_CYCLE_COSTS, _INVERTER,
+        _number("chosen_soc_percent", nan, "the initial level that a plan chose; while `soc_percent` equals it, "
+                "that level stays free", maximum=100),
     ),
 }
 

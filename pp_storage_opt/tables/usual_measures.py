@@ -89,12 +89,9 @@ class _Offers:
         self.taken |= {(control.element, control.row, "tap_pos") for control in read_tap_controls(net)}
 
     def _row(self, element: str, index: int, changes: Row, item: str, amount: float, std_type: Any = None) -> Row:
-        usual = self.catalogue.loc[item]
-        price = (
-            self.catalogue.loc[std_type].fillna(usual.drop("example_capex_eur"))
-            if std_type in self.catalogue.index
-            else usual
-        )
+        price = self.catalogue.loc[item]
+        if std_type in self.catalogue.index:
+            price = self.catalogue.loc[std_type].fillna(price.drop("example_capex_eur"))
         return {
             "element": element, "element_index": index, "changes": changes, "item": item,
             "lifetime_years": price.lifetime_years, "opex_percent_per_year": price.opex_percent_per_year,
@@ -119,14 +116,8 @@ class _Offers:
     def for_transformers(self, bank: list[int]) -> Iterator[Row]:
         """Each measure is one project for the whole bank, but for one more of the same beside each."""
         table = self.net.trafo.loc[bank]
-        first = table.iloc[0]
-        item = (
-            "mv_lv_trafo"
-            if first.vn_lv_kv <= _LOW_KV
-            else "hv_mv_trafo"
-            if first.vn_lv_kv <= _MEDIUM_KV
-            else "ehv_hv_trafo"
-        )
+        kv = table.vn_lv_kv.iloc[0]
+        item = "mv_lv_trafo" if kv <= _LOW_KV else "hv_mv_trafo" if kv <= _MEDIUM_KV else "ehv_hv_trafo"
         for row in table.itertuples():
             yield self._transformer(row.Index, {"parallel": int(row.parallel) + 1}, item, row.sn_mva, 1, row.std_type)
         moves = any(("trafo", index, "tap_pos") in self.taken for index in bank)
@@ -145,25 +136,20 @@ class _Offers:
 
         def replaced(name: str, values: Mapping[str, Any], item: str, more: Row, priced_as: Any) -> list[Row]:
             # The vector group stays, for the transformers and lines that this one may run beside.
-            kept = table.shift_degree.map(
-                lambda shift: {} if shift == values["shift_degree"] else {"shift_degree": shift}
-            )
-            return [
-                self._transformer(
-                    index, {"std_type": name, **kept[index], **more}, item, values["sn_mva"], count, priced_as
-                )
-                for index, count in table.parallel.items()
-            ]
+            rows = []
+            for index, count, shift in table[["parallel", "shift_degree"]].itertuples():
+                kept = {} if shift == values["shift_degree"] else {"shift_degree": shift}
+                changes = {"std_type": name, **kept, **more}
+                rows.append(self._transformer(index, changes, item, values["sn_mva"], count, priced_as))
+            return rows
 
         regulated = self.catalogue.sn_mva.filter(like="regulated_").sort_values()
         for name, values in _transformer_types(self.net, table):
             has_tap = not why_tap_is_idle({"tap_changer_type": "Ratio", **values})
             if values["sn_mva"] > table.sn_mva.max() and (has_tap or not moves):
                 offsets = (0, 1, -1) if has_tap and not moves else ()
-                for tap in [
-                    {"tap_changer_type": "Ratio", "tap_pos": values["tap_neutral"] + step} for step in offsets
-                ] or [{}]:
-                    yield replaced(name, values, item, tap, name)
+                taps = [{"tap_changer_type": "Ratio", "tap_pos": values["tap_neutral"] + step} for step in offsets]
+                yield from (replaced(name, values, item, tap, name) for tap in taps or [{}])
             sizes = regulated.index[regulated >= values["sn_mva"]]
             if item == "mv_lv_trafo" and values["sn_mva"] >= table.sn_mva.max() and len(sizes) and not moves:
                 tap = {**_REGULATION, "tap_changer_type": "Ratio", "tap_pos": 0, "controllable": True}
@@ -172,18 +158,14 @@ class _Offers:
     def _off_load_taps(self, table: pd.DataFrame) -> Iterator[list[Row]]:
         """A tap that is dormant for lack of a ``tap_changer_type`` acts as if it were neutral."""
         dormant = table.get("tap_changer_type", pd.Series(None, table.index)).isna()
-        rows = {
-            index: row.to_dict() | ({"tap_changer_type": "Ratio"} if dormant[index] else {})
-            for index, row in table.iterrows()
-        }
-        if any(map(why_tap_is_idle, rows.values())):
+        woken = {index: {"tap_changer_type": "Ratio"} if dormant[index] else {} for index in table.index}
+        if any(why_tap_is_idle(row.to_dict() | woken[index]) for index, row in table.iterrows()):
             return
         now = table.tap_pos.mask(dormant).fillna(table.tap_neutral)
-        for step in sorted(set(range(-_MOST_TAP_STEPS, _MOST_TAP_STEPS + 1)) - {0}, key=abs):
+        for step in (way * size for size in range(1, _MOST_TAP_STEPS + 1) for way in (-1, 1)):
             if (now + step).between(table.tap_min, table.tap_max).all():
                 yield [
-                    self._row("trafo", index, {"tap_pos": plain(now[index] + step)} | (
-                        {"tap_changer_type": "Ratio"} if dormant[index] else {}), "off_load_tap", 1)
+                    self._row("trafo", index, {"tap_pos": plain(now[index] + step), **woken[index]}, "off_load_tap", 1)
                     for index in table.index
                 ]
 

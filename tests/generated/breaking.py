@@ -16,7 +16,7 @@ def broken_copies(net, plan, rng) -> Iterator[tuple[str, pandapowerNet]]:
     A copy may break other rules too. ``rng`` picks the elements and steps.
     """
     planned = _Planned(net, plan, rng)
-    for rules in (_grid, _slacks, _controllable, _commitment, _demand_response, _storage, _sizes):
+    for rules in (_grid, _slacks, _controllable, _commitment, _demand_response, _caps, _taps, _storage, _sizes):
         for constraint, *edits in rules(planned):
             yield constraint, edited(net, *edits)
 
@@ -168,6 +168,22 @@ def _demand_response(p):
         yield "max_shift_mw", (SCHEDULE, step, active, most + p.margin)
         yield "shift_gap_mwh", p.moved(active, step, p.margin * max(1, p.hours.max()) / p.hours[step])
         yield "power_factor_gap_mvar", p.moved(reactive, step, p.margin)
+
+
+def _caps(p):
+    for table, power in (("sgen", "p_mw"), (p.load, p.load_p)):
+        capped = p.net[table].get("max_curtailment_percent", pd.Series(dtype=float)).dropna()
+        for row in p.pick(capped.index.intersection(p.rows(table, power))):
+            if p.schedule[column := f"{table}.{power}.{row}"].max() > p.margin:
+                yield "max_curtailment_percent", (SCHEDULE, ALL, column, 0.0)
+
+
+def _taps(p):
+    for row, step in p.pick((row, step) for row in p.rows("trafo", "tap_pos") for step in p.steps):
+        yield "max_tap_pos", (SCHEDULE, step, f"trafo.tap_pos.{row}", p.net.trafo.tap_max[row] + 1.0)
+        if p.net.controller.empty:
+            yield "unit_tap_pos", p.moved(f"trafo.tap_pos.{row}", step, 0.3)
+            yield "missing_schedule", (SCHEDULE, ALL, f"trafo.tap_pos.{row}", None)
 
 
 def _storage(p):

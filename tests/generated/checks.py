@@ -50,6 +50,7 @@ def check(seed, gas=False, thorough=True, surplus=False):
                 check_against(study, result, other)
         if thorough and result.plan and result.plan.validation.ok:
             check_broken_rules(dice, planned, result.plan)
+            check_removal(study, planned)
     return result.verdict
 
 
@@ -96,6 +97,8 @@ def check_money(study, plan):
         np.testing.assert_allclose(parts.sum(), plan.objective, **close, err_msg="investment")
     elif objective == "capacity" and not plan.options.extra:
         np.testing.assert_allclose(plan.sites.e_mwh.sum(), plan.objective, **close, err_msg="capacity")
+    if len(plan.measures):
+        assert plan.measures.capex_eur.equals(study.power.grid_candidate.capex_eur[plan.measures.index])
     sites, offers = plan.sites, study.power.storage_candidate.loc[plan.sites.index]
     capex = offers.capex_eur_per_mwh * sites.e_mwh + offers.capex_eur_per_mw * sites.p_mw + offers.capex_eur_per_site
     np.testing.assert_allclose(sites.capex_eur, capex, rtol=1e-9, err_msg="capex")
@@ -161,6 +164,8 @@ def restrictions(dice, study, plan):
         less.power.storage_candidate["reactive"] = False
     if plan and len(plan.sites) > 1:
         less.options["max_sites"] = len(plan.sites) - 1
+    if "grid_candidate" in less.power and dice.chance(0.5):
+        less.power.grid_candidate["in_service"] = False
     yield less
 
 
@@ -191,6 +196,14 @@ def check_against(study, result, other):
         assert found.plan.objective >= result.plan.bound - slack, f"the bound is beaten with {other.options}"
         assert not same or result.plan.objective >= found.plan.bound - slack, f"beats the bound of {other.options}"
     assert not (same and result.plan and found.proven_infeasible), f"proven infeasible with {other.options}"
+
+
+def check_removal(study, planned):
+    if study.net is study.power:
+        pso.remove_plan(planned.net)
+        for name, table in study.net.items():
+            if isinstance(table, pd.DataFrame) and name != "controller":
+                pd.testing.assert_frame_equal(planned.net[name], table, obj=name)
 
 
 def check_broken_rules(dice, study, plan):

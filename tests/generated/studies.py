@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import pp_storage_opt as pso
 from pp_storage_opt.solve import strategy
-from tests.generated import choices, grids
+from tests.generated import choices, grids, measures
 from tests.generated.dice import Dice
 
 
@@ -59,11 +59,12 @@ def draw(seed, gas=False):
     options |= choices.method(dice, net, mw, one_model)
     if Dice(seed, 2).chance(0.2):
         options["allow_waste"] = True
+    has_controller = measures.add_measures(Dice(seed, 4), net, mw)
     may_decompose = not one_model and "extra" not in options and net.time_step.period.nunique() > 1
     if gas:
         from tests.generated.coupling import with_gas
 
         net = with_gas(dice, net, mw)
     # The lossless flow differs from the one that the limits were set by.
-    idle_holds = not tight and not options.get("n_units") and options["formulation"] != "dc"
+    idle_holds = not (tight or has_controller) and not options.get("n_units") and options["formulation"] != "dc"
     return Drawn(net, options, mw, idle_holds, may_decompose)

@@ -66,7 +66,7 @@ def test_plan_is_confirmed_and_adds_up(net, plan):
     assert net.storage.max_e_mwh[plan.sites.storage].tolist() == plan.sites.e_mwh.tolist()
     assert "all limits hold" in str(plan)
     results = "candidate", "schedule", "plan", "element"
-    assert_same(net, feeder(), but=("storage", *(f"res_storage_{name}" for name in results)))
+    assert_same(net, feeder(), but=("storage", "pp_storage_opt_layout", *(f"res_storage_{name}" for name in results)))
 
 
 @pytest.mark.slow
@@ -150,7 +150,7 @@ def test_infeasible_study_names_the_limit_and_a_remedy(formulation):
     assert_same(net, before)
 
 
-@pytest.mark.parametrize("stage", ["solve_study", "assemble"])
+@pytest.mark.parametrize("stage", ["find_plan", "assemble"])
 def test_ctrl_c_leaves_the_net(net, monkeypatch, stage):
     def interrupt(*args, **kwargs):
         raise KeyboardInterrupt

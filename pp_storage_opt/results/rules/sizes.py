@@ -10,6 +10,7 @@ from ...options import Options
 from ...study.inputs import Inputs
 from ...tables.frames import read_added_columns
 from ...tables.planned import built_rows, candidates_of, planned_rows, saved_sites
+from ...tables.references import BUILT_MEASURES
 from ..limits import beyond
 
 _UNIT_TOLERANCE = 0.01  # of a whole unit
@@ -33,7 +34,7 @@ def check_sizes(
     parts = [sites] if other_sites is None else [sites, other_sites]
     yield _once("plan", [-1], "max_sites", sum(map(len, parts)), options.max_sites, 0.5)
     dearest = max(np.nansum(part.filter(like="capex_eur_per_mw").to_numpy(float), 1).max(initial=0) for part in parts)
-    capex = sum(part.capex_eur.sum() for part in parts)
+    capex = sum(part.capex_eur.sum() for part in parts) + np.sum(net.get(BUILT_MEASURES, {}).get("capex_eur", 0.0))
     yield _once("plan", [-1], "budget_eur", capex, options.budget_eur, tolerance * max(dearest, 1))
 
 

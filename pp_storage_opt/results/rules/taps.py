@@ -36,9 +36,8 @@ def check_taps(inputs: Inputs, study: Study, flow: Flow, decisions: Frames) -> I
             yield beyond(*who, "fixed_tap_pos", position, position[:1], _ROUNDING)
             continue
         position = np.nan_to_num(position, nan=regulator.start)
-        own = (net.element == regulator.element) & (
-            net.position == inputs.net[regulator.element].index.get_loc(who[1][0])
-        )
+        at = inputs.net[regulator.element].index.get_loc(regulator.rows[0])
+        own = (net.element == regulator.element) & (net.position == at)
         vm = np.where(net.branch_present[own].any(axis=0), net.at_buses(flow.vm)[[regulator.bus]], np.nan)
         for name, edge, way in zip(("min", "max"), planned_band(regulator.control), (1, -1), strict=True):
             can_move = position < regulator.highest if way * regulator.raising > 0 else position > regulator.lowest

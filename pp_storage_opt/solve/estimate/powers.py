@@ -9,6 +9,7 @@ from ...study.study import Study
 from ..outcome import Dispatch
 
 _TABLES = ("device_p", "device_q", "vm_set", "shift", "charge", "discharge", "unit_q")
+_DEVICE_TABLES = ("dcline", "ext_grid", "gen", "load", "sgen", "storage", "xward")  # in order
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,7 @@ class Powers:
 def _rows(study: Study) -> dict[str, np.ndarray]:
     """A number for each row that is the same in every variant."""
     d, u = study.devices, study.units
-    kind = np.unique(
-        np.r_[["dcline", "ext_grid", "gen", "load", "sgen", "storage", "xward"], d.element], return_inverse=True
-    )[1][7:]
-    devices, units = (d.position * 7 + kind) * 2 + (d.sign > 0), u.label * 4 + 2 * u.offered + u.stores
+    kind = np.searchsorted(_DEVICE_TABLES, d.element)
+    devices = (d.position * len(_DEVICE_TABLES) + kind) * 2 + (d.sign > 0)  # a dcline has a device of each sign
+    units = u.label * 4 + 2 * u.offered + u.stores
     return dict(zip(_TABLES, (*[devices] * 3, study.shifts.position, *[units] * 3), strict=True))

@@ -1,5 +1,6 @@
 """A power flow as one table of what limits and costs depend on, so that the effects of changes can be added up."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from .powers import Powers
 
 PER_PU = 10.0  # a hundredth of the voltage counts like a tenth of a loading limit
 HOLDS = 2e-5  # an excess that may be the solver's noise
+NO_LIMIT = -1.0  # the margin of a node without one
 UNLIMITED = 1e3  # the room on a branch without a rating
 
 
@@ -96,9 +98,11 @@ def same_nodes(network: Network, other: Network) -> np.ndarray:
 
 def _same_branches(network: Network, other: Network) -> np.ndarray:
     def keys(net: Network) -> list[tuple[int, str, int, int]]:
-        seen: dict[tuple[int, str, int], int] = {}
-        named = zip(net.node_state[net.start].tolist(), net.element.tolist(), net.position.tolist(), strict=True)
-        return [(*name, seen.update({name: seen.get(name, 0) + 1}) or seen[name]) for name in named]
+        seen, found = Counter[tuple[int, str, int]](), []
+        for name in zip(net.node_state[net.start].tolist(), net.element.tolist(), net.position.tolist(), strict=True):
+            found.append((*name, seen[name]))  # the count tells the windings of a transformer apart
+            seen[name] += 1
+        return found
 
     theirs = {key: at for at, key in enumerate(keys(other))}
     return np.array([theirs.get(key, -1) for key in keys(network)], dtype=int)
@@ -121,7 +125,7 @@ def state_of(study: Study, powers: Powers, linear: bool = False) -> State:
         direction = np.exp(1j * np.angle(flow.behind_taps * flow.series_current.conj()))
         current = direction * flow.loading * np.where(np.isfinite(rating), rating, 0)
         supply, losses = into_grid + at_voltage(net, drawn, vm).real, into_grid.sum(axis=0, keepdims=True)
-    high, low = (np.where(limited, PER_PU * past, -1.0) for past in (vm - net.vm_max, net.vm_min - vm))
+    high, low = (np.where(limited, PER_PU * past, NO_LIMIT) for past in (vm - net.vm_max, net.vm_min - vm))
     room = np.broadcast_to(np.minimum(rating * net.max_loading, UNLIMITED), current.shape)
     supply = supply * (net.reference[:, None] & net.node_present)
     return State(net, np.vstack([high, low, supply, current.real, current.imag, room, losses]), vm)

@@ -5,11 +5,11 @@ each way to build that branch, or to leave it, needs storage of a least power an
 """
 
 from collections.abc import Iterator
-from math import inf
+from math import inf, nan
 
 import numpy as np
 
-from ...study.measures import Built
+from ...study.measures import NOTHING, Built
 from ...study.network import Network
 from ...study.study import Study
 from ...study.variants import Variants
@@ -18,23 +18,23 @@ from ..flow.power_flow import node_powers
 from ..tolerances import HIGHEST_VOLTAGE
 
 _LEEWAY = 1 + 1e-4  # a plan may break a limit by the solver's noise
+_BY_RATIO, _BY_IMPEDANCE = 1.5, 2  # a tap moves these of a transformer by far less than such factors
 
 
 def capacity_bound(variants: Variants) -> float:
-    """0 unless the objective is the investment, and storage is the only other choice."""
+    """No bound unless the objective is the investment, and storage is the only other choice."""
     study, measures, net = variants.study, variants.measures, variants.study.network
     plain = len(net.node_of_bus) == 1 and not (study.flexible or study.components or len(net.voltage_dependent))
     if study.options.objective != "investment" or not plain or not study.units.offered.all() or study.options.extra:
-        return 0.0
+        return -inf
     idle = Powers.at_set_points(study)
     drawn, fed = node_powers(study, idle.device_p, idle.device_q, idle.shift)
     beyond = net.forest.downstream(drawn.real - fed + net.shunt.real.clip(max=0)[:, None] * HIGHEST_VOLTAGE**2)
     bridges = {node: branches[0] for node, branches in net.radial_feeders.items() if len(branches) == 1}
     over = [node for node, branch in bridges.items() if (abs(beyond[node]) > _room(study, net, branch, node)).any()]
-    if not over or any(
-        regulator.control and regulator.control.continuous for regulator in variants.regulators(Built())
-    ):
-        return 0.0  # the limits of a continuous controller's variants have margins
+    has_margins = any(each.control and each.control.continuous for each in variants.regulators(NOTHING))
+    if not over or has_margins:
+        return 0.0
     in_place = [project for project in range(len(measures)) if not variants.rewires(project)]
     variants.prepare(np.array(in_place, dtype=int))
     options: dict[int, list[tuple[float, Network]]] = {branch: [(0.0, net)] for branch in range(len(net.start))}
@@ -72,25 +72,24 @@ def _most_losses(study: Study, options: dict[int, list[tuple[float, Network]]]) 
     vm_max = net.vm_max.max(axis=1).clip(1, HIGHEST_VOLTAGE)
     lost = net.shunt.real.clip(0) * vm_max**2
     for branch, ways in options.items():
-        most = 0.0
-        for _, each in ways:
-            z, shunts = each.z[branch], np.array([each.y_start[branch], each.y_end[branch]])
-            if z.real < 0 or z != each.z_end[branch] or (shunts.real < 0).any():
-                return None
-            # A tap moves the ratio and the impedance of a transformer, by far less than this factor.
-            vm = max(vm_max[net.start[branch]], vm_max[net.end[branch]]) * (
-                1 if each.element[branch] == "line" else 1.5
-            )
-            rated = (np.minimum(each.rating_start * 1.5, each.rating_end)[branch] * each.max_loading[branch]).max()
-            with np.errstate(invalid="ignore"):
-                own = (
-                    np.nan_to_num(z.real * (rated + abs(shunts).max() * vm) ** 2, posinf=inf)
-                    + shunts.real.sum() * vm**2
-                )
-            most = max(most, own * (1 if each.element[branch] == "line" else 2))
+        losses = [_most_lost_in(variant, branch, vm_max) for _, variant in ways]
+        if np.isnan(losses).any():
+            return None
         nearer = min(net.start[branch], net.end[branch], key=lambda node: net.forest.distance[node])
-        lost[nearer] += most
+        lost[nearer] += max(losses)
     return net.forest.downstream(lost)
+
+
+def _most_lost_in(net: Network, branch: int, vm_max: np.ndarray) -> float:
+    """At its rated current. NaN if it could gain power."""
+    z, shunts = net.z[branch], np.array([net.y_start[branch], net.y_end[branch]])
+    if z.real < 0 or z != net.z_end[branch] or (shunts.real < 0).any():
+        return nan
+    by_ratio, by_impedance = (1, 1) if net.element[branch] == "line" else (_BY_RATIO, _BY_IMPEDANCE)
+    vm = max(vm_max[net.start[branch]], vm_max[net.end[branch]]) * by_ratio
+    rated = (np.minimum(net.rating_start * _BY_RATIO, net.rating_end)[branch] * net.max_loading[branch]).max()
+    in_series = z.real * (rated + abs(shunts).max() * vm) ** 2 if z.real else 0.0
+    return float((in_series + shunts.real.sum() * vm**2) * by_impedance)
 
 
 def _least_storage(study: Study, lacking: np.ndarray, surplus: np.ndarray) -> float:

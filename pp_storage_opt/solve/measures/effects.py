@@ -8,7 +8,7 @@ from scipy import sparse
 from ...study.measures import Built
 from ...study.taps import Regulator, Taps
 from ...study.variants import Variants
-from ..estimate.model import Options
+from ..estimate.linear_state import Options
 from ..estimate.powers import Powers
 from ..estimate.state import State, running_costs, state_of
 
@@ -16,9 +16,9 @@ _NEAR = -0.03  # the margin from which a limit counts as in play
 _FELT = 1e-6
 
 
-def relevant_projects(variants: Variants, state: State, cost: np.ndarray) -> np.ndarray:
+def relevant_projects(variants: Variants, built: Built, state: State, cost: np.ndarray) -> np.ndarray:
     """Those that bear on a limit in play, and those whose branch loses more than they cost."""
-    net, study, count = state.network, variants.study, len(state.network.reference)
+    net, study, count = state.network, variants.grid(built), len(state.network.reference)
     forest, near = net.forest, np.asarray((state.margins > _NEAR).any(axis=1))
     near_branch = near[2 * count :]
     feeds_node, feeds_branch = (
@@ -143,7 +143,7 @@ class Effects:
                     rows.append((way * identity[own] + most * every @ any_of([other]), np.full(steps, most)))
         return Options(
             sparse.hstack([sparse.csc_matrix((self.centre.table.size, 0)), *effects], format="csr"),
-            present, lower, upper, whole, costs, capex,
+            present, lower, upper, whole > 0, costs, capex,
             sparse.vstack([identity[:0], *(matrix for matrix, _ in rows)], format="csr"),
             np.concatenate([np.zeros(0), *(most for _, most in rows)]),
         )

@@ -3,15 +3,18 @@
 In a radial grid the effects of single measures add up almost exactly, and each new variant corrects what is left.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 from scipy import sparse
 
-from ...study.measures import Built
+from ...errors import SolverError
+from ...study.arrays import at_steps
+from ...study.measures import NOTHING, Built
 from ...study.taps import Taps
-from ..estimate.model import Estimate, Estimator
+from ..estimate.estimator import Estimate, Estimator
 from ..estimate.powers import Powers
 from ..estimate.units import telling_units
 from ..strategy import SearchEffort
@@ -22,11 +25,12 @@ from .trials import Case, Trials
 
 _OPTIMISM = 0.02  # of each measure's effect, once a variant holds: one that just fails in the estimate is looked at
 _FEE, _OF_TOLERANCE = 1e-4, 0.25  # what a measure has to gain: of the cheapest one's cost, or of the tolerance
+_LESS_BROKEN = 0.02  # of the penalty, that a variant has to promise while none holds
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """A variant, with the estimate around itself. ``powers`` and ``taps`` are for the steps of the scope."""
+    """A variant and its estimate. ``powers`` and ``taps`` are for the steps of the scope."""
 
     built: Built
     taps: Taps
@@ -40,81 +44,79 @@ class Proposal:
         return not self.holds, self.value
 
 
+@dataclass(frozen=True)
+class _Prices:
+    """What the options cost in an estimate. Fees break ties, so that nothing is done that gains next to nothing."""
+
+    projects: np.ndarray
+    move: float
+    enough: float  # how near to its optimum an estimate has to be
+    scale: float
+
+    @classmethod
+    def of(cls, trials: Trials, typical: float, choices: bool, tolerance: float) -> "_Prices":
+        measures, options = trials.variants.measures, trials.study.options
+        paid, fee = measures.cost[measures.cost > 0], _OF_TOLERANCE * tolerance
+        if options.objective == "investment":
+            fee = _FEE * min(paid.min(initial=inf), typical if choices or not len(paid) else inf)
+        # Of equal ones the first is taken, and of those that are free in the objective the cheaper.
+        order = np.arange(len(measures)) / max(len(measures), 1)
+        by_capex = 4 * measures.capex / (measures.capex.max(initial=0) or 1) * (measures.cost == 0)
+        only_measures = options.sizes_only and not choices
+        return cls(
+            projects=measures.cost + fee * (1 + order + by_capex),
+            move=trials.move_price or fee / 10,
+            enough=max(fee / 100, _OF_TOLERANCE * tolerance * choices),
+            scale=fee / _FEE if only_measures else max(typical / 10, np.median(paid) if len(paid) else 0),
+        )
+
+
 class Proposer:
     """One descent from a solved case. All its power flows have that case's powers, so its estimates compare."""
 
     def __init__(
-        self, trials: Trials, scope: Scope, start: Case, offer: bool, offered: np.ndarray, tolerance: float
+        self, trials: Trials, scope: Scope, start: Case | None, offer: bool, offered: np.ndarray, tolerance: float
     ) -> None:
-        self.trials, self.scope, self.start, self.offer, self.offered = trials, scope, start, offer, offered
-        self.variants, study = scope.variants, scope.variants.study
+        self.trials, self.scope, self.variants = trials, scope, scope.variants
+        self.start, self.offered, self.has_choices = start, offered, trials.has_choices(offer)
         # The dispatch of a failed search can be far from anything real.
-        powers = start.powers if start.outcome.feasible else trials.idle
-        self.powers = powers.fitted(trials.study).take(scope.steps).fitted(study)
-        self._set_prices(tolerance)
-        self._lay_out_model()
-        self.relevant = (
-            relevant_projects(self.variants, scope.idle, self.cost) if scope.idle.solved.all() else offered.copy()
-        )
-        self.visited: dict[Built, Proposal] = {}
-        self.reference = inf  # the start's own estimate, with its taps as they are
+        self.from_a_plan = bool(start and start.outcome.feasible)
+        powers = start.powers if start and self.from_a_plan else trials.idle
+        self.powers = powers.fitted(trials.study).take(scope.steps).fitted(self.variants.study)
+        self.prices = _Prices.of(trials, scope.model.problem.scale, self.has_choices, tolerance)
+        self.relevant = offered.copy()
+        if scope.idle.solved.all():
+            self.relevant = relevant_projects(self.variants, NOTHING, scope.idle, self.prices.projects)
+        self.visited: dict[Built, Proposal] = {}  # each with the estimate around itself
+        self.reference = inf  # the estimate of the plan that it starts from, with its taps as they are
+        self._lay_out_model(offer)
 
-    def _set_prices(self, tolerance: float) -> None:
-        """Fees break ties: a measure or a move that gains next to nothing is not made."""
-        measures, study = self.variants.measures, self.variants.study
-        typical, paid = self.scope.model.problem.scale, measures.cost[measures.cost > 0]
-        self.fee = _OF_TOLERANCE * tolerance
-        if study.options.objective == "investment":
-            self.fee = _FEE * min(
-                paid.min(initial=inf), typical if self.trials.has_choices(self.offer) or not len(paid) else inf
-            )
-        order = np.arange(len(measures)) / max(len(measures), 1)
-        by_capex = 4 * measures.capex / (measures.capex.max(initial=0) or 1) * (measures.cost == 0)
-        self.cost = measures.cost + self.fee * (1 + order + by_capex)
-        self.enough = max(self.fee / 100, _OF_TOLERANCE * tolerance * self.trials.has_choices(self.offer))
-        self.scale = (
-            max(typical / 10, np.median(paid) if len(paid) else 0)
-            if self.trials.has_choices(self.offer) or not study.options.sizes_only
-            else 1e4 * self.fee
-        )
-
-    def _lay_out_model(self) -> None:
-        study, scope, start = self.variants.study, self.scope, self.start
-        sizes = (self.powers.charge + self.powers.discharge + abs(self.powers.unit_q)).max(axis=1)
-        units = telling_units(study, scope.idle, sizes) & self.offer
-        changes = {}
-        if len(start.study.units) == len(study.units) and start.study.units.may_discharge.shape[1] > 1:
-            allowed = start.study.units.may_discharge[:, scope.steps]
+    def _lay_out_model(self, offer: bool) -> None:
+        study, scope, powers, changes = self.variants.study, self.scope, self.powers, {}
+        if self.start and len(self.start.study.units) == len(study.units):
+            allowed = at_steps(self.start.study.units.may_discharge, scope.steps)
             changes["discharge.upper"] = np.where(allowed, scope.model.problem.template.series["discharge.upper"], 0)
-        scope.model.use(units, changes)
+        sizes = (powers.charge + powers.discharge + abs(powers.unit_q)).max(axis=1)
+        scope.model.use(telling_units(study, scope.idle, sizes) & offer, changes)
 
     def descend(self, solved: set[Built], effort: SearchEffort) -> list[Proposal]:
-        """The variants visited, the best first. Those that are ``solved`` are not proposed again."""
-        taps = self.start.taps or Taps.unmoved((), len(self.trials.study.time))
-        built, taps = self.start.built, Taps(taps.regulators, taps.positions[:, self.scope.steps])
-        visits = effort.visits_with_choices if self.trials.has_choices(self.offer) else effort.visits
-        for visit in range(visits):
+        """The variants visited, the best first. Those that are ``solved`` are not gone to again."""
+        with suppress(SolverError):  # what has been visited stands, also if the time passes
+            self._descend(solved, effort)
+        return sorted(self.visited.values(), key=lambda proposal: proposal.rank)
+
+    def _descend(self, solved: set[Built], effort: SearchEffort) -> None:
+        built, taps = NOTHING, Taps.unmoved(self.variants.regulators(NOTHING), len(self.scope.steps))
+        if self.start and self.start.taps:
+            built, taps = self.start.built, self.start.taps.take(self.scope.steps)
+        for left in reversed(range(effort.visits_with_choices if self.has_choices else effort.visits)):
             if (around := self._around(built, taps)) is None:
-                break
-            effects, estimator = around
-            options, count = estimator.options, len(effects.projects)
-            if not visit and self.start.outcome.feasible and effects.taps:
-                fixed = np.where(options.whole > 0, options.present, [options.lower, options.upper])
-                held = estimator.solve(fixed[0], fixed[1], self.enough, effort.nodes)
-                self.reference = held.value if held else inf
-            fixed = np.where(np.arange(len(options.present)) < count, options.present, [options.lower, options.upper])
-            if own := estimator.solve(fixed[0], fixed[1], self.enough, effort.nodes):
-                self.visited[built] = self._proposal(effects, own)
-            if not visit and self.start.outcome.feasible and not effects.taps and own:
-                self.reference = own.value
-            if not count or visit == visits - 1:
-                break
-            best = min((each.rank for each in self.visited.values()), default=(True, inf))
-            if (following := self._next(effects, estimator, solved | {built}, best, effort)) is None:
-                break
+                return
+            self._visit(*around, effort)
+            if not left or (following := self._next(*around, solved, effort)) is None:
+                return
             built = following.built
             taps = self.trials.taps_for(TapFlows(self.variants, built, following.powers), following.taps).taps
-        return sorted(self.visited.values(), key=lambda proposal: proposal.rank)
 
     def _around(self, built: Built, taps: Taps) -> tuple[Effects, Estimator] | None:
         """Beyond voltage collapse, the linear flow stands in."""
@@ -125,44 +127,56 @@ class Proposer:
                 break
         else:
             return None
-        self.relevant |= relevant_projects(self.variants, state, self.cost)
+        self.relevant |= relevant_projects(self.variants, built, state, self.prices.projects)
         effects.measure(self.relevant & self.offered)
-        options = effects.options(taps, self.cost, self.trials.move_price or self.fee / 10)
+        options = effects.options(taps, self.prices.projects, self.prices.move)
         grid = self.variants.grid(built)
-        return effects, Estimator(self.scope.model, grid, state, self.powers, options, self.scale)
+        return effects, Estimator(self.scope.model, grid, state, self.powers, options, self.prices.scale)
+
+    def _visit(self, effects: Effects, estimator: Estimator, effort: SearchEffort) -> None:
+        """Estimate the variant that is the centre."""
+        options, is_first = estimator.options, not self.visited
+
+        def with_fixed(fixed: np.ndarray) -> Proposal | None:
+            lower, upper = np.where(fixed, options.present, [options.lower, options.upper])
+            estimate = estimator.solve(lower, upper, self.prices.enough, effort.nodes)
+            return self._proposal(effects, estimate) if estimate else None
+
+        if own := with_fixed(np.arange(len(options.present)) < len(effects.projects)):
+            self.visited[own.built] = own
+        if is_first and self.from_a_plan and (held := with_fixed(options.whole) if effects.taps else own):
+            self.reference = held.value
 
     def _proposal(self, effects: Effects, estimate: Estimate) -> Proposal:
         built, taps = effects.read(estimate.options, len(self.scope.steps))
-        kept = self.cost[sorted(built - set(effects.projects))].sum()
+        kept = self.prices.projects[sorted(built - set(effects.projects))].sum()
         return Proposal(built, taps, estimate.powers, estimate.holds, estimate.value + kept)
 
     def _next(
-        self, effects: Effects, estimator: Estimator, known: set[Built], best: tuple[bool, float], effort: SearchEffort
+        self, effects: Effects, estimator: Estimator, solved: set[Built], effort: SearchEffort
     ) -> Proposal | None:
         """The best new variant, if it promises more than the best so far."""
-        options = estimator.options
-        if not best[0] and not self.trials.has_choices(self.offer):
-            estimator.optimism = _OPTIMISM
-        excluded = known | self.visited.keys()
-        for _ in range(effort.visits):
-            self._exclude(effects, estimator, excluded)
-            estimate = estimator.solve(options.lower, options.upper, self.enough, effort.nodes)
-            if estimate is None:
-                return None
+        options, best = estimator.options, min((each.rank for each in self.visited.values()), default=(True, inf))
+        estimator.optimism = 0.0 if best[0] or self.has_choices else _OPTIMISM
+        excluded = solved | self.visited.keys() | {effects.built}
+        for _ in range(effort.visits if effects.projects else 0):
+            _exclude(effects, estimator, excluded)
+            if (estimate := estimator.solve(options.lower, options.upper, self.prices.enough, effort.nodes)) is None:
+                break
             if self.variants.objection(built := effects.projects_in(estimate.options)):
                 excluded = {built}
                 continue
             proposal = self._proposal(effects, estimate)
-            needed = self.enough if proposal.holds else 0.02 * abs(best[1])
+            needed = self.prices.enough if proposal.holds else _LESS_BROKEN * abs(proposal.value)
             return proposal if (not proposal.holds, proposal.value + needed) < best else None
         return None
 
-    @staticmethod
-    def _exclude(effects: Effects, estimator: Estimator, variants: set[Built]) -> None:
-        """No-good cuts: at least one project has to differ from each of the variants."""
-        free, width = set(effects.projects), len(estimator.options.present)
-        for built in variants:
-            if built - free == effects.built - free:
-                row = np.zeros(width)
-                row[: len(free)] = [1 if project in built else -1 for project in effects.projects]
-                estimator.add_rows(sparse.csr_matrix(row), np.array([len(built & free) - 1.0]))
+
+def _exclude(effects: Effects, estimator: Estimator, variants: set[Built]) -> None:
+    """No-good cuts: at least one project has to differ from each of the variants."""
+    free = set(effects.projects)
+    for built in sorted(variants, key=sorted):
+        if built - free == effects.built - free:
+            row = np.zeros(len(estimator.options.present))
+            row[: len(free)] = [1 if project in built else -1 for project in effects.projects]
+            estimator.add_rows(sparse.csr_matrix(row), np.array([len(built & free) - 1.0]))

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...study.measures import NOTHING
 from ...study.variants import Variants
 from ..clock import Clock
-from ..estimate.model import GridlessModel
+from ..estimate.gridless import GridlessModel
 from ..estimate.powers import Powers
 from ..estimate.state import HOLDS, State, state_of
 from ..periods.sampling import Sample, clustered
 from ..strategy import estimated_periods
+from ..taps.flows import TapFlows
+from .trials import Case
 
 _JOINING = 3  # periods at a time
 _NEARLY_WORST = 0.95  # of a limit's worst excess: a period with as much stands for that limit
@@ -29,18 +32,17 @@ class Scope:
         self.steps = np.zeros(0, dtype=int)
 
     @property
-    def is_whole(self) -> bool:
-        """Whether no period is left out."""
-        return bool(self.sample.count.all())
-
-    @property
     def model(self) -> GridlessModel:
         """Compiled when it is first needed."""
         self._model = self._model or GridlessModel(self.variants.study, self.clock)
         return self._model
 
-    def widen(self, state: State | None) -> bool:
-        """Add the periods in which a flow of all steps breaks its limits most. False if none had to be added."""
+    def widen(self, case: Case | None, idle: Powers) -> bool:
+        """Add the periods in which a variant breaks its limits most while all is idle. False if none is new."""
+        state = None
+        if not self.sample.count.all():
+            flows = TapFlows(self.whole, case.built if case else NOTHING, idle)
+            state = flows.at(case.taps.positions if case and case.taps else np.zeros((0, 0)))
         joining = [] if state is None else self._worst_periods(state)
         if len(self.steps) and not joining:
             return False
@@ -52,7 +54,7 @@ class Scope:
         self.variants, self._model = self.whole.take(self.steps, count), None
         if state is not None and len(study.curtailment) and state.excess.any():
             self._share_allowance(state.excess)
-        self.idle = state_of(self.variants.grid(frozenset()), Powers.at_set_points(self.variants.study), linear=False)
+        self.idle = state_of(self.variants.grid(NOTHING), Powers.at_set_points(self.variants.study))
         return True
 
     def _worst_periods(self, state: State) -> list[int]:

@@ -2,35 +2,30 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice, takewhile
-from math import inf, nan
+from itertools import islice
+from math import inf
 
 import numpy as np
 
 from ...errors import InfeasibleError, SolverError, TimeLimitError
-from ...model.objective import typical_size
 from ...study.inputs import Inputs
-from ...study.measures import Built, Measures
+from ...study.measures import NOTHING, Built, Measures
 from ...study.study import Study
 from ...study.taps import Taps, note_tap_controls
 from ...study.variants import Variants
 from ..clock import Clock, out_of_time
 from ..comparison import solve_study
-from ..estimate.state import State
 from ..outcome import announce
 from ..strategy import search_effort
 from ..taps.controllers import Followed
 from ..taps.flows import TapFlows
-from ..tolerances import RESOLUTION
 from .capacity import capacity_bound
-from .enumeration import cheapest_first
+from .ledger import Ledger
 from .proposals import Proposal, Proposer
 from .scope import Scope
 from .trials import Build, Case, Trials
 
-NOTHING: Built = frozenset()
 _WORTH_ONE_MORE = 10  # tolerances, that a trial beyond the effort has to promise
-_LEAST_SAVING = 0.01  # of the objective; ``gap`` is a share of at least so much
 
 
 @dataclass(frozen=True)
@@ -40,9 +35,7 @@ class Found:
     best: Case
     base: Case | None
     build_s: float
-    alone: tuple[Case | None, Case | None] | None = (
-        None  # the best with storage, and with measures, if both are offered
-    )
+    alone: tuple[Case | None, Case | None] | None = None  # with storage, and with measures, if both are offered
 
 
 def find_plan(inputs: Inputs, study: Study, measures: Measures, build: Build, clock: Clock) -> Found:
@@ -50,10 +43,11 @@ def find_plan(inputs: Inputs, study: Study, measures: Measures, build: Build, cl
     variants = Variants(inputs, study, measures)
     note_tap_controls(inputs, variants.regulators(NOTHING))
     if len(measures) or variants.regulators(NOTHING):
+        variants.note_objections()
         return _Search(Trials(variants, build, clock)).run()
     solved = solve_study(study, inputs, clock)
-    best = Case(inputs, solved.study, solved.best)
-    return Found(best, Case(inputs, study, solved.base) if solved.base else None, solved.build_s)
+    base = Case(inputs, study, solved.base) if solved.base else None
+    return Found(Case(inputs, solved.study, solved.best), base, solved.build_s)
 
 
 def find_any_measures(inputs: Inputs, study: Study, measures: Measures, build: Build, clock: Clock) -> Case | None:
@@ -61,267 +55,168 @@ def find_any_measures(inputs: Inputs, study: Study, measures: Measures, build: B
     search = _Search(Trials(Variants(inputs, study, measures), build, clock))
     with suppress(TimeLimitError):
         search.without_storage()
-    return search.best(offer=False)
+    return search.ledger.best(offer=False)
 
 
 class _Search:
-    """Every trial is kept, by its measures and whether it may build storage."""
+    """``offer`` says whether a stage or a trial may build storage."""
 
     def __init__(self, trials: Trials) -> None:
         self.trials, self.variants, self.clock, self.study = trials, trials.variants, trials.clock, trials.study
         self.measures, self.options, self.effort = self.variants.measures, self.study.options, search_effort(self.study)
-        self.offers_storage = bool(self.study.units.offered.any())
-        self.scope = Scope(self.variants, self.clock)
-        self.cases: dict[tuple[Built, bool], Case] = {}
-        self.bounds: dict[tuple[Built, bool], float] = {}
-        self.failure: Exception = out_of_time()
+        self.ledger, self.scope = Ledger(trials), Scope(self.variants, self.clock)
+        self.failures: list[Exception] = []
         self.build_s, self.by_capacity = 0.0, -inf
 
     def run(self) -> Found:
         """If the time passes, the best trial so far stands."""
+        ledger, offer = self.ledger, self.ledger.offers_storage
         with suppress(TimeLimitError):
             self.without_storage()
             self._with_storage()
             self._prove()
-        best = self.best(self.offers_storage)
-        if best is None:
-            raise self.failure
-        best = self._with_fewest_moves(best)
-        bound, base = self._bound(), self.cases.get((NOTHING, False))
-        outcome = replace(
-            best.outcome, bound=min(bound, best.outcome.objective), timed_out=self.clock.expired,
-            proven_infeasible=bound == inf and not best.outcome.feasible,
-        )
-        alone = (
-            (self.best(True, measures=False), self.best(False)) if len(self.measures) and self.offers_storage else None
-        )
-        final = replace(best, outcome=outcome)
-        return Found(
-            final,
-            final if best is base and not (len(self.measures) or self.offers_storage) else base,
-            self.build_s,
-            alone,
-        )
+        if (best := ledger.best(offer)) is None:
+            raise self.failures[-1] if self.failures and not self.clock.expired else out_of_time()
+        self._note_failures()
+        bound, final = max(ledger.bound(), self.by_capacity), self._with_fewest_moves(best)
+        final = replace(final, outcome=replace(
+            final.outcome, bound=min(bound, final.outcome.objective), timed_out=self.clock.expired,
+            proven_infeasible=bound == inf and not final.outcome.feasible,
+        ))
+        if not (len(self.measures) or offer):  # only taps were chosen, so the plan is its own base
+            return Found(final, final, self.build_s)
+        alone = (ledger.best(True, with_measures=False), ledger.best(False)) if len(self.measures) and offer else None
+        return Found(final, ledger.base, self.build_s, alone)
 
     def without_storage(self) -> None:
         """The grid as it is, and then with measures."""
-        everything = np.ones(len(self.measures), dtype=bool)
         self.clock.report("the grid as it is")
         self._try(NOTHING, False)
         if self.variants.regulators(NOTHING) and self.trials.has_choices(False):
-            self._improve(False, ~everything)
+            self._improve(False, with_measures=False)
         if len(self.measures):
             self.clock.report("grid measures")
-            self._improve(False, everything)
+            self._improve(False)
 
     def _with_storage(self) -> None:
-        base = self.cases.get((NOTHING, False))
-        if self.offers_storage and not (base and base.outcome.feasible and self._is_settled(base, True)):
-            self.clock.report("storage")
-            self._try(NOTHING, True)
-            best = self.best(True)
-            if best and best.outcome.feasible and not self.options.sizes_only and not self._holds(NOTHING, True):
-                self._try(best.built, True)
-            self.clock.report("storage and grid measures")
-            self._improve(True, np.ones(len(self.measures), dtype=bool))
+        if not self.ledger.offers_storage or self._needs_nothing(True):
+            return
+        self.clock.report("storage")
+        alone, with_measures = self._try(NOTHING, True), self.ledger.best(False)
+        # Where storage earns, the estimates need a plan that has some.
+        if not (alone and alone.outcome.feasible) and with_measures and not self.options.sizes_only:
+            self._try(with_measures.built, True)
+        self.clock.report("storage and grid measures")
+        self._improve(True)
 
-    def _holds(self, built: Built, offer: bool) -> bool:
-        return (built, offer) in self.cases and self.cases[built, offer].outcome.feasible
-
-    def _is_plan(self, case: Case) -> bool:
-        """One without storage is none where units must be built, or where a hook may ask for any."""
-        ruled = self.offers_storage and (self.options.n_units or self.options.extra)
-        return case.outcome.feasible and not (ruled and case is self.cases.get((case.built, False)))
+    def _needs_nothing(self, offer: bool) -> bool:
+        base = self.ledger.base
+        return bool(base and self.ledger.is_plan(base, offer) and base.outcome.objective <= self.trials.floor(NOTHING))
 
     def _try(
         self, built: Built, offer: bool, proposal: Proposal | None = None, start: Case | None = None
     ) -> Case | None:
-        """Solve a variant, and keep the case unless the same variant has a better one."""
+        """Solve a variant. None if that fails, or if it was solved with the same taps before."""
         if self.clock.expired:
             raise out_of_time()
-        key, followed = (built, offer), self._taps(built, offer, proposal, start)
-        known = self.cases.get(key)
+        ledger, followed = self.ledger, self._taps(built, offer, proposal, start)
+        known = ledger.cases.get((built, offer))
         if known and known.taps and np.array_equal(known.taps.positions, followed.taps.positions):
             return None
         try:
             case = self.trials.solve(built, offer, followed)
+        except TimeLimitError:
+            raise
         except (InfeasibleError, SolverError) as error:
-            if isinstance(error, TimeLimitError):
-                raise
             proven = isinstance(error, InfeasibleError) and error.proven and not followed.taps.regulators
-            self.failure, self.bounds[key] = error, inf if proven else self.trials.floor(built)
+            ledger.bounds[built, offer] = inf if proven else self.trials.floor(built)
+            self.failures.append(error)
             return None
-        outcome, self.build_s = case.outcome, self.build_s + case.outcome.build_s
-        bound = inf if outcome.proven_infeasible else outcome.bound if outcome.feasible else -inf
-        self.bounds[key] = max(bound, self.trials.floor(built))
-        if known is None or self._beats(case, known):
-            self.cases[key] = case
-        if (best := self.best(self.offers_storage)) and self._is_plan(best):
-            announce(self.clock, self.study, replace(best.outcome, bound=self._bound()), self._reference)
+        self.build_s += case.outcome.build_s
+        ledger.enter(case, offer)
+        if (best := ledger.best(ledger.offers_storage)) and ledger.is_plan(best):
+            announce(self.clock, self.study, replace(best.outcome, bound=ledger.bound()), ledger.reference)
         return case
 
     def _taps(self, built: Built, offer: bool, proposal: Proposal | None, start: Case | None) -> Followed:
-        """For the proposal's powers. Without one, storage first gets the taps as near to the net's own as may be."""
+        """For a proposal's powers. Without one, storage gets the taps as near to the net's own as the limits allow."""
         trials, taps = self.trials, Taps.unmoved(self.variants.regulators(built), len(self.study.time))
         if proposal is None or not taps.regulators:
             return trials.taps_for(TapFlows(self.variants, built, trials.idle), priced=not trials.has_choices(offer))
-        powers = (
-            start.powers.fitted(self.study)
-            if start and start.outcome.feasible and not self.options.sizes_only
-            else trials.idle
-        )
+        elsewhere = trials.idle
+        if start and start.outcome.feasible and not self.options.sizes_only:
+            elsewhere = start.powers.fitted(self.study)
         taps.positions[:, self.scope.steps] = proposal.taps.positions
-        return trials.taps_for(
-            TapFlows(self.variants, built, powers.with_steps(self.scope.steps, proposal.powers)), taps
-        )
+        powers = elsewhere.with_steps(self.scope.steps, proposal.powers)
+        return trials.taps_for(TapFlows(self.variants, built, powers), taps)
 
-    @property
-    def _reference(self) -> float:
-        return self.cases[NOTHING, False].outcome.objective if self._holds(NOTHING, False) else nan
-
-    def _tolerance(self, case: Case | None) -> float:
-        """``gap`` of the saving, as in a single study."""
-        size = typical_size(self.study)
-        objective = case.outcome.objective if case and case.outcome.feasible else size
-        saving = abs(self._reference - objective) if np.isfinite(self._reference) else abs(objective)
-        return max(self.options.gap * max(saving, _LEAST_SAVING * abs(objective)), RESOLUTION * size / 100)
-
-    def _beats(self, case: Case, other: Case) -> bool:
-        """Of two plans that are as good, the one with less built and fewer moves."""
-        if not (case.outcome.feasible and other.outcome.feasible):
-            return case.outcome.feasible or (not other.outcome.feasible and _excess(case) < _excess(other))
-        gain = other.outcome.objective - case.outcome.objective
-        if abs(gain) > self._tolerance(case) * (1e-3 if self.options.objective == "investment" else 0.25):
-            return gain > 0
-        effort = [
-            (self.measures.capex_of(each.built), len(each.built), each.moves, each.outcome.objective)
-            for each in (case, other)
-        ]
-        return effort[0] < effort[1]
-
-    def best(self, offer: bool, measures: bool = True) -> Case | None:
-        """Of the trials so far, with or without storage and measures."""
-        best = None
-        for (built, with_storage), case in self.cases.items():
-            counts = (offer or not with_storage) and (measures or not built)
-            if counts and (not offer or self._is_plan(case) or not case.outcome.feasible):
-                best = case if best is None or self._beats(case, best) else best
-        return best
-
-    def _improve(self, offer: bool, offered: np.ndarray) -> None:
+    def _improve(self, offer: bool, with_measures: bool = True) -> None:
         """Solve the best proposal, and propose again from the best case, for as long as that promises anything."""
         exact, last = not self.trials.has_choices(offer), None
         for round_ in range(self.effort.cheap_trials if exact else self.effort.trials + 1):
-            best = self.best(offer, bool(offered.any())) or self.best(False)
-            if best is None or (best.outcome.feasible and self._is_settled(best, offer)):
+            best = self.ledger.best(offer, with_measures) or self.ledger.best(False, with_measures)
+            if self._needs_nothing(offer):
                 return
-            widened = self.scope.widen(None if self.scope.is_whole else self._idle_state(last or best))
+            widened = self.scope.widen(last or best, self.trials.idle)
             if exact and last and last.outcome.feasible and not widened:
                 return
-            if best.outcome.feasible and self.options.objective == "investment":
-                offered = offered & (self.measures.cost < best.outcome.objective)
-            if (
-                last := self._try_proposed(best, offer, offered, _WORTH_ONE_MORE if round_ == self.effort.trials else 1)
-            ) is None:
+            offered = np.full(len(self.measures), with_measures)
+            if best and self.ledger.is_plan(best, offer) and self.options.objective == "investment":
+                offered &= self.measures.cost < best.outcome.objective
+            patience = _WORTH_ONE_MORE if round_ == self.effort.trials else 1
+            if (last := self._try_proposed(best, offer, offered, patience)) is None:
                 return
 
-    def _is_settled(self, best: Case, offer: bool) -> bool:
-        return (
-            not best.built
-            and (self._is_plan(best) or not offer)
-            and best.outcome.objective <= self.trials.floor(NOTHING)
-        )
-
-    def _idle_state(self, case: Case) -> State:
-        assert case.taps
-        return TapFlows(self.variants, case.built, self.trials.idle).at(case.taps.positions)
-
-    def _try_proposed(self, start: Case, offer: bool, offered: np.ndarray, tolerances: float) -> Case | None:
-        """The first proposal that is new, unless the start is a plan that promises as much."""
-        tolerance = self._tolerance(start)
-        try:
-            proposer = Proposer(self.trials, self.scope, start, offer, offered, tolerance)
-            proposals = proposer.descend({built for built, kind in self.bounds if kind == offer}, self.effort)
-        except SolverError as error:
-            if isinstance(error, TimeLimitError):
-                raise
-            return None
-        is_plan = start.outcome.feasible and (self._is_plan(start) or not offer)
-        needed = tolerances * tolerance if self.trials.has_choices(offer) else proposer.enough
-        solved_so = (start.built, offer) in self.bounds
+    def _try_proposed(self, start: Case | None, offer: bool, offered: np.ndarray, tolerances: float) -> Case | None:
+        """The first proposal that is new, if it promises so many tolerances more than a plan that it starts from."""
+        tolerance, solved = self.ledger.tolerance(start), {built for built, kind in self.ledger.bounds if kind == offer}
+        proposer = Proposer(self.trials, self.scope, start, offer, offered, tolerance)
+        proposals = proposer.descend(solved, self.effort)
+        needed = tolerances * tolerance if self.trials.has_choices(offer) else proposer.prices.enough
         for proposal in proposals:
-            if is_plan and (not proposal.holds or proposal.value > proposer.reference - needed):
-                return None if solved_so or self.options.sizes_only else self._try(start.built, offer)
+            promising = proposal.holds and proposal.value <= proposer.reference - needed
+            if start and self.ledger.is_plan(start, offer) and not promising:
+                # Storage that earns is worth a solve even with the same measures.
+                return None if start.built in solved or self.options.sizes_only else self._try(start.built, offer)
             if case := self._try(proposal.built, offer, proposal, start):
                 return case if proposal.holds or case.outcome.feasible else None
         return None
 
-    def _open_sets(self, offer: bool, most: int) -> tuple[list[Built], float]:
-        """Up to so many unsolved sets that might give a better plan, and a bound on all that follow."""
-        best = self.best(offer)
-        cutoff = best.outcome.objective - self._tolerance(best) * 1e-3 if best and self._is_plan(best) else inf
-        sets = cheapest_first(self.measures, self.options.budget_eur)
-        # Where measures cost nothing in the objective, a cheaper set may be as good.
-        ties = self.options.objective == "capacity" and best is not None
-
-        def matters(built: Built) -> bool:
-            return self.trials.floor(built) < cutoff or bool(
-                ties and best and self.measures.capex_of(built) < self.measures.capex_of(best.built)
-            )
-
-        found = list(
-            islice((built for built in takewhile(matters, sets) if (built, offer) not in self.bounds), most + 1)
-        )
-        return found[:most], self.trials.floor(found[most]) if len(
-            found
-        ) > most else inf if cutoff == inf else best.outcome.objective if best else inf
-
     def _prove(self) -> None:
-        """By the capacity of branches; or else try every set that might be better, if they are few."""
-        offer, best = self.offers_storage, self.best(self.offers_storage)
-        if self.options.objective == "investment" and not self.options.extra:
+        """By the capacity of branches; or else by trying every set that might be better, if they are few."""
+        ledger, offer = self.ledger, self.ledger.offers_storage
+        if ledger.bound() < ledger.cutoff():
             self.by_capacity = capacity_bound(self.variants)
-        if best and self._is_plan(best) and best.outcome.objective - self.by_capacity <= self._tolerance(best) * 1e-3:
-            return
-        by_flows = not self.trials.has_choices(offer) and self.options.sizes_only
-        most = self.effort.sets_by_flows if by_flows else self.effort.sets_solved
-        if len(self._open_sets(offer, most + 1)[0]) > most:
+        choices = self.trials.has_choices(offer)
+        most = self.effort.sets_by_flows if self.options.sizes_only and not choices else self.effort.sets_solved
+        if self.by_capacity >= ledger.cutoff() or len(list(islice(ledger.open_sets(), most + 1))) > most:
             return
         self.clock.report("proof")
-        while open_sets := self._open_sets(offer, 1)[0]:
-            built = open_sets[0]
-            if self.variants.objection(built) or (
-                not self.trials.has_choices(offer) and self.trials.is_ruled_out(built)
-            ):
-                self.bounds[built, offer] = inf
+        for built in ledger.open_sets():
+            if self.variants.objection(built) or (not choices and self.trials.is_ruled_out(built)):
+                ledger.bounds[built, offer] = inf
             else:
                 self._try(built, offer)
-                self.bounds.setdefault((built, offer), self.trials.floor(built))
-
-    def _bound(self) -> float:
-        """The least over the sets that were solved, and over the floors of the others."""
-        offer = self.offers_storage
-        rest = self._open_sets(offer, 0)[1]
-        by_sets = min([rest, *(bound for (_, kind), bound in self.bounds.items() if kind == offer)])
-        return max(by_sets, self.by_capacity)
 
     def _with_fewest_moves(self, best: Case) -> Case:
         """The taps were chosen for estimated powers. The solved ones may do with fewer moves."""
-        offer = best is self.cases.get((best.built, True))
+        offer = best is self.ledger.cases.get((best.built, True))
         if not (best.taps and best.outcome.feasible and best.moves and self.trials.has_choices(offer)):
             return best
         followed = self.trials.taps_for(TapFlows(self.variants, best.built, best.powers), best.taps)
         with suppress(InfeasibleError, SolverError):
             if followed.taps.moves < best.moves:
                 case = self.trials.solve(best.built, offer, followed)
-                if case.outcome.feasible and case.outcome.objective <= best.outcome.objective + self._tolerance(best):
+                dearer_by = case.outcome.objective - best.outcome.objective
+                if case.outcome.feasible and dearer_by <= self.ledger.tolerance(best):
                     return case
         return best
 
-
-def _excess(case: Case) -> float:
-    """By how much a case without a plan breaks the grid's limits."""
-    net, dispatch = case.study.network, case.outcome.dispatch
-    voltage = np.maximum(dispatch.vm - net.vm_max, net.vm_min - dispatch.vm) * net.node_present
-    voltage = voltage * (case.study.options.formulation != "dc")
-    return float(10 * np.nan_to_num(voltage).clip(0).sum() + (abs(dispatch.loading) - 1).clip(0).sum())
+    def _note_failures(self) -> None:
+        notes, failed = self.variants.inputs.notes, [each for each in self.failures if isinstance(each, SolverError)]
+        if self.ledger.base is None:
+            notes.append("The grid as it is could not be solved, so there is no comparison.")
+        if len(failed) > (self.ledger.base is None):
+            notes.append(
+                f"The solver failed on {len(failed)} variants of the grid, which were passed over: {failed[-1]}"
+            )

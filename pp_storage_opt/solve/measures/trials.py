@@ -9,7 +9,7 @@ import numpy as np
 from ...model.objective import typical_size
 from ...options import Options
 from ...study.inputs import Inputs
-from ...study.measures import Built
+from ...study.measures import NOTHING, Built
 from ...study.study import Study
 from ...study.taps import Taps, with_margins
 from ...study.variants import Variants
@@ -33,7 +33,7 @@ class Case:
     inputs: Inputs
     study: Study  # under the rule against waste, unless that is lifted
     outcome: Outcome
-    built: Built = frozenset()
+    built: Built = NOTHING
     taps: Taps | None = None
 
     @property
@@ -57,10 +57,10 @@ class Trials:
 
     def _move_price(self) -> float | None:
         """A move that no limit needs has to gain ``gap`` of a period's running costs."""
-        if self.study.options.sizes_only or not (len(self.variants.measures) or self.variants.regulators(frozenset())):
+        if self.study.options.sizes_only or not (len(self.variants.measures) or self.variants.regulators(NOTHING)):
             return None
         first = self.study.time.periods[0]
-        state = TapFlows(self.variants, frozenset(), self.idle, linear=True).at(np.zeros((0, 0)), first)
+        state = TapFlows(self.variants, NOTHING, self.idle, linear=True).at(np.zeros((0, 0)), first)
         size = abs(running_costs(self.study.take(first), state)).sum() or typical_size(self.study.take(first))
         return max(self.study.options.gap, 1e-6) * float(size)
 
@@ -71,22 +71,18 @@ class Trials:
     def floor(self, built: Built) -> float:
         """A bound that needs no solve."""
         options = self.study.options
-        return (
-            self.variants.measures.cost_of(built)
-            if options.objective != "cost" and not options.extra and options.objective != "losses"
-            else -inf
-        )
+        never_negative = options.objective in ("investment", "capacity", "exchange") and not options.extra
+        return self.variants.measures.cost_of(built) if never_negative else -inf
 
     def taps_for(self, flows: TapFlows, start: Taps | None = None, priced: bool = True) -> Followed:
         """The positions that suit some powers."""
         start = start or Taps.unmoved(flows.regulators, len(flows.variants.study.time))
+        move_price = self.move_price if priced else None
         if not any(regulator.control for regulator in start.regulators):
             free = np.full(start.positions.shape, np.inf)
-            return Followed(choose_positions(flows, start, self.move_price if priced else None).taps, -free, free)
+            return Followed(choose_positions(flows, start, move_price).taps, -free, free)
         if any(regulator.control is None for regulator in start.regulators):
-            start = choose_positions(
-                flows, follow_controllers(flows, start).taps, self.move_price if priced else None
-            ).taps
+            start = choose_positions(flows, follow_controllers(flows, start).taps, move_price).taps
         return follow_controllers(flows, start)
 
     def is_ruled_out(self, built: Built) -> bool:

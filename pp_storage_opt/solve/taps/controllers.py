@@ -28,10 +28,8 @@ def follow_controllers(flows: TapFlows, planned: Taps) -> Followed:
     """Run the controllers through all steps. The other taps are as planned."""
     regulators, count = planned.regulators, planned.positions.shape[1]
     controlled = {at: regulator for at, regulator in enumerate(regulators) if regulator.control}
-    positions, (lowest, highest) = (
-        planned.positions.copy(),
-        np.multiply.outer([-np.inf, np.inf], np.ones(planned.positions.shape)),
-    )
+    positions = planned.positions.copy()
+    lowest, highest = np.full(positions.shape, -np.inf), np.full(positions.shape, np.inf)
     network = flows.variants.grid(flows.built).network
     nodes = np.broadcast_to(network.nodes_at(np.array([each.bus for each in regulators])), positions.shape).copy()
     for at, regulator in controlled.items():
@@ -48,20 +46,17 @@ def follow_controllers(flows: TapFlows, planned: Taps) -> Followed:
     def voltage(step: int, now: dict[int, float]) -> np.ndarray:
         return voltages(step // _STEPS_AT_ONCE, tuple(now.values()))[:, step % _STEPS_AT_ONCE]
 
-    levels = sorted({regulator.control.level for regulator in controlled.values() if regulator.control})
+    level_of = {at: each.control.level for at, each in controlled.items() if each.control}
+    levels = [[at for at in level_of if level_of[at] == level] for level in sorted(set(level_of.values()))]
     now = {at: regulator.start for at, regulator in controlled.items()}
     for step in range(count):
         passed: dict[int, float] = {}  # by how much each voltage was beyond its band before the last move
         for level in levels:
             for moves in range(_MOST_MOVES + 1):
                 vm = voltage(step, now)
-                beyond = {
-                    at: _beyond(each, vm[at])
-                    for at, each in controlled.items()
-                    if each.control and each.control.level == level
-                }
-                moved = {at: _moved(controlled[at], now[at], past) for at, past in beyond.items()}
-                if not (moving := [at for at in moved if moved[at] != now[at]]):
+                beyond = {at: _beyond(controlled[at], vm[at]) for at in level}
+                moved = {at: _moved(controlled[at], now[at], beyond[at]) for at in level}
+                if not (moving := [at for at in level if moved[at] != now[at]]):
                     break
                 if moves == _MOST_MOVES:
                     raise _hunting(controlled[moving[0]], step)
@@ -96,9 +91,10 @@ def _window(regulator: Regulator, position: float, vm: float, passed: float) -> 
     if np.isnan(vm):
         return -np.inf, np.inf
     low, high = planned_band(regulator.control)
-    low, high = (
-        edge if _moved(regulator, position, way) != position else way * np.inf for edge, way in ((low, -1), (high, 1))
-    )
+    if _moved(regulator, position, -1) == position:
+        low = -np.inf
+    if _moved(regulator, position, 1) == position:
+        high = np.inf
     if passed and not regulator.control.continuous:
         low, high = (max(low, vm - passed), high) if passed > 0 else (low, min(high, vm - passed))
     return low, high
@@ -117,10 +113,8 @@ def within_windows(study: Study, followed: Followed) -> Study:
     for regulator, lowest, highest in zip(followed.taps.regulators, followed.lowest, followed.highest, strict=True):
         if regulator.control:
             at = np.broadcast_to(net.nodes_at(np.array([regulator.bus]))[0], len(steps)), steps
-            vm_min[at], vm_max[at] = (
-                np.maximum(vm_min[at], lowest + _CLEAR_PU),
-                np.minimum(vm_max[at], highest - _CLEAR_PU),
-            )
+            vm_min[at] = np.maximum(vm_min[at], lowest + _CLEAR_PU)
+            vm_max[at] = np.minimum(vm_max[at], highest - _CLEAR_PU)
     return replace(study, network=replace(net, vm_min=vm_min, vm_max=vm_max))
 
 
@@ -133,12 +127,8 @@ def agree(flows: TapFlows, planned: Taps, followed: Followed) -> bool:
         own = vm[state.network.nodes_at(np.array([regulator.bus]))[0], steps]
         if regulator.control.continuous:
             acts = np.isfinite(followed.lowest[at]) | np.isfinite(followed.highest[at])
-            lowest, highest = np.array(
-                [
-                    _window(regulator, *pair, 0.0)
-                    for pair in zip(planned.positions[at], np.where(acts, own, np.nan), strict=True)
-                ]
-            ).T
+            states = zip(planned.positions[at], np.where(acts, own, np.nan), strict=True)
+            lowest, highest = np.transpose([_window(regulator, position, seen, 0.0) for position, seen in states])
         elif (followed.taps.positions[at] != planned.positions[at]).any():
             return False
         else:

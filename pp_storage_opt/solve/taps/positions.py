@@ -45,16 +45,14 @@ def _tried_positions(
     flows: TapFlows, positions: np.ndarray, at: int, move_price: float | None
 ) -> tuple[dict[float, np.ndarray], dict[float, np.ndarray]]:
     """Each position's excess (infinite without a solution) and cost, outwards for as long as that helps any step."""
-    regulator, study = flows.regulators[at], flows.variants.study
+    regulator, study = flows.regulators[at], flows.variants.grid(flows.built)
     excess, costs = dict[float, np.ndarray](), dict[float, np.ndarray]()
 
     def settles(position: float) -> bool:
         state = flows.at(np.where(np.arange(len(positions))[:, None] == at, position, positions))
         running = np.nan_to_num(running_costs(study, state)) / move_price if move_price else 0.0
-        excess[position], costs[position] = (
-            np.where(state.solved, state.excess, np.inf),
-            _PER_EXCESS * state.excess + running,
-        )
+        excess[position] = np.where(state.solved, state.excess, np.inf)
+        costs[position] = _PER_EXCESS * state.excess + running
         return not move_price and not state.excess.any()
 
     lowest, highest = positions[at].min(), positions[at].max()
@@ -69,7 +67,7 @@ def _tried_positions(
                 del frontier[way]
                 continue
             least = np.min(list(excess.values()), axis=0)
-            if settles(frontier.setdefault(way, last) + way):
+            if settles(last + way):
                 return excess, costs
             frontier[way] = last + way
             helps = (excess[last + way] < least).any() or (len(positions) == 1 and not excess[last + way].all())

@@ -1,0 +1,76 @@
+"""The SimBench population with the whole catalogue and its tap changers: ``python -m benchmarks.measures [NAME ...]``.
+
+The names are those of ``benchmarks.population``, and ``GRID.year``. A study fails if its plan does not replay, or is
+dearer than the greedy rule or than any single kind of measure.
+"""
+
+from copy import deepcopy
+from math import inf
+from time import perf_counter
+from typing import Any
+
+import pandapower as pp
+
+import pp_storage_opt as pso
+from benchmarks.greedy_rule import greedy_objective
+from benchmarks.population import GRIDS, NAMES, study_named
+from benchmarks.runner import run
+from pp_storage_opt.place import place_without_remedies
+from tests import cases
+from tests.replay import assert_confirmed
+
+_NOISE = 1e-6  # of an objective
+
+
+def alone(net: pp.pandapowerNet, kind: str, options: dict[str, Any]) -> float:
+    """The objective with one kind of measure; infinite without a plan."""
+    net = deepcopy(net)
+    for table in {"storage_candidate", "grid_candidate"} - {kind}:
+        del net[table]
+    if kind != "taps":
+        net.trafo["controllable"] = False
+    try:
+        return place_without_remedies(net, **options).objective
+    except pso.InfeasibleError:
+        return inf
+
+
+def measure(name: str, _: float) -> list[str]:
+    """``place`` with its default options. The time includes making the catalogue."""
+    if is_year := name.endswith(".year"):
+        net, options = cases.simbench_day(f"1-{name.removesuffix('.year')}--2-sw")
+        pso.drop_profiles(net)
+        pso.set_simbench_profiles(net)
+    else:
+        net, options = study_named(name)[:2]
+    del net["profiles"]
+    started = perf_counter()
+    pso.set_simbench_tap_changers(net)
+    pso.create_grid_candidates(net, area="urban" if "-urban" in name else "rural")
+    offered = deepcopy(net)
+    plan = pso.place(net, **options)
+    seconds = perf_counter() - started
+
+    others = [greedy_objective(offered, **options)]
+    others += [alone(offered, kind, options) for kind in ("storage_candidate", "grid_candidate", "taps")]
+    assert plan.objective <= min(others) + _NOISE * abs(plan.objective), (plan.objective, others)
+    if not is_year:
+        assert_confirmed(net, plan)
+    figures = ["-" if value == inf else f"{value:.6g}" for value in (plan.objective, *others)]
+    return [f"{seconds:.1f}", *figures, str(len(plan.measures)), str(len(plan.sites))]
+
+
+if __name__ == "__main__":
+    header = [
+        "study",
+        "seconds",
+        "objective",
+        "greedy",
+        "storage alone",
+        "grid alone",
+        "taps alone",
+        "measures",
+        "sites",
+    ]
+    years = [f"{grid}.year" for grid in GRIDS]
+    run("benchmarks.measures", [*NAMES, years[0]], header, measure, on_request=years)

@@ -1,0 +1,197 @@
+"""The gridless model with a linear state in place of its grid, solved by HiGHS. The limits are lazy constraints."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...model.template import Program
+from ...study.study import Study
+from ..problem.point import PENALTIES
+from ..programs.outer_approximation import NodeLimit, OuterApproximation
+from .diving import dive
+from .gridless import GridlessModel
+from .linear_state import LinearState, Options
+from .powers import Powers
+from .state import HOLDS, UNLIMITED, State
+
+_MOST_ROUNDS, _MOST_WHOLE_ROUNDS = 40, 6  # in which limits enter
+_LIMITS_AT_ONCE, _LIMITS_PER_STEP = 20, 2
+_HARD_ABOVE = 20_000  # entries of whole columns, beyond which branching takes too long; a mesh has many
+_ACCURACY = 1e-3  # of cones, of squares, and of a loading limit that has a tangent already
+_EXCESS_PRICE = 1e3  # times the scale
+
+
+class Estimate(NamedTuple):
+    """``value`` is the objective, with a penalty if limits are broken."""
+
+    value: float
+    holds: bool
+    options: np.ndarray
+    powers: Powers
+
+
+class Estimator:
+    """The columns are the model's, the options, and for each step by how much its limits are broken."""
+
+    def __init__(
+        self, model: GridlessModel, grid: Study, state: State, powers: Powers, options: Options, scale: float
+    ) -> None:
+        self.model, self.state, self.options, self.scale = model, state, options, scale
+        self.linear = LinearState(model, grid, state, powers, options)
+        own, count = self.linear.own, len(options.present)
+        self.option_columns, self.excess_columns = own + np.arange(count), own + count + np.arange(self.linear.steps)
+        self.width = own + count + self.linear.steps
+        self.solver = OuterApproximation(self._program(), scale, model.clock.deadline, patient=False)
+        self.solver.set(primal_feasibility_tolerance=1e-7, mip_feasibility_tolerance=1e-7, small_matrix_value=1e-9)
+        self.solver.set(mip_rel_gap=0.0, mip_allow_restart=False)
+        self.watched = np.zeros(state.margins.shape, dtype=bool)
+        self.entries = np.zeros(count, dtype=int)  # of each option, in the rows of limits
+        self.optimism = 0.0  # for the limits that enter from now on
+        self.add_rows(options.rows, options.most)
+        self._add_balances()
+        self._add_budget()
+
+    def _widened(self, matrix: sparse.spmatrix) -> sparse.csr_matrix:
+        return sparse.hstack([matrix, sparse.csr_matrix((matrix.shape[0], self.width - matrix.shape[1]))], format="csr")
+
+    def _program(self) -> Program:
+        program, options, weight = self.model.expansion.program, self.options, np.zeros(self.state.table.shape)
+        weight[self.state.layout.losses] = self.model.problem.template.series["loss_weight"]
+        by_losses = weight.ravel() @ options.effects
+        price = max(_EXCESS_PRICE * self.scale, PENALTIES[0] * self.model.problem.scale)
+        return replace(
+            program,
+            q=np.r_[program.q, options.cost + by_losses, np.full(self.linear.steps, price)],
+            constant=program.constant + float((weight * self.state.table).sum() - by_losses @ options.present),
+            A=self._widened(program.A),
+            squares=self._widened(program.squares),
+        )
+
+    def add_rows(self, rows: sparse.spmatrix, most: np.ndarray) -> None:
+        """``rows @ options ≤ most``."""
+        self.solver.add_rows(sparse.hstack([sparse.csr_matrix((len(most), self.linear.own)), rows]), most)
+
+    def _add_balances(self) -> None:
+        """The slacks of each node supply what the state says. That matters where it has a cost or a limit."""
+        study, linear, d = self.model.study, self.linear, self.model.study.devices
+        limits = (limit[d.slack] for limit in (d.p_min, d.p_max, d.max_ramp))
+        if study.options.sizes_only and not any(np.isfinite(limit).any() for limit in limits):
+            return
+        nodes = np.broadcast_to(linear.node[d.node], (len(d), linear.steps))
+        device, step = np.nonzero(d.slack[:, None] & (nodes >= 0))
+        (node, steps), row = np.unique([nodes[device, step], step], axis=1, return_inverse=True)
+        supply, constant = linear.sums(_picking(self.state.layout.supply.start + node, len(self.state.table)), steps)
+        columns = self.model.expansion.column_numbers("device_p")[device, step]
+        slacks = sparse.csr_matrix((np.ones(len(device)), (row.ravel(), columns)), supply.shape)
+        holders = d.holds_voltage & ~d.slack
+        others = self.state.network.sum_at_nodes(nodes[holders], (d.sign[:, None] * linear.powers.device_p)[holders])
+        self.solver.add_rows(slacks - supply, constant - others[node, steps], constant - others[node, steps])
+
+    def _add_budget(self) -> None:
+        budget, u, row = self.model.study.options.budget_eur, self.model.study.units, np.zeros(self.width)
+        if budget is None or not np.isfinite(budget) or not self.options.capex.any():
+            return
+        row[self.option_columns] = self.options.capex
+        for name, capex in (("e", u.capex_e), ("p", u.capex_p), ("built", u.capex_site)):
+            columns = self.model.expansion.column_numbers(name)[:, 0]
+            row[columns[columns >= 0]] = capex[columns >= 0]
+        self.solver.add_rows(sparse.csr_matrix(row / row.max()), np.array([budget / row.max()]))
+
+    def solve(self, lower: np.ndarray, upper: np.ndarray, enough: float, most_nodes: int) -> Estimate | None:
+        """With these limits on the options, to within ``enough``. If no choice holds the limits, the least broken."""
+        solver, expansion, free = self.solver, self.model.expansion, self.options.whole & (lower < upper)
+        solver.set(mip_abs_gap=enough / self.scale, mip_max_nodes=most_nodes)
+        for most_excess in (0.0, np.inf):
+            solver.limit(self.option_columns, lower, upper)
+            solver.limit(self.excess_columns, 0.0, most_excess)
+            if (x := self._converged(_MOST_ROUNDS)) is None:
+                continue
+            if self.entries[free].sum() > _HARD_ABOVE:
+                binary = self.options.binary
+                x = dive(
+                    solver, self._converged, x, self.option_columns[free & binary], self.option_columns[free & ~binary]
+                )
+            else:
+                x = self._branched(
+                    x, np.r_[expansion.columns("count"), expansion.columns("built"), self.option_columns[free]]
+                )
+            if x is not None:
+                return self._estimate(x)
+        return None
+
+    def _branched(self, relaxed: np.ndarray, whole: np.ndarray) -> np.ndarray | None:
+        if not len(whole):
+            return relaxed
+        self.solver.set_whole(whole, True)
+        try:
+            return self._converged()
+        except NodeLimit:
+            return None
+        finally:
+            self.solver.set_whole(whole, False)
+
+    def _converged(self, rounds: int = _MOST_WHOLE_ROUNDS) -> np.ndarray | None:
+        for _ in range(rounds):
+            x = self.solver.run()
+            self.model.clock.report("")
+            if x is None or not self._watch(x) | self.solver.cut(x, _ACCURACY):
+                break
+        return x
+
+    def _watch(self, x: np.ndarray) -> bool:
+        """Add the worst of the limits that a solution breaks. False if it breaks none."""
+        state, nodes, rows = self.linear.at(x), len(self.state.network.reference), self.state.layout
+        margins = state.margins - x[self.excess_columns]
+        margins[2 * nodes :] *= state.table[rows.room] < UNLIMITED
+        # A loading limit is a circle, and may need another tangent.
+        again = np.where(np.arange(len(margins))[:, None] >= 2 * nodes, _ACCURACY + self.optimism, np.inf)
+        limit, steps = self._worst(np.where(margins > np.where(self.watched, again, HOLDS / 4), margins, 0))
+        if not len(limit):
+            return False
+        self.watched[limit, steps] = True
+        on_node, branch, height = limit < 2 * nodes, (limit - 2 * nodes).clip(0), len(state.table)
+        weights = _picking(np.where(on_node, limit, 0), height, on_node * 1.0)
+        if not on_node.all():
+            along = np.exp(1j * np.angle(state.current[branch, steps]))
+            per_room = ~on_node / np.maximum(self.state.table[rows.room][branch, steps], 1e-6)
+            for part, factor in ((rows.real, along.real), (rows.imag, along.imag), (rows.room, -1.0)):
+                weights += _picking(part.start + branch, height, factor * per_room)
+        matrix, constant = self.linear.sums(weights, steps, self.optimism)
+        self.entries += matrix[:, self.option_columns].getnnz(axis=0)
+        self.solver.add_rows(self._widened(matrix) - _picking(self.excess_columns[steps], self.width), -constant)
+        return True
+
+    def _worst(self, margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Some limits at their worst step. Where power can move to another step, also the worst limits of each."""
+        parent, count = self.state.network.forest.parent, len(self.state.network.reference)
+        for side in (slice(count), slice(count, 2 * count)):
+            margins[side] *= _peaks(parent, margins[side])
+        chosen = np.zeros(margins.shape, dtype=bool)
+        limits = np.argsort(-margins.max(axis=1), kind="stable")[:_LIMITS_AT_ONCE]
+        chosen[limits, margins[limits].argmax(axis=1)] = True
+        if self.linear.has_movers:
+            np.put_along_axis(chosen, np.argsort(-margins, axis=0, kind="stable")[:_LIMITS_PER_STEP], True, axis=0)
+        limit, steps = np.nonzero(chosen & (margins > 0))
+        return limit, steps
+
+    def _estimate(self, x: np.ndarray) -> Estimate:
+        values = self.model.expansion.values(x[: self.linear.own])
+        excess = [x[self.excess_columns], *(table for name, table in values.items() if name.startswith("excess_"))]
+        holds = all(table.max(initial=0) < HOLDS for table in excess)
+        return Estimate(self.solver.objective(x), holds, self.linear.options_in(x), self.linear.powers_in(x))
+
+
+def _picking(columns: np.ndarray, width: int, factors: np.ndarray | float = 1.0) -> sparse.csr_matrix:
+    """A row for each of the columns, with its factor there."""
+    count = len(columns)
+    return sparse.csr_matrix((np.broadcast_to(factors, count), (np.arange(count), columns)), (count, width))
+
+
+def _peaks(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Node × step: no neighbour along the tree has a higher value."""
+    highest, fed = values.copy(), parent >= 0
+    np.maximum.at(highest, parent[fed], values[fed])
+    highest[fed] = np.maximum(highest[fed], values[parent[fed]])
+    return np.asarray(values >= highest)

@@ -1,0 +1,58 @@
+"""The reference studies of grid measures, each replayed in plain ``runpp``."""
+
+import pytest
+
+import pp_storage_opt as pso
+from tests import cases
+from tests.replay import assert_confirmed
+
+pytestmark = pytest.mark.slow
+
+
+def planned(net, options):
+    plan = pso.place(net, **options)
+    assert_confirmed(net, plan)
+    return plan
+
+
+def test_a_larger_transformer_beats_the_storage():
+    net, options = cases.larger_transformer()
+    plan = planned(net, options)
+    assert plan.objective == pytest.approx(0.7828, rel=2e-3) and plan.status == "optimal"
+    assert plan.measures.changes.tolist() == [{"std_type": "0.4 MVA 20/0.4 kV"}] and plan.sites.empty
+    assert plan.validation.loading_percent["trafo"].max(axis=None) == pytest.approx(87, abs=1)
+    assert net.trafo.sn_mva[0] == 0.4 and plan.capex_eur == 10e3
+    assert any("has one with the new type" in note for note in plan.notes)
+
+
+def test_a_transformer_that_is_too_small_gets_storage_beside_it():
+    plan = planned(*cases.larger_transformer({"0.25 MVA 20/0.4 kV": 8e3}))
+    assert plan.objective == pytest.approx(9.656, rel=2e-3)
+    assert len(plan.measures) == 1 and plan.sites.capex_eur.sum() == pytest.approx(49_440, rel=2e-3)
+
+
+def test_the_cheapest_cables():
+    plan = planned(*cases.cables(storage=False))
+    assert plan.objective == pytest.approx(24.9315, rel=2e-3) and plan.capex_eur == pytest.approx(364e3)
+    assert plan.measures.element_index.tolist() == [*range(9), 12]
+
+
+def test_storage_on_offer_does_not_make_the_cables_dearer():
+    plan = planned(*cases.cables())
+    assert plan.objective <= 24.9315
+    assert plan.alternatives.table.capex_eur["storage"] == pytest.approx(1.3e6, rel=0.02)
+
+
+def test_one_tap_step_costs_nothing():
+    plan = planned(*cases.tapped())
+    assert plan.objective == 0 and plan.sites.empty and plan.measures.empty
+    assert (plan.schedule["trafo", "tap_pos"] == 1).all(axis=None)
+
+
+def test_cables_and_storage_together_beat_either_alone():
+    plan = planned(*cases.mixed())
+    assert plan.objective == pytest.approx(23.6325, rel=2e-3) and plan.status == "optimal"
+    assert plan.measures.element_index.tolist() == [1, 4] and plan.sites.e_mwh.sum() == pytest.approx(0.071, abs=1e-3)
+    assert plan.alternatives.table.objective[["storage", "grid measures"]].tolist() == pytest.approx(
+        [64.555, 49.315], rel=2e-3
+    )
