@@ -12,14 +12,34 @@ from typing import Any
 import pandapower as pp
 
 import pp_storage_opt as pso
-from benchmarks.greedy_rule import greedy_objective
 from benchmarks.population import GRIDS, NAMES, study_named
 from benchmarks.runner import run
+from pp_storage_opt.options import Options
 from pp_storage_opt.place import place_without_remedies
+from pp_storage_opt.results.earlier import read_as_it_was
+from pp_storage_opt.solve.clock import Clock
+from pp_storage_opt.solve.measures.greedy import greedy_sets
+from pp_storage_opt.solve.measures.trials import Trials
+from pp_storage_opt.solve.taps.flows import TapFlows
+from pp_storage_opt.study.study import build_study
+from pp_storage_opt.study.variants import Variants
 from tests import cases
 from tests.replay import assert_confirmed
 
 _NOISE = 1e-6  # of an objective
+
+
+def greedy_objective(net: pp.pandapowerNet, **options: Any) -> float:
+    """The baseline: the measure with the most relief per euro, until the limits hold. Infinite if that gets stuck."""
+    checked = Options(**options)
+    inputs, measures = read_as_it_was(net, checked)
+    variants = Variants(inputs, build_study(inputs, checked), measures)
+    trials = Trials(variants, build_study, Clock())
+    *_, (built, holds) = greedy_sets(trials, variants)
+    if not holds:
+        return inf
+    outcome = trials.solve(built, False, trials.taps_for(TapFlows(variants, built, trials.idle))).outcome
+    return outcome.objective if outcome.feasible else inf
 
 
 def alone(net: pp.pandapowerNet, kind: str, options: dict[str, Any]) -> float:

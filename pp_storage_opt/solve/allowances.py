@@ -137,7 +137,7 @@ def _estimated_cuts(
     state = state if state.solved.all() else state_of(part, powers, linear=True)
     options = Options.none(state)
     estimator = Estimator(model, part, state, powers, options, model.problem.typical_price)
-    estimate = estimator.solve(options.lower, options.upper, study.options.gap * model.problem.scale / 10, _NODES)
+    estimate = estimator.solve(np.zeros(0, dtype=bool), study.options.gap * model.problem.scale / 10, _NODES)
     cut = np.zeros(useful.shape)
     if estimate:
         cut[:, steps] = (part.devices.available - estimate.powers.device_p)[caps.device].clip(0)

@@ -66,8 +66,11 @@ class Variants:
     def _with_injections(self, changes: Frozen) -> Study:
         if not changes:
             return self.study
+        network = take_steps(self._network(changes), self._steps)
+        if all(name in (*_BRANCHES, "switch") for (name, _), _ in changes) and self._has_same_nodes(network):
+            return replace(self.study, network=network)
         inputs = replace(self._changed(_thawed(changes)), time=self.study.time)
-        network, drawn = take_steps(self._network(changes), self._steps), demands(inputs)
+        drawn = demands(inputs)
         return replace(
             self.study,
             network=network,
@@ -76,6 +79,12 @@ class Variants:
             shifts=build_shifts(inputs, network, drawn["load"]),
             demand=fixed_demand(inputs, network, drawn),
         )
+
+    def _has_same_nodes(self, network: Network) -> bool:
+        """As after moving an open point. An xward has a node of its own, which is no bus."""
+        own = self.study.network
+        same = np.array_equal(network.node_state, own.node_state)
+        return same and np.array_equal(network.node_of_bus, own.node_of_bus) and not len(self.inputs.net.xward)
 
     def grid(self, built: Built, positions: Any = ()) -> Study:
         """Good for a power flow, with a position for each of its regulators, and not for building a model."""

@@ -18,8 +18,14 @@ from .state import HOLDS, UNLIMITED, State
 
 _MOST_ROUNDS, _MOST_WHOLE_ROUNDS = 40, 6  # in which limits enter
 _LIMITS_AT_ONCE, _LIMITS_PER_STEP = 20, 2
-_HARD_ABOVE = 20_000  # entries of whole columns, beyond which branching takes too long; a mesh has many
+# Entries of whole columns, beyond which branching takes too long: with storage or devices, and without.
+_HARD_ABOVE, _HARD_ALONE_ABOVE = 20_000, 100_000
 _ACCURACY = 1e-3  # of cones, of squares, and of a loading limit that has a tangent already
+_DEVEX = 1  # HiGHS's default pricing starts slowly after new rows, where a size links all steps
+_QUICK_BRANCHING = {  # HiGHS's sub-searches and strong branching took most of the time, and found nothing better
+    "mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False, "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 _EXCESS_PRICE = 1e3  # times the scale
 
 
@@ -46,6 +52,7 @@ class Estimator:
         self.solver = OuterApproximation(self._program(), scale, model.clock.deadline, patient=False)
         self.solver.set(primal_feasibility_tolerance=1e-7, mip_feasibility_tolerance=1e-7, small_matrix_value=1e-9)
         self.solver.set(mip_rel_gap=0.0, mip_allow_restart=False)
+        self.solver.set(**_QUICK_BRANCHING, simplex_dual_edge_weight_strategy=_DEVEX)
         self.watched = np.zeros(state.margins.shape, dtype=bool)
         self.entries = np.zeros(count, dtype=int)  # of each option, in the rows of limits
         self.optimism = 0.0  # for the limits that enter from now on
@@ -99,29 +106,39 @@ class Estimator:
             row[columns[columns >= 0]] = capex[columns >= 0]
         self.solver.add_rows(sparse.csr_matrix(row / row.max()), np.array([budget / row.max()]))
 
-    def solve(self, lower: np.ndarray, upper: np.ndarray, enough: float, most_nodes: int) -> Estimate | None:
-        """With these limits on the options, to within ``enough``. If no choice holds the limits, the least broken."""
-        solver, expansion, free = self.solver, self.model.expansion, self.options.whole & (lower < upper)
+    def solve(self, fixed: np.ndarray, enough: float, most_nodes: int, below: float = np.inf) -> Estimate | None:
+        """With some options as they are, to within ``enough``. If no choice holds the limits, the least broken.
+
+        With ``below``, only a choice that holds them and may have a lower value is looked for.
+        """
+        lower, upper = np.where(fixed, self.options.present, [self.options.lower, self.options.upper])
+        solver, free = self.solver, self.options.whole & (lower < upper)
         solver.set(mip_abs_gap=enough / self.scale, mip_max_nodes=most_nodes)
-        for most_excess in (0.0, np.inf):
+        for most_excess in (0.0, np.inf) if below == np.inf else (0.0,):
+            solver.cut_off_at(below)
             solver.limit(self.option_columns, lower, upper)
             solver.limit(self.excess_columns, 0.0, most_excess)
             if (x := self._converged(_MOST_ROUNDS)) is None:
                 continue
-            if self.entries[free].sum() > _HARD_ABOVE:
-                binary = self.options.binary
-                x = dive(
-                    solver, self._converged, x, self.option_columns[free & binary], self.option_columns[free & ~binary]
-                )
-            else:
-                x = self._branched(
-                    x, np.r_[expansion.columns("count"), expansion.columns("built"), self.option_columns[free]]
-                )
-            if x is not None:
+            hard = self.entries[free].sum() > (_HARD_ABOVE if self.linear.has_movers else _HARD_ALONE_ABOVE)
+            if (x := self._dived(x, free, below) if hard else self._branched(x, free)) is not None:
                 return self._estimate(x)
         return None
 
-    def _branched(self, relaxed: np.ndarray, whole: np.ndarray) -> np.ndarray | None:
+    def _dived(self, relaxed: np.ndarray, free: np.ndarray, below: float) -> np.ndarray | None:
+        """It may pass ``below`` by what it can drop again."""
+        binary, columns = self.options.binary, self.option_columns
+        self.solver.cut_off_at(hopeless := below + self.options.cost[binary].sum())
+
+        def solve() -> np.ndarray | None:
+            x = self._converged()
+            return None if x is None or self.solver.objective(x) > hopeless else x
+
+        return dive(self.solver, solve, relaxed, columns[free & binary], columns[free & ~binary])
+
+    def _branched(self, relaxed: np.ndarray, free: np.ndarray) -> np.ndarray | None:
+        expansion = self.model.expansion
+        whole = np.r_[expansion.columns("count"), expansion.columns("built"), self.option_columns[free]]
         if not len(whole):
             return relaxed
         self.solver.set_whole(whole, True)

@@ -1,6 +1,7 @@
 """Proposals by successive mixed-integer programming: estimate around a variant, go to the best, and estimate again.
 
 In a radial grid the effects of single measures add up almost exactly, and each new variant corrects what is left.
+A change of topology alters the effects of the others, so the descent settles these before it rewires again.
 """
 
 from contextlib import suppress
@@ -55,6 +56,7 @@ class _Prices:
 
     @classmethod
     def of(cls, trials: Trials, typical: float, choices: bool, tolerance: float) -> "_Prices":
+        """``typical`` is the size of the objective."""
         measures, options = trials.variants.measures, trials.study.options
         paid, fee = measures.cost[measures.cost > 0], _OF_TOLERANCE * tolerance
         if options.objective == "investment":
@@ -83,11 +85,15 @@ class Proposer:
         self.from_a_plan = bool(start and start.outcome.feasible)
         powers = start.powers if start and self.from_a_plan else trials.idle
         self.powers = powers.fitted(trials.study).take(scope.steps).fitted(self.variants.study)
-        self.prices = _Prices.of(trials, scope.model.problem.scale, self.has_choices, tolerance)
+        typical = scope.model.problem.scale
+        if start and self.from_a_plan and trials.study.options.sizes_only and start.outcome.objective > 0:
+            typical = min(typical, 10 * start.outcome.objective)
+        self.prices = _Prices.of(trials, typical, self.has_choices, tolerance)
         self.relevant = offered.copy()
         if scope.idle.solved.all():
             self.relevant = relevant_projects(self.variants, NOTHING, scope.idle, self.prices.projects)
         self.visited: dict[Built, Proposal] = {}  # each with the estimate around itself
+        self.settled: set[Built] = set()  # sets of rewiring projects with which nothing better is left
         self.reference = inf  # the estimate of the plan that it starts from, with its taps as they are
         self._lay_out_model(offer)
 
@@ -113,7 +119,7 @@ class Proposer:
             if (around := self._around(built, taps)) is None:
                 return
             self._visit(*around, effort)
-            if not left or (following := self._next(*around, solved, effort)) is None:
+            if not left or (following := self._following(*around, solved, effort)) is None:
                 return
             built = following.built
             taps = self.trials.taps_for(TapFlows(self.variants, built, following.powers), following.taps).taps
@@ -138,8 +144,7 @@ class Proposer:
         options, is_first = estimator.options, not self.visited
 
         def with_fixed(fixed: np.ndarray) -> Proposal | None:
-            lower, upper = np.where(fixed, options.present, [options.lower, options.upper])
-            estimate = estimator.solve(lower, upper, self.prices.enough, effort.nodes)
+            estimate = estimator.solve(fixed, self.prices.enough, effort.nodes)
             return self._proposal(effects, estimate) if estimate else None
 
         if own := with_fixed(np.arange(len(options.present)) < len(effects.projects)):
@@ -152,19 +157,42 @@ class Proposer:
         kept = self.prices.projects[sorted(built - set(effects.projects))].sum()
         return Proposal(built, taps, estimate.powers, estimate.holds, estimate.value + kept)
 
-    def _next(
+    def _following(
         self, effects: Effects, estimator: Estimator, solved: set[Built], effort: SearchEffort
     ) -> Proposal | None:
-        """The best new variant, if it promises more than the best so far."""
-        options, best = estimator.options, min((each.rank for each in self.visited.values()), default=(True, inf))
+        """The first move that promises anything: with the taps as they are, in the same topology, or any."""
+        if not effects.projects:
+            return None
+        column, rewiring = np.arange(len(estimator.options.present)), effects.rewiring
+        _exclude(effects, estimator, solved | self.visited.keys() | {effects.built}, effects.projects)
+        # A descent with storage has few visits, and its moves with free taps are slow and rough.
+        is_first = self.has_choices and self.from_a_plan and len(self.visited) <= 1
+        if is_first and effects.taps:
+            taps = estimator.options.whole & (column >= len(effects.projects))
+            if proposal := self._next(effects, estimator, taps, effort):
+                return proposal
+        elif rewiring and not is_first and not self._is_best_topology(effects):
+            topology = np.isin(column, np.searchsorted(effects.projects, rewiring))
+            if proposal := self._next(effects, estimator, topology, effort):
+                return proposal
+            self.settled.add(effects.built.intersection(rewiring))
+        _exclude(effects, estimator, self.settled, rewiring)
+        return self._next(effects, estimator, column < 0, effort)
+
+    def _is_best_topology(self, effects: Effects) -> bool:
+        best = min(self.visited.values(), key=lambda proposal: proposal.rank, default=None)
+        return bool(best and best.holds and (best.built ^ effects.built).isdisjoint(effects.rewiring))
+
+    def _next(self, effects: Effects, estimator: Estimator, fixed: np.ndarray, effort: SearchEffort) -> Proposal | None:
+        """The best variant that is not excluded, if it promises more than the best so far."""
+        best = min((each.rank for each in self.visited.values()), default=(True, inf))
         estimator.optimism = 0.0 if best[0] or self.has_choices else _OPTIMISM
-        excluded = solved | self.visited.keys() | {effects.built}
-        for _ in range(effort.visits if effects.projects else 0):
-            _exclude(effects, estimator, excluded)
-            if (estimate := estimator.solve(options.lower, options.upper, self.prices.enough, effort.nodes)) is None:
+        for _ in range(effort.visits):
+            estimate = estimator.solve(fixed, self.prices.enough, effort.nodes, below=inf if best[0] else best[1])
+            if estimate is None:
                 break
             if self.variants.objection(built := effects.projects_in(estimate.options)):
-                excluded = {built}
+                _exclude(effects, estimator, {built}, effects.projects)
                 continue
             proposal = self._proposal(effects, estimate)
             needed = self.prices.enough if proposal.holds else _LESS_BROKEN * abs(proposal.value)
@@ -172,11 +200,11 @@ class Proposer:
         return None
 
 
-def _exclude(effects: Effects, estimator: Estimator, variants: set[Built]) -> None:
-    """No-good cuts: at least one project has to differ from each of the variants."""
-    free = set(effects.projects)
+def _exclude(effects: Effects, estimator: Estimator, variants: set[Built], among: list[int]) -> None:
+    """No-good cuts: at least one project ``among`` some has to differ from each of the variants."""
+    known, columns = set(effects.projects), np.searchsorted(effects.projects, among)
     for built in sorted(variants, key=sorted):
-        if built - free == effects.built - free:
+        if built - known == effects.built - known:
             row = np.zeros(len(estimator.options.present))
-            row[: len(free)] = [1 if project in built else -1 for project in effects.projects]
-            estimator.add_rows(sparse.csr_matrix(row), np.array([len(built & free) - 1.0]))
+            row[columns] = [1 if project in built else -1 for project in among]
+            estimator.add_rows(sparse.csr_matrix(row), np.array([len(built.intersection(among)) - 1.0]))

@@ -19,13 +19,16 @@ from ..outcome import announce
 from ..strategy import search_effort
 from ..taps.controllers import Followed
 from ..taps.flows import TapFlows
+from ..taps.positions import safe_when_idle
 from .capacity import capacity_bound
+from .greedy import greedy_sets
 from .ledger import Ledger
 from .proposals import Proposal, Proposer
 from .scope import Scope
 from .trials import Build, Case, Trials
 
 _WORTH_ONE_MORE = 10  # tolerances, that a trial beyond the effort has to promise
+_MOST_MISSES = 2  # trials in a row that bring no better plan
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,18 @@ class _Search:
         if len(self.measures):
             self.clock.report("grid measures")
             self._improve(False)
+        if len(self.measures) and self.options.objective == "investment" and not self._needs_nothing(False):
+            self._from_greedy_rule()
+
+    def _from_greedy_rule(self) -> None:
+        """A second start, which is given up once it costs as much as the best plan."""
+        best = self.ledger.best(False)
+        most = best.outcome.objective if best and best.outcome.feasible else inf
+        for built, holds in islice(greedy_sets(self.trials, self.scope.variants), self.effort.greedy_measures + 1):
+            if self.clock.expired or self.measures.cost_of(built) >= most:
+                return
+            if holds and (case := self._try(built, False)) and case is self.ledger.best(False):
+                self._improve(False)
 
     def _with_storage(self) -> None:
         if not self.ledger.offers_storage or self._needs_nothing(True):
@@ -148,14 +163,18 @@ class _Search:
             elsewhere = start.powers.fitted(self.study)
         taps.positions[:, self.scope.steps] = proposal.taps.positions
         powers = elsewhere.with_steps(self.scope.steps, proposal.powers)
-        return trials.taps_for(TapFlows(self.variants, built, powers), taps)
+        followed = trials.taps_for(TapFlows(self.variants, built, powers), taps)
+        if self.options.sizes_only or not offer or any(regulator.control for regulator in taps.regulators):
+            return followed
+        return followed._replace(taps=safe_when_idle(TapFlows(self.variants, built, trials.idle), followed.taps))
 
     def _improve(self, offer: bool, with_measures: bool = True) -> None:
         """Solve the best proposal, and propose again from the best case, for as long as that promises anything."""
-        exact, last = not self.trials.has_choices(offer), None
+        exact, last, misses = not self.trials.has_choices(offer), None, 0
         for round_ in range(self.effort.cheap_trials if exact else self.effort.trials + 1):
             best = self.ledger.best(offer, with_measures) or self.ledger.best(False, with_measures)
-            if self._needs_nothing(offer):
+            misses = misses + 1 if last and last is not best and self.ledger.is_plan(best, offer) else 0
+            if self._needs_nothing(offer) or (misses == _MOST_MISSES and not exact):
                 return
             widened = self.scope.widen(last or best, self.trials.idle)
             if exact and last and last.outcome.feasible and not widened:
@@ -206,7 +225,7 @@ class _Search:
         followed = self.trials.taps_for(TapFlows(self.variants, best.built, best.powers), best.taps)
         with suppress(InfeasibleError, SolverError):
             if followed.taps.moves < best.moves:
-                case = self.trials.solve(best.built, offer, followed)
+                case = self.trials.solve(best.built, offer, followed, sites=best.outcome.dispatch.p > 0)
                 dearer_by = case.outcome.objective - best.outcome.objective
                 if case.outcome.feasible and dearer_by <= self.ledger.tolerance(best):
                     return case

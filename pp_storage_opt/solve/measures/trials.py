@@ -96,15 +96,18 @@ class Trials:
         state = flows.at(start.positions)
         return bool((state.solved & (state.excess > 0)).any())
 
-    def solve(self, built: Built, offer: bool, first: Followed) -> Case:
-        """With or without the storage candidates. Controllers and dispatch are solved in turn until they agree."""
+    def solve(self, built: Built, offer: bool, first: Followed, sites: np.ndarray | None = None) -> Case:
+        """With or without the storage candidates; with ``sites``, only with those.
+
+        Controllers and dispatch are solved in turn until they agree. ``sites`` is for moving taps, which prove nothing.
+        """
         if not any(regulator.control for regulator in first.taps.regulators):
-            return self._solved(built, offer, first)
+            return self._solved(built, offer, first, sites)
         followed, case = first, None
         for round_ in range(_FREE_ROUNDS + 2):
             if round_ > _FREE_ROUNDS:
                 followed = first
-            case = self._solved(built, offer, followed, held=round_ >= _FREE_ROUNDS and self.has_choices(offer))
+            case = self._solved(built, offer, followed, sites, held=round_ >= _FREE_ROUNDS and self.has_choices(offer))
             flows = TapFlows(self.variants, built, case.powers)
             planned, followed = followed.taps, follow_controllers(flows, followed.taps)
             if not self.has_choices(offer):
@@ -114,7 +117,9 @@ class Trials:
         assert case is not None
         return replace(case, outcome=replace(case.outcome, feasible=False))
 
-    def _solved(self, built: Built, offer: bool, followed: Followed, held: bool = False) -> Case:
+    def _solved(
+        self, built: Built, offer: bool, followed: Followed, sites: np.ndarray | None, held: bool = False
+    ) -> Case:
         measures, options, taps = self.variants.measures, self.study.options, followed.taps
         inputs, study = self.variants.inputs_of(built, taps), self.study
         if built or taps.regulators:
@@ -122,6 +127,7 @@ class Trials:
             study = self.build(inputs, replace(options, budget_eur=left))
         study = replace(study, measures=measures.rows_of(built) if len(measures) else None)
         limited = replace(study, network=with_margins(study.network, taps.regulators))
+        limited = _at_sites(limited, sites)
         solved = solve_study(within_windows(limited, followed) if held else limited, inputs, self.clock.aside(), offer)
         cost, outcome = measures.cost_of(built), solved.best
         outcome = replace(
@@ -129,7 +135,8 @@ class Trials:
         )
         if taps.regulators and not self._are_settled(built, offer, taps, outcome):
             outcome = replace(outcome, bound=self.floor(built), proven_infeasible=False)
-        return Case(inputs, replace(study, units=solved.study.units), outcome, built, taps)
+        units = replace(study.units, may_discharge=solved.study.units.may_discharge)
+        return Case(inputs, replace(study, units=units), outcome, built, taps)
 
     def _are_settled(self, built: Built, offer: bool, taps: Taps, outcome: Outcome) -> bool:
         """Whether what is proven with these positions holds for all: they are the only ones, or none would do."""
@@ -138,3 +145,13 @@ class Trials:
         if all(regulator.control and not regulator.control.continuous for regulator in taps.regulators):
             return True
         return not outcome.feasible and self.is_ruled_out(built)
+
+
+def _at_sites(study: Study, sites: np.ndarray | None) -> Study:
+    """``sites`` are those of a plan, and so keep ``max_sites``."""
+    units = study.units
+    if sites is None:
+        return study
+    e_max, p_max = np.where(sites | ~units.offered, [units.e_max, units.p_max], 0.0)
+    options = replace(study.options, max_sites=None)
+    return replace(study, units=replace(units, e_max=e_max, p_max=p_max), options=options)

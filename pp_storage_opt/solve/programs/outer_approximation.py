@@ -15,7 +15,7 @@ MOST_NODES = 500  # of a mixed-integer search; a hundred times as many if these 
 _LARGE_NORM = 10  # above this a cone's tolerance is relative
 _STATUS = highspy.HighsModelStatus
 _UNBOUNDED = (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
-_FINAL = (_STATUS.kOptimal, _STATUS.kInfeasible, *_UNBOUNDED)
+_NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kObjectiveBound, *_UNBOUNDED)
 
 
 class NodeLimit(SolverError):
@@ -25,7 +25,8 @@ class NodeLimit(SolverError):
 class OuterApproximation:
     """Columns are the program's, then one per square of the objective. ``bound`` is that of the last run.
 
-    Unless it is ``patient``, a search that finds no solution within its nodes ends with ``NodeLimit``.
+    Unless it is ``patient``, a search that finds no solution within its nodes ends with ``NodeLimit``, and a
+    linear program that HiGHS cannot decide counts as infeasible.
     """
 
     def __init__(self, program: Program, scale: float, deadline: float, patient: bool = True) -> None:
@@ -58,6 +59,10 @@ class OuterApproximation:
     def set(self, **options: float) -> None:
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
+
+    def cut_off_at(self, objective: float) -> None:
+        """A run may end as infeasible once it proves that it cannot get below this."""
+        self.set(objective_bound=float(objective / self.scale))
 
     def limit(self, columns: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float) -> None:
         """Set the bounds of some columns."""
@@ -122,16 +127,21 @@ class OuterApproximation:
             self.highs.run()
             status = self.highs.getModelStatus()
             stopped = status in (_STATUS.kSolutionLimit, _STATUS.kTimeLimit)
-            if status in _FINAL or (stopped and self.highs.getInfo().mip_node_count >= 0 and self._found):
+            if status in (_STATUS.kOptimal, *_NO_SOLUTION) or (
+                stopped and self.highs.getInfo().mip_node_count >= 0 and self._found
+            ):
                 return status
             if status == _STATUS.kSolutionLimit and not self.patient:
                 raise NodeLimit("HiGHS found no whole numbers within its nodes")
+            if status == _STATUS.kUnknown and not self.patient:  # it can take minutes to prove such a one infeasible
+                self.highs.clearSolver()
+                return _STATUS.kInfeasible
             self.highs.clearSolver()
             self.set(primal_feasibility_tolerance=1e-7, mip_max_nodes=(100 if self.patient else 1) * MOST_NODES)
         raise SolverError(f"HiGHS ended with {self.highs.modelStatusToString(status)}, also with other settings")
 
     def _solution(self, status: highspy.HighsModelStatus) -> np.ndarray | None:
-        return None if status in (_STATUS.kInfeasible, *_UNBOUNDED) else np.array(self.highs.getSolution().col_value)
+        return None if status in _NO_SOLUTION else np.array(self.highs.getSolution().col_value)
 
     @property
     def _found(self) -> bool:
