@@ -8,6 +8,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Event
 
 import pandapower as pp
 import psutil
@@ -19,6 +20,7 @@ from pp_storage_opt.cli import main
 from pp_storage_opt.parallel import run_all, using
 from pp_storage_opt.solve.clock import Clock, in_threads
 from tests import cases
+from tests.replay import assert_confirmed
 
 pytestmark = pytest.mark.slow
 
@@ -127,3 +129,14 @@ def test_work_in_threads_keeps_the_users_executor():
     with Counting(1) as executor, using(executor):
         found = in_threads(lambda number, _: list(run_all(abs, [(number,), (-1,)], heavy=False)), [-2, -3], Clock())
     assert found == [[2, 1], [3, 1]] and executor.submitted == 4
+
+
+@pytest.mark.parametrize("study", [lambda: cases.simbench_day("1-MV-semiurb--2-sw", 206), cases.mixed])
+def test_a_search_that_is_stopped_at_its_first_plan_finishes_it(study, monkeypatch):
+    stop = Event()
+    monkeypatch.setattr(progress._Line, "announce", lambda *_: stop.set())
+    net, options = study()
+    with progress.stopped_by(stop):
+        plan = pso.place(net, **options)
+    assert stop.is_set() and plan.status == "time_limit"
+    assert_confirmed(net, plan)

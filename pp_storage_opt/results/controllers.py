@@ -77,6 +77,7 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
             schedule[element, "scaling"] = pd.DataFrame(1.0, index=scaled[0].index, columns=rows)
     net.update(relinked_tables(net))
     net.controller = net.controller.drop(plan_controllers(net))
+    columns = net.controller.columns
     for (element, variable), frame in schedule.items():
         if variable in net[element] and not frame.empty:
             indices, values = frame.columns.tolist(), DFData(frame.astype(float))
@@ -84,6 +85,7 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
             control = PlanControl(net, element, variable, indices, indices, values, recycle=False, order=0)
             anchors = Elements(net, element).anchors()
             control.anchors = [anchors[index] for index in indices]
+    net.controller = net.controller.reindex(columns=columns)  # pandapower adds an empty one
     created = plan_controllers(net)
     net.controller.loc[created, "recycle"] = False
     return created

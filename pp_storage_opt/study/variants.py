@@ -40,6 +40,7 @@ class Variants:
         self._whole, self._steps = study.network, np.arange(len(study.time))
         self._branches: dict[Frozen, dict[str, np.ndarray] | None] = {}
         self._network = lru_cache(None)(self._converted)
+        self._against_rewiring = lru_cache(None)(self._objection_to_topology)
         self._regulators: dict[Built, tuple[Regulator, ...]] = {}
         self._rebuilt = lru_cache(max(2, _KEPT_ENTRIES // study.size))(self._with_injections)
 
@@ -173,7 +174,10 @@ class Variants:
         budget = self.study.options.budget_eur
         if with_budget and budget is not None and self.measures.capex_of(built) > budget * (1 + 1e-9):
             return "it is beyond the budget"
-        if not (rewiring := [project for project in sorted(built) if self.rewires(project)]):
+        return self._against_rewiring(Built(filter(self.rewires, built)))
+
+    def _objection_to_topology(self, built: Built) -> str:
+        if not built:
             return ""
         try:
             network = self._topology(built)
@@ -188,7 +192,7 @@ class Variants:
                 if cut_off.any():
                     return f"it leaves {names(element, self.inputs.net[element].index[cut_off])} unsupplied"
         before = _loops(self._whole)
-        meant = sum(max(_loops(self._topology(frozenset({project}))) - before, 0) for project in rewiring)
+        meant = sum(max(_loops(self._topology(frozenset({project}))) - before, 0) for project in built)
         return "it closes a loop" if _loops(network) > before + meant else ""
 
 

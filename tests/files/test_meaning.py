@@ -100,9 +100,10 @@ def test_status_is_no_unit(net, saved):
     assert profile(net) == [1.5, 2.5]
 
 
-def test_unknown_unit_in_a_column_is_refused(net, saved):
+@pytest.mark.parametrize("second", ["therms", "Therms"])
+def test_unknown_unit_in_a_column_is_refused(net, saved, second):
     with pytest.raises(pso.InputError, match="'therms' does not fit p_mw; set unit"):
-        pso.read_profiles(net, saved(table("Mühle,UNITS", "1.5,therms", "2.5,therms")))
+        pso.read_profiles(net, saved(table("Mühle,UNITS", "1.5,therms", f"2.5,{second}")))
 
 
 @pytest.mark.parametrize("header", ["price_ct_kwh", "Preis in Cent pro kWh", "Price In Ct/K Wh"])

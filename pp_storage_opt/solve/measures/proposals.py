@@ -94,6 +94,7 @@ class Proposer:
             self.relevant = relevant_projects(self.variants, NOTHING, scope.idle, self.prices.projects)
         self.visited: dict[Built, Proposal] = {}  # each with the estimate around itself
         self.settled: set[Built] = set()  # sets of rewiring projects with which nothing better is left
+        self.later: Proposal | None = None
         self.reference = inf  # the estimate of the plan that it starts from, with its taps as they are
         self._lay_out_model(offer)
 
@@ -119,7 +120,7 @@ class Proposer:
             if (around := self._around(built, taps)) is None:
                 return
             self._visit(*around, effort)
-            if not left or (following := self._following(*around, solved, effort)) is None:
+            if not left or (following := self._following(*around, solved, effort) or self._put_off()) is None:
                 return
             built = following.built
             taps = self.trials.taps_for(TapFlows(self.variants, built, following.powers), following.taps).taps
@@ -163,10 +164,10 @@ class Proposer:
         """The first move that promises anything: with the taps as they are, in the same topology, or any."""
         if not effects.projects:
             return None
-        column, rewiring = np.arange(len(estimator.options.present)), effects.rewiring
+        column, rewiring, at_start = np.arange(len(estimator.options.present)), effects.rewiring, len(self.visited) <= 1
         _exclude(effects, estimator, solved | self.visited.keys() | {effects.built}, effects.projects)
         # A descent with storage has few visits, and its moves with free taps are slow and rough.
-        is_first = self.has_choices and self.from_a_plan and len(self.visited) <= 1
+        is_first = self.has_choices and self.from_a_plan and at_start
         if is_first and effects.taps:
             taps = estimator.options.whole & (column >= len(effects.projects))
             if proposal := self._next(effects, estimator, taps, effort):
@@ -174,18 +175,33 @@ class Proposer:
         elif rewiring and not is_first and not self._is_best_topology(effects):
             topology = np.isin(column, np.searchsorted(effects.projects, rewiring))
             if proposal := self._next(effects, estimator, topology, effort):
+                if at_start:
+                    self.later = self._next(effects, estimator, column < 0, effort)
                 return proposal
             self.settled.add(effects.built.intersection(rewiring))
         _exclude(effects, estimator, self.settled, rewiring)
-        return self._next(effects, estimator, column < 0, effort)
+        # While nothing holds, another topology is worth a look whatever its estimate.
+        return self._next(effects, estimator, column < 0, effort, exploring=bool(self.settled))
+
+    def _put_off(self) -> Proposal | None:
+        """The best move of all from the start, where a single change of topology is estimated exactly."""
+        proposal, self.later, best = self.later, None, self._best
+        promising = proposal and best and proposal.built not in self.visited and proposal.rank < best.rank
+        return proposal if promising else None
+
+    @property
+    def _best(self) -> Proposal | None:
+        return min(self.visited.values(), key=lambda proposal: proposal.rank, default=None)
 
     def _is_best_topology(self, effects: Effects) -> bool:
-        best = min(self.visited.values(), key=lambda proposal: proposal.rank, default=None)
+        best = self._best
         return bool(best and best.holds and (best.built ^ effects.built).isdisjoint(effects.rewiring))
 
-    def _next(self, effects: Effects, estimator: Estimator, fixed: np.ndarray, effort: SearchEffort) -> Proposal | None:
+    def _next(
+        self, effects: Effects, estimator: Estimator, fixed: np.ndarray, effort: SearchEffort, exploring: bool = False
+    ) -> Proposal | None:
         """The best variant that is not excluded, if it promises more than the best so far."""
-        best = min((each.rank for each in self.visited.values()), default=(True, inf))
+        best = self._best.rank if self._best else (True, inf)
         estimator.optimism = 0.0 if best[0] or self.has_choices else _OPTIMISM
         for _ in range(effort.visits):
             estimate = estimator.solve(fixed, self.prices.enough, effort.nodes, below=inf if best[0] else best[1])
@@ -196,7 +212,8 @@ class Proposer:
                 continue
             proposal = self._proposal(effects, estimate)
             needed = self.prices.enough if proposal.holds else _LESS_BROKEN * abs(proposal.value)
-            return proposal if (not proposal.holds, proposal.value + needed) < best else None
+            promising = (not proposal.holds, proposal.value + needed) < best
+            return proposal if promising or (exploring and best[0]) else None
         return None
 
 
