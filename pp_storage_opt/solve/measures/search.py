@@ -118,9 +118,11 @@ class _Search:
             return
         self.clock.report("storage")
         alone, with_measures = self._try(NOTHING, True), self.ledger.best(False)
-        # Where storage earns, the estimates need a plan that has some.
-        if not (alone and alone.outcome.feasible) and with_measures and not self.options.sizes_only:
-            self._try(with_measures.built, True)
+        if with_measures and self.trials.floor(with_measures.built) < self.ledger.cutoff():
+            # Storage may finish what measures alone cannot. And where it earns, the estimates need a plan with some.
+            none_earns = not (self.options.sizes_only or (alone and alone.outcome.feasible))
+            if with_measures.built and (none_earns or not with_measures.outcome.feasible):
+                self._try(with_measures.built, True)
         self.clock.report("storage and grid measures")
         self._improve(True)
 
