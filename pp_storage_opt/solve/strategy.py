@@ -186,6 +186,11 @@ def search_effort(study: Study) -> SearchEffort:
     )
 
 
+def keeps_sites(study: Study) -> bool:
+    """Whether a trial of grid measures may keep the few sites of the plan before it, and then proves nothing."""
+    return study.size > SMALL_UP_TO and _reinsertions(study) > 0
+
+
 def estimated_periods(study: Study) -> int:
     """How many periods the search for measures looks at. Of more, it takes a sample."""
     return max(2, ESTIMATE_SIZE * len(study.time.periods) // study.size)

@@ -16,7 +16,7 @@ from ...study.variants import Variants
 from ..clock import Clock, out_of_time
 from ..comparison import solve_study
 from ..outcome import announce
-from ..strategy import search_effort
+from ..strategy import keeps_sites, search_effort
 from ..taps.controllers import Followed
 from ..taps.flows import TapFlows
 from ..taps.positions import safe_when_idle
@@ -28,6 +28,7 @@ from .scope import Scope
 from .trials import Build, Case, Trials
 
 _WORTH_ONE_MORE = 10  # tolerances, that a trial beyond the effort has to promise
+_USED = 0.01  # of the largest unit's power
 _MOST_MISSES = 2  # trials in a row that bring no better plan
 
 
@@ -141,7 +142,7 @@ class _Search:
         if known and known.taps and np.array_equal(known.taps.positions, followed.taps.positions):
             return None
         try:
-            case = self.trials.solve(built, offer, followed)
+            case = self.trials.solve(built, offer, followed, self._sites(proposal, start) if offer else None)
         except TimeLimitError:
             raise
         except (InfeasibleError, SolverError) as error:
@@ -154,6 +155,16 @@ class _Search:
         if (best := ledger.best(ledger.offers_storage)) and ledger.is_plan(best):
             announce(self.clock, self.study, replace(best.outcome, bound=ledger.bound()), ledger.reference)
         return case
+
+    def _sites(self, proposal: Proposal | None, start: Case | None) -> np.ndarray | None:
+        """Where choosing a few sites again would take most of a trial: those of a plan, if the proposal keeps them."""
+        if not (proposal and start and self.ledger.is_plan(start) and keeps_sites(self.study)):
+            return None
+        sites, powers = start.outcome.dispatch.p > 0, proposal.powers
+        used = (powers.charge + powers.discharge).max(axis=1) > _USED * start.outcome.dispatch.p.max()
+        if len(sites) != len(used) or (used & ~sites).any():
+            return None
+        return sites if (sites & self.study.units.offered).sum() == self.options.max_sites else None
 
     def _taps(self, built: Built, offer: bool, proposal: Proposal | None, start: Case | None) -> Followed:
         """For a proposal's powers. Without one, storage gets the taps as near to the net's own as the limits allow."""

@@ -97,9 +97,9 @@ class Trials:
         return bool((state.solved & (state.excess > 0)).any())
 
     def solve(self, built: Built, offer: bool, first: Followed, sites: np.ndarray | None = None) -> Case:
-        """With or without the storage candidates; with ``sites``, only with those.
+        """With or without the storage candidates; with ``sites`` only with those, which proves nothing.
 
-        Controllers and dispatch are solved in turn until they agree. ``sites`` is for moving taps, which prove nothing.
+        Controllers and dispatch are solved in turn until they agree.
         """
         if not any(regulator.control for regulator in first.taps.regulators):
             return self._solved(built, offer, first, sites)
@@ -133,7 +133,7 @@ class Trials:
         outcome = replace(
             outcome, objective=outcome.objective + cost, bound=outcome.bound + cost, build_s=solved.build_s
         )
-        if taps.regulators and not self._are_settled(built, offer, taps, outcome):
+        if sites is not None or (taps.regulators and not self._are_settled(built, offer, taps, outcome)):
             outcome = replace(outcome, bound=self.floor(built), proven_infeasible=False)
         units = replace(study.units, may_discharge=solved.study.units.may_discharge)
         return Case(inputs, replace(study, units=units), outcome, built, taps)
@@ -150,7 +150,7 @@ class Trials:
 def _at_sites(study: Study, sites: np.ndarray | None) -> Study:
     """``sites`` are those of a plan, and so keep ``max_sites``."""
     units = study.units
-    if sites is None:
+    if sites is None or len(sites) != len(units):  # a variant may supply other candidates
         return study
     e_max, p_max = np.where(sites | ~units.offered, [units.e_max, units.p_max], 0.0)
     options = replace(study.options, max_sites=None)
