@@ -41,11 +41,12 @@ class CatalogueRemedy:
         try:
             if not len(measures := read_measures(self._with_catalogue(), inputs, options)):
                 return {}
-            found = find_any_measures(inputs, self.build(inputs, options), measures, self.build, clock.aside())
+            study = self.build(inputs, options)
+            found, timed_out = find_any_measures(inputs, study, measures, self.build, clock.aside())
         except (InputError, InfeasibleError, SolverError):
             return {CATALOGUE: None}
         if not (found and found.outcome.feasible and found.built):
-            return {CATALOGUE: None if clock.expired else False}
+            return {CATALOGUE: None if timed_out else False}
         rows = measures.rows_of(found.built)
         self.advice = (
             f"The cheapest help found in the catalogue costs {np.round(rows.capex_eur.sum()):,.0f} {DEFAULT_CURRENCY} "

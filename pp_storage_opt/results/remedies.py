@@ -14,6 +14,7 @@ from ..solve.method import method_for
 from ..study.study import Study
 
 WASTE = "allow_waste=True"
+_LEAST_FOR_OTHERS_S = 25.0  # the catalogue needs about 10 s on a medium-voltage grid
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def try_remedies(
 
     searches: list[Callable[[Clock], dict[str, bool | None]]] = [
         lambda own: _by_more_freedom(study, trial(own)),
-        lambda own: other(own.within(patience_s)),
+        lambda own: other(own.within(max(patience_s, _LEAST_FOR_OTHERS_S))),
         lambda own: _by_waste(study, trial(own)),
     ]
     proper, others, wasteful = in_threads(lambda search, own: search(own), searches, clock)

@@ -117,7 +117,7 @@ class Proposer:
         if self.start and self.start.taps:
             built, taps = self.start.built, self.start.taps.take(self.scope.steps)
         for left in reversed(range(effort.visits_with_choices if self.has_choices else effort.visits)):
-            if (around := self._around(built, taps)) is None:
+            if self.scope.clock.expired or (around := self._around(built, taps)) is None:
                 return
             self._visit(*around, effort)
             if not left or (following := self._following(*around, solved, effort) or self._put_off()) is None:

@@ -29,6 +29,7 @@ from .trials import Build, Case, Trials
 
 _WORTH_ONE_MORE = 10  # tolerances, that a trial beyond the effort has to promise
 _USED = 0.01  # of the largest unit's power
+_FOR_PROPOSALS = 0.75  # of a time limit; the rest is for trying them
 _MOST_MISSES = 2  # trials in a row that bring no better plan
 
 
@@ -54,12 +55,14 @@ def find_plan(inputs: Inputs, study: Study, measures: Measures, build: Build, cl
     return Found(Case(inputs, solved.study, solved.best), base, solved.build_s)
 
 
-def find_any_measures(inputs: Inputs, study: Study, measures: Measures, build: Build, clock: Clock) -> Case | None:
-    """The best case with measures and without new storage that is found in the time, with no proof."""
+def find_any_measures(
+    inputs: Inputs, study: Study, measures: Measures, build: Build, clock: Clock
+) -> tuple[Case | None, bool]:
+    """The best case with measures and without new storage, by one descent; and whether the time passed first."""
     search = _Search(Trials(Variants(inputs, study, measures), build, clock))
     with suppress(TimeLimitError):
         search.without_storage()
-    return search.ledger.best(offer=False)
+    return search.ledger.best(offer=False), search.scope.clock.expired
 
 
 class _Search:
@@ -68,7 +71,8 @@ class _Search:
     def __init__(self, trials: Trials) -> None:
         self.trials, self.variants, self.clock, self.study = trials, trials.variants, trials.clock, trials.study
         self.measures, self.options, self.effort = self.variants.measures, self.study.options, search_effort(self.study)
-        self.ledger, self.scope = Ledger(trials), Scope(self.variants, self.clock)
+        self.ledger = Ledger(trials)
+        self.scope = Scope(self.variants, self.clock.within(_FOR_PROPOSALS * self.clock.remaining_s))
         self.failures: list[Exception] = []
         self.build_s, self.by_capacity = 0.0, -inf
 
@@ -77,6 +81,7 @@ class _Search:
         ledger, offer = self.ledger, self.ledger.offers_storage
         with suppress(TimeLimitError):
             self.without_storage()
+            self._from_greedy_rule()
             self._with_storage()
             self._prove()
         if (best := ledger.best(offer)) is None:
@@ -84,7 +89,7 @@ class _Search:
         self._note_failures()
         bound, final = max(ledger.bound(), self.by_capacity), self._with_fewest_moves(best)
         final = replace(final, outcome=replace(
-            final.outcome, bound=min(bound, final.outcome.objective), timed_out=self.clock.expired,
+            final.outcome, bound=min(bound, final.outcome.objective), timed_out=self.scope.clock.expired,
             proven_infeasible=bound == inf and not final.outcome.feasible,
         ))
         if not (len(self.measures) or offer):  # only taps were chosen, so the plan is its own base
@@ -101,15 +106,15 @@ class _Search:
         if len(self.measures):
             self.clock.report("grid measures")
             self._improve(False)
-        if len(self.measures) and self.options.objective == "investment" and not self._needs_nothing(False):
-            self._from_greedy_rule()
 
     def _from_greedy_rule(self) -> None:
         """A second start, which is given up once it costs as much as the best plan."""
+        if not len(self.measures) or self.options.objective != "investment" or self._needs_nothing(False):
+            return
         best = self.ledger.best(False)
         most = best.outcome.objective if best and best.outcome.feasible else inf
         for built, holds in islice(greedy_sets(self.trials, self.scope.variants), self.effort.greedy_measures + 1):
-            if self.clock.expired or self.measures.cost_of(built) >= most:
+            if self.scope.clock.expired or self.measures.cost_of(built) >= most:
                 return
             if holds and (case := self._try(built, False)) and case is self.ledger.best(False):
                 self._improve(False)
