@@ -11,6 +11,7 @@ from pandapower.timeseries import DFData
 from ..errors import InputError
 from ..study.inputs import SCALED
 from ..tables.anchors import ID, Elements, LostElementError, parse_anchor
+from ..tables.built_changes import LAYOUT, layout_of, layout_record
 from ..tables.dc_names import is_dc_grid
 from ..tables.profiles import SWITCHES
 from ..tables.references import relinked_tables
@@ -77,7 +78,7 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
             schedule[element, "scaling"] = pd.DataFrame(1.0, index=scaled[0].index, columns=rows)
     net.update(relinked_tables(net))
     net.controller = net.controller.drop(plan_controllers(net))
-    columns = net.controller.columns
+    layout = layout_of(net)
     for (element, variable), frame in schedule.items():
         if variable in net[element] and not frame.empty:
             indices, values = frame.columns.tolist(), DFData(frame.astype(float))
@@ -85,7 +86,7 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
             control = PlanControl(net, element, variable, indices, indices, values, recycle=False, order=0)
             anchors = Elements(net, element).anchors()
             control.anchors = [anchors[index] for index in indices]
-    net.controller = net.controller.reindex(columns=columns)  # pandapower adds an empty one
+    net[LAYOUT] = layout_record(net, layout, layout_of(net))  # pandapower adds a column
     created = plan_controllers(net)
     net.controller.loc[created, "recycle"] = False
     return created

@@ -6,9 +6,8 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
 from ..tables.anchors import anchors_in
-from ..tables.built_changes import CHANGES, LAYOUT, as_it_was, in_earlier_layout, with_earlier_ids
+from ..tables.built_changes import CHANGES, LAID_OUT, LAYOUT, as_it_was, in_earlier_layout, with_earlier_ids
 from ..tables.planned import planned_rows
-from ..tables.profiles import PROFILE_VARIABLES
 from ..tables.references import BUILT_MEASURES, PLAN, PLAN_ELEMENTS, SCHEDULE, SITES, links_without
 from .stored import plan_controllers
 
@@ -24,7 +23,7 @@ def remove_plan(net: pandapowerNet) -> None:
     draft.update({name: draft[name].drop(units, errors="ignore") for name in ("storage", "res_storage")})
     draft.controller = draft.controller.drop(plan_controllers(net))
     referred = {anchor.key for anchor in anchors_in(draft)}
-    for element in PROFILE_VARIABLES.keys() & draft.keys():
+    for element in LAID_OUT & draft.keys():
         draft[element] = with_earlier_ids(net, element, in_earlier_layout(net, element, draft[element]), referred)
     net.update(draft)
     for key in (*results, LAYOUT):

@@ -17,6 +17,7 @@ from .anchors import ID, anchored, follow, parse_anchor
 from .cells import Cells, as_text, plain, set_cells
 from .profiles import PROFILE_VARIABLES
 
+LAID_OUT = {*PROFILE_VARIABLES, "controller"}  # the tables whose columns a plan may change
 CHANGES, LAYOUT = "grid_change", "pp_storage_opt_layout"
 _ADDED = "none"  # in place of the earlier type of a column
 
@@ -65,7 +66,7 @@ def _same(cell: Any, value: Any) -> bool:
 def layout_of(net: Mapping[str, Any]) -> Layout:
     """The type of each column of the elements' tables; and for each row that lacks an id, the kind of its blank."""
     found: Layout = {}
-    for element in PROFILE_VARIABLES.keys() & net.keys():
+    for element in LAID_OUT & net.keys():
         found |= {(element, column): str(dtype) for column, dtype in net[element].dtypes.items()}
         if ID in net[element]:
             found |= {

@@ -61,6 +61,7 @@ def test_own_prices_replace_the_examples_and_an_earlier_call():
     "item,capex_eur,lifetime_years\nlv_cable,20000,25\nmv_lv_trafo,12500,\n",
     "Prices 2030\n\nItem;Capex [kEUR];Lifetime (years);Comment\nLV cable;20;25;per km\nMV LV trafo;12,5;;quote\n",
 ])
+@pytest.mark.filterwarnings("ignore:.*holds remarks")
 def test_prices_come_from_a_file(text, tmp_path):
     (path := tmp_path / "prices.csv").write_text(text)
     net = village()
