@@ -32,7 +32,7 @@ SURPLUS_CUT_WORK = 20_000_000  # nodes² × steps
 LARGE_BOUND_WORK = 60_000  # a large study's relaxation, which is solved for its bound alone
 
 # The size that the search among grid measures may solve in all.
-TRIAL_WORK, VISIT_WORK, GREEDY_WORK = 12_000, 120_000, 200_000
+TRIAL_WORK, VISIT_WORK = 12_000, 120_000
 ENUMERATION_WORK, ENUMERATION_OVERHEAD = 16_000, 250
 FLOW_WORK, FLOW_OVERHEAD = 1_000_000, 1000
 ESTIMATE_SIZE = 6000  # of the typical periods on which measures are proposed
@@ -165,7 +165,6 @@ class SearchEffort:
     cheap_trials: int  # that are power flows
     visits: int  # variants that one descent estimates around
     visits_with_choices: int  # the same where storage or devices are in the estimate
-    greedy_measures: int  # that the greedy rule adds at most
     nodes: int  # of each estimate's branch and bound
     sets_solved: int  # all sets that might be better are tried if there are no more than these,
     sets_by_flows: int  # or than these where a power flow can rule one out
@@ -179,7 +178,6 @@ def search_effort(study: Study) -> SearchEffort:
         cheap_trials=8,
         visits=min(max(VISIT_WORK // size, 5), 20),
         visits_with_choices=min(max(VISIT_WORK // 3 // size, 2), 10),
-        greedy_measures=min(max(GREEDY_WORK // size, 5), 40),
         nodes=200,
         sets_solved=ENUMERATION_WORK // max(study.size, ENUMERATION_OVERHEAD),
         sets_by_flows=FLOW_WORK // max(study.size, FLOW_OVERHEAD),

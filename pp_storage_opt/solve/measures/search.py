@@ -30,6 +30,7 @@ from .trials import Build, Case, Trials
 _WORTH_ONE_MORE = 10  # tolerances, that a trial beyond the effort has to promise
 _USED = 0.01  # of the largest unit's power
 _FOR_PROPOSALS = 0.75  # of a time limit; the rest is for trying them
+_MOST_GREEDY_MEASURES = 40
 _MOST_MISSES = 2  # trials in a row that bring no better plan
 
 
@@ -113,7 +114,7 @@ class _Search:
             return
         best = self.ledger.best(False)
         most = best.outcome.objective if best and best.outcome.feasible else inf
-        for built, holds in islice(greedy_sets(self.trials, self.scope.variants), self.effort.greedy_measures + 1):
+        for built, holds in islice(greedy_sets(self.trials, self.scope.variants), _MOST_GREEDY_MEASURES + 1):
             if self.scope.clock.expired or self.measures.cost_of(built) >= most:
                 return
             if holds and (case := self._try(built, False)) and case is self.ledger.best(False):
