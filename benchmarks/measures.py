@@ -93,4 +93,4 @@ if __name__ == "__main__":
         "sites",
     ]
     years = [f"{grid}.year" for grid in GRIDS]
-    run("benchmarks.measures", [*NAMES, years[0]], header, measure, on_request=years)
+    run("benchmarks.measures", [*NAMES, years[0]], header, measure, limit=400, on_request=years)

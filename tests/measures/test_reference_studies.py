@@ -66,3 +66,9 @@ def test_open_points_that_interact_do_not_hide_the_cables():
     plan = pso.place(net, **options)
     assert plan.objective < 13.35  # the greedy rule pays 13.87, and lines alone 16.05
     assert_confirmed(net, plan)
+
+
+def test_an_estimate_on_which_the_simplex_method_stalls_is_given_up(monkeypatch):
+    monkeypatch.setattr("pp_storage_opt.solve.programs.outer_approximation._ITERATIONS_PER_ROW", 0)
+    plan = planned(*cases.mixed())
+    assert plan.bound <= 23.6325 < plan.objective <= 49.3151 and plan.status != "optimal"  # cables alone cost 49.315

@@ -12,13 +12,18 @@ _ROUNDED_SHARE, _MOST_DROPS = 4, 20  # a quarter of the fractions are rounded at
 
 def dive(
     solver: OuterApproximation, solve: Callable[[], np.ndarray | None], relaxed: np.ndarray, binary: np.ndarray,
-    integer: np.ndarray,
+    integer: np.ndarray, hopeless: float,
 ) -> np.ndarray | None:
-    """Round up the binary columns that are nearest to 1, drop those that are then spare, and round the others."""
+    """Round up the binary columns that are nearest to 1, drop those that are then spare, and round the others.
 
-    def with_fixed(columns: np.ndarray, values: np.ndarray | float) -> np.ndarray | None:
+    It gives up at an objective that is ``hopeless``.
+    """
+
+    def with_fixed(columns: np.ndarray, values: np.ndarray | float, below: float = hopeless) -> np.ndarray | None:
         solver.limit(columns, values, values)
-        return solve()
+        solver.cut_off_at(below)
+        x = solve()
+        return x if x is not None and solver.objective(x) < below else None
 
     x: np.ndarray | None = relaxed
     raised: list[int] = []
@@ -32,8 +37,7 @@ def dive(
         return None
     solver.limit(binary, x[binary].round(), x[binary].round())
     for column in sorted(raised, key=lambda column: -solver.program.q[column])[:_MOST_DROPS]:
-        without = with_fixed(np.array([column]), 0.0)
-        if without is not None and solver.objective(without) < solver.objective(x):
+        if (without := with_fixed(np.array([column]), 0.0, below=solver.objective(x))) is not None:
             x = without
         else:
             solver.limit(np.array([column]), 1.0, 1.0)

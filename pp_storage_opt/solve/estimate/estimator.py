@@ -128,13 +128,8 @@ class Estimator:
     def _dived(self, relaxed: np.ndarray, free: np.ndarray, below: float) -> np.ndarray | None:
         """It may pass ``below`` by what it can drop again."""
         binary, columns = self.options.binary, self.option_columns
-        self.solver.cut_off_at(hopeless := below + self.options.cost[binary].sum())
-
-        def solve() -> np.ndarray | None:
-            x = self._converged()
-            return None if x is None or self.solver.objective(x) > hopeless else x
-
-        return dive(self.solver, solve, relaxed, columns[free & binary], columns[free & ~binary])
+        hopeless = below + self.options.cost[binary].sum()
+        return dive(self.solver, self._converged, relaxed, columns[free & binary], columns[free & ~binary], hopeless)
 
     def _branched(self, relaxed: np.ndarray, free: np.ndarray) -> np.ndarray | None:
         expansion = self.model.expansion

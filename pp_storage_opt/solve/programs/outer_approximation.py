@@ -12,10 +12,12 @@ from ..clock import out_of_time
 from .answer import BOXES
 
 MOST_NODES = 500  # of a mixed-integer search; a hundred times as many if these find no solution
+_ITERATIONS_PER_ROW = 4  # and per column, of the simplex method, beyond which it has stalled
 _LARGE_NORM = 10  # above this a cone's tolerance is relative
 _STATUS = highspy.HighsModelStatus
 _UNBOUNDED = (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
 _NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kObjectiveBound, *_UNBOUNDED)
+_UNDECIDED = (_STATUS.kUnknown, _STATUS.kIterationLimit)
 
 
 class NodeLimit(SolverError):
@@ -26,7 +28,7 @@ class OuterApproximation:
     """Columns are the program's, then one per square of the objective. ``bound`` is that of the last run.
 
     Unless it is ``patient``, a search that finds no solution within its nodes ends with ``NodeLimit``, and a
-    linear program that HiGHS cannot decide counts as infeasible.
+    linear program that HiGHS cannot decide, or stalls on, counts as infeasible.
     """
 
     def __init__(self, program: Program, scale: float, deadline: float, patient: bool = True) -> None:
@@ -120,6 +122,8 @@ class OuterApproximation:
         return x
 
     def _solved(self) -> highspy.HighsModelStatus:
+        if not self.patient:
+            self.set(simplex_iteration_limit=_ITERATIONS_PER_ROW * (self.highs.getNumRow() + self.highs.getNumCol()))
         for _ in range(2):
             if (left := self.deadline - monotonic()) <= 0:
                 raise out_of_time()
@@ -133,7 +137,7 @@ class OuterApproximation:
                 return status
             if status == _STATUS.kSolutionLimit and not self.patient:
                 raise NodeLimit("HiGHS found no whole numbers within its nodes")
-            if status == _STATUS.kUnknown and not self.patient:  # it can take minutes to prove such a one infeasible
+            if status in _UNDECIDED and not self.patient:  # it can take minutes to prove such a one infeasible
                 self.highs.clearSolver()
                 return _STATUS.kInfeasible
             self.highs.clearSolver()
