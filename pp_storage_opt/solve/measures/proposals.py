@@ -122,6 +122,7 @@ class Proposer:
             self._visit(*around, effort)
             if not left or (following := self._following(*around, solved, effort) or self._put_off()) is None:
                 return
+            del around  # in a mesh its effects take hundreds of megabytes, and so will the next
             built = following.built
             taps = self.trials.taps_for(TapFlows(self.variants, built, following.powers), following.taps).taps
 
