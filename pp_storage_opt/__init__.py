@@ -12,18 +12,21 @@ from .files.readers import read_candidates, read_prices, read_profiles
 from .files.study_file import read_study
 from .gas import plugin as _gas
 from .gas.tables import create_gas_profile, create_p2g_candidate, set_gas_price
+from .operating.simulation import Simulation
 from .place import place
 from .relink import relink
-from .replay import create_controllers, validate
+from .replay import create_controllers, simulate, validate
 from .report.archive import load_plan
 from .report.plan import Plan
 from .results.removal import remove_plan
 from .results.validation import Validation
+from .resupply import create_outages
 from .sweep import Sweep, compare, sweep
 from .tables.candidates import create_storage_candidate, create_storage_candidates
 from .tables.catalogue import grid_catalogue
 from .tables.demand_response import create_demand_response
 from .tables.grid_candidates import create_grid_candidate
+from .tables.outages import create_outage
 from .tables.profiles import create_profile, drop_profiles, set_price
 from .tables.provenance import set_currency
 from .tables.simbench import set_simbench_profiles, set_simbench_tap_changers
@@ -40,6 +43,7 @@ __all__ = [
     "InputError",
     "MissingExtraError",
     "Plan",
+    "Simulation",
     "SolverError",
     "StudyCheck",
     "StudyWarning",
@@ -57,6 +61,8 @@ __all__ = [
     "create_gas_profile",
     "create_grid_candidate",
     "create_grid_candidates",
+    "create_outage",
+    "create_outages",
     "create_p2g_candidate",
     "create_profile",
     "create_storage_candidate",
@@ -82,6 +88,7 @@ __all__ = [
     "set_simbench_profiles",
     "set_simbench_tap_changers",
     "set_time_steps",
+    "simulate",
     "sweep",
     "validate",
 ]

@@ -1,6 +1,6 @@
 """A look at a study before it is solved: what was read from its files, and which limits the grid breaks as it is."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ from .report.quantities import count, number
 from .results.dc_terms import in_own_terms
 from .results.earlier import read_as_it_was
 from .results.operation import Operation
-from .results.screening import solve_steps
-from .results.validation import Validation, check_operation
+from .results.outages import with_outages
+from .results.screening import Depth, solve_steps
+from .results.validation import Validation, check_operation, without_schedule_rules
 from .solve.estimate.powers import Powers
 from .solve.taps.controllers import follow_controllers
 from .solve.taps.flows import TapFlows
@@ -21,11 +22,12 @@ from .study.measures import NOTHING
 from .study.study import build_study
 from .study.taps import Taps, note_tap_controls
 from .study.variants import Variants
+from .tables.columns import IN_OUTAGE
 from .tables.dc_names import dc_text, is_dc_grid
 from .tables.provenance import read_currency, read_input_columns
 from .tables.time_steps import read_time_steps
 
-_GRID_LIMITS = ("convergence", "min_vm_pu", "max_vm_pu", "max_loading_percent")
+_GRID_LIMITS = ("convergence", "min_vm_pu", "max_vm_pu", "max_loading_percent", "unsupplied")
 _SUPPLY = ("ext_grid", "source_dc")
 _MOST_ROWS = 20  # of one list in the text
 
@@ -84,15 +86,14 @@ def _flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Va
     flow = check_operation(
         inputs, study, Operation(inputs.chosen, {("bus", "vm_pu"): unknown}), solve_steps(inputs, study, inputs.chosen)
     )
-    violations = flow.violations[flow.violations.constraint != "missing_schedule"]  # there is no plan yet
-    return replace(flow, ok=violations.empty, violations=violations.reset_index(drop=True))
+    return with_outages(without_schedule_rules(flow), inputs, options, {}, Depth.EXTREMES)
 
 
 def _broken(net: pandapowerNet, violations: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
     """The violations summed up, the longest first. In a horizon, the hours are those of all years."""
     # The other rules are those of a schedule, and there is none yet.
     at_supply = violations.element.isin(_SUPPLY) & violations.constraint.str.fullmatch("(min|max)_(p_mw|q_mvar)")
-    violations = violations[violations.constraint.isin(_GRID_LIMITS) | at_supply]
+    violations = violations[violations.constraint.str.removesuffix(IN_OUTAGE).isin(_GRID_LIMITS) | at_supply]
     keys = ["element", "element_index", "constraint"]
     year, at = np.divmod(violations.step.to_numpy(dtype=int), len(steps))
     times = steps.time.str[:16].str.replace("T", " ") if steps.time.notna().all() else "step " + steps.index.astype(str)
@@ -150,8 +151,12 @@ def _grid_text(check: StudyCheck) -> str:
     lines = ["As it is, with all units at their set points, the grid breaks these limits:"]
     for row in check.broken.iloc[:_MOST_ROWS].itertuples():
         when = row.time + (f" of year {row.year}" if len(check.vm_pu) > len(check.steps) else "")
-        if row.constraint == "convergence":
-            lines.append(f"  the power flow has no solution for {count(row.hours, 'hour')}, as at {when}")
+        if row.constraint.startswith("unsupplied"):
+            lines.append(f"  {row.element} {row.element_index} is cut off by an outage")
+            continue
+        if row.constraint.startswith("convergence"):
+            during = " during an outage" * row.constraint.endswith(IN_OUTAGE)
+            lines.append(f"  the power flow has no solution{during} for {count(row.hours, 'hour')}, as at {when}")
             continue
         lines.append(
             f"  {row.element} {row.element_index}{f' ({row.name})' if row.name else ''}: {row.constraint} of "

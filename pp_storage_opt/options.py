@@ -111,6 +111,10 @@ class Options:
     solver: str | None = _option(None, Kind(str, _solver), "a solver's name; by default chosen to suit the problem")
     years: int | None = _option(None, _number(1, whole=True), "a horizon, over which the steps repeat once a year")
     load_growth: float = _option(0.0, _GROWTH, "a fraction per year; needs years")
+    sgen_growth: float = _option(0.0, _GROWTH, "of the feed-in of sgens, a fraction per year; needs years")
+    staged: bool = _option(
+        False, Kind(bool, _switch), "choose the year in which each site and measure is built; needs years"
+    )
     inflation: float = _option(0.0, _GROWTH, "a fraction per year; needs years")
     loss_cost_eur_per_mwh: Any = _option(
         0.0, Kind(float, _checked_on_use), "an extra cost on grid losses: a number, or one per step"
@@ -135,8 +139,8 @@ class Options:
         for option in fields(self):
             if (value := getattr(self, option.name)) is not None or option.default is not None:
                 object.__setattr__(self, option.name, option.metadata["kind"].check(option.name, value))
-        if self.years is None and (self.load_growth or self.inflation):
-            raise InputError("load_growth and inflation need a horizon: set years")
+        if self.years is None and (self.load_growth or self.sgen_growth or self.staged or self.inflation):
+            raise InputError("staged, sgen_growth, load_growth and inflation need a horizon: set years")
         if self.extra is not None and (self.method == "decomposed" or self.typical_periods):
             raise InputError("extra may link any steps, so it excludes method='decomposed' and typical_periods")
 

@@ -18,6 +18,7 @@ from .results.diagnosis import explain
 from .results.earlier import read_as_it_was
 from .results.stored import plan_controllers, write_back
 from .solve.measures.search import find_plan
+from .solve.staging.search import find_staged_plan
 
 
 @with_keywords(Keywords, MEANINGS)
@@ -58,7 +59,7 @@ def _place(net: pandapowerNet, keywords: Keywords, remedies: bool) -> Plan:
     read_s = monotonic() - started
 
     with using(keywords.executor), watched_clock(started, options.time_limit_s, keywords.progress) as clock:
-        found = find_plan(inputs, study, measures, build, clock)
+        found = (find_staged_plan if options.staged else find_plan)(inputs, study, measures, build, clock)
         if not found.best.outcome.feasible:
             raise explain(inputs, found.best, measures, build, clock, remedies)
         build_s = read_s + found.build_s

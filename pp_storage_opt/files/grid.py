@@ -34,6 +34,7 @@ _CLASSES = {
     "pandapower.auxiliary": "pandapowerNet",
     "pandapower.timeseries.output_writer": "OutputWriter",
     "pp_storage_opt.results.controllers": "PlanControl",
+    "pp_storage_opt.operating.controller": "RuleControl",
     "pandapower.timeseries.data_sources.frame_data": "DFData",
 }
 

@@ -16,6 +16,7 @@ from .network import add_network
 from .nodes import Injections
 from .objective import add_objective
 from .peak_charge import add_peak_charge
+from .reserve import add_reserves
 from .step_cuts import StepCuts, add_step_cuts
 from .storage import Counts, add_investment, add_storage
 from .template import Template
@@ -32,6 +33,7 @@ def build_model(
     add_demand_response(b, study, injections)
     add_storage(b, study, injections)
     counts = add_investment(b, study)
+    add_reserves(b, study)
     add_network(b, study, injections)
     add_commitment(b, study)
     add_objective(b, study)

@@ -4,9 +4,9 @@ A symbol stands for its value at every step, unless it is declared ``once``. ``w
 an entry exists only at the steps where all of them are true.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,6 +16,16 @@ from .template import Rows, Template, Variables
 
 Rule = Callable[[int], Any]
 Term = tuple[int, int, float]  # variable, series and coefficient; -1 stands for the factor 1
+
+
+class LinkedTerms(NamedTuple):
+    """One element of a variable in some rows, each at its own step."""
+
+    rows: np.ndarray
+    variable: str
+    element: int
+    steps: np.ndarray | int
+    coefficients: np.ndarray | float
 
 
 class Builder:
@@ -78,6 +88,21 @@ class Builder:
         rows = [int(row) for row in index]
         self._add(name, "at_most", rows, [[rule(row)] for row in rows], (), False)
         self.template.rows[name] = replace(self.template.rows[name], pools=pools)
+
+    def linked_constraint(
+        self, name: str, index: np.ndarray, terms: Sequence[LinkedTerms], when: tuple[str, ...]
+    ) -> None:
+        """Declare ``Σ terms ≤ 0`` across steps. ``index`` has the element by which ``when`` masks each row."""
+        parts = []
+        for term in terms:
+            block = self.template.variables[term.variable]
+            variable = block.first + np.searchsorted(block.index, term.element)
+            parts.append(np.broadcast_arrays(term.rows, variable, term.steps, term.coefficients))
+        entry, variable, step, coefficient = map(np.concatenate, zip(*parts, strict=True))
+        none = np.zeros(len(entry), dtype=int)
+        self.template.rows[name] = Rows(
+            "at_most", index, 1, when, True, "", entry, none, variable, none - 1, coefficient.astype(float), step
+        )
 
     def cone(self, name: str, index: Iterable[int], rule: Rule, when: tuple[str, ...] = ()) -> None:
         """Declare ``‖rest‖ ≤ first`` for the expressions that the rule lists."""

@@ -89,7 +89,7 @@ def unlinked(study: Study) -> np.ndarray:
 def _step_powers(study: Study) -> tuple[np.ndarray, np.ndarray]:
     """The power, per unit of energy rating, that fills each unit within a step, and that which empties it."""
     u, duration = study.units, study.time.duration_h
-    kept, low, high = u.kept(duration), u.soc_min[:, None], u.soc_max[:, None]
+    kept, low, high = u.kept(study.time), u.soc_min[:, None], u.soc_max[:, None]
     filling = (high - kept * low) / (u.charge_efficiency[:, None] * duration)
     return filling, np.maximum(kept * high - low, 0) * u.discharge_efficiency[:, None] / duration
 
@@ -108,7 +108,8 @@ def without_useless_power(study: Study) -> Study:
     negative price would otherwise build power without end to do so.
     """
     u = study.units
-    plain = u.new_storage & ~u.reactive & np.isnan(u.p_unit) & (study.options.extra is None)
+    brief = any(reserve.duration_h < study.time.duration_h.max() for reserve in study.reserves)
+    plain = u.new_storage & ~u.reactive & np.isnan(u.p_unit) & (study.options.extra is None and not brief)
     shortest = np.clip(_usable_duration(study) * plain, u.shortest_h, u.longest_h)
     return replace(study, units=replace(u, shortest_h=shortest))
 
@@ -132,7 +133,7 @@ def add_storage(b: Builder, study: Study, injections: Injections) -> None:
     d = b.variable("discharge", len(u), 0.0, np.where(u.may_discharge, connected, 0.0), when=_STORING)
     q = b.variable("unit_q", len(u), -connected, connected, where(u.reactive), _ACTIVE)
     level, before = b.variable("energy", len(u), when=_STORING), b.variable("energy_before", len(u), before="energy")
-    kept = b.series("kept", u.kept(time.duration_h))
+    kept = b.series("kept", u.kept(time))
     b.constraint(
         "energy_balance",
         units,

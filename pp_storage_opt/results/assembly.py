@@ -19,12 +19,15 @@ from .component import Check, reporting
 from .costs import cash_flow, cost_parts
 from .measures import measure_table
 from .operation import Operation, read_operation
+from .outages import with_outages
 from .plan import PlanData
 from .powerflow import Flow
+from .ready_levels import ready_levels
 from .record import record_study
-from .screening import Known, solve_steps
+from .screening import Depth, Known, solve_steps
 from .side_by_side import side_by_side
 from .sites import install, site_table
+from .staging import deferrals, first_violation_year
 from .validation import Validation, check_operation
 
 _UNCHANGED = 1e-7  # per unit: a hundredth of the error that a confirmed plan may have
@@ -40,8 +43,11 @@ class Trial:
     validation: Validation
 
 
-def try_out(inputs: Inputs, study: Study, dispatch: Dispatch, dc: bool = False, known: Known | None = None) -> Trial:
-    """Build the units in a copy of the net, and run every step."""
+def try_out(
+    inputs: Inputs, study: Study, dispatch: Dispatch, dc: bool = False, known: Known | None = None,
+    depth: Depth = Depth.EXTREMES,
+) -> Trial:
+    """Build the units in a copy of the net, and run every step, with every outage to some ``depth``."""
     installed = install(inputs, study, dispatch)
     operation = read_operation(installed, study, dispatch)
     for component in reporting(study):
@@ -50,6 +56,7 @@ def try_out(inputs: Inputs, study: Study, dispatch: Dispatch, dc: bool = False, 
     validation = check_operation(installed, study, operation, flow)
     for component in reporting(study):
         validation = with_check(validation, component.name, component.check(dispatch))
+    validation = with_outages(validation, installed, study.options, operation.decisions, depth)
     return Trial(installed, operation, flow, validation)
 
 
@@ -86,7 +93,7 @@ def assemble(
     """
     started, best, base = monotonic(), found.best, found.base
     study, outcome, dispatch = best.study, best.outcome, best.outcome.dispatch
-    trial = try_out(best.inputs, study, dispatch)
+    trial = try_out(best.inputs, study, dispatch, depth=Depth.NEAR)
     if study.measures is not None:
         note_woken_taps(inputs, study.measures)
     if options.formulation == "ac" and not (trial.validation.ok and trial.validation.exact):
@@ -120,6 +127,9 @@ def assemble(
         record=record_study(inputs, offered, best, base),
         measures=measure_table(study),
         alternatives=side_by_side(inputs, found),
+        first_violation_year=first_violation_year(inputs, found, without.validation if without else None),
+        deferrals=deferrals(inputs, found),
         components={part.name: part.result(trial.inputs, study, dispatch) for part in reporting(study)},
     )
+    trial.operation.expected.update(ready_levels(trial.inputs, trial.operation.decisions, plan.validation, plan.base_validation))
     return plan, trial

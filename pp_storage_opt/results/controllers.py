@@ -1,6 +1,7 @@
 """Controllers that replay a plan in pandapower's ``run_timeseries``."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from ..tables.built_changes import LAYOUT, layout_of, layout_record
 from ..tables.dc_names import is_dc_grid
 from ..tables.profiles import SWITCHES
 from ..tables.references import relinked_tables
+from .operation import Frames
 from .stored import plan_controllers, read_plan
 
 
@@ -33,31 +35,37 @@ class PlanControl(ConstControl):
         rows = self._rows(net)
         if self.saved is None:
             self.saved = net[self.element].loc[rows, self.variable].tolist()
-        self._write(net, rows, self.data_source.df.loc[time, self.profile_name].tolist())
+        write_column(net[self.element], self.variable, rows, self.data_source.df.loc[time, self.profile_name].tolist())
 
     def finalize_step(self, net: pandapowerNet, time: int) -> None:
         """Restore the table, once the step's results are logged."""
         if self.saved is not None:
-            self._write(net, self._rows(net), self.saved)
+            write_column(net[self.element], self.variable, self._rows(net), self.saved)
             self.saved = None
 
     def _rows(self, net: pandapowerNet) -> list[int]:
-        """The present indices of its elements."""
-        table, anchors = net[self.element], list(self.anchors)
-        if not anchors or ID not in table or table[ID].reindex(self.element_index).tolist() == anchors:
-            return list(self.element_index)
-        elements, by_row = Elements(net, self.element), {own.row: own for own in map(parse_anchor, anchors) if own}
-        try:
-            return [elements.find(row, by_row.get(row)) for row in self.element_index]
-        except LostElementError as error:
-            cause = f"the plan has lost an element, as {error}. Call place and create_controllers again"
-            raise InputError(cause, "controller", self.index) from None
+        return followed_rows(net, self.element, list(self.element_index), self.anchors, self.index)
 
-    def _write(self, net: pandapowerNet, rows: list[int], values: list[Any]) -> None:
-        table, kind = net[self.element], bool if self.variable in SWITCHES else float
-        column = table[self.variable].to_numpy(dtype=kind, copy=True)
-        column[table.index.get_indexer(rows)] = values
-        table[self.variable] = column
+
+def followed_rows(net: pandapowerNet, element: str, rows: list[int], anchors: Sequence[str], controller: int) -> list[int]:
+    """The present indices of a controller's elements."""
+    table = net[element]
+    if not anchors or ID not in table or table[ID].reindex(rows).tolist() == list(anchors):
+        return rows
+    elements, by_row = Elements(net, element), {own.row: own for own in map(parse_anchor, anchors) if own}
+    try:
+        return [elements.find(row, by_row.get(row)) for row in rows]
+    except LostElementError as error:
+        cause = f"the plan has lost an element, as {error}. Call place and create_controllers again"
+        raise InputError(cause, "controller", controller) from None
+
+
+def write_column(table: pd.DataFrame, column: str, rows: Any, values: Any) -> None:
+    """Set some cells. A column of flags or of whole numbers stays one, as far as the values let it."""
+    cells = table[column].to_numpy(dtype=bool if column in SWITCHES else float, copy=True)
+    cells[table.index.get_indexer(rows)] = values
+    kind = table[column].dtype
+    table[column] = cells.astype(kind) if kind.kind in "biu" and (cells == cells.round()).all() else cells
 
 
 def create_controllers(net: pandapowerNet) -> pd.Index:
@@ -72,6 +80,14 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
     for control in inputs.tap_controls:  # they act by themselves
         if (key := (control.element, "tap_pos")) in inputs.chosen:
             schedule[key] = schedule[key].drop(columns=control.row, errors="ignore")
+    with replace_controllers(net, schedule):
+        pass
+    return plan_controllers(net)
+
+
+@contextmanager
+def replace_controllers(net: pandapowerNet, schedule: Frames) -> Iterator[None]:
+    """Put controllers for a schedule in place of those of an earlier call. Further ones may be created within."""
     for element, variables in SCALED.items():
         if scaled := [schedule[element, name] for name in variables if (element, name) in schedule]:
             rows = pd.concat(scaled, axis=1).columns.unique()
@@ -86,7 +102,6 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
             control = PlanControl(net, element, variable, indices, indices, values, recycle=False, order=0)
             anchors = Elements(net, element).anchors()
             control.anchors = [anchors[index] for index in indices]
+    yield
     net[LAYOUT] = layout_record(net, layout, layout_of(net))  # pandapower adds a column
-    created = plan_controllers(net)
-    net.controller.loc[created, "recycle"] = False
-    return created
+    net.controller.loc[plan_controllers(net), "recycle"] = False

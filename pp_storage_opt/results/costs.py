@@ -32,7 +32,7 @@ def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
 
 
 def cash_flow(best: Case, base: Case | None) -> pd.Series | None:
-    """Today's value of what a plan saves in each year of the horizon, after what it costs in year 0.
+    """Today's value of what a plan saves in each year of the horizon, after what it costs at the end of the year before it is built.
 
     What the sizes cost beyond the investment pays for replacements, and counts at once. What they cost less is the
     value left at the end, which is not in it.
@@ -46,12 +46,14 @@ def cash_flow(best: Case, base: Case | None) -> pd.Series | None:
     yearly = np.bincount(study.time.year, np.asarray(saved))
     yearly += _peak_charges(*before) - _peak_charges(study, dispatch)
     capex = units.capex(dispatch.e, dispatch.p)[units.offered]
-    capital = capex * units.capital_share[units.offered]
+    capital, first = capex * units.capital_share[units.offered], units.first_year[units.offered]
     if study.measures is not None:
         capex, capital = np.r_[capex, study.measures.capex_eur], np.r_[capital, study.measures.capital_eur]
+        first = np.r_[first, np.broadcast_to(study.measures.get("year", 1), len(study.measures)) - 1].astype(int)
     # Upkeep, and the costs of a coupled net, are known only as sums; they are spread evenly over the years.
     rest = cost_parts(*before).sum() - cost_parts(study, dispatch).sum() + capital.sum() - yearly.sum()
-    flow = np.r_[-np.maximum(capex, capital).sum(), yearly + rest * worth / worth.sum()]
+    invested = np.maximum(capex * (1 + study.options.discount_rate) ** -first.astype(float), capital)
+    flow = np.r_[0, yearly + rest * worth / worth.sum()] - np.bincount(first, invested, len(worth) + 1)
     return pd.Series(flow, name="eur").rename_axis("year")
 
 

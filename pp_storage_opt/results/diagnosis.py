@@ -1,20 +1,27 @@
 """Why a study has no plan, and what would give it one."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InfeasibleError, TimeLimitError
 from ..solve.clock import Clock
-from ..solve.measures.trials import Build, Case
+from ..solve.comparison import Comparison
+from ..solve.measures.trials import Build, Case, secured
+from ..solve.outcome import Outcome
+from ..solve.security.guard import Guard
 from ..study.inputs import Inputs
-from ..study.measures import Measures
+from ..study.measures import Built, Measures
+from ..study.outages import build_outages
 from ..study.study import Study
+from ..study.variants import Variants
 from .assembly import try_out
 from .catalogue_remedy import CatalogueRemedy
-from .limits import describe_violations
+from .limits import UNSUPPLIED, describe_violations
 from .measures import listed_measures
 from .remedies import WASTE, try_remedies
 
@@ -48,7 +55,9 @@ def explain(
     else:
         lines.append("The power flow of the best attempt breaks no limit by more than its tolerance.")
     catalogue = CatalogueRemedy(inputs, replace(study.options, budget_eur=None), measures, build)
-    tried = list(try_remedies(study, clock, patience_s, catalogue.helps).items()) if with_remedies else []
+    guard = Guard(Variants(inputs, build(inputs, study.options), measures), outages, clock) if (outages := build_outages(inputs)) else None
+    secure = guard and partial(_secured, guard, attempt.built)
+    tried = list(try_remedies(study, clock, patience_s, catalogue.helps, secure).items()) if with_remedies else []
     if tried:
         lines += ["Changes tried:", *(f"  {change}: {_VERDICTS[helps]}" for change, helps in tried)]
     lines += filter(None, [catalogue.advice])
@@ -59,7 +68,15 @@ def explain(
     return InfeasibleError("\n".join(lines), violations, outcome.proven_infeasible, remedies)
 
 
+def _secured(guard: Guard, built: Built, study: Study, outcome: Outcome, clock: Clock) -> Outcome:
+    guard = copy(guard)
+    guard.clock, guard.watched = clock, list(guard.watched)
+    return secured(guard, [guard.stage(built)], Comparison(study, outcome, None), True, clock).outcome
+
+
 def _advice(inputs: Inputs, study: Study, violations: pd.DataFrame) -> Iterator[str]:
+    if violations.constraint.astype(str).str.startswith(UNSUPPLIED).any():
+        yield "switches that re-supply those loads (close_switches), or a new line; storage runs no island"
     if not study.units.offered.any():
         yield "offering storage: the net has no candidates (create_storage_candidates)"
     elif len(np.unique(study.units.bus[study.units.offered])) < len(inputs.net.bus):

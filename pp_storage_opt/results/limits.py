@@ -9,6 +9,7 @@ import pandas as pd
 from ..study.arrays import names
 from ..study.inputs import Inputs
 from ..study.study import Study
+from ..tables.columns import IN_OUTAGE
 
 VM_TOLERANCE_PU, LOADING_TOLERANCE_PERCENT, SOC_TOLERANCE_PERCENT = 1e-4, 0.1, 0.1
 POWER_TOLERANCE = 1e-4  # of the net's own size
@@ -16,7 +17,9 @@ COLUMNS = ["step", "element", "element_index", "constraint", "value", "limit", "
 _UNITS = {"mw_per_h": "MW/h", "pu": "pu", "percent": "%", "mw": "MW", "mvar": "Mvar", "mva": "MVA"}
 _UNITS |= {"mwh": "MWh", "h": "h", "eur": "EUR", "bar": "bar", "m_per_s": "m/s", "kg_per_s": "kg/s", "kg": "kg"}
 _EQUALITIES = ("fixed_", "initial_", "unit_", "n_units")
+UNSUPPLIED = "unsupplied"
 _WITHOUT_VALUE = {
+    UNSUPPLIED: "it is cut off, and no switching re-supplies it",
     "missing_schedule": "the schedule does not say what it does",
     "must_run": "it is switched off, but not committable",
     "out_of_service": "it is switched on, but out of service or not supplied",
@@ -68,15 +71,18 @@ def describe_violations(violations: pd.DataFrame, steps: int, most: int = 8) -> 
     lines = []
     for (element, constraint), rows in violations.groupby(["element", "constraint"]):
         when = _steps(rows.step.unique(), steps)
-        if constraint == "convergence":
+        kind = constraint.removesuffix(IN_OUTAGE)
+        if kind != constraint:
+            when += f" in {names('outage', np.unique(rows.outage), most)}"
+        if kind == "convergence":
             lines.append(f"{'the power flow' if element == 'net' else element} does not converge at {when}")
             continue
         who = "the plan" if element == "plan" else names(element, np.unique(rows.element_index), most)
-        if constraint in _WITHOUT_VALUE:
-            lines.append(f"{constraint} of {who} at {when}: {_WITHOUT_VALUE[constraint]}")
+        if kind in _WITHOUT_VALUE:
+            lines.append(f"{constraint} of {who} at {when}: {_WITHOUT_VALUE[kind]}")
             continue
         worst = rows.loc[rows.excess.idxmax()]
-        unit = next((f" {text}" for suffix, text in _UNITS.items() if constraint.endswith(f"_{suffix}")), "")
+        unit = next((f" {text}" for suffix, text in _UNITS.items() if kind.endswith(f"_{suffix}")), "")
         amount = f"{worst.value:.5g}{unit} against {worst.limit:.5g}{unit}, {worst.excess:.3g}{unit} beyond"
         lines.append(
             f"{constraint} of {who}: {amount}" if element == "plan"

@@ -26,7 +26,9 @@ def no_measures() -> pd.DataFrame:
 
 def measure_table(study: Study) -> pd.DataFrame:
     """A row per built candidate."""
-    return no_measures() if study.measures is None else study.measures[COLUMNS].rename_axis("candidate")
+    columns = [*COLUMNS, *["year"] * study.options.staged]
+    table = no_measures() if study.measures is None else study.measures.rename_axis("candidate")
+    return table.assign(year=table.get("year", 1))[columns]
 
 
 def describe_measures(net: pandapowerNet, rows: pd.DataFrame) -> pd.DataFrame:
@@ -82,7 +84,8 @@ def measure_tables(net: pandapowerNet, built: pd.DataFrame | None) -> dict[str, 
     tables = {name: table for name, table in earlier.items() if table is not net[name]}
     if built is None:
         return tables | ({BUILT_MEASURES: pd.DataFrame()} if BUILT_MEASURES in net else {})
-    results = built[["capex_eur"]].assign(built=True).reindex(net[TABLE].index)
-    results = pd.DataFrame({"built": results.built.notna(), "capex_eur": results.capex_eur.fillna(0.0)})
+    results = built.filter(["capex_eur", "year"]).reindex(net[TABLE].index)
+    results.insert(0, "built", results.capex_eur.notna())
+    results = results.fillna({"capex_eur": 0.0})
     changes = with_changes(earlier, built[["element", "element_index", "cells"]].itertuples(index=False, name=None))
     return tables | changes | {BUILT_MEASURES: results}

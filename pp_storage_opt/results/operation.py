@@ -64,6 +64,17 @@ def read_operation(installed: Inputs, study: Study, dispatch: Dispatch) -> Opera
     return Operation(decisions, expected)
 
 
+def device_frames(inputs: Inputs, study: Study, p: np.ndarray, q: np.ndarray) -> Frames:
+    """Per-unit powers of all devices, as the set points of those whose power can be set."""
+    devices, frames = study.devices, {}
+    for element in ("gen", "sgen", "load", "storage"):
+        own = np.flatnonzero((devices.element == element) & ~devices.slack)
+        for variable, power in (("p_mw", p), ("q_mvar", q))[: (1 if element == "gen" else 2) * (len(own) > 0)]:
+            index = inputs.net[element].index[devices.position[own]]
+            frames[element, variable] = pd.DataFrame(power[own].T * study.network.base_mva, columns=index)
+    return frames
+
+
 def chosen_variables(study: Study) -> list[tuple[str, np.ndarray]]:
     """The columns that a schedule sets, each with the devices that it sets it for."""
     devices, to_end = study.devices, _to_ends(study)

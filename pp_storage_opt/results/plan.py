@@ -10,6 +10,7 @@ from ..options import Options
 from .measures import no_measures
 from .operation import Frames
 from .record import Record
+from .staging import no_deferrals
 from .validation import Validation
 
 
@@ -45,6 +46,8 @@ class PlanData:
     cash_flow_eur: pd.Series | None = None
     measures: pd.DataFrame = field(default_factory=no_measures)
     alternatives: SideBySide | None = None
+    first_violation_year: int | None = None
+    deferrals: pd.DataFrame = field(default_factory=no_deferrals)
 
     @property
     def cost_eur(self) -> float:
@@ -82,5 +85,7 @@ class PlanData:
         balance = self.cash_flow_eur.cumsum().to_numpy()
         if balance[-1] < 0:
             return np.nan
+        if not (balance < 0).any():
+            return 0.0
         year = np.flatnonzero(balance < 0)[-1]
         return float(year + balance[year] / (balance[year] - balance[year + 1]))

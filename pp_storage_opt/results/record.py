@@ -12,6 +12,7 @@ from ..solve.measures.trials import Case
 from ..solve.outcome import Dispatch
 from ..study.devices import demands
 from ..study.inputs import Inputs
+from ..study.stages import moving_taps
 from ..study.study import Study
 from ..tables.cells import as_text
 from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE, TABLES
@@ -92,7 +93,10 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
         price_eur_per_mwh=_prices(inputs),
         grid_candidates=offered.reindex(columns=list(TABLES["grid_candidate"])).assign(changes=offered.changes.map(as_text)),
         measures=describe_measures(as_it_was.net, measure_table(study)),
-        moving_taps=[(element, int(row)) for (element, _), frame in inputs.chosen.items() for row in frame],
+        moving_taps=[
+            (element, int(row)) for (element, column), frame in inputs.chosen.items() if column == "tap_pos"
+            for row in frame.columns[moving_taps(inputs, element, frame.columns).any(axis=1)]
+        ],
     )
 
 

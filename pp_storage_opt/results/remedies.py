@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InfeasibleError, SolverError
 from ..solve.clock import Clock, in_threads
 from ..solve.method import method_for
+from ..solve.outcome import Outcome
 from ..study.study import Study
 
 WASTE = "allow_waste=True"
@@ -26,16 +27,18 @@ class _Change:
         return _Change(self.options | other.options, self.units | other.units)
 
 
+Secure = Callable[[Study, Outcome, Clock], Outcome]  # makes an outcome hold through all outages
 _Trial = Callable[[_Change], bool | None]
 
 
 def try_remedies(
-    study: Study, clock: Clock, patience_s: float, other: Callable[[Clock], dict[str, bool | None]]
+    study: Study, clock: Clock, patience_s: float, other: Callable[[Clock], dict[str, bool | None]],
+    secure: Secure | None,
 ) -> dict[str, bool | None]:
     """Whether each change gives a plan; None if that is still open after ``patience_s``. ``other`` tries some more."""
 
     def trial(own: Clock) -> _Trial:
-        return lambda change: _helps(study, change, own.within(patience_s))
+        return lambda change: _helps(study, change, own.within(patience_s), secure)
 
     searches: list[Callable[[Clock], dict[str, bool | None]]] = [
         lambda own: _by_more_freedom(study, trial(own)),
@@ -77,14 +80,15 @@ def _liftings(study: Study) -> dict[str, _Change]:
     return changes
 
 
-def _helps(study: Study, change: _Change, clock: Clock) -> bool | None:
+def _helps(study: Study, change: _Change, clock: Clock, secure: Secure | None) -> bool | None:
     if clock.expired:
         return None
     # Any plan answers the question, so the widest gap will do, and an objective that cannot be unbounded.
     options = replace(study.options, gap=1.0, objective="investment", **change.options)
-    study = replace(study, options=options, units=replace(study.units, **change.units))
+    study = replace(study, options=options, reserves=(), units=replace(study.units, **change.units))
     try:
         outcome = method_for(study)(study, clock=clock.aside())
+        outcome = secure(study, outcome, clock.aside()) if secure else outcome
     except InfeasibleError:
         return False
     except SolverError:

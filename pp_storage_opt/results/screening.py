@@ -1,6 +1,7 @@
 """Which steps ``runpp`` solves. In a long study a batched power flow screens them all, and ``runpp`` confirms it."""
 
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
@@ -16,6 +17,12 @@ SCREENED_ABOVE = 300_000  # buses × steps
 NEAR_VM_PU, NEAR_LOADING, NEAR_POWER = 0.002, 0.02, 0.01  # the last is a share of the net's own size
 SAMPLE_SHARE, LEAST_SAMPLE = 0.02, 100
 _SAME_VM_PU, _SAME_LOADING, _SAME_POWER = 1e-6, 1e-4, 5e-6  # a tenth to a half of what the validation tolerates
+
+
+class Depth(Enum):
+    """Which steps of an outage ``runpp`` solves: the extremes, also those near a limit, or all."""
+
+    EXTREMES, NEAR, ALL = range(3)
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,21 @@ def solve_steps(
         left = left & ~flow.by_runpp
     steps = np.flatnonzero(left)
     return flow.with_steps(steps, run_power_flows(inputs, network, schedule, steps, dc)) if len(steps) else flow
+
+
+def solve_outage_steps(inputs: Inputs, study: Study, decisions: Frames, depth: Depth) -> Flow:
+    """The same for one of many outages. The steps with the extremes take the place of a sample."""
+    network, schedule, steps = study.network, inputs.schedule(decisions), np.arange(len(study.time))
+    if depth is not Depth.ALL and not len(study.devices.of("dcline")):
+        screened = _screened(inputs, study, decisions, steps)
+        wanted = _near_a_limit(study, screened) if depth is Depth.NEAR else np.zeros(len(steps), dtype=bool)
+        for table in (screened.vm, -screened.vm, screened.loading):
+            wanted[np.nan_to_num(table, nan=-np.inf).max(axis=0, initial=-np.inf).argmax()] = True
+        wanted |= ~screened.converged
+        solved = run_power_flows(inputs, network, schedule, steps[wanted])
+        if _agree(screened.take(wanted), solved):
+            return screened.with_steps(steps[wanted], solved)
+    return run_power_flows(inputs, network, schedule, steps)
 
 
 def _can_screen(inputs: Inputs, study: Study) -> bool:

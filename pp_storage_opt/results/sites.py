@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..solve.outcome import Dispatch
 from ..study.inputs import Inputs
+from ..study.stages import NEW_STORAGE
 from ..study.study import Study, working_copy
 from ..tables.candidates import read_candidate_table
 from ..tables.planned import NAME, operating_columns, planned_rows
@@ -30,7 +31,7 @@ def built(study: Study, dispatch: Dispatch) -> np.ndarray:
 def install(inputs: Inputs, study: Study, dispatch: Dispatch) -> Inputs:
     """A copy of the inputs whose net holds the built units, idle, with all that a later study needs to run them."""
     net, units, base = working_copy(inputs.net), study.units, study.network.base_mva
-    offers = read_candidate_table(net)
+    offers, there = read_candidate_table(net), {}
     for unit in built(study, dispatch):
         offer, e_mwh, p_mw = offers.loc[units.label[unit]], dispatch.e[unit] * base, dispatch.p[unit] * base
         q_mvar, soc_percent = p_mw * units.reactive[unit], offer.initial_soc_percent
@@ -45,7 +46,9 @@ def install(inputs: Inputs, study: Study, dispatch: Dispatch) -> Inputs:
         )
         for name, value in operating_columns(offer, soc_percent, q_mvar or np.nan).items():
             net.storage.loc[row, name] = float(value)
-    return replace(inputs, net=net)
+        if units.first_year[unit]:
+            there[row] = (study.time.year >= units.first_year[unit]) * 1.0
+    return replace(inputs, net=net, chosen=inputs.chosen | ({NEW_STORAGE: pd.DataFrame(there)} if there else {}))
 
 
 def storage_rows(inputs: Inputs, study: Study) -> pd.Series:
@@ -74,6 +77,7 @@ def site_table(installed: Inputs, study: Study, dispatch: Dispatch) -> pd.DataFr
             "discharged_mwh": dispatch.discharge[at] @ study.time.hours * base,
             "revenue_eur": (price * (dispatch.discharge - dispatch.charge)[at]) @ weight
             if study.options.objective == "cost" else np.nan,
+            **({"year": units.first_year[at] + 1} if study.options.staged else {}),
         },
         index=pd.Index(units.label[at], dtype=int, name="candidate"),
     )

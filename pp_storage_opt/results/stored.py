@@ -13,9 +13,11 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
 from ..options import Options
+from ..study.controller_warnings import OWN_CONTROLLERS
 from ..study.devices import is_controllable
 from ..study.inputs import Inputs
-from ..study.study import build_study, read_inputs
+from ..study.stages import NEW_STORAGE, STAGED
+from ..study.study import Study, build_study, read_inputs
 from ..tables.built_changes import LAYOUT, layout_of, layout_record
 from ..tables.dc_names import ac_name, dc_name, is_dc_grid
 from ..tables.frames import FORMAT_VERSION, check_format
@@ -33,18 +35,19 @@ from ..tables.references import (
 from .dc_terms import in_own_terms
 from .measures import measure_tables
 from .operation import Frames, Operation
+from .outages import with_outages
 from .plan import PlanData
-from .screening import solve_steps
-from .validation import Validation, check_operation
+from .screening import Depth, solve_steps
+from .validation import Validation, check_operation, without_schedule_rules
 
 _EXPECTED = "res_"  # before the element, on columns that the power flow should reproduce
-_SHAPING = ("formulation", "years", "load_growth", "inflation", "discount_rate")
+_SHAPING = ("formulation", "years", "load_growth", "sgen_growth", "staged", "inflation", "discount_rate")
 _CAPS = ("n_units", "max_sites", "max_total_e_mwh", "budget_eur")
 
 
 def plan_controllers(net: pandapowerNet) -> pd.Index:
-    """The rows of ``net.controller`` that replay a plan."""
-    mine = [type(controller).__name__ == "PlanControl" for controller in net.controller.object]
+    """The rows of ``net.controller`` that run a plan."""
+    mine = [type(controller).__name__ in OWN_CONTROLLERS for controller in net.controller.object]
     return net.controller.index[np.array(mine, dtype=bool)]
 
 
@@ -82,7 +85,7 @@ def write_back(
 def _candidate_results(net: pandapowerNet, plan: PlanData) -> pd.DataFrame:
     index = net.get("storage_candidate", pd.DataFrame()).index
     table = plan.sites.drop(columns=["bus", "type"]).astype(float).reindex(index)
-    return table.fillna({name: 0.0 for name in table if name != "storage"})
+    return table.fillna({name: 0.0 for name in table if name not in ("storage", "year")})
 
 
 def _plan_row(plan: PlanData) -> pd.DataFrame:
@@ -99,6 +102,20 @@ def _plan_row(plan: PlanData) -> pd.DataFrame:
 
 def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
     """The net as it is now, with the options and the operation of its plan."""
+    inputs, options, operation = read_saved_plan(net)
+    if (steps := len(operation.expected["bus", "vm_pu"])) != len(inputs.time):
+        raise InputError(f"the plan has {steps} steps and the net {len(inputs.time)}: call place again", SCHEDULE)
+    inputs.chosen = chosen_frames(operation.decisions)
+    return inputs, options, operation
+
+
+def chosen_frames(decisions: Frames) -> Frames:
+    """Those that change the grid itself: taps, and what is built in stages."""
+    return {key: frame for key, frame in decisions.items() if key[0] in STAGED or key == NEW_STORAGE}
+
+
+def read_saved_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
+    """The same, for a net whose time steps may be others by now."""
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
     if not (len(net.get(PLAN, ())) and len(net.get(SCHEDULE, ()))):
@@ -112,8 +129,6 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
         warnings.simplefilter("ignore", StudyWarning)  # place gave them already
         inputs = read_inputs(net, options)
     table = followed_schedule(net, net[SCHEDULE], plan_elements(net), SCHEDULE).sort_index()
-    if len(table) != len(inputs.time):
-        raise InputError(f"the plan has {len(table)} steps and the net {len(inputs.time)}: call place again", SCHEDULE)
     columns: dict[tuple[str, str], dict[int, np.ndarray]] = {}
     for name in table:
         try:
@@ -137,7 +152,6 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
         frames[ac_name(element.removeprefix(_EXPECTED), variable)] = pd.DataFrame(series)
     if ("bus", "vm_pu") not in expected:
         raise InputError("the model's voltages are missing: call place again", SCHEDULE)
-    inputs.chosen = {key: frame for key, frame in decisions.items() if key[1] == "tap_pos"}
     return inputs, options, Operation(decisions, expected)
 
 
@@ -159,12 +173,24 @@ def validate(net: pandapowerNet) -> Validation:
 
 def check_plan(inputs: Inputs, options: Options, operation: Operation) -> Validation:
     """The check that ``place`` makes, on what ``read_plan`` gives."""
+    study = _with_units_set(inputs, options)
+    flow = solve_steps(inputs, study, operation.decisions, may_screen=False)
+    validation = check_operation(inputs, study, operation, flow)
+    return with_outages(validation, inputs, options, operation.decisions, Depth.ALL)
+
+
+def check_as_operated(inputs: Inputs, options: Options, decisions: Frames) -> Validation:
+    """The check of the intact grid for decisions that no model made, and whose levels need not close a cycle."""
+    study, unknown = _with_units_set(inputs, options), pd.DataFrame(np.nan, range(len(inputs.time)), inputs.net.bus.index)
+    operation = Operation(decisions, {("bus", "vm_pu"): unknown})
+    return without_schedule_rules(check_operation(inputs, study, operation, solve_steps(inputs, study, decisions), False))
+
+
+def _with_units_set(inputs: Inputs, options: Options) -> Study:
+    """As in ``place``, the plan's own units are no input of the study."""
     storage = inputs.net.storage
-    # As in place, the plan's own units are no input of the study.
     storage["controllable"] = is_controllable(inputs, "storage") & ~storage.index.isin(planned_rows(storage).index)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)
         # These two options need candidates, which may be gone.
-        study = build_study(inputs, replace(options, n_units=None, max_total_e_mwh=None))
-    flow = solve_steps(inputs, study, operation.decisions, may_screen=False)
-    return check_operation(inputs, replace(study, options=options), operation, flow)
+        return replace(build_study(inputs, replace(options, n_units=None, max_total_e_mwh=None)), options=options)

@@ -9,7 +9,7 @@ import pandas as pd
 from ..study.inputs import Inputs
 from ..study.study import Study
 from .limits import describe_violations, labels, power_tolerance, violation_table
-from .operation import Operation, device_values
+from .operation import Frames, Operation, device_values
 from .powerflow import Flow
 from .rules.curtailment import check_curtailment
 from .rules.devices import check_devices
@@ -32,6 +32,8 @@ class Validation:
     are the power flow's results, a row per step. ``components`` has the checks of coupled nets, by name;
     ``ok``, ``exact`` and ``violations`` cover them too. ``screened`` lists the steps of a long study that were far from
     all limits in a batched power flow, and that ``runpp`` did not solve again; ``validate`` leaves none.
+    ``outages`` has a row per outage, with its extremes and its own ``ok``, and ``outage_schedules`` what is set during
+    each. ``ok`` and ``violations`` cover them.
     """
 
     ok: bool
@@ -45,6 +47,8 @@ class Validation:
     slack_p_mw: pd.DataFrame
     components: dict[str, Any] = field(default_factory=dict)
     screened: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
+    outages: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outage_schedules: dict[int, Frames] = field(default_factory=dict)
 
     def __str__(self) -> str:
         steps = len(self.converged)
@@ -52,6 +56,8 @@ class Validation:
         lines = [f"Power flow at {steps} step{'s' * (steps > 1)}: {verdict}."]
         if len(self.screened):
             lines.append(f"runpp solved {steps - len(self.screened)} of them; the others are far from all limits.")
+        if len(self.outages):
+            lines.append(f"Outages that hold, whenever they begin: {self.outages.ok.sum()} of {len(self.outages)}.")
         lines += [f"  {line}" for line in describe_violations(self.violations, steps)]
         if self.converged.any():
             lines.append(
@@ -63,8 +69,17 @@ class Validation:
     __repr__ = __str__
 
 
-def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Flow) -> Validation:
-    """Compare the power flows of an operation with the limits and with the model."""
+def without_schedule_rules(validation: Validation) -> Validation:
+    """For an operation that no model made. What its schedule leaves out stays at its set point."""
+    violations = validation.violations[validation.violations.constraint != "missing_schedule"].reset_index(drop=True)
+    return replace(validation, ok=violations.empty, violations=violations)
+
+
+def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Flow, planned: bool = True) -> Validation:
+    """Compare the power flows of an operation with the limits and with the model.
+
+    Only one that is ``planned`` has to close its cycles, and to keep the sizes that were on offer.
+    """
     network, devices = study.network, study.devices
     running = devices.present & (device_values(inputs, study, operation.decisions, "in_service", np.ones(1)) == 1)
     p_mw, slack_error = _device_power(inputs, study, operation, flow, running)
@@ -74,9 +89,9 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
         *check_set_points(inputs, study, operation.decisions),
         *check_demand_response(inputs, study, operation.decisions),
         *check_curtailment(inputs, study, operation.decisions),
-        *check_storage(inputs, study, operation.decisions),
+        *(check_storage(inputs, study, operation.decisions) if planned else ()),
         *check_taps(inputs, study, flow, operation.decisions),
-        *check_sizes(inputs, study.options, power_tolerance(study)),
+        *(check_sizes(inputs, study.options, power_tolerance(study)) if planned else ()),
     ])
     vm_pu = pd.DataFrame(network.at_buses(flow.vm).T, columns=inputs.net.bus.index)
     vm_errors = (vm_pu - operation.expected["bus", "vm_pu"].reindex(columns=vm_pu.columns)).abs()

@@ -38,6 +38,10 @@ FLOW_WORK, FLOW_OVERHEAD = 1_000_000, 1000
 ESTIMATE_SIZE = 6000  # of the typical periods on which measures are proposed
 MOST_ESTIMATED_CUTS = 150_000
 
+STAGING_WORK, STAGING_OVERHEAD, LEAST_STAGING_SOLVES = 45_000, 300, 12
+RESERVE_UP_TO = 250_000
+EMERGENCY_ENTRIES = 2_500_000  # the size of all that are kept; each entry takes about 100 bytes
+
 # Sizes in candidates × steps. The solver's time grows with the square of the candidates in the model.
 ENTERING_AT_ONCE = 300  # per feeder and round of column generation
 CROWDED_ABOVE = 4000  # in a large study, more enter only while the last ones gained much
@@ -48,12 +52,14 @@ WINDOW_BOUND_UP_TO = 12_000  # the bound in windows needs every candidate in the
 def by_period(study: Study) -> bool:
     """Whether a study of several periods is decomposed: if the options ask for it, or else by its size.
 
-    A hook may link any steps. Commitment, components and other solvers give no prices from which to make cuts.
+    A hook and a reserve link steps. Commitment, components and other solvers give no prices from which to make cuts.
     """
     options = study.options
     asked = options.method == "decomposed" or options.typical_periods is not None
     if asked and options.method == "single":
         raise InputError("typical_periods needs method='auto' or 'decomposed'")
+    if study.reserves:
+        return False
     one_model = options.extra is not None or study.components or study.devices.committable.any()
     if one_model or (options.solver or "clarabel").lower() != "clarabel":
         if asked:
@@ -182,6 +188,27 @@ def search_effort(study: Study) -> SearchEffort:
         sets_solved=ENUMERATION_WORK // max(study.size, ENUMERATION_OVERHEAD),
         sets_by_flows=FLOW_WORK // max(study.size, FLOW_OVERHEAD),
     )
+
+
+def holds_a_reserve(study: Study) -> bool:
+    """Whether a study is short enough for one model, which a reserve for outages needs."""
+    return len(study.time.periods) == 1 or study.size <= RESERVE_UP_TO
+
+
+def kept_emergencies(study: Study) -> int:
+    """How many power flows of an outage are kept for later."""
+    return max(2, EMERGENCY_ENTRIES // study.size)
+
+
+def staging_solves(study: Study) -> int:
+    """How often the storage of a staged plan is sized, for other years of its sites or of the measures."""
+    size = study.size // (study.options.years or 1) if study.options.sizes_only else study.size // 2
+    return max(STAGING_WORK // max(size, STAGING_OVERHEAD), LEAST_STAGING_SOLVES)
+
+
+def all_failing_years(study: Study, count: int) -> bool:
+    """Whether so many years are few enough to size a timing on them all."""
+    return count * study.size // (study.options.years or 1) <= SMALL_UP_TO
 
 
 def keeps_sites(study: Study) -> bool:

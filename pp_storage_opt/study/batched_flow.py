@@ -4,6 +4,7 @@ One factorisation of the admittances serves all steps of a switching state. Arra
 """
 
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,8 @@ from .network import Network
 _SETTLED = 1e-11  # the last change of any voltage
 _MOST_ITERATIONS = 60  # a step that needs more is near collapse, and left to Newton's method
 _ENTRIES_AT_ONCE = 40_000  # nodes × steps; so many stay in the processor's cache
+
+Factorisations = dict[tuple[int, bytes], "_Grid"]
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Voltages:
     def loading(self) -> np.ndarray:
         """Each branch's current at the more loaded end, as a fraction of its rating."""
         net = self.network
-        own, other = _branch_admittances(net)[:, :, :, None]
+        own, other = branch_admittances(net)[:, :, :, None]
         ends = self.values[np.array([net.start, net.end])]
         at_start, at_end = abs(own * ends + other * ends[::-1])
         return np.asarray(np.maximum(at_start / net.rating_start, at_end / net.rating_end))
@@ -51,7 +54,7 @@ class Voltages:
     @property
     def into_grid(self) -> np.ndarray:
         """The complex power from each node into its branches and shunts."""
-        return self.values * (_admittances(self.network) @ self.values).conj()
+        return self.values * (admittances(self.network) @ self.values).conj()
 
 
 def at_voltage(
@@ -71,19 +74,24 @@ def held_voltages(network: Network, nodes: np.ndarray, vm_set: np.ndarray) -> np
 
 
 def batched_flow(
-    network: Network, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray, linear: bool = False
+    network: Network, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray, linear: bool = False,
+    kept: Factorisations | None = None,
 ) -> Voltages:
     """``fed`` is the active power of the elements that hold a voltage. ``vm_set`` is NaN at nodes without one.
 
     With ``linear`` the currents are those at no load, which gives an estimate even beyond voltage collapse.
+    ``kept`` holds the factorisations of earlier calls for the same grid.
     """
     steps = max(table.shape[1] for table in (drawn, fed, vm_set, network.state))
-    admittances, state = _admittances(network), np.broadcast_to(network.state[0], steps)
+    state, kept = np.broadcast_to(network.state[0], steps), {} if kept is None else kept
+    matrix = cache(partial(admittances, network))
     voltages = np.zeros((len(network.node_state), steps), dtype=complex)
     for chosen in _alike(state, np.isfinite(vm_set)):
         nodes = np.flatnonzero(network.node_state == state[chosen[0]])
+        held = np.isfinite(at_steps(vm_set, chosen)).any(axis=1)
         try:
-            grid = _Grid(network, admittances, nodes, np.isfinite(at_steps(vm_set, chosen)).any(axis=1))
+            if (grid := kept.get(key := (state[chosen[0]], held.tobytes()))) is None:
+                grid = kept[key] = _Grid(network, matrix(), nodes, held)
         except (RuntimeError, np.linalg.LinAlgError):  # singular
             voltages[:, chosen] = np.nan
             continue
@@ -104,11 +112,11 @@ def _alike(state: np.ndarray, held: np.ndarray) -> list[np.ndarray]:
 class _Grid:
     """One switching state. A held voltage is met by compensation: its reactive power follows its error."""
 
-    def __init__(self, network: Network, admittances: sparse.csr_matrix, nodes: np.ndarray, held: np.ndarray) -> None:
+    def __init__(self, network: Network, matrix: sparse.csr_matrix, nodes: np.ndarray, held: np.ndarray) -> None:
         self.network = network
         self.slacks, self.others = nodes[network.reference[nodes]], nodes[~network.reference[nodes]]
         self.nodes, self.held = np.r_[self.slacks, self.others], np.flatnonzero(held[self.others])
-        rows = admittances[self.others]
+        rows = matrix[self.others]
         self.to_slacks, self.factors = rows[:, self.slacks], splu(rows[:, self.others].tocsc())
         at_held = np.zeros((len(self.others), len(self.held)), dtype=complex)
         at_held[self.held, np.arange(len(self.held))] = 1
@@ -137,15 +145,16 @@ def _taps(network: Network) -> np.ndarray:
     return np.asarray(network.ratio * np.exp(1j * network.forest.shift_rad))
 
 
-def _branch_admittances(network: Network) -> np.ndarray:
+def branch_admittances(network: Network) -> np.ndarray:
     """The current into each branch at its start and at its end: per voltage at that end, and at the other one."""
     net, taps = network, _taps(network)
     own = [(1 / net.z + net.y_start) / abs(taps) ** 2, 1 / net.z_end + net.y_end]
     return np.array([own, [-1 / (net.z * taps.conj()), -1 / (net.z_end * taps)]])
 
 
-def _admittances(network: Network) -> sparse.csr_matrix:
+def admittances(network: Network) -> sparse.csr_matrix:
+    """The nodal admittance matrix."""
     start, end, nodes = network.start, network.end, np.arange(len(network.shunt))
     rows, columns = np.r_[start, end, start, end, nodes], np.r_[start, end, end, start, nodes]
-    values = np.r_[_branch_admittances(network).ravel(), network.shunt]
+    values = np.r_[branch_admittances(network).ravel(), network.shunt]
     return sparse.csr_matrix((values, (rows, columns)), (len(nodes), len(nodes)))

@@ -23,6 +23,8 @@ _DIFFERENT = (
     "Call profiles_from_controllers again, or set the controller out of service."
 )
 
+OWN_CONTROLLERS = ("PlanControl", "RuleControl")  # from create_controllers: they run a plan, and are no input
+
 
 def warn_of_controllers(inputs: Inputs) -> None:
     """A controller needs no warning if the profiles hold its data. That is compared anew, as either may change."""
@@ -32,8 +34,7 @@ def warn_of_controllers(inputs: Inputs) -> None:
     written: set[tuple[Key, int]] = set()  # by the controllers that come later
     found: dict[tuple[str, str], list[int]] = defaultdict(list)
     for row, control in inputs.net.controller.object[inputs.net.controller.in_service.astype(bool)].items():
-        # A PlanControl, from create_controllers, replays a plan and is no input.
-        if (kind := type(control).__name__) != "PlanControl" and not (
+        if (kind := type(control).__name__) not in OWN_CONTROLLERS and not (
             is_plain_const_control(control) or is_tap_control(control)
         ):
             found[kind, _NOT_RUN].append(row)

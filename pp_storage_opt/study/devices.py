@@ -214,8 +214,8 @@ def _power_range(inputs: Inputs, element: str, rows: np.ndarray, slack: Any = np
 
 
 def _limits(inputs: Inputs, element: str, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """The lower and the upper limit of a power, NaN where missing. Those of a load grow with it."""
-    growth = inputs.growth if element == "load" else 1.0
+    """The lower and the upper limit of a power, NaN where missing. They grow with the element."""
+    growth = inputs.growth(element)
     return inputs.series(element, f"min_{name}") * growth, inputs.series(element, f"max_{name}") * growth
 
 

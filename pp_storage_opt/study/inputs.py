@@ -35,11 +35,12 @@ class Inputs:
     net: pandapowerNet
     time: Timeline
     profiles: dict[Key, pd.DataFrame]
-    load_growth: float = 0.0
+    yearly_growth: dict[str, float] = field(default_factory=dict)  # by table
     notes: list[str] = field(default_factory=list)
     direct_current: bool = False  # the net is the AC equivalent of a DC grid
     tap_controls: list[TapControl] = field(default_factory=list)
-    chosen: dict[Key, pd.DataFrame] = field(default_factory=dict)  # tap positions, at each step of the whole horizon
+    chosen: dict[Key, pd.DataFrame] = field(default_factory=dict)  # taps and stages, at each step of the horizon
+    base_mva: float | None = None  # of the study that this is a variant of
     quiet: bool = False  # for a variant of the grid, whose warnings the user has had
 
     def warn(self, text: str) -> None:
@@ -75,17 +76,19 @@ class Inputs:
         if profile is not None:
             values = np.repeat(values, len(self.time), axis=1)
             values[self.net[element].index.get_indexer(profile.columns)] = profile.to_numpy().T[:, self.time.source]
+        if (chosen := self.chosen.get((element, variable))) is not None:
+            values = values * np.ones(len(self.time))
+            values[self.net[element].index.get_indexer(chosen.columns)] = chosen.to_numpy().T
         return values
 
     def scaled(self, element: str, variable: str) -> np.ndarray:
-        """A power with its scaling, and with the growth of loads."""
+        """A power with its scaling, and with its growth."""
         values = self.series(element, variable) * self.series(element, "scaling")
-        return values * self.growth if element in ("load", "asymmetric_load") else values
+        return values * self.growth(element) if element in self.yearly_growth else values
 
-    @property
-    def growth(self) -> np.ndarray | float:
-        """The factor on loads at each step."""
-        return (1 + self.load_growth) ** self.time.year if self.load_growth else 1.0
+    def growth(self, element: str) -> np.ndarray | float:
+        """The factor on a table's powers at each step."""
+        return (1 + self.yearly_growth[element]) ** self.time.year if element in self.yearly_growth else 1.0
 
     def profiled(self, element: str, *variables: str) -> np.ndarray:
         """Which rows have a profile on any of the variables."""
@@ -95,9 +98,8 @@ class Inputs:
     def schedule(self, decisions: dict[Key, pd.DataFrame]) -> dict[Key, pd.DataFrame]:
         """Every input that differs from the tables, as steps × element index, with scaling folded in."""
         rows: dict[Key, pd.Index] = {}
-        growing = ("load", "asymmetric_load") if self.load_growth else ()
         touched = [(key, frame.columns) for key, frame in (*self.profiles.items(), *decisions.items())]
-        touched += [((element, "scaling"), self.net[element].index) for element in growing]
+        touched += [((element, "scaling"), self.net[element].index) for element in self.yearly_growth]
         for (element, variable), indices in touched:
             if element == "poly_cost" or "_eur_per_" in variable:
                 continue

@@ -1,7 +1,7 @@
 """The grid measures on offer: each project's changes, what it costs, and which exclude each other."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..tables.grid_candidates import TABLE, read_grid_candidates
 from ..tables.references import followed_tables
 from .dc_grid import DC_PER_AC_CURRENT, RATED_CURRENT
 from .inputs import Inputs
-from .timeline import annuity, investment_shares
+from .timeline import annuity, investment_shares, shares_left
 
 Built = frozenset[int]  # projects, by position
 NOTHING: Built = frozenset()
@@ -33,6 +33,11 @@ class Measures:
     changes: list[Changes]
     capex: np.ndarray
     cost: np.ndarray  # in the objective
+
+    @classmethod
+    def none(cls) -> "Measures":
+        """For a grid that is as it is."""
+        return cls(pd.DataFrame({"position": []}), [], np.zeros(0), np.zeros(0))
 
     def __len__(self) -> int:
         return len(self.changes)
@@ -51,6 +56,18 @@ class Measures:
         return frozenset(
             other for other in built - {project} if self.changes[other].keys() & self.changes[project].keys()
         )
+
+    def go_together(self, built: Built) -> bool:
+        """Whether none of some projects excludes another."""
+        return all(len(built.intersection(group)) <= 1 for group in self.exclusive)
+
+    def from_years(self, first_years: np.ndarray, options: Options) -> "Measures":
+        """With each project paid for from its year on. ``year`` in the rows counts from 1."""
+        rows, own = self.rows, first_years[self.rows.position.to_numpy(dtype=int)]
+        repaying, running = shares_left(options, own)
+        rows = rows.assign(year=own + 1, capital_eur=rows.capital_eur * repaying, upkeep_eur=rows.upkeep_eur * running)
+        cost = np.bincount(rows.position.astype(int), (rows.capital_eur + rows.upkeep_eur).astype(float), len(self))
+        return replace(self, rows=rows, cost=cost * (self.cost > 0))
 
     def changes_of(self, built: Built) -> Changes:
         """Of all these projects together."""

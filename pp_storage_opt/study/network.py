@@ -209,9 +209,9 @@ def _convert_states(inputs: Inputs) -> tuple[np.ndarray, list[Conversion]]:
         structural.add(("load", "in_service"))  # pandapower averages the dependence over the loads in service
     profiles = {key: frame for key, frame in inputs.profiles.items() if key in structural}
     source = inputs.time.source
-    if inputs.chosen:  # these may differ from year to year
+    if chosen := {key: frame for key, frame in inputs.chosen.items() if key[0] != "storage"}:  # these go by year too
         profiles = {key: frame.iloc[source].reset_index(drop=True) for key, frame in profiles.items()}
-        profiles |= {key: pd.concat([profiles.get(key), frame], axis=1) for key, frame in inputs.chosen.items()}
+        profiles |= {key: pd.concat([profiles.get(key), frame], axis=1) for key, frame in chosen.items()}
         source = np.arange(len(source))
     if not profiles:
         return np.zeros(len(inputs.time), dtype=int), [convert(net)]
@@ -257,7 +257,7 @@ def _ratings(inputs: Inputs, grid: Conversion) -> tuple[np.ndarray, ...]:
     """The rated current at both ends of each branch, in MVA at 1 pu, and the loading allowed."""
 
     def per_kv(element: str, power: str, voltage: str) -> np.ndarray:
-        return (inputs.column(element, power) / inputs.column(element, voltage))[:, None]
+        return inputs.series(element, power) / inputs.series(element, voltage)
 
     line, trafo = (inputs.series(name, "df") * inputs.series(name, "parallel") for name in ("line", "trafo"))
     line = line * np.sqrt(3) * inputs.series("line", "max_i_ka")

@@ -27,6 +27,7 @@ from .devices import Devices, build_devices, demands, fixed_demand
 from .inputs import Inputs
 from .network import VOLTAGE_DEPENDENCE, Network, build_network
 from .peak_charge import PeakCharge, build_peak_charge
+from .reserves import Reserve
 from .tariffs import Tariffs, build_tariffs
 from .timeline import Timeline, build_timeline
 from .units import Shifts, Units, build_shifts, build_units, with_storage_inverters
@@ -53,6 +54,7 @@ class Study:
     direct_current: bool  # a DC grid: no reactive power and no angles
     labels: Mapping[str, np.ndarray]  # the index of each of the net's tables that the hook shows
     components: tuple[Component, ...] = ()
+    reserves: tuple[Reserve, ...] = ()  # for the outages that bind
     measures: pd.DataFrame | None = None  # the grid candidates that this grid has built; None if none are offered
 
     @property
@@ -71,6 +73,7 @@ class Study:
         timed = ("network", "devices", "tariffs", "units", "shifts", "curtailment")
         parts = {name: take_steps(getattr(self, name), steps) for name in timed}
         parts["components"] = tuple(component.take(steps) for component in self.components)
+        parts["reserves"] = tuple(reserve.take(steps) for reserve in self.reserves)
         return replace(take_steps(self, steps), time=self.time.take(steps, count), **parts)
 
 
@@ -84,7 +87,7 @@ def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
     steps = read_time_steps(net)
     time = build_timeline(steps, options)
     _check_size(len(net[own_table(net, "bus")]), time)
-    inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), options.load_growth, notes)
+    inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), _yearly_growth(options), notes)
     inputs = ac_equivalent(inputs) if is_dc_grid(net) else inputs
     inputs.notes += read_input_notes(net)
     inputs.tap_controls = read_tap_controls(net)
@@ -94,6 +97,11 @@ def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
     for column in VOLTAGE_DEPENDENCE:  # some SimBench releases leave NaN here, on which runpp fails
         inputs.net.load[column] = np.nan_to_num(inputs.column("load", column))
     return inputs
+
+
+def _yearly_growth(options: Options) -> dict[str, float]:
+    rates = {"load": options.load_growth, "sgen": options.sgen_growth}
+    return {name: rate for kind, rate in rates.items() if rate for name in (kind, f"asymmetric_{kind}")}
 
 
 def working_copy(net: pandapowerNet) -> pandapowerNet:
@@ -110,7 +118,7 @@ def working_copy(net: pandapowerNet) -> pandapowerNet:
 def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | None = None) -> Study:
     """Convert the net to per-unit arrays. ``converters`` are a component's candidates: see ``build_units``."""
     drawn = demands(inputs)
-    network = build_network(inputs, base_mva(inputs, drawn))
+    network = build_network(inputs, inputs.base_mva or base_mva(inputs, drawn))
     devices = with_storage_inverters(inputs, build_devices(inputs, network), network.base_mva)
     study = Study(
         options, inputs.time, network, devices,

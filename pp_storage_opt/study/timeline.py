@@ -86,6 +86,13 @@ def investment_shares(time: Timeline, options: Options) -> tuple[float, float]:
     return (float(time.hours.sum()) / HOURS_PER_YEAR,) * 2
 
 
+def shares_left(options: Options, first_years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which part of each of those two falls on the years from some on, which count from 0."""
+    repaying = (1 + options.discount_rate) ** -np.arange(1.0, (options.years or 1) + 1)
+    left = [np.r_[worth[::-1].cumsum()[::-1], 0] / worth.sum() for worth in (repaying, yearly_worth(options))]
+    return left[0][first_years], left[1][first_years]
+
+
 def annuity(rate: float, years: np.ndarray | float) -> np.ndarray | float:
     """The yearly payment that repays one euro."""
     return rate / (1 - (1 + rate) ** -years) if rate else 1 / years

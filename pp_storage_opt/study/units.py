@@ -15,7 +15,7 @@ from .arrays import filled, names
 from .devices import Devices, element_nodes, is_operated
 from .inputs import Inputs
 from .network import Network
-from .timeline import annuity, investment_shares
+from .timeline import Timeline, annuity, investment_shares
 
 _SAME_PERCENT = 1e-6  # levels that differ by less, as after saving, are the same
 
@@ -36,6 +36,7 @@ class Units:
     device: np.ndarray  # of an existing unit; -1 for a candidate
     node: np.ndarray  # per step
     may_discharge: np.ndarray  # per step; see the rule against waste
+    first_year: np.ndarray  # from 0; it is not there before
     e_max: np.ndarray
     p_max: np.ndarray
     e_min: np.ndarray
@@ -85,9 +86,10 @@ class Units:
         """Each unit's investment in euros."""
         return self.capex_e * e + self.capex_p * p + self.capex_site * (e + p > 0)
 
-    def kept(self, duration_h: np.ndarray) -> np.ndarray:
+    def kept(self, time: Timeline, steps: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The share of stored energy that outlasts each step."""
-        return self.kept_per_day[:, None] ** (duration_h / 24)
+        there = time.year[steps] >= self.first_year[:, None]
+        return np.asarray(self.kept_per_day[:, None] ** (time.duration_h[steps] / 24 * there))
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,7 @@ def build_units(
         table=table["table"].to_numpy(), stores=table.stores.to_numpy(dtype=bool),
         label=table.index.to_numpy(), bus=bus, type=table["type"].to_numpy(), device=device, node=node,
         may_discharge=np.ones((len(table), 1), dtype=bool),
+        first_year=np.zeros(len(table), dtype=int),
         e_max=column("max_e_mwh", np.inf) / base,
         p_max=column("max_p_mw", np.inf) / base,
         e_min=column("min_size_mwh") / base,

@@ -29,7 +29,7 @@ Frozen = frozenset[tuple[Element, frozenset[tuple[str, Any]]]]
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance")
 _OF_A_BRANCH = ("z", "z_end", "y_start", "y_end", "ratio", "rating_start", "rating_end", "max_loading")
 _SUPPLIED = ("load", "asymmetric_load", "motor", "sgen", "asymmetric_sgen", "gen", "storage", "ward", "xward")
-_KEPT_ENTRIES = 20_000_000  # nodes × steps, of the grids that are kept for later
+KEPT_ENTRIES = 20_000_000  # nodes × steps, of the grids that are kept for later
 
 
 class Variants:
@@ -42,18 +42,19 @@ class Variants:
         self._network = lru_cache(None)(self._converted)
         self._against_rewiring = lru_cache(None)(self._objection_to_topology)
         self._regulators: dict[Built, tuple[Regulator, ...]] = {}
-        self._rebuilt = lru_cache(max(2, _KEPT_ENTRIES // study.size))(self._with_injections)
+        self._rebuilt = lru_cache(max(2, KEPT_ENTRIES // study.size))(self._with_injections)
 
-    def take(self, steps: np.ndarray, count: np.ndarray) -> "Variants":
+    def take(self, steps: np.ndarray, count: np.ndarray | float = 1.0) -> "Variants":
         """For some whole periods. The conversions are shared."""
         part = copy(self)
-        part.study, part._steps = self.study.take(steps, count), steps
-        part._rebuilt = lru_cache(max(2, _KEPT_ENTRIES // part.study.size))(part._with_injections)
+        part.study, part._steps = self.study.take(steps, count), self._steps[steps]
+        part._rebuilt = lru_cache(max(2, KEPT_ENTRIES // part.study.size))(part._with_injections)
         return part
 
     def inputs_of(self, built: Built, taps: Taps | None = None) -> Inputs:
         """A copy of the inputs, from which the study of a variant can be built in full."""
-        return replace(self._changed(self.measures.changes_of(built)), chosen=taps.frames() if taps else {})
+        inputs, chosen = self._changed(self.measures.changes_of(built)), taps.frames() if taps else {}
+        return replace(inputs, time=self.study.time, base_mva=self._whole.base_mva, chosen=chosen)
 
     def _changed(self, changes: Changes) -> Inputs:
         net = pandapowerNet({**self.inputs.net, **{name: self.inputs.net[name].copy() for name, _ in changes}})
@@ -70,16 +71,7 @@ class Variants:
         network = take_steps(self._network(changes), self._steps)
         if all(name in (*_BRANCHES, "switch") for (name, _), _ in changes) and self._has_same_nodes(network):
             return replace(self.study, network=network)
-        inputs = replace(self._changed(_thawed(changes)), time=self.study.time)
-        drawn = demands(inputs)
-        return replace(
-            self.study,
-            network=network,
-            devices=build_devices(inputs, network),
-            units=replace(self.study.units, node=network.nodes_at(self.study.units.bus)),
-            shifts=build_shifts(inputs, network, drawn["load"]),
-            demand=fixed_demand(inputs, network, drawn),
-        )
+        return on_network(self.study, replace(self._changed(_thawed(changes)), time=self.study.time), network)
 
     def _has_same_nodes(self, network: Network) -> bool:
         """As after moving an open point. An xward has a node of its own, which is no bus."""
@@ -129,6 +121,8 @@ class Variants:
         arrays = {name: getattr(network, name).copy() for name in _OF_A_BRANCH} if changes else {}
         for element, cells in changes.items():
             own, values = self.branches_of(network, element), self._branches[_frozen({element: cells})]
+            if not len(own):
+                continue
             if values is None or len(own) != len(values["z"]):
                 return None
             for name, value in values.items():
@@ -194,6 +188,19 @@ class Variants:
         before = _loops(self._whole)
         meant = sum(max(_loops(self._topology(frozenset({project}))) - before, 0) for project in built)
         return "it closes a loop" if _loops(network) > before + meant else ""
+
+
+def on_network(study: Study, inputs: Inputs, network: Network) -> Study:
+    """With the elements of some inputs at the nodes of another network. It is good for a power flow."""
+    drawn = demands(inputs)
+    return replace(
+        study,
+        network=network,
+        devices=build_devices(inputs, network),
+        units=replace(study.units, node=network.nodes_at(study.units.bus)),
+        shifts=build_shifts(inputs, network, drawn["load"]),
+        demand=fixed_demand(inputs, network, drawn),
+    )
 
 
 def _keeps_topology(element: Element, cells: dict[str, Any]) -> bool:

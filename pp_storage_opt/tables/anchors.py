@@ -24,8 +24,9 @@ STUDY = "pp_storage_opt_study"
 # The column by which a row of each table names an element.
 REFERENCES = {
     "storage_candidate": "bus", "demand_response": "load",
-    **dict.fromkeys(("profile_link", "grid_candidate", "grid_change"), "element_index"),
+    **dict.fromkeys(("profile_link", "grid_candidate", "grid_change", "outage"), "element_index"),
 }
+SEPARATOR = "; "  # between the anchors in one cell
 _SUFFIX = "_anchor"
 _TEXT = re.compile(r"(\w+) (-?\d+) #(\w+)")
 
@@ -136,7 +137,8 @@ def anchors_in(net: Any) -> Iterator[Anchor]:
     for table in net.values():
         for column in table.columns if isinstance(table, pd.DataFrame) else ():
             if str(column).endswith(_SUFFIX):
-                yield from filter(None, map(parse_anchor, table[column]))
+                texts = (text for cell in table[column] for text in str(cell).split(SEPARATOR))
+                yield from filter(None, map(parse_anchor, texts))
 
 
 @contextmanager

@@ -21,8 +21,8 @@ class Column:
     @property
     def expected(self) -> str:
         """The valid values, in words."""
-        if self.kind in (str, bool, int):
-            return {str: "text", bool: "True or False", int: "a whole number"}[self.kind]
+        if self.kind is not float:
+            return {str: "text", bool: "True or False", int: "a whole number", list: "a list of indices"}[self.kind]
         if self.minimum == -inf:
             return "a number"
         low = "above 0" if self.positive else f"from {self.minimum:g}"
@@ -41,6 +41,7 @@ def _declare(*columns: Column) -> dict[str, Column]:
     return {column.name: column for column in columns}
 
 
+IN_OUTAGE = "_nminus1"  # ends the name of a limit that holds during an outage, as in pandapower
 _NAME = Column("name", str, None, "free text")
 _IN_SERVICE = Column("in_service", bool, True, "whether the row takes part")
 _EFFICIENCIES = (
@@ -56,6 +57,9 @@ _CYCLE_COSTS = (
     _number("life_cycle_cost_eur_per_mwh", 0, "payment per MWh that enters or leaves the store"),
 )
 _INVERTER = _number("max_s_mva", nan, "apparent-power rating of a controllable unit's inverter", positive=True)
+_OUTAGE_LOADING = _number(
+    "max_loading_percent_nminus1", nan, "highest loading during an outage; empty: the normal limit", positive=True
+)
 _RAMP = _number(
     "max_ramp_mw_per_h", nan, "largest change between neighbouring steps of a period, per hour of their mean duration"
 )
@@ -131,6 +135,15 @@ TABLES: dict[str, dict[str, Column]] = {
         _number("example_capex_eur", nan, "while `capex_eur` equals this, the report calls the price an example"),
         _IN_SERVICE,
     ),
+    "outage": _declare(
+        _NAME,
+        _key("element", str, "table of the element that fails"),
+        _key("element_index", int, "row of the element"),
+        Column("duration_h", float, None, "how long it lasts", maximum=8760, positive=True, required=True),
+        Column("close_switches", list, None, "switches that are closed while it lasts"),
+        Column("open_switches", list, None, "switches that are opened while it lasts"),
+        _IN_SERVICE,
+    ),
     "p2g_candidate": _declare(
         _NAME,
         _key("bus", int, "where it would draw power"),
@@ -157,9 +170,15 @@ TABLES: dict[str, dict[str, Column]] = {
 
 # Optional columns that users add to pandapower's own tables.
 ADDED_COLUMNS: dict[str, dict[str, Column]] = {
-    "bus": _declare(_number("max_storage_e_mwh", nan, "most new storage at the bus, over all its candidates")),
+    "bus": _declare(
+        _number("max_storage_e_mwh", nan, "most new storage at the bus, over all its candidates"),
+        _number("min_vm_pu_nminus1", nan, "lowest voltage during an outage; empty: the normal limit"),
+        _number("max_vm_pu_nminus1", nan, "highest voltage during an outage; empty: the normal limit", positive=True),
+    ),
+    "line": _declare(_OUTAGE_LOADING),
     "trafo": _declare(
-        Column("controllable", bool, False, "the plan chooses `tap_pos` at each step; also on `trafo3w`")
+        Column("controllable", bool, False, "the plan chooses `tap_pos` at each step; also on `trafo3w`"),
+        _OUTAGE_LOADING,
     ),
     "ext_grid": _declare(_RAMP),
     "gen": _declare(_RAMP, *_COMMITMENT),
@@ -169,6 +188,8 @@ ADDED_COLUMNS: dict[str, dict[str, Column]] = {
         *_EFFICIENCIES, _SELF_DISCHARGE, _MAX_SOC, *_CYCLE_COSTS, _INVERTER,
         _number("chosen_soc_percent", nan, "the initial level that a plan chose; while `soc_percent` equals it, "
                 "that level stays free", maximum=100),
+        _number("ready_soc_percent", nan, "the level at which it waits when it is run without foresight; empty: the "
+                "plan's", maximum=100),
     ),
 }
 

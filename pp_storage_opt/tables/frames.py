@@ -1,5 +1,6 @@
 """Reading and extending declared tables. Users edit them by hand, so every read checks every cell."""
 
+import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
@@ -82,6 +83,8 @@ def _checked_column(cells: pd.Series, table: str, column: Column) -> pd.Series:
     if column.kind is str:
         text = [column.default if gap else _text(cell) for cell, gap in zip(cells, blank, strict=True)]
         return pd.Series(text, index=cells.index, dtype=object)
+    if column.kind is list:
+        return pd.Series([_indices(cell, table, row, column) for row, cell in cells.items()], cells.index, object)
     numbers = to_numbers(cells)
     if column.kind is bool:
         valid = np.isin(numbers, (0, 1))
@@ -99,6 +102,18 @@ def _checked_column(cells: pd.Series, table: str, column: Column) -> pd.Series:
     if blank.any():
         numbers = np.where(blank, column.default, numbers)
     return pd.Series(numbers.astype(column.kind), index=cells.index)
+
+
+def _indices(cell: Any, table: str, row: Any, column: Column) -> list[int]:
+    """Of a list, a single number, or the text that a spreadsheet makes of either."""
+    if isinstance(cell, str):
+        entries = re.findall(r"[^\s,;()\[\]]+", cell)
+    else:
+        entries = [] if not isinstance(cell, Iterable) and pd.isna(cell) else as_indices(cell)
+    numbers = to_numbers(pd.Series(entries, dtype=object))
+    if not (np.isfinite(numbers) & (numbers == np.round(numbers))).all():
+        raise InputError(f"expected {column.expected}, got {cell!r}", table, row, column.name)
+    return list(dict.fromkeys(numbers.astype(int).tolist()))
 
 
 def to_numbers(cells: pd.Series) -> np.ndarray:

@@ -11,6 +11,7 @@ from ..errors import InputError
 from .anchors import ID, REFERENCES, STUDY, Elements, anchor_cells, anchored, follow, parse_anchor
 from .columns import TABLES
 from .frames import check_format, net_format, read_table, study_marks, to_numbers
+from .switch_lists import OUTAGE, SWITCH, listed_switches, with_switches
 
 PLAN, SCHEDULE, SITES = "res_storage_plan", "res_storage_schedule", "res_storage_candidate"
 BUILT_MEASURES = "res_grid_candidate"
@@ -22,9 +23,15 @@ def followed_tables(net: Any, lost: str = "raise") -> dict[str, pd.DataFrame]:
     check_format(net_format(net))
     _check_whole(net, lost)
     return {
-        table: followed_table(net, net[table], table, column, lost)
-        for table, column in REFERENCES.items() if isinstance(net.get(table), pd.DataFrame)
+        table: followed_outages(net, frame, lost) if table == OUTAGE else followed_table(net, frame, table, column, lost)
+        for table, column in REFERENCES.items() if isinstance(frame := net.get(table), pd.DataFrame)
     }
+
+
+def followed_outages(net: Any, frame: pd.DataFrame, lost: str = "raise") -> pd.DataFrame:
+    """The table of outages, whose switches follow too."""
+    frame = followed_table(net, frame, OUTAGE, REFERENCES[OUTAGE], lost)
+    return with_switches(frame, followed_table(net, listed_switches(frame), OUTAGE, SWITCH, lost))
 
 
 def reference_notes(net: Any, followed: dict[str, pd.DataFrame]) -> list[str]:
@@ -139,6 +146,9 @@ def relinked_tables(net: Any, lost: str = "raise") -> dict[str, Any]:
     still_lost = {table: follow(net, frame, REFERENCES[table])[1] for table, frame in tables.items()}
     for table, but in still_lost.items():
         tables[table] = anchored(net, tables[table], REFERENCES[table], but)
+    if OUTAGE in tables:
+        switches = listed_switches(tables[OUTAGE])
+        tables[OUTAGE] = with_switches(tables[OUTAGE], anchored(net, switches, SWITCH, follow(net, switches, SWITCH)[1]))
     # A plan that has lost an element stays as it is, for validate to say so.
     if len(net.get(SCHEDULE, ())) and not follow(net, elements := plan_elements(net), "element_index")[1]:
         tables[SCHEDULE] = followed_schedule(net, net[SCHEDULE], elements, SCHEDULE)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...study.inputs import Inputs
+from ...study.stages import NEW_STORAGE
 from ...study.study import Study
 from ...study.units import level_columns
 from ...tables.planned import built_rows, candidates_of, planned_rows
@@ -33,7 +34,8 @@ def check_storage(inputs: Inputs, study: Study, decisions: Frames) -> Iterator[p
         yield beyond("storage", index[new], name, values[new], inputs.series("storage", name)[at[new]], tolerance)
     units = level_columns(inputs, at)
     unknown = index.isin(built_rows(net).index) & np.isnan(inputs.column("storage", "charge_efficiency")[at])
-    yield from _levels(study, units, p_mw, soc, unknown)
+    there = scheduled(decisions, NEW_STORAGE, index, steps) != 0
+    yield from _levels(study, units, p_mw, soc, unknown, there)
 
     offers = candidates_of(net, planned)
     who, mine = ("storage", offers.index), index.get_indexer(offers.index)
@@ -42,11 +44,12 @@ def check_storage(inputs: Inputs, study: Study, decisions: Frames) -> Iterator[p
     yield beyond(*who, "max_discharge_mw", -p_mw[mine], discharging * rating[mine], tolerance)
     yield beyond(*who, "fixed_q_mvar", np.where(offers[["reactive"]].to_numpy(bool), 0, q_mvar[mine]), 0.0, tolerance)
     as_offered = offers.assign(max_e_mwh=units.max_e_mwh.to_numpy()[mine])
-    yield from _levels(study, as_offered, p_mw[mine], soc[mine], unknown[mine])
+    yield from _levels(study, as_offered, p_mw[mine], soc[mine], unknown[mine], there[mine])
 
 
 def _levels(
-    study: Study, units: pd.DataFrame, p_mw: np.ndarray, claimed: np.ndarray, unknown_losses: np.ndarray
+    study: Study, units: pd.DataFrame, p_mw: np.ndarray, claimed: np.ndarray, unknown_losses: np.ndarray,
+    there: np.ndarray,
 ) -> Iterator[pd.DataFrame]:
     """The level follows from the power at the bus alone, so charging and discharging at once shows here.
 
@@ -62,7 +65,7 @@ def _levels(
     e_mwh = np.fmax(column("max_e_mwh"), 1e-12)
     stored = np.where(p_mw > 0, p_mw * column("charge_efficiency"), p_mw / column("discharge_efficiency"))
     gain = 100 * stored * time.duration_h / e_mwh
-    kept = (1 - column("self_discharge_percent_per_day") / 100) ** (time.duration_h / 24)
+    kept = (1 - column("self_discharge_percent_per_day") / 100) ** (time.duration_h / 24 * there)
     start, soc = claimed[:, time.previous], np.empty(claimed.shape)
     ceiling = np.where(unknown_losses[:, None], claimed, np.inf)
     for step in range(len(time)):

@@ -16,11 +16,11 @@ _ROUNDING = 1e-6
 
 
 def check_taps(inputs: Inputs, study: Study, flow: Flow, decisions: Frames) -> Iterator[pd.DataFrame]:
-    """A tap that the schedule does not name stands where its table says."""
+    """A tap that the schedule does not name stands where its table says. A staged plan may set any."""
     net, count = study.network, len(study.time)
     regulators = find_regulators(inputs, net, study.options.formulation != "dc")
     for element in ("trafo", "trafo3w"):
-        if (frame := decisions.get((element, "tap_pos"))) is not None:
+        if (frame := decisions.get((element, "tap_pos"))) is not None and not study.options.staged:
             moving = [row for each in regulators if each.element == element for row in each.rows]
             fixed = frame.columns.difference(moving)
             given = inputs.column(element, "tap_pos")[inputs.net[element].index.get_indexer(fixed), None]

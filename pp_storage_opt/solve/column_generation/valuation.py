@@ -13,6 +13,7 @@ import numpy as np
 from ...model.storage import Caps
 from ...study.study import Study
 from ...study.units import Units
+from .emergency_value import emergency_slopes
 
 BARRED = 1e100  # the reduced cost of a direction that a unit may not take
 _BISECTIONS = 24  # each halves the error in μ
@@ -125,9 +126,10 @@ def slopes(
         reach = reach / 2
         above = _level_set(margin(value)[1] - pull + np.roll(pull, 1, axis=0), rise * (ahead == 0), fall * (ahead == 0))
         value += np.where(above, reach, -reach)
-    change = np.roll(value * u.kept(duration.ravel())[which].T[:, :, None], -1, axis=0) - value
+    change = np.roll(value * u.kept(study.time, steps)[which].T[:, :, None], -1, axis=0) - value
     per_e = np.where(linked > 0, np.maximum(high * change, low * change), start * change)
-    return per_e.sum(axis=0), margin(value)[0].sum(axis=0)
+    in_outages = emergency_slopes(study, which, steps, costs, hours)
+    return per_e.sum(axis=0) + in_outages[0], margin(value)[0].sum(axis=0) + in_outages[1]
 
 
 def _level_set(slope: np.ndarray, rise: np.ndarray, fall: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The gridless model with a linear state in place of its grid, solved by HiGHS. The limits are lazy constraints."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,8 +14,9 @@ from ..programs.outer_approximation import NodeLimit, OuterApproximation
 from .diving import dive
 from .gridless import GridlessModel
 from .linear_state import LinearState, Options
+from .outage_rows import LinearOutage, OutageRows
 from .powers import Powers
-from .state import HOLDS, UNLIMITED, State
+from .state import HOLDS, UNLIMITED, State, limit_weights, picking, voltage_peaks
 
 _MOST_ROUNDS, _MOST_WHOLE_ROUNDS = 40, 6  # in which limits enter
 _LIMITS_AT_ONCE, _LIMITS_PER_STEP = 20, 2
@@ -39,16 +41,18 @@ class Estimate(NamedTuple):
 
 
 class Estimator:
-    """The columns are the model's, the options, and for each step by how much its limits are broken."""
+    """The columns are the model's, the options, each step's excess over its limits, and the emergency powers."""
 
     def __init__(
-        self, model: GridlessModel, grid: Study, state: State, powers: Powers, options: Options, scale: float
+        self, model: GridlessModel, grid: Study, state: State, powers: Powers, options: Options, scale: float,
+        outages: Sequence[LinearOutage] = (),
     ) -> None:
         self.model, self.state, self.options, self.scale = model, state, options, scale
         self.linear = LinearState(model, grid, state, powers, options)
         own, count = self.linear.own, len(options.present)
         self.option_columns, self.excess_columns = own + np.arange(count), own + count + np.arange(self.linear.steps)
-        self.width = own + count + self.linear.steps
+        self.outages = OutageRows(model, outages, self.excess_columns, own + count + self.linear.steps)
+        self.width = self.outages.width
         self.solver = OuterApproximation(self._program(), scale, model.clock.deadline, patient=False)
         self.solver.set(primal_feasibility_tolerance=1e-7, mip_feasibility_tolerance=1e-7, small_matrix_value=1e-9)
         self.solver.set(mip_rel_gap=0.0, mip_allow_restart=False)
@@ -57,6 +61,9 @@ class Estimator:
         self.entries = np.zeros(count, dtype=int)  # of each option, in the rows of limits
         self.optimism = 0.0  # for the limits that enter from now on
         self.add_rows(options.rows, options.most)
+        self.solver.limit(self.outages.own, 0.0, self.outages.most)
+        for rows, most in self.outages.of_storage():
+            self.solver.add_rows(rows, most)
         self._add_balances()
         self._add_budget()
 
@@ -70,7 +77,7 @@ class Estimator:
         price = max(_EXCESS_PRICE * self.scale, PENALTIES[0] * self.model.problem.scale)
         return replace(
             program,
-            q=np.r_[program.q, options.cost + by_losses, np.full(self.linear.steps, price)],
+            q=np.r_[program.q, options.cost + by_losses, np.full(self.linear.steps, price), 0 * self.outages.own],
             constant=program.constant + float((weight * self.state.table).sum() - by_losses @ options.present),
             A=self._widened(program.A),
             squares=self._widened(program.squares),
@@ -89,7 +96,7 @@ class Estimator:
         nodes = np.broadcast_to(linear.node[d.node], (len(d), linear.steps))
         device, step = np.nonzero(d.slack[:, None] & (nodes >= 0))
         (node, steps), row = np.unique([nodes[device, step], step], axis=1, return_inverse=True)
-        supply, constant = linear.sums(_picking(self.state.layout.supply.start + node, len(self.state.table)), steps)
+        supply, constant = linear.sums(picking(self.state.layout.supply.start + node, len(self.state.table)), steps)
         columns = self.model.expansion.column_numbers("device_p")[device, step]
         slacks = sparse.csr_matrix((np.ones(len(device)), (row.ravel(), columns)), supply.shape)
         holders = d.holds_voltage & ~d.slack
@@ -148,7 +155,7 @@ class Estimator:
         for _ in range(rounds):
             x = self.solver.run()
             self.model.clock.report("")
-            if x is None or not self._watch(x) | self.solver.cut(x, _ACCURACY):
+            if x is None or not self._watch(x) | self._watch_outages(x) | self.solver.cut(x, _ACCURACY):
                 break
         return x
 
@@ -163,23 +170,22 @@ class Estimator:
         if not len(limit):
             return False
         self.watched[limit, steps] = True
-        on_node, branch, height = limit < 2 * nodes, (limit - 2 * nodes).clip(0), len(state.table)
-        weights = _picking(np.where(on_node, limit, 0), height, on_node * 1.0)
-        if not on_node.all():
-            along = np.exp(1j * np.angle(state.current[branch, steps]))
-            per_room = ~on_node / np.maximum(self.state.table[rows.room][branch, steps], 1e-6)
-            for part, factor in ((rows.real, along.real), (rows.imag, along.imag), (rows.room, -1.0)):
-                weights += _picking(part.start + branch, height, factor * per_room)
+        weights = limit_weights(self.state, limit, steps, state.current)
         matrix, constant = self.linear.sums(weights, steps, self.optimism)
         self.entries += matrix[:, self.option_columns].getnnz(axis=0)
-        self.solver.add_rows(self._widened(matrix) - _picking(self.excess_columns[steps], self.width), -constant)
+        self.solver.add_rows(self._widened(matrix) - picking(self.excess_columns[steps], self.width), -constant)
         return True
+
+    def _watch_outages(self, x: np.ndarray) -> bool:
+        """The same for the limits during outages."""
+        for rows, most in (broken := self.outages.broken(x)):
+            self.entries += rows[:, self.option_columns].getnnz(axis=0)
+            self.solver.add_rows(rows, most)
+        return bool(broken)
 
     def _worst(self, margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Some limits at their worst step. Where power can move to another step, also the worst limits of each."""
-        parent, count = self.state.network.forest.parent, len(self.state.network.reference)
-        for side in (slice(count), slice(count, 2 * count)):
-            margins[side] *= _peaks(parent, margins[side])
+        margins = voltage_peaks(self.state.network, margins)
         chosen = np.zeros(margins.shape, dtype=bool)
         limits = np.argsort(-margins.max(axis=1), kind="stable")[:_LIMITS_AT_ONCE]
         chosen[limits, margins[limits].argmax(axis=1)] = True
@@ -193,17 +199,3 @@ class Estimator:
         excess = [x[self.excess_columns], *(table for name, table in values.items() if name.startswith("excess_"))]
         holds = all(table.max(initial=0) < HOLDS for table in excess)
         return Estimate(self.solver.objective(x), holds, self.linear.options_in(x), self.linear.powers_in(x))
-
-
-def _picking(columns: np.ndarray, width: int, factors: np.ndarray | float = 1.0) -> sparse.csr_matrix:
-    """A row for each of the columns, with its factor there."""
-    count = len(columns)
-    return sparse.csr_matrix((np.broadcast_to(factors, count), (np.arange(count), columns)), (count, width))
-
-
-def _peaks(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Node × step: no neighbour along the tree has a higher value."""
-    highest, fed = values.copy(), parent >= 0
-    np.maximum.at(highest, parent[fed], values[fed])
-    highest[fed] = np.maximum(highest[fed], values[parent[fed]])
-    return np.asarray(values >= highest)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...study.batched_flow import at_voltage, batched_flow, held_voltages
+from ...study.batched_flow import Voltages, at_voltage, batched_flow, held_voltages
 from ...study.network import Network
 from ...study.study import Study
 from ..flow.power_flow import node_powers
@@ -111,16 +111,13 @@ def _same_branches(network: Network, other: Network) -> np.ndarray:
 def state_of(study: Study, powers: Powers, linear: bool = False) -> State:
     """The power flow of the study's formulation. With ``linear`` it is rough, and always has a solution."""
     net, powers = study.network, powers.fitted(study)
-    drawn, fed = node_powers(study, powers.device_p, powers.device_q, powers.shift)
-    if len(used := np.flatnonzero((powers.charge + powers.discharge + abs(powers.unit_q)).any(axis=1))):
-        by_units = powers.charge[used] - powers.discharge[used] - 1j * powers.unit_q[used]
-        drawn = drawn + net.sum_at_nodes(study.units.node[used], by_units)
     rating = np.minimum(net.rating_start, net.rating_end)
     if study.options.formulation == "dc":
+        drawn, fed = _with_units(study, powers)
         current, supply = _dc_flow(net, drawn.real + net.shunt.real[:, None], fed)
         vm, losses, limited = np.ones(supply.shape), np.zeros((1, supply.shape[1])), np.zeros((1, 1), dtype=bool)
     else:
-        flow = batched_flow(net, drawn, fed, held_voltages(net, study.devices.node, powers.vm_set), linear)
+        flow, drawn = voltages_of(study, powers, linear)
         vm, into_grid, limited = abs(flow.values), flow.into_grid.real, net.node_present & np.isfinite(net.vm_max)
         direction = np.exp(1j * np.angle(flow.behind_taps * flow.series_current.conj()))
         current = direction * flow.loading * np.where(np.isfinite(rating), rating, 0)
@@ -129,6 +126,50 @@ def state_of(study: Study, powers: Powers, linear: bool = False) -> State:
     room = np.broadcast_to(np.minimum(rating * net.max_loading, UNLIMITED), current.shape)
     supply = supply * (net.reference[:, None] & net.node_present)
     return State(net, np.vstack([high, low, supply, current.real, current.imag, room, losses]), vm)
+
+
+def voltages_of(study: Study, powers: Powers, linear: bool = False) -> tuple[Voltages, np.ndarray]:
+    """The AC power flow, and what each node draws at 1 pu."""
+    net, (drawn, fed) = study.network, _with_units(study, powers)
+    return batched_flow(net, drawn, fed, held_voltages(net, study.devices.node, powers.vm_set), linear), drawn
+
+
+def _with_units(study: Study, powers: Powers) -> tuple[np.ndarray, np.ndarray]:
+    drawn, fed = node_powers(study, powers.device_p, powers.device_q, powers.shift)
+    if len(used := np.flatnonzero((powers.charge + powers.discharge + abs(powers.unit_q)).any(axis=1))):
+        by_units = powers.charge[used] - powers.discharge[used] - 1j * powers.unit_q[used]
+        drawn = drawn + study.network.sum_at_nodes(study.units.node[used], by_units)
+    return drawn, fed
+
+
+def voltage_peaks(network: Network, margins: np.ndarray) -> np.ndarray:
+    """Margins of which those of a voltage are 0 wherever a neighbour along the tree has a higher one."""
+    parent, count, margins = network.forest.parent, len(network.reference), margins.copy()
+    for side in (margins[:count], margins[count : 2 * count]):
+        highest, fed = side.copy(), parent >= 0
+        np.maximum.at(highest, parent[fed], side[fed])
+        highest[fed] = np.maximum(highest[fed], side[parent[fed]])
+        side *= side >= highest
+    return margins
+
+
+def limit_weights(state: State, limits: np.ndarray, steps: np.ndarray, current: np.ndarray) -> sparse.csr_matrix:
+    """Limit × row of the table: its margin at its step as a weighted sum, in the direction of some currents."""
+    nodes, rows, height = len(state.network.reference), state.layout, len(state.table)
+    on_node, branch = limits < 2 * nodes, (limits - 2 * nodes).clip(0)
+    weights = picking(np.where(on_node, limits, 0), height, on_node * 1.0)
+    if not on_node.all():
+        along = np.exp(1j * np.angle(current[branch, steps]))
+        per_room = ~on_node / np.maximum(state.table[rows.room][branch, steps], 1e-6)
+        for part, factor in ((rows.real, along.real), (rows.imag, along.imag), (rows.room, -1.0)):
+            weights += picking(part.start + branch, height, factor * per_room)
+    return weights
+
+
+def picking(columns: np.ndarray, width: int, factors: np.ndarray | float = 1.0) -> sparse.csr_matrix:
+    """A row for each of the columns, with its factor there."""
+    count = len(columns)
+    return sparse.csr_matrix((np.broadcast_to(factors, count), (np.arange(count), columns)), (count, width))
 
 
 def _dc_flow(net: Network, drawn: np.ndarray, fed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,7 @@
 """The few storage candidates that stand for all in an estimate."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...study.sensitivity import sensitivity, unit_places
@@ -12,8 +14,13 @@ _IF_CAPPED = 3  # units for a limit, where one may be too small
 _USUAL_H = 4.0
 
 
-def telling_units(study: Study, idle: State, sizes: np.ndarray) -> np.ndarray:
-    """The largest of a plan, and for each broken limit the one that relieves it most for its price."""
+def telling_units(
+    study: Study, idle: State, sizes: np.ndarray, in_outages: Sequence[tuple[np.ndarray, np.ndarray]] = ()
+) -> np.ndarray:
+    """The largest of a plan, and for each broken limit the one that relieves it most for its price.
+
+    ``in_outages`` has further limits: their margins, and each unit's relief.
+    """
     u = study.units
     if u.new_storage.sum() <= FEW_CANDIDATES:
         return u.new_storage
@@ -22,9 +29,11 @@ def telling_units(study: Study, idle: State, sizes: np.ndarray) -> np.ndarray:
     chosen &= (sizes > 0) & u.new_storage
     effect, worst = sensitivity(study, unit_places(study)), np.nan_to_num(idle.margins).max(axis=1)
     price = (_USUAL_H * u.capex_e + u.capex_p) * (u.capital_share + u.upkeep_share) + u.upkeep_p
-    relief = abs(np.vstack([effect.vm, effect.vm, effect.power.real])) * u.new_storage
+    worst = np.concatenate([worst, *(margins for margins, _ in in_outages)])
+    relief = abs(np.vstack([effect.vm, effect.vm, effect.power.real, *(own for _, own in in_outages)])) * u.new_storage
     worth = relief / (price + 1e-3 * price.max() + 1e-12)
-    most, capped = chosen.sum() + FEW_CANDIDATES, np.isfinite(np.fmin.reduce([u.e_max, u.p_max, u.bus_e_max]))
+    most = chosen.sum() + FEW_CANDIDATES + len(in_outages)
+    capped = np.isfinite(np.fmin.reduce([u.e_max, u.p_max, u.bus_e_max]))
     for limit in np.argsort(-worst, kind="stable")[: (worst > HOLDS).sum()]:
         ranked = np.argsort(-worth[limit], kind="stable")
         wanted = _IF_CAPPED if capped[ranked[0]] else 1

@@ -74,7 +74,7 @@ class Effects:
 
     def __post_init__(self) -> None:
         self.centre = state_of(self.variants.grid(self.built), self.powers, self.linear)
-        self._columns: dict[int, sparse.csc_matrix] = {}
+        self.columns: dict[int, sparse.csc_matrix] = {}
 
     def _table(self, built: Built, positions: list[float] | tuple[()] = ()) -> np.ndarray | None:
         if self.variants.objection(built, with_budget=False):
@@ -82,18 +82,23 @@ class Effects:
         state = state_of(self.variants.grid(built, positions), self.powers, self.linear)
         return state.onto(self.centre) if state.solved.all() else None
 
-    def measure(self, offered: np.ndarray) -> None:
-        """Find the effects of the built projects, of those on offer, and of their taps."""
+    def measure_projects(self, offered: np.ndarray) -> None:
+        """Find the effects of the built projects, and of those on offer."""
         measures, centre = self.variants.measures, self.centre.table
         wanted = [*sorted(self.built), *(k for k in np.flatnonzero(offered).tolist() if k not in self.built)]
         self.variants.prepare(np.array(wanted, dtype=int))
         for project in wanted:
             rivals = measures.rivals(project, self.built)
-            if not rivals <= self._columns.keys() or (table := self._table((self.built - rivals) ^ {project})) is None:
+            if not rivals <= self.columns.keys() or (table := self._table((self.built - rivals) ^ {project})) is None:
                 continue
             change = _column(centre - table if project in self.built else table - centre)
-            self._columns[project] = sum((self._columns[rival] for rival in rivals), change)
-        self.projects = sorted(self._columns)
+            self.columns[project] = sum((self.columns[rival] for rival in rivals), change)
+        self.projects = sorted(self.columns)
+
+    def measure(self, offered: np.ndarray) -> None:
+        """The same, and the effects of their taps."""
+        self.measure_projects(offered)
+        measures = self.variants.measures
         on_transformers = [project for project in self.projects if self.variants.touches_transformer(project)]
         self._add_taps(self.built - set(on_transformers), None, on_transformers)
         for project in on_transformers:
@@ -120,7 +125,7 @@ class Effects:
         present, lower, upper, whole, costs, capex = np.zeros((6, width))
         present[:count], upper[:count], whole[:count] = [project in self.built for project in self.projects], 1, 1
         costs[:count], capex[:count] = cost[self.projects], measures.capex[self.projects]
-        effects, identity = [self._columns[project] for project in self.projects], sparse.identity(width, format="csr")
+        effects, identity = [self.columns[project] for project in self.projects], sparse.identity(width, format="csr")
 
         def any_of(projects: list[int]) -> sparse.csr_matrix:
             return sparse.csr_matrix(identity[[at[project] for project in projects if project in at]].sum(axis=0))
@@ -160,7 +165,7 @@ class Effects:
         """Groups of new projects that reroute the flow of one branch. Their effects do not add up."""
         new, on_branch = [project for project in self.rewiring if project not in self.built], defaultdict(list)
         for project in new:
-            change = self._columns[project].toarray().reshape(self.centre.table.shape)
+            change = self.columns[project].toarray().reshape(self.centre.table.shape)
             most = abs(change[self.centre.layout.real]).max(axis=1)
             for branch in np.flatnonzero(most > _REROUTED * most.max()):
                 on_branch[branch].append(project)

@@ -8,9 +8,9 @@ import numpy as np
 from ...study.measures import Built, Measures
 
 
-def cheapest_first(measures: Measures, budget: float | None) -> Iterator[Built]:
+def cheapest_first(measures: Measures, offered: np.ndarray, budget: float | None) -> Iterator[Built]:
     """Those within the budget in which no two projects exclude each other, from the empty one on."""
-    order = np.lexsort((measures.capex, measures.cost)).tolist()
+    order = [project for project in np.lexsort((measures.capex, measures.cost)).tolist() if offered[project]]
     most = np.inf if budget is None else budget * (1 + 1e-9)
 
     def extensions(built: Built, first: int) -> Iterator[tuple[float, float, list[int], int, Built]]:

@@ -22,7 +22,7 @@ class Ledger:
 
     def __init__(self, trials: Trials) -> None:
         self.trials, self.study, self.measures = trials, trials.study, trials.variants.measures
-        self.offers_storage, self.size = bool(self.study.units.offered.any()), typical_size(self.study)
+        self.offers_storage, self.size = trials.offers_storage, typical_size(self.study)
         self.cases: dict[tuple[Built, bool], Case] = {}
         self.bounds: dict[tuple[Built, bool], float] = {}
 
@@ -84,7 +84,7 @@ class Ledger:
 
     def open_sets(self) -> Iterator[Built]:
         """The unsolved sets of measures that might give a better plan, the cheapest first."""
-        for built in cheapest_first(self.measures, self.study.options.budget_eur):
+        for built in cheapest_first(self.measures, self.trials.offered, self.study.options.budget_eur):
             if self.trials.floor(built) >= self.cutoff() and not self._may_tie(built):
                 return
             if (built, self.offers_storage) not in self.bounds:
@@ -109,4 +109,4 @@ def _excess(case: Case) -> float:
     net, dispatch = case.study.network, case.outcome.dispatch
     limited = net.node_present & (case.study.options.formulation != "dc")
     voltage = np.where(limited, np.maximum(dispatch.vm - net.vm_max, net.vm_min - dispatch.vm), 0)
-    return float(PER_PU * voltage.clip(0).sum() + (abs(dispatch.loading) - 1).clip(0).sum())
+    return case.outage_excess + float(PER_PU * voltage.clip(0).sum() + (abs(dispatch.loading) - 1).clip(0).sum())

@@ -21,6 +21,7 @@ from ..estimate.units import telling_units
 from ..strategy import SearchEffort
 from ..taps.flows import TapFlows
 from .effects import Effects, relevant_projects
+from .outage_effects import OutageEffects
 from .scope import Scope
 from .trials import Case, Trials
 
@@ -96,6 +97,8 @@ class Proposer:
         self.settled: set[Built] = set()  # sets of rewiring projects with which nothing better is left
         self.later: Proposal | None = None
         self.reference = inf  # the estimate of the plan that it starts from, with its taps as they are
+        with_storage = bool((offer | ~trials.study.units.offered).any())
+        self.outages = trials.guard and OutageEffects(trials.guard, scope.steps, with_storage)
         self._lay_out_model(offer)
 
     def _lay_out_model(self, offer: bool) -> None:
@@ -104,7 +107,8 @@ class Proposer:
             allowed = at_steps(self.start.study.units.may_discharge, scope.steps)
             changes["discharge.upper"] = np.where(allowed, scope.model.problem.template.series["discharge.upper"], 0)
         sizes = (powers.charge + powers.discharge + abs(powers.unit_q)).max(axis=1)
-        scope.model.use(telling_units(study, scope.idle, sizes) & offer, changes)
+        needs = self.outages.needs() if self.outages and offer else []
+        scope.model.use(telling_units(study, scope.idle, sizes, needs) & offer, changes)
 
     def descend(self, solved: set[Built], effort: SearchEffort) -> list[Proposal]:
         """The variants visited, the best first. Those that are ``solved`` are not gone to again."""
@@ -136,10 +140,12 @@ class Proposer:
         else:
             return None
         self.relevant |= relevant_projects(self.variants, built, state, self.prices.projects)
+        if self.outages:
+            self.relevant |= self.outages.centre_on(built)
         effects.measure(self.relevant & self.offered)
         options = effects.options(taps, self.prices.projects, self.prices.move)
-        grid = self.variants.grid(built)
-        return effects, Estimator(self.scope.model, grid, state, self.powers, options, self.prices.scale)
+        grid, outages = self.variants.grid(built), self.outages.linearised(effects.projects, options) if self.outages else []
+        return effects, Estimator(self.scope.model, grid, state, self.powers, options, self.prices.scale, outages)
 
     def _visit(self, effects: Effects, estimator: Estimator, effort: SearchEffort) -> None:
         """Estimate the variant that is the centre."""

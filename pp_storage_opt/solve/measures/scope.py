@@ -11,6 +11,7 @@ from ..estimate.gridless import GridlessModel
 from ..estimate.powers import Powers
 from ..estimate.state import HOLDS, State, state_of
 from ..periods.sampling import Sample, clustered
+from ..security.guard import Guard
 from ..strategy import estimated_periods
 from ..taps.flows import TapFlows
 from .trials import Case
@@ -37,13 +38,17 @@ class Scope:
         self._model = self._model or GridlessModel(self.variants.study, self.clock)
         return self._model
 
-    def widen(self, case: Case | None, idle: Powers) -> bool:
+    def widen(self, case: Case | None, idle: Powers, guard: Guard | None) -> bool:
         """Add the periods in which a variant breaks its limits most while all is idle. False if none is new."""
-        state = None
+        state, built = None, case.built if case else NOTHING
         if not self.sample.count.all():
-            flows = TapFlows(self.whole, case.built if case else NOTHING, idle)
+            flows = TapFlows(self.whole, built, idle)
             state = flows.at(case.taps.positions if case and case.taps else np.zeros((0, 0)))
         joining = [] if state is None else self._worst_periods(state)
+        if guard and state is not None:
+            worst = [emergency.idle.worst.argmax() for emergency in guard.failing([guard.stage(built)])]
+            periods = np.unique(self.whole.study.time.first.cumsum()[worst] - 1).tolist()
+            joining += [period for period in periods if not self.sample.count[period] and period not in joining][:_JOINING]
         if len(self.steps) and not joining:
             return False
         if joining or not self.sample.count.any():

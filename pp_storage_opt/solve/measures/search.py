@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import InfeasibleError, SolverError, TimeLimitError
 from ...study.inputs import Inputs
 from ...study.measures import NOTHING, Built, Measures
+from ...study.outages import build_outages, check_outages
 from ...study.study import Study
 from ...study.taps import Taps, note_tap_controls
 from ...study.variants import Variants
@@ -46,14 +47,27 @@ class Found:
 
 def find_plan(inputs: Inputs, study: Study, measures: Measures, build: Build, clock: Clock) -> Found:
     """The best plan, or the attempt that breaks the limits least. Notes go to ``inputs``."""
-    variants = Variants(inputs, study, measures)
-    note_tap_controls(inputs, variants.regulators(NOTHING))
-    if len(measures) or variants.regulators(NOTHING):
-        variants.note_objections()
-        return _Search(Trials(variants, build, clock)).run()
+    trials = prepared_trials(inputs, study, measures, build, clock)
+    if len(measures) or trials.variants.regulators(NOTHING) or trials.guard:
+        return search(trials)
     solved = solve_study(study, inputs, clock)
     base = Case(inputs, study, solved.base) if solved.base else None
     return Found(Case(inputs, solved.study, solved.best), base, solved.build_s)
+
+
+def prepared_trials(inputs: Inputs, study: Study, measures: Measures, build: Build, clock: Clock) -> Trials:
+    """Those of the user's study, with the notes on its taps, outages and measures."""
+    variants = Variants(inputs, study, measures)
+    note_tap_controls(inputs, variants.regulators(NOTHING))
+    if outages := build_outages(inputs):
+        check_outages(inputs, study, outages)
+    variants.note_objections()
+    return Trials(variants, build, clock)
+
+
+def search(trials: Trials) -> Found:
+    """Among measures, taps and storage."""
+    return _Search(trials).run()
 
 
 def find_any_measures(
@@ -110,7 +124,8 @@ class _Search:
 
     def _from_greedy_rule(self) -> None:
         """A second start, which is given up once it costs as much as the best plan."""
-        if not len(self.measures) or self.options.objective != "investment" or self._needs_nothing(False):
+        among_all = len(self.measures) and self.trials.offered.all()
+        if not among_all or self.options.objective != "investment" or self._needs_nothing(False):
             return
         best = self.ledger.best(False)
         most = best.outcome.objective if best and best.outcome.feasible else inf
@@ -130,8 +145,9 @@ class _Search:
             none_earns = not (self.options.sizes_only or (alone and alone.outcome.feasible))
             if with_measures.built and (none_earns or not with_measures.outcome.feasible):
                 self._try(with_measures.built, True)
-        self.clock.report("storage and grid measures")
-        self._improve(True)
+        if len(self.measures) or self.variants.regulators(NOTHING):
+            self.clock.report("storage and grid measures")
+            self._improve(True)
 
     def _needs_nothing(self, offer: bool) -> bool:
         base = self.ledger.base
@@ -195,10 +211,12 @@ class _Search:
             misses = misses + 1 if last and last is not best and self.ledger.is_plan(best, offer) else 0
             if self._needs_nothing(offer) or (misses == _MOST_MISSES and not exact):
                 return
-            widened = self.scope.widen(last or best, self.trials.idle)
+            widened = self.scope.widen(last or best, self.trials.idle, self.trials.guard)
             if exact and last and last.outcome.feasible and not widened:
                 return
-            offered = np.full(len(self.measures), with_measures)
+            offered = self.trials.offered & with_measures
+            if self.trials.guard:
+                offered &= ~self.trials.guard.upset_by()
             if best and self.ledger.is_plan(best, offer) and self.options.objective == "investment":
                 offered &= self.measures.cost < best.outcome.objective
             patience = _WORTH_ONE_MORE if round_ == self.effort.trials else 1

@@ -1,6 +1,7 @@
 """A trial: one variant of the grid, with its taps settled, solved as any other study."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -10,17 +11,22 @@ from ...model.objective import typical_size
 from ...options import Options
 from ...study.inputs import Inputs
 from ...study.measures import NOTHING, Built
+from ...study.outages import build_outages
 from ...study.study import Study
 from ...study.taps import Taps, with_margins
 from ...study.variants import Variants
 from ..clock import Clock
-from ..comparison import solve_study
+from ..comparison import Comparison, solve_study
 from ..estimate.powers import Powers
 from ..estimate.state import running_costs
+from ..method import method_for
 from ..outcome import Outcome
+from ..security.emergency import Stage
+from ..security.guard import Guard, Secured
 from ..taps.controllers import Followed, agree, follow_controllers, within_windows
 from ..taps.flows import TapFlows
 from ..taps.positions import choose_positions
+from ..taps.suited import suited_taps
 
 Build = Callable[[Inputs, Options], Study]
 _FREE_ROUNDS = 3  # in which the controllers follow the dispatch; then the dispatch has to follow them
@@ -35,6 +41,7 @@ class Case:
     outcome: Outcome
     built: Built = NOTHING
     taps: Taps | None = None
+    outage_excess: float = 0.0  # by how much the outages that bind break the limits
 
     @property
     def powers(self) -> Powers:
@@ -54,6 +61,23 @@ class Trials:
         self.variants, self.build, self.clock = variants, build, clock
         self.study, self.idle = variants.study, Powers.at_set_points(variants.study)
         self.move_price = self._move_price()
+        self.offered, self.offers_storage = np.ones(len(variants.measures), dtype=bool), bool(self.study.units.offered.any())
+        self.guard = Guard(variants, outages, clock) if (outages := build_outages(variants.inputs)) else None
+
+    def take(self, steps: np.ndarray, count: float) -> "Trials":
+        """For some whole periods as a study of their own, without new storage."""
+        part = copy(self)
+        part.variants, part.guard = self.variants.take(steps, count), self.guard and self.guard.take(steps)
+        part.study = part.variants.study = self.build(part.variants.inputs_of(NOTHING), self.study.options)
+        part.idle, part.clock, part.offers_storage = Powers.at_set_points(part.study), self.clock.aside(), False
+        part.move_price = part._move_price()
+        return part
+
+    def among(self, projects: Built) -> "Trials":
+        """With only these on offer."""
+        part = copy(self)
+        part.offered = np.isin(np.arange(len(self.offered)), sorted(projects))
+        return part
 
     def _move_price(self) -> float | None:
         """A move that no limit needs has to gain ``gap`` of a period's running costs."""
@@ -76,17 +100,13 @@ class Trials:
 
     def taps_for(self, flows: TapFlows, start: Taps | None = None, priced: bool = True) -> Followed:
         """The positions that suit some powers."""
-        start = start or Taps.unmoved(flows.regulators, len(flows.variants.study.time))
-        move_price = self.move_price if priced else None
-        if not any(regulator.control for regulator in start.regulators):
-            free = np.full(start.positions.shape, np.inf)
-            return Followed(choose_positions(flows, start, move_price).taps, -free, free)
-        if any(regulator.control is None for regulator in start.regulators):
-            start = choose_positions(flows, follow_controllers(flows, start).taps, move_price).taps
-        return follow_controllers(flows, start)
+        return suited_taps(flows, start, self.move_price if priced else None)
 
     def is_ruled_out(self, built: Built) -> bool:
         """For a study without choices: whether power flows show that these measures cannot hold the limits."""
+        failing = self.guard.failing([self.guard.stage(built)]) if self.guard else []
+        if any(emergency.loads_lost or emergency.needs_storage for emergency in failing):
+            return True
         flows = TapFlows(self.variants, built, self.idle)
         start = Taps.unmoved(flows.regulators, len(self.study.time))
         if any(regulator.control for regulator in start.regulators):
@@ -129,14 +149,14 @@ class Trials:
         limited = replace(study, network=with_margins(study.network, taps.regulators))
         limited = _at_sites(limited, sites)
         solved = solve_study(within_windows(limited, followed) if held else limited, inputs, self.clock.aside(), offer)
-        cost, outcome = measures.cost_of(built), solved.best
-        outcome = replace(
-            outcome, objective=outcome.objective + cost, bound=outcome.bound + cost, build_s=solved.build_s
-        )
+        stages = [self.guard.stage(built)] if self.guard else []
+        ruled, outcome, outage_excess = secured(self.guard, stages, solved, offer, self.clock.aside())
+        cost = measures.cost_of(built)
+        outcome = replace(outcome, objective=outcome.objective + cost, bound=outcome.bound + cost)
         if sites is not None or (taps.regulators and not self._are_settled(built, offer, taps, outcome)):
             outcome = replace(outcome, bound=self.floor(built), proven_infeasible=False)
-        units = replace(study.units, may_discharge=solved.study.units.may_discharge)
-        return Case(inputs, replace(study, units=units), outcome, built, taps)
+        units = replace(study.units, may_discharge=ruled.units.may_discharge)
+        return Case(inputs, replace(study, units=units, reserves=ruled.reserves), outcome, built, taps, outage_excess)
 
     def _are_settled(self, built: Built, offer: bool, taps: Taps, outcome: Outcome) -> bool:
         """Whether what is proven with these positions holds for all: they are the only ones, or none would do."""
@@ -145,6 +165,18 @@ class Trials:
         if all(regulator.control and not regulator.control.continuous for regulator in taps.regulators):
             return True
         return not outcome.feasible and self.is_ruled_out(built)
+
+
+def secured(guard: Guard | None, stages: list[Stage], solved: Comparison, offer: bool, clock: Clock) -> Secured:
+    """The outcome that holds through all outages too, if there are any."""
+    outcome = replace(solved.best, build_s=solved.build_s)
+    if guard is None:
+        return Secured(solved.study, outcome)
+
+    def solve(study: Study) -> Outcome:
+        return method_for(study)(study, clock=clock, offer=offer)
+
+    return guard.secured(stages, solved.study, outcome, solve if (offer | ~solved.study.units.offered).any() else None)
 
 
 def _at_sites(study: Study, sites: np.ndarray | None) -> Study:

@@ -10,6 +10,7 @@ import numpy as np
 from ...model.build import build_model
 from ...model.network import power_flow_part
 from ...model.objective import TIE_BREAKS, paid_for_losses, typical_size
+from ...model.reserve import OUTAGE
 from ...model.step_cuts import StepCuts
 from ...model.storage import Caps, Counts, size_caps, trial_caps
 from ...model.template import Expansion, Program, Series, Template
@@ -172,12 +173,13 @@ class Problem:
         real = {name: total for name, total in penalised.items() if not name.startswith("penalty_")}
         operating = [total for name, total in real.items() if not self.template.rows[name].once]
         moves_voltage = values["p"] * self.unit_distance > NEGLIGIBLE_VOLTAGE
+        priced = (*_POWERS, *_SIZES, *(name for name in values if name.startswith(OUTAGE)))
         return Point(
             choice,
             active,
             values,
-            reduced_costs=model.reduced_costs((*_POWERS, *_SIZES, "peak"), x, z),
-            unit_prices=model.reduced_costs((*_POWERS, *_SIZES), x, z, ignoring="active_unit"),
+            reduced_costs=model.reduced_costs((*priced, "peak"), x, z),
+            unit_prices=model.reduced_costs(priced, x, z, ignoring="active_unit"),
             price=model.duals("balance_p", len(active.node_limits), x, z),
             tangent_price=model.duals("current_tangent", len(active.branch_limits), x, z),
             operating=sum(operating, np.zeros((1, model.steps))),

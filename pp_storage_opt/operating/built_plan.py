@@ -1,0 +1,63 @@
+"""What the rule takes from a planned net: the units and their ready levels, the taps, and what may be cut."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..options import Options
+from ..results.operation import SOC
+from ..results.ready_levels import READY
+from ..results.stored import chosen_frames, read_saved_plan
+from ..study.arrays import filled
+from ..study.devices import is_controllable, is_operated
+from ..study.inputs import Inputs
+from ..tables.planned import planned_rows
+
+CUT = ("sgen", "load")
+
+
+@dataclass(frozen=True)
+class BuiltPlan:
+    """``inputs`` have the net's present profiles, and in ``chosen`` what a staged plan has built in each year."""
+
+    inputs: Inputs
+    options: Options
+    ready_percent: pd.Series  # by row of net.storage
+
+
+def read_built_plan(net: pandapowerNet) -> BuiltPlan:
+    """Of the plan's schedule it reads nothing that depends on the profiles, so these may have any length."""
+    inputs, options, operation = read_saved_plan(net)
+    storage, steps = inputs.net.storage, len(operation.expected["bus", "vm_pu"])
+    firsts = inputs.time.year * (steps // (options.years or 1))
+    inputs.chosen = {
+        key: frame.iloc[firsts].reset_index(drop=True) for key, frame in chosen_frames(operation.decisions).items()
+    }
+    rows = storage.index[is_controllable(inputs, "storage")].union(planned_rows(storage).index)
+    # An earlier release saved no ready levels.
+    saved = operation.expected.get(READY, operation.decisions.get(SOC, pd.DataFrame())).mean()
+    return BuiltPlan(inputs, options, saved.reindex(rows).fillna(50.0).astype(float))
+
+
+def cuttable_rows(inputs: Inputs) -> dict[str, pd.Index]:
+    """The plants and loads whose power a plan may set."""
+    return {element: inputs.net[element].index[is_operated(inputs, element)] for element in CUT}
+
+
+def cuttable(inputs: Inputs, rows: dict[str, pd.Index]) -> tuple[np.ndarray, np.ndarray]:
+    """Row × step: the complex power of each as given, and the MW that may be cut from it."""
+    given, most = [], []
+    for element, index in rows.items():
+        at, shape = inputs.net[element].index.get_indexer(index), (len(index), len(inputs.time))
+        p_mw, q_mvar = (np.broadcast_to(inputs.scaled(element, name)[at], shape) for name in ("p_mw", "q_mvar"))
+        least, running = filled(inputs.series(element, "min_p_mw")[at], 0.0), inputs.series(element, "in_service")[at]
+        given.append(p_mw + 1j * q_mvar)
+        most.append((p_mw - least.clip(0)).clip(0) * running)
+    return np.vstack(given), np.vstack(most)
+
+
+def per_mw(given: np.ndarray) -> np.ndarray:
+    """The complex power that goes with a MW of each, at its power factor."""
+    return np.asarray(1 + 1j * np.divide(given.imag, given.real, out=np.zeros(given.shape), where=given.real > 0))

@@ -1,0 +1,99 @@
+"""The storage that the rule runs: what each unit can do at its level, and how the level follows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..study.arrays import filled
+from ..study.inputs import Inputs
+from ..study.units import level_columns
+
+_AT_READY = 5e-4  # of a unit's energy: so near to its ready level, it rests
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Per unit, in MW and MWh, with charging positive. Its limits on power have a column per step, or one for all."""
+
+    e_mwh: np.ndarray
+    floor: np.ndarray
+    ceiling: np.ndarray
+    ready: np.ndarray
+    start: np.ndarray
+    charge_efficiency: np.ndarray
+    discharge_efficiency: np.ndarray
+    kept_per_day: np.ndarray
+    s_max: np.ndarray
+    limits: np.ndarray  # the least and most active power, then reactive; all 0 while out of service
+    in_service: np.ndarray
+
+    @classmethod
+    def of(cls, inputs: Inputs, ready_percent: pd.Series) -> "Fleet":
+        """Some rows of ``net.storage``, by their ready levels. A level in the table itself counts first."""
+        at = inputs.net.storage.index.get_indexer(ready_percent.index)
+        table, running = level_columns(inputs, at), inputs.series("storage", "in_service")[at] == 1
+        e_mwh = table.max_e_mwh.to_numpy()
+        floor, ceiling = (table[name].to_numpy() / 100 * e_mwh for name in ("min_soc_percent", "max_soc_percent"))
+        ready = np.clip(filled(table.ready_soc_percent.to_numpy(), ready_percent.to_numpy()) / 100 * e_mwh, floor, ceiling)
+        start = np.clip(filled(inputs.column("storage", "soc_percent")[at] / 100 * e_mwh, ready), floor, ceiling)
+        limits = [
+            np.nan_to_num(inputs.series("storage", f"{side}_{name}")[at]) * running
+            for name in ("p_mw", "q_mvar") for side in ("min", "max")
+        ]
+        return cls(
+            e_mwh, floor, ceiling, ready, start, table.charge_efficiency.to_numpy(), table.discharge_efficiency.to_numpy(),
+            1 - table.self_discharge_percent_per_day.to_numpy() / 100, filled(table.max_s_mva.to_numpy(), np.inf),
+            np.array(np.broadcast_arrays(*limits)), running,
+        )
+
+    def scaled(self, factors: np.ndarray) -> "Fleet":
+        """With each unit so many times as large, in energy and in power."""
+        sizes = {name: getattr(self, name) * factors for name in ("e_mwh", "floor", "ceiling", "ready", "start", "s_max")}
+        return replace(self, limits=self.limits * factors[:, None], **sizes)
+
+    def at(self, step: int, level: np.ndarray, hours: float) -> "Reach":
+        """What the units can do in a step."""
+        running = self.in_service[:, step % self.in_service.shape[1]]
+        return Reach(self, level * self.kept_per_day ** (hours / 24 * running), hours, step)
+
+
+@dataclass(frozen=True)
+class Reach:
+    """A fleet in one step. ``level`` is what each unit would be left with if it rested."""
+
+    fleet: Fleet
+    level: np.ndarray
+    hours: float
+    step: int
+
+    @property
+    def limits(self) -> np.ndarray:
+        """The fleet's, at this step."""
+        return self.fleet.limits[:, :, self.step % self.fleet.limits.shape[2]]
+
+    def _power_to(self, level: np.ndarray) -> np.ndarray:
+        fleet, change = self.fleet, (level - self.level) / self.hours
+        power = np.where(change > 0, change / fleet.charge_efficiency, change * fleet.discharge_efficiency)
+        return np.asarray(power.clip(*self.limits[:2]).clip(-fleet.s_max, fleet.s_max))
+
+    @property
+    def lowest(self) -> np.ndarray:
+        """The most that each can discharge, as a negative power."""
+        return np.minimum(self._power_to(self.fleet.floor), 0)
+
+    @property
+    def highest(self) -> np.ndarray:
+        """The most that each can charge."""
+        return np.maximum(self._power_to(self.fleet.ceiling), 0)
+
+    @property
+    def returning(self) -> np.ndarray:
+        """The power that takes each to its ready level soonest."""
+        away = abs(self.level - self.fleet.ready) > _AT_READY * self.fleet.e_mwh
+        return self._power_to(self.fleet.ready) * away if away.any() else np.zeros(len(away))
+
+    def after(self, p_mw: np.ndarray) -> np.ndarray:
+        """The level at the step's end."""
+        stored = np.where(p_mw > 0, p_mw * self.fleet.charge_efficiency, p_mw / self.fleet.discharge_efficiency)
+        return np.asarray(self.level + stored * self.hours)

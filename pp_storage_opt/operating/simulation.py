@@ -1,0 +1,89 @@
+"""``simulate``: a built plan run by the rule on the net's present profiles, and checked by power flow."""
+
+from dataclasses import dataclass, field, replace
+from math import inf
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..results.as_built import built_stages
+from ..results.dc_terms import in_own_terms
+from ..results.limits import describe_violations
+from ..results.operation import SOC, Frames, device_frames
+from ..results.outages import with_outages
+from ..results.screening import Depth
+from ..results.stored import check_as_operated
+from ..results.validation import Validation
+from ..tables.planned import planned_rows
+from .built_plan import BuiltPlan, read_built_plan
+from .fleet import Fleet
+from .grid_reader import GridReader
+from .stepping import Course, needed_factor, run_rule
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Validation):
+    """A ``Validation`` of what the rule did. It has no model to be ``exact`` against.
+
+    Attributes:
+        hours_beyond: the modelled time in which any limit is broken.
+        storage_factor: how many times as large the plan's units must be, in energy and power, for the rule to hold the
+            voltages and loadings of the intact grid. It is 1 if they do, and infinite if no size would.
+        schedule: by ``(element, variable)``, steps × element index, as in a plan.
+    """
+
+    hours_beyond: float = 0.0
+    storage_factor: float = 1.0
+    schedule: Frames = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        steps = len(self.converged)
+        verdict = "all limits hold" if self.ok else f"LIMITS ARE BROKEN for {self.hours_beyond:g} h"
+        lines = [f"Run without foresight for {steps:,} step{'s' * (steps > 1)}: {verdict}."]
+        lines += [f"  {line}" for line in describe_violations(self.violations, steps)]
+        if self.storage_factor == inf:
+            lines.append("No size of the plan's storage would hold them under this rule.")
+        elif self.storage_factor > 1:
+            lines.append(f"To hold them, the plan's storage must be {100 * (self.storage_factor - 1):.1f} % larger.")
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+
+@in_own_terms
+def simulate_net(net: pandapowerNet) -> Simulation:
+    """See ``simulate``."""
+    plan = read_built_plan(net)
+    inputs, index = plan.inputs, plan.ready_percent.index
+    stages, level, factor = [], None, 1.0
+    for steps, variants in built_stages(inputs, plan.options):
+        fleet, reader = Fleet.of(variants.inputs, plan.ready_percent), GridReader(variants, index)
+        course = run_rule(reader, fleet, fleet.start if level is None else level)
+        factor = needed_factor(reader, fleet, course, index.isin(planned_rows(inputs.net.storage).index), factor)
+        level = course.levels[:, -1]
+        stages.append({key: frame.set_axis(steps) for key, frame in _decisions(reader, fleet, course, index).items()})
+    decisions = _joined(plan, stages)
+    inputs.chosen |= {key: frame for key, frame in decisions.items() if key[1] == "tap_pos"}
+    # The level carries over, so for an outage all steps are one period.
+    flowing = replace(inputs, time=replace(inputs.time, period=np.zeros(len(inputs.time), dtype=int)))
+    checked = with_outages(check_as_operated(inputs, plan.options, decisions), flowing, plan.options, decisions, Depth.NEAR)
+    hours = float(inputs.time.duration_h[checked.violations.step.unique().astype(int)].sum())
+    return Simulation(**vars(checked), hours_beyond=hours, storage_factor=factor, schedule=inputs.schedule(decisions))
+
+
+def _decisions(reader: GridReader, fleet: Fleet, course: Course, index: pd.Index) -> Frames:
+    powers, count = reader.powers_of(course.settings), len(index)
+    frames = device_frames(reader.variants.inputs, reader.study, powers.device_p, powers.device_q) | reader.taps.frames()
+    soc = 100 * course.levels[:, 1:] / np.maximum(fleet.e_mwh, 1e-12)[:, None]
+    own = {("storage", "p_mw"): course.settings[:count], ("storage", "q_mvar"): course.settings[count : 2 * count], SOC: soc}
+    return frames | {key: pd.DataFrame(values.T, columns=index) for key, values in own.items() if count}
+
+
+def _joined(plan: BuiltPlan, stages: list[Frames]) -> Frames:
+    """Over all steps. A tap that does not regulate yet stands where the plan has it."""
+    decisions, steps = dict(plan.inputs.chosen), range(len(plan.inputs.time))
+    for key in dict.fromkeys(key for frames in stages for key in frames):
+        frame = pd.concat([frames[key] for frames in stages if key in frames]).reindex(steps)
+        decisions[key] = frame.combine_first(decisions[key]) if key in decisions else frame.fillna(0.0)
+    return decisions

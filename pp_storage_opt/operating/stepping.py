@@ -1,0 +1,106 @@
+"""The rule run through the steps of a stage, and by how much its storage would have to grow to hold them all."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+
+import numpy as np
+
+from ..results.limits import LOADING_TOLERANCE_PERCENT
+from ..solve.taps.controllers import follow_controllers
+from ..solve.taps.flows import TapFlows
+from ..study.measures import NOTHING
+from .fleet import Fleet
+from .grid_reader import GridReader
+from .rule import Action, Positions, Rule
+
+_BROKEN = LOADING_TOLERANCE_PERCENT / 100  # the margin that the validation accepts
+_LARGEST_FACTOR, _ACCURACY = 32.0, 1.002
+_CONTROLLER_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Course:
+    """What the rule did, with a column per step. ``levels`` and ``positions`` have one more, for the start."""
+
+    settings: np.ndarray
+    levels: np.ndarray
+    positions: np.ndarray
+    worst: np.ndarray
+    rested: np.ndarray  # all units were at their ready level, and no limit was broken
+
+
+def _walk(
+    reader: GridReader, fleet: Fleet, steps: range, level: np.ndarray, positions: Positions
+) -> Iterator[tuple[Action | None, np.ndarray]]:
+    """Each step's action, if there is any, and the level after it."""
+    regulators, hours = [reader.taps.regulators[at] for at in reader.free], reader.study.time.duration_h.tolist()
+    rule = Rule([(regulator.lowest, regulator.highest) for regulator in regulators])
+    for step in steps:
+        reach = fleet.at(step, level, hours[step])
+        if reader.holds(step, positions) and not reach.returning.any():
+            yield None, (level := reach.level)
+            continue
+        action = rule.act(partial(reader.read, step), reach, reader.cuttable[:, step], positions)
+        level, positions = reach.after(action.setting[: len(level)]), action.positions
+        yield action, level
+
+
+def run_rule(reader: GridReader, fleet: Fleet, level: np.ndarray) -> Course:
+    """Through all steps. Tap controllers and the rule answer each other until they agree."""
+    course = Course(*[np.zeros((0, 0))] * 5)
+    for round_ in range(_CONTROLLER_ROUNDS if len(reader.free) < len(reader.taps.regulators) else 0):
+        powers = reader.powers_of(course.settings) if round_ else reader.rest
+        followed = follow_controllers(TapFlows(reader.variants, NOTHING, powers), reader.taps).taps
+        if round_ and np.array_equal(followed.positions, reader.taps.positions):
+            break
+        reader.taps = followed
+        course = _course(reader, fleet, level)
+        reader.taps.positions[reader.free] = course.positions[:, 1:]
+    if not course.worst.size:
+        course = _course(reader, fleet, level)
+        reader.taps.positions[reader.free] = course.positions[:, 1:]
+    return course
+
+
+def _course(reader: GridReader, fleet: Fleet, level: np.ndarray) -> Course:
+    count, start = len(reader.study.time), tuple(reader.taps.regulators[at].start for at in reader.free)
+    course = Course(
+        np.zeros((2 * len(level) + len(reader.cuttable), count)), np.tile(level[:, None], count + 1),
+        np.outer(start, np.ones(count + 1)), np.zeros(count), np.zeros(count, dtype=bool),
+    )
+    for step, (action, after) in enumerate(_walk(reader, fleet, range(count), level, start)):
+        course.levels[:, step + 1], course.rested[step] = after, action is None
+        course.positions[:, step + 1] = action.positions if action else course.positions[:, step]
+        if action:
+            course.settings[:, step], course.worst[step] = action.setting, action.worst
+    return course
+
+
+def needed_factor(reader: GridReader, fleet: Fleet, course: Course, grows: np.ndarray, at_least: float = 1.0) -> float:
+    """The least factor on the units that ``grows`` marks with which no limit breaks; infinite if there is none.
+
+    Only the stretches between two rests in which a limit broke are run again, the worst first.
+    """
+    stretch, factor = np.cumsum(course.rested), at_least
+    excess = np.bincount(stretch, np.where(course.worst > _BROKEN, np.minimum(course.worst, 1e3), 0))
+    for own in np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)]:
+        steps = np.flatnonzero((stretch == own) & (course.worst > _BROKEN))
+        first = int(np.searchsorted(stretch, own))
+        holds = partial(_holds, reader, fleet, course, range(first, int(steps[-1]) + 1), grows)
+        low, high = factor, factor
+        while high < inf and not holds(high):
+            low, high = high, 2 * high if high < _LARGEST_FACTOR and grows.any() else inf
+        while inf > high > low * _ACCURACY:
+            low, high = (low, middle) if holds(middle := float(np.sqrt(low * high))) else (middle, high)
+        if (factor := high) == inf:
+            break
+    return factor
+
+
+def _holds(reader: GridReader, fleet: Fleet, course: Course, steps: range, grows: np.ndarray, factor: float) -> bool:
+    factors = np.where(grows, factor, 1.0)
+    level, positions = course.levels[:, steps.start] * factors, tuple(course.positions[:, steps.start])
+    walked = _walk(reader, fleet.scaled(factors), steps, level, positions)
+    return all(action is None or action.worst <= _BROKEN / 2 for action, _ in walked)

@@ -1,0 +1,120 @@
+"""Every outage at every step, with the storage at its planned levels, by power flow."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..options import Options
+from ..solve.estimate.powers import Powers
+from ..solve.security.emergency import Emergency, Stage
+from ..solve.security.ride import Ride, Stores, ride_through
+from ..study.arrays import names
+from ..study.inputs import Inputs
+from ..study.measures import NOTHING
+from ..study.network import build_network
+from ..study.outages import Outage, OutageGrids, build_outages
+from ..study.reserves import outage_hours
+from ..study.study import Study
+from ..study.variants import Variants, on_network
+from ..tables.columns import IN_OUTAGE
+from .as_built import built_stages
+from .limits import UNSUPPLIED, broken, violation_table
+from .operation import SOC, Frames, device_frames, scheduled
+from .rules.grid import check_grid
+from .screening import SCREENED_ABOVE, Depth, solve_outage_steps
+from .validation import Validation
+
+_MOVED = 1e-7  # per unit
+_WORST = {
+    "element": "first", "element_index": "first", "duration_h": "first", "min_vm_pu": "min", "max_vm_pu": "max",
+    "max_loading_percent": "max", "storage_mw": "max", "storage_mwh": "max", "cut_mw": "max", "unsupplied": "max",
+    "ok": "all",
+}
+
+
+class _Checked(NamedTuple):
+    """One outage in one stage."""
+
+    figures: pd.Series
+    violations: pd.DataFrame
+    actions: Frames
+
+
+def with_outages(validation: Validation, inputs: Inputs, options: Options, decisions: Frames, depth: Depth) -> Validation:
+    """The verdict on the intact grid and on its outages together. ``inputs`` hold the plan's units and measures."""
+    if not (outages := build_outages(inputs)):
+        return validation
+    if len(inputs.net.bus) * len(inputs.time) * len(outages) <= SCREENED_ABOVE // 10:
+        depth = Depth.ALL
+    checks: dict[int, list[_Checked]] = {outage.label: [] for outage in outages}
+    for steps, variants in built_stages(inputs, options):
+        own = np.arange(len(steps))
+        stage, stores = Stage(OutageGrids(variants), NOTHING, own, own), _stores(variants, decisions, steps)
+        for outage in outages:
+            ride = ride_through(Emergency(stage, outage), variants.study, stores)
+            checks[outage.label].append(_checked(ride, outage, steps, depth))
+    every = [check for own in checks.values() for check in own]
+    table = pd.DataFrame([check.figures for check in every]).groupby(level=0, sort=False).agg(_WORST)
+    violations = violation_table([validation.violations.assign(outage=-1), *(check.violations for check in every)])
+    actions = {label: _joined([check.actions for check in own], len(inputs.time)) for label, own in checks.items()}
+    return replace(
+        validation, ok=violations.empty, violations=violations, outages=table.rename_axis("outage"),
+        outage_schedules={label: frames for label, frames in actions.items() if frames},
+    )
+
+
+def _stores(variants: Variants, decisions: Frames, steps: np.ndarray) -> Stores:
+    """A unit whose level the schedule does not give has nothing to spare."""
+    units = variants.study.units
+    own = {SOC: decisions[SOC].iloc[steps]} if SOC in decisions else {}
+    soc = scheduled(own, SOC, pd.Index(units.label), len(steps))
+    return Stores(units.e_max, units.p_max * np.isfinite(soc).all(axis=1), np.nan_to_num(soc) / 100 * units.e_max[:, None])
+
+
+def _checked(ride: Ride, outage: Outage, steps: np.ndarray, depth: Depth) -> _Checked:
+    emergency = ride.emergency
+    inputs, grid = emergency.variants.inputs_of(NOTHING, emergency.taps), emergency.variants.study
+    if emergency.taps.regulators:
+        grid = on_network(grid, inputs, build_network(inputs, grid.network.base_mva))
+    decisions = inputs.chosen | _set_points(inputs, emergency.grid, ride.powers)
+    flow = solve_outage_steps(inputs, grid, decisions, depth)
+    lost = {element: flags for element, flags in emergency.cut_off.items() if flags.any()}
+    found = violation_table([
+        *check_grid(inputs, grid, flow),
+        *(broken(element, inputs.net[element].index, UNSUPPLIED, flags) for element, flags in lost.items()),
+    ])
+    base, drawn = grid.network.base_mva, ride.powers.charge - ride.powers.discharge
+    lasting = outage_hours(grid.time, outage.duration_h, np.flatnonzero(drawn.any(axis=0)))
+    cut = (emergency.at_rest.device_p - ride.powers.device_p).clip(0)
+    vm = pd.Series(grid.network.at_buses(flow.vm).ravel())
+    figures = {
+        "element": outage.element, "element_index": outage.row, "duration_h": outage.duration_h,
+        "min_vm_pu": vm.min(), "max_vm_pu": vm.max(), "max_loading_percent": 100 * pd.Series(flow.loading.ravel()).max(),
+        "storage_mw": abs(drawn).sum(axis=0).max() * base, "storage_mwh": (lasting @ abs(drawn).sum(axis=0)).max() * base,
+        "cut_mw": cut.sum(axis=0).max() * base,
+        "unsupplied": "; ".join(names(name, inputs.net[name].index[flags.any(axis=1)]) for name, flags in lost.items()),
+        "ok": found.empty,
+    }
+    found = found.assign(step=steps[found.step], constraint=found.constraint.astype(str) + IN_OUTAGE, outage=outage.label)
+    resting = _set_points(inputs, emergency.grid, emergency.at_rest)
+    acts = {key: (abs(frame - resting[key]) > _MOVED * base).any() for key, frame in resting.items() for frame in [decisions[key]]}
+    actions = {key: frame.loc[:, acts.get(key, frame.columns)].set_axis(steps) for key, frame in decisions.items()}
+    return _Checked(pd.Series(figures, name=outage.label), found, {key: own for key, own in actions.items() if own.size})
+
+
+def _set_points(inputs: Inputs, grid: Study, powers: Powers) -> Frames:
+    """Of all devices that can be set. A unit's power is that of its device."""
+    devices, p, q = grid.devices, powers.device_p.copy(), powers.device_q.copy()
+    stores = devices.of("storage")
+    units = pd.Index(grid.units.label).get_indexer(inputs.net.storage.index[devices.position[stores]])
+    p[stores] += (powers.charge - powers.discharge)[units]
+    q[stores] -= powers.unit_q[units]
+    return device_frames(inputs, grid, p, q)
+
+
+def _joined(stages: list[Frames], steps: int) -> Frames:
+    """NaN where an element has nothing to do in a stage."""
+    keys = dict.fromkeys(key for frames in stages for key in frames)
+    return {key: pd.concat([frames[key] for frames in stages if key in frames]).reindex(range(steps)) for key in keys}

@@ -1,0 +1,136 @@
+"""Plans that are secure, by constraint generation: check all outages, and solve again with cuts for those that bind."""
+
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError, SolverError
+from ...study.measures import Built
+from ...study.outages import Outage, OutageGrids
+from ...study.reserves import Reserve
+from ...study.study import Study
+from ...study.variants import Variants
+from ..clock import Clock, out_of_time
+from ..outcome import Outcome
+from ..strategy import holds_a_reserve, kept_emergencies
+from .emergency import Emergency, Stage
+from .ride import RIDDEN, Ride, Stores, ride_through
+
+_MOST_ROUNDS = 12
+
+Reserves = dict[tuple[Stage, Outage], Reserve]
+
+
+class Secured(NamedTuple):
+    """An outcome that is feasible only if it is secure; its study with the reserves; by how much outages break it."""
+
+    study: Study
+    outcome: Outcome
+    excess: float = 0.0
+
+
+class Guard:
+    """``watched`` are the outages that have bound so far. They are checked first, and measures are chosen for them."""
+
+    def __init__(self, variants: Variants, outages: Sequence[Outage], clock: Clock) -> None:
+        self.grids, self.outages, self.clock = OutageGrids(variants), outages, clock
+        self.steps = np.arange(len(variants.study.time))
+        self.watched: list[Outage] = []
+        self.emergency = lru_cache(kept_emergencies(variants.study))(Emergency)
+
+    def take(self, steps: np.ndarray) -> "Guard":
+        """For a study of some of the steps. What is watched, and what is known, is shared."""
+        part = copy(self)
+        part.steps = self.steps[steps]
+        return part
+
+    def stage(self, built: Built, steps: np.ndarray | None = None) -> Stage:
+        """A variant at some steps, or at all."""
+        at = np.arange(len(self.steps)) if steps is None else steps
+        return Stage(self.grids, built, self.steps[at], at)
+
+    def upset_by(self) -> np.ndarray:
+        """Per project, whether it moves a switch that a re-supply counts on."""
+        named = {("switch", row) for outage in self.outages for row in (*outage.closing, *outage.opening)}
+        return np.array([not named.isdisjoint(changes) for changes in self.grids.intact.measures.changes], dtype=bool)
+
+    def failing(self, stages: Sequence[Stage]) -> list[Emergency]:
+        """Among the watched outages, those that the grid does not hold without storage."""
+        emergencies = (self.emergency(stage, outage) for stage in stages for outage in self.watched)
+        return [emergency for emergency in emergencies if not emergency.holds]
+
+    def secured(
+        self, stages: Sequence[Stage], study: Study, first: Outcome, solve: Callable[[Study], Outcome] | None
+    ) -> Secured:
+        """From the outcome without outages, whose bound stays. ``solve`` is None where there is no storage."""
+        if len(study.units) != len(self.grids.intact.study.units):
+            raise SolverError("a measure supplies further storage, whose part in an outage is not modelled")
+        outcome, build_s, reserves = first, first.build_s, Reserves()
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            failed = self._failed(stages, study, outcome, reserves)
+            lost = any(ride.emergency.loads_lost for ride in failed)
+            if not failed or not outcome.feasible or lost or solve is None or not rounds_left:
+                break
+            reserves |= {(ride.emergency.stage, ride.emergency.outage): ride.reserve for ride in failed if ride.reserve}
+            _check_size(study := replace(study, reserves=tuple(reserves.values())))
+            outcome = solve(study)
+            build_s += outcome.build_s
+        proven = first.proven_infeasible or lost or (solve is None and any(r.emergency.needs_storage for r in failed))
+        outcome = replace(
+            outcome, bound=min(first.bound, outcome.objective), feasible=outcome.feasible and not failed,
+            proven_infeasible=proven, build_s=build_s,
+        )
+        return Secured(study, outcome, sum(ride.excess for ride in failed))
+
+    def _failed(self, stages: Sequence[Stage], study: Study, outcome: Outcome, reserves: Reserves) -> list[Ride]:
+        """The failed rides that bind. The other outages are checked only for a plan that holds the watched ones."""
+        stores = Stores(outcome.dispatch.e, outcome.dispatch.p, outcome.dispatch.energy)
+
+        def failed(outages: Iterable[Outage]) -> Iterable[Ride]:
+            for outage in outages:
+                for stage in stages:
+                    if self.clock.expired:
+                        raise out_of_time()
+                    ride = ride_through(self.emergency(stage, outage), study, stores, reserves.get((stage, outage)))
+                    self.clock.report("")
+                    if not ride.holds:
+                        yield ride
+
+        if (rides := list(failed(self.watched))) or (self.watched and not outcome.feasible):
+            return rides
+        rides = _worst_for_each_limit(failed([outage for outage in self.outages if outage not in self.watched]))
+        self.watched += dict.fromkeys(ride.emergency.outage for ride in rides)
+        return rides
+
+
+def _worst_for_each_limit(rides: Iterable[Ride]) -> list[Ride]:
+    """What holds an element through its worst outage mostly holds it through the others."""
+    worst: dict[object, tuple[float, Ride]] = {}
+    for ride in rides:
+        net, margins = ride.strain.state.network, ride.strain.margins.sum(axis=1)
+        count = len(net.reference)
+        broken: dict[object, float] = {}
+        for limit in np.flatnonzero(ride.strain.margins.max(axis=1) > RIDDEN):
+            if (branch := limit - 2 * count) >= 0:
+                broken[net.element[branch], net.position[branch]] = margins[limit]
+            else:  # a node has another number in each outage, and its first bus has not
+                buses = [np.flatnonzero(nodes == limit % count) for nodes in net.node_of_bus]
+                broken[limit // count, *np.concatenate(buses)[:1]] = margins[limit]
+        if ride.emergency.loads_lost or not broken:
+            broken[ride.emergency.outage] = np.inf
+        for place, excess in broken.items():
+            if excess > worst.get((ride.emergency.stage, place), (0.0,))[0]:
+                worst[ride.emergency.stage, place] = excess, ride
+    return list({id(ride): ride for _, ride in worst.values()}.values())
+
+
+def _check_size(study: Study) -> None:
+    if not holds_a_reserve(study):
+        raise InputError(
+            f"a reserve for outages is planned in one model, for which {len(study.time):,} steps of this grid are too "
+            "many. Choose the hardest days, and check the plan on all with simulate", "outage",
+        )
