@@ -9,7 +9,7 @@ from .files.catalogue import read_catalogue
 from .files.controllers import profiles_from_controllers
 from .files.grid import read_grid
 from .files.readers import read_candidates, read_prices, read_profiles
-from .files.study_file import read_study
+from .study_file import read_study
 from .gas import plugin as _gas
 from .gas.tables import create_gas_profile, create_p2g_candidate, set_gas_price
 from .operating.simulation import Simulation

@@ -20,20 +20,20 @@ def _column(table, name, default):
 def replay(net, plan, dc=False):
     """Assert that the planned net holds its limits at every step. Return the voltages, steps × bus."""
     check_storage(net, plan)
-    grid, voltages = _ready_to_replay(net, plan), []
+    grid, voltages = ready_to_replay(net, plan), []
     for step in range(len(plan.record.steps)):
-        _set_step(grid, plan, step)
+        set_step(grid, plan.schedule, step)
         if dc:
             pp.rundcpp(grid)
         else:
             pp.runpp(grid, numba=False)
-            _check_voltages(grid, step)
-        _check_loading(grid, step)
+            check_voltages(grid, step)
+        check_loading(grid, step)
         voltages.append(grid.res_bus.vm_pu.copy())
     return pd.DataFrame(voltages).reset_index(drop=True)
 
 
-def _ready_to_replay(net, plan):
+def ready_to_replay(net, plan):
     grid = deepcopy(net)
     for (element, variable), frame in plan.schedule.items():
         if variable in ("p_mw", "q_mvar") and "scaling" in grid[element]:
@@ -44,13 +44,13 @@ def _ready_to_replay(net, plan):
     return grid
 
 
-def _set_step(grid, plan, step):
-    for (element, variable), frame in plan.schedule.items():
-        values = frame.iloc[step].to_numpy(dtype=bool if variable in ("in_service", "closed") else float)
+def set_step(grid, schedule, step):
+    for (element, variable), frame in schedule.items():
+        values = frame.iloc[step].to_numpy(dtype=bool if variable in ("in_service", "closed", "controllable") else float)
         grid[element].loc[frame.columns, variable] = values
 
 
-def _check_voltages(net, step):
+def check_voltages(net, step):
     vm_pu = net.res_bus.vm_pu
     # pandapower fills a missing limit with 0 or 2 pu.
     low = _column(net.bus, "min_vm_pu", 0.9).replace(0.0, 0.9)
@@ -59,7 +59,7 @@ def _check_voltages(net, step):
     assert excess.max() <= VM_TOLERANCE_PU, f"step {step}: bus {excess.idxmax()} is {excess.max():.2g} pu beyond"
 
 
-def _check_loading(net, step):
+def check_loading(net, step):
     for element in ("line", "trafo", "trafo3w"):
         limit = _column(net[element], "max_loading_percent", 100.0).replace(0.0, 100.0)
         excess = net[f"res_{element}"].loading_percent - limit
@@ -78,7 +78,7 @@ def check_storage(net, plan):
         assert unit.min_soc_percent - 0.01 <= soc.min() <= soc.max() <= unit.max_soc_percent + 0.01
         hours, level = time.duration_h.to_numpy(), soc / 100 * site.e_mwh
         gain = hours * np.where(p_mw > 0, p_mw * unit.charge_efficiency, p_mw / unit.discharge_efficiency)
-        kept = (1 - unit.self_discharge_percent_per_day / 100) ** (hours / 24)
+        kept = (1 - unit.self_discharge_percent_per_day / 100) ** (hours / 24 * (time.year.to_numpy() + 1 >= site.get("year", 1)))
         for steps in time.groupby("period", dropna=False).indices.values():
             np.testing.assert_allclose(
                 level[steps], kept[steps] * np.roll(level[steps], 1) + gain[steps],
@@ -98,12 +98,12 @@ def assert_confirmed(net, plan):
 
 def barred_buses(net, plan):
     """Per step, where the rule against waste bars a discharge in a radial grid, by ``runpp`` without the new units."""
-    grid, barred = _ready_to_replay(net, plan), []
+    grid, barred = ready_to_replay(net, plan), []
     graph = create_nxgraph(grid, multi=False)
     busbars = {bus for lv_bus in grid.trafo.lv_bus for bus in _fused(grid, lv_bus)}
     tree, feeders = nx.bfs_tree(graph, grid.ext_grid.bus.iloc[0]), graph.subgraph(set(graph) - busbars)
     for step in range(len(plan.record.steps)):
-        _set_step(grid, plan, step)
+        set_step(grid, plan.schedule, step)
         grid.storage.loc[plan.sites.storage, ["p_mw", "q_mvar"]] = 0.0
         pp.runpp(grid, numba=False)
         buses = set()

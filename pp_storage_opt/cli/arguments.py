@@ -32,6 +32,7 @@ def build_parser() -> ArgumentParser:
     add("validate", "Run the plan in a planned net through the power flow.").add_argument(
         "net", nargs="?", default="results/net.json", help="a planned net (default: %(default)s)"
     )
+    _add_simulation(add("simulate", "Run a built plan without foresight, on its own profiles or on others."))
     sweep = add("sweep", "Repeat a study for several values of one parameter, and write a table and a plot.")
     _add_study(sweep)
     sweep.add_argument(
@@ -48,6 +49,15 @@ def build_parser() -> ArgumentParser:
         "folder", nargs="?", type=Path, default=Path(), help="where to write it (default: here)"
     )
     return parser
+
+
+def _add_simulation(command: ArgumentParser) -> None:
+    command.add_argument("net", nargs="?", default="results/net.json", help="a planned net (default: %(default)s)")
+    profiles = command.add_mutually_exclusive_group()
+    profiles.add_argument("--study", type=Path, metavar="FILE", help="take the steps and profiles of this study file")
+    profiles.add_argument("--days", type=_days, help="take these SimBench days, such as 140-146 or all")
+    for element in ("load", "sgen"):
+        command.add_argument(f"--{element}-factor", type=float, metavar="N", help=f"scale every {element}, such as by 1.1")
 
 
 def _add_study(command: ArgumentParser, writes: bool = True) -> None:
@@ -72,6 +82,10 @@ def _add_study(command: ArgumentParser, writes: bool = True) -> None:
     )
     command.add_argument(
         "--curtail", type=float, metavar="PERCENT", help="let the plan cut this share of each sgen's yearly energy"
+    )
+    command.add_argument(
+        "--outages", type=float, metavar="HOURS",
+        help="hold through the loss of any line or transformer that a tie re-supplies, for so long",
     )
     if writes:
         command.add_argument(

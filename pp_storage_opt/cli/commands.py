@@ -13,7 +13,9 @@ from ..check import check_study
 from ..comparing import alternatives
 from ..errors import InfeasibleError, InputError, SolverError, StudyWarning
 from ..files.grid import read_grid
-from ..files.study_file import build_net, named_files, parse_study, section_entries
+from ..replay import simulate
+from ..scaling import apply_factor
+from ..study_file import build_net, named_files, parse_study, section_entries, set_profiles
 from ..options import AS_TEXT
 from ..place import place
 from ..report.archive import load_plan
@@ -56,6 +58,8 @@ def _read(args: Namespace, outputs: Sequence[str]) -> tuple[pp.pandapowerNet, di
         study["taps"] = True
     if args.curtail is not None:
         study["curtailment"] = [*section_entries(study, "curtailment"), {"max_curtailment_percent": args.curtail}]
+    if args.outages is not None:
+        study["outages"] = [*section_entries(study, "outages"), {"duration_h": args.outages}]
     if args.catalogue:
         study["catalogue"] = {"file": str(args.catalogue.absolute())}
     elif args.reinforce:
@@ -119,6 +123,7 @@ def _figures(plan: Plan) -> dict[str, Any]:
     data = {name: getattr(plan, name) for name in figures}
     yearly = plan.key_figures()[["cost_eur_per_year", "saving_eur_per_year", "payback_years"]]
     data |= {**yearly, "sites": plan.sites.to_dict("records"), "validation": _verdict(plan.validation)}
+    data |= {"first_violation_year": plan.first_violation_year, "deferrals": plan.deferrals.to_dict("records")}
     return data | {"measures": plan.measures.to_dict("records")}
 
 
@@ -149,9 +154,24 @@ def _validate(args: Namespace) -> Result:
     return Result(str(validation), _verdict(validation), code=0 if validation.ok else NOT_VALIDATED)
 
 
+def _simulate(args: Namespace) -> Result:
+    net = read_grid(args.net)
+    if args.study:
+        set_profiles(net, parse_study(args.study), args.study.parent, str(args.study))
+    elif args.days is not None:
+        set_profiles(net, {"grid": args.net, "days": args.days}, Path(), args.net)
+    for parameter in ("load_factor", "sgen_factor"):
+        if (factor := getattr(args, parameter)) is not None:
+            apply_factor(net, parameter, factor)
+    found = simulate(net)
+    data = {"steps": len(found.converged), "hours_beyond": found.hours_beyond, "storage_factor": found.storage_factor}
+    return Result(str(found), _verdict(found) | data, code=0 if found.ok else NOT_VALIDATED)
+
+
 def _verdict(validation: Validation) -> dict[str, Any]:
     data = {name: getattr(validation, name) for name in ("ok", "exact", "max_vm_error_pu", "max_slack_error_mw")}
     data["screened_steps"] = len(validation.screened)
+    data["outages"] = validation.outages.reset_index().to_dict("records")
     return {**data, "violations": validation.violations.to_dict("records")}
 
 
@@ -163,5 +183,5 @@ def _example(args: Namespace) -> Result:
 
 COMMANDS: dict[str, Callable[[Namespace], Result]] = {
     "check": _check, "place": _place, "alternatives": _alternatives,
-    "validate": _validate, "sweep": _sweep, "report": _report, "example": _example,
+    "validate": _validate, "simulate": _simulate, "sweep": _sweep, "report": _report, "example": _example,
 }

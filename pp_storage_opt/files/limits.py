@@ -5,6 +5,7 @@ from typing import Any
 from pandapower import pandapowerNet
 
 from ..errors import InputError
+from ..tables.columns import IN_OUTAGE
 from ..tables.dc_names import own_table
 from .hints import checked_number
 
@@ -13,26 +14,31 @@ _WHERE = "[limits]"
 
 def set_limits(
     net: pandapowerNet, min_vm_pu: Any = None, max_vm_pu: Any = None, max_loading_percent: Any = None,
+    min_vm_pu_nminus1: Any = None, max_vm_pu_nminus1: Any = None, max_loading_percent_nminus1: Any = None,
     buses: list[int] | None = None, lines: list[int] | None = None, trafos: list[int] | None = None,
 ) -> None:
     """Replace the limits of the listed buses and branches. Without a list, they hold for all."""
-    if buses is not None and min_vm_pu is None and max_vm_pu is None:
+    limits = {
+        "": (min_vm_pu, max_vm_pu, max_loading_percent),
+        IN_OUTAGE: (min_vm_pu_nminus1, max_vm_pu_nminus1, max_loading_percent_nminus1),
+    }
+    if buses is not None and all(own[:2] == (None, None) for own in limits.values()):
         raise InputError("buses needs min_vm_pu or max_vm_pu", _WHERE)
-    if (lines, trafos) != (None, None) and max_loading_percent is None:
+    if (lines, trafos) != (None, None) and all(own[2] is None for own in limits.values()):
         raise InputError("lines and trafos need max_loading_percent", _WHERE)
-    for key, value in (("min_vm_pu", min_vm_pu), ("max_vm_pu", max_vm_pu)):
-        if value is not None:
-            if checked_number(value, key, _WHERE, least=0) > 2:
-                raise InputError(f"{key}: expected per unit, such as 0.95 or 1.05, got {value!r}", _WHERE)
-            _set(net, "bus", buses, key, value)
-    if None not in (min_vm_pu, max_vm_pu) and min_vm_pu > max_vm_pu:
-        raise InputError("min_vm_pu is above max_vm_pu", _WHERE)
-    if max_loading_percent is not None:
-        checked_number(max_loading_percent, "max_loading_percent", _WHERE, least=0)
-        listed = {"line": lines, "trafo": trafos, "trafo3w": None}
-        for element, rows in listed.items():
-            if rows is not None or (lines, trafos) == (None, None):
-                _set(net, element, rows, "max_loading_percent", max_loading_percent)
+    for suffix, (low, high, loading) in limits.items():
+        for key, value in ((f"min_vm_pu{suffix}", low), (f"max_vm_pu{suffix}", high)):
+            if value is not None:
+                if checked_number(value, key, _WHERE, least=0) > 2:
+                    raise InputError(f"{key}: expected per unit, such as 0.95 or 1.05, got {value!r}", _WHERE)
+                _set(net, "bus", buses, key, value)
+        if None not in (low, high) and low > high:
+            raise InputError(f"min_vm_pu{suffix} is above max_vm_pu{suffix}", _WHERE)
+        if loading is not None:
+            checked_number(loading, key := f"max_loading_percent{suffix}", _WHERE, least=0)
+            for element, rows in {"line": lines, "trafo": trafos, "trafo3w": None}.items():
+                if rows is not None or (lines, trafos) == (None, None):
+                    _set(net, element, rows, key, loading)
 
 
 def _set(net: pandapowerNet, element: str, rows: list[int] | None, column: str, value: float) -> None:

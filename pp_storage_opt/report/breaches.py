@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..results.limits import VM_TOLERANCE_PU
+from ..results.limits import UNSUPPLIED, VM_TOLERANCE_PU
 from ..results.plan import PlanData
 from ..results.record import Record
 from ..results.validation import Validation
+from ..tables.columns import IN_OUTAGE
 from . import clock
 from .components import views_of
 from .labels import element_name, element_place, kind_name
 from .quantities import count, grid_units, number
+from .security import loss_of
 
 _PROBLEMS = {
     "max_loading_percent": "overload", "max_vm_pu": "overvoltage", "min_vm_pu": "undervoltage",
-    "convergence": "no solution",
+    "convergence": "no solution", UNSUPPLIED: "no supply",
 }
 _QUANTITIES = {
     "vm_pu": ("voltage", "pu"), "p_mw": ("power", "MW"), "q_mvar": ("reactive power", "Mvar"),
@@ -37,6 +39,7 @@ class Breach:
     limit: float
     hours: float  # modelled, for which that element is beyond the limit; in a horizon, in the worst case's year
     others: int  # further elements beyond this kind of limit
+    outage: int | None  # during which the worst case is
 
 
 def find_breaches(plan: PlanData, flow: Validation) -> list[Breach]:
@@ -47,7 +50,8 @@ def find_breaches(plan: PlanData, flow: Validation) -> list[Breach]:
         own = steps.iloc[rows.step[rows.element_index == worst.element_index].unique()]
         hours = own.duration_h[own.year == steps.year.iloc[worst.step]].sum()
         others = rows.element_index.nunique() - 1
-        breach = Breach(constraint, element, worst.element_index, worst.step, worst.value, worst.limit, hours, others)
+        kind, outage = constraint.removesuffix(IN_OUTAGE), worst.outage if constraint.endswith(IN_OUTAGE) else None
+        breach = Breach(kind, element, worst.element_index, worst.step, worst.value, worst.limit, hours, others, outage)
         rank = steps.duration_h.iloc[rows.step.unique()].sum(), np.nan_to_num(worst.excess / (abs(worst.limit) or 1))
         found.append((rank, breach))
     return [breach for _, breach in sorted(found, key=lambda pair: pair[0], reverse=True)]
@@ -55,11 +59,17 @@ def find_breaches(plan: PlanData, flow: Validation) -> list[Breach]:
 
 def describe(plan: PlanData, breach: Breach) -> str:
     """Such as "transformer 0 runs at up to 209 % for 4 hours"."""
+    return ("" if breach.outage is None else f"after {loss_of(plan, breach.outage)}, ") + _what_breaks(plan, breach)
+
+
+def _what_breaks(plan: PlanData, breach: Breach) -> str:
     lasting = f"for {count(breach.hours, 'hour')}"
     if plan.options.years:
         lasting += f" in year {plan.record.steps.year.iloc[breach.step] + 1}"
     if breach.constraint == "convergence":
         return f"{_simulation(breach)} has no solution {lasting}"
+    if breach.constraint == UNSUPPLIED:
+        return f"{element_name(plan.record, breach.element, breach.index)}{f' and {breach.others} more' * (breach.others > 0)} would be cut off"
     name, (quantity, value, limit) = element_name(plan.record, breach.element, breach.index), _reading(plan, breach)
     against = "" if limit == "100 %" else f" (limit {limit})"
     kind = kind_name(breach.element).replace("bus_dc", "bus")
@@ -82,8 +92,10 @@ def breach_table(plan: PlanData, flow: Validation) -> pd.DataFrame:
             where, worst = _simulation(breach), ""
         else:
             where, worst = element_place(plan.record, breach.element, breach.index), f"{value} against {limit}"
+        worst *= breach.constraint != UNSUPPLIED
+        during = "" if breach.outage is None else f" after {loss_of(plan, breach.outage)}"
         rows.append((
-            _PROBLEMS.get(breach.constraint, f"{quantity} {side}"),
+            _PROBLEMS.get(breach.constraint, f"{quantity} {side}") + during,
             where + f" and {breach.others:,} more" * (breach.others > 0), worst, clock.moment(plan, breach.step),
         ))
     return pd.DataFrame(rows, columns=["Problem", "Where", "At worst", "When"])
@@ -99,9 +111,9 @@ def first_breach(plan: PlanData, flow: Validation) -> str:
     """When in the horizon a limit first breaks, and where. Years count from 1."""
     first = flow.violations.iloc[flow.violations.step.argmin()]
     text = f"the limits first break in year {plan.record.steps.year.iloc[first.step] + 1} of {plan.options.years}"
-    if first.constraint == "convergence":
-        return text
-    return f"{text}, at {element_name(plan.record, first.element, first.element_index)}"
+    if not first.constraint.startswith("convergence"):
+        text += f", at {element_name(plan.record, first.element, first.element_index)}"
+    return text + (f" after {loss_of(plan, first.outage)}" if first.constraint.endswith(IN_OUTAGE) else "")
 
 
 def buses_at_limit(record: Record, flow: Validation) -> pd.Index:

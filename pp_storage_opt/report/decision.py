@@ -15,6 +15,8 @@ from .components import views_of
 from .labels import OBJECTIVES, bus_name, cases, listing
 from .measures import example_prices, measures_in_words, taps_in_words
 from .quantities import count, grid_units, number
+from .security import outages_in_words
+from .stages import stages_in_words
 
 _MOST_PROBLEMS = _MOST_BUSES = 3
 _WIDE_GAP = 0.05
@@ -51,6 +53,8 @@ def problem(plan: PlanData) -> str:
     )
     if plan.options.years:
         holds += " in every year of the horizon"
+    if len(before.outages):
+        holds += ", also after an outage"
     curtailed = tables.effects(plan).at["Curtailed [MWh/year]", cases(plan)[0]]
     if not _is_notable(plan, curtailed):
         return f"{holds}."
@@ -69,11 +73,8 @@ def measure(plan: PlanData) -> str:
         where = listing(buses) if len(buses) <= _MOST_BUSES else count(len(buses), "bus", "buses")
         size = f"{units.of_energy(sites.e_mwh.sum())} and {units.of_power(sites.p_mw.sum())}"
         text = f"Build storage of {size}{' in all' * (len(buses) > 1)}, at {where}."
-    return " ".join(
-        filter(
-            None, [measures_in_words(plan), text, *(view.measure(plan) for view in views_of(plan)), taps_in_words(plan)]
-        )
-    )
+    of_components = [view.measure(plan) for view in views_of(plan)]
+    return " ".join(filter(None, [measures_in_words(plan), text, *of_components, stages_in_words(plan), taps_in_words(plan)]))
 
 
 def gains(plan: PlanData) -> str:
@@ -207,6 +208,7 @@ def verdict(plan: PlanData) -> str:
     else:
         broken = _sentences([describe(plan, breach) for breach in find_breaches(plan, flow)])
         text = f"Checked by {checks}: LIMITS ARE BROKEN. With this plan, {broken}"
+    text += f" {outages_in_words(plan)}".rstrip()
     if len(flow.screened):
         text += (
             f" runpp solved {len(flow.converged) - len(flow.screened):,} steps: all near a limit, and a sample of the "
@@ -228,6 +230,10 @@ def wide_gap(plan: PlanData) -> str:
     cause = "may count fractions of sites, or losses that no real grid has"
     if len(plan.record.grid_candidates) or plan.record.moving_taps:
         cause = "takes each set of measures or tap positions that was not solved as if it needed nothing else"
+    if len(plan.validation.outages):
+        cause = "counts little of what the outages need"
+    if plan.options.staged:
+        cause = "takes each timing that was not solved as if it needed nothing"
     return (
         f"The gap of {plan.gap:.0%} says how far the proof got: none is better by more than "
         f"{of_objective(plan, plan.objective - plan.bound)}. It does not mean that a better plan exists, as the bound "
@@ -249,8 +255,10 @@ def method(plan: PlanData) -> str:
         text += " Operation only holds the limits, and does not try to earn."
     text += f" The discount rate is {number(100 * options.discount_rate)} %."
     if options.years:
-        text += " All is built at the start of the horizon." * _builds(plan)
+        when = "Each investment counts by its annuity from its year on." if options.staged else "All is built at the start of the horizon."
+        text += f" {when}" * _builds(plan)
         text += f" The load changes by {100 * options.load_growth:+.3g} % a year." * bool(options.load_growth)
+        text += f" The feed-in changes by {100 * options.sgen_growth:+.3g} % a year." * bool(options.sgen_growth)
         text += f" Money a year is the even payment with the same present value over {count(options.years, 'year')}"
         text += ", at today's prices." if options.inflation else "."
     return text

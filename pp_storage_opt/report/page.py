@@ -21,6 +21,8 @@ from .grid_map import is_flat, plot_grid
 from .markup import bullets, figures, folded, note, paragraph, table
 from .measures import alternatives_table, break_even_in_words
 from .quantities import amount, count, grid_units
+from .security import outage_table, outages_left_out
+from .stages import stage_table
 from .time_axis import MOST_POINTS
 from .worth import EFFICIENCY
 
@@ -57,7 +59,8 @@ def write_page(plan: PlanData, path: str | Path) -> None:
     notes = f"See also {count(len(plan.notes), 'note')} under Assumptions." if plan.notes else ""
     sections = {
         "Alternatives": _alternatives(plan),
-        "Decision": _decision(plan) + note(notes), "Grid": _grid(plan), "Operation": _operation(plan),
+        "Decision": _decision(plan) + note(notes), "Stages": table(stage_table(plan)), "Grid": _grid(plan),
+        "Outages": _outages(plan), "Operation": _operation(plan),
         **{view.heading: _component(plan, view) for view in views_of(plan)},
         "Costs": _costs(plan), "Where storage is worth most": _worth(plan),
         "Inputs": _inputs(plan), "Assumptions": _assumptions(plan),
@@ -137,6 +140,13 @@ def _grid(plan: PlanData) -> str:
     return text
 
 
+def _outages(plan: PlanData) -> str:
+    return table(outage_table(plan)) and table(outage_table(plan)) + note(
+        "Each outage may begin at any step. The storage then starts from its planned level, and is not recharged. "
+        f"The charts show the intact grid. {outages_left_out(plan)}"
+    )
+
+
 def _operation(plan: PlanData) -> str:
     storage = [charts.plot_dispatch, charts.plot_soc] if len(plan.sites) else []
     others = [charts.plot_demand_response] if len(plan.record.demand_response) else []
@@ -179,7 +189,7 @@ def _inputs(plan: PlanData) -> str:
     text = table(given.files(plan))
     if plots := given.plots(plan):
         text += figures(plan, *plots, beside=table(given.peaks(plan)) + note(
-            f"These are the values as they were read{', with the growth of the load' * bool(plan.options.load_growth)}."
+            f"These are the values as they were read{', with their growth' * bool(plan.options.load_growth or plan.options.sgen_growth)}."
             " Check their size, and the time of day of their peaks."
         ))
     return text

@@ -20,6 +20,9 @@ class Plan(PlanData):
     Attributes:
         sites: a row per built candidate. ``n_units`` is 0 where sizes are free.
         measures: a row per built grid candidate: ``element``, ``element_index``, ``changes`` and ``capex_eur``.
+        first_violation_year: with ``years``, the year from 1 in which the grid as it is first breaks a limit, or None.
+        deferrals: with ``staged``, the measures that storage puts off, and today's worth of that. ``sites`` and
+            ``measures`` then have a ``year``.
         alternatives: where storage and grid candidates compete, a ``table`` with each alone and all together.
         objective, bound, gap: ``bound`` is a proven lower bound, or -inf; ``gap`` is a share of the saving.
         base_objective: of the same study without candidates of any kind; NaN where that is infeasible.

@@ -13,6 +13,8 @@ from .breaches import hours_beyond
 from .components import views_of
 from .measures import alternatives_table, break_even_in_words
 from .quantities import NO_VALUE, count, grid_units, number, table_text
+from .security import outage_table, outages_left_out
+from .stages import stage_table
 
 _MOST_SITES = 20
 _TEXTS = ("Builds", "Change", "Name")
@@ -43,9 +45,11 @@ def summarise(plan: PlanData) -> str:
                 ),
                 _sentences([*story, *decision.caveats(plan)]),
                 *(_sites(heading, sites) for heading, sites in tables.all_sites(plan).items()),
+                as_text(stage_table(plan)),
                 as_text(tables.costs(plan).dropna(axis=1, how="all").reset_index()),
                 *(as_text(view.balance(plan).reset_index()) for view in views_of(plan)),
                 as_text(limits.rename_axis("Limits").reset_index()),
+                "\n".join(filter(None, [as_text(outage_table(plan)), outages_left_out(plan)])),
                 "\n".join([_sentences([decision.verdict(plan)]), *map(str, plan.validation.components.values())]),
                 "\n  ".join(["Notes", *notes]) if notes else "",
             ],

@@ -13,6 +13,7 @@ from .components import views_of
 from .measures import alternatives_table, break_even_in_words, tap_positions
 from .quantities import grid_units, in_grid_units
 from .spreadsheet import MAX_ROWS, write_sheets
+from .stages import stage_table
 from .worth import storage_value
 
 
@@ -46,6 +47,8 @@ def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
         "Options": tables.options(plan),
         "Notes": pd.DataFrame({"Note": plan.notes}),
         **_of_measures(plan),
+        **({"Outages": plan.validation.outages.reset_index()} if len(plan.validation.outages) else {}),
+        **({"Deferrals": plan.deferrals.reset_index()} if len(plan.deferrals) else {}),
     }
 
 
@@ -66,6 +69,7 @@ def _for_people(plan: PlanData) -> dict[str, pd.DataFrame]:
         "Decision": _decision(plan),
         "Alternatives": alternatives_table(plan.alternatives, grid_units(plan)),
         "To build": pd.concat([*filter(len, [storage, *others])] or [storage]),
+        "Stages": stage_table(plan),
         "Before and after": tables.effects_in_brief(plan).reset_index(),
         "Broken limits": pd.concat(broken),
         "Operation": _operation(plan),

@@ -14,8 +14,9 @@ from ..study.arrays import names
 from ..study.inputs import Inputs
 from ..study.measures import NOTHING
 from ..study.network import build_network
-from ..study.outages import Outage, OutageGrids, build_outages
+from ..study.outages import OutageGrids, build_outages
 from ..study.reserves import outage_hours
+from ..study.stages import NEW_STORAGE, STAGED
 from ..study.study import Study
 from ..study.variants import Variants, on_network
 from ..tables.columns import IN_OUTAGE
@@ -52,9 +53,10 @@ def with_outages(validation: Validation, inputs: Inputs, options: Options, decis
     for steps, variants in built_stages(inputs, options):
         own = np.arange(len(steps))
         stage, stores = Stage(OutageGrids(variants), NOTHING, own, own), _stores(variants, decisions, steps)
+        planned = {key: frame.iloc[steps] for key, frame in decisions.items() if key not in (SOC, NEW_STORAGE)}
         for outage in outages:
             ride = ride_through(Emergency(stage, outage), variants.study, stores)
-            checks[outage.label].append(_checked(ride, outage, steps, depth))
+            checks[outage.label].append(_checked(ride, planned, steps, depth))
     every = [check for own in checks.values() for check in own]
     table = pd.DataFrame([check.figures for check in every]).groupby(level=0, sort=False).agg(_WORST)
     violations = violation_table([validation.violations.assign(outage=-1), *(check.violations for check in every)])
@@ -73,8 +75,8 @@ def _stores(variants: Variants, decisions: Frames, steps: np.ndarray) -> Stores:
     return Stores(units.e_max, units.p_max * np.isfinite(soc).all(axis=1), np.nan_to_num(soc) / 100 * units.e_max[:, None])
 
 
-def _checked(ride: Ride, outage: Outage, steps: np.ndarray, depth: Depth) -> _Checked:
-    emergency = ride.emergency
+def _checked(ride: Ride, planned: Frames, steps: np.ndarray, depth: Depth) -> _Checked:
+    emergency, outage = ride.emergency, ride.emergency.outage
     inputs, grid = emergency.variants.inputs_of(NOTHING, emergency.taps), emergency.variants.study
     if emergency.taps.regulators:
         grid = on_network(grid, inputs, build_network(inputs, grid.network.base_mva))
@@ -98,10 +100,19 @@ def _checked(ride: Ride, outage: Outage, steps: np.ndarray, depth: Depth) -> _Ch
         "ok": found.empty,
     }
     found = found.assign(step=steps[found.step], constraint=found.constraint.astype(str) + IN_OUTAGE, outage=outage.label)
-    resting = _set_points(inputs, emergency.grid, emergency.at_rest)
-    acts = {key: (abs(frame - resting[key]) > _MOVED * base).any() for key, frame in resting.items() for frame in [decisions[key]]}
-    actions = {key: frame.loc[:, acts.get(key, frame.columns)].set_axis(steps) for key, frame in decisions.items()}
-    return _Checked(pd.Series(figures, name=outage.label), found, {key: own for key, own in actions.items() if own.size})
+    return _Checked(pd.Series(figures, name=outage.label), found, _departures(inputs, decisions, planned, steps, base))
+
+
+def _departures(inputs: Inputs, decisions: Frames, planned: Frames, steps: np.ndarray, base_mva: float) -> Frames:
+    """What is set otherwise than in the plan. What only the plan sets goes back to its set point."""
+    frames = {}
+    for key in {**decisions, **planned}:
+        rows = pd.Index(list(dict.fromkeys(row for own in (decisions, planned) for row in own.get(key, ()))))
+        if key[0] not in STAGED or key in decisions:
+            now, usual = (inputs.final_values(key, rows, own.get(key)).astype(float) for own in (decisions, planned))
+            if (differs := (abs(now - usual) > _MOVED * (base_mva if key[1].endswith(("_mw", "_mvar")) else 1)).any()).any():
+                frames[key] = now.loc[:, differs].set_axis(steps)
+    return frames
 
 
 def _set_points(inputs: Inputs, grid: Study, powers: Powers) -> Frames:

@@ -109,12 +109,13 @@ class Inputs:
             for name, chosen in wanted if variable == "scaling" else [*wanted, (variable, indices)]:
                 if len(chosen):
                     rows[element, name] = chosen.union(rows.get((element, name), chosen))
-        return {key: self._final_values(key, indices, decisions.get(key)) for key, indices in sorted(rows.items())}
+        return {key: self.final_values(key, indices, decisions.get(key)) for key, indices in sorted(rows.items())}
 
     def _has_scaling(self, element: str, indices: pd.Index) -> np.ndarray:
         return self.column(element, "scaling")[self.net[element].index.get_indexer(indices)] != 1
 
-    def _final_values(self, key: Key, indices: pd.Index, decided: pd.DataFrame | None) -> pd.DataFrame:
+    def final_values(self, key: Key, indices: pd.Index, decided: pd.DataFrame | None = None) -> pd.DataFrame:
+        """A column of some rows at every step: as decided, or else as given."""
         element, variable = key
         values = self.scaled(*key) if variable in SCALED.get(element, ()) else self.series(*key)
         values = values[self.net[element].index.get_indexer(indices)]

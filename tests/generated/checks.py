@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 
 import pp_storage_opt as pso
@@ -12,7 +13,8 @@ from tests.generated.breaking import broken_copies
 from tests.generated.dice import Dice
 from tests.generated.feeders import draw_surplus
 from tests.generated.studies import draw
-from tests.replay import assert_confirmed, check_storage
+from tests.replay import assert_confirmed, check_storage, ready_to_replay, set_step
+from tests.replay_outages import assert_secure
 
 NOISE = 1e-5  # of the size of the terms in the objective
 _RULES_BROKEN = 3  # per study, of all that apply to it
@@ -50,6 +52,7 @@ def check(seed, gas=False, thorough=True, surplus=False):
                 check_against(study, result, other)
         if thorough and result.plan and result.plan.validation.ok:
             check_broken_rules(dice, planned, result.plan)
+            check_simulation(planned, result.plan)
             check_removal(study, planned)
     return result.verdict
 
@@ -77,6 +80,8 @@ def check_plan(study, plan):
     assert not [note for note in plan.notes if "bound contradicts" in note], "a false bound"
     if plan.options.formulation == "ac" and len(study.power.bus):
         assert_confirmed(study.power, plan)
+        if len(plan.validation.outages):
+            assert_secure(study.power, plan)
     elif plan.options.formulation == "ac":  # runpp cannot solve a DC grid alone
         assert plan.validation.ok and plan.validation.exact
     check_storage(study.power, plan)
@@ -196,6 +201,22 @@ def check_against(study, result, other):
         assert found.plan.objective >= result.plan.bound - slack, f"the bound is beaten with {other.options}"
         assert not same or result.plan.objective >= found.plan.bound - slack, f"beats the bound of {other.options}"
     assert not (same and result.plan and found.proven_infeasible), f"proven infeasible with {other.options}"
+
+
+def check_simulation(study, plan):
+    """Whatever the rule does, ``runpp`` finds the voltages that it reports, and each level stays in its range."""
+    if study.net is not study.power or not len(study.net.bus):
+        return
+    found, grid = pso.simulate(study.net), ready_to_replay(study.net, plan)
+    for element, variable in found.schedule:
+        if variable in ("p_mw", "q_mvar") and "scaling" in grid[element]:
+            grid[element].loc[found.schedule[element, variable].columns, "scaling"] = 1.0
+    for step in found.converged.index[found.converged][-2:]:
+        set_step(grid, found.schedule, step)
+        pp.runpp(grid, numba=False)
+        np.testing.assert_allclose(grid.res_bus.vm_pu, found.vm_pu.loc[step], atol=1e-5, err_msg="simulate")
+    if (soc := found.schedule.get(("storage", "soc_percent"))) is not None:
+        assert -1e-6 <= soc.min(axis=None) <= soc.max(axis=None) <= 100 + 1e-6
 
 
 def check_removal(study, planned):

@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import pp_storage_opt as pso
 from pp_storage_opt.solve import strategy
-from tests.generated import choices, grids, measures
+from tests.generated import choices, grids, measures, outages
 from tests.generated.dice import Dice
 
 
@@ -61,10 +61,20 @@ def draw(seed, gas=False):
         options["allow_waste"] = True
     has_controller = measures.add_measures(Dice(seed, 4), net, mw)
     may_decompose = not one_model and "extra" not in options and net.time_step.period.nunique() > 1
+    has_outage, later = False, Dice(seed, 7)
+    if not (direct_current or one_model or options.get("method") == "decomposed" or options.get("typical_periods")):
+        if has_outage := later.chance(0.15) and len(flows["line", "loading_percent"].dropna(axis=1).columns) > 0:
+            outages.add_outage(later, net, flows)
+            may_decompose = False
+    if not (direct_current or gas or has_controller or options.keys() & {"extra", "n_units"}):
+        options |= outages.staging(later, options)
+    if len(net.storage) and later.chance(0.3):
+        net.storage["ready_soc_percent"] = later.between(0, 100)
     if gas:
         from tests.generated.coupling import with_gas
 
         net = with_gas(dice, net, mw)
     # The lossless flow differs from the one that the limits were set by.
-    idle_holds = not (tight or has_controller) and not options.get("n_units") and options["formulation"] != "dc"
+    strained = tight or has_controller or has_outage or "sgen_growth" in options
+    idle_holds = not strained and not options.get("n_units") and options["formulation"] != "dc"
     return Drawn(net, options, mw, idle_holds, may_decompose)

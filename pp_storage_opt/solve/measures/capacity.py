@@ -9,29 +9,39 @@ from math import inf, nan
 
 import numpy as np
 
+from ...study.batched_flow import held_voltages
 from ...study.measures import NOTHING, Built
 from ...study.network import Network
+from ...study.reserves import outage_hours
 from ...study.study import Study
 from ...study.variants import Variants
 from ..estimate.powers import Powers
 from ..flow.power_flow import node_powers
+from ..security.guard import Guard
 from ..tolerances import HIGHEST_VOLTAGE
 
 _LEEWAY = 1 + 1e-4  # a plan may break a limit by the solver's noise
 _BY_RATIO, _BY_IMPEDANCE = 1.5, 2  # a tap moves these of a transformer by far less than such factors
 
 
-def capacity_bound(variants: Variants) -> float:
+def capacity_bound(variants: Variants, guard: Guard | None) -> float:
     """No bound unless the objective is the investment, and storage is the only other choice."""
-    study, measures, net = variants.study, variants.measures, variants.study.network
+    study, net = variants.study, variants.study.network
     plain = len(net.node_of_bus) == 1 and not (study.flexible or study.components or len(net.voltage_dependent))
     if study.options.objective != "investment" or not plain or not study.units.offered.all() or study.options.extra:
         return -inf
+    in_outages = [_bound(guard.grids.during(outage), outage.duration_h) for outage in guard.watched] if guard else []
+    return max([_bound(variants, None), *in_outages])
+
+
+def _bound(variants: Variants, outage_h: float | None) -> float:
+    """Of the intact grid, or of an outage that lasts so long."""
+    study, measures, net = variants.study, variants.measures, variants.study.network
     idle = Powers.at_set_points(study)
     drawn, fed = node_powers(study, idle.device_p, idle.device_q, idle.shift)
     beyond = net.forest.downstream(drawn.real - fed + net.shunt.real.clip(max=0)[:, None] * HIGHEST_VOLTAGE**2)
     bridges = {node: branches[0] for node, branches in net.radial_feeders.items() if len(branches) == 1}
-    over = [node for node, branch in bridges.items() if (abs(beyond[node]) > _room(study, net, branch, node)).any()]
+    over = [node for node, branch in bridges.items() if (abs(beyond[node]) > _lacks_from(study, net, branch, node)).any()]
     has_margins = any(each.control and each.control.continuous for each in variants.regulators(NOTHING))
     if not over or has_margins:
         return 0.0
@@ -48,7 +58,7 @@ def capacity_bound(variants: Variants) -> float:
     demand = net.forest.downstream(drawn.real - fed)
     needs = [
         [
-            (cost, _least_storage(study, beyond[node] - room, -demand[node] - most_lost[node] - room))
+            (cost, _least_storage(study, beyond[node] - _lacks_from(study, network, bridges[node], node), -demand[node] - most_lost[node] - room, outage_h))
             for cost, network in options[bridges[node]] for room in [_room(study, network, bridges[node], node)]
         ]
         for node in over
@@ -64,6 +74,16 @@ def _room(study: Study, net: Network, branch: int, node: int) -> np.ndarray:
     vm = 1.0 if study.options.formulation == "dc" else np.minimum(study.network.vm_max[node], HIGHEST_VOLTAGE)
     rating = (net.rating_end if net.end[branch] == node else net.rating_start)[branch]
     return np.asarray(rating * net.max_loading[branch] * vm * _LEEWAY)
+
+
+def _lacks_from(study: Study, net: Network, branch: int, node: int) -> np.ndarray:
+    """The most power that arrives, which is also no more than what enters the branch at a slack's voltage."""
+    source, devices = net.forest.parent[node], study.devices
+    if not net.reference[source] or study.options.formulation == "dc":
+        return _room(study, net, branch, node)
+    vm = np.nan_to_num(held_voltages(net, devices.node, devices.vm_set)[source], nan=HIGHEST_VOLTAGE)
+    rating = (net.rating_start if net.start[branch] == source else net.rating_end)[branch]
+    return np.minimum(_room(study, net, branch, node), rating * net.max_loading[branch] * vm * _LEEWAY)
 
 
 def _most_losses(study: Study, options: dict[int, list[tuple[float, Network]]]) -> np.ndarray | None:
@@ -92,13 +112,16 @@ def _most_lost_in(net: Network, branch: int, vm_max: np.ndarray) -> float:
     return float((in_series + shunts.real.sum() * vm**2) * by_impedance)
 
 
-def _least_storage(study: Study, lacking: np.ndarray, surplus: np.ndarray) -> float:
-    """The cost of storage that gives the power ``lacking`` at each step, and takes the ``surplus``."""
-    u = study.units
+def _least_storage(study: Study, lacking: np.ndarray, surplus: np.ndarray, outage_h: float | None) -> float:
+    """The cost of storage that gives the power ``lacking`` at each step, and takes a ``surplus`` that it cannot cut."""
+    u, surplus = study.units, np.zeros(1) if outage_h else surplus
     if (power := max(lacking.max(), surplus.max())) <= 0 or not len(u):
         return 0.0 if power <= 0 else inf
     energy = max((mwh for mwh, _ in _runs(study, lacking)), default=0.0)
-    if not study.options.allow_waste:  # under the rule, all that is taken stays
+    if outage_h:
+        energy = (outage_hours(study.time, outage_h, np.flatnonzero(lacking > 0)) @ lacking).max()
+        energy /= (u.discharge_efficiency * (u.soc_max - u.soc_min)).max()
+    elif not study.options.allow_waste:  # under the rule, all that is taken stays
         stays = (
             mwh * (u.charge_efficiency * u.kept_per_day ** (hours / 24)).min() for mwh, hours in _runs(study, surplus)
         )

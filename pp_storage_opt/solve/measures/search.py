@@ -242,7 +242,7 @@ class _Search:
         """By the capacity of branches; or else by trying every set that might be better, if they are few."""
         ledger, offer = self.ledger, self.ledger.offers_storage
         if ledger.bound() < ledger.cutoff():
-            self.by_capacity = capacity_bound(self.variants)
+            self.by_capacity = capacity_bound(self.variants, self.trials.guard)
         choices = self.trials.has_choices(offer)
         most = self.effort.sets_by_flows if self.options.sizes_only and not choices else self.effort.sets_solved
         if self.by_capacity >= ledger.cutoff() or len(list(islice(ledger.open_sets(), most + 1))) > most:

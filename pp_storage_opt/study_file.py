@@ -10,29 +10,31 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
-from ..errors import InputError
-from ..options import AS_TEXT, Options
-from ..tables.candidates import create_storage_candidates
-from ..tables.columns import TABLES
-from ..tables.dates import time_zone
-from ..tables.dc_names import load_buses, own_table
-from ..tables.demand_response import create_demand_response
-from ..tables.frames import nearest
-from ..tables.grid_candidates import create_grid_candidate
-from ..tables.profiles import set_price
-from ..tables.provenance import record_input, set_currency
-from ..tables.simbench import set_simbench_profiles
-from ..tables.time_steps import read_time_steps, set_time_steps
-from ..tables.usual_measures import create_grid_candidates
-from .catalogue import read_catalogue
-from .controllers import profiles_from_controllers
-from .grid import read_grid
-from .hints import Hints
-from .limits import set_limits
-from .names import Elements
-from .operation import set_curtailment, set_taps
-from .readers import read_candidates, read_prices, read_profiles
-from .source import decode, read_bytes
+from .errors import InputError
+from .options import AS_TEXT, Options
+from .tables.candidates import create_storage_candidates
+from .tables.columns import TABLES
+from .tables.dates import time_zone
+from .tables.dc_names import load_buses, own_table
+from .tables.demand_response import create_demand_response
+from .tables.frames import nearest
+from .tables.grid_candidates import create_grid_candidate
+from .resupply import create_outages
+from .tables.outages import create_outage
+from .tables.profiles import drop_profiles, set_price
+from .tables.provenance import record_input, set_currency
+from .tables.simbench import set_simbench_profiles
+from .tables.time_steps import read_time_steps, set_time_steps
+from .tables.usual_measures import create_grid_candidates
+from .files.catalogue import read_catalogue
+from .files.controllers import profiles_from_controllers
+from .files.grid import read_grid
+from .files.hints import Hints
+from .files.limits import set_limits
+from .files.names import Elements
+from .files.operation import set_curtailment, set_taps
+from .files.readers import read_candidates, read_prices, read_profiles
+from .files.source import decode, read_bytes
 
 # In the order of use. section: (its function with a key `file`, and without)
 _SECTIONS: dict[str, tuple[Callable[..., Any] | None, Callable[..., Any] | None]] = {
@@ -45,9 +47,12 @@ _SECTIONS: dict[str, tuple[Callable[..., Any] | None, Callable[..., Any] | None]
     "curtailment": (None, set_curtailment),
     "grid_candidates": (None, create_grid_candidate),
     "catalogue": (read_catalogue, create_grid_candidates),
+    "outages": (None, create_outage),
 }
 # Keys that list elements, by name or index: their table
 _NAMING = {"buses": "bus", "loads": "load", "ext_grid": "ext_grid", "lines": "line", "trafos": "trafo"}
+_NAMING |= dict.fromkeys(("close_switches", "open_switches"), "switch")
+_OF_PROFILES = ("days", "timezone", "time", "profiles")
 _OPTIONS = list(AS_TEXT)
 # Pyomo takes any other name for a program, and runs it.
 _SOLVER = re.compile(r"(clarabel|highs|scip|gurobi|cplex|mosek|xpress|ipopt|knitro|cbc|glpk)(_direct|_persistent)?")
@@ -91,6 +96,19 @@ def build_net(study: Mapping[str, Any], folder: Path, file: str) -> tuple[pandap
     for section, entry in _in_order(study, net):
         _apply(net, section, entry, folder, f"{file} [{section}]")
     return net, study.get("place", {})
+
+
+def set_profiles(net: pandapowerNet, study: Mapping[str, Any], folder: Path, file: str) -> None:
+    """Put the steps and profiles of a parsed study in place of a net's own."""
+    _check_study(study, file)
+    if not (own := {key: study[key] for key in _OF_PROFILES if key in study}).keys() & {"days", "profiles"}:
+        raise InputError("has neither days nor [[profiles]]", file)
+    drop_profiles(net)
+    net.pop("time_step", None)
+    if "days" in own:
+        set_simbench_profiles(net, None if own["days"] == "all" else own["days"])
+    for section, entry in _in_order(own, net):
+        _apply(net, section, entry, folder, f"{file} [{section}]")
 
 
 def _in_order(study: Mapping[str, Any], net: pandapowerNet) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -170,6 +188,8 @@ def _check_study(study: Mapping[str, Any], file: str) -> None:
 
 
 def _function(section: str, entry: Mapping[str, Any]) -> Callable[..., Any]:
+    if section == "outages" and entry.keys() <= {"duration_h"}:
+        return create_outages
     reader, creator = _SECTIONS[section]
     function = reader if reader and "file" in entry else creator or reader
     assert function is not None
@@ -200,7 +220,7 @@ def _apply(net: pandapowerNet, section: str, entry: Any, folder: Path, where: st
     try:
         for key in _NAMING.keys() & arguments.keys():
             arguments[key] = Elements(net, own_table(net, _NAMING[key])).find_all(arguments[key], f"{where} {key}")
-        if function is create_grid_candidate and arguments.get("element") in net and "element_index" in arguments:
+        if function in (create_grid_candidate, create_outage) and arguments.get("element") in net and "element_index" in arguments:
             elements = Elements(net, arguments["element"])
             arguments["element_index"] = elements.find_all([arguments["element_index"]], where)[0]
         function(net, **arguments)
