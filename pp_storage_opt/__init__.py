@@ -9,7 +9,6 @@ from .files.catalogue import read_catalogue
 from .files.controllers import profiles_from_controllers
 from .files.grid import read_grid
 from .files.readers import read_candidates, read_prices, read_profiles
-from .study_file import read_study
 from .gas import plugin as _gas
 from .gas.tables import create_gas_profile, create_p2g_candidate, set_gas_price
 from .operating.simulation import Simulation
@@ -21,6 +20,7 @@ from .report.plan import Plan
 from .results.removal import remove_plan
 from .results.validation import Validation
 from .resupply import create_outages
+from .study_file import read_study
 from .sweep import Sweep, compare, sweep
 from .tables.candidates import create_storage_candidate, create_storage_candidates
 from .tables.catalogue import grid_catalogue

@@ -57,7 +57,7 @@ def create_outages(net: pandapowerNet, duration_h: float) -> np.ndarray:
 
 
 def _at_highest_load(inputs: Inputs) -> Stage:
-    peak = np.broadcast_to(demands(inputs)["load"].real.sum(axis=0), len(inputs.time)).argmax(keepdims=True)
+    peak = np.array([demands(inputs)["load"].real.sum(axis=0).argmax()])
     inputs, only = replace(inputs, time=inputs.time.take(peak), quiet=True), np.zeros(1, dtype=int)
     inputs.net.pop("storage_candidate", None)
     return Stage(OutageGrids(Variants(inputs, build_study(inputs, Options()), Measures.none())), NOTHING, only, only)

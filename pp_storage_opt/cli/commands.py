@@ -13,15 +13,15 @@ from ..check import check_study
 from ..comparing import alternatives
 from ..errors import InfeasibleError, InputError, SolverError, StudyWarning
 from ..files.grid import read_grid
-from ..replay import simulate
-from ..scaling import apply_factor
-from ..study_file import build_net, named_files, parse_study, section_entries, set_profiles
 from ..options import AS_TEXT
 from ..place import place
+from ..replay import simulate
 from ..report.archive import load_plan
 from ..report.plan import Plan
 from ..results.stored import validate
 from ..results.validation import Validation
+from ..scaling import apply_factor
+from ..study_file import build_net, named_files, parse_study, section_entries, set_profiles
 from ..sweep import sweep
 from ..tables.candidates import create_storage_candidates
 from ..tables.dc_names import load_buses, own_table

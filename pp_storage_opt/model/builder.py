@@ -96,8 +96,8 @@ class Builder:
         parts = []
         for term in terms:
             block = self.template.variables[term.variable]
-            variable = block.first + np.searchsorted(block.index, term.element)
-            parts.append(np.broadcast_arrays(term.rows, variable, term.steps, term.coefficients))
+            number = block.first + np.searchsorted(block.index, term.element)
+            parts.append(np.broadcast_arrays(term.rows, number, term.steps, term.coefficients))
         entry, variable, step, coefficient = map(np.concatenate, zip(*parts, strict=True))
         none = np.zeros(len(entry), dtype=int)
         self.template.rows[name] = Rows(

@@ -61,7 +61,7 @@ def _limit_energy(b: Builder, study: Study, number: int, way: str, used: np.ndar
     """From the level before each step, a unit has the energy or the room for all that an outage then asks of it."""
     u, time, name, duration_h = study.units, study.time, power_name(number, way), study.reserves[number].duration_h
     hours = cache(lambda kept: outage_hours(time, duration_h, where(used.T), kept))
-    owners, terms = [], []
+    owners, terms = list[int](), []
     for k in where(used):
         sign, level, loss, kept = (
             (-1, u.soc_min[k], 1 / u.discharge_efficiency[k], u.kept_per_day[k]) if way == "discharge"

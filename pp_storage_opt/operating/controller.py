@@ -47,7 +47,8 @@ class RuleControl(Controller):
         rows |= {element: [row for bank in banks if bank["element"] == element for row in bank["rows"]] for element in WINDINGS}
         self.rows = {element: list(map(int, index)) for element, index in rows.items()}
         self.anchors = {
-            element: list(map(Elements(net, element).anchors().get, index)) for element, index in self.rows.items() if index
+            element: pd.Series(Elements(net, element).anchors())[index].tolist()
+            for element, index in self.rows.items() if index
         }
         self.ready_percent, self.banks, self.duration_h = ready_percent.tolist(), list(banks), list(duration_h)
         super().__init__(net, order=_AFTER_ALL_OTHERS, recycle=False)

@@ -55,8 +55,10 @@ def explain(
     else:
         lines.append("The power flow of the best attempt breaks no limit by more than its tolerance.")
     catalogue = CatalogueRemedy(inputs, replace(study.options, budget_eur=None), measures, build)
-    guard = Guard(Variants(inputs, build(inputs, study.options), measures), outages, clock) if (outages := build_outages(inputs)) else None
-    secure = guard and partial(_secured, guard, attempt.built)
+    secure = None
+    if outages := build_outages(inputs):
+        variants = Variants(inputs, build(inputs, study.options), measures)
+        secure = partial(_secured, Guard(variants, outages, clock), attempt.built)
     tried = list(try_remedies(study, clock, patience_s, catalogue.helps, secure).items()) if with_remedies else []
     if tried:
         lines += ["Changes tried:", *(f"  {change}: {_VERDICTS[helps]}" for change, helps in tried)]

@@ -1,6 +1,6 @@
 """The verdict of the power flow on a plan."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np

@@ -139,7 +139,7 @@ class _DuringOutage(Variants):
         return in_outage(self._intact._changed(changes), self._outage)
 
     def _convert_together(self, changes: Changes) -> None:
-        (self._converter or super())._convert_together(changes)
+        Variants._convert_together(self._converter or self, changes)
 
     def regulators(self, built: Built) -> tuple[Regulator, ...]:
         """Those of the intact grid."""

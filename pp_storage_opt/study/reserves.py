@@ -1,6 +1,6 @@
 """What an outage asks of the storage: linear cuts on its emergency power, and the energy that this takes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -24,9 +24,8 @@ class Reserve:
     slopes: np.ndarray  # cut × unit
 
     def __add__(self, other: "Reserve") -> "Reserve":
-        return replace(self, **{
-            name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in ("steps", "margins", "slopes")
-        })
+        steps, margins = np.r_[self.steps, other.steps], np.r_[self.margins, other.margins]
+        return Reserve(self.duration_h, steps, margins, np.vstack([self.slopes, other.slopes]))
 
     def take(self, steps: np.ndarray) -> "Reserve":
         """For some whole periods."""

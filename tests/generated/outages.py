@@ -6,18 +6,21 @@ import pp_storage_opt as pso
 
 
 def add_outage(dice, net, flows):
-    """Of a line that has a spare beside it, under emergency limits near what ``flows`` reach."""
-    line = dice.pick(flows["line", "loading_percent"].dropna(axis=1).columns)
+    """Of a line that has a spare beside it, under emergency limits near what ``flows`` reach. False if there is none."""
+    if (loading := flows["line", "loading_percent"].dropna(axis=1)).empty:
+        return False
+    line = dice.pick(loading.columns)
     own = net.line.loc[line]
     spare = pp.create_line_from_parameters(
         net, own.from_bus, own.to_bus, own.length_km, own.r_ohm_per_km, own.x_ohm_per_km, 0, own.max_i_ka
     )
     tie, feeder = (pp.create_switch(net, own.from_bus, each, "l", closed=each == line) for each in (spare, line))
     pso.create_outage(net, "line", line, dice.pick([0.5, 3, 30]), [tie], [feeder], dice.pick([None, "N-1"]), dice.chance(0.9))
-    net.line.loc[spare, "max_loading_percent_nminus1"] = max(flows["line", "loading_percent"][line].max(), 1) * dice.between(0.8, 1.2)
+    net.line.loc[spare, "max_loading_percent_nminus1"] = max(loading[line].max(), 1) * dice.between(0.8, 1.2)
     if dice.chance(0.3):
         net.bus["min_vm_pu_nminus1"], net.bus["max_vm_pu_nminus1"] = 0.85, 1.15
         net.trafo["max_loading_percent_nminus1"] = 130.0
+    return True
 
 
 def staging(dice, options):

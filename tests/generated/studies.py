@@ -61,11 +61,9 @@ def draw(seed, gas=False):
         options["allow_waste"] = True
     has_controller = measures.add_measures(Dice(seed, 4), net, mw)
     may_decompose = not one_model and "extra" not in options and net.time_step.period.nunique() > 1
-    has_outage, later = False, Dice(seed, 7)
-    if not (direct_current or one_model or options.get("method") == "decomposed" or options.get("typical_periods")):
-        if has_outage := later.chance(0.15) and len(flows["line", "loading_percent"].dropna(axis=1).columns) > 0:
-            outages.add_outage(later, net, flows)
-            may_decompose = False
+    later, by_period = Dice(seed, 7), options.get("method") == "decomposed" or options.get("typical_periods")
+    has_outage = not (direct_current or one_model or by_period) and later.chance(0.15) and outages.add_outage(later, net, flows)
+    may_decompose = may_decompose and not has_outage
     if not (direct_current or gas or has_controller or options.keys() & {"extra", "n_units"}):
         options |= outages.staging(later, options)
     if len(net.storage) and later.chance(0.3):

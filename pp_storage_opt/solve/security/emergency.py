@@ -136,7 +136,7 @@ class Emergency:
         q_per_p = np.divide(rest.device_q, rest.device_p, out=np.zeros(low.shape), where=dimmed & (rest.device_p > 0))
         for _ in range(_RELIEF_ROUNDS):
             limits, steps = self.idle.broken()
-            movable = (low < high).any(axis=0)[steps]
+            movable = (low < high)[:, steps].any(axis=0)
             if not len(steps := steps[movable]):
                 return
             limits, p = limits[movable], self.powers.device_p.copy()
