@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,9 @@ class RuleControl(Controller):
     def to_dict(self) -> dict[str, Any]:
         """What is saved with the net, which is not the state of a run."""
         return {name: value for name, value in super().to_dict().items() if name != "_state"}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return deepcopy({name: value for name, value in vars(self).items() if name != "_state"})
 
     def time_step(self, net: pandapowerNet, time: int) -> None:
         """Begin a step, and a new run if the time has gone back."""

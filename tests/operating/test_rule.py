@@ -75,7 +75,7 @@ def test_the_rule_reads_no_later_step():
         pso.create_controllers(other, foresight=False)
         actions.append([time_series(other, 24)["res_storage.p_mw"][0], pso.simulate(other).schedule["storage", "p_mw"][0]])
     for first, second in zip(*actions, strict=True):
-        assert first[:19].equals(second[:19]) and not first.equals(second)
+        assert (first - second)[:19].abs().max() < 1e-6 and (first - second)[19] > 1
         assert first[[3, 17]].tolist() == pytest.approx([-1, -2], abs=2e-3) and first[4] > 1 and first[10] == 0
 
 

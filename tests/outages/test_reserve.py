@@ -49,7 +49,7 @@ def test_a_firm_substation_has_the_storage_of_the_closed_form(duration_h, object
 
 def test_storage_that_trades_keeps_its_reserve():
     net, _ = cases.firm_substation()
-    pso.set_price(net, cases.PRICE * 3)
+    pso.set_price(net, np.where(np.isin(range(24), (14, 15, 16)), 400, 30))
     net.storage_candidate[["max_e_mwh", "max_p_mw"]] = 8, 4
     plan = planned(net, {})
     assert plan.sites.discharged_mwh.sum() > 3 and highest_loading(net, plan, 1.0) < 100.05

@@ -117,10 +117,10 @@ def test_growing_feed_in_gets_measures_from_the_catalogue_when_they_are_needed()
 def test_storage_that_pays_only_later_is_built_later():
     net = feeder(3e6)
     del net["grid_candidate"]
-    pso.set_price(net, [20, 140, 60])
+    pso.set_price(net, [20, 70, 20])
     net.storage_candidate["max_p_mw"] = 1
     plan = planned(net, objective="cost", load_growth=0, inflation=0.25)
-    margin = (2 * 140 - 2 * 20 / 0.95**2) * 365 * 1.25 ** np.arange(1, YEARS + 1)
+    margin = (2 * 70 - 2 * 20 / 0.95**2) * 365 * 1.25 ** np.arange(1, YEARS + 1)
     annuity = (100e3 + 2 / 0.95 * 250e3) * RATE / (1 - (1 + RATE) ** -15)
     assert plan.sites.year.tolist() == [1 + int(np.argmax(margin > annuity))] != [1]
     assert plan.cash_flow_eur[: plan.sites.year.item() - 1].abs().max() < 1

@@ -119,7 +119,7 @@ class Horizon:
         u = study.units
         if len(u) != len(years):
             raise SolverError("a measure supplies further storage candidates, which a staged plan cannot weigh")
-        first = np.where(u.offered, years, 0)
+        first = np.where(u.offered, years, 0).astype(int)
         never, first = first == self.never, np.where(first == self.never, 0, first)
         repaying, running = shares_left(self.options, first)
         return replace(study, units=replace(

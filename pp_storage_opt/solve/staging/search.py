@@ -119,8 +119,9 @@ class _Staging:
             self._time(self._from(first, built))
         self._time(self.nothing)
         if not self._enumerate(first if self.options.sizes_only else 0):
-            while self._defers():
-                pass
+            for start in sorted(self.timings.values(), key=lambda timing: timing.value):
+                while start.value < inf and (deferred := self._deferred(start)) is not start:
+                    start = deferred
 
     def _best_in(self, year: int, among: Built) -> Built:
         """The best of some projects for one year, without storage; all of them if none will do."""
@@ -156,20 +157,22 @@ class _Staging:
     def _floor(self, projects: Years) -> float:
         return self.trials.floor(NOTHING) + self.horizon.cost_of(projects)
 
-    def _defers(self) -> bool:
-        """Put off the measures of one year, together or alone, and let storage bridge that. True if it pays."""
-        before = self.best
-        for group in self._groups(before.projects):
-            last, rises, first = before.value, 0, before.projects[group[0]]
-            for year in range(first + 1, self.never + 1):
+    def _deferred(self, start: _Timing) -> _Timing:
+        """With the measures of one year put off, together or alone, and storage to bridge that; if it pays."""
+        best = start
+        for group in self._groups(start.projects):
+            last, rises = start.value, 0
+            for year in range(start.projects[group[0]] + 1, self.never + 1):
                 if self.solves_left * _FOR_SITES <= staging_solves(self.study):
-                    return False
+                    return best
                 if rises < _MOST_RISES or (year == self.never and last < inf):
-                    value = self._time(tuple(year if k in group else own for k, own in enumerate(before.projects)))
+                    later = tuple(year if project in group else own for project, own in enumerate(start.projects))
+                    if (value := self._time(later)) < best.value - RESOLUTION * abs(best.value):
+                        best = self.timings[later]
                     last, rises = value, _MOST_RISES if value == inf else (rises + 1) * (value >= last)
-            if self.best is not before:
-                return True
-        return False
+            if best is not start:
+                break
+        return best
 
     def _groups(self, projects: Years) -> Iterator[list[int]]:
         """The dearest first."""
