@@ -20,7 +20,7 @@ from .measures import Built, Changes
 from .network import Network, build_network
 from .study import Study
 from .taps import Regulator
-from .variants import KEPT_ENTRIES, Variants, on_network
+from .variants import KEPT_ENTRIES, Variants, on_network, renumbered
 
 LOADS = ("load", "asymmetric_load", "motor", "ward", "xward")
 _LIMITS = {"bus": "bus", "line": "line", "trafo": "trafo", "trafo3w": "trafo"}  # and whose columns each has
@@ -71,7 +71,7 @@ def check_outages(inputs: Inputs, study: Study, outages: tuple[Outage, ...]) -> 
 
 def in_outage(inputs: Inputs, outage: Outage | None) -> Inputs:
     """A copy for the time of an outage. Without one, the grid is whole, and all else is as during an outage."""
-    inputs = replace(inputs, net=pandapowerNet(inputs.net), profiles=dict(inputs.profiles), notes=[], quiet=True)
+    inputs = replace(inputs, net=pandapowerNet({**inputs.net}), profiles=dict(inputs.profiles), notes=[], quiet=True)
     for element, kind in _LIMITS.items():
         columns = {name: column for name, column in ADDED_COLUMNS[kind].items() if name.endswith(IN_OUTAGE)}
         if columns.keys() & set(inputs.net[element]):
@@ -132,7 +132,9 @@ class _DuringOutage(Variants):
         self._intact, self._outage, self._converter = intact, outage, whole
         inputs, study = in_outage(intact.inputs, outage), intact.study
         study = replace(study, options=replace(study.options, objective="investment"))
-        super().__init__(inputs, on_network(study, inputs, build_network(inputs, study.network.base_mva)), intact.measures)
+        network = build_network(inputs, study.network.base_mva)
+        study = (whole and renumbered(whole.study, network)) or on_network(study, inputs, network)
+        super().__init__(inputs, study, intact.measures)
         self._branches = whole._branches if whole else {}
 
     def _changed(self, changes: Changes) -> Inputs:

@@ -69,15 +69,10 @@ class Variants:
         if not changes:
             return self.study
         network = take_steps(self._network(changes), self._steps)
-        if all(name in (*_BRANCHES, "switch") for (name, _), _ in changes) and self._has_same_nodes(network):
-            return replace(self.study, network=network)
+        only_wiring = all(name in (*_BRANCHES, "switch") for (name, _), _ in changes)
+        if only_wiring and (study := renumbered(self.study, network)):
+            return study
         return on_network(self.study, replace(self._changed(_thawed(changes)), time=self.study.time), network)
-
-    def _has_same_nodes(self, network: Network) -> bool:
-        """As after moving an open point. An xward has a node of its own, which is no bus."""
-        own = self.study.network
-        same = np.array_equal(network.node_state, own.node_state)
-        return same and np.array_equal(network.node_of_bus, own.node_of_bus) and not len(self.inputs.net.xward)
 
     def grid(self, built: Built, positions: Any = ()) -> Study:
         """Good for a power flow, with a position for each of its regulators, and not for building a model."""
@@ -200,6 +195,26 @@ def on_network(study: Study, inputs: Inputs, network: Network) -> Study:
         units=replace(study.units, node=network.nodes_at(study.units.bus)),
         shifts=build_shifts(inputs, network, drawn["load"]),
         demand=fixed_demand(inputs, network, drawn),
+    )
+
+
+def renumbered(study: Study, network: Network) -> Study | None:
+    """The same without reading any table. None unless the network supplies the same buses, and splits no node."""
+    own = study.network
+    if not np.array_equal(own.state, network.state) or len(own.node_of_bus) != len(network.node_of_bus):
+        return None
+    old, new = (np.concatenate([*each.node_of_bus, *each.node_of_xward]) for each in (own, network))
+    number = np.full(len(own.node_state) + 1, -1)
+    number[old] = new
+    if not (np.array_equal(old < 0, new < 0) and np.array_equal(number[old], new)):
+        return None
+    return replace(
+        study,
+        network=network,
+        devices=replace(study.devices, node=number[study.devices.node]),
+        units=replace(study.units, node=number[study.units.node]),
+        shifts=replace(study.shifts, node=number[study.shifts.node]),
+        demand=network.sum_at_nodes(number[:-1, None], study.demand),
     )
 
 

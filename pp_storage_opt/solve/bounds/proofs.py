@@ -31,7 +31,7 @@ _SOLVES_WITHOUT_GRID, _SOLVES_WITH_HOSTING = 12, 4
 def quick_bound(problem: Problem, root: Choice, best: Point) -> Bound:
     """The bound that costs least, from the units and limits that matter to a repaired point."""
     best = replace(best, choice=root)
-    if problem.effort.any_plan:
+    if problem.effort.any_plan or problem.study.reserves:  # the cuts of a reserve are tangents, and prove nothing
         return Bound(-inf)
     with suppress(SolverError):  # the plan stands without it
         cuts = surplus_cuts(problem, root, best) if best.values_losses else None

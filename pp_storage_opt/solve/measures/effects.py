@@ -15,6 +15,7 @@ from ..estimate.state import State, running_costs, state_of
 
 _NEAR = -0.03  # the margin from which a limit counts as in play
 _FELT = 1e-6
+_SAME_LOADING, _SAME_VM_PU = 0.03, 0.02
 _REROUTED = 0.3  # of the most that a project changes any branch's flow
 
 
@@ -82,18 +83,30 @@ class Effects:
         state = state_of(self.variants.grid(built, positions), self.powers, self.linear)
         return state.onto(self.centre) if state.solved.all() else None
 
-    def measure_projects(self, offered: np.ndarray) -> None:
-        """Find the effects of the built projects, and of those on offer."""
+    def measure_projects(self, offered: np.ndarray, near: "Effects | None" = None) -> None:
+        """Find the effects of the built projects, and of those on offer. Those ``near`` have nearly the same flows."""
         measures, centre = self.variants.measures, self.centre.table
         wanted = [*sorted(self.built), *(k for k in np.flatnonzero(offered).tolist() if k not in self.built)]
         self.variants.prepare(np.array(wanted, dtype=int))
         for project in wanted:
             rivals = measures.rivals(project, self.built)
+            untouched = not (rivals or project in self.built or self.variants.rewires(project))
+            if untouched and near and project in near.columns:
+                self.columns[project] = near.columns[project]
+                continue
             if not rivals <= self.columns.keys() or (table := self._table((self.built - rivals) ^ {project})) is None:
                 continue
             change = _column(centre - table if project in self.built else table - centre)
             self.columns[project] = sum((self.columns[rival] for rival in rivals), change)
         self.projects = sorted(self.columns)
+
+    def is_near(self, other: "Effects") -> bool:
+        """Whether a project does much the same around both, for the same steps and powers."""
+        mine, theirs = self.centre, other.centre
+        if mine.network.node_of_bus is not theirs.network.node_of_bus or self.linear != other.linear:
+            return False
+        same_flows = abs(mine.current - theirs.current) <= _SAME_LOADING * mine.table[mine.layout.room]
+        return bool(same_flows.all() and abs(mine.vm - theirs.vm).max() <= _SAME_VM_PU)
 
     def measure(self, offered: np.ndarray) -> None:
         """The same, and the effects of their taps."""

@@ -37,6 +37,7 @@ class OutageEffects:
         self.guard, self.steps, self.with_storage, self.outages = guard, steps, with_storage, list(guard.watched)
         self.relevant: dict[Outage, np.ndarray] = defaultdict(lambda: np.zeros(len(guard.grids.intact.measures), bool))
         self._centres: list[_Centre] = []
+        self._measured: dict[tuple[Outage, bytes], Effects] = {}  # by steps, the last that were measured in full
         self.centre_on(NOTHING)
 
     def _emergency(self, built: Built, outage: Outage) -> Emergency:
@@ -88,8 +89,11 @@ class OutageEffects:
 
     def _linearised(self, centre: _Centre, projects: list[int], options: Options) -> LinearOutage:
         emergency, state, effects = centre.emergency, centre.state, centre.effects
-        relevant = self.relevant[emergency.outage]
-        effects.measure_projects(relevant & np.isin(np.arange(len(relevant)), projects))
+        relevant, key = self.relevant[emergency.outage], (emergency.outage, centre.steps.tobytes())
+        if not (near := key in self._measured and effects.is_near(self._measured[key])):
+            self._measured[key] = effects
+        offered = relevant & np.isin(np.arange(len(relevant)), projects)
+        effects.measure_projects(offered, self._measured[key] if near else None)
         none = sparse.csc_matrix((state.table.size, 1))
         table = sparse.hstack([*(effects.columns.get(project, none) for project in projects), none[:, :0]], format="csr")
         limits, steps = np.divmod(np.arange(state.margins.size), len(centre.steps))

@@ -111,15 +111,16 @@ def _worst_for_each_limit(rides: Iterable[Ride]) -> list[Ride]:
     """What holds an element through its worst outage mostly holds it through the others."""
     worst: dict[object, tuple[float, Ride]] = {}
     for ride in rides:
-        net, margins = ride.strain.state.network, ride.strain.margins.sum(axis=1)
+        # Not only the local extremes of the voltage: each outage along a feeder has its own.
+        net, margins = ride.strain.state.network, np.nan_to_num(ride.strain.state.margins).clip(0)
         count = len(net.reference)
         broken: dict[object, float] = {}
-        for limit in np.flatnonzero(ride.strain.margins.max(axis=1) > RIDDEN):
+        for limit in np.flatnonzero(margins.max(axis=1) > RIDDEN):
             if (branch := limit - 2 * count) >= 0:
-                broken[net.element[branch], net.position[branch]] = margins[limit]
+                broken[net.element[branch], net.position[branch]] = margins[limit].sum()
             else:  # a node has another number in each outage, and its first bus has not
                 buses = [np.flatnonzero(nodes == limit % count) for nodes in net.node_of_bus]
-                broken[limit // count, *np.concatenate(buses)[:1]] = margins[limit]
+                broken[limit // count, *np.concatenate(buses)[:1]] = margins[limit].sum()
         if ride.emergency.loads_lost or not broken:
             broken[ride.emergency.outage] = np.inf
         for place, excess in broken.items():
