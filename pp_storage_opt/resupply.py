@@ -49,7 +49,8 @@ def create_outages(net: pandapowerNet, duration_h: float) -> np.ndarray:
             continue
         outages = [Outage(-1, element, row, duration_h, closing, ()) for closing in ties]
         best = min(outages, key=lambda outage: _strain(stage, outage)) if len(ties) > 1 else outages[0]
-        rows.append({"element": element, "element_index": row, "duration_h": duration_h, "close_switches": best.closing})
+        failing = {"element": element, "element_index": row, "duration_h": duration_h}
+        rows.append(failing | {"close_switches": best.closing})
     if hopeless:
         lost = "; ".join(names(element, indices, most=len(indices)) for element, indices in hopeless.items())
         warnings.warn(f"No tie re-supplies the loads behind these, so they get no outage: {lost}.", StudyWarning, 2)

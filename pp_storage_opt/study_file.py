@@ -220,7 +220,8 @@ def _apply(net: pandapowerNet, section: str, entry: Any, folder: Path, where: st
     try:
         for key in _NAMING.keys() & arguments.keys():
             arguments[key] = Elements(net, own_table(net, _NAMING[key])).find_all(arguments[key], f"{where} {key}")
-        if function in (create_grid_candidate, create_outage) and arguments.get("element") in net and "element_index" in arguments:
+        names_element = function in (create_grid_candidate, create_outage) and "element_index" in arguments
+        if names_element and arguments.get("element") in net:
             elements = Elements(net, arguments["element"])
             arguments["element_index"] = elements.find_all([arguments["element_index"]], where)[0]
         function(net, **arguments)

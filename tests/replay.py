@@ -46,7 +46,8 @@ def ready_to_replay(net, plan):
 
 def set_step(grid, schedule, step):
     for (element, variable), frame in schedule.items():
-        values = frame.iloc[step].to_numpy(dtype=bool if variable in ("in_service", "closed", "controllable") else float)
+        kind = bool if variable in ("in_service", "closed", "controllable") else float
+        values = frame.iloc[step].to_numpy(dtype=kind)
         grid[element].loc[frame.columns, variable] = values
 
 
@@ -78,7 +79,8 @@ def check_storage(net, plan):
         assert unit.min_soc_percent - 0.01 <= soc.min() <= soc.max() <= unit.max_soc_percent + 0.01
         hours, level = time.duration_h.to_numpy(), soc / 100 * site.e_mwh
         gain = hours * np.where(p_mw > 0, p_mw * unit.charge_efficiency, p_mw / unit.discharge_efficiency)
-        kept = (1 - unit.self_discharge_percent_per_day / 100) ** (hours / 24 * (time.year.to_numpy() + 1 >= site.get("year", 1)))
+        is_built = time.year.to_numpy() + 1 >= site.get("year", 1)
+        kept = (1 - unit.self_discharge_percent_per_day / 100) ** (hours / 24 * is_built)
         for steps in time.groupby("period", dropna=False).indices.values():
             np.testing.assert_allclose(
                 level[steps], kept[steps] * np.roll(level[steps], 1) + gain[steps],

@@ -67,5 +67,6 @@ def _assert_storage_lasts(net, plan, outage, actions):
             period = steps.index[steps.period == steps.period[first]]
             level = soc[first - 1 if first > period[0] else period[-1]] / 100 * unit.max_e_mwh
             for step, hours in steps_of_outage(steps, first, outage.duration_h):
-                level += hours * p_mw[step] * (unit.charge_efficiency if p_mw[step] > 0 else 1 / unit.discharge_efficiency)
+                efficiency = unit.charge_efficiency if p_mw[step] > 0 else 1 / unit.discharge_efficiency
+                level += hours * p_mw[step] * efficiency
                 assert unit.min_e_mwh - noise <= level <= unit.max_soc_percent / 100 * unit.max_e_mwh + noise

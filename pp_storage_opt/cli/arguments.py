@@ -57,7 +57,8 @@ def _add_simulation(command: ArgumentParser) -> None:
     profiles.add_argument("--study", type=Path, metavar="FILE", help="take the steps and profiles of this study file")
     profiles.add_argument("--days", type=_days, help="take these SimBench days, such as 140-146 or all")
     for element in ("load", "sgen"):
-        command.add_argument(f"--{element}-factor", type=float, metavar="N", help=f"scale every {element}, such as by 1.1")
+        meaning = f"scale every {element}, such as by 1.1"
+        command.add_argument(f"--{element}-factor", type=float, metavar="N", help=meaning)
 
 
 def _add_study(command: ArgumentParser, writes: bool = True) -> None:

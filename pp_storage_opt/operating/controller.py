@@ -45,7 +45,8 @@ class RuleControl(Controller):
         duration_h: Sequence[float],
     ) -> None:
         rows = {"storage": ready_percent.index, **cut}
-        rows |= {element: [row for bank in banks if bank["element"] == element for row in bank["rows"]] for element in WINDINGS}
+        for element in WINDINGS:
+            rows[element] = [row for bank in banks if bank["element"] == element for row in bank["rows"]]
         self.rows = {element: list(map(int, index)) for element, index in rows.items()}
         self.anchors = {
             element: pd.Series(Elements(net, element).anchors())[index].tolist()
@@ -94,7 +95,9 @@ class _Run:
     def __init__(self, control: RuleControl, net: pandapowerNet) -> None:
         self.control, self.time = control, -1
         self.rows = {
-            element: pd.Index(followed_rows(net, element, rows, control.anchors.get(element, ()), control.index), dtype=int)
+            element: pd.Index(
+                followed_rows(net, element, rows, control.anchors.get(element, ()), control.index), dtype=int
+            )
             for element, rows in control.rows.items()
         }
         self.rule, self.positions = Rule([]), tuple(bank["start"] for bank in control.banks)
@@ -109,7 +112,8 @@ class _Run:
         inputs, cut = Inputs(net, _ONE_STEP, {}), {element: self.rows[element] for element in CUT}
         fleet = Fleet.of(inputs, pd.Series(self.control.ready_percent, self.rows["storage"], dtype=float))
         hours = self.control.duration_h[max(self.time, 0) % len(self.control.duration_h)]
-        reach, (given, most) = fleet.at(0, fleet.start if self.level is None else self.level, hours), cuttable(inputs, cut)
+        reach = fleet.at(0, fleet.start if self.level is None else self.level, hours)
+        given, most = cuttable(inputs, cut)
         banks = [self._bank(net, bank) for bank in self.control.banks]
         self.rule.ranges = [
             (bank["lowest"], bank["highest"]) if moves else (np.inf, -np.inf)
@@ -149,7 +153,8 @@ class _Run:
     def _set(self, net: pandapowerNet, element: str, column: str, rows: pd.Index, values: np.ndarray) -> None:
         if len(rows):
             everything = self.rows[element]
-            self._saved.setdefault((element, column), (everything, net[element].loc[everything, column].to_numpy(float)))
+            before = net[element].loc[everything, column].to_numpy(float)
+            self._saved.setdefault((element, column), (everything, before))
             write_column(net[element], column, rows, values)
 
     def _restore(self, net: pandapowerNet) -> None:
@@ -172,8 +177,10 @@ def _reading(net: pandapowerNet) -> Reading:
         results = net[f"res_{element}"].reindex(net[element].index).astype(float)
         limit = inputs.column(element, "max_loading_percent")
         along = np.exp(1j * np.arctan2(results[f"q_{side}_mvar"], results[f"p_{side}_mw"]))
-        loadings.append((along * results.loading_percent).to_numpy(complex) / np.where(limit > 0, limit, DEFAULT_LOADING_PERCENT))
-    low, high = (filled(inputs.series("bus", name), default) for name, default in zip(("min_vm_pu", "max_vm_pu"), DEFAULT_VM_PU, strict=True))
+        limit = np.where(limit > 0, limit, DEFAULT_LOADING_PERCENT)
+        loadings.append((along * results.loading_percent).to_numpy(complex) / limit)
+    low = filled(inputs.series("bus", "min_vm_pu"), DEFAULT_VM_PU[0])
+    high = filled(inputs.series("bus", "max_vm_pu"), DEFAULT_VM_PU[1])
     return Reading.of(vm, low, high, np.concatenate(loadings)[:, None])
 
 
@@ -183,7 +190,8 @@ def create_rule_controllers(net: pandapowerNet) -> pd.Index:
         raise InputError("run_timeseries cannot solve a DC grid; simulate(net) runs the rule on it", "bus_dc")
     plan = read_built_plan(net)
     inputs, frames = plan.inputs, dict(plan.inputs.chosen)
-    for element in (element for element in WINDINGS if (element, "tap_pos") in frames):  # the rule or a controller moves it
+    # The rule or a controller moves these taps.
+    for element in (element for element in WINDINGS if (element, "tap_pos") in frames):
         frame = frames[element, "tap_pos"]
         frames[element, "tap_pos"] = frame.loc[:, ~moving_taps(inputs, element, frame.columns).all(axis=1)]
     last = Inputs(working_copy(inputs.net), inputs.time, inputs.profiles, tap_controls=inputs.tap_controls, quiet=True)
@@ -193,5 +201,6 @@ def create_rule_controllers(net: pandapowerNet) -> pd.Index:
     ]
     hours = inputs.time.duration_h
     with replace_controllers(net, inputs.schedule({key: frame for key, frame in frames.items() if not frame.empty})):
-        RuleControl(net, plan.ready_percent, cuttable_rows(inputs), banks, hours[: 1 if np.ptp(hours) == 0 else None].tolist())
+        durations = hours[: 1 if np.ptp(hours) == 0 else None].tolist()
+        RuleControl(net, plan.ready_percent, cuttable_rows(inputs), banks, durations)
     return plan_controllers(net)

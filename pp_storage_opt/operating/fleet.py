@@ -35,21 +35,24 @@ class Fleet:
         table, running = level_columns(inputs, at), inputs.series("storage", "in_service")[at] == 1
         e_mwh = table.max_e_mwh.to_numpy()
         floor, ceiling = (table[name].to_numpy() / 100 * e_mwh for name in ("min_soc_percent", "max_soc_percent"))
-        ready = np.clip(filled(table.ready_soc_percent.to_numpy(), ready_percent.to_numpy()) / 100 * e_mwh, floor, ceiling)
+        ready = filled(table.ready_soc_percent.to_numpy(), ready_percent.to_numpy()) / 100 * e_mwh
+        ready = np.clip(ready, floor, ceiling)
         start = np.clip(filled(inputs.column("storage", "soc_percent")[at] / 100 * e_mwh, ready), floor, ceiling)
         limits = [
             np.nan_to_num(inputs.series("storage", f"{side}_{name}")[at]) * running
             for name in ("p_mw", "q_mvar") for side in ("min", "max")
         ]
         return cls(
-            e_mwh, floor, ceiling, ready, start, table.charge_efficiency.to_numpy(), table.discharge_efficiency.to_numpy(),
+            e_mwh, floor, ceiling, ready, start,
+            table.charge_efficiency.to_numpy(), table.discharge_efficiency.to_numpy(),
             1 - table.self_discharge_percent_per_day.to_numpy() / 100, filled(table.max_s_mva.to_numpy(), np.inf),
             np.array(np.broadcast_arrays(*limits)), running,
         )
 
     def scaled(self, factors: np.ndarray) -> "Fleet":
         """With each unit so many times as large, in energy and in power."""
-        sizes = {name: getattr(self, name) * factors for name in ("e_mwh", "floor", "ceiling", "ready", "start", "s_max")}
+        names = ("e_mwh", "floor", "ceiling", "ready", "start", "s_max")
+        sizes = {name: getattr(self, name) * factors for name in names}
         return replace(self, limits=self.limits * factors[:, None], **sizes)
 
     def at(self, step: int, level: np.ndarray, hours: float) -> "Reach":

@@ -33,7 +33,10 @@ class GridReader:
         self._drawn, self._fed = node_powers(study, self.rest.device_p, self.rest.device_q, self.rest.shift)
         self._held = held_voltages(study.network, study.devices.node, study.devices.vm_set)
         nodes = [
-            np.broadcast_to(element_nodes(inputs, study.network, element)[inputs.net[element].index.get_indexer(rows)], (len(rows), len(study.time)))
+            np.broadcast_to(
+                element_nodes(inputs, study.network, element)[inputs.net[element].index.get_indexer(rows)],
+                (len(rows), len(study.time)),
+            )
             for element, rows in (("storage", units), ("storage", units), *self.rows.items())
         ]
         sign, ones = np.repeat([1, -1], list(map(len, self.rows.values())))[:, None], np.ones(nodes[0].shape)
@@ -57,9 +60,11 @@ class GridReader:
         p_mw, q_mvar, cuts = np.split(settings, [len(self.units), 2 * len(self.units)])
         left = np.split(self.given - cuts * per_mw(self.given), [len(self.rows["sgen"])])
         power = self.rest.device_p + 1j * self.rest.device_q
-        for (element, rows), values in zip({"storage": self.units, **self.rows}.items(), (p_mw + 1j * q_mvar, *left), strict=True):
+        movable = {"storage": self.units, **self.rows}
+        for (element, rows), values in zip(movable.items(), (p_mw + 1j * q_mvar, *left), strict=True):
             own = devices.of(element)
-            power[own] = values[rows.get_indexer(net[element].index[devices.position[own]])] / base * devices.present[own]
+            at = rows.get_indexer(net[element].index[devices.position[own]])
+            power[own] = values[at] / base * devices.present[own]
         return replace(self.rest, device_p=power.real, device_q=power.imag)
 
     def _setting(self, step: int, positions: Positions) -> Positions:

@@ -65,7 +65,7 @@ class Action(NamedTuple):
 
 @dataclass
 class Rule:
-    """``ranges`` are those of the taps. It keeps how the grid answered its last probe, and probes again if that fails."""
+    """``ranges`` are the taps'. It keeps how the grid answered its last probe, and probes again if that fails."""
 
     ranges: Sequence[tuple[float, float]]
     answers: Reading | None = None
@@ -143,13 +143,15 @@ def _wanted(
         q_low, q_high = reach.limits[2:].clip(-q_most, q_most)
         ease = np.array([reach.level - fleet.floor, fleet.ceiling - reach.level])
         setting[own] = least_action(
-            slopes[:, own], at_rest + _SETTLED, np.r_[reach.lowest, q_low.clip(max=0)], np.r_[reach.highest, q_high.clip(0)],
+            slopes[:, own], at_rest + _SETTLED,
+            np.r_[reach.lowest, q_low.clip(max=0)], np.r_[reach.highest, q_high.clip(0)],
             np.hstack([ease, _REACTIVE_EASE * abs(reach.limits[2:])]),
         )
     if broken and cuttable.any():
         margins = at_rest + slopes @ setting
         if margins.max() > _SETTLED:
-            setting[cuts] = least_action(slopes[:, cuts], margins + _SETTLED, 0 * cuttable, cuttable, np.tile(cuttable, (2, 1)))
+            shares = np.tile(cuttable, (2, 1))
+            setting[cuts] = least_action(slopes[:, cuts], margins + _SETTLED, 0 * cuttable, cuttable, shares)
     returning = reach.returning * ((setting[:count] == 0) & (setting[count : 2 * count] == 0))
     for unit in np.flatnonzero(returning):
         room, use = -_CLEAR - at_rest - slopes @ setting, slopes[:, unit] * returning[unit]

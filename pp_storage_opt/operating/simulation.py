@@ -67,16 +67,19 @@ def simulate_net(net: pandapowerNet) -> Simulation:
     inputs.chosen |= {key: frame for key, frame in decisions.items() if key[1] == "tap_pos"}
     # The level carries over, so for an outage all steps are one period.
     flowing = replace(inputs, time=replace(inputs.time, period=np.zeros(len(inputs.time), dtype=int)))
-    checked = with_outages(check_as_operated(inputs, plan.options, decisions), flowing, plan.options, decisions, Depth.NEAR)
+    intact = check_as_operated(inputs, plan.options, decisions)
+    checked = with_outages(intact, flowing, plan.options, decisions, Depth.NEAR)
     hours = float(inputs.time.duration_h[checked.violations.step.unique().astype(int)].sum())
     return Simulation(**vars(checked), hours_beyond=hours, storage_factor=factor, schedule=inputs.schedule(decisions))
 
 
 def _decisions(reader: GridReader, fleet: Fleet, course: Course, index: pd.Index) -> Frames:
     powers, count = reader.powers_of(course.settings), len(index)
-    frames = device_frames(reader.variants.inputs, reader.study, powers.device_p, powers.device_q) | reader.taps.frames()
+    frames = device_frames(reader.variants.inputs, reader.study, powers.device_p, powers.device_q)
+    frames |= reader.taps.frames()
     soc = 100 * course.levels[:, 1:] / np.maximum(fleet.e_mwh, 1e-12)[:, None]
-    own = {("storage", "p_mw"): course.settings[:count], ("storage", "q_mvar"): course.settings[count : 2 * count], SOC: soc}
+    p_mw, q_mvar = course.settings[:count], course.settings[count : 2 * count]
+    own = {("storage", "p_mw"): p_mw, ("storage", "q_mvar"): q_mvar, SOC: soc}
     return frames | {key: pd.DataFrame(values.T, columns=index) for key, values in own.items() if count}
 
 

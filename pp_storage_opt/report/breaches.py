@@ -69,7 +69,8 @@ def _what_breaks(plan: PlanData, breach: Breach) -> str:
     if breach.constraint == "convergence":
         return f"{_simulation(breach)} has no solution {lasting}"
     if breach.constraint == UNSUPPLIED:
-        return f"{element_name(plan.record, breach.element, breach.index)}{f' and {breach.others} more' * (breach.others > 0)} would be cut off"
+        others = f" and {breach.others} more" * (breach.others > 0)
+        return f"{element_name(plan.record, breach.element, breach.index)}{others} would be cut off"
     name, (quantity, value, limit) = element_name(plan.record, breach.element, breach.index), _reading(plan, breach)
     against = "" if limit == "100 %" else f" (limit {limit})"
     kind = kind_name(breach.element).replace("bus_dc", "bus")

@@ -74,7 +74,8 @@ def measure(plan: PlanData) -> str:
         size = f"{units.of_energy(sites.e_mwh.sum())} and {units.of_power(sites.p_mw.sum())}"
         text = f"Build storage of {size}{' in all' * (len(buses) > 1)}, at {where}."
     of_components = [view.measure(plan) for view in views_of(plan)]
-    return " ".join(filter(None, [measures_in_words(plan), text, *of_components, stages_in_words(plan), taps_in_words(plan)]))
+    sentences = [measures_in_words(plan), text, *of_components, stages_in_words(plan), taps_in_words(plan)]
+    return " ".join(filter(None, sentences))
 
 
 def gains(plan: PlanData) -> str:
@@ -255,7 +256,9 @@ def method(plan: PlanData) -> str:
         text += " Operation only holds the limits, and does not try to earn."
     text += f" The discount rate is {number(100 * options.discount_rate)} %."
     if options.years:
-        when = "Each investment counts by its annuity from its year on." if options.staged else "All is built at the start of the horizon."
+        when = "All is built at the start of the horizon."
+        if options.staged:
+            when = "Each investment counts by its annuity from its year on."
         text += f" {when}" * _builds(plan)
         text += f" The load changes by {100 * options.load_growth:+.3g} % a year." * bool(options.load_growth)
         text += f" The feed-in changes by {100 * options.sgen_growth:+.3g} % a year." * bool(options.sgen_growth)

@@ -189,7 +189,8 @@ def _inputs(plan: PlanData) -> str:
     text = table(given.files(plan))
     if plots := given.plots(plan):
         text += figures(plan, *plots, beside=table(given.peaks(plan)) + note(
-            f"These are the values as they were read{', with their growth' * bool(plan.options.load_growth or plan.options.sgen_growth)}."
+            "These are the values as they were read"
+            f"{', with their growth' * bool(plan.options.load_growth or plan.options.sgen_growth)}."
             " Check their size, and the time of day of their peaks."
         ))
     return text

@@ -20,17 +20,20 @@ def outage_table(plan: PlanData) -> pd.DataFrame:
     if (rows := plan.validation.outages).empty:
         return rows
     before = plan.base_validation.outages.ok if plan.base_validation else False
-    rows = rows.assign(before=before).sort_values(["ok", "before", "max_loading_percent"], ascending=[True, True, False])
+    rows = rows.assign(before=before)
+    rows = rows.sort_values(["ok", "before", "max_loading_percent"], ascending=[True, True, False])
     rows = rows.head(_MOST_SHOWN)
     without, with_plan = cases(plan)
     table = pd.DataFrame({
         "Outage of": [element_place(plan.record, row.element, row.element_index) for row in rows.itertuples()],
-        "Lasts [h]": rows.duration_h, "Lowest voltage [pu]": rows.min_vm_pu, "Highest loading [%]": rows.max_loading_percent,
+        "Lasts [h]": rows.duration_h, "Lowest voltage [pu]": rows.min_vm_pu,
+        "Highest loading [%]": rows.max_loading_percent,
         "Storage [MW]": rows.storage_mw, "Storage [MWh]": rows.storage_mwh, "Cut [MW]": rows.cut_mw,
         "Unsupplied": rows.unsupplied,
     })
     table = table.loc[:, table.astype(bool).any()].assign(**{
-        f"Holds {case}": flags.map({True: "yes", False: "no"}) for case, flags in ((without, rows.before), (with_plan, rows.ok))
+        f"Holds {case}": flags.map({True: "yes", False: "no"})
+        for case, flags in ((without, rows.before), (with_plan, rows.ok))
     })
     return in_grid_units(plan, table.reset_index(drop=True))
 
@@ -46,7 +49,8 @@ def outages_in_words(plan: PlanData) -> str:
     text += f" too, whenever {'it begins' if len(rows) == 1 else 'they begin'}."
     if rows.storage_mwh.any():
         worst, units = rows.storage_mwh.idxmax(), grid_units(plan)
-        text += f" The storage keeps a reserve for that: {loss_of(plan, worst)} takes {units.of_energy(rows.storage_mwh[worst])}."
+        energy = units.of_energy(rows.storage_mwh[worst])
+        text += f" The storage keeps a reserve for that: {loss_of(plan, worst)} takes {energy}."
     return text
 
 

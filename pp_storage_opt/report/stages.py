@@ -17,12 +17,14 @@ def stage_table(plan: PlanData) -> pd.DataFrame:
         return pd.DataFrame()
     record, units = plan.record, grid_units(plan)
     rows = [
-        (site.year, f"{bus_name(record, site.bus)}: storage of {units.of_energy(site.e_mwh)} and {units.of_power(site.p_mw)}",
+        (site.year,
+         f"{bus_name(record, site.bus)}: storage of {units.of_energy(site.e_mwh)} and {units.of_power(site.p_mw)}",
          site.capex_eur)
         for site in plan.sites.itertuples()
     ]
     rows += [
-        (row.year, f"{element_place(record, row.element, row.element_index)}: {record.measures.action[row.Index]}", row.capex_eur)
+        (row.year, f"{element_place(record, row.element, row.element_index)}: {record.measures.action[row.Index]}",
+         row.capex_eur)
         for row in plan.measures.itertuples()
     ]
     table = pd.DataFrame(rows, columns=["Year", "Builds", f"Investment [{record.currency}]"])
@@ -40,11 +42,13 @@ def stages_in_words(plan: PlanData) -> str:
     clauses = [
         f"{element_name(plan.record, row.element, row.element_index)} "
         + (f"from year {row.year_without_storage:g} beyond the horizon" if np.isnan(row.year) else
-           f"by {count(row.year - row.year_without_storage, 'year')}, from year {row.year_without_storage:g} to {row.year:g}")
+           f"by {count(row.year - row.year_without_storage, 'year')}, "
+           f"from year {row.year_without_storage:g} to {row.year:g}")
         for row in rows.head(_MOST_NAMED).itertuples()
     ]
     clauses += [count(len(rows) - _MOST_NAMED, "other measure")] * (len(rows) > _MOST_NAMED)
-    text += f" The storage defers the work on {'; '.join(clauses)}. That is worth {units.of_money(rows.worth_eur.sum())} today"
+    text += f" The storage defers the work on {'; '.join(clauses)}."
+    text += f" That is worth {units.of_money(rows.worth_eur.sum())} today"
     gain = plan.alternatives.table.objective[GRID] - plan.objective
     if plan.options.objective in ("cost", "investment") and np.isfinite(gain):
         text += f", and the plan costs {units.of_money(gain)} less than the best without storage"

@@ -131,5 +131,6 @@ def assemble(
         deferrals=deferrals(inputs, found),
         components={part.name: part.result(trial.inputs, study, dispatch) for part in reporting(study)},
     )
-    trial.operation.expected.update(ready_levels(trial.inputs, trial.operation.decisions, plan.validation, plan.base_validation))
+    ready = ready_levels(trial.inputs, trial.operation.decisions, plan.validation, plan.base_validation)
+    trial.operation.expected.update(ready)
     return plan, trial

@@ -47,7 +47,9 @@ class PlanControl(ConstControl):
         return followed_rows(net, self.element, list(self.element_index), self.anchors, self.index)
 
 
-def followed_rows(net: pandapowerNet, element: str, rows: list[int], anchors: Sequence[str], controller: int) -> list[int]:
+def followed_rows(
+    net: pandapowerNet, element: str, rows: list[int], anchors: Sequence[str], controller: int
+) -> list[int]:
     """The present indices of a controller's elements."""
     table = net[element]
     if not anchors or ID not in table or table[ID].reindex(rows).tolist() == list(anchors):

@@ -32,7 +32,7 @@ def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
 
 
 def cash_flow(best: Case, base: Case | None) -> pd.Series | None:
-    """Today's value of what a plan saves in each year of the horizon, after what it costs at the end of the year before it is built.
+    """Today's value of what a plan saves in each year, less each investment at the end of the year before its own.
 
     What the sizes cost beyond the investment pays for replacements, and counts at once. What they cost less is the
     value left at the end, which is not in it.

@@ -43,7 +43,9 @@ class _Checked(NamedTuple):
     actions: Frames
 
 
-def with_outages(validation: Validation, inputs: Inputs, options: Options, decisions: Frames, depth: Depth) -> Validation:
+def with_outages(
+    validation: Validation, inputs: Inputs, options: Options, decisions: Frames, depth: Depth
+) -> Validation:
     """The verdict on the intact grid and on its outages together. ``inputs`` hold the plan's units and measures."""
     if not (outages := build_outages(inputs)):
         return validation
@@ -72,7 +74,8 @@ def _stores(variants: Variants, decisions: Frames, steps: np.ndarray) -> Stores:
     units = variants.study.units
     own = {SOC: decisions[SOC].iloc[steps]} if SOC in decisions else {}
     soc = scheduled(own, SOC, pd.Index(units.label), len(steps))
-    return Stores(units.e_max, units.p_max * np.isfinite(soc).all(axis=1), np.nan_to_num(soc) / 100 * units.e_max[:, None])
+    energy = np.nan_to_num(soc) / 100 * units.e_max[:, None]
+    return Stores(units.e_max, units.p_max * np.isfinite(soc).all(axis=1), energy)
 
 
 def _checked(ride: Ride, planned: Frames, steps: np.ndarray, depth: Depth) -> _Checked:
@@ -93,13 +96,16 @@ def _checked(ride: Ride, planned: Frames, steps: np.ndarray, depth: Depth) -> _C
     vm = pd.Series(grid.network.at_buses(flow.vm).ravel())
     figures = {
         "element": outage.element, "element_index": outage.row, "duration_h": outage.duration_h,
-        "min_vm_pu": vm.min(), "max_vm_pu": vm.max(), "max_loading_percent": 100 * pd.Series(flow.loading.ravel()).max(),
-        "storage_mw": abs(drawn).sum(axis=0).max() * base, "storage_mwh": (lasting @ abs(drawn).sum(axis=0)).max() * base,
+        "min_vm_pu": vm.min(), "max_vm_pu": vm.max(),
+        "max_loading_percent": 100 * pd.Series(flow.loading.ravel()).max(),
+        "storage_mw": abs(drawn).sum(axis=0).max() * base,
+        "storage_mwh": (lasting @ abs(drawn).sum(axis=0)).max() * base,
         "cut_mw": cut.sum(axis=0).max() * base,
         "unsupplied": "; ".join(names(name, inputs.net[name].index[flags.any(axis=1)]) for name, flags in lost.items()),
         "ok": found.empty,
     }
-    found = found.assign(step=steps[found.step], constraint=found.constraint.astype(str) + IN_OUTAGE, outage=outage.label)
+    constraint = found.constraint.astype(str) + IN_OUTAGE
+    found = found.assign(step=steps[found.step], constraint=constraint, outage=outage.label)
     return _Checked(pd.Series(figures, name=outage.label), found, _departures(inputs, decisions, planned, steps, base))
 
 
@@ -110,7 +116,8 @@ def _departures(inputs: Inputs, decisions: Frames, planned: Frames, steps: np.nd
         rows = pd.Index(list(dict.fromkeys(row for own in (decisions, planned) for row in own.get(key, ()))))
         if key[0] not in STAGED or key in decisions:
             now, usual = (inputs.final_values(key, rows, own.get(key)).astype(float) for own in (decisions, planned))
-            if (differs := (abs(now - usual) > _MOVED * (base_mva if key[1].endswith(("_mw", "_mvar")) else 1)).any()).any():
+            noise = _MOVED * (base_mva if key[1].endswith(("_mw", "_mvar")) else 1)
+            if (differs := (abs(now - usual) > noise).any()).any():
                 frames[key] = now.loc[:, differs].set_axis(steps)
     return frames
 

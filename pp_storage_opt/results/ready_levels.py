@@ -22,7 +22,8 @@ def ready_levels(inputs: Inputs, decisions: Frames, planned: Validation, without
     if SOC not in decisions:
         return {}
     time, index = inputs.time, decisions[SOC].columns
-    units, p_mw = level_columns(inputs, inputs.net.storage.index.get_indexer(index)), _power(decisions, index, len(time))
+    units = level_columns(inputs, inputs.net.storage.index.get_indexer(index))
+    p_mw = _power(decisions, index, len(time))
     broken = np.ones(len(time), dtype=bool)
     if without is not None:
         intact = without.violations[~without.violations.constraint.astype(str).str.endswith(IN_OUTAGE)]

@@ -181,9 +181,11 @@ def check_plan(inputs: Inputs, options: Options, operation: Operation) -> Valida
 
 def check_as_operated(inputs: Inputs, options: Options, decisions: Frames) -> Validation:
     """The check of the intact grid for decisions that no model made, and whose levels need not close a cycle."""
-    study, unknown = _with_units_set(inputs, options), pd.DataFrame(np.nan, range(len(inputs.time)), inputs.net.bus.index)
+    study = _with_units_set(inputs, options)
+    unknown = pd.DataFrame(np.nan, range(len(inputs.time)), inputs.net.bus.index)
     operation = Operation(decisions, {("bus", "vm_pu"): unknown})
-    return without_schedule_rules(check_operation(inputs, study, operation, solve_steps(inputs, study, decisions), False))
+    flow = solve_steps(inputs, study, decisions)
+    return without_schedule_rules(check_operation(inputs, study, operation, flow, False))
 
 
 def _with_units_set(inputs: Inputs, options: Options) -> Study:

@@ -1,4 +1,4 @@
-"""The grid during an outage: without its element, switched, under its emergency limits, with feed-in that may be cut."""
+"""The grid during an outage: without its element, switched, under emergency limits, with feed-in that may be cut."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache

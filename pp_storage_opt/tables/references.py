@@ -23,7 +23,8 @@ def followed_tables(net: Any, lost: str = "raise") -> dict[str, pd.DataFrame]:
     check_format(net_format(net))
     _check_whole(net, lost)
     return {
-        table: followed_outages(net, frame, lost) if table == OUTAGE else followed_table(net, frame, table, column, lost)
+        table: followed_outages(net, frame, lost) if table == OUTAGE
+        else followed_table(net, frame, table, column, lost)
         for table, column in REFERENCES.items() if isinstance(frame := net.get(table), pd.DataFrame)
     }
 
@@ -148,7 +149,8 @@ def relinked_tables(net: Any, lost: str = "raise") -> dict[str, Any]:
         tables[table] = anchored(net, tables[table], REFERENCES[table], but)
     if OUTAGE in tables:
         switches = listed_switches(tables[OUTAGE])
-        tables[OUTAGE] = with_switches(tables[OUTAGE], anchored(net, switches, SWITCH, follow(net, switches, SWITCH)[1]))
+        moved = anchored(net, switches, SWITCH, follow(net, switches, SWITCH)[1])
+        tables[OUTAGE] = with_switches(tables[OUTAGE], moved)
     # A plan that has lost an element stays as it is, for validate to say so.
     if len(net.get(SCHEDULE, ())) and not follow(net, elements := plan_elements(net), "element_index")[1]:
         tables[SCHEDULE] = followed_schedule(net, net[SCHEDULE], elements, SCHEDULE)

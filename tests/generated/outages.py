@@ -6,7 +6,7 @@ import pp_storage_opt as pso
 
 
 def add_outage(dice, net, flows):
-    """Of a line that has a spare beside it, under emergency limits near what ``flows`` reach. False if there is none."""
+    """Of a line with a spare beside it, under emergency limits near what ``flows`` reach. False if there is none."""
     if (loading := flows["line", "loading_percent"].dropna(axis=1)).empty:
         return False
     line = dice.pick(loading.columns)
@@ -15,7 +15,8 @@ def add_outage(dice, net, flows):
         net, own.from_bus, own.to_bus, own.length_km, own.r_ohm_per_km, own.x_ohm_per_km, 0, own.max_i_ka
     )
     tie, feeder = (pp.create_switch(net, own.from_bus, each, "l", closed=each == line) for each in (spare, line))
-    pso.create_outage(net, "line", line, dice.pick([0.5, 3, 30]), [tie], [feeder], dice.pick([None, "N-1"]), dice.chance(0.9))
+    hours = dice.pick([0.5, 3, 30])
+    pso.create_outage(net, "line", line, hours, [tie], [feeder], dice.pick([None, "N-1"]), dice.chance(0.9))
     net.line.loc[spare, "max_loading_percent_nminus1"] = max(loading[line].max(), 1) * dice.between(0.8, 1.2)
     if dice.chance(0.3):
         net.bus["min_vm_pu_nminus1"], net.bus["max_vm_pu_nminus1"] = 0.85, 1.15

@@ -62,7 +62,8 @@ def draw(seed, gas=False):
     has_controller = measures.add_measures(Dice(seed, 4), net, mw)
     may_decompose = not one_model and "extra" not in options and net.time_step.period.nunique() > 1
     later, by_period = Dice(seed, 7), options.get("method") == "decomposed" or options.get("typical_periods")
-    has_outage = not (direct_current or one_model or by_period) and later.chance(0.15) and outages.add_outage(later, net, flows)
+    may_fail = not (direct_current or one_model or by_period)
+    has_outage = may_fail and later.chance(0.15) and outages.add_outage(later, net, flows)
     may_decompose = may_decompose and not has_outage
     if not (direct_current or gas or has_controller or options.keys() & {"extra", "n_units"}):
         options |= outages.staging(later, options)

@@ -16,7 +16,9 @@ from tests import cases
 from tests.measures.small import village
 
 pytestmark = pytest.mark.slow
-LOGGED = [("res_bus", "vm_pu"), ("res_trafo", "loading_percent"), ("res_line", "loading_percent"), ("res_storage", "p_mw")]
+LOGGED = [
+    ("res_bus", "vm_pu"), ("res_trafo", "loading_percent"), ("res_line", "loading_percent"), ("res_storage", "p_mw"),
+]
 
 
 def time_series(net, steps):
@@ -73,7 +75,8 @@ def test_the_rule_reads_no_later_step():
     for later_mw in (6, 14):
         other = with_load(deepcopy(net), np.r_[day(h3=11, h17=12)[:19], np.full(5, later_mw)])
         pso.create_controllers(other, foresight=False)
-        actions.append([time_series(other, 24)["res_storage.p_mw"][0], pso.simulate(other).schedule["storage", "p_mw"][0]])
+        controlled = time_series(other, 24)["res_storage.p_mw"][0]
+        actions.append([controlled, pso.simulate(other).schedule["storage", "p_mw"][0]])
     for first, second in zip(*actions, strict=True):
         assert (first - second)[:19].abs().max() < 1e-6 and (first - second)[19] > 1
         assert first[[3, 17]].tolist() == pytest.approx([-1, -2], abs=2e-3) and first[4] > 1 and first[10] == 0

@@ -30,7 +30,8 @@ def draw_ring(seed, storage):
     net = ring(dice.between(1.5, 2.2, 5), dice.between(0.5, 2.5, 6))
     pso.create_outages(net, dice.pick([1, 4]))
     for line in (0, 1, 4, 5):
-        pso.create_grid_candidate(net, "line", line, {"std_type": "NA2XS2Y 1x240 RM/25 12/20 kV"}, dice.between(1e5, 1e6))
+        cable = {"std_type": "NA2XS2Y 1x240 RM/25 12/20 kV"}
+        pso.create_grid_candidate(net, "line", line, cable, dice.between(1e5, 1e6))
     if storage:
         pso.create_storage_candidates(net, [2, 4], capex_eur_per_mwh=250e3, capex_eur_per_mw=100e3, **cases.BATTERY)
     return net

@@ -60,12 +60,15 @@ def test_a_staged_secure_plan_from_a_study_file(tmp_path, capsys):
     code, found = run(capsys, "simulate", results / "net.json", "--load-factor", 1.1)
     assert code == 4 and found["hours_beyond"] > 0
     (tmp_path / "load.csv").write_text("time,load [MW]\n2030-01-01 00:00,5\n2030-01-01 01:00,6\n")
-    (tmp_path / "other.toml").write_text('grid = "grid.json"\n[[profiles]]\nfile = "load.csv"\nelement = "load"\nelements = [0]')
+    (tmp_path / "other.toml").write_text(
+        'grid = "grid.json"\n[[profiles]]\nfile = "load.csv"\nelement = "load"\nelements = [0]'
+    )
     code, found = run(capsys, "simulate", results / "net.json", "--study", tmp_path / "other.toml")
     assert code == 0 and found["steps"] == 16
 
 
 def test_the_command_makes_all_outages(tmp_path, capsys):
     pp.to_json(ring([1.9] * 5, [1.0] * 6), tmp_path / "grid.json")
-    code, found = run(capsys, "place", tmp_path / "grid.json", "--outages", 2, "--objective", "investment", "-o", tmp_path)
+    flags = ["--outages", 2, "--objective", "investment", "-o", tmp_path]
+    code, found = run(capsys, "place", tmp_path / "grid.json", *flags)
     assert code == 0 and len(found["validation"]["outages"]) == 6 and found["sites"]

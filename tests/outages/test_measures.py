@@ -62,7 +62,8 @@ def test_among_many_candidates_those_that_help_in_an_outage_are_found(monkeypatc
     net = ring([1.9] * 5, [1.0] * 6)
     pso.create_outages(net, 2)
     for capex_eur in (300e3, 250e3):
-        pso.create_storage_candidates(net, range(6), capex_eur_per_mwh=capex_eur, capex_eur_per_mw=100e3, **cases.BATTERY)
+        prices = dict(capex_eur_per_mwh=capex_eur, capex_eur_per_mw=100e3)
+        pso.create_storage_candidates(net, range(6), **prices, **cases.BATTERY)
     priced = planned(net)
     monkeypatch.setattr("pp_storage_opt.solve.problem.point.FEW_CANDIDATES", 99)
     assert priced.objective == pytest.approx(planned(net).objective, rel=2e-3) and priced.sites.index.min() > 6
@@ -85,7 +86,8 @@ def test_a_tap_that_regulates_does_so_during_an_outage():
     net.trafo[["vk_percent", "vkr_percent"]], net.load["q_mvar"], net.bus["min_vm_pu"] = (12.0, 0.5), 4.0, 0.95
     net.storage_candidate["reactive"] = True
     assert len(pso.place(net, **options).sites)
-    for column, value in dict(side="hv", neutral=0, min=-9, max=9, step_percent=1.5, pos=0, changer_type="Ratio").items():
+    changer = dict(side="hv", neutral=0, min=-9, max=9, step_percent=1.5, pos=0, changer_type="Ratio")
+    for column, value in changer.items():
         net.trafo[f"tap_{column}"] = value
     net.trafo["controllable"] = True
     plan = planned(net)

@@ -20,13 +20,14 @@ def planned(net, options):
 
 
 def highest_loading(net, plan, share):
-    """Of outages from every step on, with a share of the storage. It gives what the transformer cannot, while it lasts."""
+    """Of outages from each step on, with a share of the storage. It gives what the transformer cannot, while it can."""
     (grid, outage), site, steps = in_outage(net, plan, 0), plan.sites.iloc[0], plan.record.steps
     soc, loading = plan.schedule["storage", "soc_percent"][site.storage].to_numpy(), {}
     for first in steps.index:
         level = share * site.e_mwh * soc[first - 1] / 100
         for step, hours in steps_of_outage(steps, first, outage.duration_h):
-            p_mw = np.clip(plan.schedule["load", "p_mw"][0][step] - 9.9998, 0, min(share * site.p_mw, level * 0.95 / hours))
+            lacking = plan.schedule["load", "p_mw"][0][step] - 9.9998
+            p_mw = np.clip(lacking, 0, min(share * site.p_mw, level * 0.95 / hours))
             level -= p_mw * hours / 0.95
             if (key := (step, round(p_mw, 6))) not in loading:
                 set_step(grid, plan.schedule, step)
@@ -113,7 +114,8 @@ def test_validate_finds_an_outage_that_no_longer_holds(tmp_path):
 def test_too_little_storage_is_an_error_that_names_the_outage_and_a_remedy():
     net, options = cases.firm_substation()
     net.storage_candidate["max_p_mw"] = 1
-    with pytest.raises(pso.InfeasibleError, match=r"max_loading_percent_nminus1 of trafo 0, 1 .* in outage 0, 1") as error:
+    message = r"max_loading_percent_nminus1 of trafo 0, 1 .* in outage 0, 1"
+    with pytest.raises(pso.InfeasibleError, match=message) as error:
         pso.place(net, **options)
     assert error.value.remedies.set_index("change").helps.filter(like="size limits").item() and net.storage.empty
 

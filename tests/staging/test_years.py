@@ -69,7 +69,8 @@ def test_the_years_match_enumeration(cable_eur, cable_year, sites, enumerates, m
     assert plan.objective == pytest.approx(least, rel=2e-3) and plan.first_violation_year == 3
     assert plan.sites.year.tolist() == sites and plan.measures.year.tolist() == [cable_year][: cable_year <= YEARS]
     assert plan.costs.filter(regex="capital|upkeep").sum() == pytest.approx(plan.objective, rel=1e-6)
-    assert plan.deferrals.worth_eur.sum() == pytest.approx(from_year(cable_eur, 40, 3) - from_year(cable_eur, 40, cable_year))
+    worth_eur = from_year(cable_eur, 40, 3) - from_year(cable_eur, 40, cable_year)
+    assert plan.deferrals.worth_eur.sum() == pytest.approx(worth_eur)
 
 
 def test_two_sites_are_built_in_turn():

@@ -50,7 +50,9 @@ class OutageRows:
             (cut, columns[unit, reserve.steps[cut]], -reserve.relief("discharge")[cut, unit]),
         ])
 
-    def _matrix(self, height: int, terms: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray | float]]) -> sparse.csr_matrix:
+    def _matrix(
+        self, height: int, terms: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray | float]]
+    ) -> sparse.csr_matrix:
         """Of rows, columns and values. A variable without a column is left out."""
         rows, columns, values = map(np.concatenate, zip(*(np.broadcast_arrays(*term) for term in terms), strict=True))
         kept = columns >= 0

@@ -49,7 +49,8 @@ def _by_voltage(flow: Voltages, limits: np.ndarray, steps: np.ndarray) -> tuple[
     current = own * flow.values[ends, steps] + other * flow.values[ends[::-1], steps]
     side = (abs(current) / allowed).argmax(axis=0), each
     along = np.exp(-1j * np.angle(current[side])) / allowed[side]
-    nodes[:, on_branch], factors[:, on_branch] = (ends[side], ends[::-1][side]), (along * own[side], along * other[side])
+    nodes[:, on_branch] = ends[side], ends[::-1][side]
+    factors[:, on_branch] = along * own[side], along * other[side]
     return nodes, factors
 
 

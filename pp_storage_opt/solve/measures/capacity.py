@@ -41,7 +41,7 @@ def _bound(variants: Variants, outage_h: float | None) -> float:
     drawn, fed = node_powers(study, idle.device_p, idle.device_q, idle.shift)
     beyond = net.forest.downstream(drawn.real - fed + net.shunt.real.clip(max=0)[:, None] * HIGHEST_VOLTAGE**2)
     bridges = {node: branches[0] for node, branches in net.radial_feeders.items() if len(branches) == 1}
-    over = [node for node, branch in bridges.items() if (abs(beyond[node]) > _lacks_from(study, net, branch, node)).any()]
+    over = [node for node, at in bridges.items() if (abs(beyond[node]) > _lacks_from(study, net, at, node)).any()]
     has_margins = any(each.control and each.control.continuous for each in variants.regulators(NOTHING))
     if not over or has_margins:
         return 0.0
@@ -56,13 +56,13 @@ def _bound(variants: Variants, outage_h: float | None) -> float:
     if (most_lost := _most_losses(study, options)) is None:
         return 0.0
     demand = net.forest.downstream(drawn.real - fed)
-    needs = [
-        [
-            (cost, _least_storage(study, beyond[node] - _lacks_from(study, network, bridges[node], node), -demand[node] - most_lost[node] - room, outage_h))
-            for cost, network in options[bridges[node]] for room in [_room(study, network, bridges[node], node)]
-        ]
-        for node in over
-    ]
+
+    def storage_for(network: Network, node: int) -> float:
+        lacking = beyond[node] - _lacks_from(study, network, bridges[node], node)
+        surplus = -demand[node] - most_lost[node] - _room(study, network, bridges[node], node)
+        return _least_storage(study, lacking, surplus, outage_h)
+
+    needs = [[(cost, storage_for(network, node)) for cost, network in options[bridges[node]]] for node in over]
     spent = {0.0, *(storage for ways in needs for _, storage in ways if storage < inf)}
     least = min(s + sum(min((cost for cost, need in ways if need <= s), default=inf) for ways in needs) for s in spent)
     # A change of topology may take the load off any branch.

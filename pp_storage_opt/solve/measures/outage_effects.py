@@ -73,7 +73,8 @@ class OutageEffects:
         effects = Effects(variants, built, powers, linear=False)
         if not effects.centre.solved.all():
             effects = Effects(variants, built, powers, linear=True)
-        return _Centre(emergency, steps, State(effects.centre.network, whole.table[:, steps], whole.vm[:, steps]), effects)
+        state = State(effects.centre.network, whole.table[:, steps], whole.vm[:, steps])
+        return _Centre(emergency, steps, state, effects)
 
     def _deciding(self, emergency: Emergency) -> np.ndarray:
         strain = emergency.idle
@@ -95,7 +96,8 @@ class OutageEffects:
         offered = relevant & np.isin(np.arange(len(relevant)), projects)
         effects.measure_projects(offered, self._measured[key] if near else None)
         none = sparse.csc_matrix((state.table.size, 1))
-        table = sparse.hstack([*(effects.columns.get(project, none) for project in projects), none[:, :0]], format="csr")
+        columns = (effects.columns.get(project, none) for project in projects)
+        table = sparse.hstack([*columns, none[:, :0]], format="csr")
         limits, steps = np.divmod(np.arange(state.margins.size), len(centre.steps))
         weights = limit_weights(state, limits, steps, state.current).tocoo()
         at = weights.row, weights.col * len(centre.steps) + steps[weights.row]

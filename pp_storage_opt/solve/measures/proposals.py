@@ -144,7 +144,8 @@ class Proposer:
             self.relevant |= self.outages.centre_on(built)
         effects.measure(self.relevant & self.offered)
         options = effects.options(taps, self.prices.projects, self.prices.move)
-        grid, outages = self.variants.grid(built), self.outages.linearised(effects.projects, options) if self.outages else []
+        grid = self.variants.grid(built)
+        outages = self.outages.linearised(effects.projects, options) if self.outages else []
         return effects, Estimator(self.scope.model, grid, state, self.powers, options, self.prices.scale, outages)
 
     def _visit(self, effects: Effects, estimator: Estimator, effort: SearchEffort) -> None:

@@ -48,7 +48,8 @@ class Scope:
         if guard and state is not None:
             worst = [emergency.idle.worst.argmax() for emergency in guard.failing([guard.stage(built)])]
             periods = np.unique(self.whole.study.time.first.cumsum()[worst] - 1).tolist()
-            joining += [period for period in periods if not self.sample.count[period] and period not in joining][:_JOINING]
+            new = [period for period in periods if not self.sample.count[period] and period not in joining]
+            joining += new[:_JOINING]
         if len(self.steps) and not joining:
             return False
         if joining or not self.sample.count.any():

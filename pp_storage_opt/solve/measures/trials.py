@@ -61,7 +61,8 @@ class Trials:
         self.variants, self.build, self.clock = variants, build, clock
         self.study, self.idle = variants.study, Powers.at_set_points(variants.study)
         self.move_price = self._move_price()
-        self.offered, self.offers_storage = np.ones(len(variants.measures), dtype=bool), bool(self.study.units.offered.any())
+        self.offered = np.ones(len(variants.measures), dtype=bool)
+        self.offers_storage = bool(self.study.units.offered.any())
         self.guard = Guard(variants, outages, clock) if (outages := build_outages(variants.inputs)) else None
 
     def take(self, steps: np.ndarray, count: float) -> "Trials":

@@ -92,7 +92,8 @@ class Emergency:
     def needs_storage(self) -> bool:
         """Whether nothing else can help for certain: a limit breaks at a step at which nothing may move."""
         low, high = _power_range(self.grid, self.at_rest)
-        return not self.taps.regulators and bool((self.idle.solved & (self.idle.worst > HOLDS) & (low == high).all(axis=0)).any())
+        stuck = self.idle.solved & (self.idle.worst > HOLDS) & (low == high).all(axis=0)
+        return not self.taps.regulators and bool(stuck.any())
 
     def with_storage(self, drawn: np.ndarray) -> Powers:
         """``drawn`` is the complex power of each unit, at all steps of the study."""
@@ -166,9 +167,11 @@ class Emergency:
 
 
 def _at_rest(grid: Study) -> Powers:
-    powers, stores, rest = Powers.at_set_points(grid), (grid.devices.element == "storage")[:, None], resting_power(grid.devices)
+    powers, rest = Powers.at_set_points(grid), resting_power(grid.devices)
+    stores = (grid.devices.element == "storage")[:, None]
     return replace(
-        powers, device_p=np.where(stores, rest.real, powers.device_p), device_q=np.where(stores, rest.imag, powers.device_q)
+        powers, device_p=np.where(stores, rest.real, powers.device_p),
+        device_q=np.where(stores, rest.imag, powers.device_q),
     )
 
 

@@ -88,7 +88,8 @@ class Horizon:
         inputs = replace(variants.inputs_of(built), time=self.study.time.take(steps), chosen=chosen)
         left = self.options.budget_eur and max(self.options.budget_eur - self.measures.capex_of(built), 0.0)
         study = self._from_years(self.trials.build(inputs, replace(self.options, budget_eur=left)), units)
-        offer, guard, stages = bool((np.array(units) < self.never)[self.study.units.offered].any()), self.trials.guard, []
+        offer = bool((np.array(units) < self.never)[self.study.units.offered].any())
+        guard, stages = self.trials.guard, []
         if guard:
             guard, grids = guard.take(steps), [self.built_by(projects, year) for year in range(self.never)]
             kinds = np.array([grids.index(grid) for grid in grids])[study.time.year]
@@ -125,5 +126,6 @@ class Horizon:
         return replace(study, units=replace(
             u, first_year=first, node=np.where(study.time.year >= first[:, None], u.node, -1),
             e_max=np.where(never, 0, u.e_max), p_max=np.where(never, 0, u.p_max),
-            capital_share=u.capital_share * repaying, upkeep_share=u.upkeep_share * running, upkeep_p=u.upkeep_p * running,
+            capital_share=u.capital_share * repaying, upkeep_share=u.upkeep_share * running,
+            upkeep_p=u.upkeep_p * running,
         ))

@@ -65,7 +65,8 @@ class _Staging:
     def run(self, at_once: Found) -> Found:
         """If the time passes, the best timing so far stands."""
         first = at_once.best
-        start = _Timing(self._from(0, first.built), self._sites(first, (0,) * len(self.offered)), first.outcome.objective)
+        sites = self._sites(first, (0,) * len(self.offered))
+        start = _Timing(self._from(0, first.built), sites, first.outcome.objective)
         self.timings[start.projects] = start
         with suppress(TimeLimitError):
             self.clock.report("the years")
@@ -85,16 +86,19 @@ class _Staging:
         """The best timing with storage alone, and with measures alone."""
         timings = [_Timing(own, self.no_units, self.horizon.without_storage(own)) for own in self.timings]
         if by_measures and by_measures.outcome.feasible:
-            timings.append(_Timing(own := self._from(0, by_measures.built), self.no_units, self.horizon.without_storage(own)))
+            at_once = self._from(0, by_measures.built)
+            timings.append(_Timing(at_once, self.no_units, self.horizon.without_storage(at_once)))
         return (
-            self._first_that_holds([self.timings[self.nothing]] if self.nothing in self.timings else []) if best.built else best,
+            self._first_that_holds(own for own in self.timings.values() if own.projects == self.nothing)
+            if best.built else best,
             self._first_that_holds(sorted(timings, key=lambda timing: timing.value)),
         )
 
     def _first_that_holds(self, timings: Iterable[_Timing]) -> Case | None:
         for timing in dict.fromkeys(timing for timing in timings if timing.value < inf):
             with suppress(InfeasibleError, SolverError):
-                case = self.horizon.solve(timing.projects, timing.units, range(self.never), self.clock.unlimited().aside())
+                clock = self.clock.unlimited().aside()
+                case = self.horizon.solve(timing.projects, timing.units, range(self.never), clock)
                 if case.outcome.feasible:
                     return case
         return None
@@ -206,7 +210,8 @@ class _Staging:
             best = min(best, timing, key=lambda timing: timing.value)
             # A single candidate is best built when it is first needed.
             if case and needs_storage and self.options.sizes_only and self.offered.sum() == 1:
-                floor = inf if case.outcome.proven_infeasible else max(floor, case.outcome.bound * case.outcome.feasible)
+                outcome = case.outcome
+                floor = inf if outcome.proven_infeasible else max(floor, outcome.bound * outcome.feasible)
         return best, floor
 
     def _sized(self, projects: Years, units: Years) -> tuple[_Timing, Case | None]:
@@ -219,7 +224,8 @@ class _Staging:
             raise
         except (InfeasibleError, SolverError):
             return _Timing(projects, units), None
-        return _Timing(projects, self._sites(case, units), case.outcome.objective if case.outcome.feasible else inf), case
+        value = case.outcome.objective if case.outcome.feasible else inf
+        return _Timing(projects, self._sites(case, units), value), case
 
     def _deciding(self, projects: Years, units: Years) -> list[int]:
         """Where operation costs nothing, only years that fail count; in a large study, those at the ends of a stage."""
