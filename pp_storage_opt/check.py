@@ -36,8 +36,9 @@ _MOST_ROWS = 20  # of one list in the text
 class StudyCheck:
     """``columns`` has a row per file, or per column and what it sets. Its figures are those of the whole file.
 
-    ``broken`` has a row per element and kind of limit: its worst ``value``, the ``time`` of that, and the ``hours``
-    beyond the ``limit``. ``vm_pu`` and ``loading_percent`` have a row per step. All units are at their set points.
+    ``broken`` has a row per element and kind of limit: its worst ``value``, the ``time`` and ``year`` of that, the
+    ``hours`` beyond the ``limit``, and the ``first_year`` with any. ``vm_pu`` and ``loading_percent`` have a row per
+    step. All units are at their set points.
     """
 
     columns: pd.DataFrame
@@ -99,12 +100,13 @@ def _broken(net: pandapowerNet, violations: pd.DataFrame, steps: pd.DataFrame) -
     times = steps.time.str[:16].str.replace("T", " ") if steps.time.notna().all() else "step " + steps.index.astype(str)
     rows = violations.assign(hours=steps.duration_h.to_numpy()[at], time=np.asarray(times)[at], year=year + 1)
     rows["hours"] = rows.groupby(keys).hours.transform("sum")
+    rows["first_year"] = rows.groupby(keys).year.transform("min")
     worst = rows.sort_values(["hours", "excess"], ascending=False, kind="stable").drop_duplicates(keys)
     names = [
         net[element]["name"].get(index) if element in net else None
         for element, index in zip(worst.element, worst.element_index, strict=True)
     ]
-    shown = ["element", "element_index", "name", "constraint", "value", "limit", "time", "year", "hours"]
+    shown = ["element", "element_index", "name", "constraint", "value", "limit", "time", "year", "hours", "first_year"]
     return worst.assign(name=["" if pd.isna(name) else str(name) for name in names])[shown].reset_index(drop=True)
 
 
@@ -148,9 +150,11 @@ def _study_text(check: StudyCheck) -> str:
 def _grid_text(check: StudyCheck) -> str:
     if check.broken.empty:
         return "As it is, with all units at their set points, the grid holds its limits."
-    lines = ["As it is, with all units at their set points, the grid breaks these limits:"]
+    over_years = len(check.vm_pu) > len(check.steps)
+    since = f", first in year {check.broken.first_year.min()}" * over_years
+    lines = [f"As it is, with all units at their set points, the grid breaks these limits{since}:"]
     for row in check.broken.iloc[:_MOST_ROWS].itertuples():
-        when = row.time + (f" of year {row.year}" if len(check.vm_pu) > len(check.steps) else "")
+        when = row.time + f" of year {row.year}" * over_years
         if row.constraint.startswith("unsupplied"):
             lines.append(f"  {row.element} {row.element_index} is cut off by an outage")
             continue
