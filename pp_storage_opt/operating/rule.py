@@ -112,7 +112,7 @@ def _probed(
     read: Read, reach: Reach, cuttable: np.ndarray, setting: np.ndarray, positions: Positions, reading: Reading
 ) -> Reading:
     """The change of a reading per unit of each variable, by finite differences."""
-    p_size, q_size = abs(reach.fleet.limits).reshape(2, 2, len(reach.level), -1).max(axis=(1, 3), initial=0)
+    p_size, q_size = abs(reach.fleet.limits).max(axis=2).reshape(2, 2, len(reach.level)).max(axis=1)
     size = np.r_[p_size, q_size, np.full(len(cuttable), max(cuttable.max(initial=0), p_size.max(initial=1e-3)))]
     moved, nudge = np.flatnonzero(size), _PROBE * size
     answers = Reading(*(np.zeros((len(part), len(size)), dtype=part.dtype) for part in reading))

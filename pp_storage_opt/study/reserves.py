@@ -27,6 +27,10 @@ class Reserve:
         steps, margins = np.r_[self.steps, other.steps], np.r_[self.margins, other.margins]
         return Reserve(self.duration_h, steps, margins, np.vstack([self.slopes, other.slopes]))
 
+    def stricter(self, margin: float) -> "Reserve":
+        """With every cut asking for so much more."""
+        return Reserve(self.duration_h, self.steps, self.margins + margin, self.slopes)
+
     def take(self, steps: np.ndarray) -> "Reserve":
         """For some whole periods."""
         kept = np.isin(self.steps, steps)

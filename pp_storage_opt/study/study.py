@@ -55,6 +55,7 @@ class Study:
     labels: Mapping[str, np.ndarray]  # the index of each of the net's tables that the hook shows
     components: tuple[Component, ...] = ()
     reserves: tuple[Reserve, ...] = ()  # for the outages that bind
+    likely_sites: tuple[int, ...] = ()  # units that are in the model from the start, such as those of a plan before
     measures: pd.DataFrame | None = None  # the grid candidates that this grid has built; None if none are offered
 
     @property
@@ -75,6 +76,13 @@ class Study:
         parts["components"] = tuple(component.take(steps) for component in self.components)
         parts["reserves"] = tuple(reserve.take(steps) for reserve in self.reserves)
         return replace(take_steps(self, steps), time=self.time.take(steps, count), **parts)
+
+    def at_sites(self, sites: np.ndarray) -> "Study":
+        """With only these candidates. They are those of a plan, and so keep ``max_sites``."""
+        units = self.units
+        e_max, p_max = np.where(sites | ~units.offered, [units.e_max, units.p_max], 0.0)
+        options = replace(self.options, max_sites=None)
+        return replace(self, units=replace(units, e_max=e_max, p_max=p_max), options=options)
 
 
 def read_inputs(net: pandapowerNet, options: Options) -> Inputs:

@@ -145,7 +145,9 @@ def capped(study, most_mw):
 
 
 def check_unbounded(study):
-    """The profit is really unbounded if it keeps growing with the limits on the sizes."""
+    """The profit is really unbounded if it keeps growing with the limits on the sizes. Outages play no part in it."""
+    study = study.changed()
+    study.power.pop("outage", None)
     small, large = (capped(study, factor * study.mw).place() for factor in (200, 800))
     assert small.objective - large.objective > 0.5 * abs(small.saving_eur), "the profit is bounded"
 

@@ -65,7 +65,7 @@ def test_sets_come_in_the_order_of_their_cost():
         set(chosen) for size in range(8) for chosen in combinations(range(7), size)
         if not {2, 3} <= set(chosen) and not {0, 6} <= set(chosen) and 2 * cost[list(chosen)].sum() <= 18
     ]
-    assert list(cheapest_first(measures, 18)) == sorted(allowed, key=measures.cost_of)
+    assert list(cheapest_first(measures, np.ones(7, dtype=bool), 18)) == sorted(allowed, key=measures.cost_of)
 
 
 @slow

@@ -63,5 +63,7 @@ class RepairedColumns:
         if pricing.saving <= WORTH_A_SOLVE * tolerance or not pricing.worth.any():
             return nobody
         new = entering(problem, point, pricing.worth)
-        self.tried, self.merit_at_entry = self.tried | problem.units_in_use(point) | new, merit
+        self.merit_at_entry = merit
+        if not problem.study.reserves:  # what a unit is worth in an outage changes with each site on another feeder
+            self.tried = self.tried | problem.units_in_use(point) | new
         return np.flatnonzero(new)[np.argsort(-pricing.worth[new], kind="stable")]

@@ -164,7 +164,8 @@ class _Search:
         if known and known.taps and np.array_equal(known.taps.positions, followed.taps.positions):
             return None
         try:
-            case = self.trials.solve(built, offer, followed, self._sites(proposal, start) if offer else None)
+            sites = self._sites(proposal, start) if offer else None
+            case = self.trials.solve(built, offer, followed, sites, ledger.cutoff())
         except TimeLimitError:
             raise
         except (InfeasibleError, SolverError) as error:

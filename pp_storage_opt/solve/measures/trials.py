@@ -117,18 +117,22 @@ class Trials:
         state = flows.at(start.positions)
         return bool((state.solved & (state.excess > 0)).any())
 
-    def solve(self, built: Built, offer: bool, first: Followed, sites: np.ndarray | None = None) -> Case:
+    def solve(
+        self, built: Built, offer: bool, first: Followed, sites: np.ndarray | None = None, to_beat: float = inf
+    ) -> Case:
         """With or without the storage candidates; with ``sites`` only with those, which proves nothing.
 
-        Controllers and dispatch are solved in turn until they agree.
+        Controllers and dispatch are solved in turn until they agree. A case gets less effort for its outages once it
+        is far dearer than ``to_beat``.
         """
         if not any(regulator.control for regulator in first.taps.regulators):
-            return self._solved(built, offer, first, sites)
+            return self._solved(built, offer, first, sites, to_beat)
         followed, case = first, None
         for round_ in range(_FREE_ROUNDS + 2):
             if round_ > _FREE_ROUNDS:
                 followed = first
-            case = self._solved(built, offer, followed, sites, held=round_ >= _FREE_ROUNDS and self.has_choices(offer))
+            held = round_ >= _FREE_ROUNDS and self.has_choices(offer)
+            case = self._solved(built, offer, followed, sites, to_beat, held)
             flows = TapFlows(self.variants, built, case.powers)
             planned, followed = followed.taps, follow_controllers(flows, followed.taps)
             if not self.has_choices(offer):
@@ -139,7 +143,7 @@ class Trials:
         return replace(case, outcome=replace(case.outcome, feasible=False))
 
     def _solved(
-        self, built: Built, offer: bool, followed: Followed, sites: np.ndarray | None, held: bool = False
+        self, built: Built, offer: bool, followed: Followed, sites: np.ndarray | None, to_beat: float, held: bool = False
     ) -> Case:
         measures, options, taps = self.variants.measures, self.study.options, followed.taps
         inputs, study = self.variants.inputs_of(built, taps), self.study
@@ -148,11 +152,11 @@ class Trials:
             study = self.build(inputs, replace(options, budget_eur=left))
         study = replace(study, measures=measures.rows_of(built) if len(measures) else None)
         limited = replace(study, network=with_margins(study.network, taps.regulators))
-        limited = _at_sites(limited, sites)
+        if sites is not None and len(sites) == len(study.units):  # a variant may supply other candidates
+            limited = limited.at_sites(sites)
         solved = solve_study(within_windows(limited, followed) if held else limited, inputs, self.clock.aside(), offer)
-        stages = [self.guard.stage(built)] if self.guard else []
-        ruled, outcome, outage_excess = secured(self.guard, stages, solved, offer, self.clock.aside())
-        cost = measures.cost_of(built)
+        stages, cost = [self.guard.stage(built)] if self.guard else [], measures.cost_of(built)
+        ruled, outcome, outage_excess = secured(self.guard, stages, solved, offer, self.clock.aside(), to_beat - cost)
         outcome = replace(outcome, objective=outcome.objective + cost, bound=outcome.bound + cost)
         if sites is not None or (taps.regulators and not self._are_settled(built, offer, taps, outcome)):
             outcome = replace(outcome, bound=self.floor(built), proven_infeasible=False)
@@ -168,7 +172,9 @@ class Trials:
         return not outcome.feasible and self.is_ruled_out(built)
 
 
-def secured(guard: Guard | None, stages: list[Stage], solved: Comparison, offer: bool, clock: Clock) -> Secured:
+def secured(
+    guard: Guard | None, stages: list[Stage], solved: Comparison, offer: bool, clock: Clock, to_beat: float = inf
+) -> Secured:
     """The outcome that holds through all outages too, if there are any."""
     outcome = replace(solved.best, build_s=solved.build_s)
     if guard is None:
@@ -177,14 +183,5 @@ def secured(guard: Guard | None, stages: list[Stage], solved: Comparison, offer:
     def solve(study: Study) -> Outcome:
         return method_for(study)(study, clock=clock, offer=offer)
 
-    return guard.secured(stages, solved.study, outcome, solve if (offer | ~solved.study.units.offered).any() else None)
-
-
-def _at_sites(study: Study, sites: np.ndarray | None) -> Study:
-    """``sites`` are those of a plan, and so keep ``max_sites``."""
-    units = study.units
-    if sites is None or len(sites) != len(units):  # a variant may supply other candidates
-        return study
-    e_max, p_max = np.where(sites | ~units.offered, [units.e_max, units.p_max], 0.0)
-    options = replace(study.options, max_sites=None)
-    return replace(study, units=replace(units, e_max=e_max, p_max=p_max), options=options)
+    has_storage = (offer | ~solved.study.units.offered).any()
+    return guard.secured(stages, solved.study, outcome, solve if has_storage else None, to_beat)

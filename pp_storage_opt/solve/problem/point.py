@@ -28,10 +28,11 @@ class ActiveSet:
 
     @classmethod
     def first(cls, study: Study) -> "ActiveSet":
-        """The existing units, the candidates if they are few, and no limits."""
+        """The existing units, the candidates that are likely or few, and no limits."""
         offered, net = study.units.offered, study.network
         nodes, branches = (np.zeros((len(rows), 1), dtype=bool) for rows in (net.reference, net.start))
-        return cls(~offered | (offered.sum() <= FEW_CANDIDATES), nodes, branches)
+        likely = np.isin(np.arange(len(offered)), study.likely_sites)
+        return cls(~offered | likely | (offered.sum() <= FEW_CANDIDATES), nodes, branches)
 
     def with_units(self, units: np.ndarray) -> "ActiveSet":
         """With these units and no others."""

@@ -1,14 +1,16 @@
 """Plans that are secure, by constraint generation: check all outages, and solve again with cuts for those that bind."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import lru_cache
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, SolverError
+from ...errors import InfeasibleError, InputError, SolverError
 from ...study.measures import Built
 from ...study.outages import Outage, OutageGrids
 from ...study.reserves import Reserve
@@ -20,7 +22,11 @@ from ..strategy import holds_a_reserve, kept_emergencies
 from .emergency import Emergency, Stage
 from .ride import RIDDEN, Ride, Stores, ride_through
 
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 20
+_NEARLY = 0.01  # a margin that the sites of a plan can mostly cure themselves
+_WORTH_OTHER_SITES = 0.01  # of what security costs: a greater rise at the same sites
+_FAR_DEARER = 2  # times what it could spend on security and still win
+_EXACT_ROUNDS = 3  # in a row that nearly hold; then the cuts ask for more than the limits, as cutting planes tail off
 
 Reserves = dict[tuple[Stage, Outage], Reserve]
 
@@ -64,20 +70,31 @@ class Guard:
         return [emergency for emergency in emergencies if not emergency.holds]
 
     def secured(
-        self, stages: Sequence[Stage], study: Study, first: Outcome, solve: Callable[[Study], Outcome] | None
+        self, stages: Sequence[Stage], study: Study, first: Outcome, solve: Callable[[Study], Outcome] | None,
+        to_beat: float = inf,
     ) -> Secured:
-        """From the outcome without outages, whose bound stays. ``solve`` is None where there is no storage."""
+        """From the outcome without outages, whose bound stays. ``solve`` is None where there is no storage.
+
+        Once it is far dearer than ``to_beat``, it is finished at the sites that it has, if they will do at any price.
+        """
         if len(study.units) != len(self.grids.intact.study.units):
             raise SolverError("a measure supplies further storage, whose part in an outage is not modelled")
-        outcome, build_s, reserves = first, first.build_s, Reserves()
+        outcome, build_s, reserves, near_misses = first, first.build_s, Reserves(), 0
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             failed = self._failed(stages, study, outcome, reserves)
             lost = any(ride.emergency.loads_lost for ride in failed)
             if not failed or not outcome.feasible or lost or solve is None or not rounds_left:
                 break
-            reserves |= {(ride.emergency.stage, ride.emergency.outage): ride.reserve for ride in failed if ride.reserve}
+            near_misses = (near_misses + 1) * all(ride.worst < _NEARLY for ride in failed)
+            for ride in failed:
+                if ride.reserve:
+                    beyond = ride.worst if near_misses > _EXACT_ROUNDS else 0.0
+                    reserves[ride.emergency.stage, ride.emergency.outage] = ride.reserve.stricter(beyond)
             _check_size(study := replace(study, reserves=tuple(reserves.values())))
-            outcome = solve(study)
+            for_security = abs(outcome.objective - first.objective)
+            beaten = for_security > _FAR_DEARER * (to_beat - first.objective)
+            rise = inf if beaten else _WORTH_OTHER_SITES * for_security if near_misses else None
+            outcome = _solved_again(study, outcome, solve, rise)
             build_s += outcome.build_s
         proven = first.proven_infeasible or lost or (solve is None and any(r.emergency.needs_storage for r in failed))
         outcome = replace(
@@ -105,6 +122,19 @@ class Guard:
         rides = _worst_for_each_limit(failed([outage for outage in self.outages if outage not in self.watched]))
         self.watched += dict.fromkeys(ride.emergency.outage for ride in rides)
         return rides
+
+
+def _solved_again(study: Study, last: Outcome, solve: Callable[[Study], Outcome], rise: float | None) -> Outcome:
+    """At the same sites if that costs at most ``rise`` more. Cuts are exact only there, so other sites miss anew."""
+    offered = study.units.offered
+    sites = offered & (last.dispatch.e + last.dispatch.p > 0)
+    study = replace(study, likely_sites=tuple(np.flatnonzero(sites)))
+    if rise is not None and 0 < sites.sum() < offered.sum():
+        with suppress(InfeasibleError, SolverError):
+            outcome = solve(study.at_sites(sites))
+            if outcome.feasible and outcome.objective <= last.objective + rise:
+                return outcome
+    return solve(study)
 
 
 def _worst_for_each_limit(rides: Iterable[Ride]) -> list[Ride]:

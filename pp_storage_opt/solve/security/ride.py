@@ -38,9 +38,14 @@ class Ride:
     reserve: Reserve | None
 
     @property
+    def worst(self) -> float:
+        """The margin of the limit that is broken most, at any step."""
+        return float(self.strain.worst.max())
+
+    @property
     def holds(self) -> bool:
         """Whether all loads are supplied, within the limits."""
-        return not self.emergency.loads_lost and bool(self.strain.worst.max() <= RIDDEN)
+        return not self.emergency.loads_lost and self.worst <= RIDDEN
 
     @property
     def excess(self) -> float:
@@ -51,17 +56,17 @@ class Ride:
 def ride_through(emergency: Emergency, study: Study, stores: Stores, known: Reserve | None = None) -> Ride:
     """``known`` cuts are those of an earlier ride through the same emergency."""
     ride = Ride(emergency, emergency.powers, emergency.idle, known)
-    if ride.strain.worst.max() <= RIDDEN or not len(study.units):
+    if ride.worst <= RIDDEN or not len(study.units):
         return ride
     reserve = known or emergency.cuts(ride.powers, ride.strain)
     for _ in range(_MOST_ROUNDS if stores.p.any() else 0):
         drawn, lacking = _least_power(replace(study, reserves=(reserve,)), stores)
         strain = emergency.strain(powers := emergency.with_storage(drawn))
         ride = replace(ride, powers=powers, strain=strain)
-        if strain.worst.max() <= RIDDEN:
+        if ride.worst <= RIDDEN:
             break
         reserve += emergency.cuts(powers, strain)
-        if lacking > RIDDEN and strain.worst.max() <= lacking + RIDDEN:
+        if lacking > RIDDEN and ride.worst <= lacking + RIDDEN:
             break
     return replace(ride, reserve=reserve)
 
