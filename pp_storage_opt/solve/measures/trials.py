@@ -126,7 +126,7 @@ class Trials:
         is far dearer than ``to_beat``.
         """
         if not any(regulator.control for regulator in first.taps.regulators):
-            return self._solved(built, offer, first, sites, to_beat)
+            return self._solved(built, offer, first, sites, to_beat, held=False)
         followed, case = first, None
         for round_ in range(_FREE_ROUNDS + 2):
             if round_ > _FREE_ROUNDS:
@@ -143,7 +143,7 @@ class Trials:
         return replace(case, outcome=replace(case.outcome, feasible=False))
 
     def _solved(
-        self, built: Built, offer: bool, followed: Followed, sites: np.ndarray | None, to_beat: float, held: bool = False
+        self, built: Built, offer: bool, followed: Followed, sites: np.ndarray | None, to_beat: float, held: bool
     ) -> Case:
         measures, options, taps = self.variants.measures, self.study.options, followed.taps
         inputs, study = self.variants.inputs_of(built, taps), self.study
