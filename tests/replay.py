@@ -20,8 +20,8 @@ def _column(table, name, default):
 def replay(net, plan, dc=False):
     """Assert that the planned net holds its limits at every step. Return the voltages, steps × bus."""
     check_storage(net, plan)
-    grid, voltages = ready_to_replay(net, plan), []
-    for step in range(len(plan.record.steps)):
+    grid, voltages, first_alike = ready_to_replay(net, plan), {}, alike_steps(plan, plan.schedule)
+    for step in np.unique(first_alike).tolist():
         set_step(grid, plan.schedule, step)
         if dc:
             pp.rundcpp(grid)
@@ -29,8 +29,15 @@ def replay(net, plan, dc=False):
             pp.runpp(grid, numba=False)
             check_voltages(grid, step)
         check_loading(grid, step)
-        voltages.append(grid.res_bus.vm_pu.copy())
-    return pd.DataFrame(voltages).reset_index(drop=True)
+        voltages[step] = grid.res_bus.vm_pu.copy()
+    return pd.DataFrame([voltages[step] for step in first_alike]).reset_index(drop=True)
+
+
+def alike_steps(plan, *schedules):
+    """For each step, the first one that sets exactly the same values in a power flow."""
+    frames = [frame for schedule in schedules for key, frame in schedule.items() if key[1] != "soc_percent"]
+    table, first = np.hstack([np.zeros((len(plan.record.steps), 1)), *frames], dtype=float, casting="unsafe"), {}
+    return [first.setdefault(values.tobytes(), step) for step, values in enumerate(table)]
 
 
 def ready_to_replay(net, plan):

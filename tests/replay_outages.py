@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 import pandapower as pp
 
-from tests.replay import check_loading, check_voltages, ready_to_replay, set_step
+from tests.replay import alike_steps, check_loading, check_voltages, ready_to_replay, set_step
 
 
 def in_outage(net, plan, label):
@@ -40,7 +40,7 @@ def assert_secure(net, plan, labels=None):
     assert plan.validation.outages.ok.all()
     for label in net.outage.index[net.outage.in_service] if labels is None else labels:
         (ready, outage), actions = in_outage(net, plan, label), plan.validation.outage_schedules.get(label, {})
-        for step in range(len(plan.record.steps)):
+        for step in np.unique(alike_steps(plan, plan.schedule, actions)).tolist():
             grid = deepcopy(ready) if actions else ready
             set_step(grid, plan.schedule, step)
             for (element, variable), frame in actions.items():

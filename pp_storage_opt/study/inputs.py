@@ -63,8 +63,8 @@ class Inputs:
         table = self.net[element]
         if variable not in table:
             return np.full(len(table), np.nan)
-        numbers = to_numbers(table[variable])
-        if (wrong := np.isnan(numbers) & table[variable].notna().to_numpy()).any():
+        numbers = to_numbers(cells := table[variable])
+        if (wrong := np.isnan(numbers) & pd.notna(cells.to_numpy())).any():
             row = table.index[wrong][0]
             raise InputError(f"expected a number, got {table.at[row, variable]!r}", element, row, variable)
         return numbers

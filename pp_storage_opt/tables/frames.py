@@ -118,6 +118,8 @@ def _indices(cell: Any, table: str, row: Any, column: Column) -> list[int]:
 
 def to_numbers(cells: pd.Series) -> np.ndarray:
     """Floats, with NaN for what is empty or no number."""
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf":
+        return cells.to_numpy().astype(float)
     return pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
 
 

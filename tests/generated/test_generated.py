@@ -7,19 +7,21 @@ import pytest
 
 from pp_storage_opt.options import Keywords
 from pp_storage_opt.tables.columns import ADDED_COLUMNS, TABLES
+from tests.extended import extended
 from tests.generated.checks import check
 from tests.generated.studies import draw
 
 pytestmark = pytest.mark.slow
+SEEDS = [*range(14), 22, 33]  # the last two have a plan without any storage, and an outage
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", [*SEEDS, *extended(*sorted(set(range(36)) - set(SEEDS)))])
 def test_generated_study(seed, capfd):
     assert check(seed) in ("optimal", "locally_optimal", "unbounded", "proven infeasible", "no plan found")
     assert not capfd.readouterr().out, "a solver prints where the command writes JSON"
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, *extended(3, 4, 5)])
 def test_generated_surplus(seed):
     assert check(seed, surplus=True) in ("optimal", "locally_optimal", "proven infeasible", "no plan found")
 
@@ -38,7 +40,7 @@ def test_every_column_and_option_is_drawn():
     del tables["p2g_candidate"]  # see test_gas.py
     missing = {option.name for option in fields(Keywords)} | {(name, each) for name in tables for each in tables[name]}
     missing.remove(("profile_link", "factor"))  # only SimBench's profiles and the readers write it
-    for seed in range(400):
+    for seed in (1, 20, 24, 33, 47, 59, 72, 108, 114, 119, 170, 189, 194, *range(400)):  # the first ones draw most
         if not (missing := missing - set(varied(draw(seed)))):
             break
     assert not missing

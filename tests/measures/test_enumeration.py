@@ -11,6 +11,7 @@ from pp_storage_opt.place import place_without_remedies
 from pp_storage_opt.solve import strategy
 from pp_storage_opt.solve.measures.enumeration import cheapest_first
 from pp_storage_opt.study.measures import Measures
+from tests.extended import extended
 from tests.measures.small import best_by_place, cheapest_by_runpp, draw_village, is_radial, village
 from tests.replay import assert_confirmed, replay
 
@@ -28,7 +29,7 @@ def objective_of(net, **options):
 
 
 @slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(4), *extended(*range(4, 8))])
 @pytest.mark.parametrize("proof", [True, False])
 def test_measures_alone(seed, proof, monkeypatch):
     if not proof:  # as on a large grid
@@ -43,8 +44,8 @@ def test_measures_alone(seed, proof, monkeypatch):
 @slow
 @pytest.mark.parametrize(("seed", "options"), [
     (20, dict(objective="investment")), (21, dict(objective="investment", formulation="socp")),
-    (22, dict(objective="cost")), (23, dict(objective="cost", budget_eur=40e3)),
-    (24, dict(objective="cost", formulation="dc")), (25, dict(objective="losses", budget_eur=30e3)),
+    (23, dict(objective="cost", budget_eur=40e3)), (24, dict(objective="cost", formulation="dc")),
+    *extended((22, dict(objective="cost")), (25, dict(objective="losses", budget_eur=30e3))),
 ])
 def test_measures_and_storage(seed, options):
     net = draw_village(seed, 3)

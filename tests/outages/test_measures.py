@@ -17,6 +17,7 @@ from pp_storage_opt.solve.estimate.slopes import margin_slopes
 from pp_storage_opt.solve.estimate.state import state_of
 from pp_storage_opt.study.study import build_study, read_inputs
 from tests import cases
+from tests.extended import extended
 from tests.outages.rings import draw_ring, ring
 from tests.replay import assert_confirmed
 from tests.replay_outages import assert_secure
@@ -49,7 +50,7 @@ def least_by_enumeration(net):
     return best
 
 
-@pytest.mark.parametrize(("seed", "storage"), [(0, False), (1, True), (2, True)])
+@pytest.mark.parametrize(("seed", "storage"), [(2, True), *extended((0, False), (1, True))])
 def test_the_proposals_alone_find_the_best_of_all_sets(seed, storage, monkeypatch):
     net = draw_ring(seed, storage)
     least = least_by_enumeration(net)

@@ -12,6 +12,7 @@ from pandapower.timeseries import OutputWriter, run_timeseries
 import pp_storage_opt as pso
 from pp_storage_opt.solve.staging.search import _Staging
 from tests import cases
+from tests.extended import extended
 from tests.measures.small import village
 from tests.replay import assert_confirmed
 from tests.replay_outages import assert_secure
@@ -59,7 +60,9 @@ def planned(net, **options):
 
 
 @pytest.mark.parametrize("enumerates", [True, False])
-@pytest.mark.parametrize(("cable_eur", "cable_year", "sites"), [(600e3, 6, [3]), (100e3, 3, []), (3e6, YEARS + 1, [3])])
+@pytest.mark.parametrize(("cable_eur", "cable_year", "sites"), [
+    (600e3, 6, [3]), (100e3, 3, []), *extended((3e6, YEARS + 1, [3])),
+])
 def test_the_years_match_enumeration(cable_eur, cable_year, sites, enumerates, monkeypatch):
     least, *years = by_enumeration(cable_eur)
     assert years == [cable_year, sites]
@@ -128,7 +131,10 @@ def test_storage_that_pays_only_later_is_built_later():
 
 
 def test_outages_are_planned_in_stages_too():
-    net, _ = cases.firm_substation(peak_mw=9.6)
+    net, _ = cases.firm_substation()
+    pso.drop_profiles(net)
+    pso.set_time_steps(net, 3, duration_h=[17, 3, 4])
+    pso.create_profile(net, "load", "p_mw", [6, 9.6, 6])
     for trafo in net.trafo.index:
         pso.create_grid_candidate(net, "trafo", trafo, {"sn_mva": 16}, 500e3, project="both")
     plan = planned(net)
