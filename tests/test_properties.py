@@ -6,10 +6,13 @@ import pytest
 
 import pp_storage_opt as pso
 from tests.cases import BATTERY
+from tests.extended import extended
 from tests.replay import assert_confirmed
 
 BUSES, STEPS = 8, 8
-pytestmark = [pytest.mark.parametrize("seed", range(3)), pytest.mark.parametrize("meshed", [False, True])]
+pytestmark = [
+    pytest.mark.parametrize("seed", [0, 1, *extended(2)]), pytest.mark.parametrize("meshed", [False, True]),
+]
 
 
 def random_net(seed, meshed, labels=range(BUSES), sn_mva=1.0, candidates=(2, 5, 7)):

@@ -8,13 +8,16 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from tests.extended import extended
+
 ROOT = Path(__file__).parents[1]
 GAS = ROOT / "tutorials" / "power_to_gas.ipynb"  # needs pandapipes, and runs in tests/gas
 NOTEBOOKS = {path for path in GAS.parent.rglob("*.ipynb") if path.parent.name != ".ipynb_checkpoints"} - {GAS}
+PAPERS = {path for path in NOTEBOOKS if path.parent.name == "papers"}  # test_papers.py has their studies
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(NOTEBOOKS), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", [*sorted(NOTEBOOKS - PAPERS), *extended(*sorted(PAPERS))], ids=lambda path: path.stem)
 def test_tutorial_runs(path, tmp_path, monkeypatch):
     execute(path, tmp_path, monkeypatch)
 

@@ -3,6 +3,7 @@
 import pytest
 
 from pp_storage_opt.tables.columns import TABLES
+from tests.extended import extended
 from tests.generated.checks import check
 from tests.generated.studies import draw
 from tests.generated.test_generated import varied
@@ -11,7 +12,7 @@ pytest.importorskip("pandapipes")
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 3, 4, *extended(1, 2, 5)])
 def test_generated_study(seed):
     assert check(seed, gas=True) in ("optimal", "locally_optimal", "unbounded", "proven infeasible", "no plan found")
 

@@ -12,7 +12,7 @@ from tests.generated.checks import check
 from tests.generated.studies import draw
 
 pytestmark = pytest.mark.slow
-SEEDS = [*range(14), 22, 33]  # the last two have a plan without any storage, and an outage
+SEEDS = [*range(6), 22, 33]  # the last two have a plan without any storage, and an outage
 
 
 @pytest.mark.parametrize("seed", [*SEEDS, *extended(*sorted(set(range(36)) - set(SEEDS)))])
@@ -21,7 +21,7 @@ def test_generated_study(seed, capfd):
     assert not capfd.readouterr().out, "a solver prints where the command writes JSON"
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, *extended(3, 4, 5)])
+@pytest.mark.parametrize("seed", [0, 1, *extended(2, 3, 4, 5)])
 def test_generated_surplus(seed):
     assert check(seed, surplus=True) in ("optimal", "locally_optimal", "proven infeasible", "no plan found")
 

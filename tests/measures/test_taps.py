@@ -10,6 +10,7 @@ from pandapower.timeseries import OutputWriter, run_timeseries
 
 import pp_storage_opt as pso
 from tests import cases
+from tests.extended import extended
 from tests.measures.small import LOAD, SUN, village
 from tests.replay import assert_confirmed
 
@@ -124,7 +125,7 @@ def long_day(seed):
     return net
 
 
-@pytest.mark.parametrize(("seed", "objective"), [(0, "investment"), (1, "cost"), (2, "cost"), (3, "investment")])
+@pytest.mark.parametrize(("seed", "objective"), [(0, "investment"), (1, "cost"), *extended((2, "cost"), (3, "investment"))])
 def test_the_plan_holds_with_a_discrete_controller(seed, objective):
     net = long_day(seed)
     DiscreteTapControl(net, 0, 0.985, 1.015)

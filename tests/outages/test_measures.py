@@ -50,7 +50,7 @@ def least_by_enumeration(net):
     return best
 
 
-@pytest.mark.parametrize(("seed", "storage"), [(2, True), *extended((0, False), (1, True))])
+@pytest.mark.parametrize(("seed", "storage"), [(0, False), *extended((1, True), (2, True))])
 def test_the_proposals_alone_find_the_best_of_all_sets(seed, storage, monkeypatch):
     net = draw_ring(seed, storage)
     least = least_by_enumeration(net)

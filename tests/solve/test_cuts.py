@@ -10,6 +10,7 @@ import pytest
 import pp_storage_opt as pso
 from pp_storage_opt.solve import strategy
 from pp_storage_opt.solve.bounds import proofs
+from tests.extended import extended
 from tests.generated.dice import Dice
 from tests.generated.feeders import substation
 
@@ -70,7 +71,7 @@ def slack_of(cuts, study, drawn, built=0.0):
     return (sums - cuts.least[:, NOON % cuts.least.shape[1]])[cuts.present[:, NOON]]
 
 
-@pytest.mark.parametrize(("seed", "reactive"), [(0, False), (1, True), (2, False), (5, True)])
+@pytest.mark.parametrize(("seed", "reactive"), [(0, False), (1, True), *extended((2, False), (5, True))])
 def test_no_flow_that_holds_the_limits_breaks_a_surplus_cut(seed, reactive, monkeypatch):
     dice, calls = Dice(seed), recorded(monkeypatch, "surplus_cuts")
     net = substation(dice)
@@ -112,7 +113,7 @@ def traded(seed):
     return net
 
 
-@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("seed", [2, *extended(3)])
 def test_greedy_sites_and_their_bound_against_enumeration(seed, monkeypatch):
     def with_only(sites):
         net = traded(seed)
