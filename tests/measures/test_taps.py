@@ -125,7 +125,9 @@ def long_day(seed):
     return net
 
 
-@pytest.mark.parametrize(("seed", "objective"), [(0, "investment"), (1, "cost"), *extended((2, "cost"), (3, "investment"))])
+@pytest.mark.parametrize(("seed", "objective"), [
+    (0, "investment"), (1, "cost"), *extended((2, "cost"), (3, "investment")),
+])
 def test_the_plan_holds_with_a_discrete_controller(seed, objective):
     net = long_day(seed)
     DiscreteTapControl(net, 0, 0.985, 1.015)
