@@ -1,7 +1,9 @@
 """What each measure and each tap does to a state, by a power flow with that one change."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import filterfalse
 
 import numpy as np
 from scipy import sparse
@@ -83,16 +85,16 @@ class Effects:
         state = state_of(self.variants.grid(built, positions), self.powers, self.linear)
         return state.onto(self.centre) if state.solved.all() else None
 
-    def measure_projects(self, offered: np.ndarray, near: "Effects | None" = None) -> None:
-        """Find the effects of the built projects, and of those on offer. Those ``near`` have nearly the same flows."""
+    def measure_projects(self, offered: np.ndarray, known: Mapping[int, sparse.csc_matrix] | None = None) -> None:
+        """Find the effects of the built projects and of those on offer, but for new branches whose are ``known``."""
         measures, centre = self.variants.measures, self.centre.table
         wanted = [*sorted(self.built), *(k for k in np.flatnonzero(offered).tolist() if k not in self.built)]
         self.variants.prepare(np.array(wanted, dtype=int))
         for project in wanted:
             rivals = measures.rivals(project, self.built)
             untouched = not (rivals or project in self.built or self.variants.rewires(project))
-            if untouched and near and project in near.columns:
-                self.columns[project] = near.columns[project]
+            if untouched and known and project in known:
+                self.columns[project] = known[project]
                 continue
             if not rivals <= self.columns.keys() or (table := self._table((self.built - rivals) ^ {project})) is None:
                 continue
@@ -108,9 +110,10 @@ class Effects:
         same_flows = abs(mine.current - theirs.current) <= _SAME_LOADING * mine.table[mine.layout.room]
         return bool(same_flows.all() and abs(mine.vm - theirs.vm).max() <= _SAME_VM_PU)
 
-    def measure(self, offered: np.ndarray) -> None:
-        """The same, and the effects of their taps."""
-        self.measure_projects(offered)
+    def measure(self, offered: np.ndarray, unfelt: np.ndarray) -> None:
+        """The same, and the effects of their taps. Lines that are ``unfelt`` count as having none."""
+        lines = filterfalse(self.variants.touches_transformer, np.flatnonzero(unfelt).tolist())
+        self.measure_projects(offered, dict.fromkeys(lines, sparse.csc_matrix((self.centre.table.size, 1))))
         measures = self.variants.measures
         on_transformers = [project for project in self.projects if self.variants.touches_transformer(project)]
         self._add_taps(self.built - set(on_transformers), None, on_transformers)

@@ -94,7 +94,7 @@ class OutageEffects:
         if not (near := key in self._measured and effects.is_near(self._measured[key])):
             self._measured[key] = effects
         offered = relevant & np.isin(np.arange(len(relevant)), projects)
-        effects.measure_projects(offered, self._measured[key] if near else None)
+        effects.measure_projects(offered, self._measured[key].columns if near else None)
         none = sparse.csc_matrix((state.table.size, 1))
         columns = (effects.columns.get(project, none) for project in projects)
         table = sparse.hstack([*columns, none[:, :0]], format="csr")

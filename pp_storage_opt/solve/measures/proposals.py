@@ -140,9 +140,10 @@ class Proposer:
         else:
             return None
         self.relevant |= relevant_projects(self.variants, built, state, self.prices.projects)
-        if self.outages:
-            self.relevant |= self.outages.centre_on(built)
-        effects.measure(self.relevant & self.offered)
+        for_outages = ~self.relevant & (self.outages.centre_on(built) if self.outages else False)
+        # Where losses cost nothing, a line that bears on no limit of the intact grid does nothing there.
+        unfelt = for_outages & self.variants.study.options.sizes_only
+        effects.measure((self.relevant | for_outages) & self.offered, unfelt)
         options = effects.options(taps, self.prices.projects, self.prices.move)
         grid = self.variants.grid(built)
         outages = self.outages.linearised(effects.projects, options) if self.outages else []

@@ -130,8 +130,10 @@ def _solved_again(study: Study, last: Outcome, solve: Callable[[Study], Outcome]
     sites = offered & (last.dispatch.e + last.dispatch.p > 0)
     study = replace(study, likely_sites=tuple(np.flatnonzero(sites)))
     if rise is not None and 0 < sites.sum() < offered.sum():
+        # With only sizes to count, such a gap ends a solve at its first plan.
+        roughly = replace(study.options, gap=1.0) if rise == inf and study.options.sizes_only else study.options
         with suppress(InfeasibleError, SolverError):
-            outcome = solve(study.at_sites(sites))
+            outcome = solve(replace(study, options=roughly).at_sites(sites))
             if outcome.feasible and outcome.objective <= last.objective + rise:
                 return outcome
     return solve(study)
