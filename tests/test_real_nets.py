@@ -18,6 +18,7 @@ def test_plan_replays(name):
     assert_confirmed(net, pso.place(net, **options))
 
 
+@pytest.mark.extended
 def test_one_site_is_the_best_of_all():
     net, options = cases.simbench_day()
     del net["profiles"]
@@ -53,6 +54,7 @@ def test_overvoltage_all_day_is_explained(high_all_day):
     assert violations[violations.constraint == "max_vm_pu"].step.nunique() == 96
 
 
+@pytest.mark.extended
 def test_reactive_power_cures_overvoltage_all_day(high_all_day):
     net = deepcopy(high_all_day)
     net.storage_candidate["reactive"] = True

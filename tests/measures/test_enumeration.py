@@ -91,6 +91,7 @@ def test_an_open_point_moves_as_one_project():
 
 
 @slow
+@pytest.mark.extended
 def test_a_long_study_is_planned_for_its_worst_periods(monkeypatch):
     net = village(sunny=True)
     days = np.linspace(0.3, 1, 12)

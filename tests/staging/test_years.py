@@ -108,6 +108,7 @@ def test_a_staged_plan_is_saved_replayed_and_removed(tmp_path):
     pd.testing.assert_frame_equal(net.line, before.line)
 
 
+@pytest.mark.extended
 def test_growing_feed_in_gets_measures_from_the_catalogue_when_they_are_needed():
     net = village(sunny=True)
     net.sgen["p_mw"] *= 0.55

@@ -86,7 +86,7 @@ class Effects:
         return state.onto(self.centre) if state.solved.all() else None
 
     def measure_projects(self, offered: np.ndarray, known: Mapping[int, sparse.csc_matrix] | None = None) -> None:
-        """Find the effects of the built projects and of those on offer, but for new branches whose are ``known``."""
+        """Find the effects of the built projects and of those on offer. ``known`` ones are reused if they can be."""
         measures, centre = self.variants.measures, self.centre.table
         wanted = [*sorted(self.built), *(k for k in np.flatnonzero(offered).tolist() if k not in self.built)]
         self.variants.prepare(np.array(wanted, dtype=int))
