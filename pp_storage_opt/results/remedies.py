@@ -12,6 +12,7 @@ from ..errors import InfeasibleError, SolverError
 from ..solve.clock import Clock, in_threads
 from ..solve.method import method_for
 from ..solve.outcome import Outcome
+from ..solve.strategy import for_any_plan
 from ..study.study import Study
 
 WASTE = "allow_waste=True"
@@ -83,9 +84,8 @@ def _liftings(study: Study) -> dict[str, _Change]:
 def _helps(study: Study, change: _Change, clock: Clock, secure: Secure | None) -> bool | None:
     if clock.expired:
         return None
-    # Any plan answers the question, so the widest gap will do, and an objective that cannot be unbounded.
-    options = replace(study.options, gap=1.0, objective="investment", **change.options)
-    study = replace(study, options=options, reserves=(), units=replace(study.units, **change.units))
+    options = replace(study.options, objective="investment", **change.options)  # which cannot be unbounded
+    study = for_any_plan(replace(study, options=options, reserves=(), units=replace(study.units, **change.units)))
     try:
         outcome = method_for(study)(study, clock=clock.aside())
         outcome = secure(study, outcome, clock.aside()) if secure else outcome

@@ -19,6 +19,7 @@ LARGE_ABOVE = 20_000  # and above this, too long to branch on
 GREEDY_ABOVE = 1000  # a smaller study can afford to try most swaps of its sites
 GREEDY_SITES, REINSERTIONS_PER_SITE = 8, 3  # more sites than these are rounded from a plan with fractions of them
 FEW_CANDIDATES = 6  # so few are cheaper to keep in the model than to price
+WIDEST_GAP = 1.0
 
 # The size that a search may solve in all. A tiny study counts as the second figure, for the overhead of a solve.
 PROOF_WORK, PROOF_OVERHEAD = 2_000_000, 400  # branch and bound on the relaxation
@@ -122,6 +123,11 @@ class Effort:
     most_sites_thinned: float = inf
 
 
+def for_any_plan(study: Study) -> Study:
+    """With the widest gap. Where only sizes count, the bound of 0 closes it, and the first plan ends the search."""
+    return replace(study, options=replace(study.options, gap=WIDEST_GAP))
+
+
 def choose_effort(study: Study) -> Effort:
     """Beyond a small size, a study gets a good plan first, and a bound only as far as that is cheap."""
     # Pricing needs multipliers, and cannot see what a hook asks of a candidate.
@@ -131,7 +137,7 @@ def choose_effort(study: Study) -> Effort:
     small = Effort(column_generation, proof_nodes, max(2, swaps // SWAPS_PER_NODE), swaps, swap_patience=swaps)
     if study.options.formulation != "ac" or not column_generation:
         return small
-    any_plan = study.options.sizes_only and study.options.gap >= 1  # the bound of 0 closes such a gap
+    any_plan = study.options.sizes_only and study.options.gap >= WIDEST_GAP
     # The quick bounds do not price a component's candidates well.
     if study.size <= (LARGE_ABOVE if study.components else SMALL_UP_TO) and not any_plan:
         if study.size > GREEDY_ABOVE and (reinsertions := _reinsertions(study)):

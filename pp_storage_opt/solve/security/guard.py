@@ -18,7 +18,7 @@ from ...study.study import Study
 from ...study.variants import Variants
 from ..clock import Clock, out_of_time
 from ..outcome import Outcome
-from ..strategy import holds_a_reserve, kept_emergencies
+from ..strategy import for_any_plan, holds_a_reserve, kept_emergencies
 from .emergency import Emergency, Stage
 from .ride import RIDDEN, Ride, Stores, ride_through
 
@@ -91,10 +91,13 @@ class Guard:
                     beyond = ride.worst if near_misses > _EXACT_ROUNDS else 0.0
                     reserves[ride.emergency.stage, ride.emergency.outage] = ride.reserve.stricter(beyond)
             _check_size(study := replace(study, reserves=tuple(reserves.values())))
+            hinted, kept = _with_likely_sites(study, outcome), None
             for_security = abs(outcome.objective - first.objective)
-            beaten = for_security > _FAR_DEARER * (to_beat - first.objective)
-            rise = inf if beaten else _WORTH_OTHER_SITES * for_security if near_misses else None
-            outcome = _solved_again(study, outcome, solve, rise)
+            if for_security > _FAR_DEARER * (to_beat - first.objective):
+                kept = _at_likely_sites(for_any_plan(hinted) if study.options.sizes_only else hinted, solve)
+            elif near_misses:
+                kept = _at_likely_sites(hinted, solve, at_most=outcome.objective + _WORTH_OTHER_SITES * for_security)
+            outcome = kept or solve(hinted)
             build_s += outcome.build_s
         proven = first.proven_infeasible or lost or (solve is None and any(r.emergency.needs_storage for r in failed))
         outcome = replace(
@@ -124,19 +127,19 @@ class Guard:
         return rides
 
 
-def _solved_again(study: Study, last: Outcome, solve: Callable[[Study], Outcome], rise: float | None) -> Outcome:
-    """At the same sites if that costs at most ``rise`` more. Cuts are exact only there, so other sites miss anew."""
-    offered = study.units.offered
-    sites = offered & (last.dispatch.e + last.dispatch.p > 0)
-    study = replace(study, likely_sites=tuple(np.flatnonzero(sites)))
-    if rise is not None and 0 < sites.sum() < offered.sum():
-        # With only sizes to count, such a gap ends a solve at its first plan.
-        roughly = replace(study.options, gap=1.0) if rise == inf and study.options.sizes_only else study.options
+def _with_likely_sites(study: Study, last: Outcome) -> Study:
+    sites = study.units.offered & (last.dispatch.e + last.dispatch.p > 0)
+    return replace(study, likely_sites=tuple(np.flatnonzero(sites)))
+
+
+def _at_likely_sites(study: Study, solve: Callable[[Study], Outcome], at_most: float = inf) -> Outcome | None:
+    """A plan there for ``at_most``, if there is one. Cuts are exact only at those sites, so others miss anew."""
+    if 0 < len(study.likely_sites) < study.units.offered.sum():
         with suppress(InfeasibleError, SolverError):
-            outcome = solve(replace(study, options=roughly).at_sites(sites))
-            if outcome.feasible and outcome.objective <= last.objective + rise:
+            outcome = solve(study.at_sites(np.isin(np.arange(len(study.units)), study.likely_sites)))
+            if outcome.feasible and outcome.objective <= at_most:
                 return outcome
-    return solve(study)
+    return None
 
 
 def _worst_for_each_limit(rides: Iterable[Ride]) -> list[Ride]:
