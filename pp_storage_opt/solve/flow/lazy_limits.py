@@ -12,7 +12,7 @@ from ...study.study import Study
 from ..column_generation.entering import at_their_caps
 from ..problem.point import PENALTIES, ActiveSet, Point
 from ..problem.problem import Problem
-from .physics import Values, limit_use
+from .physics import Values, dwarfs_the_grid, limit_use
 
 # Shares of a limit. Those that are nearly reached enter with the broken ones, as they would break next.
 _BROKEN, _NEAR_NODE_LIMIT, _NEAR_BRANCH_LIMIT = 1 + 1e-6, 0.9, 0.85
@@ -78,10 +78,15 @@ class Stagnation:
         wasting = point.values_losses and not at_their_caps(problem, point).any()
         # Limits that enter raise the excess for a while. Where losses help, its ups and downs are no progress.
         earlier = self.excesses[-1 - rounds] if point.values_losses else max(self.excesses[-1 - rounds:])
-        if point.excess < (_SHRUNK_IF_WASTING if wasting else _SHRUNK) * earlier:
+        if point.excess < (_SHRUNK_IF_WASTING if wasting else _SHRUNK) * earlier and not self._runs_away(point):
             return False
         self.excesses = [point.excess] * (rounds // 2 + 1)
         return True
+
+    def _runs_away(self, point: Point) -> bool:
+        """Huge units can pull a voltage down by the power that they send one another. A large study takes minutes."""
+        lured = self.problem.effort.plan_first and self.problem.is_lured_to_waste(point)
+        return lured and dwarfs_the_grid(self.problem.study, point.values["p"])
 
 
 @dataclass

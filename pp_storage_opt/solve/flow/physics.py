@@ -13,6 +13,7 @@ Values = Mapping[str, np.ndarray]
 _LEAST_V = 0.05  # keeps the tangents finite where a solution's squared voltage has collapsed
 _LEAST_LOOP_Z = 0.01  # a shorter branch would ask for angles beyond the solver's accuracy
 _USE_PER_PU = 20  # 0.01 pu from a voltage limit counts like 80 % of a loading limit
+_IN_PROPORTION = 2  # times the grid's own power
 
 
 def _point(study: Study, values: Values) -> tuple[np.ndarray, np.ndarray]:
@@ -79,6 +80,13 @@ def beyond_stability(study: Study, values: Values) -> bool:
     """Whether the angle across a branch is above 90°. A power flow would find the stable solution in its place."""
     power, w = _point(study, values)
     return bool(((study.network.z.conj()[:, None] * power).real > w).any())
+
+
+def dwarfs_the_grid(study: Study, p: np.ndarray) -> bool:
+    """Whether new units have far more power than all loads and generators together, so that no surplus explains it."""
+    devices = study.devices
+    own = abs(study.demand.real).sum(axis=0) + abs(devices.available[~devices.slack]).sum(axis=0)
+    return bool(p[study.units.new_storage].sum() > _IN_PROPORTION * own.max())
 
 
 def limit_use(study: Study, values: Values) -> tuple[np.ndarray, np.ndarray]:
