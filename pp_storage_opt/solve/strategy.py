@@ -19,6 +19,7 @@ LARGE_ABOVE = 20_000  # and above this, too long to branch on
 GREEDY_ABOVE = 1000  # a smaller study can afford to try most swaps of its sites
 GREEDY_SITES, REINSERTIONS_PER_SITE = 8, 3  # more sites than these are rounded from a plan with fractions of them
 FEW_CANDIDATES = 6  # so few are cheaper to keep in the model than to price
+FEW_IN_A_MESH = 8  # units. A mesh couples them all, so that three times as many take ten times as long
 WIDEST_GAP = 1.0
 
 # The size that a search may solve in all. A tiny study counts as the second figure, for the overhead of a solve.
@@ -121,6 +122,7 @@ class Effort:
     bound_solves: float = inf  # for a relaxation that gives only a bound
     crowded_above: float = inf  # candidates × steps
     most_sites_thinned: float = inf
+    most_with_empty: float = inf  # units in a repair's model; of more, the empty ones leave at once
 
 
 def for_any_plan(study: Study) -> Study:
@@ -157,6 +159,7 @@ def choose_effort(study: Study) -> Effort:
         bound_solves=LARGE_BOUND_WORK / study.size,
         crowded_above=CROWDED_ABOVE,
         most_sites_thinned=100,  # with more, the trials take long and leave nearly all of them
+        most_with_empty=inf if study.network.radial else FEW_IN_A_MESH,
     )
     return medium if study.size <= LARGE_ABOVE and not any_plan else replace(medium, prove_sites=False)
 

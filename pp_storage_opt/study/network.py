@@ -104,6 +104,13 @@ class Network:
         """Whether there is no loop but between parallel branches, so that angles have no bearing on the flows."""
         return sum(map(len, self.radial_feeders.values())) == len(self.start)
 
+    @cached_property
+    def mesh(self) -> np.ndarray:
+        """A label per node: its feeder's, and one for all feeders that are on a loop or a path between two slacks."""
+        feeder, loop = self.forest.feeder, self.forest.in_loop
+        links = self.ends(feeder[self.start[loop]]).T @ self.ends(feeder[self.end[loop]])
+        return np.asarray(csgraph.connected_components(links, directed=False)[1][feeder])
+
     @property
     def busbar(self) -> np.ndarray:
         """The slacks, and the nodes that a transformer feeds."""

@@ -35,7 +35,7 @@ class Forest:
 
     @cached_property
     def feeder(self) -> np.ndarray:
-        """A label per node. Feeders that meet only at a reference node do not feel each other."""
+        """A label per node. A tree's feeders meet only at its reference node; those on loops count as one."""
         label = np.arange(len(self.parent))
         for node in self.order[self.parent[self.order] >= 0]:
             if self.parent[self.parent[node]] >= 0 or self.in_loop[self.feeding[node]]:

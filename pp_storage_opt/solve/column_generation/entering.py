@@ -18,9 +18,12 @@ def at_their_caps(problem: Problem, point: Point) -> np.ndarray:
 
 
 def entering(problem: Problem, point: Point, worth: np.ndarray) -> np.ndarray:
-    """For each feeder that is independent of the others: those worth most, and those that would grow largest."""
+    """For each feeder that is independent of the others: those worth most, and those that would grow largest.
+
+    The first enter around each slack of a mesh. After them it counts as one feeder, as all its units are coupled.
+    """
     study, full, chosen = problem.study, at_their_caps(problem, point), np.zeros(len(worth), dtype=bool)
-    feeder = study.network.forest.feeder[study.units.node.max(axis=1)]
+    feeder = (study.network.mesh if point.built.any() else study.network.forest.feeder)[study.units.node.max(axis=1)]
     for each in np.unique(feeder[worth > 0]):
         paying, sites = (np.flatnonzero(flags & (feeder == each)) for flags in (worth > 0, point.built))
         mostly_full = full[sites].sum() > max(len(sites) / 2, _MANY_FULL)

@@ -67,3 +67,11 @@ class RepairedColumns:
         if not problem.study.reserves:  # what a unit is worth in an outage changes with each site on another feeder
             self.tried = self.tried | problem.units_in_use(point) | new
         return np.flatnonzero(new)[np.argsort(-pricing.worth[new], kind="stable")]
+
+    def leave_early(self, point: Point) -> bool:
+        """Whether the empty units of a point that holds the limits go before more enter. They may then return."""
+        empty = point.active.units & ~self.problem.units_in_use(point)
+        if not (point.feasible and empty.any() and point.active.units.sum() > self.problem.effort.most_with_empty):
+            return False
+        self.tried = self.tried & ~empty
+        return True

@@ -81,7 +81,9 @@ class _Repair:
                     continue
                 self.best = self.best or point
                 break
-            if self._grows(point, step, round_, limits_added) or not valid:
+            if not (grows := self._grows(point, step, round_, limits_added)) and self.columns.leave_early(point):
+                self._go_on_with(point, self.problem.units_in_use(point))
+            if grows or not valid:
                 self.control.restart()
             elif self.control.has_converged(step) and not self._raise_penalty(point):
                 break
@@ -139,9 +141,12 @@ class _Repair:
             return self.directions.flip(point, step.tolerance)
         units = self.problem.units_in_use(point)
         units[new] = True
-        self.active = without_slack_limits(self.problem, point, self.active).with_units(units)
+        self._go_on_with(point, units)
         self.directions.alternate(new[1::2])
         return True
+
+    def _go_on_with(self, point: Point, units: np.ndarray) -> None:
+        self.active = without_slack_limits(self.problem, point, self.active).with_units(units)
 
     def _raise_penalty(self, point: Point) -> bool:
         """Merits at different penalties do not compare, so all that went by them starts afresh."""
