@@ -11,6 +11,7 @@ from pp_storage_opt.solve.clock import Clock
 from pp_storage_opt.solve.column_generation import rounds
 from pp_storage_opt.solve.problem import problem
 from pp_storage_opt.solve.programs import elimination, independent_parts
+from tests import cases
 from tests.replay import assert_confirmed
 
 
@@ -79,6 +80,45 @@ def test_a_plan_by_tangents_first_is_as_good_and_its_bound_holds(seed, meshed, m
     scale = np.fmin(best.saving_eur, best.objective)  # without storage, one of the grids breaks its limits
     assert plan.objective == pytest.approx(best.objective, abs=1e-3 * scale)
     assert best.bound - 2e-3 * scale <= plan.bound <= best.objective + 1e-5 * scale
+
+
+def test_empty_units_leave_a_mesh_early_at_no_cost(monkeypatch):
+    def between_two_slacks():
+        net = grids(5)
+        pp.create_line_from_parameters(net, 5, 11, 1, 0.4, 0.2, 0, 0.4)
+        net.load.p_mw *= 2
+        return net
+
+    best, left = pso.place(between_two_slacks(), objective="investment"), []
+
+    def recorded(columns, point, leave=rounds.RepairedColumns.leave_early):
+        left.append(leave(columns, point))
+        return left[-1]
+
+    as_if_large(monkeypatch)
+    monkeypatch.setattr(strategy, "FEW_IN_A_MESH", 0)
+    monkeypatch.setattr(rounds.RepairedColumns, "leave_early", recorded)
+    plan = pso.place(net := between_two_slacks(), objective="investment")
+    assert_confirmed(net, plan)
+    assert any(left)
+    assert 0 < plan.objective == pytest.approx(best.objective, rel=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.extended
+def test_a_mesh_with_three_slacks_is_planned_with_few_units_at_a_time(monkeypatch):
+    units = []
+
+    def counted(self, choice, active, changes=None, solve=problem.Problem.solve):
+        units.append(active.units.sum())
+        return solve(self, choice, active, changes)
+
+    monkeypatch.setattr(problem.Problem, "solve", counted)
+    net, options = cases.simbench_day("1-HV-mixed--0-sw", 36)
+    plan = pso.place(net, **options)
+    assert_confirmed(net, plan)
+    assert plan.objective < 8790.6 * 1.002  # the plan with twice as many units in the model
+    assert max(units) < 20
 
 
 def test_a_study_past_half_its_time_settles_for_the_units_that_it_has(monkeypatch):

@@ -7,6 +7,7 @@ import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
+from pp_storage_opt.place import place_without_remedies
 from tests import cases
 from tests.extended import extended
 from tests.generated.dice import Dice
@@ -97,6 +98,15 @@ def test_the_error_says_where_only_waste_would_hold():
         pso.place(net, objective="investment")
     assert raised.value.remedies.set_index("change").helps["allow_waste=True"]
     assert_confirmed(net, pso.place(net, objective="investment", allow_waste=True))
+
+
+@pytest.mark.extended
+def test_a_search_ends_where_its_storage_dwarfs_the_grid():
+    net, options = cases.simbench_day("1-HV-urban--0-sw", 139)
+    with pytest.raises(pso.InfeasibleError, match="far more than all loads and generators") as raised:
+        place_without_remedies(net, **options)
+    assert not raised.value.proven
+    assert "max_vm_pu" in set(raised.value.violations.constraint)
 
 
 def test_the_rule_holds_by_period():
