@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from ..errors import InputError
+from ..options import Options
 from ..study.study import Study
 from .programs.solvers import find_solver
 
@@ -32,6 +33,7 @@ STAGNANT_ROUNDS = 4  # see ``Effort``; for a study that is not small
 SWAPS_PER_NODE = 8  # branching on repaired points gets as much work as the swaps
 SURPLUS_CUT_WORK = 20_000_000  # nodes² × steps
 LARGE_BOUND_WORK = 60_000  # a large study's relaxation, which is solved for its bound alone
+MESH_WORK = 1_800_000  # units × limits in the model, summed over a repair's solves; more for a gap below the default
 
 # The size that the search among grid measures may solve in all.
 TRIAL_WORK, VISIT_WORK = 12_000, 120_000
@@ -122,7 +124,8 @@ class Effort:
     bound_solves: float = inf  # for a relaxation that gives only a bound
     crowded_above: float = inf  # candidates × steps
     most_sites_thinned: float = inf
-    most_with_empty: float = inf  # units in a repair's model; of more, the empty ones leave at once
+    few_units: float = inf  # in a repair's model. Of more, the empty ones leave at once, and a solve counts as work
+    repair_work: float = inf  # after which a repair that holds the limits only settles
 
 
 def for_any_plan(study: Study) -> Study:
@@ -159,7 +162,8 @@ def choose_effort(study: Study) -> Effort:
         bound_solves=LARGE_BOUND_WORK / study.size,
         crowded_above=CROWDED_ABOVE,
         most_sites_thinned=100,  # with more, the trials take long and leave nearly all of them
-        most_with_empty=inf if study.network.radial else FEW_IN_A_MESH,
+        few_units=inf if study.network.radial else FEW_IN_A_MESH,
+        repair_work=MESH_WORK * max(1.0, Options.gap / study.options.gap) if study.options.gap else inf,
     )
     return medium if study.size <= LARGE_ABOVE and not any_plan else replace(medium, prove_sites=False)
 

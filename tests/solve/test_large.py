@@ -1,5 +1,7 @@
 """The shortcuts for large studies, each against the plain way on a small one."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -11,6 +13,7 @@ from pp_storage_opt.solve.clock import Clock
 from pp_storage_opt.solve.column_generation import rounds
 from pp_storage_opt.solve.problem import problem
 from pp_storage_opt.solve.programs import elimination, independent_parts
+from pp_storage_opt.solve.siting import thinning
 from tests import cases
 from tests.replay import assert_confirmed
 
@@ -82,13 +85,37 @@ def test_a_plan_by_tangents_first_is_as_good_and_its_bound_holds(seed, meshed, m
     assert best.bound - 2e-3 * scale <= plan.bound <= best.objective + 1e-5 * scale
 
 
-def test_empty_units_leave_a_mesh_early_at_no_cost(monkeypatch):
-    def between_two_slacks():
-        net = grids(5)
-        pp.create_line_from_parameters(net, 5, 11, 1, 0.4, 0.2, 0, 0.4)
-        net.load.p_mw *= 2
-        return net
+def between_two_slacks():
+    net = grids(5)
+    pp.create_line_from_parameters(net, 5, 11, 1, 0.4, 0.2, 0, 0.4)
+    net.load.p_mw *= 2
+    return net
 
+
+def test_a_repair_that_has_had_its_work_settles_for_a_plan_that_holds(monkeypatch):
+    as_if_large(monkeypatch)
+    monkeypatch.setattr(strategy, "FEW_IN_A_MESH", 0)
+    monkeypatch.setattr(strategy, "MESH_WORK", 1)
+    settled = pso.place(net := grids(5, meshed=True))
+    assert_confirmed(net, settled)
+    assert pso.place(net, gap=1e-9).objective < 0.999 * settled.objective
+
+
+def test_thinning_does_not_give_up_what_a_trial_has_gained(monkeypatch):
+    def plan(merit):
+        return SimpleNamespace(merit=merit, feasible=True, values_losses=False, size=np.ones(4))
+
+    merits = {3: 99.0, 2: 90.0, 1: 95.0}  # by the number of sites
+    study = SimpleNamespace(
+        study=SimpleNamespace(options=SimpleNamespace(objective="investment")), tolerance=lambda _: 0.1,
+        effort=SimpleNamespace(most_sites_thinned=100), units_in_use=lambda _: np.ones(4, dtype=bool),
+    )
+    monkeypatch.setattr(thinning, "_least_needed", lambda *_: np.arange(4))
+    monkeypatch.setattr(thinning, "_with_only", lambda _, start, keep, worst: plan(merits[keep.sum()]))
+    assert thinning.fewest_sites(study, plan(100.0), bound=0.0).merit == 90
+
+
+def test_empty_units_leave_a_mesh_early_at_no_cost(monkeypatch):
     best, left = pso.place(between_two_slacks(), objective="investment"), []
 
     def recorded(columns, point, leave=rounds.RepairedColumns.leave_early):

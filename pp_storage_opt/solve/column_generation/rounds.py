@@ -71,7 +71,7 @@ class RepairedColumns:
     def leave_early(self, point: Point) -> bool:
         """Whether the empty units of a point that holds the limits go before more enter. They may then return."""
         empty = point.active.units & ~self.problem.units_in_use(point)
-        if not (point.feasible and empty.any() and point.active.units.sum() > self.problem.effort.most_with_empty):
+        if not (point.feasible and empty.any() and point.active.units.sum() > self.problem.effort.few_units):
             return False
         self.tried = self.tried & ~empty
         return True

@@ -52,6 +52,11 @@ class _Repair:
         """Whether the best point holds the limits."""
         return self.best is not None and self.best.feasible
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether it has had all the work that it may take, and only settles."""
+        return self.active.work > self.problem.effort.repair_work
+
     def run(self, give_up_above: float = inf, rounds: int = _MOST_ROUNDS) -> Point | None:
         """The best valid point. One that holds the limits stands even if the solver fails later, or the time passes."""
         try:
@@ -76,6 +81,11 @@ class _Repair:
             valid = not limits_added and not point.simultaneous.any()
             if valid and error < EXACT and point.beats(self.best):
                 self.best = point
+            if point.feasible and self.is_spent:
+                if valid and error < EXACT:
+                    break
+                self.control.shorten()
+                continue
             if self.stagnation.sets_in(point) and not self.has_plan:
                 if self._raise_penalty(point):
                     continue
@@ -89,7 +99,7 @@ class _Repair:
                 break
 
     def _fix_directions(self, point: Point, round_: int) -> None:
-        self.directions.fix(point, at_all_steps=round_ > _PATIENT_ROUNDS)
+        self.directions.fix(point, at_all_steps=round_ > _PATIENT_ROUNDS or self.is_spent)
         if self.taking_turns and point.simultaneous.any():
             self.directions.take_turns(point)
             self.taking_turns = False
@@ -106,6 +116,8 @@ class _Repair:
     def _solve(self) -> Point | None:
         tie = self.problem.typical_price * (_TIE_IF_FREE if self.problem.study.options.sizes_only else _TIE)
         changes = {"break_ties": np.ones((1, 1), dtype=bool), "tie": np.full((1, 1), tie), **self.directions.series()}
+        if self.active.units.sum() > self.problem.effort.few_units:
+            self.active = self.active.with_work_counted(len(self.problem.study.time))
         while True:
             changes.update(self.around.series(self.control.damping))
             try:

@@ -6,6 +6,7 @@ from math import inf
 from ..tolerances import EXACT, NO_PROGRESS
 
 LEAST_DAMPING, MOST_DAMPING = 3e-3, 1e3
+_SETTLING_DAMPING = 30.0  # with more, the solver's noise looks like charging and discharging at once
 _TRUSTED = 1.0  # the largest flow error of a step that is taken
 _NO_STEP = EXACT / 100  # with less, the solution has not moved
 _MOST_FAILURES = 2
@@ -97,6 +98,10 @@ class StepControl:
         elif not step.descends and step.error > max(EXACT, _SHRUNK * self.error_taken):
             self.damping *= _STRONGLY if step.stalled else _MILDLY
         self.error_taken, self.descending = step.error, step.descends
+
+    def shorten(self) -> None:
+        """Settle on an exact flow nearby, whatever longer steps might gain."""
+        self.damping = min(self.damping * _STRONGLY, _SETTLING_DAMPING)
 
     def restart(self) -> None:
         """The model has changed, so that the solution has to move again."""

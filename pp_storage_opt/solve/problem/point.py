@@ -25,6 +25,7 @@ class ActiveSet:
     node_limits: np.ndarray  # node × step
     branch_limits: np.ndarray  # branch × step
     penalty_level: int = 0  # in ``PENALTIES``
+    work: int = 0  # of the repairs that led here: see ``Effort``
 
     @classmethod
     def first(cls, study: Study) -> "ActiveSet":
@@ -41,6 +42,11 @@ class ActiveSet:
     def with_all_limits(self) -> "ActiveSet":
         """With every limit at every step."""
         return replace(self, node_limits=self.node_limits | True, branch_limits=self.branch_limits | True)
+
+    def with_work_counted(self, steps: int) -> "ActiveSet":
+        """With one more solve of these units and limits."""
+        limits = sum(flags.sum() * steps // flags.shape[1] for flags in (self.node_limits, self.branch_limits))
+        return replace(self, work=self.work + int(self.units.sum() * limits))
 
     def with_penalty_level(self, level: int) -> "ActiveSet":
         """With another price on breaking a limit."""

@@ -33,14 +33,15 @@ def fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
             point = _with_only(problem, thinned, keep, worst)
             if point and point.feasible and point.merit <= worst:
                 thinned, dropped = point, count
+                worst = min(worst, _dearest_accepted(problem, point, bound))  # a trial may find a better optimum
             else:
                 too_many = count
         if best.values_losses:
-            thinned = _concentrated(problem, thinned, worst)
+            thinned = _concentrated(problem, thinned, worst, bound)
     return thinned
 
 
-def _concentrated(problem: Problem, point: Point, worst: float) -> Point:
+def _concentrated(problem: Problem, point: Point, worst: float, bound: float) -> Point:
     """Where losses help, one large unit can beat two small ones, and not only the least needed may have to go."""
     while 1 < len(sites := _least_needed(problem, point)) <= _FEW_SITES:
         units = np.arange(len(point.built))
@@ -48,6 +49,7 @@ def _concentrated(problem: Problem, point: Point, worst: float) -> Point:
         if not (accepted := [trial for trial in trials if trial and trial.feasible and trial.merit <= worst]):
             break
         point = min(accepted, key=lambda trial: trial.merit)
+        worst = min(worst, _dearest_accepted(problem, point, bound))
     return point
 
 
