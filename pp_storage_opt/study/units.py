@@ -11,6 +11,7 @@ from ..tables.candidates import read_candidate_table
 from ..tables.columns import TABLES
 from ..tables.demand_response import read_demand_response
 from ..tables.frames import checked, read_added_columns
+from ..tables.planned import built_rows
 from .arrays import filled, names
 from .devices import Devices, element_nodes, is_operated
 from .inputs import Inputs
@@ -204,7 +205,9 @@ def _existing(inputs: Inputs, devices: Devices, rows: np.ndarray, base_mva: floa
     at = devices.position[rows]
     table = level_columns(inputs, at)
     most, least, start = table.max_e_mwh, table.min_soc_percent, table.initial_soc_percent
-    sized = np.isfinite(most) & ((most > 0) | ((most == 0) & table.max_s_mva.notna()))  # or an inverter alone
+    # An inverter alone; or a unit that was planned without energy, to make up ``n_units``.
+    may_be_empty = table.max_s_mva.notna() | table.index.isin(built_rows(inputs.net).index if len(at) else ())
+    sized = np.isfinite(most) & ((most > 0) | ((most == 0) & may_be_empty))
     for wrong, column, cause in (
         (~(sized & least.between(0, 100 + _SAME_PERCENT)), "max_e_mwh",
          "a controllable storage needs 0 ≤ min_e_mwh ≤ max_e_mwh, and max_e_mwh above 0"),

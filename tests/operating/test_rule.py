@@ -53,6 +53,15 @@ def day(**peaks):
     return np.array([peaks.get(f"h{hour}", 6.0) for hour in range(24)])
 
 
+def test_a_unit_that_was_planned_without_energy_stays_idle():
+    net, options = cases.firm_substation()
+    net.outage["in_service"], net.storage_candidate["unit_p_mw"] = False, 1.0
+    assert pso.place(net, n_units=1, solver="highs", **options).sites.e_mwh.tolist() == [0]
+    found = pso.simulate(net)
+    assert found.ok
+    assert not found.schedule["storage", "p_mw"].any(axis=None)
+
+
 def test_the_controller_holds_the_simbench_day_with_the_planned_storage(tmp_path):
     net, options = cases.simbench_day()
     rows = pso.place(net, **options).sites.storage
