@@ -1,7 +1,8 @@
 """All SimBench grids from LV to HV, on their two hardest days: ``python -m benchmarks.population [NAME ...]``.
 
-A name is ``GRID.DAY.KIND``, such as ``MV-urban.load.traded``. With ``.long`` at its end, the search gets many times
-the effort. The environment variable ``SIMBENCH_SCENARIO`` chooses another scenario than 2.
+A name is ``GRID.DAY.KIND``, such as ``MV-urban.load.traded``, or ``MV-urban.120.traded`` for any other day. With
+``.long`` at its end, the search gets many times the effort. The environment variable ``SIMBENCH_SCENARIO`` chooses
+another scenario than 2.
 """
 
 import os
@@ -59,7 +60,7 @@ def runpp_seconds(net: pp.pandapowerNet, day: int) -> float:
 def study_named(name: str) -> tuple[pp.pandapowerNet, dict[str, Any], int]:
     """The net, the options and the day."""
     _, which, kind, *_ = name.split(".")
-    day = peak_day(cases.simbench_net(_code(name)), DAYS[which])
+    day = peak_day(cases.simbench_net(_code(name)), DAYS[which]) if which in DAYS else int(which)
     return *KINDS[kind](_code(name), day), day
 
 
@@ -94,4 +95,5 @@ def measure(name: str, _: float) -> list[str]:
 
 if __name__ == "__main__":
     header = ["study", "day", "seconds", "× runpp", "peak MB", "objective", "gap", "sites", "replay"]
-    run("benchmarks.population", NAMES, header, measure, on_request=[f"{name}.long" for name in NAMES])
+    other_days = [f"{grid}.{day}.{kind}" for grid in GRIDS for day in range(366) for kind in KINDS]
+    run("benchmarks.population", NAMES, header, measure, on_request=[*other_days, *(f"{name}.long" for name in NAMES)])

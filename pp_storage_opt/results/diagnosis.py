@@ -28,6 +28,10 @@ from .remedies import WASTE, try_remedies
 
 _LEAST_PATIENCE_S = 8.0
 _VERDICTS = {True: "gives a plan", False: "does not help", None: "undecided in the time allowed"}
+_RUNAWAY = (
+    "The search ended with storage of far more power than all loads and generators together. "
+    "Still more might hold the limits, by the losses that it causes."
+)
 
 
 def explain(
@@ -48,7 +52,7 @@ def explain(
     if not study.units.may_discharge.all():
         lines.append("That is under the rule against waste: no new unit discharges into a surplus that breaks a limit.")
         if not outcome.proven_infeasible and dwarfs_the_grid(study, outcome.dispatch.p):
-            lines.append(_runaway(study, outcome))
+            lines.append(_RUNAWAY)
     if len(violations):
         coupled = "".join(f" and the {component.name} flow" for component in study.components)
         if attempt.built:
@@ -71,14 +75,6 @@ def explain(
     lines += ["Also consider:", *(f"  {advice}" for advice in _advice(inputs, study, violations))]
     remedies = pd.DataFrame(tried, columns=["change", "helps"])
     return InfeasibleError("\n".join(lines), violations, outcome.proven_infeasible, remedies)
-
-
-def _runaway(study: Study, outcome: Outcome) -> str:
-    mw = outcome.dispatch.p[study.units.new_storage].sum() * study.network.base_mva
-    return (
-        f"The search ended at {mw:,.4g} MW of storage, far more than all loads and generators together. "
-        "Still more might hold the limits, by the losses that it causes."
-    )
 
 
 def _secured(guard: Guard, built: Built, study: Study, outcome: Outcome, clock: Clock) -> Outcome:

@@ -103,7 +103,7 @@ def test_the_error_says_where_only_waste_would_hold():
 @pytest.mark.extended
 def test_a_search_ends_where_its_storage_dwarfs_the_grid():
     net, options = cases.simbench_day("1-HV-urban--0-sw", 139)
-    with pytest.raises(pso.InfeasibleError, match="far more than all loads and generators") as raised:
+    with pytest.raises(pso.InfeasibleError, match="far more power than all loads and generators") as raised:
         place_without_remedies(net, **options)
     assert not raised.value.proven
     assert "max_vm_pu" in set(raised.value.violations.constraint)

@@ -64,6 +64,7 @@ class Stagnation:
 
     problem: Problem
     excesses: list[float] = field(default_factory=list)
+    first_objective: float = inf  # of the rounds in a row that break a limit
 
     def sets_in(self, point: Point) -> bool:
         """Take a round's point. After a yes, a raised penalty gets half as many rounds again."""
@@ -71,6 +72,8 @@ class Stagnation:
         if point.feasible or not (point.choice.allowed & problem.study.units.offered).any():
             self.excesses.clear()
             return False
+        if not self.excesses:
+            self.first_objective = point.objective
         self.excesses.append(point.excess)
         if len(self.excesses) <= rounds:
             return False
@@ -78,7 +81,8 @@ class Stagnation:
         wasting = point.values_losses and not at_their_caps(problem, point).any()
         # Limits that enter raise the excess for a while. Where losses help, its ups and downs are no progress.
         earlier = self.excesses[-1 - rounds] if point.values_losses else max(self.excesses[-1 - rounds:])
-        if point.excess < (_SHRUNK_IF_WASTING if wasting else _SHRUNK) * earlier and not self._runs_away(point):
+        shrinks = point.excess < (_SHRUNK_IF_WASTING if wasting else _SHRUNK) * earlier
+        if shrinks and not (wasting and self._runs_away(point)):
             return False
         self.excesses = [point.excess] * (rounds // 2 + 1)
         return True
@@ -86,7 +90,8 @@ class Stagnation:
     def _runs_away(self, point: Point) -> bool:
         """Huge units can pull a voltage down by the power that they send one another. A large study takes minutes."""
         lured = self.problem.effort.plan_first and self.problem.is_lured_to_waste(point)
-        return lured and dwarfs_the_grid(self.problem.study, point.values["p"])
+        earns = point.objective < self.first_objective  # which explains any size
+        return lured and not earns and dwarfs_the_grid(self.problem.study, point.values["p"])
 
 
 @dataclass
