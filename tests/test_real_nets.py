@@ -44,6 +44,7 @@ def high_all_day():
     return net
 
 
+@pytest.mark.extended
 def test_overvoltage_all_day_is_explained(high_all_day):
     net = deepcopy(high_all_day)
     del net["storage_candidate"]

@@ -37,6 +37,7 @@ def test_the_cheapest_cables():
     assert plan.measures.element_index.tolist() == [*range(9), 12]
 
 
+@pytest.mark.extended
 def test_storage_on_offer_does_not_make_the_cables_dearer():
     plan = planned(*cases.cables())
     assert plan.objective <= 24.9315

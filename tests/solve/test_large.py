@@ -11,6 +11,7 @@ from pp_storage_opt.solve import strategy
 from pp_storage_opt.solve.bounds import proofs
 from pp_storage_opt.solve.clock import Clock
 from pp_storage_opt.solve.column_generation import rounds
+from pp_storage_opt.solve.flow import dispatch
 from pp_storage_opt.solve.problem import problem
 from pp_storage_opt.solve.programs import elimination, independent_parts
 from pp_storage_opt.solve.siting import thinning
@@ -113,6 +114,16 @@ def test_thinning_does_not_give_up_what_a_trial_has_gained(monkeypatch):
     monkeypatch.setattr(thinning, "_least_needed", lambda *_: np.arange(4))
     monkeypatch.setattr(thinning, "_with_only", lambda _, start, keep, worst: plan(merits[keep.sum()]))
     assert thinning.fewest_sites(study, plan(100.0), bound=0.0).merit == 90
+
+
+def test_a_trace_of_both_directions_is_netted_without_moving_the_level():
+    units = SimpleNamespace(stores=np.ones(1, bool), charge_efficiency=np.r_[0.8], discharge_efficiency=np.r_[0.5])
+    charge, discharge = np.array([[1e-6, 1e-6, 2.0, 2.0]]), np.array([[2e-7, 9e-7, 0.0, 1.0]])
+    both = np.array([[False, False, False, True]])
+    point = SimpleNamespace(
+        values={"charge": charge, "discharge": discharge}, drawn=charge - discharge, simultaneous=both
+    )
+    np.testing.assert_allclose(dispatch._netted(units, point), [[5e-7, -5e-7, 2.0, 1.0]])
 
 
 def test_empty_units_leave_a_mesh_early_at_no_cost(monkeypatch):

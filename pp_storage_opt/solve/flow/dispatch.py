@@ -5,6 +5,7 @@ from math import nan
 import numpy as np
 
 from ...model.component import modelled
+from ...study.units import Units
 from ..outcome import Dispatch
 from ..problem.point import Point
 from ..problem.problem import Problem
@@ -21,7 +22,7 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         np.where(np.isfinite(unit), count * unit, values[name] * built)
         for name, unit in (("e", units.e_unit), ("p", units.p_unit))
     )
-    drawn = point.drawn * built[:, None]
+    drawn = _netted(units, point) * built[:, None]
     return Dispatch(
         e=e,
         p=p,
@@ -42,3 +43,11 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         others={name: values[name] for component in modelled(study) for name in component.variables},
         extra=point.extra,
     )
+
+
+def _netted(units: Units, point: Point) -> np.ndarray:
+    """The power drawn. A trace of both directions at once becomes the one power that moves the level as much."""
+    charging, discharging = units.charge_efficiency[:, None], units.discharge_efficiency[:, None]
+    stored = charging * point.values["charge"] - point.values["discharge"] / discharging
+    alone = np.where(stored > 0, stored / charging, stored * discharging)
+    return np.where(units.stores[:, None] & ~point.simultaneous, alone, point.drawn)
