@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..study.arrays import filled
 from ..study.inputs import Inputs
-from ..study.units import level_columns
+from ..study.units import level_columns, power_to_store
 
 _AT_READY = 5e-4  # of a unit's energy: so near to its ready level, it rests
 
@@ -76,8 +76,8 @@ class Reach:
         return self.fleet.limits[:, :, self.step % self.fleet.limits.shape[2]]
 
     def _power_to(self, level: np.ndarray) -> np.ndarray:
-        fleet, change = self.fleet, (level - self.level) / self.hours
-        power = np.where(change > 0, change / fleet.charge_efficiency, change * fleet.discharge_efficiency)
+        fleet = self.fleet
+        power = power_to_store((level - self.level) / self.hours, fleet.charge_efficiency, fleet.discharge_efficiency)
         return np.asarray(power.clip(*self.limits[:2]).clip(-fleet.s_max, fleet.s_max))
 
     @property

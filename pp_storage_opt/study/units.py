@@ -21,6 +21,11 @@ from .timeline import Timeline, annuity, investment_shares
 _SAME_PERCENT = 1e-6  # levels that differ by less, as after saving, are the same
 
 
+def power_to_store(rate: np.ndarray, charge_efficiency: np.ndarray, discharge_efficiency: np.ndarray) -> np.ndarray:
+    """The power drawn from the grid that moves a unit's level at this rate. Both are negative while it discharges."""
+    return np.where(rate > 0, rate / charge_efficiency, rate * discharge_efficiency)
+
+
 @dataclass(frozen=True)
 class Units:
     """The candidates, then the controllable rows of ``net.storage``. Sizes are in per unit (and hours).
@@ -205,8 +210,9 @@ def _existing(inputs: Inputs, devices: Devices, rows: np.ndarray, base_mva: floa
     at = devices.position[rows]
     table = level_columns(inputs, at)
     most, least, start = table.max_e_mwh, table.min_soc_percent, table.initial_soc_percent
-    # An inverter alone; or a unit that was planned without energy, to make up ``n_units``.
-    may_be_empty = table.max_s_mva.notna() | table.index.isin(built_rows(inputs.net).index if len(at) else ())
+    may_be_empty = table.max_s_mva.notna()  # an inverter alone
+    if (most == 0).any():  # or a unit that was planned without energy, to make up ``n_units``
+        may_be_empty |= table.index.isin(built_rows(inputs.net).index)
     sized = np.isfinite(most) & ((most > 0) | ((most == 0) & may_be_empty))
     for wrong, column, cause in (
         (~(sized & least.between(0, 100 + _SAME_PERCENT)), "max_e_mwh",

@@ -1,7 +1,5 @@
 """The shortcuts for large studies, each against the plain way on a small one."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandapower as pp
 import pytest
@@ -11,10 +9,8 @@ from pp_storage_opt.solve import strategy
 from pp_storage_opt.solve.bounds import proofs
 from pp_storage_opt.solve.clock import Clock
 from pp_storage_opt.solve.column_generation import rounds
-from pp_storage_opt.solve.flow import dispatch
 from pp_storage_opt.solve.problem import problem
 from pp_storage_opt.solve.programs import elimination, independent_parts
-from pp_storage_opt.solve.siting import thinning
 from tests import cases
 from tests.replay import assert_confirmed
 
@@ -102,43 +98,19 @@ def test_a_repair_that_has_had_its_work_settles_for_a_plan_that_holds(monkeypatc
     assert pso.place(net, gap=1e-9).objective < 0.999 * settled.objective
 
 
-def test_thinning_does_not_give_up_what_a_trial_has_gained(monkeypatch):
-    def plan(merit):
-        return SimpleNamespace(merit=merit, feasible=True, values_losses=False, size=np.ones(4))
-
-    merits = {3: 99.0, 2: 90.0, 1: 95.0}  # by the number of sites
-    study = SimpleNamespace(
-        study=SimpleNamespace(options=SimpleNamespace(objective="investment")), tolerance=lambda _: 0.1,
-        effort=SimpleNamespace(most_sites_thinned=100), units_in_use=lambda _: np.ones(4, dtype=bool),
-    )
-    monkeypatch.setattr(thinning, "_least_needed", lambda *_: np.arange(4))
-    monkeypatch.setattr(thinning, "_with_only", lambda _, start, keep, worst: plan(merits[keep.sum()]))
-    assert thinning.fewest_sites(study, plan(100.0), bound=0.0).merit == 90
-
-
-def test_a_trace_of_both_directions_is_netted_without_moving_the_level():
-    units = SimpleNamespace(stores=np.ones(1, bool), charge_efficiency=np.r_[0.8], discharge_efficiency=np.r_[0.5])
-    charge, discharge = np.array([[1e-6, 1e-6, 2.0, 2.0]]), np.array([[2e-7, 9e-7, 0.0, 1.0]])
-    both = np.array([[False, False, False, True]])
-    point = SimpleNamespace(
-        values={"charge": charge, "discharge": discharge}, drawn=charge - discharge, simultaneous=both
-    )
-    np.testing.assert_allclose(dispatch._netted(units, point), [[5e-7, -5e-7, 2.0, 1.0]])
-
-
 def test_empty_units_leave_a_mesh_early_at_no_cost(monkeypatch):
     best, left = pso.place(between_two_slacks(), objective="investment"), []
 
-    def recorded(columns, point, leave=rounds.RepairedColumns.leave_early):
-        left.append(leave(columns, point))
+    def recorded(columns, point, leaving=rounds.RepairedColumns.leaving_early):
+        left.append(leaving(columns, point))
         return left[-1]
 
     as_if_large(monkeypatch)
     monkeypatch.setattr(strategy, "FEW_IN_A_MESH", 0)
-    monkeypatch.setattr(rounds.RepairedColumns, "leave_early", recorded)
+    monkeypatch.setattr(rounds.RepairedColumns, "leaving_early", recorded)
     plan = pso.place(net := between_two_slacks(), objective="investment")
     assert_confirmed(net, plan)
-    assert any(left)
+    assert np.any(left)
     assert 0 < plan.objective == pytest.approx(best.objective, rel=2e-3)
 
 

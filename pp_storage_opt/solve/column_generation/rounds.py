@@ -68,10 +68,11 @@ class RepairedColumns:
             self.tried = self.tried | problem.units_in_use(point) | new
         return np.flatnonzero(new)[np.argsort(-pricing.worth[new], kind="stable")]
 
-    def leave_early(self, point: Point) -> bool:
-        """Whether the empty units of a point that holds the limits go before more enter. They may then return."""
-        empty = point.active.units & ~self.problem.units_in_use(point)
-        if not (point.feasible and empty.any() and point.active.units.sum() > self.problem.effort.few_units):
-            return False
-        self.tried = self.tried & ~empty
-        return True
+    def leaving_early(self, point: Point) -> np.ndarray:
+        """Per unit, whether it goes before more enter: the empty ones among many, once the limits hold."""
+        many = point.active.units.sum() > self.problem.effort.few_units
+        return np.asarray(point.active.units & ~self.problem.units_in_use(point) & (point.feasible and many))
+
+    def let_return(self, units: np.ndarray) -> None:
+        """These may enter again."""
+        self.tried = self.tried & ~units

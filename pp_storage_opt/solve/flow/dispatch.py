@@ -5,7 +5,7 @@ from math import nan
 import numpy as np
 
 from ...model.component import modelled
-from ...study.units import Units
+from ...study.units import Units, power_to_store
 from ..outcome import Dispatch
 from ..problem.point import Point
 from ..problem.problem import Problem
@@ -49,5 +49,5 @@ def _netted(units: Units, point: Point) -> np.ndarray:
     """The power drawn. A trace of both directions at once becomes the one power that moves the level as much."""
     charging, discharging = units.charge_efficiency[:, None], units.discharge_efficiency[:, None]
     stored = charging * point.values["charge"] - point.values["discharge"] / discharging
-    alone = np.where(stored > 0, stored / charging, stored * discharging)
+    alone = power_to_store(stored, charging, discharging)
     return np.where(units.stores[:, None] & ~point.simultaneous, alone, point.drawn)

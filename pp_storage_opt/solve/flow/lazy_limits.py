@@ -58,6 +58,11 @@ def at_all_steps(active: ActiveSet) -> ActiveSet:
     return replace(active, node_limits=nodes, branch_limits=branches)
 
 
+def _is_slow_to_follow(problem: Problem, point: Point) -> bool:
+    """Whether a point leads on to ever larger units that waste, in a study so large that this takes minutes."""
+    return problem.effort.plan_first and problem.is_lured_to_waste(point)
+
+
 @dataclass
 class Stagnation:
     """Tells when the broken limits have stopped shrinking, so that a study without a plan ends as soon as one with."""
@@ -88,10 +93,10 @@ class Stagnation:
         return True
 
     def _runs_away(self, point: Point) -> bool:
-        """Huge units can pull a voltage down by the power that they send one another. A large study takes minutes."""
-        lured = self.problem.effort.plan_first and self.problem.is_lured_to_waste(point)
+        """Huge units can pull a voltage down by the power that they send one another."""
         earns = point.objective < self.first_objective  # which explains any size
-        return lured and not earns and dwarfs_the_grid(self.problem.study, point.values["p"])
+        too_large = not earns and dwarfs_the_grid(self.problem.study, point.values["p"])
+        return too_large and _is_slow_to_follow(self.problem, point)
 
 
 @dataclass
@@ -105,7 +110,7 @@ class Penalty:
         """The point's active set with the next penalty. None if its limits hold, or a rise cannot help."""
         level = point.active.penalty_level + 1
         hopeless = level == len(PENALTIES) or point.excess > _HELPED * self.excess_before
-        hopeless |= self.problem.effort.plan_first and self.problem.is_lured_to_waste(point)
+        hopeless |= _is_slow_to_follow(self.problem, point)
         if point.feasible or hopeless or not self.problem.has_choices(point.choice):
             return None
         self.excess_before = point.excess

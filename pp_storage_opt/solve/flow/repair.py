@@ -79,10 +79,10 @@ class _Repair:
                 break
             self._fix_directions(point, round_)
             valid = not limits_added and not point.simultaneous.any()
-            if valid and error < EXACT and point.beats(self.best):
+            if (confirmed := valid and error < EXACT) and point.beats(self.best):
                 self.best = point
             if point.feasible and self.is_spent:
-                if valid and error < EXACT:
+                if confirmed:
                     break
                 self.control.shorten()
                 continue
@@ -91,8 +91,8 @@ class _Repair:
                     continue
                 self.best = self.best or point
                 break
-            if not (grows := self._grows(point, step, round_, limits_added)) and self.columns.leave_early(point):
-                self._go_on_with(point, self.problem.units_in_use(point))
+            if not (grows := self._grows(point, step, round_, limits_added)):
+                self._drop_empty_units(point)
             if grows or not valid:
                 self.control.restart()
             elif self.control.has_converged(step) and not self._raise_penalty(point):
@@ -156,6 +156,11 @@ class _Repair:
         self._go_on_with(point, units)
         self.directions.alternate(new[1::2])
         return True
+
+    def _drop_empty_units(self, point: Point) -> None:
+        if (leaving := self.columns.leaving_early(point)).any():
+            self.columns.let_return(leaving)
+            self._go_on_with(point, self.problem.units_in_use(point))
 
     def _go_on_with(self, point: Point, units: np.ndarray) -> None:
         self.active = without_slack_limits(self.problem, point, self.active).with_units(units)
