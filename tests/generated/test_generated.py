@@ -12,7 +12,7 @@ from tests.generated.checks import check
 from tests.generated.studies import draw
 
 pytestmark = pytest.mark.slow
-SEEDS = [*range(6), 22, 33]  # the last two have a plan without any storage, and an outage
+SEEDS = [*range(4), 22, 33]  # the last two have a plan without any storage, and an outage
 
 
 @pytest.mark.parametrize("seed", [*SEEDS, *extended(*sorted(set(range(36)) - set(SEEDS)))])

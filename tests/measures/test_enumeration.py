@@ -29,7 +29,7 @@ def objective_of(net, **options):
 
 
 @slow
-@pytest.mark.parametrize("seed", [0, 2, 3, *extended(1, 4, 5, 6, 7)])
+@pytest.mark.parametrize("seed", [0, 2, *extended(1, 3, 4, 5, 6, 7)])
 @pytest.mark.parametrize("proof", [True, False])
 def test_measures_alone(seed, proof, monkeypatch):
     if not proof:  # as on a large grid

@@ -64,6 +64,7 @@ def test_a_unit_that_was_planned_without_energy_stays_idle():
 
 def test_the_controller_holds_the_simbench_day_with_the_planned_storage(tmp_path):
     net, options = cases.simbench_day()
+    del net["profiles"]  # SimBench's whole year is slow to save
     rows = pso.place(net, **options).sites.storage
     pso.create_controllers(net, foresight=False)
     pp.to_json(net, tmp_path / "net.json")
