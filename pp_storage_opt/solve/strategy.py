@@ -1,7 +1,7 @@
 """Which methods a study gets, and with how much effort. Every threshold on the size of a study is here.
 
 A study's size is its nodes × steps. Effort is counted in solves and not in seconds, so that a study gives the same
-plan on every machine.
+plan on a fast and a slow machine.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +20,7 @@ LARGE_ABOVE = 20_000  # and above this, too long to branch on
 GREEDY_ABOVE = 1000  # a smaller study can afford to try most swaps of its sites
 GREEDY_SITES, REINSERTIONS_PER_SITE = 8, 3  # more sites than these are rounded from a plan with fractions of them
 FEW_CANDIDATES = 6  # so few are cheaper to keep in the model than to price
+WEAKLY_MESHED_UP_TO = 0.1  # of the branches. So few loops leave a solve as quick as in a radial grid
 FEW_IN_A_MESH = 8  # units. A mesh couples them all, so that three times as many take ten times as long
 WIDEST_GAP = 1.0
 
@@ -33,7 +34,7 @@ STAGNANT_ROUNDS = 4  # see ``Effort``; for a study that is not small
 SWAPS_PER_NODE = 8  # branching on repaired points gets as much work as the swaps
 SURPLUS_CUT_WORK = 20_000_000  # nodes² × steps
 LARGE_BOUND_WORK = 60_000  # a large study's relaxation, which is solved for its bound alone
-MESH_WORK = 1_800_000  # units × limits in the model, summed over a repair's solves; more for a gap below the default
+MESH_WORK = 1_800_000  # units × limits in the model, summed over a repair's solves
 
 # The size that the search among grid measures may solve in all.
 TRIAL_WORK, VISIT_WORK = 12_000, 120_000
@@ -133,7 +134,7 @@ def for_any_plan(study: Study) -> Study:
     return replace(study, options=replace(study.options, gap=WIDEST_GAP))
 
 
-def choose_effort(study: Study) -> Effort:
+def choose_effort(study: Study, holds_without_storage: bool) -> Effort:
     """Beyond a small size, a study gets a good plan first, and a bound only as far as that is cheap."""
     # Pricing needs multipliers, and cannot see what a hook asks of a candidate.
     column_generation = study.options.extra is None and find_solver(study.options.solver).has_multipliers
@@ -162,10 +163,16 @@ def choose_effort(study: Study) -> Effort:
         bound_solves=LARGE_BOUND_WORK / study.size,
         crowded_above=CROWDED_ABOVE,
         most_sites_thinned=100,  # with more, the trials take long and leave nearly all of them
-        few_units=inf if study.network.radial else FEW_IN_A_MESH,
-        repair_work=MESH_WORK * max(1.0, Options.gap / study.options.gap) if study.options.gap else inf,
+        few_units=FEW_IN_A_MESH if study.network.meshed_share > WEAKLY_MESHED_UP_TO else inf,
+        # Storage that only trades may pay at hundreds of sites, and a limit would leave most of them unbuilt.
+        repair_work=inf if holds_without_storage else _mesh_work(study.options.gap),
     )
     return medium if study.size <= LARGE_ABOVE and not any_plan else replace(medium, prove_sites=False)
+
+
+def _mesh_work(gap: float) -> float:
+    """More for a gap below the default."""
+    return MESH_WORK * max(1.0, Options.gap / gap) if gap else inf
 
 
 def _reinsertions(study: Study) -> int:

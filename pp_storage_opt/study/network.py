@@ -100,9 +100,14 @@ class Network:
         return {node: branches for node, branches in feeders.items() if node not in meshed}
 
     @property
+    def meshed_share(self) -> float:
+        """The share of the branches that are on a loop or feed one. Parallel branches make no loop."""
+        return 1 - sum(map(len, self.radial_feeders.values())) / len(self.start) if len(self.start) else 0.0
+
+    @property
     def radial(self) -> bool:
         """Whether there is no loop but between parallel branches, so that angles have no bearing on the flows."""
-        return sum(map(len, self.radial_feeders.values())) == len(self.start)
+        return self.meshed_share == 0
 
     @cached_property
     def mesh(self) -> np.ndarray:

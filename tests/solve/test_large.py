@@ -93,9 +93,29 @@ def test_a_repair_that_has_had_its_work_settles_for_a_plan_that_holds(monkeypatc
     as_if_large(monkeypatch)
     monkeypatch.setattr(strategy, "FEW_IN_A_MESH", 0)
     monkeypatch.setattr(strategy, "MESH_WORK", 1)
-    settled = pso.place(net := grids(5, meshed=True))
+    (net := grids(5, meshed=True)).load.p_mw *= 2.5
+    settled = pso.place(net)
     assert_confirmed(net, settled)
     assert pso.place(net, gap=1e-9).objective < 0.999 * settled.objective
+
+
+def with_a_loop_in_a_corner():
+    net = grids(5)
+    for bus in pp.create_buses(net, 30, 10.0):
+        pp.create_line_from_parameters(net, 0, bus, 1, 0.4, 0.2, 0, 0.4)
+    pp.create_line_from_parameters(net, 12, 13, 1, 0.4, 0.2, 0, 0.4)
+    net.load.p_mw *= 2.3
+    return net
+
+
+@pytest.mark.parametrize(("make", "holds"), [(lambda: grids(5, meshed=True), True), (with_a_loop_in_a_corner, False)])
+def test_the_limit_on_work_spares_trading_and_weakly_meshed_grids(make, holds, monkeypatch):
+    as_if_large(monkeypatch)
+    unlimited = pso.place(make())
+    assert np.isfinite(unlimited.base_objective) == holds
+    monkeypatch.setattr(strategy, "FEW_IN_A_MESH", 0)
+    monkeypatch.setattr(strategy, "MESH_WORK", 1)
+    assert pso.place(make()).objective == pytest.approx(unlimited.objective, rel=1e-4)
 
 
 def test_empty_units_leave_a_mesh_early_at_no_cost(monkeypatch):

@@ -61,8 +61,9 @@ class Problem:
         """Given ``caps`` on the sizes, the relaxation has cuts on the currents that rest on them."""
         template, counts = build_model(study, caps.p if caps else None, list(filter(None, cuts)))
         distance = study.network.distance[study.units.node].max(axis=1, initial=0)
+        effort = choose_effort(study, holds_without_storage=bool(np.isfinite(reference)))
         return cls(
-            study, template, counts, caps or size_caps(study), find_solver(study.options.solver), choose_effort(study),
+            study, template, counts, caps or size_caps(study), find_solver(study.options.solver), effort,
             typical_size(study), distance, reference, clock or Clock(),
         )
 
