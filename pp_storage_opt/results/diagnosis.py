@@ -13,7 +13,7 @@ from ..solve.clock import Clock
 from ..solve.comparison import Comparison
 from ..solve.flow.physics import dwarfs_the_grid
 from ..solve.measures.trials import Build, Case, secured
-from ..solve.outcome import Outcome
+from ..solve.outcome import Dispatch, Outcome
 from ..solve.security.guard import Guard
 from ..study.inputs import Inputs
 from ..study.measures import Built, Measures
@@ -44,20 +44,25 @@ def explain(
     clock.report("infeasible; trying remedies")
     patience_s = max(_LEAST_PATIENCE_S, clock.elapsed_s)
     dc = study.options.formulation == "dc"
-    violations = try_out(attempt.inputs, study, outcome.dispatch, dc).validation.violations
+    ruled = not study.units.may_discharge.all()
+    # What such storage breaks on its way says nothing of the grid's own problem.
+    ran_away = ruled and not outcome.proven_infeasible and dwarfs_the_grid(study, outcome.dispatch.p)
+    dispatch = _without_new_storage(study, outcome.dispatch) if ran_away else outcome.dispatch
+    violations = try_out(attempt.inputs, study, dispatch, dc).validation.violations
     lines = [
         "No plan can hold the limits; this is proven." if outcome.proven_infeasible
         else "No plan was found that holds the limits; it is not proven that there is none."
     ]
-    if not study.units.may_discharge.all():
+    if ruled:
         lines.append("That is under the rule against waste: no new unit discharges into a surplus that breaks a limit.")
-        if not outcome.proven_infeasible and dwarfs_the_grid(study, outcome.dispatch.p):
-            lines.append(_RUNAWAY)
+    if ran_away:
+        lines.append(_RUNAWAY)
     if len(violations):
         coupled = "".join(f" and the {component.name} flow" for component in study.components)
         if attempt.built:
             lines.append(f"The best attempt builds: {listed_measures(inputs.net, measures.rows_of(attempt.built))}.")
-        lines.append(f"The best attempt still breaks, by {'rundcpp' if dc else 'runpp'}{coupled}:")
+        subject = "Without that storage, the grid" if ran_away else "The best attempt still"
+        lines.append(f"{subject} breaks, by {'rundcpp' if dc else 'runpp'}{coupled}:")
         lines += [f"  {line}" for line in describe_violations(violations, len(study.time))]
     else:
         lines.append("The power flow of the best attempt breaks no limit by more than its tolerance.")
@@ -75,6 +80,12 @@ def explain(
     lines += ["Also consider:", *(f"  {advice}" for advice in _advice(inputs, study, violations))]
     remedies = pd.DataFrame(tried, columns=["change", "helps"])
     return InfeasibleError("\n".join(lines), violations, outcome.proven_infeasible, remedies)
+
+
+def _without_new_storage(study: Study, dispatch: Dispatch) -> Dispatch:
+    kept = ~study.units.new_storage
+    names = ("e", "p", "count", "charge", "discharge", "unit_q", "energy")
+    return replace(dispatch, **{name: (getattr(dispatch, name).T * kept).T for name in names})
 
 
 def _secured(guard: Guard, built: Built, study: Study, outcome: Outcome, clock: Clock) -> Outcome:

@@ -34,7 +34,8 @@ STAGNANT_ROUNDS = 4  # see ``Effort``; for a study that is not small
 SWAPS_PER_NODE = 8  # branching on repaired points gets as much work as the swaps
 SURPLUS_CUT_WORK = 20_000_000  # nodes² × steps
 LARGE_BOUND_WORK = 60_000  # a large study's relaxation, which is solved for its bound alone
-MESH_WORK = 1_800_000  # units × limits in the model, summed over a repair's solves
+MESH_WORK = 750_000  # units² × steps, summed over a repair's solves
+COUPLED_UNITS = 16  # with more, the grid stays in the program, and the work grows only in proportion
 
 # The size that the search among grid measures may solve in all.
 TRIAL_WORK, VISIT_WORK = 12_000, 120_000
@@ -125,8 +126,12 @@ class Effort:
     bound_solves: float = inf  # for a relaxation that gives only a bound
     crowded_above: float = inf  # candidates × steps
     most_sites_thinned: float = inf
-    few_units: float = inf  # in a repair's model. Of more, the empty ones leave at once, and a solve counts as work
+    large_mesh: bool = False  # its repair keeps few units and limits in the model, and turns directions early
     repair_work: float = inf  # after which a repair that holds the limits only settles
+
+    def are_many(self, units: int) -> bool:
+        """Whether the empty ones among so many leave a repair's model at once, and a solve counts as work."""
+        return self.large_mesh and units > FEW_IN_A_MESH
 
 
 def for_any_plan(study: Study) -> Study:
@@ -163,7 +168,7 @@ def choose_effort(study: Study, holds_without_storage: bool) -> Effort:
         bound_solves=LARGE_BOUND_WORK / study.size,
         crowded_above=CROWDED_ABOVE,
         most_sites_thinned=100,  # with more, the trials take long and leave nearly all of them
-        few_units=FEW_IN_A_MESH if study.network.meshed_share > WEAKLY_MESHED_UP_TO else inf,
+        large_mesh=study.network.meshed_share > WEAKLY_MESHED_UP_TO,
         # Storage that only trades may pay at hundreds of sites, and a limit would leave most of them unbuilt.
         repair_work=inf if holds_without_storage else _mesh_work(study.options.gap),
     )

@@ -9,6 +9,7 @@ from pp_storage_opt.solve import strategy
 from pp_storage_opt.solve.bounds import proofs
 from pp_storage_opt.solve.clock import Clock
 from pp_storage_opt.solve.column_generation import rounds
+from pp_storage_opt.solve.flow import directions, lazy_limits, repair
 from pp_storage_opt.solve.problem import problem
 from pp_storage_opt.solve.programs import elimination, independent_parts
 from tests import cases
@@ -97,6 +98,41 @@ def test_a_repair_that_has_had_its_work_settles_for_a_plan_that_holds(monkeypatc
     settled = pso.place(net)
     assert_confirmed(net, settled)
     assert pso.place(net, gap=1e-9).objective < 0.999 * settled.objective
+
+
+def test_a_repair_that_goes_astray_returns_to_what_was_nearly_a_plan(monkeypatch):
+    (net := grids(5, meshed=True)).load.p_mw *= 2.5
+    best, astray = pso.place(net), []
+
+    def unable_to_discharge(self, solve=repair._Repair._solve):
+        if self.near_plan and not (self.went_back or self.has_plan):
+            self.directions.sign[:] = directions._CHARGES
+            astray.append(solve(self))
+            return astray[-1]
+        return solve(self)
+
+    as_if_large(monkeypatch)
+    monkeypatch.setattr(repair._Repair, "_solve", unable_to_discharge)
+    plan = pso.place(net)
+    assert astray and not any(point.feasible for point in astray)
+    assert_confirmed(net, plan)
+    assert best.bound <= plan.objective < 1.05 * best.objective
+
+
+def test_a_mesh_holds_all_its_voltage_limits_with_only_the_peaks_in_the_model(monkeypatch):
+    best, spared = pso.place(between_two_slacks(), objective="investment"), []
+
+    def recorded(problem, point, counting=lazy_limits._use_that_counts):
+        counted, use = counting(problem, point), lazy_limits.limit_use(problem.study, point.values)
+        spared.append(((counted[0] == 0) & (use[0] > 0.9)).sum())
+        return counted
+
+    as_if_large(monkeypatch)
+    monkeypatch.setattr(lazy_limits, "_use_that_counts", recorded)
+    plan = pso.place(net := between_two_slacks(), objective="investment")
+    assert_confirmed(net, plan)
+    assert any(spared)
+    assert plan.objective == pytest.approx(best.objective, rel=2e-3)
 
 
 def with_a_loop_in_a_corner():

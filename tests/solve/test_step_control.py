@@ -1,5 +1,6 @@
 """The repair's step control on its own, on a function whose minimum is known, and in a study."""
 
+from itertools import pairwise
 from math import inf
 
 import pytest
@@ -56,6 +57,14 @@ def test_a_far_step_is_refused_until_shortening_it_stops_helping():
     assert not control.refuses(0.5, limits_added=False)
     assert [control.refuses(error, limits_added=False) for error in (9, 5, 5)] == [True, True, False]
     assert control.damping > LEAST_DAMPING
+
+
+def test_settling_shortens_the_steps_without_end():
+    control, dampings = StepControl(), []
+    for _ in range(12):
+        control.shorten()
+        dampings.append(control.damping)
+    assert all(later >= 2 * earlier for earlier, later in pairwise(dampings[4:]))
 
 
 def test_an_exact_point_stands_when_the_solver_fails_later(monkeypatch):

@@ -5,6 +5,7 @@ from copy import deepcopy
 import numpy as np
 import pandapower as pp
 import pytest
+from pandas.testing import assert_frame_equal
 
 import pp_storage_opt as pso
 from pp_storage_opt.place import place_without_remedies
@@ -106,7 +107,16 @@ def test_a_search_ends_where_its_storage_dwarfs_the_grid():
     with pytest.raises(pso.InfeasibleError, match="far more power than all loads and generators") as raised:
         place_without_remedies(net, **options)
     assert not raised.value.proven
-    assert "max_vm_pu" in set(raised.value.violations.constraint)
+    net.storage_candidate.in_service = False
+    with pytest.raises(pso.InfeasibleError) as as_it_is:
+        place_without_remedies(net, **options)
+    assert_frame_equal(raised.value.violations, as_it_is.value.violations)
+
+
+@pytest.mark.parametrize(("code", "day"), extended(("1-HV-urban--2-sw", 175), ("1-HV-urban--1-sw", 136)))
+def test_a_search_goes_on_where_little_of_the_excess_is_left(code, day):
+    net, options = cases.simbench_day(code, day)
+    assert_confirmed(net, pso.place(net, **options))
 
 
 def test_the_rule_holds_by_period():

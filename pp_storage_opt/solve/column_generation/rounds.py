@@ -70,7 +70,7 @@ class RepairedColumns:
 
     def leaving_early(self, point: Point) -> np.ndarray:
         """Per unit, whether it goes before more enter: the empty ones among many, once the limits hold."""
-        many = point.active.units.sum() > self.problem.effort.few_units
+        many = self.problem.effort.are_many(point.active.units.sum())
         return np.asarray(point.active.units & ~self.problem.units_in_use(point) & (point.feasible and many))
 
     def let_return(self, units: np.ndarray) -> None:

@@ -16,21 +16,41 @@ from .physics import Values, dwarfs_the_grid, limit_use
 
 # Shares of a limit. Those that are nearly reached enter with the broken ones, as they would break next.
 _BROKEN, _NEAR_NODE_LIMIT, _NEAR_BRANCH_LIMIT = 1 + 1e-6, 0.9, 0.85
+_REACHED, _LEVEL = 0.99, 1e-5  # a node reaches its limit, and is level with a neighbour
 _HELPED = 0.9  # a higher penalty helped if it left less than this share of the excess
 _SHRUNK, _SHRUNK_IF_WASTING = 0.95, 0.5  # the share of the excess that several rounds must get below
+_WITHIN_REACH, _ROUNDS_WITHIN_REACH = 0.1, 16  # of the first excess; so little need not halve, for so many rounds
 
 
-def with_broken_limits(study: Study, point: Point) -> ActiveSet | None:
+def with_broken_limits(problem: Problem, point: Point) -> ActiveSet | None:
     """The point's active set with the limits that it breaks or nears. None if all that it breaks are in already."""
-    active, (nodes, branches) = point.active, limit_use(study, point.values)
+    active, (nodes, branches) = point.active, _use_that_counts(problem, point)
     if not (((nodes > _BROKEN) & ~active.node_limits).any() or ((branches > _BROKEN) & ~active.branch_limits).any()):
         return None
-    return with_limits_near(study, active, point.values)
+    return _with_near(active, nodes, branches)
 
 
 def with_limits_near(study: Study, active: ActiveSet, values: Values) -> ActiveSet:
     """With the limits that a flow breaks or nears."""
-    nodes, branches = limit_use(study, values)
+    return _with_near(active, *limit_use(study, values))
+
+
+def _use_that_counts(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    """``limit_use``. In a large mesh it is 0 for the nodes that never reach their limit at a peak of the voltages.
+
+    Most of such a grid nears a voltage limit at once, but few nodes meet it. The worst of a step is always a peak.
+    """
+    net, (nodes, branches) = problem.study.network, limit_use(problem.study, point.values)
+    if not (problem.effort.large_mesh and point.by_tangents):
+        return nodes, branches
+    beside = nodes.copy()
+    np.maximum.at(beside, net.start, nodes[net.end])
+    np.maximum.at(beside, net.end, nodes[net.start])
+    at_a_peak = (nodes > _REACHED) & (nodes > beside - _LEVEL)
+    return nodes * at_a_peak.any(axis=1, keepdims=True), branches
+
+
+def _with_near(active: ActiveSet, nodes: np.ndarray, branches: np.ndarray) -> ActiveSet:
     return replace(
         active,
         node_limits=active.node_limits | (nodes > _NEAR_NODE_LIMIT),
@@ -42,7 +62,7 @@ def without_slack_limits(problem: Problem, point: Point, active: ActiveSet) -> A
     """An early round that went too far leaves many limits behind, and in a study that is not small they cost time."""
     if not (problem.effort.plan_first and point.by_tangents and point.feasible) or active.node_limits.shape[1] == 1:
         return active
-    nodes, branches = limit_use(problem.study, point.values)
+    nodes, branches = _use_that_counts(problem, point)
     return replace(
         active,
         node_limits=active.node_limits & (nodes > _NEAR_NODE_LIMIT),
@@ -70,10 +90,13 @@ class Stagnation:
     problem: Problem
     excesses: list[float] = field(default_factory=list)
     first_objective: float = inf  # of the rounds in a row that break a limit
+    first_excess: float = 0.0  # of the whole repair
 
     def sets_in(self, point: Point) -> bool:
         """Take a round's point. After a yes, a raised penalty gets half as many rounds again."""
         problem, rounds = self.problem, self.problem.effort.stagnant_rounds
+        if not (point.feasible or self.first_excess):
+            self.first_excess = point.excess
         if point.feasible or not (point.choice.allowed & problem.study.units.offered).any():
             self.excesses.clear()
             return False
@@ -86,7 +109,8 @@ class Stagnation:
         wasting = point.values_losses and not at_their_caps(problem, point).any()
         # Limits that enter raise the excess for a while. Where losses help, its ups and downs are no progress.
         earlier = self.excesses[-1 - rounds] if point.values_losses else max(self.excesses[-1 - rounds:])
-        shrinks = point.excess < (_SHRUNK_IF_WASTING if wasting else _SHRUNK) * earlier
+        within_reach = point.excess < _WITHIN_REACH * self.first_excess and len(self.excesses) <= _ROUNDS_WITHIN_REACH
+        shrinks = point.excess < (_SHRUNK_IF_WASTING if wasting and not within_reach else _SHRUNK) * earlier
         if shrinks and not (wasting and self._runs_away(point)):
             return False
         self.excesses = [point.excess] * (rounds // 2 + 1)

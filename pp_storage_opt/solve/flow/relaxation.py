@@ -33,7 +33,7 @@ def relax(
         last = (solves := solves + 1) >= most_solves
         # The limits that invented flows break say little of the real ones, and a bound holds without them.
         real_flow = not invents_losses(problem.study, point.values)
-        if real_flow and not last and (limited := with_broken_limits(problem.study, point)):
+        if real_flow and not last and (limited := with_broken_limits(problem, point)):
             active = limited
             continue
         pricing = price_candidates(problem, point)

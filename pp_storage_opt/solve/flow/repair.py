@@ -27,6 +27,7 @@ _MOST_ROUNDS = 80
 _IMPROVING_ROUNDS = 40  # the later ones only settle
 _PATIENT_ROUNDS = 8  # after these, a unit that still does both gets a direction at every step
 _PRICES_HOLD = 1e-2  # the flow error under which prices are good enough to let a candidate in
+_NEARLY_REAL = 5e-2  # and under which a point is worth coming back to
 _EXCESS_TOLERANCE = 1e-3  # of the merit of a point that breaks a limit, to which ``gap`` does not apply
 # The cost of a tie-break, as a share of a nodal price. Where operation is free, it must do more than break ties.
 _TIE, _TIE_IF_FREE = 1e-5, 1e-3
@@ -46,6 +47,8 @@ class _Repair:
         self.taking_turns = False  # as soon as a unit does both
         self.last: Point | None = None
         self.best: Point | None = None  # with an exact flow, all limits in the model, and one direction per step
+        self.near_plan: tuple[Point, np.ndarray] | None = None  # holds the limits in a rough flow; its directions
+        self.went_back = False
 
     @property
     def has_plan(self) -> bool:
@@ -54,8 +57,8 @@ class _Repair:
 
     @property
     def is_spent(self) -> bool:
-        """Whether it has had all the work that it may take, and only settles."""
-        return self.active.work > self.problem.effort.repair_work
+        """Whether it only settles, as it has had all the work that it may take, or has gone astray once."""
+        return self.went_back or self.active.work > self.problem.effort.repair_work
 
     def run(self, give_up_above: float = inf, rounds: int = _MOST_ROUNDS) -> Point | None:
         """The best valid point. One that holds the limits stands even if the solver fails later, or the time passes."""
@@ -81,19 +84,19 @@ class _Repair:
             valid = not limits_added and not point.simultaneous.any()
             if (confirmed := valid and error < EXACT) and point.beats(self.best):
                 self.best = point
-            if point.feasible and self.is_spent:
-                if confirmed:
-                    break
+            if valid:
+                self._remember(point, error)
+            if self.is_spent and (confirmed if point.feasible else self.has_plan):
+                break
+            if self.is_spent and (point.feasible or self._goes_back()):
                 self.control.shorten()
                 continue
             if self.stagnation.sets_in(point) and not self.has_plan:
-                if self._raise_penalty(point):
+                if self._raise_penalty(point) or self._goes_back():
                     continue
                 self.best = self.best or point
                 break
-            if not (grows := self._grows(point, step, round_, limits_added)):
-                self._drop_empty_units(point)
-            if grows or not valid:
+            if self._improves_model(point, step, round_, limits_added) or not valid:
                 self.control.restart()
             elif self.control.has_converged(step) and not self._raise_penalty(point):
                 break
@@ -104,19 +107,47 @@ class _Repair:
             self.directions.take_turns(point)
             self.taking_turns = False
 
-    def _grows(self, point: Point, step: Step, round_: int, limits_added: bool) -> bool:
+    def _remember(self, point: Point, error: float) -> None:
+        """A later step can go so far astray that a large study has no rounds left to recover."""
+        if self.problem.effort.plan_first and point.feasible and point.built.any() and error < _NEARLY_REAL:
+            self.near_plan = point, self.directions.sign.copy()
+
+    def _goes_back(self) -> bool:
+        """Settle near the last point that was nearly a plan, if there was one. This is tried once."""
+        if self.went_back or self.near_plan is None:
+            return False
+        (point, self.directions.sign), self.went_back = self.near_plan, True
+        self.active = replace(point.active, work=self.active.work)
+        self.around, self.last = Linearisation.at(self.problem, point), point
+        self.control, self.stagnation = StepControl(), Stagnation(self.problem)
+        return True
+
+    def _turns_early(self, point: Point, step: Step) -> bool:
+        """In a large mesh, directions from the first rough rounds would draw in ever more units to make up for them."""
+        effort = self.problem.effort
+        if not (effort.large_mesh and point.feasible) or effort.any_plan:
+            return False
+        if turned := self.directions.flip(point, step.tolerance):
+            self.active = without_slack_limits(self.problem, point, self.active)
+        return turned
+
+    def _improves_model(self, point: Point, step: Step, round_: int, limits_added: bool) -> bool:
         """Whether the next round gets more candidates, or other directions."""
+        improving = round_ < _IMPROVING_ROUNDS
+        turned = improving and self._turns_early(point, step)
         # While a limit is broken, what is needed is plain from the prices even if others are still missing.
         priced = not limits_added or (not point.feasible and round_ % 2 == 0)
-        grows = priced and round_ < _IMPROVING_ROUNDS and self._offer_more(point, step)
-        if grows and self.best is point and not point.built.any():
+        if not (priced and improving and self._offer_more(point, step)):
+            self._drop_empty_units(point)
+            return turned
+        if self.best is point and not point.built.any():
             self.best = None  # if the solver fails from here on, that must not pass for "storage does not pay"
-        return grows
+        return True
 
     def _solve(self) -> Point | None:
         tie = self.problem.typical_price * (_TIE_IF_FREE if self.problem.study.options.sizes_only else _TIE)
         changes = {"break_ties": np.ones((1, 1), dtype=bool), "tie": np.full((1, 1), tie), **self.directions.series()}
-        if self.active.units.sum() > self.problem.effort.few_units:
+        if self.problem.effort.are_many(self.active.units.sum()):
             self.active = self.active.with_work_counted(len(self.problem.study.time))
         while True:
             changes.update(self.around.series(self.control.damping))
@@ -127,7 +158,7 @@ class _Repair:
                     raise
 
     def _add_limits(self, point: Point) -> bool:
-        limited = with_broken_limits(self.problem.study, point)
+        limited = with_broken_limits(self.problem, point)
         if limited and is_crowded(self.problem, point):
             limited = at_all_steps(limited)
         self.active = limited or point.active

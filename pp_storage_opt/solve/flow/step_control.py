@@ -6,7 +6,7 @@ from math import inf
 from ..tolerances import EXACT, NO_PROGRESS
 
 LEAST_DAMPING, MOST_DAMPING = 3e-3, 1e3
-_SETTLING_DAMPING = 30.0  # with more, the solver's noise looks like charging and discharging at once
+_SETTLING_DAMPING = 30.0  # beyond it the damping only doubles, as the solver's noise grows with it
 _TRUSTED = 1.0  # the largest flow error of a step that is taken
 _NO_STEP = EXACT / 100  # with less, the solution has not moved
 _MOST_FAILURES = 2
@@ -101,7 +101,7 @@ class StepControl:
 
     def shorten(self) -> None:
         """Settle on an exact flow nearby, whatever longer steps might gain."""
-        self.damping = min(self.damping * _STRONGLY, _SETTLING_DAMPING)
+        self.damping = min(self.damping * _STRONGLY, max(_SETTLING_DAMPING, 2 * self.damping))
 
     def restart(self) -> None:
         """The model has changed, so that the solution has to move again."""

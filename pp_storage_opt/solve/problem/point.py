@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...study.study import Study
-from ..strategy import FEW_CANDIDATES
+from ..strategy import COUPLED_UNITS, FEW_CANDIDATES
 from ..tolerances import NEGLIGIBLE_POWER
 from .choice import Choice
 
@@ -44,9 +44,9 @@ class ActiveSet:
         return replace(self, node_limits=self.node_limits | True, branch_limits=self.branch_limits | True)
 
     def with_work_counted(self, steps: int) -> "ActiveSet":
-        """With one more solve of these units and limits."""
-        limits = sum(flags.sum() * steps // flags.shape[1] for flags in (self.node_limits, self.branch_limits))
-        return replace(self, work=self.work + int(self.units.sum() * limits))
+        """With one more solve of these units."""
+        units = int(self.units.sum())
+        return replace(self, work=self.work + units * min(units, COUPLED_UNITS) * steps)
 
     def with_penalty_level(self, level: int) -> "ActiveSet":
         """With another price on breaking a limit."""
