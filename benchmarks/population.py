@@ -33,6 +33,7 @@ NAMES = [f"{grid}.{day}.{kind}" for grid in GRIDS for day in DAYS for kind in KI
 LONG_SEARCH = (
     (greedy, "_TRIED_PER_SITE", 30), (greedy, "_DOUBT", np.inf), (greedy, "_WITHIN_REACH", np.inf),
     (strategy, "LARGE_SWAPS", 80), (strategy, "LARGE_PATIENCE", 40), (strategy, "STAGNANT_ROUNDS", 12),
+    (strategy, "MESH_WORK", np.inf),
 )
 
 
@@ -96,4 +97,5 @@ def measure(name: str, _: float) -> list[str]:
 if __name__ == "__main__":
     header = ["study", "day", "seconds", "× runpp", "peak MB", "objective", "gap", "sites", "replay"]
     other_days = [f"{grid}.{day}.{kind}" for grid in GRIDS for day in range(366) for kind in KINDS]
-    run("benchmarks.population", NAMES, header, measure, on_request=[*other_days, *(f"{name}.long" for name in NAMES)])
+    longer = [f"{name}.long" for name in (*NAMES, *other_days)]
+    run("benchmarks.population", NAMES, header, measure, on_request=[*other_days, *longer])
