@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import loky
 import psutil
+from threadpoolctl import threadpool_limits
 
 from .errors import InputError
 
@@ -31,6 +32,13 @@ def using(executor: Any) -> Iterator[None]:
         yield
     finally:
         _executor.reset(token)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The dense matrices are small. More threads only wait for each other, which on a busy machine doubles the time."""
+    with threadpool_limits(1, user_api="blas"):
+        yield
 
 
 def one_core_each(workers: int) -> loky.ProcessPoolExecutor:

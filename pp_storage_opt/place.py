@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 from .coupling import coupling_of
 from .keywords import with_keywords
 from .options import MEANINGS, Keywords
-from .parallel import using
+from .parallel import one_blas_thread, using
 from .progress import watched_clock
 from .report.plan import Plan
 from .results.assembly import assemble
@@ -49,6 +49,7 @@ def place_without_remedies(net: pandapowerNet, **keywords: Any) -> Plan:
     return _place(net, Keywords(**keywords), remedies=False)
 
 
+@one_blas_thread()
 def _place(net: pandapowerNet, keywords: Keywords, remedies: bool) -> Plan:
     started, options, coupling = monotonic(), keywords.options, coupling_of(net)
     inputs, measures = read_as_it_was(power := coupling.power_net(net), options)
