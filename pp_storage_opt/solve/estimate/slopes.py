@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...study.batched_flow import Voltages, admittances, branch_admittances, held_voltages
+from ...study.newton import jacobian
 from ...study.sensitivity import sensitivity
 from ...study.study import Study
 from .powers import Powers
@@ -58,18 +58,13 @@ def _by_power(
     flow: Voltages, free: np.ndarray, loose: np.ndarray, nodes: np.ndarray, factors: np.ndarray, steps: np.ndarray
 ) -> np.ndarray:
     """``free`` nodes have an unknown angle, and ``loose`` ones an unknown magnitude. All steps are one matrix."""
-    count, v = len(flow.values), flow.values.T.ravel()
-    Y = sparse.kron(sparse.identity(flow.values.shape[1]), admittances(flow.network), format="csr")
-    V, unit, current = sparse.diags(v), sparse.diags(v / abs(v)), sparse.diags(Y @ v)
-    by_angle, by_magnitude = 1j * V @ (current - Y @ V).conj(), V @ (Y @ unit).conj() + current.conj() @ unit
-    unknown = np.r_[free.T.ravel(), loose.T.ravel()]
-    jacobian = sparse.bmat([[by_angle.real, by_magnitude.real], [by_angle.imag, by_magnitude.imag]], format="csr")
+    unknown, v = np.array([free, loose]), flow.values[nodes, steps]
     # Limits at different steps share a right-hand side.
-    slot, at = pd.Series(steps).groupby(steps).cumcount().to_numpy(), steps * count + nodes
-    sides, slopes = np.zeros((2, 2 * len(v), slot.max() + 1))
-    np.add.at(sides, (at, slot), (factors * 1j * v[at]).real)
-    np.add.at(sides, (len(v) + at, slot), (factors * v[at] / abs(v[at])).real)
+    slot = pd.Series(steps).groupby(steps).cumcount().to_numpy()
+    sides, slopes = np.zeros((2, *unknown.shape, slot.max() + 1))
+    np.add.at(sides[0], (nodes, steps, slot), (factors * 1j * v).real)
+    np.add.at(sides[1], (nodes, steps, slot), (factors * v / abs(v)).real)
     if unknown.any():
-        slopes[unknown] = -splu(jacobian[unknown][:, unknown].tocsc()).solve(sides[unknown], "T")
-    by_p, by_q = slopes.reshape(2, -1, count, slopes.shape[1])[:, steps, :, slot].transpose(1, 0, 2)
-    return np.asarray(by_p + 1j * by_q)
+        slopes[unknown] = -splu(jacobian(admittances(flow.network), flow.values, unknown)).solve(sides[unknown], "T")
+    by_p, by_q = slopes[:, :, steps, slot]
+    return np.asarray((by_p + 1j * by_q).T)

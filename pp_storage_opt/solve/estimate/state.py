@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...study.batched_flow import Voltages, at_voltage, batched_flow, held_voltages
+from ...study.dc_flow import dc_angles, dc_susceptances
 from ...study.network import Network
 from ...study.study import Study
 from ..flow.power_flow import node_powers
@@ -174,13 +174,8 @@ def picking(columns: np.ndarray, width: int, factors: np.ndarray | float = 1.0) 
 
 def _dc_flow(net: Network, drawn: np.ndarray, fed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The power on each branch, and what each node has to supply."""
-    across, free = net.ends(net.start) - net.ends(net.end), ~net.reference
-    susceptance, shift = sparse.diags(1 / (net.z.imag * net.ratio)), net.forest.shift_rad[:, None]
-    angle = np.zeros(drawn.shape)
-    if free.any():
-        matrix = (across.T @ susceptance @ across).tocsr()[free][:, free]
-        angle[free] = splu(matrix.tocsc()).solve((fed - drawn + across.T @ susceptance @ shift)[free])
-    power = susceptance @ (across @ angle - shift) * net.branch_present
+    across, shift = net.ends(net.start) - net.ends(net.end), net.forest.shift_rad[:, None]
+    power = dc_susceptances(net)[:, None] * (across @ dc_angles(net, fed - drawn) - shift) * net.branch_present
     return power.astype(complex), across.T @ power + drawn
 
 
