@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import ceil, floor
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from ..tables.frames import checked
 from ..tables.tap_controls import TapControl
 from .inputs import Inputs, Key
 from .network import Network
+from .tap_banks import Bank, Transformer, find_banks
 
 # A continuous tap is planned in steps of at least this voltage, as each position is a grid of its own.
 _FINEST_STEP_PU = 1e-3
@@ -25,22 +26,24 @@ _SPREAD = 1.15  # far down a loaded feeder, a voltage moves by more than that at
 
 @dataclass(frozen=True)
 class Regulator:
-    """Taps that move together. Positions are those of the first."""
+    """Taps that move together. Positions are those of the first transformer."""
 
-    element: str
-    rows: tuple[int, ...]
-    offsets: tuple[float, ...]  # of each one's neutral position
+    transformers: tuple[Transformer, ...]
     lowest: float
     highest: float
     start: float
+    followers: tuple[tuple[float, ...], ...] = ()  # each further transformer's tap_pos, from lowest to highest
+    alike: bool = True  # they have the same ratio at every position, and the same range
     control: TapControl | None = None  # None if the plan chooses
     step: float = 1.0  # between two positions
     raising: int = 1  # the direction in which the controller moves to raise its voltage
     bus: int = -1  # the controller's, by position
 
-    def settings(self, position: float) -> Iterator[tuple[str, int, float]]:
-        """Each transformer with its ``tap_pos``."""
-        return ((self.element, row, position + offset) for row, offset in zip(self.rows, self.offsets, strict=True))
+    def settings(self, position: Any) -> Iterator[tuple[str, int, Any]]:
+        """Each transformer with its ``tap_pos``, for one position or an array of them."""
+        yield *self.transformers[0], position
+        for transformer, own in zip(self.transformers[1:], self.followers, strict=True):
+            yield *transformer, np.interp(position, np.arange(self.lowest, self.highest + 1), own)
 
 
 @dataclass(frozen=True)
@@ -68,15 +71,15 @@ class Taps:
         """As a schedule has them."""
         columns: dict[Key, dict[int, np.ndarray]] = defaultdict(dict)
         for regulator, positions in zip(self.regulators, self.positions, strict=True):
-            for row, offset in zip(regulator.rows, regulator.offsets, strict=True):
-                columns[regulator.element, "tap_pos"][row] = positions + offset
+            for element, row, tap_pos in regulator.settings(positions):
+                columns[element, "tap_pos"][row] = tap_pos
         return {key: pd.DataFrame(series) for key, series in columns.items()}
 
 
 def find_regulators(inputs: Inputs, network: Network, with_voltages: bool = True) -> tuple[Regulator, ...]:
-    """Those of the transformers that take part. Controllable ones that feed one node move together."""
+    """Those of the transformers that take part. Controllable ones that regulate one node move together."""
     controls = {(control.element, control.row): control for control in inputs.tap_controls if with_voltages}
-    regulators, banks = [], defaultdict(list)
+    regulators, free = [], []
     for element in WINDINGS:
         table = inputs.net[element]
         controllable = checked(table, element, ADDED_COLUMNS["trafo"]).controllable if "controllable" in table else {}
@@ -96,8 +99,8 @@ def find_regulators(inputs: Inputs, network: Network, with_voltages: bool = True
             if control and not cause and _acts(inputs, control, cells):
                 regulators.append(_controlled(inputs, control, cells))
             elif not control:
-                banks[element, _fed_node(inputs, network, cells)].append(row)
-    return (*(_together(inputs, element, rows) for (element, _), rows in banks.items()), *regulators)
+                free.append((element, int(row)))
+    return (*(_of_bank(inputs, bank) for bank in find_banks(inputs, network, free)), *regulators)
 
 
 def note_tap_controls(inputs: Inputs, regulators: tuple[Regulator, ...]) -> None:
@@ -114,17 +117,14 @@ def note_tap_controls(inputs: Inputs, regulators: tuple[Regulator, ...]) -> None
             )
 
 
-def _fed_node(inputs: Inputs, network: Network, cells: pd.Series) -> int:
-    nodes = [nodes[inputs.net.bus.index.get_loc(cells.lv_bus)] for nodes in network.node_of_bus]
-    return int(max(nodes, key=lambda node: node >= 0))
+def _of_bank(inputs: Inputs, bank: Bank) -> Regulator:
+    (element, row), (leading, *followers) = bank.transformers[0], bank.positions.tolist()
+    start = float(np.clip(round(_present_position(inputs.net[element].loc[row])), leading[0], leading[-1]))
+    return Regulator(bank.transformers, leading[0], leading[-1], start, tuple(map(tuple, followers)), bank.alike)
 
 
-def _together(inputs: Inputs, element: str, rows: list[int]) -> Regulator:
-    taps = inputs.net[element].loc[rows, ["tap_min", "tap_max", "tap_neutral", "tap_pos"]].astype(float)
-    offsets = (taps.tap_neutral - taps.tap_neutral.iloc[0]).round()
-    lowest, highest = ceil((taps.tap_min - offsets).max()), floor((taps.tap_max - offsets).min())
-    start = float(np.clip(round(taps.tap_pos.fillna(taps.tap_neutral).iloc[0]), lowest, highest))
-    return Regulator(element, tuple(map(int, rows)), tuple(offsets), lowest, highest, start)
+def _present_position(cells: pd.Series) -> float:
+    return float(cells.tap_neutral if pd.isna(cells.tap_pos) else cells.tap_pos)
 
 
 def _acts(inputs: Inputs, control: TapControl, cells: pd.Series) -> bool:
@@ -139,8 +139,8 @@ def _controlled(inputs: Inputs, control: TapControl, cells: pd.Series) -> Regula
     flips = [cells.tap_side != "hv", control.side == "hv", per_step < 0, turned]
     reach = 0 if control.within_range else _BEYOND_RANGE * (highest - lowest)
     return Regulator(
-        control.element, (control.row,), (0.0,), lowest - reach, highest + reach,
-        start=float(cells.tap_neutral if pd.isna(cells.tap_pos) else cells.tap_pos),
+        ((control.element, control.row),), lowest - reach, highest + reach,
+        start=_present_position(cells),
         control=control,
         step=_step_pu(control) / abs(per_step) if control.continuous else 1.0,
         raising=1 if sum(flips) % 2 else -1,

@@ -123,7 +123,7 @@ class Effects:
     def _add_taps(self, built: Built, project: int | None, others: list[int]) -> None:
         regulators, changes = self.variants.regulators(built), self.variants.measures.changes
         for at, regulator in enumerate(regulators):
-            own = {(regulator.element, row) for row in regulator.rows}
+            own = set(regulator.transformers)
             if regulator.control or not (project is None or own & changes[project].keys()):
                 continue
             positions, way = [each.start for each in regulators], 1 if regulator.start < regulator.highest else -1

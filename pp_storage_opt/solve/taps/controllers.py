@@ -33,7 +33,7 @@ def follow_controllers(flows: TapFlows, planned: Taps) -> Followed:
     network = flows.variants.grid(flows.built).network
     nodes = np.broadcast_to(network.nodes_at(np.array([each.bus for each in regulators])), positions.shape).copy()
     for at, regulator in controlled.items():
-        own = flows.variants.branches_of(network, (regulator.element, regulator.rows[0]))
+        own = flows.variants.branches_of(network, regulator.transformers[0])
         nodes[at] = np.where(network.branch_present[own].any(axis=0), nodes[at], -1)
 
     @lru_cache(256)

@@ -15,7 +15,10 @@ _SWEEPS = 3  # over several regulators, each of which takes the others as they a
 
 
 class Chosen(NamedTuple):
-    """``hopeless``: at some step, every position of the only regulator breaks a limit."""
+    """``hopeless``: at some step, every position of the only regulator breaks a limit.
+
+    That is not claimed for unlike transformers, whose positions could be paired in other ways.
+    """
 
     taps: Taps
     hopeless: bool
@@ -33,7 +36,7 @@ def choose_positions(flows: TapFlows, start: Taps, move_price: float | None = No
             tried = np.array(sorted(costs))
             distance = _PER_DISTANCE * abs(tried - regulator.start)[:, None] / positions.shape[1]
             positions[at] = _cheapest_path(tried, np.array([costs[each] for each in tried]) + distance)
-            if len(start.regulators) == 1 and len(tried) > regulator.highest - regulator.lowest:
+            if len(start.regulators) == 1 and regulator.alike and len(tried) > regulator.highest - regulator.lowest:
                 broken = np.array(list(excess.values()))
                 hopeless = bool((np.isfinite(broken) & (broken > 0)).all(axis=0).any())
         if (positions == before).all():
