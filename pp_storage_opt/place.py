@@ -13,6 +13,7 @@ from .parallel import one_blas_thread, using
 from .progress import watched_clock
 from .report.plan import Plan
 from .results.assembly import assemble
+from .results.control_loop import end_broken_run
 from .results.dc_terms import in_own_terms
 from .results.diagnosis import explain
 from .results.earlier import read_as_it_was
@@ -52,7 +53,8 @@ def place_without_remedies(net: pandapowerNet, **keywords: Any) -> Plan:
 @one_blas_thread()
 def _place(net: pandapowerNet, keywords: Keywords, remedies: bool) -> Plan:
     started, options, coupling = monotonic(), keywords.options, coupling_of(net)
-    inputs, measures = read_as_it_was(power := coupling.power_net(net), options)
+    end_broken_run(power := coupling.power_net(net))
+    inputs, measures = read_as_it_was(power, options)
     if len(plan_controllers(power)):
         inputs.notes.append("The earlier plan's controllers are removed: call create_controllers again.")
     build = partial(coupling.build_study, net)

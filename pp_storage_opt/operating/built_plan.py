@@ -7,12 +7,13 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..options import Options
-from ..results.operation import SOC
+from ..results.operation import SOC, Frames
 from ..results.ready_levels import READY
 from ..results.stored import chosen_frames, read_saved_plan
 from ..study.arrays import filled
 from ..study.devices import is_controllable, is_operated
-from ..study.inputs import Inputs
+from ..study.inputs import Inputs, Key
+from ..study.stages import moving_taps
 from ..tables.planned import planned_rows
 
 CUT = ("sgen", "load")
@@ -39,6 +40,29 @@ def read_built_plan(net: pandapowerNet) -> BuiltPlan:
     # An earlier release saved no ready levels.
     saved = operation.expected.get(READY, operation.decisions.get(SOC, pd.DataFrame())).mean()
     return BuiltPlan(inputs, options, saved.reindex(rows).fillna(50.0).astype(float))
+
+
+def given_schedule(inputs: Inputs) -> Frames:
+    """The cells that change from step to step without the rule: by profiles, growth and stages.
+
+    Scaling is not folded in, so a user's controller can set a power or its scaling and leave the other as it is.
+    """
+    rows: dict[Key, pd.Index] = {(element, "scaling"): inputs.net[element].index for element in inputs.yearly_growth}
+    for key, frame in (*inputs.profiles.items(), *inputs.chosen.items()):
+        if key[0] != "poly_cost" and "_eur_per_" not in key[1]:
+            rows[key] = frame.columns.union(rows.get(key, frame.columns))
+    schedule = {}
+    for (element, variable), index in sorted(rows.items()):
+        at = inputs.net[element].index.get_indexer(index)
+        values = inputs.series(element, variable)[at] * np.ones(len(inputs.time))
+        if variable == "scaling":
+            values *= inputs.growth(element)
+        if variable == "tap_pos":  # the rule or a controller moves a tap from where the table has it
+            moving = moving_taps(inputs, element, index)
+            values = np.where(moving, inputs.column(element, variable)[at, None], values)
+            values, index = values[fixed := ~moving.all(axis=1)], index[fixed]
+        schedule[element, variable] = pd.DataFrame(values.T, columns=index)
+    return schedule
 
 
 def cuttable_rows(inputs: Inputs) -> dict[str, pd.Index]:

@@ -1,7 +1,9 @@
 """The readings of one stage of a grid, by the batched power flow, one step after another."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,6 @@ from ..study.arrays import at_steps, take_steps
 from ..study.batched_flow import Factorisations, batched_flow, held_voltages
 from ..study.devices import element_nodes
 from ..study.measures import NOTHING
-from ..study.taps import Taps
 from ..study.variants import Variants
 from .built_plan import cuttable, cuttable_rows, per_mw
 from .rule import Positions, Reading
@@ -20,15 +21,22 @@ from .rule import Positions, Reading
 _STEPS_AT_ONCE = 384
 
 
+class _Flows(NamedTuple):
+    """With a column for each step or setting."""
+
+    reading: Reading
+    excess: np.ndarray
+    controlled_vm: np.ndarray  # per regulator, at its controller's bus; NaN if it has none, or is switched off
+
+
 class GridReader:
-    """``units`` are rows of ``net.storage``. The taps of controllers stand as in ``taps``, and the others as asked."""
+    """``units`` are rows of ``net.storage``. ``positions`` are those of all ``regulators``, also of tap controllers."""
 
     def __init__(self, variants: Variants, units: pd.Index) -> None:
         self.variants, self.study, inputs = variants, variants.study, variants.inputs
         study, self.units, self.rows = self.study, units, cuttable_rows(inputs)
         self.given, self.cuttable = cuttable(inputs, self.rows)
-        self.taps = Taps.unmoved(variants.regulators(NOTHING), len(study.time))
-        self.free = [at for at, regulator in enumerate(self.taps.regulators) if regulator.control is None]
+        self.regulators = variants.regulators(NOTHING)
         self.rest = self._at_rest()
         self._drawn, self._fed = node_powers(study, self.rest.device_p, self.rest.device_q, self.rest.shift)
         self._held = held_voltages(study.network, study.devices.node, study.devices.vm_set)
@@ -43,6 +51,7 @@ class GridReader:
         self._nodes, self._draws = np.vstack(nodes), np.vstack([ones, 1j * ones, sign * per_mw(self.given)])
         self._grid = lru_cache(None)(lambda setting: (variants.grid(NOTHING, setting).network, Factorisations()))
         self._idle = lru_cache(64)(self._idle_block)
+        self._controlled_nodes = self._nodes_of_controllers()
 
     def _at_rest(self) -> Powers:
         """Storage is idle, and what may be cut is as given."""
@@ -67,35 +76,51 @@ class GridReader:
             power[own] = values[at] / base * devices.present[own]
         return replace(self.rest, device_p=power.real, device_q=power.imag)
 
-    def _setting(self, step: int, positions: Positions) -> Positions:
-        if len(self.free) == len(self.taps.regulators):
-            return positions
-        setting = self.taps.positions[:, step].copy()
-        setting[self.free] = positions
-        return tuple(setting)
-
     def holds(self, step: int, positions: Positions) -> bool:
         """Whether no limit is broken while all rests."""
-        return bool(self._idle(step // _STEPS_AT_ONCE, self._setting(step, positions))[1][step % _STEPS_AT_ONCE] == 0)
+        return bool(self._idle(step // _STEPS_AT_ONCE, positions).excess[step % _STEPS_AT_ONCE] == 0)
 
     def read(self, step: int, settings: np.ndarray, positions: Positions) -> Reading:
         """At one step, for each column of ``settings``."""
-        setting = self._setting(step, positions)
         if not settings.any():
-            return self._idle(step // _STEPS_AT_ONCE, setting)[0].column(step % _STEPS_AT_ONCE)
+            return self._idle(step // _STEPS_AT_ONCE, positions).reading.column(step % _STEPS_AT_ONCE)
+        return self._with_settings(step, settings, positions).reading
+
+    def wiring(self, step: int) -> Hashable:
+        """The step's switching state, and the node of each element that the rule runs."""
+        return at_steps(self.study.network.state, [step]).item(), self._nodes[:, step].tobytes()
+
+    def controlled_vm(self, step: int, setting: np.ndarray, positions: Positions) -> np.ndarray:
+        """The voltage that each regulator's tap controller measures."""
+        if not setting.any():
+            return self._idle(step // _STEPS_AT_ONCE, positions).controlled_vm[:, step % _STEPS_AT_ONCE]
+        return self._with_settings(step, setting[:, None], positions).controlled_vm[:, 0]
+
+    def _with_settings(self, step: int, settings: np.ndarray, positions: Positions) -> _Flows:
         drawn = np.zeros((len(self._drawn) + 1, settings.shape[1]), dtype=complex)
         np.add.at(drawn, self._nodes[:, step], settings * self._draws[:, step, None] / self.study.network.base_mva)
-        return self._flow(np.array([step]), drawn[:-1], setting)
+        return self._flow(np.array([step]), drawn[:-1], positions)
 
-    def _idle_block(self, block: int, setting: Positions) -> tuple[Reading, np.ndarray]:
+    def _idle_block(self, block: int, positions: Positions) -> _Flows:
         steps = np.arange(block * _STEPS_AT_ONCE, min((block + 1) * _STEPS_AT_ONCE, len(self.study.time)))
-        return (reading := self._flow(steps, 0.0, setting)), reading.excess
+        return self._flow(steps, 0.0, positions)
 
-    def _flow(self, steps: np.ndarray, more: np.ndarray | float, setting: Positions) -> Reading:
-        whole, kept = self._grid(setting)
+    def _flow(self, steps: np.ndarray, more: np.ndarray | float, positions: Positions) -> _Flows:
+        whole, kept = self._grid(positions)
         net = take_steps(whole, steps)
         fed, held = at_steps(self._fed, steps), at_steps(self._held, steps)
         flow = batched_flow(net, self._drawn[:, steps] + more, fed, held, kept=kept)
-        along = np.exp(1j * np.angle(flow.behind_taps * flow.series_current.conj()))
-        vm = np.where(net.node_present, abs(flow.values), np.nan)
-        return Reading.of(vm, net.vm_min, net.vm_max, along * flow.loading / net.max_loading)
+        reading = Reading.of(flow)
+        nodes = at_steps(self._controlled_nodes, steps)
+        measured = np.where(nodes >= 0, abs(flow.values[nodes, np.arange(flow.values.shape[1])]), np.nan)
+        return _Flows(reading, reading.excess, measured)
+
+    def _nodes_of_controllers(self) -> np.ndarray:
+        network = self._grid(tuple(regulator.start for regulator in self.regulators))[0]
+        nodes = np.full((len(self.regulators), network.state.shape[1]), -1)
+        for at, regulator in enumerate(self.regulators):
+            if regulator.control:
+                own = self.variants.branches_of(network, regulator.transformers[0])
+                in_service = network.branch_present[own].any(axis=0)
+                nodes[at] = np.where(in_service, network.nodes_at(np.array([regulator.bus]))[0], -1)
+        return nodes

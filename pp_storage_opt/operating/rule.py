@@ -4,17 +4,19 @@ If a limit is broken, taps move first, then storage acts as far as the limits ne
 A unit that is not needed returns to its ready level, as fast as the grid has room for.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..solve.estimate.state import HOLDS, PER_PU
+from ..study.batched_flow import Voltages
 from .fleet import Reach
 from .projection import least_action
 
 _MOST_ROUNDS, _STALE_AFTER = 14, 4
+_MOST_ANSWERS = 9  # of other controllers to the rule, in one step
 _SETTLED = 5e-6  # of a margin
 _CLEAR = 1e-3  # the margin that a returning unit leaves
 _PROBE = 1e-3  # of a variable's size
@@ -30,11 +32,13 @@ class Reading(NamedTuple):
     loadings: np.ndarray  # complex, in the direction of each branch's power; 1 is its limit
 
     @classmethod
-    def of(cls, vm: np.ndarray, low: np.ndarray, high: np.ndarray, loadings: np.ndarray) -> "Reading":
-        """What is not supplied has NaN in these, and no limit."""
-        solved = np.where(np.isfinite(vm).any(axis=0), 0, np.nan)
-        margins = np.nan_to_num(PER_PU * np.vstack([vm - high, low - vm]), nan=-1.0, neginf=-1.0)
-        return cls(margins + solved, np.nan_to_num(loadings) + solved)
+    def of(cls, flow: Voltages) -> "Reading":
+        """With the limits of its network. What is not part of a step has none."""
+        net, solved = flow.network, np.where(flow.converged, 0, np.nan)
+        vm = np.where(net.node_present, abs(flow.values), np.nan)
+        margins = np.nan_to_num(PER_PU * np.vstack([vm - net.vm_max, net.vm_min - vm]), nan=-1.0, neginf=-1.0)
+        along = np.exp(1j * np.angle(flow.behind_taps * flow.series_current.conj()))
+        return cls(margins + solved, np.nan_to_num(along * flow.loading / net.max_loading) + solved)
 
     @property
     def margins(self) -> np.ndarray:
@@ -62,6 +66,10 @@ class Action(NamedTuple):
     positions: Positions
     worst: float
 
+    def differs_from_rest(self, positions: Positions) -> bool:
+        """Whether it sets a power, or moves a tap from these positions."""
+        return bool(self.setting.any()) or self.positions != positions
+
 
 @dataclass
 class Rule:
@@ -69,9 +77,15 @@ class Rule:
 
     ranges: Sequence[tuple[float, float]]
     answers: Reading | None = None
+    wiring: Hashable = None
 
-    def act(self, read: Read, reach: Reach, cuttable: np.ndarray, positions: Positions) -> Action:
-        """``positions`` are where the taps stand, and ``cuttable`` is in MW."""
+    def act(self, read: Read, wiring: Hashable, reach: Reach, cuttable: np.ndarray, positions: Positions) -> Action:
+        """``positions`` are where the taps stand, and ``cuttable`` is in MW.
+
+        ``wiring`` changes when the grid or an element is switched, after which the last probe says nothing.
+        """
+        if (wiring := (wiring, (reach.limits != 0).tobytes())) != self.wiring:
+            self.answers, self.wiring = None, wiring
         setting = np.zeros(2 * len(reach.level) + len(cuttable))
         positions, reading = self._tapped(read, setting, positions)
         broken, probed = bool(reading.excess[0] > 0), False
@@ -88,7 +102,7 @@ class Rule:
             if abs(slopes @ (wanted - setting)).max(initial=0) <= (_SETTLED if broken else _CLEAR / 2) and round_:
                 if probed or reading.excess[0] == 0 or round_ > 1:
                     break
-                self.answers = None  # the grid may have been switched since
+                self.answers = None  # the flows may have turned since
             setting, reading = wanted, read(wanted[:, None], positions)
         return Action(setting, positions, float(np.nan_to_num(reading.margins, nan=np.inf).max(initial=-1)))
 
@@ -108,11 +122,20 @@ class Rule:
         return positions, reading
 
 
+def act_until_settled(act: Callable[[], bool], others_answer: Callable[[], bool]) -> None:
+    """The rule and other controllers take turns, and the rule has the last. Each says whether it changed anything."""
+    if act():
+        for _ in range(_MOST_ANSWERS):
+            if not others_answer():
+                break
+            act()
+
+
 def _probed(
     read: Read, reach: Reach, cuttable: np.ndarray, setting: np.ndarray, positions: Positions, reading: Reading
 ) -> Reading:
     """The change of a reading per unit of each variable, by finite differences."""
-    p_size, q_size = abs(reach.fleet.limits).max(axis=2).reshape(2, 2, len(reach.level)).max(axis=1)
+    p_size, q_size = abs(reach.limits).reshape(2, 2, len(reach.level)).max(axis=1)
     size = np.r_[p_size, q_size, np.full(len(cuttable), max(cuttable.max(initial=0), p_size.max(initial=1e-3)))]
     moved, nudge = np.flatnonzero(size), _PROBE * size
     answers = Reading(*(np.zeros((len(part), len(size)), dtype=part.dtype) for part in reading))

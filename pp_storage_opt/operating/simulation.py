@@ -15,6 +15,7 @@ from ..results.outages import with_outages
 from ..results.screening import Depth
 from ..results.stored import check_as_operated
 from ..results.validation import Validation
+from ..study.taps import Regulator, Taps
 from ..tables.planned import planned_rows
 from .built_plan import BuiltPlan, read_built_plan
 from .fleet import Fleet
@@ -56,10 +57,11 @@ def simulate_net(net: pandapowerNet) -> Simulation:
     """See ``simulate``."""
     plan = read_built_plan(net)
     inputs, index = plan.inputs, plan.ready_percent.index
-    stages, level, factor = [], None, 1.0
+    stages, level, factor = list[Frames](), None, 1.0
     for steps, variants in built_stages(inputs, plan.options):
         fleet, reader = Fleet.of(variants.inputs, plan.ready_percent), GridReader(variants, index)
-        course = run_rule(reader, fleet, fleet.start if level is None else level)
+        taps = tuple(_tap_start(regulator, stages[-1] if stages else {}) for regulator in reader.regulators)
+        course = run_rule(reader, fleet, fleet.start if level is None else level, taps)
         factor = needed_factor(reader, fleet, course, index.isin(planned_rows(inputs.net.storage).index), factor)
         level = course.levels[:, -1]
         stages.append({key: frame.set_axis(steps) for key, frame in _decisions(reader, fleet, course, index).items()})
@@ -73,10 +75,17 @@ def simulate_net(net: pandapowerNet) -> Simulation:
     return Simulation(**vars(checked), hours_beyond=hours, storage_factor=factor, schedule=inputs.schedule(decisions))
 
 
+def _tap_start(regulator: Regulator, earlier_stage: Frames) -> float:
+    """A tap that regulated in the stage before stays where that left it."""
+    element, row = regulator.transformers[0]
+    moved = dict(earlier_stage.get((element, "tap_pos"), {})).get(row)
+    return regulator.start if moved is None else float(np.clip(moved.iloc[-1], regulator.lowest, regulator.highest))
+
+
 def _decisions(reader: GridReader, fleet: Fleet, course: Course, index: pd.Index) -> Frames:
     powers, count = reader.powers_of(course.settings), len(index)
     frames = device_frames(reader.variants.inputs, reader.study, powers.device_p, powers.device_q)
-    frames |= reader.taps.frames()
+    frames |= Taps(reader.regulators, course.positions[:, 1:]).frames()
     soc = 100 * course.levels[:, 1:] / np.maximum(fleet.e_mwh, 1e-12)[:, None]
     p_mw, q_mvar = course.settings[:count], course.settings[count : 2 * count]
     own = {("storage", "p_mw"): p_mw, ("storage", "q_mvar"): q_mvar, SOC: soc}

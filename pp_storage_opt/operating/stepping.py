@@ -8,16 +8,13 @@ from math import inf
 import numpy as np
 
 from ..results.limits import LOADING_TOLERANCE_PERCENT
-from ..solve.taps.controllers import follow_controllers
-from ..solve.taps.flows import TapFlows
-from ..study.measures import NOTHING
-from .fleet import Fleet
+from .fleet import Fleet, Reach
 from .grid_reader import GridReader
-from .rule import Action, Positions, Rule
+from .rule import Action, Positions, Rule, act_until_settled
+from .tap_controllers import settled_taps
 
 _BROKEN = LOADING_TOLERANCE_PERCENT / 100  # the margin that the validation accepts
 _LARGEST_FACTOR, _ACCURACY = 32.0, 1.002
-_CONTROLLER_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -33,46 +30,49 @@ class Course:
 
 def _walk(
     reader: GridReader, fleet: Fleet, steps: range, level: np.ndarray, positions: Positions
-) -> Iterator[tuple[Action | None, np.ndarray]]:
-    """Each step's action, if there is any, and the level after it."""
-    regulators, hours = [reader.taps.regulators[at] for at in reader.free], reader.study.time.duration_h.tolist()
-    rule = Rule([(regulator.lowest, regulator.highest) for regulator in regulators])
+) -> Iterator[tuple[Action | None, np.ndarray, Positions]]:
+    """Each step's action, if there is any, and the level and the taps after it. Tap controllers go first."""
+    hours, rest = reader.study.time.duration_h.tolist(), np.zeros(2 * len(level) + len(reader.cuttable))
+    rule = Rule([(inf, -inf) if each.control else (each.lowest, each.highest) for each in reader.regulators])
     for step in steps:
-        reach = fleet.at(step, level, hours[step])
+        reach, positions = fleet.at(step, level, hours[step]), settled_taps(reader, step, rest, positions)
         if reader.holds(step, positions) and not reach.returning.any():
-            yield None, (level := reach.level)
+            yield None, (level := reach.level), positions
             continue
-        action = rule.act(partial(reader.read, step), reach, reader.cuttable[:, step], positions)
+        action = _settled_action(reader, rule, reach, positions)
         level, positions = reach.after(action.setting[: len(level)]), action.positions
-        yield action, level
+        yield action, level, positions
 
 
-def run_rule(reader: GridReader, fleet: Fleet, level: np.ndarray) -> Course:
-    """Through all steps. Tap controllers and the rule answer each other until they agree."""
-    course = Course(*[np.zeros((0, 0))] * 5)
-    for round_ in range(_CONTROLLER_ROUNDS if len(reader.free) < len(reader.taps.regulators) else 0):
-        powers = reader.powers_of(course.settings) if round_ else reader.rest
-        followed = follow_controllers(TapFlows(reader.variants, NOTHING, powers), reader.taps).taps
-        if round_ and np.array_equal(followed.positions, reader.taps.positions):
-            break
-        reader.taps = followed
-        course = _course(reader, fleet, level)
-        reader.taps.positions[reader.free] = course.positions[:, 1:]
-    if not course.worst.size:
-        course = _course(reader, fleet, level)
-        reader.taps.positions[reader.free] = course.positions[:, 1:]
-    return course
+def _settled_action(reader: GridReader, rule: Rule, reach: Reach, positions: Positions) -> Action:
+    """What the rule does once the tap controllers have answered it."""
+    step, actions, controlled = reach.step, [], [regulator.control is not None for regulator in reader.regulators]
+
+    def act() -> bool:
+        read = partial(reader.read, step)
+        actions.append(rule.act(read, reader.wiring(step), reach, reader.cuttable[:, step], positions))
+        return actions[-1].differs_from_rest(positions)
+
+    def answer() -> bool:
+        nonlocal positions
+        moved = settled_taps(reader, step, actions[-1].setting, actions[-1].positions)
+        positions = tuple(np.where(controlled, moved, positions).tolist())
+        return moved != actions[-1].positions
+
+    act_until_settled(act, answer)
+    return actions[-1]
 
 
-def _course(reader: GridReader, fleet: Fleet, level: np.ndarray) -> Course:
-    count, start = len(reader.study.time), tuple(reader.taps.regulators[at].start for at in reader.free)
+def run_rule(reader: GridReader, fleet: Fleet, level: np.ndarray, start: Positions) -> Course:
+    """Through all steps, from these levels and taps."""
+    count = len(reader.study.time)
     course = Course(
         np.zeros((2 * len(level) + len(reader.cuttable), count)), np.tile(level[:, None], count + 1),
         np.outer(start, np.ones(count + 1)), np.zeros(count), np.zeros(count, dtype=bool),
     )
-    for step, (action, after) in enumerate(_walk(reader, fleet, range(count), level, start)):
+    for step, (action, after, positions) in enumerate(_walk(reader, fleet, range(count), level, start)):
         course.levels[:, step + 1], course.rested[step] = after, action is None
-        course.positions[:, step + 1] = action.positions if action else course.positions[:, step]
+        course.positions[:, step + 1] = positions
         if action:
             course.settings[:, step], course.worst[step] = action.setting, action.worst
     return course
@@ -103,4 +103,4 @@ def _holds(reader: GridReader, fleet: Fleet, course: Course, steps: range, grows
     factors = np.where(grows, factor, 1.0)
     level, positions = course.levels[:, steps.start] * factors, tuple(course.positions[:, steps.start])
     walked = _walk(reader, fleet.scaled(factors), steps, level, positions)
-    return all(action is None or action.worst <= _BROKEN / 2 for action, _ in walked)
+    return all(action is None or action.worst <= _BROKEN / 2 for action, *_ in walked)

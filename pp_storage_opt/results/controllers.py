@@ -10,38 +10,59 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from ..errors import InputError
-from ..study.inputs import SCALED
+from ..study.inputs import SCALED, Inputs, Key
 from ..tables.anchors import ID, Elements, LostElementError, parse_anchor
 from ..tables.built_changes import LAYOUT, layout_of, layout_record
+from ..tables.controller_levels import read_levels
 from ..tables.dc_names import is_dc_grid
-from ..tables.profiles import SWITCHES
 from ..tables.references import relinked_tables
+from .control_loop import ControlLoop, Step, StepControl
 from .operation import Frames
+from .overwrites import overwrite
 from .stored import plan_controllers, read_plan
 
+_BEFORE_ALL_OTHERS = -1000  # so it finds the table's own values, and not those of a ConstControl
 
-class PlanControl(ConstControl):
+
+class PlanControl(StepControl, ConstControl):
     """Sets one column for a step, and puts the table's values back afterwards.
 
     Profiles multiply those values, so leaving the last step in the tables would change the study.
     """
 
-    saved: list[Any] | None = None
+    keeps_later_writes = False
     anchors: Sequence[str] = ()  # of its elements; those of format 1 have none
+    overrules = True  # the data that other controllers write for a step, whatever their level
+    starts_taps = False  # it only says where the taps of tap controllers stand as a run begins
 
-    def time_step(self, net: pandapowerNet, time: int) -> None:
+    def begin_step(self, net: pandapowerNet, step: Step) -> None:
         """Write the step's values."""
+        if step.time is None:
+            return
         self.applied = False
-        rows = self._rows(net)
-        if self.saved is None:
-            self.saved = net[self.element].loc[rows, self.variable].tolist()
-        write_column(net[self.element], self.variable, rows, self.data_source.df.loc[time, self.profile_name].tolist())
+        if not self.starts_taps:
+            self._write_step(net, step.time)
+        elif step.series and not step.series.steps_done:  # the series puts these back at its end
+            overwrite(net, self.element, self.variable, self._rows(net), self._values(step.time))
 
-    def finalize_step(self, net: pandapowerNet, time: int) -> None:
-        """Restore the table, once the step's results are logged."""
-        if self.saved is not None:
-            write_column(net[self.element], self.variable, self._rows(net), self.saved)
-            self.saved = None
+    def prepare_flow(self, net: pandapowerNet, loop: ControlLoop | None) -> None:
+        """Write them again, now that all other controllers have written theirs."""
+        if self.overrules and self.overwrites and self.step:
+            self._write_step(net, self.step.time)
+
+    def end_step(self, net: pandapowerNet, finished: bool) -> None:
+        """An earlier release kept the table's values in ``saved``, if its run was broken off."""
+        if (saved := self.__dict__.pop("saved", None)) is not None:
+            overwrite(net, self.element, self.variable, self._rows(net), saved)
+        super().end_step(net, finished)
+
+    def _write_step(self, net: pandapowerNet, time: Any) -> None:
+        self.write(net, self.element, self.variable, self._rows(net), self._values(time))
+
+    def _values(self, time: Any) -> pd.Series:
+        if time not in (data := self.data_source.df).index:
+            raise InputError(f"expected a time step from 0 to {len(data) - 1}, got {time}", "controller", self.index)
+        return data.loc[time, self.profile_name]
 
     def _rows(self, net: pandapowerNet) -> list[int]:
         return followed_rows(net, self.element, list(self.element_index), self.anchors, self.index)
@@ -62,14 +83,6 @@ def followed_rows(
         raise InputError(cause, "controller", controller) from None
 
 
-def write_column(table: pd.DataFrame, column: str, rows: Any, values: Any) -> None:
-    """Set some cells. A column of flags or of whole numbers stays one, as far as the values let it."""
-    cells = table[column].to_numpy(dtype=bool if column in SWITCHES else float, copy=True)
-    cells[table.index.get_indexer(rows)] = values
-    kind = table[column].dtype
-    table[column] = cells.astype(kind) if kind.kind in "biu" and (cells == cells.round()).all() else cells
-
-
 def create_controllers(net: pandapowerNet) -> pd.Index:
     """Make ``run_timeseries`` replay the net's plan, and return the rows of ``net.controller``.
 
@@ -79,31 +92,46 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
         raise InputError("run_timeseries cannot solve a DC grid; validate(net) replays its plan", "bus_dc")
     inputs, _, operation = read_plan(net)
     schedule = inputs.schedule(operation.decisions)
-    for control in inputs.tap_controls:  # they act by themselves
-        if (key := (control.element, "tap_pos")) in inputs.chosen:
-            schedule[key] = schedule[key].drop(columns=control.row, errors="ignore")
-    with replace_controllers(net, schedule):
-        pass
-    return plan_controllers(net)
-
-
-@contextmanager
-def replace_controllers(net: pandapowerNet, schedule: Frames) -> Iterator[None]:
-    """Put controllers for a schedule in place of those of an earlier call. Further ones may be created within."""
+    tap_starts = _split_off_controlled_taps(inputs, schedule)
     for element, variables in SCALED.items():
         if scaled := [schedule[element, name] for name in variables if (element, name) in schedule]:
             rows = pd.concat(scaled, axis=1).columns.unique()
             schedule[element, "scaling"] = pd.DataFrame(1.0, index=scaled[0].index, columns=rows)
-    net.update(relinked_tables(net))
-    net.controller = net.controller.drop(plan_controllers(net))
-    layout = layout_of(net)
+    with replacing_controllers(net):
+        add_plan_controls(net, {key: frame for key, frame in schedule.items() if key[1] in net[key[0]]})
+        add_plan_controls(net, tap_starts, starts_taps=True)
+    return plan_controllers(net)
+
+
+def _split_off_controlled_taps(inputs: Inputs, schedule: Frames) -> Frames:
+    """Tap controllers act by themselves. Take their taps out of a schedule, and return where each step finds them."""
+    starts: dict[Key, pd.DataFrame] = {}
+    for element in dict.fromkeys(control.element for control in inputs.tap_controls):
+        if (key := (element, "tap_pos")) in inputs.chosen:
+            rows = [control.row for control in inputs.tap_controls if control.element == element]
+            table, planned = inputs.net[element], schedule[key].filter(rows)
+            starts[key] = planned.shift().fillna(table.tap_pos.astype(float)).fillna(table.tap_neutral.astype(float))
+            schedule[key] = schedule[key].drop(columns=planned.columns)
+    return starts
+
+
+def add_plan_controls(net: pandapowerNet, schedule: Frames, **attributes: bool) -> None:
+    """A controller for each column of a table that the schedule sets."""
     for (element, variable), frame in schedule.items():
-        if variable in net[element] and not frame.empty:
-            indices, values = frame.columns.tolist(), DFData(frame.astype(float))
-            # After the user's own ConstControls, whose order is -1.
-            control = PlanControl(net, element, variable, indices, indices, values, recycle=False, order=0)
-            anchors = Elements(net, element).anchors()
-            control.anchors = [anchors[index] for index in indices]
+        if not frame.empty:
+            indices, anchors = frame.columns.tolist(), Elements(net, element).anchors()
+            values = DFData(frame.astype(float))
+            control = PlanControl(net, element, variable, indices, indices, values, level=_BEFORE_ALL_OTHERS)
+            control.__dict__.update(attributes, anchors=[anchors[index] for index in indices])
+
+
+@contextmanager
+def replacing_controllers(net: pandapowerNet) -> Iterator[None]:
+    """The controllers that are created within take the place of those of an earlier call."""
+    others = net.controller.drop(plan_controllers(net))
+    if (as_text := others.level.map(type).eq(str)).any():  # pandapower cannot run the levels that Excel gives back
+        others["level"] = others.level.astype(object).mask(as_text, read_levels(others[as_text]))
+    net.update(relinked_tables(net))
+    net.controller, layout = others, layout_of(net)
     yield
     net[LAYOUT] = layout_record(net, layout, layout_of(net))  # pandapower adds a column
-    net.controller.loc[plan_controllers(net), "recycle"] = False

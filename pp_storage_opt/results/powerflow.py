@@ -144,6 +144,12 @@ def _starts(net: pandapowerNet, base_mva: float, steps: int) -> list[dict[str, o
     return starts
 
 
+def solve_step(net: pandapowerNet, base_mva: float) -> bool:
+    """Solve the net as it stands for its voltages, and say whether that converged."""
+    with quiet():
+        return _solve(net, _starts(net, base_mva, 1))
+
+
 def _solve(net: pandapowerNet, starts: list[dict[str, object]]) -> bool:
     for start in starts:
         with suppress(*_FAILURES):

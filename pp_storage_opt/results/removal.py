@@ -9,6 +9,7 @@ from ..tables.anchors import anchors_in
 from ..tables.built_changes import CHANGES, LAID_OUT, LAYOUT, as_it_was, in_earlier_layout, with_earlier_ids
 from ..tables.planned import planned_rows
 from ..tables.references import BUILT_MEASURES, PLAN, PLAN_ELEMENTS, SCHEDULE, SITES, links_without
+from .control_loop import end_broken_run
 from .stored import plan_controllers
 
 
@@ -16,6 +17,7 @@ def remove_plan(net: pandapowerNet) -> None:
     """Undo a plan: its changes to the grid, its storage, its controllers and its results. Candidates stay."""
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
+    end_broken_run(net)
     earlier, notes = as_it_was(net)
     units, results = planned_rows(net.storage).index, (CHANGES, BUILT_MEASURES, PLAN, PLAN_ELEMENTS, SCHEDULE, SITES)
     draft = pandapowerNet({key: value for key, value in earlier.items() if key not in results})

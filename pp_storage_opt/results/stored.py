@@ -32,6 +32,7 @@ from ..tables.references import (
     plan_elements,
     relinked_tables,
 )
+from .control_loop import end_broken_run
 from .dc_terms import in_own_terms
 from .measures import measure_tables
 from .operation import Frames, Operation
@@ -122,6 +123,7 @@ def read_saved_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
         raise InputError("the net holds no plan: call place(net) first, and save the net with its results")
     if len(net[PLAN]) > 1:
         raise InputError("merge_nets has strung together the plans of two nets: call place again", PLAN)
+    end_broken_run(net)
     row = net[PLAN].iloc[0].dropna()
     check_format(row.get("format_version", FORMAT_VERSION))
     options = _saved_options(row)

@@ -11,6 +11,7 @@ from pandapower.control.run_control import get_controller_order
 from pandapower.timeseries import DFData
 
 from ..errors import InputError
+from ..tables.controller_levels import read_levels
 from ..tables.frames import as_indices, to_numbers
 from ..tables.time_steps import read_time_steps
 
@@ -32,18 +33,10 @@ def data_controllers(net: pandapowerNet) -> dict[int, ConstControl]:
     }
     if not rows:
         return {}
-    table["level"] = [_levels(level, row) for row, level in table.level.items()]
+    table["level"] = read_levels(table)
     writes = [control for level in get_controller_order(net, table)[1] for control, _ in level if id(control) in rows]
     last_first = {rows[id(control)]: control for control in reversed(writes)}  # one may be on several levels
     return dict(reversed(last_first.items()))
-
-
-def _levels(cell: Any, row: Any) -> list[float]:
-    """Excel gives a list of levels back as text."""
-    cells = cell.strip("[]()").replace(",", " ").split() if isinstance(cell, str) else np.ravel(cell)
-    if np.isnan(levels := to_numbers(pd.Series(cells, dtype=object))).any():
-        raise InputError(f"expected a number or a list of them, got {cell!r}", "controller", row, "level")
-    return levels.tolist()
 
 
 def written_values(control: ConstControl, row: int) -> pd.DataFrame:

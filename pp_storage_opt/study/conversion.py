@@ -121,6 +121,11 @@ def node_voltages(net: pandapowerNet) -> np.ndarray:
     return _matrices(net)["V"]
 
 
+def branch_shifts(net: pandapowerNet) -> np.ndarray:
+    """The phase shift of each closed branch in the last power flow, in radians."""
+    return np.radians(_matrices(net)["branch"][:, idx_brch.SHIFT].real)
+
+
 def flows_at(net: pandapowerNet, voltages: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Power into each node's branches and shunts, and the current at both ends of each branch, in MVA at 1 pu.
 

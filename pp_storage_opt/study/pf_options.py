@@ -57,6 +57,13 @@ def follow_pf_options(inputs: Inputs) -> None:
     _warn_of_unfollowed(inputs, options)
 
 
+def options_of_last_flow(net: pandapowerNet) -> dict[str, Any]:
+    """Those that decide its result, whether they came from the net or from the call."""
+    options = net.get("_options") or net.get("user_pf_options") or {}
+    deciding = (*_SHAPING, "enforce_p_lims", "enforce_q_lims", "distributed_slack")
+    return {name: options[name] for name in deciding if name in options}
+
+
 def own_numerics(net: pandapowerNet) -> dict[str, Any]:
     """The user's algorithm and start, for a step that Newton's method cannot solve."""
     return net.get(_OWN_NUMERICS, {})

@@ -8,6 +8,7 @@ from pandapower import pandapowerNet
 from pandapower.control import ContinuousTapControl, DiscreteTapControl
 
 from ..errors import InputError
+from .controller_levels import read_levels
 from .frames import as_indices
 
 
@@ -23,7 +24,12 @@ class TapControl:
     highest_pu: float
     continuous: bool
     within_range: bool  # it stops at tap_min and tap_max
-    level: float
+    levels: tuple[float, ...]
+
+    @property
+    def level(self) -> float:
+        """The first on which it runs."""
+        return min(self.levels)
 
 
 def is_tap_control(control: Any) -> bool:
@@ -36,9 +42,8 @@ def is_tap_control(control: Any) -> bool:
 def read_tap_controls(net: pandapowerNet) -> list[TapControl]:
     """Those in service, one for each transformer."""
     table, found = net.controller[net.controller.in_service.astype(bool)], dict[tuple[str, int], TapControl]()
-    for row, control, level in table[["object", "level"]].itertuples():
-        if not is_tap_control(control):
-            continue
+    table = table[np.array(list(map(is_tap_control, table.object)), dtype=bool)]
+    for row, control, levels in zip(table.index, table.object, map(tuple, read_levels(table)), strict=True):
         continuous, indices = isinstance(control, ContinuousTapControl), as_indices(control.element_index)
         if continuous:
             band = [np.asarray(control.vm_set_pu, dtype=float) / (1 + way * control.tol) for way in (1, -1)]
@@ -54,6 +59,5 @@ def read_tap_controls(net: pandapowerNet) -> list[TapControl]:
                 cause = f"controller {found[key].controller} moves the tap of {control.element} {index} too"
                 raise InputError(cause, "controller", row)
             within_range = bool(getattr(control, "check_tap_bounds", True))
-            first_level = float(np.min(np.asarray(level, dtype=float)))
-            found[key] = TapControl(row, *key, control.side, lowest, highest, continuous, within_range, first_level)
+            found[key] = TapControl(row, *key, control.side, lowest, highest, continuous, within_range, levels)
     return list(found.values())

@@ -12,6 +12,7 @@ import pp_storage_opt as pso
 from tests.generated.breaking import broken_copies
 from tests.generated.dice import Dice
 from tests.generated.feeders import draw_surplus
+from tests.generated.operation import check_rule_as_controller
 from tests.generated.studies import draw
 from tests.replay import assert_confirmed, check_storage, ready_to_replay, set_step
 from tests.replay_outages import assert_secure
@@ -53,6 +54,7 @@ def check(seed, gas=False, thorough=True, surplus=False):
         if thorough and result.plan and result.plan.validation.ok:
             check_broken_rules(dice, planned, result.plan)
             check_simulation(planned, result.plan)
+            check_rule_as_controller(Dice(seed, 9), planned)
             check_removal(study, planned)
     return result.verdict
 

@@ -1,0 +1,79 @@
+"""The readings of a net as its tables stand, by ``runpp`` on a copy. The limits are those of ``simulate``."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..results.overwrites import overwrite
+from ..results.powerflow import solve_step
+from ..study.batched_flow import Voltages
+from ..study.conversion import branch_shifts, node_voltages
+from ..study.devices import demands, element_nodes
+from ..study.inputs import Inputs
+from ..study.network import Network, build_network
+from ..study.pf_options import options_of_last_flow
+from ..study.study import base_mva, working_copy
+from ..study.timeline import Timeline
+from ..tables.planned import complete_format_1
+from .built_plan import CUT, cuttable, per_mw
+from .rule import Positions, Reading
+from .tap_banks import TapBank
+
+_ONE_STEP = Timeline(*np.zeros((3, 1), dtype=int), *np.ones((3, 1)))
+
+
+class NetReader:
+    """``rows`` are those that the rule runs, by table."""
+
+    def __init__(self, net: pandapowerNet, rows: dict[str, pd.Index], banks: list[TapBank]) -> None:
+        self.inputs, self.rows, self.banks = Inputs(working_copy(net), _ONE_STEP, {}, quiet=True), rows, banks
+        self.inputs.net.user_pf_options = options_of_last_flow(net)
+        complete_format_1(self.inputs.net)
+        self.given, self.cuttable = (part[:, 0] for part in cuttable(self.inputs, {name: rows[name] for name in CUT}))
+        self._base_mva = base_mva(self.inputs, demands(self.inputs))
+        self._networks: dict[Positions, Network] = {}
+        for element in ("storage", *CUT):
+            overwrite(self.inputs.net, element, "scaling", rows[element], 1.0)
+
+    def powers(self, setting: np.ndarray) -> dict[str, np.ndarray]:
+        """The complex power of each row with a setting."""
+        count = len(self.rows["storage"])
+        p_mw, q_mvar, cuts = np.split(setting, [count, 2 * count])
+        left = np.split(self.given - cuts * per_mw(self.given), [len(self.rows[CUT[0]])])
+        return {"storage": p_mw + 1j * q_mvar, **dict(zip(CUT, left, strict=True))}
+
+    def network(self, positions: Positions) -> Network:
+        """Move the copy's taps, and give its grid."""
+        for bank, position in zip(self.banks, positions, strict=True):
+            for element, row, tap_pos in bank.settings(self.inputs.net, position):
+                overwrite(self.inputs.net, element, "tap_pos", [row], tap_pos)
+        if positions not in self._networks:
+            self._networks[positions] = build_network(self.inputs, self._base_mva)
+        return self._networks[positions]
+
+    def wiring(self, positions: Positions) -> Hashable:
+        """The closed branches, and the node of each element that the rule runs."""
+        network, net = self.network(positions), self.inputs.net
+        nodes = [
+            element_nodes(self.inputs, network, element)[net[element].index.get_indexer(self.rows[element])]
+            for element in ("storage", *CUT)
+        ]
+        return tuple(part.tobytes() for part in (network.start, network.end, network.position, *nodes))
+
+    def read(self, settings: np.ndarray, positions: Positions) -> Reading:
+        """For each column of ``settings``."""
+        network, net = self.network(positions), self.inputs.net
+        voltages = np.full((len(network.node_state), settings.shape[1]), np.nan, dtype=complex)
+        for at, setting in enumerate(settings.T):
+            for element, powers in self.powers(setting).items():
+                if len(powers):
+                    overwrite(net, element, "p_mw", self.rows[element], powers.real)
+                    overwrite(net, element, "q_mvar", self.rows[element], powers.imag)
+            if solve_step(net, self._base_mva):
+                voltages[:, at] = node_voltages(net)
+                # runpp's angles include the phase shifts that a Network takes out.
+                network = replace(network, forest=replace(network.forest, shift_rad=branch_shifts(net)))
+        return Reading.of(Voltages(network, voltages))

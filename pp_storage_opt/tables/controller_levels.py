@@ -1,0 +1,18 @@
+"""The levels of ``net.controller``. A controller may be on one or on a list of them."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .frames import to_numbers
+
+
+def read_levels(controllers: pd.DataFrame) -> pd.Series:
+    """A list of numbers for each row. Excel gives such a list back as text."""
+    levels = []
+    for row, cell in controllers.level.items():
+        cells = cell.strip("[]()").replace(",", " ").split() if isinstance(cell, str) else np.ravel(cell)
+        if np.isnan(numbers := to_numbers(pd.Series(cells, dtype=object))).any() or not len(numbers):
+            raise InputError(f"expected a number or a list of them, got {cell!r}", "controller", row, "level")
+        levels.append(numbers.tolist())
+    return pd.Series(levels, controllers.index, dtype=object)
