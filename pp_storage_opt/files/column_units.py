@@ -10,7 +10,7 @@ from .notes import listed, note
 from .units import UNITS, is_electric, spelt
 from .words import STATUS, folded, is_missing, is_value
 
-_UNIT_HEADER = re.compile(r"^(units?|uom|unit of measure\w*)( \d+)?$|^(\w*(ma(ss|ß)|måle))?(einheit|enhe[dt])( \d+)?$")
+UNIT_HEADER = re.compile(r"^(units?|uom|unit of measure\w*)( \d+)?$|^(\w*(ma(ss|ß)|måle))?(einheit|enhe[dt])( \d+)?$")
 _IN_TEXT = re.compile(r"(?i)(?<![\w/.])(?<!\d )((?:[^\s\W\d]{1,4} ?/ ?|[€$£] ?/ ?)?[kmg]?(?:wh?|varh?))(?![\w/])")
 _ENERGY = {"mwh": "mw", "mvarh": "mvar"}
 
@@ -20,7 +20,7 @@ def is_unit_column(column: pd.Series) -> bool:
     first = next((str(cell) for cell in column if cell is not None), "")
     if STATUS.search(header := folded(column.name)) or not first or is_value(first) or is_missing(first):
         return False
-    if _UNIT_HEADER.search(header):  # an unknown unit must be refused, and not taken for pandapower's
+    if UNIT_HEADER.search(header):  # an unknown unit must be refused, and not taken for pandapower's
         words = {spelt(str(cell)) for cell in column.dropna().unique()}
         return len(words) == 1 or any(map(is_electric, words))
     return spelt(first) != "w" and (is_electric(spelt(first)) or bool(re.match(r"\D+/.?Wh", first)))
@@ -88,6 +88,6 @@ def shown(unit: str) -> str:
     """A unit in its usual letter case."""
     money, per, rest = unit.rpartition("/")
     if unit not in UNITS or not is_electric(unit):
-        return unit.upper() if len(unit) == 3 and unit in UNITS else unit
+        return unit.upper().replace("KJ", "kJ") if unit in UNITS and (len(unit) == 3 or is_energy(unit)) else unit
     rest = re.sub("^[mg]", lambda prefix: prefix[0].upper(), rest.replace("w", "W"))
     return (money.upper() if len(money) == 3 and money.isascii() else money) + per + rest

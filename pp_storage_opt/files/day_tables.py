@@ -1,4 +1,4 @@
-"""Tables with a day in each row, as some meters export, or in each column, as BDEW's standard load profiles have."""
+"""Tables with a column for each season and type of day, as BDEW's standard load profiles have."""
 
 import re
 from datetime import date
@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from .header import MOST_TITLES
 from .sheet import Sheet, lines_of
 from .source import Rows
 from .units import is_electric, spelt
-from .words import CLOCK, cell_text, folded, is_time, is_value
+from .words import cell_text, folded, is_time, is_value
 
-_MOST_TITLES, _FEWEST_CLOCKS = 50, 23
 _DAY_TYPES = {
     "Saturday": "sa|samstag|saturday", "Sunday": "so|ft|sonntag|sunday|sonn.*feiertag", "workday": "wt|werktag|w.*day",
 }
@@ -26,27 +26,9 @@ _MONTHS = {
 _DYNAMISATION = (-3.92e-10, 3.2e-7, -7.02e-5, 2.1e-3, 1.24)
 
 
-def day_rows_sheet(rows: Rows) -> Sheet | None:
-    """A row per step, if the table has a row per day and a column per time of day."""
-    for number in list(rows)[:_MOST_TITLES]:
-        clocks = [at for at, cell in enumerate(rows[number]) if re.match(CLOCK, str(cell))]
-        if len(clocks) >= _FEWEST_CLOCKS and clocks[0] > 0:
-            break
-    else:
-        return None
-    header, labels = rows[number], range(clocks[0])
-    steps = {
-        f"{line}, cell {at + 1}": [*row[:clocks[0]], header[at], row[at] if at < len(row) else None]
-        for line, row in rows.items() if line > number and any(map(is_time, row[:clocks[0]])) for at in clocks
-    }
-    names = [*(cell_text(header[at]) or f"column {at + 1}" for at in labels), "Time of day", "Value"]
-    cells = pd.DataFrame(list(steps.values()), index=list(steps), columns=names, dtype=object)
-    return Sheet(cells, lines_of(row for line, row in rows.items() if line < number), []) if steps else None
-
-
 def day_types_sheet(rows: Rows, file: str) -> Sheet | None:
     """Columns such as ``winter Sunday`` or ``May workday``, if the header has a row of each."""
-    numbers = [number for number in list(rows)[:_MOST_TITLES] if any(rows[number])]
+    numbers = [number for number in list(rows)[:MOST_TITLES] if any(rows[number])]
     for above, number in zip(numbers, numbers[1:], strict=False):
         types = {at: name for at, cell in enumerate(rows[number]) if (name := _day_type(cell))}
         parts = pd.Series(map(_part_of_year, rows[above]), dtype=object).reindex(range(len(rows[number])))

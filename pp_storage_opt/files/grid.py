@@ -37,6 +37,21 @@ _CLASSES = {
     "pp_storage_opt.operating.controller": "RuleControl",
     "pandapower.timeseries.data_sources.frame_data": "DFData",
 }
+# suffixes: (what such a file is, the call that reads it)
+_OTHER_FORMATS = {
+    ".dss": (
+        "OpenDSS would run this file's commands, so use only one that you trust",
+        "converter.opendss.from_opendss(path), which needs the newest pandapower[opendss]",
+    ),
+    ".p .pkl .pickle": ("pickles can run code, so use only one that you trust", "from_pickle(path)"),
+    ".xml .rdf .zip": ("This may be CIM (CGMES)", "converter.cim.cim2pp.from_cim.from_cim(paths)"),
+    ".uct .ucte": ("This is UCTE-DEF", "converter.ucte.from_ucte(path)"),
+    ".xiidm .iidm": ("This is PowSyBl's IIDM", "converter.pypowsybl.from_pypowsybl.from_pypowsybl(path)"),
+    ".pfd": ("This is a PowerFactory project", "converter.powerfactory.from_pfd(app, project) in PowerFactory"),
+    ".py": ("A PYPOWER case is code, so use only one that you trust", "converter.pypower.from_ppc(case())"),
+    ".db .sqlite": ("This may be pandapower's SQLite", "from_sqlite(path)"),
+    ".xlsx": ("This may be JAO's static grid model", "converter.jao.from_jao(path, None, False)"),
+}
 
 
 def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
@@ -52,7 +67,7 @@ def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
     path = Path(folder, name)
     suffix = path.suffix.lower()
     if suffix not in (".json", ".xlsx", ".m", ".mat"):
-        raise InputError("expected a .json, .xlsx, .m or .mat grid; pickles can run code and are not read", str(path))
+        raise InputError(f"expected a .json, .xlsx, .m or .mat grid. {_how_to_convert(suffix)}".strip(), str(path))
     try:
         net = _load(path, suffix, read_bytes(path))
     except (InputError, MissingExtraError):
@@ -65,6 +80,13 @@ def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
     return net
 
 
+def _how_to_convert(suffix: str) -> str:
+    for suffixes, (why, call) in _OTHER_FORMATS.items():
+        if suffix in suffixes.split():
+            return f"{why}. Convert it with net = pandapower.{call}, check it, and save it with pandapower.to_json"
+    return "Save one of another format with pandapower.to_json, after pandapower.converter has read it"
+
+
 def _load(path: Path, suffix: str, data: bytes) -> Any:
     file = str(path)
     if suffix == ".json":
@@ -73,6 +95,8 @@ def _load(path: Path, suffix: str, data: bytes) -> Any:
         return pp.from_json(io.StringIO(text))
     if suffix == ".xlsx":
         sheets = read_workbook(data, file)
+        if "bus" not in sheets:
+            raise InputError(f"has no sheet 'bus', as pandapower.to_excel writes. {_how_to_convert(suffix)}", file)
         _check_objects([list(rows.values()) for rows in sheets.values()], file)
         net = pp.from_excel(file)
         for table, rows in sheets.items():

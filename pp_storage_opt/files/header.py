@@ -12,7 +12,8 @@ from .notes import listed, note
 from .units import UNITS, conversion, spelt, split_unit
 from .words import cell_text, folded, is_time, is_value
 
-_MOST_TITLES, _MOST_HEADER_ROWS = 50, 3
+MOST_TITLES, _MOST_HEADER_ROWS = 100, 5
+_LONG_RUN = 5  # rows; titles hold dates too, but in fewer
 _DASHES = "-–— "
 QUANTITY = re.compile(
     r"(active )?power|p|load|energy|value|price|usage|electricity|consumption"
@@ -53,12 +54,20 @@ class Layout(NamedTuple):
         return cell is not None and not self.is_key(cell) and self.knows(self.split(cell_text(cell))[0])
 
 
-def read_header(cells: pd.DataFrame, layout: Layout, file: str) -> tuple[list[str], range]:
-    """A name per column, with its unit in it, and the positions of the header's rows."""
-    top = cells.iloc[:_MOST_TITLES]
+class Header(NamedTuple):
+    """A name per column, with its unit in it."""
+
+    names: list[str]
+    rows: range  # by position
+    asides: list[str]  # the cells that no name holds, which may yet tell a zone, a currency or a counter
+
+
+def read_header(cells: pd.DataFrame, layout: Layout, file: str) -> Header:
+    """Find the header, and join its rows."""
+    top = cells.iloc[:MOST_TITLES]
     first = last = _main_row(cells, layout)
     if layout.is_timed and any(map(is_time, top.iloc[first])) and not any(map(layout.is_key, top.iloc[first])):
-        return [f"column {number + 1}" for number in range(cells.shape[1])], range(first, first)
+        return Header([f"column {number + 1}" for number in range(cells.shape[1])], range(first, first), [])
     while last + 2 < len(top) and last - first + 1 < _MOST_HEADER_ROWS:
         if not _continues(top.iloc[first], top.iloc[last + 1], layout):
             break
@@ -73,36 +82,58 @@ def read_header(cells: pd.DataFrame, layout: Layout, file: str) -> tuple[list[st
     others = (stack for stack in stacks if not any(map(layout.is_key, stack)))
     if any(sum(bool(_label_and_unit(text, layout)[0]) for text in stack) > 1 for stack in others):
         note(file, f"rows {rows.index[0]} to {rows.index[-1]} are read as one header: {listed(names)}")
-    return names, range(first, last + 1)
+    asides = [
+        label for name, stack in zip(names, stacks, strict=True) for text in stack
+        if (label := _label_and_unit(text, layout)[0]) not in name
+    ]
+    return Header(names, range(first, last + 1), asides)
 
 
 def _main_row(cells: pd.DataFrame, layout: Layout) -> int:
-    top = cells.iloc[:_MOST_TITLES].to_numpy()
-    if layout.is_timed and (start := _first_timed_row(top)) is not None:
-        return _row_above(top, start, layout)
+    top = cells.iloc[:MOST_TITLES].to_numpy()
+    if layout.is_timed and (start := _first_timed_row(top, layout)) is not None:
+        at = _row_above(top, start, layout)
+        return next(first for first in range(at + 1) if top[first].tolist() == top[at].tolist())  # it may be repeated
     for at, row in enumerate(top):
         is_lone_name = len(row) == 1 and not any(map(is_value, cells.iloc[:at + 1, 0]))
         if any(map(layout.names, row)) and (is_lone_name or any(map(layout.is_key, row))):
             return at
+    is_worded = [not any(map(is_value, row)) for row in top[:4]]
+    if layout.is_timed and is_worded == [True, False, True, False] and pd.notna(top[0]).sum() > pd.notna(top[3]).sum():
+        return 2  # below a table of facts
     # A title is narrower than the table; the header may lack the name of its first column.
     filled = cells.notna().sum(axis=1)
     return int(((filled >= filled.median()) | (cells.iloc[:, 1:].notna().all(axis=1) & (cells.shape[1] > 1))).argmax())
 
 
-def _first_timed_row(top: np.ndarray) -> int | None:
-    """Where a column of times starts. Titles hold dates too, but in a few rows at most."""
-    timed = np.array([[is_time(cell) for cell in row[:_MOST_TITLES]] for row in top])
-    edges = np.flatnonzero(np.diff(np.r_[0, timed[:, timed.sum(axis=0).argmax()], 0]))
-    starts, lengths = edges[::2], edges[1::2] - edges[::2]
-    return int(starts[np.minimum(lengths, 5).argmax()]) if len(starts) else None
+def _first_timed_row(top: np.ndarray, layout: Layout) -> int | None:
+    """Where a column of times starts, or else one of numbers below a header such as ``Year`` or ``Hour``."""
+    top = top[:, :MOST_TITLES]
+    start, length = _first_run(np.vectorize(is_time)(top))
+    if length < _LONG_RUN:
+        is_number = np.vectorize(is_value)(top)
+        is_key = pd.DataFrame(np.vectorize(layout.is_key)(top), dtype=float).where(pd.notna(top) & ~is_number).ffill()
+        is_below = (is_key > 0).to_numpy()
+        if (counted := _first_run(is_number & is_below))[1] > length + (length > 0):
+            return counted[0]
+    return start if length else None
+
+
+def _first_run(found: np.ndarray) -> tuple[int, int]:
+    """The start and length of the first long run in the column with the most hits, or else of its longest."""
+    edges = np.flatnonzero(np.diff(np.r_[0, found[:, found.sum(axis=0).argmax()], 0]))
+    runs = zip(edges[::2].tolist(), np.minimum(edges[1::2] - edges[::2], _LONG_RUN).tolist(), strict=True)
+    return max(runs, key=lambda run: run[1], default=(0, 0))
 
 
 def _row_above(top: np.ndarray, start: int, layout: Layout) -> int:
     """The header of the times from ``start``, or their first row if they have none."""
     above = [at for at in range(start) if not any(map(is_time, top[at])) and pd.notna(top[at, 1:]).any()]
     near = [at for at in above[-_MOST_HEADER_ROWS:] if not str(top[at, 0]).startswith("#")] or above[-1:]
-    keyed = [at for at in near if any(map(layout.is_key, top[at]))]
-    if keyed:
+    if keyed := [at for at in near if any(map(layout.is_key, top[at]))]:
+        # A table of facts above the header may have a column such as Start too, with a value below it.
+        facts = [at for at in range(keyed[-1]) if any(map(is_value, top[at])) and at not in keyed]
+        keyed = [at for at in keyed if at > max(facts, default=-1)]
         return next((at for at in reversed(keyed) if any(map(layout.names, top[at]))), keyed[0])
     named = [at for at in near if any(map(layout.names, top[at]))]
     worded = [at for at in near if not any(map(is_value, top[at]))]
@@ -121,6 +152,8 @@ def _continues(header: pd.Series, row: pd.Series, layout: Layout) -> bool:
         return any(map(layout.is_key, header))  # without a key, the dashes may be missing values
     if any(map(is_value, texts)):
         return any(map(layout.is_key, texts))
+    if layout.is_timed and any(map(layout.is_key, header)):
+        return True  # it has neither a time nor a value
     joined = (" ".join(map(cell_text, pair)) for pair in zip(header, row, strict=True) if all(pair))
     if any(_label_and_unit(text, layout)[1] in UNITS for text in texts if len(text) > 1 or text in "%€Wh"):
         return True
@@ -145,7 +178,8 @@ def _joined(stack: list[str], layout: Layout, file: str) -> str:
     if len(stack) < 2:
         return "".join(stack)
     if keys := [text for text in stack if layout.is_key(text)]:
-        return " ".join(dict.fromkeys([*keys, *stack])) if layout.is_key(f"{keys[0]} and more") else keys[0]
+        key, *others = dict.fromkeys([*keys, *stack])
+        return f"{key} ({', '.join(text.strip('()[]') for text in others)})" if others and layout.is_timed else key
     parts = [_label_and_unit(text, layout) for text in stack]
     if parts[-1][1] in UNITS:  # then brackets above hold a name, as in "Auction (DE-LU)"
         parts = [

@@ -50,6 +50,11 @@ class Hints:
         """The study's zone."""
         return time_zone(self.timezone) if self.timezone else None
 
+    @property
+    def clock_zone(self) -> tzinfo | None:
+        """The zone of the file's clock, as far as the keys tell it."""
+        return time_zone(self.file_timezone) if self.file_timezone else self.zone
+
 
 def read_hints(file: str, **keys: Any) -> Hints:
     """Checked hints."""

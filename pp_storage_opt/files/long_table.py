@@ -20,14 +20,16 @@ def key_columns(cells: pd.DataFrame, times: Times, labels: Collection[str], told
         return told
     when, keys = _moments(_without_ends(times)), list(told)
     most, repeats = np.bincount(when).max(), _repeats(when, cells[keys])
-    if not keys and most == 1:
+    copies = _repeats(when, cells) if repeats else 0  # rows that are given twice
+    repeats -= copies
+    if not keys and repeats <= _REPEATED_BY_CLOCKS and repeats < _LONG_SHARE * len(cells):
         return [name for name in cells if labels and _holds_names(cells[name], labels)][:1]
     options = [name for name in cells if split_unit(name)[1] is None and 1 < cells[name].nunique() <= 2 * most]
     options.sort(key=lambda name: (not is_remark(cells[name]), not _names_elements(cells[name], labels)))
     for name in options:
         is_long = repeats > _REPEATED_BY_CLOCKS or repeats >= _LONG_SHARE * len(cells)
         leaves_values = any(not is_remark(cells[other]) for other in cells if other not in (*keys, name))
-        if is_long and leaves_values and (left := _repeats(when, cells[[*keys, name]])) < 0.9 * repeats:
+        if is_long and leaves_values and (left := _repeats(when, cells[[*keys, name]]) - copies) < 0.9 * repeats:
             keys, repeats = [*keys, name], left
     if repeats > _REPEATED_BY_CLOCKS * len(cells) / (when.max() + 1):
         return told

@@ -102,7 +102,8 @@ def read_profiles(
         elements = next((list(size) for size in sizes.values() if isinstance(size, Mapping)), None)
     with all_or_nothing(net) as draft, collected_notes() as notes:
         known = Elements(draft, element, match)
-        table = read_timed_table(path, told, {*known.labels, *map(folded, columns or ())})
+        asked = None if columns is None and elements is None else list(columns or ())
+        table = read_timed_table(path, told, {*known.labels, *map(folded, asked or ())}, asked)
         targets = find_targets(table, known, variable, columns, elements)
         reading = read_values(draft, table, {target.column: target.variable for target in targets}, bool(sizes))
         indices = [target.element_index for target in targets]
@@ -157,7 +158,7 @@ def read_prices(
     grids = Elements(net, own_table(net, "ext_grid"))
     indices = list(grids.table.index) if ext_grid is None else grids.find_all(ext_grid, file)
     with all_or_nothing(net) as draft, collected_notes() as notes:
-        table = read_timed_table(path, told, None)
+        table = read_timed_table(path, told, None, [text for text in (import_column, export_column) if text])
         chosen = {IMPORT_PRICE: price_column(table, import_column, "import_column", currency)}
         if export_column:
             chosen[EXPORT_PRICE] = price_column(table, export_column, "export_column", currency)

@@ -1,7 +1,6 @@
 """A series in time, laid on the net's time steps."""
 
 from dataclasses import replace
-from datetime import datetime, timezone
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
-from ..tables.dates import DAY, HOUR, in_zone, steps_in_spans
+from ..tables.dates import DAY, HOUR, in_zone, named_days, steps_in_spans
 from ..tables.time_steps import read_time_steps, set_time_steps
 from .alignment import aligned
 from .gaps import filled, without_holes
@@ -18,6 +17,7 @@ from .notes import listed, note
 from .stamps import ANY_DAY
 from .time_columns import Axis
 from .timing import Timing
+from .zones import RECENT_YEAR, standard_time
 
 _YEARS = {8760: 2001, 8784: 2004}  # hours: a year that has them
 _LOST_PEAK = 0.01  # the share of a peak that averaging may take without a warning
@@ -73,6 +73,14 @@ def days_of_study(net: pandapowerNet) -> pd.DatetimeIndex | None:
     return pd.date_range(f"{clock.min().year}-01-01", f"{last.year}-12-31")
 
 
+def study_year(net: pandapowerNet, hints: Hints) -> int:
+    """The year in which the study starts, or any if it has no dates."""
+    if "dates" in hints.time_steps:
+        return int(named_days(hints.time_steps["dates"], "dates")[0].year)
+    first = net.time_step.time.iloc[0] if len(net.get("time_step", ())) and "time" in net.time_step else None
+    return RECENT_YEAR if pd.isna(first) else pd.Timestamp(first).year
+
+
 def on_days(timing: Timing, days: pd.DatetimeIndex) -> Timing:
     """The timing of one day's rows, repeated on each of the days."""
     starts = pd.DatetimeIndex((days.to_numpy()[:, None] + (timing.starts - ANY_DAY).to_numpy()).ravel())
@@ -97,6 +105,10 @@ def laid_on_steps(net: pandapowerNet, series: Series, hints: Hints, file: str) -
     elif days is not None and timing.axis in (Axis.HOURS, Axis.ROWS) and total in _YEARS:
         timing = _as_year(timing, int(total), steps, hints, file)
         hints = replace(hints, align="calendar", align_year=None)
+    elif not timing.has_year and hints.align_year is None:
+        if hints.align == "weekday":
+            raise InputError("dates without a year have no weekdays; set align_year to the file's year", file)
+        hints = replace(hints, align="calendar")
     if days is None or timing.axis in (Axis.HOURS, Axis.ROWS):
         timing, starts = _side_by_side(timing, hours, file)
         if series.timing.axis is Axis.DATES:
@@ -105,7 +117,8 @@ def laid_on_steps(net: pandapowerNet, series: Series, hints: Hints, file: str) -
     else:
         starts = _starts(steps, timing, hints, file)
         if hints.align and timing.axis is Axis.DATES:
-            starts = aligned(starts, hours, timing, hints, file, quietly=series.timing.axis is not Axis.DATES)
+            is_dated = series.timing.axis is Axis.DATES and timing.has_year
+            starts = aligned(starts, hours, timing, hints, file, quietly=not is_dated)
     return _means(Series(values, timing), starts, hours, hints, file)
 
 
@@ -133,8 +146,8 @@ def _as_year(timing: Timing, hours: int, steps: pd.DataFrame, hints: Hints, file
     """Counted rows as a year from 1 January, on a clock that does not change."""
     first = pd.Timestamp(steps.time.iloc[0])
     starts = timing.starts - ANY_DAY + pd.Timestamp(_YEARS[hours], 1, 1)
-    if hints.zone:
-        starts = starts.tz_localize(timezone(hints.zone.utcoffset(datetime(first.year, 1, 1)) or 0 * HOUR))
+    if zone := timing.zone or hints.zone:
+        starts = starts.tz_localize(standard_time(zone, first.year))
     elif first.tz:
         if first.month > 2 and first.utcoffset():
             raise InputError("counted hours need the study's zone; set timezone", file)

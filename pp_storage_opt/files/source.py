@@ -64,7 +64,7 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
     # A wrong code page garbles names but no number, so a warning is enough.
     for name in [known] if (known := marked or encoding) else ["utf-8", "cp1252"]:
         try:
-            text = data.decode(name).lstrip("\ufeff").rstrip("\x1a")
+            text = data.decode(name).replace("\ufeff", "").rstrip("\x1a")  # files that were joined have several marks
         except (UnicodeError, LookupError):
             continue
         if name == "cp1252" and not known:

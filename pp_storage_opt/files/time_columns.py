@@ -8,11 +8,25 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..tables.dates import DAY
 from ..tables.frames import as_indices, to_numbers
 from .hints import Hints
 from .names import find_columns
 from .notes import note
-from .words import CLOCK, DATE, cell_text, folded, is_time
+from .typical_year import LEAP_YEAR
+from .words import (
+    CLOCK,
+    COMPACT_DATE,
+    DATE,
+    HOUR_MARK,
+    HOUR_WORDS,
+    PRICE,
+    YEARLESS,
+    cell_text,
+    folded,
+    is_time,
+    is_value,
+)
 from .zones import is_local, zones_in
 
 _UNTIL = re.compile(r"\b(end|ende|ending|end(time|date|zeit|datum|uhrzeit)|intervallende|to|until|bis|he)\b")
@@ -21,12 +35,19 @@ _WORDS = (
     r"time(?! ?zone)|timestamp|date|datetime|datum|(mess|ablese)?zeit(punkt)?|uhrzeit|zeitstempel|mtu|start|unnamed: 0"
     r"|unix|epoch|delivery (start|date|day|hour)"
 )
-TIME_HEADER = re.compile(rf"({_WORDS}|((interval|period|hour) )?(end|ending|ende)( time(stamp)?| of \w+)?$)\b")
-_HOUR = re.compile(r"((delivery|trading) )?(hours?|hr|h|he|stunden?|std|heure|hora|ora|uur)\b(?!.*(price|preis|wh?\b))")
-_STEP = re.compile(r"((settlement|time) ?)?(period|interval|step|viertelstunde|schritt)$|(index|nr|no|t|unnamed: 0|)$")
+_ALONE = r"(?= \(|$)"  # but for an aside in brackets
+_TIME_HEADER = re.compile(rf"({_WORDS}|((interval|period|hour) )?(end|ending|ende)( time(stamp)?| of \w+)?{_ALONE})\b")
+_HOUR = re.compile(rf"((delivery|trading|opr) )?({HOUR_WORDS})\b(?!.*(price|preis|wh?\b))")
+_STEP = re.compile(
+    r"((settlement|time|delivery|trading|opr) ?)?(period|interval|step|quarter|viertelstunde|schritt)$"
+    r"|(index|nr|no|t|unnamed: 0|)$"
+)
 _ASIDE = re.compile(r"update|modified|published|erstellt|geändert|exportiert")  # when a row was written
 _ZONE = re.compile(r"time ?zone|zeitzone|^tz$|^utc offset$")
 _PARTS = {"year": "year|jahr", "month": "month|monat", "day": "day|tag", "minute": "minute"}
+_SHORT_PARTS = {"year": "yr|yyyy", "month": "mon?|mm|month of year", "day": "d[ady]|day of month", "minute": "min"}
+# Any header of a column that gives the time, or a part of it
+TIME_KEY = re.compile(rf"{_TIME_HEADER.pattern}|({'|'.join(_PARTS.values())}|hours?|stunden?){_ALONE}")
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
 _UNIX_SECONDS = (6e8, 4e9)  # 1989 to 2096
 _SAMPLE = 20
@@ -52,6 +73,7 @@ class Times(NamedTuple):
     are_ends: bool | None = None  # None if no header says
     number: pd.Series | None = None  # a row's number, in its day if there is a date
     counts_hours: bool = False
+    mark: pd.Series | None = None  # after the number, as in 3A
     zone: pd.Series | None = None  # where a column gives it
 
     def of_rows(self, rows: pd.Index) -> "Times":
@@ -85,7 +107,7 @@ def _find_clock(cells: pd.DataFrame, hints: Hints, file: str) -> Times:
     parts = _date_parts(cells[told] if told else cells)
     numbers = {
         name: number for name in told or cells
-        if name not in parts.values() and (number := _counter(cells[name], name in told)) is not None
+        if name not in parts.values() and (number := _counter(cells[name], name in told, "day" in parts)) is not None
     }
     found = [
         column for name in cells
@@ -93,7 +115,7 @@ def _find_clock(cells: pd.DataFrame, hints: Hints, file: str) -> Times:
     ]
     columns = [*(str(column.text.name) for column in found), *numbers, *parts.values()]
     found = [each for each in found if (each.text.name in told if told else not _ASIDE.search(_words(each.text.name)))]
-    if parts:
+    if "day" in parts:
         found.append(_Column(_joined_parts(cells, parts), True, False, None))
     starts, ends = ([column for column in found if bool(column.is_end) is is_end] for is_end in (False, True))
     start, end = _best(starts, starts), _best(ends, starts)
@@ -107,11 +129,25 @@ def _find_clock(cells: pd.DataFrame, hints: Hints, file: str) -> Times:
         return Times(Axis.HOURS if is_hour else Axis.ROWS, columns, number=numbers[counted])
     if counted is not None and not start.has_clock and (_HOUR.match(_words(counted)) or start.text.duplicated().any()):
         number, is_hour = numbers[counted], bool(_HOUR.match(_words(counted)))
-        if "minute" not in parts:
-            return Times(Axis.DATES, columns, start.text, None, _is_end(counted), number, is_hour)
-        clock = number.astype(int).astype(str) + ":" + _whole(cells[parts["minute"]]).str.zfill(2)
-        start = start._replace(text=(start.text + " " + clock).rename(start.text.name))
+        mark = cells[counted].astype(str).str.extract(f"({HOUR_MARK})$")[0].fillna("")
+        minutes = _whole(cells[parts["minute"]]).str.zfill(2) if "minute" in parts else None
+        if minutes is not None and (minutes == "30").all() and not hints.stamps:
+            note(file, "each time is read as the middle of its hour; else set stamps")
+        elif minutes is not None:
+            text = start.text + " " + number.astype(int).astype(str) + ":" + minutes + mark
+            return Times(Axis.DATES, columns, text.rename(f"{start.text.name} {counted}"), are_ends=_is_end(counted))
+        if is_hour and (steps := _steps_of_hours(number, numbers)) is not None:
+            number, is_hour = steps, False
+        return Times(Axis.DATES, columns, start.text, None, _is_end(counted), number, is_hour, mark)
     return Times(Axis.DATES if start.has_date else Axis.DAY, columns, start.text, end and end.text, start.is_end)
+
+
+def _steps_of_hours(hour: pd.Series, numbers: dict[str, pd.Series]) -> pd.Series | None:
+    """Each step's number in its day, if another column counts the steps of each hour."""
+    for name, part in numbers.items():
+        if name != hour.name and part.min() == 1 and part.max() in (2, 4, 12):
+            return ((hour - (hour.min() > 0)) * part.max() + part).rename(hour.name)
+    return None
 
 
 def looks_like_times(column: pd.Series) -> bool:
@@ -141,43 +177,64 @@ def _is_end(header: object) -> bool | None:
 
 def _in_format(cells: pd.DataFrame, names: list[str], time_format: str, file: str) -> Times:
     text = cells[names].astype(str).agg(" ".join, axis=1)
+    has_day, has_year = (bool(re.search(f"%[{letters}xc]", time_format)) for letters in ("djwuaAmbB", "YyG"))
+    year = "" if has_year else f"{LEAP_YEAR + ('%j' in time_format)} "
+    own, utc = "%Y " * (not has_year) + time_format, "%z" in time_format
     try:
-        stamps = pd.to_datetime(text, format=time_format, errors="coerce", utc="%z" in time_format)
+        stamps = pd.to_datetime(year + text, format=own, errors="coerce", utc=utc)
+        # strptime knows no hour 24, so it is matched as plain text.
+        closing = pd.to_datetime(year + text[stamps.isna()], format=own.replace("%H", "24"), errors="coerce", utc=utc)
     except (ValueError, re.error) as error:
         raise InputError(f"time_format: {error}", file) from error
-    if stamps.hasnans:
-        row = stamps.isna().idxmax()
+    if closing.hasnans:
+        row = closing.isna().idxmax()
         raise InputError(f"{text[row]!r} does not fit the time_format '{time_format}'", file, row, names[0])
-    others = [name for name in cells if is_time(cells[name].iloc[0])]
-    written = stamps.dt.strftime("%Y-%m-%d %H:%M:%S%z").rename(" ".join(names))
-    return Times(Axis.DATES, [*names, *others], written, are_ends=_is_end(written.name))
+    date = "%Y-%m-%d " if has_year else "--%m-%d " * has_day
+    written = stamps.dt.strftime(f"{date}%H:%M:%S%z").astype(object)
+    if len(closing):
+        # Stamps with an offset have moved to UTC, where the day does not close.
+        written[closing.index] = (closing + int(utc) * DAY).dt.strftime(f"{date}{'%H' if utc else 24}:%M:%S%z")
+    others, name = [name for name in cells if is_time(cells[name].iloc[0])], " ".join(names)
+    return Times(Axis.DATES if date else Axis.DAY, [*names, *others], written.rename(name), are_ends=_is_end(name))
 
 
 def _date_parts(cells: pd.DataFrame) -> dict[str, str]:
-    """The columns of a date that comes as a year, a month and a day."""
-    parts = {part: name for name in cells for part, words in _PARTS.items() if re.fullmatch(words, _words(name))}
-    is_whole = {"year", "month", "day"} <= set(parts) and not is_time(cells[parts["day"]].iloc[0])
-    return parts if is_whole else {}
+    """The columns of a time that comes in parts: a month and a day with a year or an hour, and an hour's minute."""
+    parts = {
+        part: name for name in cells for part, words in _PARTS.items()
+        if re.match(f"({words}|{_SHORT_PARTS[part]}){_ALONE}", _words(name)) and not is_time(cells[name].iloc[0])
+    }
+    has_hour = any(_HOUR.match(_words(name)) or _words(name) in ("hh", "period") for name in cells)
+    first = [*map(cell_text, cells.iloc[0])]
+    has_clock = has_hour or any(re.match(CLOCK, cell) for cell in first)
+    if {"month", "day"} <= set(parts) and ("year" in parts or has_clock) and is_value(cells[parts["day"]].iloc[0]):
+        return parts
+    return {"minute": parts["minute"]} if has_hour and "minute" in parts and any(map(is_time, first)) else {}
 
 
 def _joined_parts(cells: pd.DataFrame, parts: dict[str, str]) -> pd.Series:
-    year, month, day = (_whole(cells[parts[part]]) for part in ("year", "month", "day"))
-    return (year + "-" + month + "-" + day).rename(parts["day"])
+    """Dates as ISO 8601 writes them, which is --06-21 without a year."""
+    year = _whole(cells[parts["year"]]) if "year" in parts else "-"
+    name = " ".join(name for part, name in parts.items() if part != "minute")
+    return (year + "-" + _whole(cells[parts["month"]]) + "-" + _whole(cells[parts["day"]])).rename(name)
 
 
 def _whole(cells: pd.Series) -> pd.Series:
     return cells.astype(str).str.removesuffix(".0")
 
 
-def _counter(cells: pd.Series, told: bool) -> pd.Series | None:
+def _counter(cells: pd.Series, told: bool, has_parts: bool) -> pd.Series | None:
     """The numbers of a column that counts hours or steps."""
     words = _words(cells.name)
-    if not (told or _HOUR.match(words) or _STEP.match(words) or words in ("time", "zeit")):
+    if not (told or _HOUR.match(words) or _STEP.match(words) or words in ("time", "zeit", *["hh"] * has_parts)):
         return None
-    if not all(re.fullmatch(r"\d+([.,]0+)?|[\d.,]{5,6}", str(cell)) for cell in cells.iloc[:_SAMPLE]):
+    label = rf"^(?i:{HOUR_WORDS}) ?(?=\d)|(?<=\d) ?{HOUR_MARK}$"  # as in HE01 or 3A
+    sample = (re.sub(label, "", str(cell)) for cell in cells.iloc[:_SAMPLE])
+    if not all(re.fullmatch(r"\d+([.,]0+)?|[\d.,]{5,6}", text) for text in sample):
         return None
     # From 1,000 on, a spreadsheet may have grouped the digits.
-    numbers = pd.to_numeric(cells.astype(str).str.replace(r"[.,](?=\d{3}$)|[.,]0+$", "", regex=True), errors="coerce")
+    digits = cells.astype(str).str.replace(rf"{label}|[.,](?=\d{{3}}$)|[.,]0+$", "", regex=True)
+    numbers = pd.to_numeric(digits, errors="coerce")
     counts = (numbers % 1 == 0).all() and (numbers.min() <= 1 or numbers.max() < _EXCEL_DAYS[0])
     return numbers.rename(cells.name) if counts else None
 
@@ -186,14 +243,15 @@ def _column(cells: pd.Series, told: bool, file: str) -> _Column | None:
     """A column of times, or None if it holds something else."""
     words = _words(cells.name)
     sample = [cell for cell in cells.iloc[:_SAMPLE] if cell is not None]
-    holds_times = 2 * sum(is_time(cell) or bool(re.fullmatch(_DIGITS, str(cell))) for cell in sample) > len(sample)
-    is_headed = not words or (TIME_HEADER.match(words) and ("_" not in str(cells.name) or _is_numeric_time(sample)))
-    is_span = _HOUR.match(words) and sample and re.fullmatch(r"\d\d?\s*[-–]\s*\d\d?", str(sample[0]))
+    holds_times = 2 * sum(is_time(cell) or bool(re.fullmatch(COMPACT_DATE, str(cell))) for cell in sample) > len(sample)
+    is_plain = "_" not in str(cells.name) and not PRICE.search(words)
+    is_headed = not words or (_TIME_HEADER.match(words) and (is_plain or _is_numeric_time(sample)))
+    is_span = _HOUR.match(words) and sample and re.fullmatch(_SPAN, " ".join(str(sample[0]).split()))
     if not (holds_times or told or is_span or (is_headed and sample)):
         return None
     text = _as_text(cells, file)
     distinct = pd.Series(text.unique())
-    has_date = bool(distinct.iloc[:_SAMPLE].str.contains(rf"{DATE}|\d{{4}}").any())
+    has_date = bool(distinct.iloc[:_SAMPLE].str.contains(rf"{DATE}|\d{{4}}|^{YEARLESS}").any())
     has_clock = bool(distinct.str.removesuffix(" 00:00:00").str.contains(CLOCK).any())
     return _Column(text, has_date or not has_clock, has_clock, _is_end(cells.name))
 
@@ -233,7 +291,7 @@ def _written_out(text: pd.Series, cells: pd.Series, file: str) -> pd.Series:
     if text.empty:
         raise InputError("the column of times is empty; check time_column", file, column=str(cells.name))
     for pattern, written in _FORMS:
-        if re.search(pattern, text.iloc[0]):
+        if re.search(pattern, text.iloc[0]) and not (pattern is _SPAN and _words(cells.name) in ("date", "datum")):
             return text.str.replace(pattern, written, regex=True)
     if not text.str.fullmatch(r"\d+([.,]\d+)?").all():
         return text.str.replace(r"^(1 day, 0|1900-01-01 00):00:00$", "24:00:00", regex=True)  # Excel's 24:00
@@ -252,12 +310,12 @@ def _written_out(text: pd.Series, cells: pd.Series, file: str) -> pd.Series:
     raise InputError(cause, file, cells.first_valid_index(), str(cells.name))
 
 
-_DIGITS = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
+_SPAN = rf"^(\d\d?){HOUR_MARK}? ?[-–] ?(\d\d?) ?{HOUR_MARK}?$"
 _FORMS = (
-    (rf"{_DIGITS}:(\d\d)\d\d$", r"\1-\2-\3 \4:00Z"),  # PVGIS: UTC, and a minute within the hour that it stands for
-    (rf"{_DIGITS}[T ]?(\d\d)(\d\d)(?:\d\d)?(Z|[+-]\d{{4}})?$", r"\1-\2-\3 \4:\5\6"),
-    (rf"(?=^20){_DIGITS}([01]\d|2[0-4])$", r"\1-\2-\3 \4:00"),  # as Unix time, these would lie after 2032
-    (rf"{_DIGITS}$", r"\1-\2-\3"),
+    (rf"{COMPACT_DATE}:(\d\d)\d\d$", r"\1-\2-\3 \4:00Z"),  # PVGIS: UTC, and a minute within the hour that it stands for
+    (rf"{COMPACT_DATE}[T ]?(\d\d)(\d\d)(?:\d\d)?(Z|[+-]\d{{4}})?$", r"\1-\2-\3 \4:\5\6"),
+    (rf"(?=^20){COMPACT_DATE}([01]\d|2[0-4])$", r"\1-\2-\3 \4:00"),  # as Unix time, these would lie after 2032
+    (rf"{COMPACT_DATE}$", r"\1-\2-\3"),
     (r"(?<=\d )(\d\d)\.(\d\d)$", r"\1:\2"),
-    (r"^(\d\d?) ?[-–] ?(\d\d?)$", r"\1:00 - \2:00"),
+    (_SPAN, r"\1:00 - \2:00"),
 )

@@ -1,25 +1,27 @@
 """A file as the times of its rows, and the columns that may hold values."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from ..errors import InputError
 from ..tables.frames import as_indices
 from .column_units import is_unit_column, legend_unit, units_beside
-from .day_tables import day_rows_sheet, day_types_sheet
+from .day_rows import day_rows_sheet
+from .day_tables import day_types_sheet
 from .header import Layout
 from .hints import Hints
 from .long_table import key_columns, widened
 from .names import find_columns
+from .nem12 import nem12_sheet
 from .notes import listed, skipped
 from .sheet import Sheet, read_sheet
 from .source import Rows, read_source
-from .time_columns import TIME_HEADER, Axis, Times, find_times, looks_like_times
+from .time_columns import TIME_KEY, Axis, Times, find_times, looks_like_times
 from .units import UNITS, conversion, named_currencies, spelt, split_unit
 from .words import STATUS, SUMMARY, cell_text, folded, is_missing, is_remark, is_time, is_value
 
@@ -28,6 +30,7 @@ DAY_TYPES = "standard days"  # the one column that a table of day types gives
 _BESIDE = re.compile(
     r"(meter|account|service)( ?(number|no\.?|id|point))?|zähl(er|punkt)\S*|(mess|markt)lokation\S*|m[ae]lo\S*|obis.*"
     r"|.*(\bid|code)|duration|dauer|costs?|temperatur.*|irradiance.*|wind_speed|g[bdr]?\(i\)|h_sun|t2m|ws10m|int"
+    r"|pos(ition)?|group|version|revision|(is.?)?dst.*|repeated hour.*|sommerzeit"
 )
 
 
@@ -72,15 +75,26 @@ class TimedTable:
             skipped(self.file, f"column {listed(headers)}", why)
 
 
-def read_timed_table(path: str | Path, hints: Hints, labels: Collection[str] | None) -> TimedTable:
-    """Read a file. ``labels`` are the names that may head a column, or None if any words may."""
+def read_timed_table(
+    path: str | Path, hints: Hints, labels: Collection[str] | None, asked: Collection[str] | None
+) -> TimedTable:
+    """Read a file. ``labels`` are the names that may head a column, or None if any words may.
+
+    ``asked`` are the columns that keys name, or None if the headers say what each column is for.
+    """
+    wanted = {*map(folded, asked or ()), *map(folded, as_indices(hints.value_column or []))}
+
+    def are_series(headers: list[str]) -> bool:
+        return not wanted.isdisjoint(headers) or (asked is None and all(map(knows, headers)))
 
     def knows(text: str) -> bool:
         return _is_label(text) if labels is None else folded(text) in labels
 
-    file, layout = str(path), Layout(TIME_HEADER, knows, is_time)
+    file, layout = str(path), Layout(TIME_KEY, knows, is_time)
     rows, usual_decimal = read_source(path, hints.sheet, hints.encoding)
-    sheet, has_day_types = _sheet(rows, layout, file)
+    sheet, has_day_types = _sheet(rows, layout, are_series, file)
+    if (has_day_types or sheet.keys) and hints.cumulative is None:  # these formats hold no counters
+        hints = replace(hints, cumulative=False)
     cells = _filtered(sheet.cells, hints, file)
     # An element may be called Start-up or Note 1.
     named = [name for name in cells if labels and knows(layout.split(name)[0]) and not is_time(cells[name].iloc[0])]
@@ -88,8 +102,13 @@ def read_timed_table(path: str | Path, hints: Hints, labels: Collection[str] | N
     cells = cells.drop(columns=times.columns)
     units = [name for name in cells if name not in named and is_unit_column(cells[name])]
     told = find_columns(cells, hints.name_column, "name_column", file) if hints.name_column else []
+    told += [name for name in sheet.keys if name not in told]
     keys = told if named else key_columns(cells, times, labels or (), told)
-    chosen = _told_columns(cells, hints.value_column, file)
+    texts = as_indices(hints.value_column or [])
+    in_keys = {folded(cell_text(cell)) for key in keys for cell in cells[key].unique()} if texts else set()
+    series = [text for text in texts if folded(text) in in_keys]  # of a long table
+    chosen = [name for text in texts if text not in series for name in find_columns(cells, text, "value_column", file)]
+    named += [name for name in cells if folded(name) in wanted]
     spare = {
         name: why for name in cells if name not in (*keys, *units, *(chosen or named))
         and (why := "value_column names another" if chosen else _why_spare(cells[name], layout))
@@ -99,6 +118,8 @@ def read_timed_table(path: str | Path, hints: Hints, labels: Collection[str] | N
         lines.append("P: power (W)")
     if keys:
         parts, times = widened(cells.drop(columns=list(spare)), times, keys)
+        if series:
+            parts = {key: part for key, part in parts.items() if {*map(folded, key)} & {*map(folded, series)}}
         columns = [
             _of_key(column, dict(zip(keys, key, strict=True)), units)
             for key, part in parts.items() for column in _columns(part, units, lines, layout, hints, file)
@@ -116,11 +137,11 @@ def read_timed_table(path: str | Path, hints: Hints, labels: Collection[str] | N
     )
 
 
-def _sheet(rows: Rows, layout: Layout, file: str) -> tuple[Sheet, bool]:
+def _sheet(rows: Rows, layout: Layout, are_series: Callable[[list[str]], bool], file: str) -> tuple[Sheet, bool]:
     """The table with a row per time, and whether its columns are types of day."""
     if day_types := day_types_sheet(rows, file):
         return day_types, True
-    return day_rows_sheet(rows) or read_sheet(rows, layout, file), False
+    return nem12_sheet(rows, file) or day_rows_sheet(rows, are_series, file) or read_sheet(rows, layout, file), False
 
 
 def _times(cells: pd.DataFrame, hints: Hints, file: str) -> Times:
@@ -132,10 +153,6 @@ def _times(cells: pd.DataFrame, hints: Hints, file: str) -> Times:
                 cause = "may hold times that are not understood; set time_column and time_format"
                 raise InputError(cause, file, column=name)
     return times
-
-
-def _told_columns(cells: pd.DataFrame, texts: Any, file: str) -> list[str]:
-    return [name for text in as_indices(texts or []) for name in find_columns(cells, text, "value_column", file)]
 
 
 def _is_currency(header: str) -> bool:

@@ -10,11 +10,12 @@ import pandas as pd
 from ..errors import InputError
 from ..tables.dates import DAY, HOUR, in_zone
 from .hints import Hints
-from .notes import note
+from .notes import listed, note, skipped
 from .stamps import ANY_DAY
 from .time_columns import Axis
 
 _ROWS_OF_A_RESOLUTION = 24  # fewer at a wider spacing are gaps
+_MOST_COPIES = 3  # more rows at one time mean that a part of the time is lacking
 _JITTER_FROM = pd.Timedelta(minutes=4)  # at wider steps, seconds are a logger's delay
 _ENDS = "If each time is the end of its step, set stamps = 'end'."
 _CHANGE = "If the clocks change there, set timezone, such as 'Europe/Berlin'."
@@ -29,6 +30,7 @@ class Timing(NamedTuple):
     hours: np.ndarray  # NaN if the file does not tell
     zone: tzinfo | None = None  # the file's own
     has_ends: bool = False  # whether the rows state when they end
+    has_year: bool = True  # else the dates hold for any
 
     @property
     def ends(self) -> pd.DatetimeIndex:
@@ -58,27 +60,34 @@ class Repeated(InputError):
     rows: pd.Index
 
 
-def counted_timing(axis: Axis, rows: pd.Index, number: pd.Series | None, step_h: float | None, file: str) -> Timing:
+def counted_timing(
+    axis: Axis, values: pd.DataFrame, number: pd.Series | None, step_h: float | None, file: str
+) -> Timing:
     """The timing of rows that are numbered, or only follow each other."""
-    number = pd.Series(range(len(rows)), rows) if number is None else number[rows].sort_values(kind="stable")
+    number = pd.Series(range(len(values)), values.index) if number is None else number.sort_values(kind="stable")
+    number = number[_once_each(pd.Index(number.astype(int)), values.loc[number.index], "", file)]
     seconds = 3600 * (step_h or 1) * (number - number.iloc[0])
     starts = pd.DatetimeIndex(ANY_DAY + pd.to_timedelta(seconds.round(), "s"))
-    _refuse_repeats(pd.Index(number.astype(int)), number.index, "", file)
     if axis is Axis.ROWS and (skips := number.diff() > 1).any():
         cause = "the count skips a step; mend it, or set time_column to a column of times"
         raise InputError(cause, file, skips.idxmax(), str(number.name))
     axis = Axis.HOURS if step_h else axis
-    return Timing(axis, number.index, starts, np.full(len(rows), step_h or (1.0 if axis is Axis.HOURS else np.nan)))
+    return Timing(axis, number.index, starts, np.full(len(number), step_h or (1.0 if axis is Axis.HOURS else np.nan)))
 
 
 def stamped_timing(
-    axis: Axis, stamps: pd.DataFrame, is_empty: np.ndarray, are_ends: bool | None, zones: list[tzinfo], hints: Hints,
+    axis: Axis, stamps: pd.DataFrame, values: pd.DataFrame, are_ends: bool | None, zones: list[tzinfo], hints: Hints,
     file: str,
 ) -> Timing:
     """The timing of rows with stamps. ``zones`` are the ways to read them, and the one that fits best is taken."""
     spacing = _usual_spacing(pd.DatetimeIndex(stamps.clock))
     if spacing is not None and spacing > _JITTER_FROM:
         stamps = stamps.assign(clock=stamps.clock.dt.round("min"))
+        spacing = _usual_spacing(pd.DatetimeIndex(stamps.clock))
+    is_empty = values.isna().all(axis=1).to_numpy()
+    if spacing is not None and (is_stray := _between_steps(stamps.clock, is_empty, spacing)).any():
+        skipped(file, f"row {listed(stamps.index[is_stray], 5)}", "it has no value and lies between two steps")
+        stamps, values, is_empty = stamps[~is_stray], values[~is_stray], is_empty[~is_stray]
         spacing = _usual_spacing(pd.DatetimeIndex(stamps.clock))
     if stamps.hours.notna().any():
         are_ends = False  # an interval names its start, whatever the header says
@@ -91,21 +100,25 @@ def stamped_timing(
             note(file, f"the times start at {first:%H:%M}, and are read as starts. {_ENDS}")
     if are_ends and spacing is None:
         raise InputError("one end time does not tell when its step starts; set stamps = 'start'", file)
+    stamps = stamps.assign(is_first=_are_first(stamps, values))
     ways = _ways(stamps, spacing if are_ends else None, zones if axis is Axis.DATES else [], file)
-    starts = min(ways, key=lambda starts: _faults(starts, is_empty))
-    # An export may keep an empty row for the hour that the clocks skip.
+    starts = min((_within_days(way, stamps) for way in ways), key=lambda starts: _faults(starts, is_empty))
+    # An export may keep an empty row for the hour that the clocks skip, or for a 25th hour on every day.
     if (wrong := starts.isna() & ~is_empty).any():
+        if starts.tz is None:
+            raise InputError(f"the day has more than 24 hours. {_CHANGE}", file, stamps.index[wrong][0])
         cause = (
             f"{stamps.clock[wrong].iloc[0]} does not exist in {starts.tz}. "
             f"If the file's clock never changes, set file_timezone, such as 'UTC+1'. {_ENDS}"
         )
         raise InputError(cause, file, stamps.index[wrong][0])
+    _check_marks(stamps, starts, file)
     order = np.flatnonzero(starts.notna())[starts.dropna().argsort(kind="stable")]
     if not len(order):
         raise InputError("there are no values", file)
+    moments = starts[order] if axis is Axis.DATES else pd.Index(starts[order].time)
+    order = order[_once_each(moments, values.iloc[order], _ENDS if starts.tz else _CHANGE, file)]
     starts, rows = starts[order], stamps.index[order]
-    remedy = _ENDS if starts.tz else _CHANGE
-    _refuse_repeats(starts if axis is Axis.DATES else pd.Index(starts.time), rows, remedy, file)
     hours = _lengths(starts, stamps.hours.iloc[order], may_vary=not are_ends)
     hours = np.full(len(rows), hints.step_h) if hints.step_h else hours
     has_ends = bool(are_ends or stamps.hours.notna().any())
@@ -118,6 +131,17 @@ def stamped_timing(
 def _usual_spacing(stamps: pd.DatetimeIndex) -> pd.Timedelta | None:
     distinct = stamps.dropna().unique().sort_values()
     return pd.Series(distinct[1:] - distinct[:-1]).mode()[0] if len(distinct) > 1 else None
+
+
+def _between_steps(clock: pd.Series, is_empty: np.ndarray, spacing: pd.Timedelta) -> np.ndarray:
+    """The rows without a value that are out of step with the others, as a meter logs an event."""
+    if is_empty.all() or not is_empty.any():
+        return np.zeros(len(clock), dtype=bool)
+    filled = np.sort(clock.to_numpy()[~is_empty])
+    if (own := _usual_spacing(pd.DatetimeIndex(filled))) and own % spacing:  # as many events as steps
+        spacing = own
+    before = filled[np.maximum(np.searchsorted(filled, clock.to_numpy(), "right") - 1, 0)]
+    return is_empty & ((clock - before) % spacing != pd.Timedelta(0)).to_numpy()
 
 
 def _direction(clock: pd.Series) -> float:
@@ -169,29 +193,81 @@ def _ways(
             yield days.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent=HOUR) + (clock - days)
 
 
+def _within_days(starts: pd.DatetimeIndex, stamps: pd.DataFrame) -> pd.DatetimeIndex:
+    """A numbered step does not exist if its day is over by then."""
+    return starts.where(starts.tz_localize(None).normalize() == stamps.day.to_numpy()) if "day" in stamps else starts
+
+
+def _are_first(stamps: pd.DataFrame, values: pd.DataFrame) -> np.ndarray:
+    """Of rows with the same time, those of its first occurrence: by their marks, or else the earlier ones.
+
+    Where exports overlap, each occurrence has its copies, which their values tell apart.
+    """
+    is_first = (stamps.season <= 0).to_numpy(copy=True)
+    if (at := np.flatnonzero(stamps.clock.duplicated(False))).size:
+        content = pd.util.hash_pandas_object(values.iloc[at], index=False).to_numpy()
+        rows = stamps.iloc[at].set_axis(at).assign(content=content)
+        rows = rows.iloc[::1 if _direction(stamps.clock) >= 0 else -1].sort_values("season", kind="stable")
+        same = rows.groupby("clock").content
+        is_copy = (rows.content == same.transform("first")) & (same.transform("nunique") > 1)
+        is_first[rows.index] &= (~rows.clock.duplicated() | is_copy).to_numpy()
+    return is_first
+
+
 def _localized(stamps: pd.DataFrame, clock: pd.DatetimeIndex, zone: tzinfo, file: str) -> pd.DatetimeIndex:
-    """Of the hour that occurs twice in autumn, the earlier rows are summer time, unless they say otherwise."""
-    direction = _direction(stamps.clock)
-    is_summer = ~clock.duplicated("first" if direction >= 0 else "last")
+    """Of the hour that occurs twice in autumn, the first occurrence is summer time, unless it states its offset."""
+    is_summer = stamps.is_first.to_numpy()
     local = clock.tz_localize(zone, ambiguous=is_summer, nonexistent="NaT")
     stated = (clock - pd.TimedeltaIndex(stamps.offset)).tz_localize(UTC).tz_convert(zone)
-    if abs(direction) < 0.5 and (in_doubt := ~is_summer & stated.isna() & ~local.duplicated(False)).any():
+    in_doubt = ~is_summer & stated.isna() & ~local.duplicated(False) & (not stamps.season.any())
+    if in_doubt.any() and abs(_direction(stamps.clock)) < 0.5:
         note(file, f"the rows are in no order, so of the two at {clock[in_doubt][0]} either may be summer time")
     return local.where(stated.isna(), stated)
 
 
+def _check_marks(stamps: pd.DataFrame, starts: pd.DatetimeIndex, file: str) -> None:
+    """A mark of winter time in summer means a clock that never changes."""
+    if starts.tz and len(winter := starts[(stamps.season > 0).to_numpy()].dropna()):
+        in_summer = winter[[bool(start.dst() and start.dst() > pd.Timedelta(0)) for start in winter]]
+        if len(in_summer) and in_summer.max() - in_summer.min() > HOUR:
+            cause = f"{in_summer[0]} is marked as winter time; if the file's clock never changes, set file_timezone"
+            raise InputError(cause, file)
+
+
+def fit_on_clocks(stamps: pd.DataFrame, values: pd.DataFrame, zone: tzinfo, file: str) -> tuple[int, int]:
+    """The faults of stamps on a zone's clocks, as starts or as ends, whichever has fewer."""
+    stamps = stamps.assign(is_first=~stamps.clock.duplicated())
+    width, is_empty = _usual_spacing(pd.DatetimeIndex(stamps.clock)), values.isna().all(axis=1).to_numpy()
+    return min(_faults(starts, is_empty) for starts in _ways(stamps, width, [zone], file))
+
+
 def _faults(starts: pd.DatetimeIndex, is_empty: np.ndarray) -> tuple[int, int]:
     """How many rows cannot be right, and how many different spacings there are."""
-    spacings = np.diff(np.sort(starts.dropna().asi8))
-    return int((starts.isna() & ~is_empty).sum() + (spacings == 0).sum()), int((np.diff(spacings) != 0).sum())
+    filled = starts[~is_empty].dropna()
+    spacings = np.diff(starts.dropna().unique().sort_values().asi8)
+    return int((starts.isna() & ~is_empty).sum() + filled.duplicated().sum()), int((np.diff(spacings) != 0).sum())
 
 
-def _refuse_repeats(times: pd.Index, rows: pd.Index, remedy: str, file: str) -> None:
-    if times.has_duplicates:
-        at = times.duplicated().argmax()
-        error = Repeated(f"a repeated time: {times[at]} occurs twice. {remedy}".strip(), file, rows[at])
-        error.rows = rows[times == times[at]]
+def _once_each(times: pd.Index, values: pd.DataFrame, remedy: str, file: str) -> np.ndarray:
+    """Which rows to keep. Of those with the same time, the others must add nothing to the fullest."""
+    is_kept = ~times.duplicated(False)
+    if is_kept.all():
+        return is_kept
+    at = np.flatnonzero(~is_kept)
+    at = at[np.argsort(-values.iloc[at].count(axis=1).to_numpy(), kind="stable")]
+    codes, cells = pd.factorize(times[at])[0], values.iloc[at].to_numpy()
+    fullest = np.unique(codes, return_index=True)[1]
+    is_filled = ~np.isnan(cells)
+    differs = (is_filled & (cells != cells[fullest[codes]])).any(axis=1)
+    if (wrong := differs | (np.bincount(codes, is_filled.any(axis=1))[codes] > _MOST_COPIES)).any():
+        first = at[wrong].min()
+        error = Repeated(f"a repeated time: {times[first]} occurs twice. {remedy}".strip(), file, values.index[first])
+        error.rows = values.index[times == times[first]]
         raise error
+    is_kept[at[fullest]] = True
+    if len(copies := values.index[~is_kept & values.notna().any(axis=1).to_numpy()]):
+        skipped(file, f"row {listed(copies, 5)}", "it repeats another's time and values")
+    return is_kept
 
 
 def _lengths(starts: pd.DatetimeIndex, stated: pd.Series, may_vary: bool) -> np.ndarray:

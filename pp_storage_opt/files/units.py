@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _ELECTRIC = ("w", "wh", "var", "varh", "va")
+_JOULES = {f"{prefix}j": size for prefix, size in _PREFIXES.items()}  # as simulations of buildings give energy
 _DOLLARS, _CROWNS = "usd cad aud nzd sgd hkd mxn clp", "dkk nok sek isk"
 CURRENCY_CODES = f"eur gbp chf pln czk huf ron bgn rsd uah try jpy cny krw inr brl zar {_DOLLARS} {_CROWNS}".split()
 # money: (the currencies that it may be in, its worth in them)
@@ -23,6 +24,7 @@ UNITS = {
     },
     **{money: ("eur", worth) for money, (_, worth) in _MONEY.items() if money in ("eur", "keur", "ct")},
     **{money: ("eur", 1.0) for money in (*CURRENCY_CODES, "$", "£") if money not in ("try", "ron")},
+    **{joules: ("mwh", size / 3600) for joules, size in _JOULES.items()},
     **dict.fromkeys(("years", "year", "a", "jahre"), ("years", 1.0)),
     "%": ("percent", 1.0), "pu": ("pu", 1.0), "h": ("h", 1.0),
 }
@@ -34,6 +36,7 @@ _NAMED_MONEY = re.compile(
     r"|([€$£])"
 )
 _PER = re.compile(rf"(?i)(?<![a-z])({_CODE}|euro|€|ct|cent)(?:_| per | pro | je )([kmg]wh)")
+_PER_STEP = re.compile(r"(?i)(?<=wh) ?(?:/|per ) ?(?:hh|half.?hour|interval|step)\b(?: \(per [^)]*\))?")
 _SPACED_PREFIX = re.compile(r"(?i)(^|/|\bin )([kmg]) (wh?)\b")
 # Words may follow a unit in brackets, or a price's unit in any currency: Price in ct/kWh (net)
 _INNER = re.compile(r"\s*(?:[\[(]([^\[(]*)[\])]|(?:\bin )?(?<![^\s])([^\s\[(_]{1,4}/[kmg]wh?)\b)", re.IGNORECASE)
@@ -67,9 +70,9 @@ def is_electric(unit: str) -> bool:
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """The name and the unit of ``Farm [kW]``, ``Farm (kW)``, ``Farm in kW`` or ``price_ct_per_kwh``."""
-    header = _SPACED_PREFIX.sub(r"\1\2\3", _PER.sub(r"\1/\2", header))
+    header = _SPACED_PREFIX.sub(r"\1\2\3", _PER.sub(r"\1/\2", _PER_STEP.sub("", header)))
     for inner in _INNER.finditer(header):
-        if inner[2] or is_electric(spelt(inner[1])):
+        if inner[2] or is_electric(spelt(inner[1])) or spelt(inner[1]) in _JOULES:
             return f"{header[:inner.start()]} {header[inner.end():].strip()}".strip(), spelt(inner[1] or inner[2])
     match = re.fullmatch(r"(.*?)\s*[\[(]([^\[(]*)[\])]", header) or re.fullmatch(
         r"(?i)(.*?)(?:^|[ _]+(?:in |/ )?)((?:\w{2,4}(?:/|_per_))?[kmg]?(?:wh?|varh|var?)|%|pu|€|eur|ct)", header

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,24 +9,18 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
-from ..tables.dates import named_days, time_zone
+from ..tables.dates import named_days
 from ..tables.provenance import read_currency
 from .column_units import factor_to, fits, is_energy, shown, title_unit
+from .counters import differences, is_counter
 from .day_tables import day_type_labels, dynamisation
 from .notes import listed, note, skipped
 from .numbers import read_quantities
-from .series import Series, days_of_study, ensure_steps, on_days
-from .stamps import read_stamps
+from .row_times import row_timing, stamped_rows
+from .series import Series, days_of_study, ensure_steps, on_days, study_year
 from .time_columns import Axis, Times
 from .timed_table import DAY_TYPES, Column, TimedTable
-from .timing import Repeated, Timing, counted_timing, stamped_timing
 from .units import UNITS, currencies, named_currencies, spelt
-from .words import cell_text, folded, is_remark, is_value
-from .zones import OFFSETS, stated_zones, zones_in
-
-_COUNTER = re.compile(r"z(ä|ae)hlerst(a|ä)nd|meter reading|cumulative|kumuliert|(?<![\d.])[12]\.8\.\d")
-_END_TIMES = re.compile(r"\bend(ing| of)\b.*\b(interval|period|step)|\b(interval|period|hour)[ -]?end|intervallende")
-_FEWEST_READINGS = 24
 
 
 class Reading(NamedTuple):
@@ -66,13 +59,15 @@ def read_values(
     values, units = read_quantities(cells, units, file, hints.decimal, table.usual_decimal)
     if values.isna().all().any():
         raise InputError("there are no values; choose another column", file, column=values.isna().all().idxmax())
-    units = _settled_units(table, {column.header: variable for column, variable in variables.items()}, units)
+    by_header = {column.header: variable for column, variable in variables.items()}
+    units = _settled_units(table, by_header, units)
     values = _without_total(values, table.times, file)
-    readings = [name for name in values if _holds_readings(values[name], units[name], table)]
-    timing = _timing(table, values, bool(readings))
+    values, stamps = stamped_rows(table, values)
+    readings = _counters(table, values, stamps, by_header, units)
+    timing = row_timing(table, values, stamps, bool(readings), study_year(net, hints))
     series = Series(values.loc[timing.rows], timing)
     if readings:
-        series = _differences(series, readings, table)
+        series = differences(series, readings, file)
     if len(net.get("time_step", ())) == len(series.values) and timing.axis is Axis.ROWS and not hints.step_h:
         series = Series(series.values, series.timing._replace(hours=net.time_step.duration_h.to_numpy(dtype=float)))
     converted = {}
@@ -81,7 +76,8 @@ def read_values(
         factor = 1.0 if is_shape and not fits(unit, variable) else _factor(net, table, column, unit, variable)
         if is_energy(unit) and np.isnan(series.timing.hours).any():
             raise InputError("energy needs the length of a row; set step_h or time_column", file, column=column.header)
-        per_hour = series.timing.hours if is_energy(unit) else 1.0
+        per_step = is_energy(unit) or (unit is None and column.header in readings)
+        per_hour = np.nan_to_num(series.timing.hours, nan=1.0) if per_step else 1.0
         converted[column.header] = series.values[column.header].to_numpy() * (factor * hints.factor) / per_hour
     series = Series(pd.DataFrame(converted, series.values.index), series.timing)
     ensure_steps(net, series.timing, hints, file)
@@ -143,77 +139,21 @@ def _without_total(values: pd.DataFrame, times: Times, file: str) -> pd.DataFram
     return values
 
 
-def _holds_readings(values: pd.Series, unit: str | None, table: TimedTable) -> bool:
-    """Whether a column holds a meter's counter, and not the energy of each step."""
-    if table.hints.cumulative is not None or not is_energy(unit):
-        return bool(table.hints.cumulative)
-    rises = np.diff(given := values.dropna().to_numpy())
-    if not (rises.any() and ((rises >= 0).all() or (rises <= 0).all())):
-        return False
-    if _COUNTER.search(folded(values.name)):
-        note(table.file, f"column {values.name} is read as a meter's counter; else set cumulative = false")
-        return True
-    if len(given) >= _FEWEST_READINGS and given.min() > np.ptp(given):
-        note(table.file, f"column {values.name} runs one way only; if it is a meter's counter, set cumulative = true")
-    return False
-
-
-def _differences(series: Series, names: list[str], table: TimedTable) -> Series:
-    """The energy between readings. One in a row that states its end was taken at that end."""
-    values, timing = series.values.copy(), series.timing
-    rises = values[names].diff().iloc[1:].to_numpy(copy=True)
-    rises[timing.starts[1:] != timing.ends[:-1]] = np.nan
-    if len(values) < 2 or (rises < 0).any():
-        row = values.index[(rises < 0).any(axis=1).argmax() + 1] if len(values) > 1 else None
-        raise InputError("a meter's counter must rise; check cumulative", table.file, row)
-    kept = slice(1, None) if timing.has_ends else slice(None, -1)
-    values = values.iloc[kept].copy()
-    values[names] = rises
-    return Series(values, timing._replace(rows=timing.rows[kept], starts=timing.starts[kept], hours=timing.hours[kept]))
-
-
-def _timing(table: TimedTable, values: pd.DataFrame, are_instants: bool) -> Timing:
-    times, hints, file = table.times.of_rows(values.index), table.hints, table.file
-    try:
-        if times.text is None:
-            return counted_timing(times.axis, values.index, times.number, hints.step_h, file)
-        stamps = read_stamps(times, hints, file)
-        if times.zone is not None and times.zone.nunique() > 1 and not hints.file_timezone:
-            stamps["offset"] = pd.to_timedelta(times.zone.str.upper().map(OFFSETS), "h").fillna(stamps.offset)
-        are_ends = times.are_ends if hints.stamps is None else hints.stamps == "end"
-        if are_instants and are_ends is None:
-            are_ends = False
-        zones = [] if stamps.offset.notna().all() else _zones(table, times)
-        timing = stamped_timing(times.axis, stamps, values.isna().all(axis=1).to_numpy(), are_ends, zones, hints, file)
-    except Repeated as error:
-        raise InputError(error.cause + _filter_for(table.cells.loc[error.rows]), file, error.row) from None
-    if are_ends is None and not timing.has_ends and any(_END_TIMES.search(folded(title)) for title in table.titles):
-        note(file, "a title speaks of end times, but the times are read as starts; else set stamps = 'end'")
-    return timing
-
-
-def _zones(table: TimedTable, times: Times) -> list[tzinfo]:
-    """The ways to read the file's clock, the likeliest first."""
-    if table.hints.file_timezone:
-        return [time_zone(table.hints.file_timezone)]
-    header = " ".join(str(part.name) for part in (times.text, times.number) if part is not None)
-    in_column = [] if times.zone is None else zones_in(times.zone.iloc[0])
-    if times.zone is not None and not in_column:
-        raise InputError(f"the zone {times.zone.iloc[0]!r} is not known; set file_timezone", table.file)
-    stated, own = in_column or stated_zones(header, table.titles, table.file), table.hints.zone
-    if own is None or not stated:
-        return stated or ([own] if own else [])
-    # Some charts head local times with the offset of their first day, as in "Date (GMT+1)".
-    offsets = {own.utcoffset(datetime(2030, month, 1)) for month in (1, 7)}
-    return [*stated, own] if stated[0].utcoffset(None) in offsets else stated
-
-
-def _filter_for(rows: pd.DataFrame) -> str:
-    """Advice on rows that share a time."""
-    for name, cells in rows.items():
-        if cells.nunique() > 1 and (is_remark(cells) or not is_value(cells.iloc[0])):
-            return f' If the rows are of different series, set where = {{ "{name}" = "{cell_text(cells.iloc[0])}" }}'
-    return " If the rows are of different series, set name_column or where"
+def _counters(
+    table: TimedTable, values: pd.DataFrame, stamps: pd.DataFrame | None, variables: dict[str, str],
+    units: dict[str, str | None],
+) -> list[str]:
+    """The columns that hold a meter's counter."""
+    if table.hints.cumulative is not None:
+        return list(values) if table.hints.cumulative else []
+    when = table.times.number if stamps is None else stamps.clock - stamps.offset.fillna(pd.Timedelta(0))
+    if when is not None:
+        values = values.loc[when[values.index].drop_duplicates().sort_values().index]
+    return [
+        name for name, unit in units.items()
+        if (is_energy(unit) or (unit is None and "_per_" not in variables[name]))
+        and is_counter(values[name], table.titles, table.file, is_energy(unit))
+    ]
 
 
 def _over_calendar(net: pandapowerNet, series: Series, table: TimedTable) -> Series:

@@ -13,7 +13,14 @@ DATE = (
     r"|\d\d?\.?[ /-][^\W\d]{3,9}\.?,?[ /-]\d\d|[^\W\d]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4}"
 )
 CLOCK = r"\d\d?:\d\d"
-_TIME = re.compile(rf"(?:[^\W\d]{{2,10}}\.?,? )?(?:{DATE})|{CLOCK}")  # perhaps after the day of the week
+COMPACT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
+DAY_AND_MONTH = r"\d\d?[./-]\d\d?\.?|\d\d?\.?[ -][^\W\d]{3,9}\.?|[^\W\d]{3,9}\.?[ -]\d\d?"
+_WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )?"
+YEARLESS = rf"{_WEEKDAY}(?:{DAY_AND_MONTH})[, T]+{CLOCK}"
+_TIME = re.compile(rf"{_WEEKDAY}(?:{DATE})|{YEARLESS}|{CLOCK}")
+HOUR_WORDS = "hours?|hr|h|he|stunden?|std|heure|hora|ora|uur"
+HOUR_MARK = r"(?i:[abx*]|dst)"  # after the number of the hour that occurs twice in autumn
+PRICE = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|tarif|(?<![a-z])(lmp|rrp)(?![a-z])")
 _TRUTH = ("true", "false")
 REMARK = re.compile(r"(remark|comment|note|description|bemerkung|anmerkung|kommentar|notiz)(s|e|en)?\b")
 STATUS = re.compile(r"\b(status|qualit(y|ät)|kvalitet|flag|kennzeichen)|status\b")

@@ -100,3 +100,12 @@ def test_text_that_is_no_cost_is_refused():
     net.pwl_cost["points"] = "[[-10, 10, 50]] * 2"
     with pytest.raises(pso.InputError, match="pwl_cost, row 0"):
         pso.place(net)
+
+
+@pytest.mark.parametrize(("name", "message"), [
+    ("feeder.dss", "OpenDSS would run.*from_opendss.*to_json"), ("eq.xml", "CGMES.*from_cim"), ("a.uct", "from_ucte"),
+    ("a.raw", "pandapower.converter"),
+])
+def test_other_formats_are_told_how_to_convert(saved, name, message):
+    with pytest.raises(pso.InputError, match=message):
+        pso.read_grid(saved("Clear", name=name))

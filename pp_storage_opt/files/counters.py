@@ -1,0 +1,142 @@
+"""A meter's counter: how it is known, and the energy between its readings, also where it fails or starts anew."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .notes import listed, note
+from .series import Series
+from .words import folded
+
+_COUNTER = re.compile(
+    r"z(ä|ae)hlerst(a|ä)nd|meter ?(read|stand)|counter|register|\bindex\b|cumul|kumul|(?<![\d.])[1-4]\.8\.\d"
+)
+_FEWEST_RISES = 23
+_MOST_FALLS = 0.2  # of the changes; the energy of each step falls about as often as it rises
+_HIGH_LEVEL = 200  # times the usual change
+_JUMP, _DOUBTFUL_RISE = 50, 10  # times every lesser rise
+_LONGEST_DIP = 4  # readings
+_MOST_EXCHANGES = 3
+_REMEDY = "If it holds the energy of each step, set cumulative = false"
+
+
+def is_counter(values: pd.Series, titles: list[str], file: str, is_energy: bool) -> bool:
+    """Whether values, in the order of time, are a counter's readings and not the energy of each step."""
+    given, name = values.dropna().to_numpy(), values.name
+    changes = np.diff(given)
+    if not (changes := changes[changes != 0]).size:
+        return False
+    rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
+    is_high = np.median(abs(given)) > _HIGH_LEVEL * np.median(abs(changes))
+    is_one_way = min(rises, falls) <= _MOST_FALLS * len(changes)
+    is_headed = bool(_COUNTER.search(folded(name).replace("_", " ")))
+    if (is_headed and (is_one_way or is_high)) or (is_one_way and any(map(_COUNTER.search, map(folded, titles)))):
+        note(file, f"column {name} is read as a meter's counter; else set cumulative = false")
+        return True
+    if not is_energy:
+        return False
+    if is_headed:
+        note(file, f"column {name} often falls, so it is read as the energy of each step; else set cumulative = true")
+    elif max(rises, falls) >= _FEWEST_RISES and is_one_way and is_high:
+        note(file, f"column {name} creeps one way, so it is read as a meter's counter; set cumulative = true or false")
+        return True
+    elif rises >= _FEWEST_RISES and falls <= _MOST_FALLS / 2 * len(changes):
+        note(file, f"column {name} hardly ever falls; if it is a meter's counter, set cumulative = true")
+    return False
+
+
+def differences(series: Series, names: list[str], file: str) -> Series:
+    """The energy between readings. One in a row that states its end was taken at that end."""
+    values, timing = series
+    if len(values) < 2:
+        raise InputError("a meter's counter needs two readings; check cumulative", file)
+    moments = timing.ends if timing.has_ends else timing.starts
+    hours = ((moments - moments[0]) / pd.Timedelta(hours=1)).to_numpy()
+    kept = slice(1, None) if timing.has_ends else slice(None, -1)
+    energies = values.iloc[kept].copy()
+    for name in names:
+        energies[name] = np.where(timing.starts[1:] == timing.ends[:-1], _rises(values[name], hours, file), np.nan)
+    timing = timing._replace(rows=timing.rows[kept], starts=timing.starts[kept], hours=timing.hours[kept])
+    return Series(energies, timing)
+
+
+def _rises(column: pd.Series, hours: np.ndarray, file: str) -> np.ndarray:
+    """The energy from each reading to the next."""
+    readings, name = column.to_numpy(copy=True), str(column.name)
+    given = np.flatnonzero(np.isfinite(readings))
+    changes = np.diff(readings[given])
+    if (changes < 0).sum() > max(1, 2 * _MOST_FALLS * np.count_nonzero(changes)) or not (changes >= 0).any():
+        row = next(iter(column.index[given[1:][changes < 0]]), None)
+        raise InputError(f"a meter's counter must rise. {_REMEDY}", file, row, name)
+    is_break, most = _breaks(readings[given], hours[given])
+    if (is_wrong := _outliers(readings[given], hours[given], is_break, most)).any():
+        rows = listed(column.index[given[is_wrong]], 5)
+        note(file, f"the counter in column {name} leaves its course in row {rows} and returns, so those are left out")
+        lengths = pd.Series(is_wrong).groupby(np.cumsum(~is_wrong)).transform("sum").to_numpy()
+        short, given = given[is_wrong & (lengths <= _LONGEST_DIP)], given[~is_wrong]
+        readings[np.setdiff1d(np.arange(len(readings)), given)] = np.nan
+        readings[short] = np.interp(hours[short], hours[given], readings[given])
+        is_break, most = _breaks(readings[given], hours[given])
+    rises, breaks = np.diff(readings), given[1:][is_break] - 1
+    if len(breaks):
+        rows = listed(column.index[breaks + 1], 5)
+        rises[breaks] = across = _across(readings[breaks], readings[breaks + 1], most * np.diff(hours)[breaks])
+        if len(unknown := breaks[np.isnan(across) & np.isfinite(readings[breaks])]):
+            if (readings[unknown + 1] > most * np.diff(hours)[unknown]).sum() > _MOST_EXCHANGES:
+                cause = f"a meter's counter must rise or start anew, but breaks off in rows {rows}. {_REMEDY}"
+                raise InputError(cause, file, column=name)
+            power = pd.Series(rises / np.diff(hours)).interpolate(limit_direction="both").to_numpy()
+            rises[unknown] = (power * np.diff(hours))[unknown]
+        guess = "; the energy of such a step is taken from its neighbours" if len(unknown) else ""
+        note(file, f"the counter in column {name} starts anew, rolls over or is exchanged in row {rows}{guess}")
+    top = np.sort(rises[rises > 0])[-2:]
+    if (rises > 0).sum() >= _FEWEST_RISES and top[1] > _DOUBTFUL_RISE * top[0]:
+        row, times = column.index[np.nanargmax(rises) + 1], top[1] / top[0]
+        note(file, f"the counter in column {name} rises {times:.0f} times more in row {row} than anywhere else; check")
+    return rises
+
+
+def _breaks(readings: np.ndarray, hours: np.ndarray) -> tuple[np.ndarray, float]:
+    """Where a counter falls, or jumps as no load can make it, and the most that it rises in an hour elsewhere."""
+    changes, power = np.diff(readings), np.diff(readings) / np.diff(hours)
+    # A counter that was stuck catches up, so a jump is measured over the time since it last moved.
+    moved = np.maximum.accumulate(np.where(np.r_[True, changes != 0], hours, hours[0]))
+    slowest = changes / (hours[1:] - moved[:-1])
+    top = np.sort(power[power > 0])[::-1]
+    top = top[:min((changes < 0).sum() + _MOST_EXCHANGES, len(top) // 3) + 1]  # each fall may bring a jump back
+    gaps = np.flatnonzero(top[:-1] > _JUMP * top[1:])
+    most = top[gaps[-1] + 1] if len(gaps) else top.max(initial=0)
+    is_back = (power > _JUMP * most) & (np.r_[0, changes[:-1]] == 0) & (readings[:-1] == 0)
+    return (changes < 0) | (slowest > _DOUBTFUL_RISE * most) | is_back, most
+
+
+def _outliers(readings: np.ndarray, hours: np.ndarray, is_break: np.ndarray, most: float) -> np.ndarray:
+    """The readings between a break and the counter's return to its course."""
+
+    def continues(first: int, last: int) -> bool:
+        return first >= 0 and last < len(readings) and (
+            0 <= readings[last] - readings[first] <= 2 * most * (hours[last] - hours[first])
+        )
+
+    is_wrong, breaks = np.zeros(len(readings), dtype=bool), np.flatnonzero(is_break).tolist()
+    for at, following in zip(breaks, [*breaks[1:], len(readings)], strict=False):
+        if is_wrong[at]:
+            continue
+        is_jump = following < len(is_break) and readings[following + 1] > readings[following]
+        ends = [*range(at + 2, at + 2 + _LONGEST_DIP), *[following + 1] * int(is_jump)]
+        if not continues(at, at + 2) and continues(at - 1, at + 1) and not is_break[at - 1] and readings[at + 1]:
+            is_wrong[at] = True
+        elif end := next((end for end in ends if continues(at, end)), None):
+            is_wrong[at + 1:end] = True
+    return is_wrong
+
+
+def _across(before: np.ndarray, after: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """The energy over each break, where the counter ran out of digits or starts anew by design; else NaN."""
+    full = 10 ** np.ceil(np.log10(np.maximum(before, 1)))
+    rolled = full - before + after
+    has_rolled = (rolled <= 2 * most) & (full >= 100 * most)
+    is_restart = (after > 0) & (after <= most) & ~has_rolled
+    return np.select([has_rolled, is_restart & (is_restart.sum() > 1)], [rolled, after], np.nan)
