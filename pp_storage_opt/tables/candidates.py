@@ -8,6 +8,7 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError
 from .anchors import anchored
+from .columns import TABLES
 from .dc_names import own_table
 from .frames import appended, as_indices, check_references, new_rows, read_table, store
 from .std_types import std_type_values
@@ -39,6 +40,8 @@ def create_storage_candidates(
     """Offer storage at several buses, and return the rows' indices. A column is one value, or one per bus."""
     buses = as_indices(buses)
     typical = {} if std_type is None else std_type_values(net, std_type)
+    prices = {name for name, column in TABLES[_TABLE].items() if column.price}
+    columns = {name: value for name, value in columns.items() if value is not None or name not in prices}
     values = {"type": std_type, **typical, **columns, "bus": buses, "std_type": std_type}
     rows = new_rows(net, _TABLE, len(buses), values, index)
     _check(net, rows)

@@ -1,6 +1,6 @@
 """The one declaration of every column. Defaults, checks and ``docs/tables.md`` come from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, nan
 from typing import Any
 
@@ -17,6 +17,7 @@ class Column:
     maximum: float = inf
     positive: bool = False
     required: bool = False
+    price: bool = False  # NaN is an error, as after a lookup that missed, and does not stand for the default
 
     @property
     def expected(self) -> str:
@@ -31,6 +32,10 @@ class Column:
 
 def _number(name: str, default: float, meaning: str, **limits: Any) -> Column:
     return Column(name, float, default, meaning, **limits)
+
+
+def _price(name: str, meaning: str) -> Column:
+    return Column(name, float, 0, meaning, price=True)
 
 
 def _key(name: str, kind: type, meaning: str) -> Column:
@@ -52,9 +57,9 @@ _EFFICIENCIES = (
 _SELF_DISCHARGE = _number("self_discharge_percent_per_day", 0, "share of the stored energy lost in a day", maximum=100)
 _MAX_SOC = _number("max_soc_percent", 100, "highest level at any step", maximum=100)
 _CYCLE_COSTS = (
-    _number("cycle_cost_eur_per_mwh", 0, "cost per MWh discharged"),
-    _number("cycle_cost_eur_per_mw2", 0, "cost per hour on the square of the discharge power"),
-    _number("life_cycle_cost_eur_per_mwh", 0, "payment per MWh that enters or leaves the store"),
+    _price("cycle_cost_eur_per_mwh", "cost per MWh discharged"),
+    _price("cycle_cost_eur_per_mw2", "cost per hour on the square of the discharge power"),
+    _price("life_cycle_cost_eur_per_mwh", "payment per MWh that enters or leaves the store"),
 )
 _INVERTER = _number("max_s_mva", nan, "apparent-power rating of a controllable unit's inverter", positive=True)
 _OUTAGE_LOADING = _number(
@@ -112,12 +117,12 @@ TABLES: dict[str, dict[str, Column]] = {
         _MAX_SOC,
         _number("initial_soc_percent", nan, "level at the start and end of each period; empty: free, but equal",
                 maximum=100),
-        _number("capex_eur_per_mwh", 0, "investment per MWh"),
-        _number("capex_eur_per_mw", 0, "investment per MW"),
-        _number("capex_eur_per_site", 0, "investment if built at all"),
+        _price("capex_eur_per_mwh", "investment per MWh"),
+        _price("capex_eur_per_mw", "investment per MW"),
+        _price("capex_eur_per_site", "investment if built at all"),
         _number("lifetime_years", 15, "years over which the investment is spread", positive=True),
-        _number("opex_percent_per_year", 0, "upkeep as a share of the investment"),
-        _number("opex_eur_per_mw_year", 0, "upkeep per MW"),
+        _price("opex_percent_per_year", "upkeep as a share of the investment"),
+        _price("opex_eur_per_mw_year", "upkeep per MW"),
         *_CYCLE_COSTS,
         Column("reactive", bool, False, "the inverter also gives reactive power, within its rating"),
         _IN_SERVICE,
@@ -127,9 +132,9 @@ TABLES: dict[str, dict[str, Column]] = {
         _key("element", str, "table of the element that it changes"),
         _key("element_index", int, "row of the element"),
         _key("changes", str, "the new value of each column, as JSON"),
-        _number("capex_eur", 0, "investment"),
+        _price("capex_eur", "investment"),
         _number("lifetime_years", 40, "years over which the investment is spread", positive=True),
-        _number("opex_percent_per_year", 0, "upkeep as a share of the investment"),
+        _price("opex_percent_per_year", "upkeep as a share of the investment"),
         Column("project", str, None, "label; rows with the same one are built together or not at all"),
         Column("item", str, None, "the item of the catalogue that it was made from"),
         _number("example_capex_eur", nan, "while `capex_eur` equals this, the report calls the price an example"),
@@ -151,10 +156,10 @@ TABLES: dict[str, dict[str, Column]] = {
         _number("efficiency", 0.7, "fraction of the power drawn that becomes gas, by higher heating value",
                 maximum=1, positive=True),
         _number("max_p_mw", nan, "largest electric rating"),
-        _number("capex_eur_per_mw", 0, "investment per MW drawn"),
-        _number("capex_eur_per_site", 0, "investment if built at all"),
+        _price("capex_eur_per_mw", "investment per MW drawn"),
+        _price("capex_eur_per_site", "investment if built at all"),
         _number("lifetime_years", 20, "years over which the investment is spread", positive=True),
-        _number("opex_percent_per_year", 0, "upkeep as a share of the investment"),
+        _price("opex_percent_per_year", "upkeep as a share of the investment"),
         _number("gas_price_eur_per_mwh", nan, "what its gas earns; empty: the gas net's price", minimum=-inf),
         _IN_SERVICE,
     ),
@@ -163,7 +168,7 @@ TABLES: dict[str, dict[str, Column]] = {
         _key("load", int, "row of `net.load`"),
         Column("max_shift_percent", float, None, "the load moves within ± this share at each step",
                maximum=100, required=True),
-        _number("cost_eur_per_mwh", 0, "cost per MWh moved"),
+        _price("cost_eur_per_mwh", "cost per MWh moved"),
         _IN_SERVICE,
     ),
 }
@@ -185,7 +190,7 @@ ADDED_COLUMNS: dict[str, dict[str, Column]] = {
     "sgen": _declare(_RAMP, _INVERTER, *_CURTAILMENT, *_COMMITMENT),
     "load": _declare(*_CURTAILMENT),
     "storage": _declare(
-        *_EFFICIENCIES, _SELF_DISCHARGE, _MAX_SOC, *_CYCLE_COSTS, _INVERTER,
+        *_EFFICIENCIES, _SELF_DISCHARGE, _MAX_SOC, *(replace(cost, price=False) for cost in _CYCLE_COSTS), _INVERTER,
         _number("chosen_soc_percent", nan, "the initial level that a plan chose; while `soc_percent` equals it, "
                 "that level stays free", maximum=100),
         _number("ready_soc_percent", nan, "the level at which it waits when it is run without foresight; empty: the "

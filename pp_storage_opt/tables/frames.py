@@ -69,11 +69,21 @@ def checked(frame: pd.DataFrame, table: str, columns: Mapping[str, Column]) -> p
     """The declared columns of a frame, in their types."""
     if frame.index.has_duplicates:
         raise InputError("the index occurs twice", table, frame.index[frame.index.duplicated()][0])
+    _check_prices(frame, table, columns)
     empty = pd.Series(None, index=frame.index, dtype=object)
     return pd.DataFrame(
         {name: _checked_column(frame.get(name, empty), table, column) for name, column in columns.items()},
         index=frame.index,
     )
+
+
+def _check_prices(frame: pd.DataFrame, table: str, columns: Mapping[str, Column]) -> None:
+    """None leaves a price out. So does a row that was added by hand in part, which shows in its empty flags."""
+    flags = [name for name, column in columns.items() if column.kind is bool and name in frame]
+    for name in (name for name, column in columns.items() if column.price and name in frame):
+        for row, cell in frame[name][frame[name].isna()].items():
+            if cell is not None and frame.loc[row, flags].notna().all():
+                raise InputError("the price is NaN; give a number, which is 0 if it is free", table, row, name)
 
 
 def _checked_column(cells: pd.Series, table: str, column: Column) -> pd.Series:
