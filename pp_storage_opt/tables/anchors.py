@@ -117,8 +117,8 @@ class Elements:
         """Keys follow from the grid, so that a script writes the same file each time, and two grids share none."""
         if not rows:
             return
-        tables = [self.net.get(name, pd.DataFrame()) for name in ("bus", "line", self.element)]
-        traits = ["name", "vn_kv", "bus", "from_bus", "to_bus", "length_km"]
+        tables = [self.net.get(name, pd.DataFrame()) for name in ("bus", "line", "trafo", "load", self.element)]
+        traits = ["name", "vn_kv", "bus", "from_bus", "to_bus", "length_km", "sn_mva", "p_mw"]
         grid = _digest("".join(table.filter(traits).to_csv() for table in tables))
         taken = {*self.holders, *(anchor.key for anchor in anchors_in(self.net))} if self.has_ids else set()
         for row in rows:
