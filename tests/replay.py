@@ -53,7 +53,7 @@ def ready_to_replay(net, plan):
 
 def set_step(grid, schedule, step):
     for (element, variable), frame in schedule.items():
-        kind = bool if variable in ("in_service", "closed", "controllable") else float
+        kind = bool if variable in ("in_service", "closed", "controllable") or frame.dtypes.eq(bool).all() else float
         values = frame.iloc[step].to_numpy(dtype=kind)
         grid[element].loc[frame.columns, variable] = values
 

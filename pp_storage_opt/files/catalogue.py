@@ -12,17 +12,15 @@ from ..errors import InputError
 from ..tables.catalogue import COLUMNS, TABLE, grid_catalogue
 from ..tables.columns import Column
 from ..tables.provenance import read_currency, record_input
-from ..tables.usual_measures import create_grid_candidates
+from ..tables.usual_measures import offer_usual_measures, type_library
 from .candidate_columns import RowTable
-from .notes import collected_notes
+from .notes import collected_notes, note
 from .readers import all_or_nothing, finds_sheet
 from .sheet import read_sheet
 from .source import read_source
 from .words import folded
 
-_TABLE = RowTable(
-    "item", {"item": Column("item", str, None, ""), "sn_mva": Column("sn_mva", float, np.nan, ""), **COLUMNS}
-)
+_TABLE = RowTable("item", {"item": Column("item", str, None, ""), **COLUMNS})
 
 
 @finds_sheet
@@ -34,7 +32,8 @@ def read_catalogue(
 
     An item is one of ``grid_catalogue``, or a standard type. Those that the file lacks keep their example price.
     """
-    file, known = str(path), [*grid_catalogue(area).index, *net.std_types["line"], *net.std_types["trafo"]]
+    file = str(path)
+    known = [*grid_catalogue(area).index, *(name for types in type_library(net).values() for name in types)]
     items = {_plain(item): item for item in known}
     with all_or_nothing(net) as draft, collected_notes() as notes:
         layout = _TABLE.layout({folded(spelling) for item in known for spelling in (item, item.replace("_", " "))})
@@ -47,15 +46,17 @@ def read_catalogue(
             item = items.get(_plain(values["item"]), str(values["item"]))
             if row_of.setdefault(item, row) != row:
                 raise InputError(f"{item} is in row {row_of[item]} too", file, row, headers["item"])
-        prices = pd.DataFrame(rows.values(), list(row_of)).drop(columns="item")
+        prices = pd.DataFrame(rows.values(), list(row_of), list(headers)).drop(columns="item")
         try:
-            indices = create_grid_candidates(draft, prices, area, lines, trafos)
+            indices, remarks = offer_usual_measures(draft, prices, area, lines, trafos)
         except InputError as error:
             if error.table != TABLE:
                 raise
             raise InputError(
                 error.cause, file, row_of.get(error.row), headers.get(error.column or "item", error.column)
             ) from error
+        for remark in remarks:
+            note(file, remark)
         record_input(draft, path, "catalogue", notes)
     return indices
 

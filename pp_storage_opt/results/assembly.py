@@ -13,7 +13,7 @@ from ..solve.measures.search import Found
 from ..solve.measures.trials import Case
 from ..solve.outcome import Dispatch, relative_gap
 from ..study.inputs import Inputs
-from ..study.measures import note_woken_taps
+from ..study.measures import note_side_effects
 from ..study.study import Study
 from .component import Check, reporting
 from .costs import cash_flow, cost_parts
@@ -95,7 +95,7 @@ def assemble(
     study, outcome, dispatch = best.study, best.outcome, best.outcome.dispatch
     trial = try_out(best.inputs, study, dispatch, depth=Depth.NEAR)
     if study.measures is not None:
-        note_woken_taps(inputs, study.measures)
+        note_side_effects(inputs, study.measures)
     if options.formulation == "ac" and not (trial.validation.ok and trial.validation.exact):
         raise SolverError(
             f"The power flow does not confirm the solver's plan, so the net is unchanged.\n{trial.validation}\n"

@@ -16,7 +16,7 @@ from ..study.study import working_copy
 from ..tables.anchors import REFERENCES
 from ..tables.frames import read_table
 from ..tables.provenance import DEFAULT_CURRENCY
-from ..tables.usual_measures import create_grid_candidates
+from ..tables.usual_measures import offer_usual_measures
 from .measures import listed_measures
 
 CATALOGUE = "grid measures from the catalogue (create_grid_candidates, or --reinforce)"
@@ -60,5 +60,5 @@ class CatalogueRemedy:
         for table in REFERENCES:
             net.pop(table, None)
         net["profile_link"] = links[links.element.isin(("line", "trafo", "switch"))]
-        create_grid_candidates(net)
+        offer_usual_measures(net)
         return net

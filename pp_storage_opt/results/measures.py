@@ -10,6 +10,7 @@ from ..tables.built_changes import as_it_was, with_changes
 from ..tables.dc_names import ac_name
 from ..tables.grid_candidates import TABLE
 from ..tables.references import BUILT_MEASURES
+from ..tables.replacement import SHIFTS
 
 COLUMNS = ["element", "element_index", "changes", "capex_eur", "project", "name"]
 _MOST_LISTED = 3
@@ -60,7 +61,8 @@ def _in_words(element: str, before: pd.Series, changes: dict[str, Any]) -> str:
     parts, regulated = [], changes.get("controllable") is True and element.startswith("trafo")
     if "std_type" in changes:
         parts.append(f"replace by {'a regulated ' * regulated}{changes.pop('std_type')}")
-        changes.pop("shift_degree", None)
+        for shift in SHIFTS.get(element, ()):
+            changes.pop(shift, None)
     elif regulated:
         parts.append("let its tap regulate")
     if regulated:

@@ -16,8 +16,8 @@ from .rules.devices import check_devices
 from .rules.grid import check_grid
 from .rules.set_points import check_demand_response, check_set_points
 from .rules.sizes import check_sizes
+from .rules.staged_taps import check_taps_by_stage
 from .rules.storage import check_storage
-from .rules.taps import check_taps
 
 EXACT_VM_PU = 1e-5
 EXACT_SLACK = 1e-5  # of the net's own size
@@ -90,7 +90,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
         *check_demand_response(inputs, study, operation.decisions),
         *check_curtailment(inputs, study, operation.decisions),
         *(check_storage(inputs, study, operation.decisions) if planned else ()),
-        *check_taps(inputs, study, flow, operation.decisions),
+        *check_taps_by_stage(inputs, study, flow, operation.decisions),
         *(check_sizes(inputs, study.options, power_tolerance(study)) if planned else ()),
     ])
     vm_pu = pd.DataFrame(network.at_buses(flow.vm).T, columns=inputs.net.bus.index)

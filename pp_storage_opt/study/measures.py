@@ -11,12 +11,17 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError
 from ..options import Options
-from ..tables.cells import why_tap_is_idle
+from ..tables.anchors import STUDY
+from ..tables.cells import WINDINGS, why_tap_is_idle
 from ..tables.dc_names import ac_name
-from ..tables.grid_candidates import TABLE, read_grid_candidates
+from ..tables.equipment import number, tap_steps
+from ..tables.grid_candidates import TABLE, projects_across_islands, read_grid_candidates
+from ..tables.line_offers import without_lengths
 from ..tables.references import followed_tables
+from .arrays import names
 from .dc_grid import DC_PER_AC_CURRENT, RATED_CURRENT
 from .inputs import Inputs
+from .staged_cells import before_and_after, lasting_cells
 from .timeline import annuity, investment_shares, shares_left
 
 Built = frozenset[int]  # projects, by position
@@ -89,6 +94,9 @@ class Measures:
 def read_measures(net: pandapowerNet, inputs: Inputs, options: Options) -> Measures:
     """``net`` is the user's, without the changes of an earlier plan."""
     rows = read_grid_candidates(pandapowerNet({**net, **followed_tables(net)}) if TABLE in net else net)
+    _note_doubts(net, inputs, rows)
+    if options.staged and not inputs.direct_current:
+        rows = _in_stages(inputs, rows)
     repaying, running = investment_shares(inputs.time, options)
     labels = [(project, None if project is not None else row) for row, project in rows.project.items()]
     rows = rows.assign(
@@ -104,6 +112,37 @@ def read_measures(net: pandapowerNet, inputs: Inputs, options: Options) -> Measu
     return Measures(rows, changes, sums.capex_eur.to_numpy(), cost.to_numpy())
 
 
+def _note_doubts(net: pandapowerNet, inputs: Inputs, rows: pd.DataFrame) -> None:
+    """Of prices that may not be meant, and of projects that ``merge_nets`` may have tied together."""
+    if rows.empty:
+        return
+    if "capex_eur" in net[TABLE] and len(empty := rows.index[net[TABLE].capex_eur[rows.index].isna()]):
+        inputs.warn(f"{names(TABLE, empty)}: capex_eur is empty, so the measure costs nothing.")
+    from_catalogue = rows.element_index[rows["item"].notna() & (rows.element == "line")]
+    inputs.notes += filter(None, [without_lengths(net, pd.Index(from_catalogue.unique()))])
+    if len(net.get(STUDY, ())) > 1:
+        for project in projects_across_islands(net, rows):
+            inputs.warn(
+                f"{TABLE}: project '{project}' has rows in separate grids, which are built together. If merge_nets "
+                "brought two projects of this label together, give one another label."
+            )
+
+
+def _in_stages(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+    """An offer of the catalogue that cannot be staged is left out, as the user cannot mend it."""
+    cells = [lasting_cells(inputs, row.element, row.element_index, row.cells) for row in rows.itertuples()]
+    rows, refused = rows.assign(cells=pd.Series(cells, rows.index, dtype=object)), defaultdict(list)
+    for row in rows[rows["item"].notna() & rows.element.isin(list(WINDINGS))].itertuples():
+        try:
+            before_and_after(inputs, row.element, row.element_index, row.cells)
+        except InputError as error:
+            refused[error.cause].append(row.Index)
+    for cause, indices in refused.items():
+        inputs.warn(f"{names(TABLE, indices)}: left out, as {cause}.")
+    out = rows.index.isin([index for indices in refused.values() for index in indices])
+    return rows[~out & ~rows.project.isin(rows.project[out].dropna())]
+
+
 def _in_private_copy(inputs: Inputs, row: Any) -> Changes:
     element, cells = ac_name(row.element, "")[0] if inputs.direct_current else row.element, {}
     for column, value in row.cells.items():
@@ -115,14 +154,21 @@ def _in_private_copy(inputs: Inputs, row: Any) -> Changes:
     return {(element, row.element_index): cells}
 
 
-def note_woken_taps(inputs: Inputs, rows: pd.DataFrame) -> None:
-    """A new type brings a ``tap_changer_type``, with which a position that was dormant begins to act."""
-    for row in rows[rows.element.str.startswith("trafo")].itertuples():
-        before = inputs.net[row.element].loc[row.element_index].to_dict()
-        after = before | row.cells
-        wakes = why_tap_is_idle(before) and not why_tap_is_idle(after) and "tap_pos" not in row.cells
-        if wakes and abs(after["tap_pos"] - after["tap_neutral"]) > 0 and not after.get("controllable"):
+def note_side_effects(inputs: Inputs, rows: pd.DataFrame) -> None:
+    """What the built changes do beyond what they name: a dormant tap begins to act, or a derating ends."""
+    for row in rows.itertuples():
+        element = ac_name(row.element, "")[0] if inputs.direct_current else row.element
+        before = inputs.net[element].loc[row.element_index].to_dict()
+        after, who = before | row.cells, f"{row.element} {row.element_index}"
+        is_set = "tap_pos" in row.changes or number(after, "controllable") == 1
+        wakes = pd.isna(before.get("tap_changer_type")) and not why_tap_is_idle(after)
+        if wakes and tap_steps(before) and tap_steps(after) and not is_set:
             inputs.notes.append(
-                f"{row.element} {row.element_index}: its tap_pos of {after['tap_pos']:g} had no effect, and has one "
-                "with the new type, as after change_std_type. Add tap_pos to the changes to choose another."
+                f"{who}: its tap_pos of {before['tap_pos']:g} had no effect, and has one with the new type. "
+                "Add tap_pos to the changes to choose another."
+            )
+        if "df" not in row.changes and number(before, "df") < number(after, "df"):
+            inputs.notes.append(
+                f"{who}: the new one has a df of {after['df']:g}, and the old one had {before['df']:g}. If the "
+                "derating belongs to the place, add df to the changes."
             )

@@ -63,7 +63,25 @@ class Variants:
         return replace(self.inputs, net=net, profiles=dict(self.inputs.profiles), notes=[], quiet=True)
 
     def _converted(self, changes: Frozen) -> Network:
-        return build_network(self._changed(_thawed(changes)), self._whole.base_mva) if changes else self._whole
+        if not changes:
+            return self._whole
+        try:
+            return build_network(self._changed(_thawed(changes)), self._whole.base_mva)
+        except InputError as error:
+            if len(changes) > 1:  # if one of them fails alone, that names its row
+                for change in changes:
+                    self._converted(frozenset({change}))
+            raise InputError(f"with this change, {error}", TABLE, self._row_of(changes), "changes") from error
+
+    def _row_of(self, changes: Frozen) -> int | None:
+        """The first candidate that makes one of some changes, apart from where its tap stands."""
+        thawed, no_tap = _thawed(changes), {"tap_pos": None}
+        for row in self.measures.rows.itertuples():
+            for element, cells in self.measures.changes[row.position].items():
+                is_own = element in thawed and element[1] == row.element_index
+                if is_own and thawed[element] | no_tap == cells | no_tap:
+                    return int(row.Index)
+        return None
 
     def _with_injections(self, changes: Frozen) -> Study:
         if not changes:
@@ -168,10 +186,7 @@ class Variants:
     def _objection_to_topology(self, built: Built) -> str:
         if not built:
             return ""
-        try:
-            network = self._topology(built)
-        except InputError as error:
-            raise InputError(f"with this change, {error}", TABLE, self.measures.rows_of(built).index[0]) from error
+        network = self._topology(built)
         inputs = self.inputs_of(built)
         for element in _SUPPLIED:
             if len(self.inputs.net[element]):

@@ -1,19 +1,28 @@
 """The prices of the catalogue of grid measures. They are examples; ``docs/measures.md`` gives their sources."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
 from ..errors import InputError
-from .columns import TABLES
+from .columns import TABLES, Column
+from .equipment import filled_cells
 from .frames import checked, nearest
 
 TABLE = "catalogue"
-COLUMNS = {name: TABLES["grid_candidate"][name] for name in ("capex_eur", "lifetime_years", "opex_percent_per_year")}
-COLUMNS["capex_eur"] = replace(COLUMNS["capex_eur"], required=True)
+_COSTS = TABLES["grid_candidate"]
+COLUMNS = {
+    "sn_mva": Column("sn_mva", float, np.nan, "the size up to which a transformer's price holds", positive=True),
+    "capex_eur": replace(_COSTS["capex_eur"], required=True, price=False),
+    "lifetime_years": _COSTS["lifetime_years"],
+    "opex_percent_per_year": replace(_COSTS["opex_percent_per_year"], price=False),
+}
+# By the level of a line's voltage, and of a transformer's lowest.
+LINE_ITEMS = {"LV": "lv_cable", "MV": "mv_cable", "HV": "hv_line"}
+TRANSFORMER_ITEMS = {"LV": "mv_lv_trafo", "MV": "hv_mv_trafo", "HV": "ehv_hv_trafo"}
 _CABLES = {"rural": (60e3, 80e3), "urban": (100e3, 140e3)}
 _REGULATED = {250: 16e3, 400: 17.9e3, 630: 19.6e3, 1000: 21.9e3}
 
@@ -36,25 +45,91 @@ def grid_catalogue(area: str = "rural") -> pd.DataFrame:
     return table.astype(float).assign(opex_percent_per_year=0.0).rename_axis("item")
 
 
-def priced_catalogue(net: pandapowerNet, area: str, prices: Any) -> pd.DataFrame:
-    """The examples with the user's prices in their place, and ``example_capex_eur`` where they are left.
+@dataclass(frozen=True)
+class Price:
+    """What a measure costs. ``sources`` are the items and types whose figures went into it."""
 
-    An item may also be one of the net's standard types.
-    """
-    examples = grid_catalogue(area)
+    item: str
+    capex_eur: float
+    lifetime_years: float
+    opex_percent_per_year: float
+    is_example: bool
+    sources: frozenset[str]
+
+    def __mul__(self, amount: float) -> "Price":
+        return replace(self, capex_eur=self.capex_eur * amount)
+
+
+class PriceList:
+    """The examples, and in ``own`` the figures that the user gave for an item or for one of some standard types."""
+
+    def __init__(self, area: str, prices: Any, std_types: Mapping[str, Any]) -> None:
+        examples = grid_catalogue(area)
+        self.examples = examples.to_dict("index")
+        self.own = {
+            item: own for item, given in _given(prices, [*examples.index, *std_types]).iterrows()
+            if (own := dict(filled_cells(given).items() - self.examples.get(item, {}).items()))
+        }
+        self._sized = {*examples.sn_mva.dropna().index, *(name for name in std_types if "sn_mva" in std_types[name])}
+
+    def has_price(self, name: Any) -> bool:
+        """Whether the user has priced an item or a type."""
+        return "capex_eur" in self.own.get(name, ())
+
+    def of(self, item: str, std_type: Any = None, sn_mva: float = np.nan) -> Price:
+        """Of one piece or one km. A type's own figures come before those of its item."""
+        of_type = self.own.get(std_type, {})
+        figures = self.examples[item] | self.own.get(item, {}) | of_type
+        holds_up_to = of_type.get("sn_mva", np.nan) if "capex_eur" in of_type else figures["sn_mva"]
+        is_example = not (self.own.get(item, {}) | of_type).keys() & {"capex_eur", "sn_mva"}
+        used = [name for name in (std_type, item) if name in self.own]
+        if self.own.get(item, {}).keys() <= of_type.keys():
+            used = used[: bool(of_type)]
+        return Price(
+            item, figures["capex_eur"] * float(np.fmax(1, sn_mva / holds_up_to)), figures["lifetime_years"],
+            figures["opex_percent_per_year"], is_example, frozenset(used),
+        )
+
+    def of_regulated(self, plain: Price, sn_mva: float) -> Price:
+        """An example that would undercut the user's price of the plain transformer adds its surcharge to that."""
+        sizes = {
+            item: (example | self.own.get(item, {}))["sn_mva"]
+            for item, example in self.examples.items() if item.startswith("regulated_")
+        }
+        item = min(sizes, key=lambda item: (sizes[item] < sn_mva, abs(sizes[item] - sn_mva)))
+        price = self.of(item, sn_mva=sn_mva)
+        if not price.is_example or price.capex_eur > plain.capex_eur:
+            return price
+        example = self.examples[plain.item]
+        surcharge = max(price.capex_eur - example["capex_eur"] * max(1, sn_mva / example["sn_mva"]), 0)
+        return replace(price, capex_eur=plain.capex_eur + surcharge, sources=price.sources | plain.sources)
+
+    def unused(self, used: set[str]) -> list[str]:
+        """A sentence on each kind of figure that the user gave and no offer has ``used``."""
+        idle = [name for name in self.own if name not in used]
+        texts = {
+            "no measure on offer has the price of {}": [name for name in idle if name in self.examples],
+            "the price of {} is not used: a type is on offer beside an element of that type, and in place of a weaker "
+            "one at its voltage. A line type needs a voltage_rating, or its kV in its name":
+                [name for name in idle if name not in self.examples],
+            "sn_mva is not used for {}, as only a two-winding transformer's price depends on it":
+                [name for name, own in self.own.items() if "sn_mva" in own and name not in self._sized],
+        }
+        return [f"{text.format(', '.join(names))}." for text, names in texts.items() if names]
+
+
+def _given(prices: Any, known: list[str]) -> pd.DataFrame:
+    """The user's prices as a checked table, with NaN for what is left out."""
     if isinstance(prices, Mapping | pd.Series):
         prices = pd.DataFrame({"capex_eur": pd.Series(prices, dtype=object)})
     if prices is None:
-        prices = examples.iloc[:0]
+        prices = pd.DataFrame()
     if not isinstance(prices, pd.DataFrame):
         raise InputError(f"prices: expected a price for each item, or a table like grid_catalogue(), got {prices!r}")
-    known = [*examples.index, *net.std_types["line"], *net.std_types["trafo"]]
+    if "item" in prices:
+        prices = prices.set_index("item")
     for item in prices.index.difference(known, sort=False):
         raise InputError(f"there is no such item or standard type.{nearest(item, known)}", TABLE, item)
-    for column in prices.columns.difference(examples.columns):
-        raise InputError(f"there is no such column.{nearest(column, examples.columns)}", TABLE, column=column)
-    own = checked(prices, TABLE, COLUMNS).where(prices.reindex(columns=list(COLUMNS)).notna())
-    table = own.combine_first(examples) if len(own) else examples
-    return table.assign(
-        example_capex_eur=examples.capex_eur.where(examples.capex_eur == table.capex_eur[examples.index])
-    )
+    for column in prices.columns.difference(list(COLUMNS)):
+        raise InputError(f"there is no such column.{nearest(column, COLUMNS)}", TABLE, column=column)
+    return checked(prices, TABLE, {name: COLUMNS[name] for name in prices}).where(prices.notna())

@@ -1,16 +1,20 @@
 """The ``grid_candidate`` table: priced changes to the cells of pandapower's own tables."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
+from pandapower.topology import create_nxgraph
 
 from ..errors import InputError
 from .anchors import anchored
 from .built_changes import as_it_was
-from .cells import Cells, as_text, from_text, resolved
+from .cells import Cells, as_text, from_text
+from .changes import Grid
 from .frames import appended, nearest, new_rows, read_table, store
 from .profiles import PROFILE_VARIABLES
 from .references import followed_table
@@ -27,7 +31,7 @@ def create_grid_candidate(
     """Offer a change to one element of the grid, and return the row's index. At most one per element is built.
 
     Args:
-        changes: the new value of each column, such as ``{"parallel": 2}``. ``std_type`` acts as ``change_std_type``.
+        changes: the new value of each column, such as ``{"parallel": 2}``. A ``std_type`` makes the element anew.
         project: a label. Rows with the same one are built together or not at all.
     """
     row = {
@@ -39,9 +43,10 @@ def create_grid_candidate(
 
 
 def add_grid_candidates(
-    net: pandapowerNet, rows: Sequence[Mapping[str, Any]], replacing: Any = (), index: Any = None
+    net: pandapowerNet, rows: Sequence[Mapping[str, Any]], replacing: Any = (), index: Any = None,
+    std_types: Mapping[str, Any] | None = None,
 ) -> np.ndarray:
-    """Check and store rows in place of some others, and return their indices."""
+    """Check and store rows in place of some others, and return their indices. ``std_types`` become the net's."""
     for row in rows:
         if not isinstance(row["changes"], Mapping) or not all(map(np.isscalar, row["changes"].values())):
             cause = f"expected columns with one new value each, such as {{'parallel': 2}}, got {row['changes']!r}"
@@ -50,9 +55,11 @@ def add_grid_candidates(
     columns = {name: [row.get(name) for row in rows] for name in dict.fromkeys(key for row in rows for key in row)}
     columns["changes"] = [as_text(row["changes"]) for row in rows]
     new = new_rows({TABLE: kept}, TABLE, len(rows), columns, index)
-    _cells_of(as_it_was(net)[0], new)
+    types = {"std_types": std_types or net.std_types}
+    _cells_of(pandapowerNet({**as_it_was(net)[0], **types}), new)
     _check_projects(appended({TABLE: kept}, TABLE, new))
     store(net, grid_candidate=appended({TABLE: kept}, TABLE, anchored(net, new, "element_index")))
+    net.update(types)
     return new.index.to_numpy()
 
 
@@ -69,8 +76,21 @@ def read_grid_candidates(net: pandapowerNet) -> pd.DataFrame:
     return table.assign(changes=table.changes.map(from_text), cells=pd.Series(cells, table.index, dtype=object))
 
 
+def projects_across_islands(net: pandapowerNet, table: pd.DataFrame) -> list[str]:
+    """The projects whose elements no line, transformer or switch connects."""
+    graph = create_nxgraph(net, respect_switches=False, include_out_of_service=True)
+    island = {bus: min(buses) for buses in nx.connected_components(graph) for bus in buses}
+    islands = defaultdict(set)
+    for row in table.dropna(subset="project").itertuples():
+        buses = net[row.element].loc[row.element_index].filter(regex="(^|_)bus$")
+        islands[row.project].add(island.get(buses.iloc[0] if len(buses) else row.element_index))
+    return [project for project, own in islands.items() if len(own) > 1]
+
+
 def _cells_of(net: pandapowerNet, table: pd.DataFrame) -> list[Cells]:
-    cells = []
+    if table.empty:
+        return []
+    grid, cells = Grid(net), []
     for row, element, index, changes in table[["element", "element_index", "changes"]].itertuples():
         if element not in _ELEMENTS:
             raise InputError(
@@ -79,7 +99,7 @@ def _cells_of(net: pandapowerNet, table: pd.DataFrame) -> list[Cells]:
         if index not in net[element].index:
             raise InputError(f"{element} {index} is not in the net", TABLE, row, "element_index")
         try:
-            cells.append(resolved(net, element, index, from_text(changes)))
+            cells.append(grid.resolved(element, index, from_text(changes)))
         except InputError as error:
             raise InputError(error.cause, TABLE, row, "changes") from None
     return cells

@@ -1,30 +1,73 @@
-"""Where the open point of a ring could move to."""
+"""Where an open point could move to: along its ring, or along the path between two feeds."""
 
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 
 import networkx as nx
 import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.topology import create_nxgraph
 
+from .catalogue import PriceList
+from .changes import Grid
+from .offers import Change, Offer
+
 _MOST_MOVES = 2  # switches along the ring, each way
+_UPSTREAM = "upstream"  # a node that joins all slacks, so that a path between two feeds is a ring too
+Edge = tuple[str, int]  # a line, a bus switch or another branch, as pandapower's graph names it
 
 
-def moved_open_points(net: pandapowerNet, lines: pd.Index) -> Iterator[tuple[int, int]]:
-    """Pairs of an open line switch to close and a closed one to open, which leave every bus supplied."""
-    switches = net.switch[(net.switch.et == "l") & net.switch.element.isin(lines)]
-    closed = switches.closed.astype(bool)
-    graph, on_line = create_nxgraph(net), switches.index[closed].groupby(switches.element[closed])
-    for switch, line in switches.element[~closed].drop_duplicates(keep=False).items():
-        ends = net.line.loc[line, ["from_bus", "to_bus"]].tolist()
+def switches_at(net: pandapowerNet, lines: pd.Index) -> pd.DataFrame:
+    """The switches of some lines, and the bus switches at their ends."""
+    switch, ends = net.switch, net.line.loc[lines, ["from_bus", "to_bus"]].to_numpy().ravel()
+    at_ends = (switch.et == "b") & (switch.bus.isin(ends) | switch.element.isin(ends))
+    return switch[((switch.et == "l") & switch.element.isin(lines)) | at_ends]
+
+
+def open_point_offers(grid: Grid, prices: PriceList, lines: pd.Index) -> Iterator[Offer]:
+    """Each closes an open point and opens a switch nearby."""
+    for closing, opening in _moves(grid.net, lines):
+        states = {**dict.fromkeys(closing, True), opening: False}
+        if not any("closed" in grid.profiled["switch", switch] for switch in states):
+            price = prices.of("open_point") * (1 / len(states))
+            yield [Change("switch", switch, {"closed": closed}, price) for switch, closed in states.items()]
+
+
+def _moves(net: pandapowerNet, lines: pd.Index) -> Iterator[tuple[list[int], int]]:
+    """The switches to close and the one to open.
+
+    That one is on the only path from a feed to one side, so all stays supplied and the two sides stay apart.
+    """
+    closed: dict[Edge, int] = {}
+    opened: dict[Edge, list[int]] = {}
+    for switch in switches_at(net, lines).itertuples():
+        edge = ("line", switch.element) if switch.et == "l" else ("switch", switch.Index)
+        if switch.closed:
+            closed.setdefault(edge, switch.Index)
+        else:
+            opened.setdefault(edge, []).append(switch.Index)
+    if not opened:
+        return
+    graph = _supply_graph(net)
+    bridges = {next(iter(graph[start][end])) for start, end in nx.bridges(graph)}
+    for (kind, index), switches in opened.items():
+        ends = net[kind].loc[index, ["from_bus", "to_bus"] if kind == "line" else ["bus", "element"]].tolist()
         if not (all(end in graph for end in ends) and nx.has_path(graph, *ends)):
             continue
-        ring = [list(graph[start][end]) for start, end in pairwise(nx.shortest_path(graph, *ends))]
-        others = [
-            on_line[edges[0][1]][0]
-            for edges in ring
-            if len(edges) == 1 and edges[0][0] == "line" and edges[0][1] in on_line
-        ]
-        nearest = (islice(side, _MOST_MOVES) for side in (others, reversed(others)))
-        yield from ((int(switch), int(other)) for other in dict.fromkeys(other for side in nearest for other in side))
+        ring = [next(iter(graph[start][end])) for start, end in pairwise(nx.shortest_path(graph, *ends))]
+        movable = closed.keys() & bridges
+        nearest: list[Edge] = []
+        for side in (ring, ring[::-1]):
+            # Beyond a transformer, the move would feed the higher voltage from the lower one.
+            feeder = takewhile(lambda edge: edge[0] in ("line", "switch"), side)
+            nearest += islice((edge for edge in feeder if edge in movable and edge[0] in ("line", kind)), _MOST_MOVES)
+        yield from ((switches, closed[edge]) for edge in dict.fromkeys(nearest))
+
+
+def _supply_graph(net: pandapowerNet) -> nx.MultiGraph:
+    graph = create_nxgraph(net, include_dclines=False)
+    slack_gens = net.gen[net.gen.slack.eq(True)]
+    for feeds in (net.ext_grid, slack_gens):
+        for bus in feeds.bus[feeds.in_service.eq(True) & feeds.bus.isin(list(graph))]:
+            graph.add_edge(_UPSTREAM, bus, key=(_UPSTREAM, bus))
+    return graph

@@ -49,7 +49,8 @@ PROFILE_VARIABLES: dict[str, tuple[str, ...]] = {
     "source_dc": ("vm_pu", "in_service", *_PRICES, "min_p_mw", "max_p_mw"),
     "poly_cost": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2", "cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
 }
-SWITCHES = ("in_service", "closed")
+# The flags that a profile or a plan's schedule can set.
+SWITCHES = ("in_service", "closed", "tap_dependency_table", "tap_at_star_point", "step_dependency_table")
 Variables = Mapping[str, tuple[str, ...]]
 _TARGET = ["element", "element_index", "variable"]
 

@@ -53,7 +53,7 @@ def test_own_prices_replace_the_examples_and_an_earlier_call():
     assert not is_example[table["item"] == "lv_cable"].any() and is_example[table["item"] == "open_point"].all()
     assert {price for change, price in offers(net, "trafo") if change.get("std_type", "").startswith("0.63")} == {
         30e3,
-        19.6e3,
+        39.6e3,
     }
 
 

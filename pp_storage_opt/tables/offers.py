@@ -1,0 +1,18 @@
+"""What the catalogue offers: priced changes, some of which are built together."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from .catalogue import Price
+
+
+class Change(NamedTuple):
+    """A row of ``grid_candidate``."""
+
+    element: str
+    row: int
+    changes: dict[str, Any]
+    price: Price
+
+
+Offer = Sequence[Change]  # one project
