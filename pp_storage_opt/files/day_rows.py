@@ -1,7 +1,7 @@
 """Tables with a row for each day and a column for each of its steps, or the other way round."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import islice, zip_longest
 from typing import Any
 
@@ -23,6 +23,7 @@ _STEP = re.compile(
     rf"|price|preis|[km]wh?)[ _.-]*)?(?:(?P<span>\d\d? ?[-–] ?\d\d?)|(?P<number>\d{{1,3}}))"
     rf" ?(?P<mark>{HOUR_MARK})?(?: ?q(?P<part>[1-4]))?(?: ?(?:h|uhr))?"
 )
+_DAY = r"(delivery )?(date|datum|day|tag)\b"
 _HALF_DAY, _FOUR_DIGITS = re.compile(r"(?i)^(\d\d?) ?([ap]m)$"), re.compile(r"^([01]\d|2[0-4])(00|15|30|45)$")
 _CLOCK = re.compile(r"\d\d?[ABab]?:\d\d|1 day, 0:00|1900-01-01 00:00")  # the last two are Excel's 24:00
 
@@ -34,7 +35,9 @@ def day_rows_sheet(rows: Rows, are_series: Callable[[list[str]], bool], file: st
         titles, header = [rows[line] for line in top if line < number], rows[number]
         if len(header) > _FEWEST_STEPS and not is_value(header[0]) and (steps := _steps(header, are_series)):
             body = {line: row for line, row in rows.items() if line > number and any(cell is not None for cell in row)}
-            if _has_days(header[:min(steps)], [row[:min(steps)] for row in islice(body.values(), 5)]):
+            keys = _keys(header, steps)
+            first = [[row[at] for at in keys if at < len(row)] for row in islice(body.values(), 5)]
+            if _has_days([header[at] for at in keys], first):
                 return _sheet(titles, header, steps, body, lambda day, at: f"{day}, cell {at + 1}", file)
         elif _heads_days(header):
             return _turned_sheet(titles, {line: row for line, row in rows.items() if line >= number}, file)
@@ -53,7 +56,7 @@ def _turned_sheet(titles: list[Sequence[Any]], rows: Rows, file: str) -> Sheet |
 
 def _steps(header: Sequence[Any], are_series: Callable[[list[str]], bool]) -> dict[int, dict[str, str]]:
     """The cells of a header that name a day's steps, each as the columns of a table with a row per step."""
-    labels = {at: folded(split_unit(cell_text(cell))[0]) for at, cell in enumerate(header) if at}
+    labels = {at: folded(split_unit(cell_text(cell))[0]) for at, cell in enumerate(header)}
     written = {at: _HALF_DAY.sub(r"\1:00 \2", _FOUR_DIGITS.sub(r"\1:\2", _bare(header[at]))) for at in labels}
     clocks = {at: {"Time of day": text} for at, text in written.items() if _CLOCK.match(text)}
     if len(clocks) >= _FEWEST_STEPS and not are_series([labels[at] for at in clocks]):
@@ -74,6 +77,16 @@ def _steps(header: Sequence[Any], are_series: Callable[[list[str]], bool]) -> di
     }
 
 
+def _keys(header: Sequence[Any], steps: Collection[int]) -> list[int]:
+    """The columns that hold for a whole day, such as its date, its meter and its unit."""
+    names = {at: folded(cell) for at, cell in enumerate(header) if at not in steps}
+    return [
+        at for at, name in names.items()
+        if UNIT_HEADER.search(name) or re.fullmatch(_DAY, name)
+        or (at < min(steps) and not SUMMARY.fullmatch(split_unit(name)[0]))
+    ]
+
+
 def _bare(cell: Any) -> str:
     label, unit = split_unit(cell_text(cell))
     return label if is_electric(unit or "") else cell_text(cell)
@@ -84,12 +97,12 @@ def _is_day(cell: Any) -> bool:
     return bool(re.search(f"{DATE}|{COMPACT_DATE}$", text)) and not re.search(CLOCK, text)
 
 
-def _has_days(header: Sequence[Any], rows: list[Sequence[Any]]) -> bool:
-    """Whether the cells before the steps give a day, and nothing finer."""
+def _has_days(header: Sequence[Any], rows: list[list[Any]]) -> bool:
+    """Whether the cells beside the steps give a day, and nothing finer."""
     cells, words = [cell_text(cell).removesuffix(" 00:00:00") for row in rows for cell in row], [*map(folded, header)]
     if any(map(_is_day, header)) or any(re.search(r"(?!0?0:00)(?<![\d:])\d\d?:\d\d", cell) for cell in cells):
         return False
-    is_headed = any(re.match(r"(delivery )?(date|datum|day|tag)\b", word) for word in words)
+    is_headed = any(re.match(_DAY, word) for word in words)
     is_finer = any(re.match(rf"({HOUR_WORDS}|minute|period|interval)$", word) for word in words)
     return not is_finer and (is_headed or any(is_time(cell) or _is_day(cell) for cell in cells))
 
@@ -105,11 +118,7 @@ def _sheet(
     place: Callable[[int, int], str], file: str,
 ) -> Sheet | None:
     """``body`` has the days, and ``place`` tells where a day's cell is in the file."""
-    rest = [at for at in range(len(header)) if at not in steps and (at < min(steps) or header[at] is not None)]
-    keys = [
-        at for at in rest if UNIT_HEADER.search(name := folded(header[at]))
-        or (at < min(steps) and not SUMMARY.fullmatch(split_unit(name)[0]))
-    ]
+    keys = _keys(header, steps)
     units = {split_unit(re.sub(r"[ _]?\d+$", "", cell_text(header[at])))[1] or "" for at in (0, *steps)}
     table: dict[str, list[Any]] = {}
     footnotes = []
@@ -130,7 +139,7 @@ def _sheet(
         return None
     if len(units := set(filter(is_electric, units))) > 1:
         raise InputError(f"the header gives the units {listed(sorted(units))}; keep one", file)
-    if others := [cell_text(header[at]) for at in rest if at not in keys]:
+    if others := [cell_text(cell) for at, cell in enumerate(header) if cell and at not in (*steps, *keys)]:
         skipped(file, listed(dict.fromkeys(others)), "it is no step of the day")
     step_names = list(steps[min(steps)])
     names = [name if (name := cell_text(header[at])) not in ("", *step_names) else f"column {at + 1}" for at in keys]

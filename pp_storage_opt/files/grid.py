@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandapower as pp
 import pandapower.control
 import pandapower.networks
@@ -22,6 +23,7 @@ from .matpower import read_matpower
 from .source import decode, read_bytes, read_workbook
 
 _LABELS = ["name", "period", "series", "std_type", "type", "zone"]
+_NEEDED = ["bus", "from_bus", "to_bus", "hv_bus", "lv_bus", "vn_kv", "p_mw", "length_km", "in_service"]
 # pandapower's loader imports and calls whatever a file names, so only plain data and its own controllers pass.
 _CLASSES = {
     "builtins": "tuple set frozenset complex",
@@ -37,20 +39,20 @@ _CLASSES = {
     "pp_storage_opt.operating.controller": "RuleControl",
     "pandapower.timeseries.data_sources.frame_data": "DFData",
 }
-# suffixes: (what such a file is, the call that reads it)
+# suffixes: (what such a file is, the function of pandapower that reads it)
 _OTHER_FORMATS = {
     ".dss": (
         "OpenDSS would run this file's commands, so use only one that you trust",
-        "converter.opendss.from_opendss(path), which needs the newest pandapower[opendss]",
+        "converter.opendss.from_opendss (in new releases, with pandapower[opendss])",
     ),
-    ".p .pkl .pickle": ("pickles can run code, so use only one that you trust", "from_pickle(path)"),
-    ".xml .rdf .zip": ("This may be CIM (CGMES)", "converter.cim.cim2pp.from_cim.from_cim(paths)"),
-    ".uct .ucte": ("This is UCTE-DEF", "converter.ucte.from_ucte(path)"),
-    ".xiidm .iidm": ("This is PowSyBl's IIDM", "converter.pypowsybl.from_pypowsybl.from_pypowsybl(path)"),
-    ".pfd": ("This is a PowerFactory project", "converter.powerfactory.from_pfd(app, project) in PowerFactory"),
-    ".py": ("A PYPOWER case is code, so use only one that you trust", "converter.pypower.from_ppc(case())"),
-    ".db .sqlite": ("This may be pandapower's SQLite", "from_sqlite(path)"),
-    ".xlsx": ("This may be JAO's static grid model", "converter.jao.from_jao(path, None, False)"),
+    ".p .pkl .pickle": ("Loading pickles can run code, so use only one that you trust", "from_pickle"),
+    ".py": ("A PYPOWER case is code, so use only one that you trust", "converter.pypower.from_ppc"),
+    ".xml .rdf .zip": ("This may be CIM (CGMES)", "converter.cim.from_cim.from_cim"),
+    ".uct .ucte": ("This is UCTE-DEF", "converter.ucte.from_ucte"),
+    ".xiidm .iidm": ("This is PowSyBl's IIDM", "converter.pypowsybl.from_pypowsybl.from_pypowsybl (in new releases)"),
+    ".pfd": ("This is a PowerFactory project", "converter.powerfactory.from_pfd (within PowerFactory)"),
+    ".db .sqlite": ("This may be pandapower's SQLite", "from_sqlite"),
+    ".xlsx": ("This may be JAO's static grid model", "converter.jao.from_jao"),
 }
 
 
@@ -81,9 +83,9 @@ def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
 
 
 def _how_to_convert(suffix: str) -> str:
-    for suffixes, (why, call) in _OTHER_FORMATS.items():
+    for suffixes, (why, reader) in _OTHER_FORMATS.items():
         if suffix in suffixes.split():
-            return f"{why}. Convert it with net = pandapower.{call}, check it, and save it with pandapower.to_json"
+            return f"{why}. Read it with pandapower.{reader}, and save the net with pandapower.to_json"
     return "Save one of another format with pandapower.to_json, after pandapower.converter has read it"
 
 
@@ -102,9 +104,29 @@ def _load(path: Path, suffix: str, data: bytes) -> Any:
         for table, rows in sheets.items():
             if rows and isinstance(net.get(table), pd.DataFrame):
                 _restore_labels(net[table], *rows.values())
+        _check_tables(net, file)
         net.pwl_cost["points"] = net.pwl_cost.points.map(cost_points)
         return net
     return read_matpower(path, data)
+
+
+def _check_tables(net: pandapowerNet, file: str) -> None:
+    """pandapower takes any edited sheet for a table. Drop its empty rows, and refuse one that is out of shape."""
+    for name, usual in pp.create_empty_network().items():
+        if name.startswith(("_", "res_")) or not isinstance(usual, pd.DataFrame) or net.get(name, usual).empty:
+            continue
+        table = net[name]
+        if lacking := usual.columns.intersection(_NEEDED).difference(table.columns).tolist():
+            cause = f"sheet {name} lacks the column {lacking[0]}; keep the header in row 1 as pandapower wrote it"
+            raise InputError(cause, file)
+        if not pd.api.types.is_integer_dtype(table.index):
+            rows = table[table.index.notna() | table.select_dtypes(exclude=bool).notna().any(axis=1).to_numpy()]
+            index = pd.to_numeric(rows.index, errors="coerce")
+            if (wrong := ~np.isfinite(index) | (index != np.round(index))).any():
+                raise InputError(f"sheet {name} needs a whole number in column A, got {rows.index[wrong][0]}", file)
+            whole = [column for column, kind in usual.dtypes.items() if kind.kind in "iub" and column in rows]
+            kinds = {column: usual[column].dtype for column in whole if rows[column].notna().all()}
+            net[name] = rows.set_axis(index.astype(int)).astype(kinds)
 
 
 def _restore_labels(table: pd.DataFrame, header: Sequence[Any], *rows: Sequence[Any]) -> None:

@@ -66,6 +66,8 @@ def _read_case(path: Path, data: bytes) -> Case:
         if code := re.search(r"^[^%\n]*\bmpc\.\w+\s*\(.*\)\s*=[^=].*", data.decode("latin-1"), re.MULTILINE):
             cause = f"changes its data in code, which is not run: {code[0].strip()} Save it as .mat with savecase"
             raise InputError(cause, file)
+        if path.suffix != ".m":
+            raise InputError("MATPOWER's cases end in .m, in lower case; rename it", file)
         mpc = frames(file)
     else:
         check_size(_unpacked_size(data), file, "unpacked, the file")

@@ -89,7 +89,8 @@ def _without_headers(cells: pd.DataFrame, header: range, layout: Layout, file: s
     if not worded:
         return body, []
     row, column = next((at for at in worded if layout.is_key(own[at])), worded[0])
-    starts = header.stop + np.flatnonzero(grid[header.stop:, column] == own[row, column]) - row
+    word = str(own[row, column])
+    starts = header.stop + np.flatnonzero(body.iloc[:, column].isin([word, word.lower(), word.title()])) - row
     titles = {_opening(title) for title in grid[:header.start]}
     dropped: list[int] = []
     between: list[str] = []

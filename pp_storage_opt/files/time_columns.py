@@ -25,7 +25,6 @@ from .words import (
     cell_text,
     folded,
     is_time,
-    is_value,
 )
 from .zones import is_local, zones_in
 
@@ -45,7 +44,7 @@ _STEP = re.compile(
 _ASIDE = re.compile(r"update|modified|published|erstellt|geändert|exportiert")  # when a row was written
 _ZONE = re.compile(r"time ?zone|zeitzone|^tz$|^utc offset$")
 _PARTS = {"year": "year|jahr", "month": "month|monat", "day": "day|tag", "minute": "minute"}
-_SHORT_PARTS = {"year": "yr|yyyy", "month": "mon?|mm|month of year", "day": "d[ady]|day of month", "minute": "min"}
+_SHORT_PARTS = {"year": "yr|yyyy", "month": "mon?|mm|month of year", "day": "d[ady]|day of month", "minute": "mi"}
 # Any header of a column that gives the time, or a part of it
 TIME_KEY = re.compile(rf"{_TIME_HEADER.pattern}|({'|'.join(_PARTS.values())}|hours?|stunden?){_ALONE}")
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
@@ -136,16 +135,16 @@ def _find_clock(cells: pd.DataFrame, hints: Hints, file: str) -> Times:
         elif minutes is not None:
             text = start.text + " " + number.astype(int).astype(str) + ":" + minutes + mark
             return Times(Axis.DATES, columns, text.rename(f"{start.text.name} {counted}"), are_ends=_is_end(counted))
-        if is_hour and (steps := _steps_of_hours(number, numbers)) is not None:
+        if is_hour and (steps := _steps_of_hours(start.text, number, numbers)) is not None:
             number, is_hour = steps, False
         return Times(Axis.DATES, columns, start.text, None, _is_end(counted), number, is_hour, mark)
     return Times(Axis.DATES if start.has_date else Axis.DAY, columns, start.text, end and end.text, start.is_end)
 
 
-def _steps_of_hours(hour: pd.Series, numbers: dict[str, pd.Series]) -> pd.Series | None:
+def _steps_of_hours(date: pd.Series, hour: pd.Series, numbers: dict[str, pd.Series]) -> pd.Series | None:
     """Each step's number in its day, if another column counts the steps of each hour."""
-    for name, part in numbers.items():
-        if name != hour.name and part.min() == 1 and part.max() in (2, 4, 12):
+    for part in numbers.values():
+        if part.min() == 1 and part.max() in (2, 4, 12) and part.groupby([date, hour]).nunique().max() == part.max():
             return ((hour - (hour.min() > 0)) * part.max() + part).rename(hour.name)
     return None
 
@@ -207,9 +206,11 @@ def _date_parts(cells: pd.DataFrame) -> dict[str, str]:
     has_hour = any(_HOUR.match(_words(name)) or _words(name) in ("hh", "period") for name in cells)
     first = [*map(cell_text, cells.iloc[0])]
     has_clock = has_hour or any(re.match(CLOCK, cell) for cell in first)
-    if {"month", "day"} <= set(parts) and ("year" in parts or has_clock) and is_value(cells[parts["day"]].iloc[0]):
+    has_date = any(re.search(f"{DATE}|{COMPACT_DATE}$", cell) for cell in first)
+    has_day = {"month", "day"} <= set(parts) and re.fullmatch(r"\d\d?", cell_text(cells[parts["day"]].iloc[0]))
+    if has_day and ("year" in parts or (has_clock and not has_date)):
         return parts
-    return {"minute": parts["minute"]} if has_hour and "minute" in parts and any(map(is_time, first)) else {}
+    return {"minute": parts["minute"]} if has_hour and has_date and "minute" in parts else {}
 
 
 def _joined_parts(cells: pd.DataFrame, parts: dict[str, str]) -> pd.Series:

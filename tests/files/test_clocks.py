@@ -62,6 +62,20 @@ def test_abbreviations_of_the_studys_zone(net, saved, zone, day):
     assert starts(net).equals(time.tz_convert("UTC")) and prices(net) == list(range(25))
 
 
+@pytest.mark.parametrize(("header", "zone", "first"), [
+    ("Time (standard time)", BERLIN, "01:00:00+02:00"), ("Time (+01:00)", BERLIN, "01:00:00+02:00"),
+    ("Time (MST)", "America/Phoenix", "00:00:00-07:00"), ("Time (IST)", "Asia/Kolkata", "00:00:00+05:30"),
+])
+def test_zone_in_a_header_in_the_studys_terms(net, saved, header, zone, first):
+    pso.read_prices(net, saved(f"{header},Price\n2030-06-21 00:00,10\n2030-06-21 01:00,20"), timezone=zone)
+    assert net.time_step.time[0] == f"2030-06-21T{first}"
+
+
+def test_unknown_zone_in_a_header_is_refused(net, saved):
+    with pytest.raises(pso.InputError, match="zone IST is not known; set file_timezone"):
+        pso.read_prices(net, saved("Time,Price\nIST,EUR/MWh\n2030-06-21 00:00,1\n2030-06-21 01:00,2"), timezone=BERLIN)
+
+
 @pytest.mark.parametrize(("header", "form"), [
     ("Interval end,Mühle\n(UTC),(kW)", "{end}"), ("Interval end,Mühle [kW]\nUTC,", "{end}"),
     ("UTC,kW\nEnd,Mühle", "{end}"), ("Interval,Mühle\nend,Active power\nUTC,kW", "{end}"),
@@ -88,6 +102,7 @@ def without_year(header, form, time):
     ("Month,Day,Hour", "{t.month},{t.day},{t.hour}", {}), ("Monat,Tag,Stunde", "{t.month},{t.day},{n}", {}),
     ("Size (kW),4\nMade,2029-05-01\n\nMonth,Day,Time", "{t:%b,%d,%H:%M}", {}),
     ("Time", "{t:%d.%m. %H:%M}", {}), ("Time", '"{t:%b %d, %I:%M %p}"', {}), ("Time", "{t:%d-%b %H:%M}", {}),
+    ("MM,DD,HH", "{t:%m,%d,%H}", {}), ("Time", "1900-{t:%m-%d %H:%M}", {}),
     ("Date,Hour", "{t:%d.%m.},{n}", {}), ("Date/Time", " {t:%m/%d}  {n:02}:00:00", {}),
     ("Date/Time", " {t:%m/%d}  {n:02}:00:00", {"time_format": "%m/%d %H:%M:%S", "stamps": "end"}),
     ("Time", "{t:%j}|{n}", {"time_format": "%j|%H"}),

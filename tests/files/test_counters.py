@@ -68,8 +68,9 @@ def test_counter_that_was_stuck_keeps_its_energy(net, saved):
     assert sum(kw(net)) == pytest.approx(POWER.sum())
 
 
-def test_rare_large_load_is_no_fault(net, saved):
-    power = np.where((AT[1:] > 50) & (AT[1:] < 60), 11, 0.1)
+@pytest.mark.parametrize("length", [1, 2, 9])
+def test_rare_large_load_is_no_fault(net, saved, length):
+    power = np.where((AT[1:] > 50) & (AT[1:] <= 50 + length), 11, 0.1)
     pso.read_profiles(net, saved(export(5000 + np.r_[0, power.cumsum() / 4])), elements=0)
     assert kw(net) == pytest.approx(power)
 

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandapower as pp
 import pandapower.networks as pn
 import pandas as pd
@@ -109,3 +110,22 @@ def test_text_that_is_no_cost_is_refused():
 def test_other_formats_are_told_how_to_convert(saved, name, message):
     with pytest.raises(pso.InputError, match=message):
         pso.read_grid(saved("Clear", name=name))
+
+
+@pytest.mark.slow
+def test_edited_workbook_of_a_grid(net, tmp_path):
+    pp.create_bus(net, 0.4)
+    pp.to_excel(net, path := str(tmp_path / "a.xlsx"))
+    book = openpyxl.load_workbook(path)
+    book["bus"].insert_rows(3)
+    book.save(path)
+    assert pso.read_grid(path).bus.vn_kv.to_dict() == {0: 20, 1: 0.4}
+    book["bus"]["A2"] = "first"
+    book.save(path)
+    with pytest.raises(pso.InputError, match="sheet bus needs a whole number in column A, got first"):
+        pso.read_grid(path)
+    book["bus"].insert_rows(1)
+    book["bus"]["A1"] = "Buses"
+    book.save(path)
+    with pytest.raises(pso.InputError, match="sheet bus lacks the column"):
+        pso.read_grid(path)

@@ -29,7 +29,8 @@ def across(key, labels, time, form="{:%d.%m.%Y}", after=("", "")):
     )),
     across("Date", HOURS, JUNE, "{:%Y%m%d}", (",Total,Status", ",99,ok")) + "Average" + ",1" * 24,
     across("Zone,Year,Month,Day", [f"h{n}" for n in HOURS], JUNE, "1,{:%Y,%m,%d}").replace("Zone", "Zone id"),
-    across("Date", range(1, 26), JUNE),
+    across("Date", range(1, 26), JUNE), across("Date", [f"{n:02}00" for n in HOURS], JUNE),
+    "\n".join(",".join(row.split(",")[::-1]) for row in across("Date", [f"H{n}" for n in HOURS], JUNE).splitlines()),
     "\n".join(map(",".join, zip(*(row.split(",") for row in across("Hour", HOURS, JUNE).splitlines()), strict=True))),
 ])
 def test_hours_across(net, saved, text):
@@ -116,6 +117,12 @@ def test_nem12_gives_each_meter_to_its_load(net, saved):
     assert kw(net, 0) == pytest.approx(range(1, 49)) and kw(net, 1) == pytest.approx(np.arange(1, 49) / 1000)
 
 
+def test_nem12_channels_with_different_steps_are_read_apart(net, saved):
+    path = saved(nem12(*channel("E1", 30, [1]), *channel("Q1", 15, [1], "kvarh")))
+    with pytest.raises(pso.InputError, match="steps of different lengths, so read each by itself"):
+        pso.read_profiles(net, path, elements=0)
+
+
 def test_nem12_whose_steps_get_shorter_and_whose_days_are_sent_again(net, saved):
     again = channel("E1", 30, [1], updated=20300802000000)
     pso.read_profiles(net, saved(nem12(*again, *channel("E1", 30, [1], level=5), *channel("E1", 15, [2]))), elements=0)
@@ -165,6 +172,19 @@ def test_joined_exports_that_differ_are_refused(net, saved, first, second, messa
         pso.read_profiles(net, saved(lines(first, rows_of(JUNE[:24])) + lines(second, rows_of(JUNE[24:]))))
 
 
+def test_header_that_is_repeated_early_loses_no_row(net, saved):
+    header, rows = "Time,Mühle [kW]", rows_of(JUNE)
+    pso.read_profiles(net, saved(lines(header, [*rows[:2], header, *rows[2:]])))
+    assert kw(net) == pytest.approx(made_up(JUNE))
+
+
+@pytest.mark.parametrize(("unit", "factor"), [("KWH/hh (per half hour)", 2), ("Site [J](Hourly)", 2 / 3.6e6)])
+def test_energy_of_a_step_in_other_words(net, saved, unit, factor):
+    time = steps("2030-06-21", "2030-06-21", "30min")
+    pso.read_profiles(net, saved(lines(f"Time,{unit}", rows_of(time))), elements=0)
+    assert kw(net) == pytest.approx(factor * made_up(time))
+
+
 def test_joined_lists_of_candidates(net, saved):
     pso.read_candidates(net, saved("bus,max_e_mwh\nYard,1\nbus,max_e_mwh\n0,2"))
     assert net.storage_candidate.max_e_mwh.tolist() == [1, 2]
@@ -211,6 +231,7 @@ def test_rows_that_contradict_the_others_are_refused(net, saved, row, message):
     ("INTERVALSTARTTIME_GMT,OPR_DT,OPR_HR,OPR_INTERVAL,NODE,POS,MW,GROUP",
      "{0:%Y-%m-%dT%H:%M:%S%z},{0:%Y-%m-%d},{0.hour},0,A,1,{1},1", {"unit": "EUR/MWh"}),
     ("Time,End user price", "{:%Y-%m-%d %H:%M},{}", {}), ("Time,Start price,Version", "{:%Y-%m-%d %H:%M},{},2", {}),
+    ("Date,Month,Quarter,Hour,Min,DA", "{0:%Y-%m-%d},6,2,{0.hour},5,{1}", {"import_column": "DA"}),
     ("Time,Cost", "{:%Y-%m-%d %H:%M},{}", {"import_column": "Cost"}),
     ("Time,Price,MW", "{:%Y-%m-%d %H:%M},{},900", {"unit": "EUR/MWh"}),
     ("Time,Price (MWh),Volume (MWh)", "{:%Y-%m-%d %H:%M},{},900", {"unit": "EUR/MWh"}),
@@ -220,7 +241,9 @@ def test_prices_below_a_header_that_misleads(net, saved, header, form, keys):
     assert prices(net) == pytest.approx(made_up(JUNE))
 
 
-@pytest.mark.parametrize(("header", "keys"), [("Node,MW", {"unit": "EUR/MWh"}), ("Node,Price per MWh", {})])
+@pytest.mark.parametrize(("header", "keys"), [
+    ("Node,MW", {"unit": "EUR/MWh"}), ("Node,Price per MWh", {}), ("Node,MW", {}),
+])
 def test_a_number_without_a_unit_is_not_taken_for_the_price_unasked(net, saved, header, keys):
     with pytest.raises(pso.InputError, match=f"import_column to one of {header.replace(',', ', ')}"):
         pso.read_prices(net, saved(lines(f"Time,{header}", rows_of(JUNE, "{:%Y-%m-%d %H:%M},4711,{}"))), **keys)
