@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from .column_units import is_energy
 from .notes import listed, note
 from .series import Series
 from .words import folded
@@ -24,10 +25,10 @@ _MOST_EXCHANGES = 3
 _REMEDY = "If it holds the energy of each step, set cumulative = false"
 
 
-def is_counter(values: pd.Series, titles: list[str], file: str, is_energy: bool) -> bool:
+def is_counter(values: pd.Series, unit: str | None, titles: list[str], file: str) -> bool:
     """Whether values, in the order of time, are a counter's readings and not the energy of each step.
 
-    Unless their unit ``is_energy``, a header or a title must say so.
+    Without a unit, a header or a title must say so.
     """
     given, name = values.dropna().to_numpy(), values.name
     changes = np.diff(given)
@@ -37,11 +38,15 @@ def is_counter(values: pd.Series, titles: list[str], file: str, is_energy: bool)
     is_high = np.median(abs(given[:3])) > _HIGH_LEVEL * np.median(abs(changes))
     is_one_way = min(rises, falls) <= _MOST_FALLS * len(changes)
     is_headed = bool(_COUNTER.search(folded(name).replace("_", " ")))
-    is_hinted = (is_energy and _PERHAPS_A_COUNTER.search(folded(name))) or _COUNTER.search(folded(" ".join(titles)))
+    if unit and not is_energy(unit):
+        if is_headed and is_one_way and rises >= _FEWEST_RISES:
+            note(file, f"column {name} rises like a meter's counter, but is no energy; if it is one, set unit = 'kWh'")
+        return False
+    is_hinted = (unit and _PERHAPS_A_COUNTER.search(folded(name))) or _COUNTER.search(folded(" ".join(titles)))
     if (is_headed and (is_one_way or is_high)) or (is_one_way and rises >= _FEWEST_RISES and is_hinted):
         note(file, f"column {name} is read as a meter's counter; else set cumulative = false")
         return True
-    if not is_energy:
+    if unit is None:
         return False
     if is_headed:
         note(file, f"column {name} often falls, so it is read as the energy of each step; else set cumulative = true")

@@ -69,7 +69,7 @@ def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
     path = Path(folder, name)
     suffix = path.suffix.lower()
     if suffix not in (".json", ".xlsx", ".m", ".mat"):
-        raise InputError(f"expected a .json, .xlsx, .m or .mat grid. {_how_to_convert(suffix)}".strip(), str(path))
+        raise InputError(f"expected a .json, .xlsx, .m or .mat grid. {_how_to_convert(suffix)}", str(path))
     try:
         net = _load(path, suffix, read_bytes(path))
     except (InputError, MissingExtraError):
@@ -97,7 +97,7 @@ def _load(path: Path, suffix: str, data: bytes) -> Any:
         return pp.from_json(io.StringIO(text))
     if suffix == ".xlsx":
         sheets = read_workbook(data, file)
-        if "bus" not in sheets:
+        if not sheets.keys() & {"bus", "bus_dc"}:
             raise InputError(f"has no sheet 'bus', as pandapower.to_excel writes. {_how_to_convert(suffix)}", file)
         _check_objects([list(rows.values()) for rows in sheets.values()], file)
         net = pp.from_excel(file)

@@ -54,7 +54,8 @@ def row_timing(
             stamps, zones = _in_a_year(stamps, values, zones, bool(stated), hints.align_year or year, file)
         timing = stamped_timing(times.axis, stamps, values, are_ends, zones, hints, file)
     except Repeated as error:
-        raise InputError(error.cause + _remedy(table, error.rows, stamps), file, error.row) from None
+        exchange = ". If the meter was exchanged there, delete the old counter's last row" * are_instants
+        raise InputError(error.cause + _remedy(table, error.rows, stamps) + exchange, file, error.row) from None
     if are_ends is None and not timing.has_ends and any(_END_TIMES.search(folded(title)) for title in table.titles):
         note(file, "a title speaks of end times, but the times are read as starts; else set stamps = 'end'")
     return timing._replace(has_year=has_year)

@@ -89,8 +89,9 @@ def _without_headers(cells: pd.DataFrame, header: range, layout: Layout, file: s
     if not worded:
         return body, []
     row, column = next((at for at in worded if layout.is_key(own[at])), worded[0])
-    word = str(own[row, column])
-    starts = header.stop + np.flatnonzero(body.iloc[:, column].isin([word, word.lower(), word.title()])) - row
+    word = str(own[row, column]).casefold()
+    spellings = [cell for cell in body.iloc[:, column].unique() if isinstance(cell, str) and cell.casefold() == word]
+    starts = header.stop + np.flatnonzero(body.iloc[:, column].isin(spellings)) - row
     titles = {_opening(title) for title in grid[:header.start]}
     dropped: list[int] = []
     between: list[str] = []

@@ -1,6 +1,6 @@
 """Dates without a year, and typical years whose months come from different ones, placed in one year."""
 
-from calendar import isleap
+from calendar import isleap, weekday
 from collections.abc import Iterator
 from datetime import tzinfo
 
@@ -34,6 +34,8 @@ def placings(stamps: pd.DataFrame, year: int, zone: tzinfo | None) -> Iterator[p
     february = int(later[dates.dt.month == 2].max()) if (dates.dt.month == 2).any() else None
     years = sorted(range(year - _CALENDAR_CYCLE // 2, year + _CALENDAR_CYCLE // 2), key=lambda each: abs(each - year))
     years = [each for each in years if february is None or isleap(each + february) == has_leap_day]
+    # Clocks change by the day of the week, so one year of each kind is enough.
+    years = pd.Series(years).groupby([weekday(each, 3, 1) for each in years], sort=False).first().tolist()
     for each in years if zone and has_summer_time(zone, year) else years[:1]:
         parts = {"year": each + later, "month": dates.dt.month, "day": dates.dt.day}
         shift = pd.to_datetime(pd.DataFrame(parts)) - dates

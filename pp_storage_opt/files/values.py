@@ -149,11 +149,8 @@ def _counters(
     when = table.times.number if stamps is None else stamps.clock - stamps.offset.fillna(pd.Timedelta(0))
     if when is not None:
         values = values.loc[when[values.index].drop_duplicates().sort_values().index]
-    return [
-        name for name, unit in units.items()
-        if (is_energy(unit) or (unit is None and "_per_" not in variables[name]))
-        and is_counter(values[name], table.titles, table.file, is_energy(unit))
-    ]
+    powers = [name for name, variable in variables.items() if "_per_" not in variable]
+    return [name for name in powers if is_counter(values[name], units[name], table.titles, table.file)]
 
 
 def _over_calendar(net: pandapowerNet, series: Series, table: TimedTable) -> Series:

@@ -82,3 +82,13 @@ def test_energy_of_each_step_below_the_header_of_a_counter(net, saved):
     assert kw(net) == pytest.approx(4 * energy)
     with pytest.raises(pso.InputError, match="counter must rise.*cumulative = false"):
         pso.read_profiles(net, saved(export(energy)), elements=0, cumulative=True)
+
+
+def test_counter_with_the_unit_of_a_power_is_said(net, saved):
+    with pytest.warns(pso.StudyWarning, match="rises like a meter's counter.*set unit"):
+        pso.read_profiles(net, saved(export(5000 + COUNT, "Time,Meter reading [kW]")), elements=0)
+
+
+def test_two_readings_at_an_exchange_are_refused(net, saved):
+    with pytest.raises(pso.InputError, match="repeated time.*If the meter was exchanged"):
+        pso.read_profiles(net, saved(export(5000 + COUNT) + f"{TIME[-1]},0"), elements=0)

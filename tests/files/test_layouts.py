@@ -153,7 +153,7 @@ def rows_of(time, form="{:%Y-%m-%d %H:%M},{}"):
 
 
 @pytest.mark.parametrize(("first", "second"), [
-    ("Time,Mühle [kW]", "Time,Mühle [kW]"), ("Time,Mühle [kW]", "\ufeffTime,Mühle [kW]"),
+    ("TIME,MÜHLE [kW]", "Time,Mühle [kW]"), ("Time,Mühle [kW]", "\ufeffTime,Mühle [kW]"),
     ("Time,Mühle\n,kW", "Total,7\n\nTime,Mühle\n,kW"),
     ("Friday in kW\nDay,21.06.2030\nTime,Mühle", "Saturday in kW\nDay,22.06.2030\nTime,Mühle"),
 ])
