@@ -11,8 +11,9 @@ from ..results.operation import SOC, Frames
 from ..results.ready_levels import READY
 from ..results.stored import chosen_frames, read_saved_plan
 from ..study.arrays import filled
-from ..study.devices import is_controllable, is_operated
+from ..study.devices import build_devices, is_controllable, is_operated
 from ..study.inputs import Inputs, Key
+from ..study.network import Network
 from ..study.stages import moving_taps
 from ..tables.planned import planned_rows
 
@@ -63,6 +64,17 @@ def given_schedule(inputs: Inputs) -> Frames:
             values, index = values[fixed := ~moving.all(axis=1)], index[fixed]
         schedule[element, variable] = pd.DataFrame(values.T, columns=index)
     return schedule
+
+
+def limited_gens(inputs: Inputs, network: Network) -> Frames:
+    """The powers of the gens whose set point is beyond their limits. ``simulate`` runs them at the limit."""
+    devices = build_devices(inputs, network)
+    p = np.clip(devices.p_set, devices.p_min, devices.p_max)
+    if not (own := (devices.element == "gen") & ~devices.slack & (p != devices.p_set).any(axis=1)).any():
+        return {}
+    p_mw = p[own] * network.base_mva * np.ones(len(inputs.time))
+    frame = pd.DataFrame(p_mw.T, columns=inputs.net.gen.index[devices.position[own]])
+    return {("gen", "p_mw"): frame, ("gen", "scaling"): frame * 0 + 1}
 
 
 def cuttable_rows(inputs: Inputs) -> dict[str, pd.Index]:

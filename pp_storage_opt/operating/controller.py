@@ -22,7 +22,7 @@ from ..tables.anchors import Elements
 from ..tables.cells import WINDINGS
 from ..tables.dc_names import is_dc_grid
 from .answering import let_others_answer
-from .built_plan import CUT, cuttable_rows, given_schedule, read_built_plan
+from .built_plan import CUT, cuttable_rows, given_schedule, limited_gens, read_built_plan
 from .fleet import Fleet
 from .net_reader import NetReader
 from .rule import Rule, act_until_settled
@@ -174,7 +174,10 @@ def create_rule_controllers(net: pandapowerNet) -> pd.Index:
     plan = read_built_plan(net)
     inputs, schedule = plan.inputs, given_schedule(plan.inputs)
     last = Inputs(working_copy(inputs.net), inputs.time, inputs.profiles, tap_controls=inputs.tap_controls, quiet=True)
-    regulators = find_regulators(last, build_network(last, 1.0))
+    network = build_network(last, 1.0)
+    for key, frame in limited_gens(last, network).items():
+        schedule[key] = frame.combine_first(schedule.get(key, frame))
+    regulators = find_regulators(last, network)
     banks = [asdict(TapBank.of(regulator)) for regulator in regulators if regulator.control is None]
     with replacing_controllers(net):
         add_plan_controls(net, schedule, overrules=False)

@@ -35,8 +35,10 @@ class ControlLoop:
             (net, control.element, net[control.element].tap_pos.filter(as_indices(control.element_index)))
             for level in self.levels for control, net in level if "time_steps" in variables and is_tap_control(control)
         ]
-        for own in variables.get("nets", {"": variables}).values():  # a multinet has a set for each net
-            own["run"] = self._watched(own["run"])
+        # A multinet has a set of variables for each net.
+        self._runs = [(own, own["run"]) for own in variables.get("nets", {"": variables}).values()]
+        for own, run in self._runs:
+            own["run"] = self._watched(run)
 
     @property
     def levels(self) -> list[Level]:
@@ -78,16 +80,19 @@ class ControlLoop:
             if not (diverged and self.variables.get("continue_on_divergence")):
                 for net in {id(net): net for level in self.levels for _, net in level}.values():
                     end_steps(net)
-                self._put_taps_back()
+                self._close()
             raise
 
     def count_step(self) -> None:
-        """After the last one the series is over."""
+        """After the last one the series is over, and the same variables may start another."""
         self.steps_done += 1
         if self.steps_done == len(self.variables.get("time_steps", ())):
-            self._put_taps_back()
+            self._close()
 
-    def _put_taps_back(self) -> None:
+    def _close(self) -> None:
+        self.variables.pop(_KEY, None)
+        for own, run in self._runs:
+            own["run"] = run
         for net, element, positions in self._taps:
             overwrite(net, element, "tap_pos", positions.index, positions)
 

@@ -147,13 +147,15 @@ def _starts(net: pandapowerNet, base_mva: float, steps: int) -> list[dict[str, o
 def solve_step(net: pandapowerNet, base_mva: float) -> bool:
     """Solve the net as it stands for its voltages, and say whether that converged."""
     with quiet():
-        return _solve(net, _starts(net, base_mva, 1))
+        # Reactive limits are enforced from the gens' results.
+        voltages_only = {"only_v_results": not net.user_pf_options.get("enforce_q_lims")}
+        return _solve(net, [start | voltages_only for start in _starts(net, base_mva, 1)])
 
 
 def _solve(net: pandapowerNet, starts: list[dict[str, object]]) -> bool:
     for start in starts:
         with suppress(*_FAILURES):
-            pp.runpp(net, **_PLAIN, **start)
+            pp.runpp(net, **_PLAIN | start)
             if converged(net):
                 return True
     return False

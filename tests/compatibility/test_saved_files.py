@@ -1,4 +1,4 @@
-"""What release 6f6f685 saved still opens, validates, replays, and can be planned again."""
+"""What earlier releases saved still opens, validates, replays, and can be planned again."""
 
 import json
 from pathlib import Path
@@ -10,6 +10,7 @@ import pytest
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 import pp_storage_opt as pso
+from tests.operating.running import assert_tables_are, element_tables, logged
 from tests.replay import replay
 
 FOLDER = Path(__file__).parent / "format_1"
@@ -57,6 +58,16 @@ def test_net_validates(opener):
 def test_saved_controllers_replay():
     net = OPENERS["from_json"]()
     assert_replays(net, net, "net")
+
+
+@pytest.mark.slow
+def test_the_saved_rule_runs_as_it_did_in_release_7995f3d():
+    folder = FOLDER.with_name("format_2")
+    net, expected = pso.read_grid(folder / "controllers.json"), json.loads((folder / "expected.json").read_text())
+    before = element_tables(net)
+    for found, values in zip(logged(net, range(3), *expected), expected.values(), strict=True):
+        np.testing.assert_allclose(found, values, atol=1e-4)
+    assert_tables_are(net, before)
 
 
 @pytest.mark.slow
