@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
-from pandapower.control.basic_controller import Controller
-from pandapower.timeseries import DFData
 
 from ..errors import InputError
 from ..results.control_loop import ControlLoop, Step, StepControl
@@ -67,7 +65,6 @@ class RuleControl(StepControl):
     """
 
     _run: _Run
-    steps = 1
 
     def __init__(
         self, net: pandapowerNet, ready_percent: pd.Series, cut: dict[str, pd.Index], banks: Sequence[dict[str, Any]],
@@ -83,12 +80,8 @@ class RuleControl(StepControl):
         }
         self.ready_percent, self.banks, self.steps = ready_percent.tolist(), list(banks), len(duration_h)
         self.duration_h = list(duration_h[: 1 if np.ptp(duration_h) == 0 else None])
-        Controller.__init__(self, net, level=_AFTER_ALL_OTHERS, order=_AFTER_ALL_OTHERS, recycle=False)
-
-    @property
-    def data_source(self) -> DFData:
-        """``run_timeseries`` without time steps counts those of the first controller."""
-        return DFData(pd.DataFrame(index=range(self.steps)))
+        super().__init__(net, level=_AFTER_ALL_OTHERS)
+        self.set_recycle(net)
 
     def begin_step(self, net: pandapowerNet, step: Step) -> None:
         """Go on from the last step, if that was of the same run."""

@@ -9,9 +9,11 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, NamedTuple
 
+import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.auxiliary import ControllerNotConverged
 from pandapower.control.basic_controller import Controller
+from pandapower.timeseries import DFData
 
 from ..tables.frames import as_indices
 from ..tables.tap_controls import is_tap_control
@@ -137,6 +139,13 @@ class StepControl(_Unsaved):
     _step: Step | None
     overwrites: tuple[Overwrite, ...] | list[Overwrite] = ()
     keeps_later_writes = True
+    steps = 1
+
+    def __getattr__(self, name: str) -> DFData:
+        """Without time steps, ``run_timeseries`` counts those in the first controller's data source."""
+        if name != "data_source":
+            raise AttributeError(name)
+        return DFData(pd.DataFrame(index=range(self.steps)))
 
     @property
     def step(self) -> Step | None:
@@ -166,7 +175,9 @@ class StepControl(_Unsaved):
 
     def set_recycle(self, net: pandapowerNet) -> None:
         """No part of a power flow can be reused, as any column may change."""
-        net.controller.at[self.index, "recycle"] = False
+        # Anything but a dict says so. from_excel cannot load a table in which all are False.
+        cells: list[Any] = [[] if row == self.index else cell for row, cell in net.controller.recycle.items()]
+        net.controller["recycle"] = pd.Series(cells, net.controller.index, dtype=object)
 
     def time_step(self, net: pandapowerNet, time: Any) -> None:
         """Begin a step of a time series."""

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..study.inputs import SCALED, Inputs, Key
 from ..tables.anchors import ID, Elements, LostElementError, parse_anchor
 from ..tables.built_changes import LAYOUT, layout_of, layout_record
-from ..tables.controller_levels import read_levels
+from ..tables.controller_table import CONTROLLER_DATA, read_levels
 from ..tables.dc_names import is_dc_grid
 from ..tables.references import relinked_tables
 from .control_loop import ControlLoop, Step, StepControl
@@ -22,6 +22,8 @@ from .overwrites import overwrite
 from .stored import plan_controllers, read_plan
 
 _BEFORE_ALL_OTHERS = -1000  # so it finds the table's own values, and not those of a ConstControl
+# Excel saves a controller in one cell of at most 32,767 characters.
+_MOST_ELEMENTS, _MOST_VALUES = 200, 500
 
 
 class PlanControl(StepControl, ConstControl):
@@ -34,6 +36,7 @@ class PlanControl(StepControl, ConstControl):
     anchors: Sequence[str] = ()  # of its elements; those of format 1 have none
     overrules = True  # the data that other controllers write for a step, whatever their level
     starts_taps = False  # it only says where the taps of tap controllers stand as a run begins
+    data_in_table = False  # they are too many for its data source
 
     def begin_step(self, net: pandapowerNet, step: Step) -> None:
         """Write the step's values."""
@@ -43,7 +46,7 @@ class PlanControl(StepControl, ConstControl):
         if not self.starts_taps:
             self._write_step(net, step.time)
         elif step.series and not step.series.steps_done:  # the series puts these back at its end
-            overwrite(net, self.element, self.variable, self._rows(net), self._values(step.time))
+            overwrite(net, self.element, self.variable, self._rows(net), self._values(net, step.time))
 
     def prepare_flow(self, net: pandapowerNet, loop: ControlLoop | None) -> None:
         """Write them again, now that all other controllers have written theirs."""
@@ -57,10 +60,14 @@ class PlanControl(StepControl, ConstControl):
         super().end_step(net, finished)
 
     def _write_step(self, net: pandapowerNet, time: Any) -> None:
-        self.write(net, self.element, self.variable, self._rows(net), self._values(time))
+        self.write(net, self.element, self.variable, self._rows(net), self._values(net, time))
 
-    def _values(self, time: Any) -> pd.Series:
-        if time not in (data := self.data_source.df).index:
+    def _values(self, net: pandapowerNet, time: Any) -> pd.Series:
+        data = net.get(CONTROLLER_DATA, pd.DataFrame()) if self.data_in_table else self.data_source.df
+        if self.profile_name[0] not in data:
+            cause = f"its data are not in net.{CONTROLLER_DATA}. Call create_controllers again"
+            raise InputError(cause, "controller", self.index)
+        if time not in data.index:
             raise InputError(f"expected a time step from 0 to {len(data) - 1}, got {time}", "controller", self.index)
         return data.loc[time, self.profile_name]
 
@@ -118,11 +125,19 @@ def _split_off_controlled_taps(inputs: Inputs, schedule: Frames) -> Frames:
 def add_plan_controls(net: pandapowerNet, schedule: Frames, **attributes: bool) -> None:
     """A controller for each column of a table that the schedule sets."""
     for (element, variable), frame in schedule.items():
-        if not frame.empty:
-            indices, anchors = frame.columns.tolist(), Elements(net, element).anchors()
-            values = DFData(frame.astype(float))
-            control = PlanControl(net, element, variable, indices, indices, values, level=_BEFORE_ALL_OTHERS)
+        anchors = Elements(net, element).anchors()
+        for first in range(0, frame.shape[1], _MOST_ELEMENTS):
+            data = frame.iloc[:, first : first + _MOST_ELEMENTS].astype(float)
+            indices, in_table = data.columns.tolist(), data.size > _MOST_VALUES
+            if in_table:
+                data = data.add_prefix(f"{element}.{variable}.")
+                net[CONTROLLER_DATA] = pd.concat([net.get(CONTROLLER_DATA), data], axis=1)
+            names = data.columns.tolist()
+            control = PlanControl(net, element, variable, indices, names, DFData(data), level=_BEFORE_ALL_OTHERS)
             control.__dict__.update(attributes, anchors=[anchors[index] for index in indices])
+            if in_table:
+                control.data_in_table, control.steps = True, len(data)
+                del control.data_source
 
 
 @contextmanager
@@ -131,6 +146,7 @@ def replacing_controllers(net: pandapowerNet) -> Iterator[None]:
     others = net.controller.drop(plan_controllers(net))
     if (as_text := others.level.map(type).eq(str)).any():  # pandapower cannot run the levels that Excel gives back
         others["level"] = others.level.astype(object).mask(as_text, read_levels(others[as_text]))
+    net.pop(CONTROLLER_DATA, None)
     net.update(relinked_tables(net))
     net.controller, layout = others, layout_of(net)
     yield

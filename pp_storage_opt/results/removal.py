@@ -7,6 +7,7 @@ from pandapower import pandapowerNet
 from ..errors import InputError, StudyWarning
 from ..tables.anchors import anchors_in
 from ..tables.built_changes import CHANGES, LAID_OUT, LAYOUT, as_it_was, in_earlier_layout, with_earlier_ids
+from ..tables.controller_table import CONTROLLER_DATA
 from ..tables.planned import planned_rows
 from ..tables.references import BUILT_MEASURES, PLAN, PLAN_ELEMENTS, SCHEDULE, SITES, links_without
 from .control_loop import end_broken_run
@@ -28,7 +29,7 @@ def remove_plan(net: pandapowerNet) -> None:
     for element in LAID_OUT & draft.keys():
         draft[element] = with_earlier_ids(net, element, in_earlier_layout(net, element, draft[element]), referred)
     net.update(draft)
-    for key in (*results, LAYOUT):
+    for key in (*results, LAYOUT, CONTROLLER_DATA):
         net.pop(key, None)
     for note in notes:
         warnings.warn(note, StudyWarning, stacklevel=2)

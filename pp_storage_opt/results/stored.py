@@ -19,6 +19,7 @@ from ..study.inputs import Inputs
 from ..study.stages import NEW_STORAGE, STAGED
 from ..study.study import Study, build_study, read_inputs
 from ..tables.built_changes import LAYOUT, layout_of, layout_record
+from ..tables.controller_table import CONTROLLER_DATA
 from ..tables.dc_names import ac_name, dc_name, is_dc_grid
 from ..tables.frames import FORMAT_VERSION, check_format
 from ..tables.planned import planned_rows
@@ -78,6 +79,8 @@ def write_back(
         tables["res_storage"] = net.res_storage.drop(earlier, errors="ignore")
     if len(stale := plan_controllers(net)):
         tables["controller"] = net.controller.drop(stale)
+    if CONTROLLER_DATA in net:
+        tables[CONTROLLER_DATA] = pd.DataFrame()
     tables |= relinked_tables(pandapowerNet({**net, **tables}))
     tables[LAYOUT] = layout_record(net, layout, layout_of({**net, **tables}))
     list(starmap(dict.update, [*also, (net, tables)]))  # one call into C, which Ctrl-C cannot split

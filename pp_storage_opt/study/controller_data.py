@@ -11,7 +11,7 @@ from pandapower.control.run_control import get_controller_order
 from pandapower.timeseries import DFData
 
 from ..errors import InputError
-from ..tables.controller_levels import read_levels
+from ..tables.controller_table import read_levels
 from ..tables.frames import as_indices, to_numbers
 from ..tables.time_steps import read_time_steps
 

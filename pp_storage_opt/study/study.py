@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError
 from ..options import Options
+from ..tables.controller_table import CONTROLLER_DATA
 from ..tables.dc_names import is_dc_grid, own_table
 from ..tables.frames import nearest, to_numbers
 from ..tables.planned import complete_format_1
@@ -114,7 +115,7 @@ def _yearly_growth(options: Options) -> dict[str, float]:
 
 def working_copy(net: pandapowerNet) -> pandapowerNet:
     """A copy that can be changed and solved, without the bulk that a power flow does not read."""
-    bulk = ("profiles", "profile_value", SCHEDULE)
+    bulk = ("profiles", "profile_value", SCHEDULE, CONTROLLER_DATA)
     copy = pandapowerNet({
         key: value.copy() if isinstance(value, pd.DataFrame) else deepcopy(value)
         for key, value in net.items() if key not in bulk and not key.startswith("_ppc")

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 from pandapower.control import ContinuousTapControl, DiscreteTapControl
 
 from ..errors import InputError
-from .controller_levels import read_levels
+from .controller_table import read_levels
 from .frames import as_indices
 
 

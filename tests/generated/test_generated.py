@@ -9,6 +9,8 @@ from pp_storage_opt.options import Keywords
 from pp_storage_opt.tables.columns import ADDED_COLUMNS, TABLES
 from tests.extended import extended
 from tests.generated.checks import check
+from tests.generated.dice import Dice
+from tests.generated.operation import check_rule_as_controller
 from tests.generated.studies import draw
 
 pytestmark = pytest.mark.slow
@@ -24,6 +26,12 @@ def test_generated_study(seed, capfd):
 @pytest.mark.parametrize("seed", [0, 1, *extended(2, 3, 4, 5)])
 def test_generated_surplus(seed):
     assert check(seed, surplus=True) in ("optimal", "locally_optimal", "proven infeasible", "no plan found")
+
+
+def test_the_rule_probes_a_switched_grid_again():
+    study = draw(29)  # a profile moves a tap while a unit returns to its ready level
+    study.place()
+    check_rule_as_controller(Dice(29, 9), study)
 
 
 def varied(study):

@@ -316,6 +316,20 @@ def test_a_saved_net_runs_as_before(suffix, foresight, tmp_path):
     np.testing.assert_allclose(logged(pso.read_grid(path), [0, 1], VM), expected, atol=1e-7)
 
 
+def test_data_that_are_too_long_for_a_cell_survive_excel(tmp_path):
+    net, scaling = peak(), np.random.default_rng(0).uniform(0.1, 0.5, 2000)
+    pso.drop_profiles(net)
+    pso.set_time_steps(net, len(scaling))
+    pso.create_profile(net, "load", "scaling", scaling)
+    pso.create_controllers(net, foresight=False)
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    net = pso.read_grid(tmp_path / "net.xlsx")
+    assert logged(net, [1999], "res_load.p_mw")[0].item() == pytest.approx(4 * scaling[-1])
+    assert len(init_time_series(net, None, verbose=False)["time_steps"]) == len(scaling)
+    pso.remove_plan(net)
+    assert "controller_data" not in net
+
+
 def test_levels_that_excel_has_made_text_are_read():
     net = regulated(foresight=True)
     expected = net.res_storage_schedule["trafo.tap_pos.0"].tolist()

@@ -1,10 +1,12 @@
-"""The levels of ``net.controller``. A controller may be on one or on a list of them."""
+"""``net.controller``: its levels, and the table beside it with the long data of the plugin's controllers."""
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from .frames import to_numbers
+
+CONTROLLER_DATA = "controller_data"
 
 
 def read_levels(controllers: pd.DataFrame) -> pd.Series:
