@@ -22,8 +22,8 @@ def validate(net: Any) -> Validation:
 def create_controllers(net: Any, foresight: bool = True) -> pd.Index:
     """Make ``run_timeseries`` run the net's plan, and return the rows of the power net's ``controller``.
 
-    They replace those of an earlier call. A later ``place`` removes them. For a pandapipes ``MultiNet``, its gas net
-    gets controllers too, for pandapipes' multinet time series.
+    They put the tables back after each step, and replace those of an earlier call. A later ``place`` removes them.
+    For a pandapipes ``MultiNet``, its gas net gets controllers too, for pandapipes' multinet time series.
 
     Args:
         foresight: replay the plan's schedule. If False, the rule of ``simulate`` runs the units and taps.
