@@ -43,7 +43,8 @@ def read_catalogue(
         for row, values in rows.items():
             if "item" not in values:
                 raise InputError("the item is missing", file, row, headers["item"])
-            item = items.get(_plain(values["item"]), str(values["item"]))
+            name = str(values["item"])
+            item = name if name in known else items.get(_plain(name), name)
             if row_of.setdefault(item, row) != row:
                 raise InputError(f"{item} is in row {row_of[item]} too", file, row, headers["item"])
         prices = pd.DataFrame(rows.values(), list(row_of), list(headers)).drop(columns="item")

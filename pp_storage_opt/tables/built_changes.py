@@ -16,6 +16,7 @@ from pandapower import pandapowerNet
 from .anchors import ID, anchored, follow, parse_anchor
 from .cells import Cells, as_text, plain, set_cells
 from .profiles import PROFILE_VARIABLES
+from .tap_controls import read_tap_controls
 
 LAID_OUT = {*PROFILE_VARIABLES, "controller"}  # the tables whose columns a plan may change
 CHANGES, LAYOUT = "grid_change", "pp_storage_opt_layout"
@@ -41,14 +42,15 @@ def as_it_was(net: pandapowerNet) -> tuple[pandapowerNet, list[str]]:
         return net, []
     record, lost = follow(net, net[CHANGES], "element_index")
     tables, notes = {element: net[element].copy() for element in set(record.element)}, []
+    controlled = {(control.element, control.row) for control in read_tap_controls(net)}
     for at, change in enumerate(record.itertuples()):
         table, index = tables[change.element], int(change.element_index)
         if at in lost:
             continue
-        if all(
-            column in table and _same(table.at[index, column], value)
-            for column, value in json.loads(change.after).items()
-        ):
+        after = json.loads(change.after)
+        if (change.element, index) in controlled:  # a power flow with its controller moves the tap, and is no edit
+            after.pop("tap_pos", None)
+        if all(column in table and _same(table.at[index, column], value) for column, value in after.items()):
             set_cells(table, index, json.loads(change.before))
         else:
             notes.append(f"{change.element} {index} was edited after the plan changed it, and stays as it is now.")

@@ -16,7 +16,7 @@ TABLE = "catalogue"
 _COSTS = TABLES["grid_candidate"]
 COLUMNS = {
     "sn_mva": Column("sn_mva", float, np.nan, "the size up to which a transformer's price holds", positive=True),
-    "capex_eur": replace(_COSTS["capex_eur"], required=True, price=False),
+    "capex_eur": replace(_COSTS["capex_eur"], price=False),
     "lifetime_years": _COSTS["lifetime_years"],
     "opex_percent_per_year": replace(_COSTS["opex_percent_per_year"], price=False),
 }
@@ -129,7 +129,9 @@ def _given(prices: Any, known: list[str]) -> pd.DataFrame:
     if "item" in prices:
         prices = prices.set_index("item")
     for item in prices.index.difference(known, sort=False):
-        raise InputError(f"there is no such item or standard type.{nearest(item, known)}", TABLE, item)
+        raise InputError(f"there is no item or standard type {item!r}.{nearest(item, known)}", TABLE, item)
     for column in prices.columns.difference(list(COLUMNS)):
         raise InputError(f"there is no such column.{nearest(column, COLUMNS)}", TABLE, column=column)
+    for item in prices.index[prices.capex_eur.isna()] if "capex_eur" in prices else ():
+        raise InputError("is empty; give a price, or leave the item out to keep its example", TABLE, item, "capex_eur")
     return checked(prices, TABLE, {name: COLUMNS[name] for name in prices}).where(prices.notna())

@@ -27,6 +27,7 @@ class LineOffers:
         self.grid, self.prices = grid, prices
         self.types = {name: filled_cells(values) for name, values in types.items()}
         self._kv = grid.net.line.from_bus.map(grid.net.bus.vn_kv)
+        self._converted = _lack_lengths(grid.net) & grid.net.line["type"].eq("ol")
         self._fitting = cache(self._types_for)
 
     def of(self, index: int) -> Iterator[Offer]:
@@ -43,7 +44,8 @@ class LineOffers:
             return
         # Cables up to medium voltage. Above, a line keeps its kind.
         priced, strongest = self._fitting(kv, "cs" if kv <= HIGHEST_KV["MV"] else line.get("type"))
-        for name in (*priced, *strongest):
+        # A type in place of a converted line would have the impedance of 1 km.
+        for name in priced if self._converted[index] else (*priced, *strongest):
             price = self.prices.of(item, name)
             beats_two = _is_stronger(self.types[name], line, 2)
             may_pay = name in priced or price.capex_eur < beside.capex_eur
@@ -80,12 +82,17 @@ def _is_stronger(values: Values, line: Values, times: int = 1) -> bool:
     return carries_more or number(values, "r_ohm_per_km") < number(line, "r_ohm_per_km") / times
 
 
-def without_lengths(net: pandapowerNet, lines: pd.Index) -> str:
-    """A warning if most lines have the 1 km and the lack of a type that a converter gives them; else empty."""
+def _lack_lengths(net: pandapowerNet) -> pd.Series:
+    """The lines with the 1 km and the lack of a type that a converter gives them, if most are such."""
     converted = (net.line.length_km == 1) & ~net.line.std_type.isin(list(net.std_types["line"]))
-    if converted.mean() <= 0.5 or not (count := converted[lines].sum()):
+    return converted & (converted.mean() > 0.5)
+
+
+def without_lengths(net: pandapowerNet, lines: pd.Index) -> str:
+    """A warning if some of these lines seem to have no true length; else empty."""
+    if not (count := _lack_lengths(net)[lines].sum()):
         return ""
     return (
-        f"length_km is 1 for {count} of the lines on offer, as in a net that was converted without lengths. Their "
-        "prices, and the impedance of a new type, are those of 1 km. Give each its true length and values per km."
+        f"length_km is 1 for {count} of the lines on offer, as in a net that was converted without lengths, so each is "
+        "priced as 1 km. Give them their true lengths and values per km."
     )

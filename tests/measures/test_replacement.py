@@ -2,8 +2,10 @@
 
 from copy import deepcopy
 
+import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.control import DiscreteTapControl
 
 import pp_storage_opt as pso
 from tests.extended import extended
@@ -69,3 +71,24 @@ def test_the_year_before_a_replacement_has_the_grid_as_it_is(seed):
     anew = solve(built_anew(last := in_step(net, plan, 1), element, changes_of(plan, element)), 1.3)
     assert_same_flow(solve(last, 1.3), anew, element)
     assert_removed(net, before, element)
+
+
+def test_a_tap_controller_moves_the_new_tap_and_the_plan_can_still_be_removed():
+    net, element = worn_station(2, "from_one")
+    DiscreteTapControl(net, 0, 1.02, 1.06, side="mv" if element == "trafo3w" else "lv", element=element)
+    limit_to(net, element, 0.8)
+    offer_replacements(net, element, 2)
+    before, plan = deepcopy(net), pso.place(net, objective="investment")
+    net[element].loc[0, "tap_pos"] = 2
+    pp.runpp(net, run_control=True, numba=False)
+    assert net[element].tap_pos[0] < 0 and plan.schedule[element, "tap_pos"].iloc[0, 0] < 0
+    assert_removed(net, before, element)
+
+
+def test_a_tap_that_follows_a_profile_keeps_its_changer():
+    net, element = worn_station(3, "from_one")
+    limit_to(net, element, 0.8)
+    pso.create_profile(net, element, "tap_pos", 8)
+    offer_replacements(net, element, 3)
+    pso.place(net, objective="investment")
+    assert net[element].std_type[0] and net[element].loc[0, ["tap_min", "tap_max"]].tolist() == [1, 19]
