@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE
 from ..tables.cost_points import cost_points
-from ..tables.frames import check_references
+from ..tables.frames import NAN_PRICE, check_references
 from .arrays import filled, stack
 from .devices import Devices, is_controllable
 from .inputs import Inputs
@@ -61,6 +61,8 @@ def build_tariffs(inputs: Inputs, devices: Devices, base_mva: float) -> Tariffs:
         if name.endswith("2") and (concave := (values < 0).any(axis=1)).any():
             row = inputs.net.poly_cost.index[rows[concave][0]]
             raise InputError("expected a number from 0, as costs must be convex", "poly_cost", row, column)
+        if name == "p1" and (lost := np.isnan(values).any(axis=1)).any():
+            raise InputError(NAN_PRICE, "poly_cost", inputs.net.poly_cost.index[rows[lost][0]], column)
         add(name, device, values)
         mirrored[device[(abs(values) > 0).any(axis=1)]] |= not name.endswith("1")
 

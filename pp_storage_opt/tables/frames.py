@@ -14,6 +14,7 @@ from .anchors import REFERENCES, STUDY, follow
 from .columns import ADDED_COLUMNS, TABLES, Column
 
 FORMAT_VERSION = 2
+NAN_PRICE = "the price is NaN; give a number, which is 0 if it is free"
 _FORMAT_KEY = "pp_storage_opt_format"
 
 
@@ -83,7 +84,7 @@ def _check_prices(frame: pd.DataFrame, table: str, columns: Mapping[str, Column]
     for name in (name for name, column in columns.items() if column.price and name in frame):
         for row, cell in frame[name][frame[name].isna()].items():
             if cell is not None and frame.loc[row, flags].notna().all():
-                raise InputError("the price is NaN; give a number, which is 0 if it is free", table, row, name)
+                raise InputError(NAN_PRICE, table, row, name)
 
 
 def _checked_column(cells: pd.Series, table: str, column: Column) -> pd.Series:
