@@ -13,7 +13,7 @@ from ..solve.measures.search import Found
 from ..solve.measures.trials import Case
 from ..solve.outcome import Dispatch, relative_gap
 from ..study.inputs import Inputs
-from ..study.measures import note_side_effects
+from ..study.measure_notes import note_side_effects
 from ..study.study import Study
 from .component import Check, reporting
 from .costs import cash_flow, cost_parts

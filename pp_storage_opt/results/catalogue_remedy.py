@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InfeasibleError, InputError, SolverError
@@ -15,6 +16,7 @@ from ..study.measures import Measures, read_measures
 from ..study.study import working_copy
 from ..tables.anchors import REFERENCES
 from ..tables.frames import read_table
+from ..tables.line_offers import without_lengths
 from ..tables.provenance import DEFAULT_CURRENCY
 from ..tables.usual_measures import offer_usual_measures
 from .measures import listed_measures
@@ -39,7 +41,8 @@ class CatalogueRemedy:
         options = replace(self.options, objective="investment", n_units=None, extra=None)
         inputs = replace(self.inputs, net=working_copy(self.inputs.net), notes=[], quiet=True)
         try:
-            if not len(measures := read_measures(self._with_catalogue(), inputs, options)):
+            offering = self._with_catalogue()
+            if not len(measures := read_measures(offering, inputs, options)):
                 return {}
             study = self.build(inputs, options)
             found, timed_out = find_any_measures(inputs, study, measures, self.build, clock.aside())
@@ -48,10 +51,11 @@ class CatalogueRemedy:
         if not (found and found.outcome.feasible and found.built):
             return {CATALOGUE: None if timed_out else False}
         rows = measures.rows_of(found.built)
+        lines = pd.Index(rows.element_index[rows.element == "line"])
         self.advice = (
             f"The cheapest help found in the catalogue costs {np.round(rows.capex_eur.sum()):,.0f} {DEFAULT_CURRENCY} "
-            f"at its example prices: {listed_measures(inputs.net, rows)}."
-        )
+            f"at its example prices: {listed_measures(inputs.net, rows)}. {without_lengths(offering, lines)}"
+        ).strip()
         return {CATALOGUE: True}
 
     def _with_catalogue(self) -> pandapowerNet:

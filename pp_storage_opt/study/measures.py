@@ -11,16 +11,14 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError
 from ..options import Options
-from ..tables.anchors import STUDY
-from ..tables.cells import WINDINGS, why_tap_is_idle
+from ..tables.cells import WINDINGS
 from ..tables.dc_names import ac_name
-from ..tables.equipment import number, tap_steps
-from ..tables.grid_candidates import TABLE, projects_across_islands, read_grid_candidates
-from ..tables.line_offers import without_lengths
+from ..tables.grid_candidates import TABLE, read_grid_candidates
 from ..tables.references import followed_tables
 from .arrays import names
 from .dc_grid import DC_PER_AC_CURRENT, RATED_CURRENT
 from .inputs import Inputs
+from .measure_notes import note_doubts
 from .staged_cells import before_and_after, lasting_cells
 from .timeline import annuity, investment_shares, shares_left
 
@@ -94,7 +92,7 @@ class Measures:
 def read_measures(net: pandapowerNet, inputs: Inputs, options: Options) -> Measures:
     """``net`` is the user's, without the changes of an earlier plan."""
     rows = read_grid_candidates(pandapowerNet({**net, **followed_tables(net)}) if TABLE in net else net)
-    _note_doubts(net, inputs, rows)
+    note_doubts(net, inputs, rows)
     if options.staged and not inputs.direct_current:
         rows = _in_stages(inputs, rows)
     repaying, running = investment_shares(inputs.time, options)
@@ -110,22 +108,6 @@ def read_measures(net: pandapowerNet, inputs: Inputs, options: Options) -> Measu
     sums = rows.groupby("position")[["capex_eur", "capital_eur", "upkeep_eur"]].sum()
     cost = (sums.capital_eur + sums.upkeep_eur) * (options.objective in ("cost", "investment"))
     return Measures(rows, changes, sums.capex_eur.to_numpy(), cost.to_numpy())
-
-
-def _note_doubts(net: pandapowerNet, inputs: Inputs, rows: pd.DataFrame) -> None:
-    """Of prices that may not be meant, and of projects that ``merge_nets`` may have tied together."""
-    if rows.empty:
-        return
-    if "capex_eur" in net[TABLE] and len(empty := rows.index[net[TABLE].capex_eur[rows.index].isna()]):
-        inputs.warn(f"{names(TABLE, empty)}: capex_eur is empty, so the measure costs nothing.")
-    from_catalogue = rows.element_index[rows["item"].notna() & (rows.element == "line")]
-    inputs.notes += filter(None, [without_lengths(net, pd.Index(from_catalogue.unique()))])
-    if len(net.get(STUDY, ())) > 1:
-        for project in projects_across_islands(net, rows):
-            inputs.warn(
-                f"{TABLE}: project '{project}' has rows in separate grids, which are built together. If merge_nets "
-                "brought two projects of this label together, give one another label."
-            )
 
 
 def _in_stages(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
@@ -152,23 +134,3 @@ def _in_private_copy(inputs: Inputs, row: Any) -> Changes:
             raise InputError(cause, TABLE, row.Index, "changes")
         cells[key[1]] = value / DC_PER_AC_CURRENT if inputs.direct_current and key == RATED_CURRENT else value
     return {(element, row.element_index): cells}
-
-
-def note_side_effects(inputs: Inputs, rows: pd.DataFrame) -> None:
-    """What the built changes do beyond what they name: a dormant tap begins to act, or a derating ends."""
-    for row in rows.itertuples():
-        element = ac_name(row.element, "")[0] if inputs.direct_current else row.element
-        before = inputs.net[element].loc[row.element_index].to_dict()
-        after, who = before | row.cells, f"{row.element} {row.element_index}"
-        is_set = "tap_pos" in row.changes or number(after, "controllable") == 1
-        wakes = pd.isna(before.get("tap_changer_type")) and not why_tap_is_idle(after)
-        if wakes and tap_steps(before) and tap_steps(after) and not is_set:
-            inputs.notes.append(
-                f"{who}: its tap_pos of {before['tap_pos']:g} had no effect, and has one with the new type. "
-                "Add tap_pos to the changes to choose another."
-            )
-        if "df" not in row.changes and number(before, "df") < number(after, "df"):
-            inputs.notes.append(
-                f"{who}: the new one has a df of {after['df']:g}, and the old one had {before['df']:g}. If the "
-                "derating belongs to the place, add df to the changes."
-            )

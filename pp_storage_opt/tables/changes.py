@@ -67,7 +67,8 @@ class Grid:
         _check_sound(element, old | cells, cells)
         if element in WINDINGS:
             self._check_voltages(element, index, old, cells)
-            if "tap_pos" in changes or cells.get("controllable") or (controlled and not why_tap_is_idle(old)):
+            moves = controlled or number(old | cells, "controllable") == 1
+            if "tap_pos" in changes or cells.get("controllable") or (moves and not why_tap_is_idle(old)):
                 _check_tap(element, index, old | cells)
             _check_position(old | cells, cells)
         return cells

@@ -12,7 +12,7 @@ Types = dict[str, dict[str, Any]]
 _MARK = "pp_storage_opt_example"
 # By the level of the low side: the usual sizes in MVA, the size that is always reached, and the types to scale.
 _TRANSFORMERS = {
-    "LV": ((0.25, 0.4, 0.63, 0.8, 1.0, 1.25, 1.6), 0.63, "20/0.4 kV"),
+    "LV": ((0.25, 0.4, 0.63, 0.8, 1.0, 1.25, 1.6, 2.0, 2.5), 0.63, "20/0.4 kV"),
     "MV": ((6.3, 10, 16, 25, 40, 63), 0, "110/20 kV"),
 }
 _LARGER_SIZES = 2

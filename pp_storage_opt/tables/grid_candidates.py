@@ -1,14 +1,11 @@
 """The ``grid_candidate`` table: priced changes to the cells of pandapower's own tables."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
-from pandapower.topology import create_nxgraph
 
 from ..errors import InputError
 from .anchors import anchored
@@ -74,17 +71,6 @@ def read_grid_candidates(net: pandapowerNet) -> pd.DataFrame:
     _check_projects(table)
     cells = _cells_of(net, table)
     return table.assign(changes=table.changes.map(from_text), cells=pd.Series(cells, table.index, dtype=object))
-
-
-def projects_across_islands(net: pandapowerNet, table: pd.DataFrame) -> list[str]:
-    """The projects whose elements no line, transformer or switch connects."""
-    graph = create_nxgraph(net, respect_switches=False, include_out_of_service=True)
-    island = {bus: min(buses) for buses in nx.connected_components(graph) for bus in buses}
-    islands = defaultdict(set)
-    for row in table.dropna(subset="project").itertuples():
-        buses = net[row.element].loc[row.element_index].filter(regex="(^|_)bus$")
-        islands[row.project].add(island.get(buses.iloc[0] if len(buses) else row.element_index))
-    return [project for project, own in islands.items() if len(own) > 1]
 
 
 def _cells_of(net: pandapowerNet, table: pd.DataFrame) -> list[Cells]:

@@ -12,7 +12,7 @@ from ..errors import InputError
 from .catalogue import LINE_ITEMS, PriceList
 from .changes import Grid
 from .equipment import HIGHEST_KV, Values, filled_cells, number, voltage_level
-from .example_types import Types, is_example
+from .example_types import Types, is_example, pandapower_types
 from .offers import Change, Offer
 
 _MOST_ADDED = 2
@@ -53,14 +53,15 @@ class LineOffers:
                 yield [Change("line", index, {"std_type": name}, price * (line["length_km"] * count))]
 
     def _types_for(self, kv: float, kind: str | None) -> tuple[list[str], list[str]]:
-        """The priced types for a voltage; and, unless it is priced, the strongest of a kind that is made for it."""
+        """The priced types for a voltage; and of a kind that is made for it, the strongest and the user's strongest."""
         rated = {name: self._rated_kv(name, kv) for name in self.types}
         fitting = [name for name in self.types if rated[name] * _ABOVE_RATING >= kv]
         usual = [name for name in fitting if self.types[name].get("type", "cs") == kind]
         usual = [name for name in usual if not is_example(self.types[name])] or usual
         lowest = min((rated[name] for name in usual if rated[name] < np.inf), default=np.inf)
         usual = [name for name in usual if rated[name] in (lowest, np.inf)]
-        strongest = sorted(usual, key=lambda name: -number(self.types[name], "max_i_ka", 0))[:1]
+        usual.sort(key=lambda name: -number(self.types[name], "max_i_ka", 0))
+        strongest = dict.fromkeys(usual[:1] + [name for name in usual if name not in pandapower_types("line")][:1])
         priced = [name for name in fitting if self.prices.has_price(name)]
         return priced, [name for name in strongest if name not in priced]
 
@@ -93,6 +94,6 @@ def without_lengths(net: pandapowerNet, lines: pd.Index) -> str:
     if not (count := _lack_lengths(net)[lines].sum()):
         return ""
     return (
-        f"length_km is 1 for {count} of the lines on offer, as in a net that was converted without lengths, so each is "
+        f"length_km is 1 for {count} of the lines, as in a net that was converted without lengths, so each is "
         "priced as 1 km. Give them their true lengths and values per km."
     )

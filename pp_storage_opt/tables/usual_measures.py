@@ -17,7 +17,7 @@ from .cells import WINDINGS
 from .changes import Grid
 from .dc_names import is_dc_grid
 from .equipment import number
-from .example_types import Types, example_cables
+from .example_types import Types, example_cables, is_example, pandapower_types
 from .frames import as_indices, read_table
 from .grid_candidates import TABLE, add_grid_candidates
 from .line_offers import LineOffers, without_lengths
@@ -26,6 +26,8 @@ from .open_points import open_point_offers, switches_at
 from .transformer_offers import BankOffers, find_banks
 
 _ELEMENTS = ("line", *WINDINGS)
+_MOST_NAMED = 5
+_OF_OLD_PANDAPOWER = "v1.4.3 and older"  # ends the names of types that older nets carry
 Chosen = dict[str, pd.Index]  # the elements to offer measures for, by table
 Library = dict[str, Types]  # standard types, by table
 
@@ -73,6 +75,8 @@ def offer_usual_measures(
         f"{bank.bank.element} {', '.join(map(str, bank.bank.rows))}: no type is offered in place of a phase shifter."
         for bank in banks if bank.shifts_phase
     ]
+    if lines is None and trafos is None:
+        notes += _idle_types(grid.net, offers, price_list)
     earlier, std_types = _earlier(grid.net, chosen), _with_offered_types(net, offers, library)
     with no_ids_after_error(net):
         return add_grid_candidates(net, list(_rows(net, offers)), earlier, std_types=std_types), notes
@@ -141,6 +145,21 @@ def _with_offered_types(net: pandapowerNet, offers: list[Offer], library: Librar
     return std_types
 
 
+def _idle_types(net: pandapowerNet, offers: list[Offer], prices: PriceList) -> Iterator[str]:
+    """A note on the user's types that no element has and no offer takes. A SimBench grid brings all of SimBench's."""
+    offered = {change.changes.get("std_type") for offer in offers for change in offer}
+    for element in _ELEMENTS if "voltLvl" not in net.bus else ():
+        known = {*offered, *net[element].std_type, *pandapower_types(element), *prices.own}
+        types = net.std_types.get(element, {})
+        known |= {name for name in types if is_example(types[name]) or name.endswith(_OF_OLD_PANDAPOWER)}
+        if idle := [name for name in types if name not in known]:
+            more = f" and {len(idle) - _MOST_NAMED} more" * (len(idle) > _MOST_NAMED)
+            yield (
+                f"no offer takes the {element} type {', '.join(idle[:_MOST_NAMED])}{more}. A type with a price is on "
+                "offer in place of every weaker element at its voltage."
+            )
+
+
 def _undercut(offers: list[Offer], library: Library, prices: PriceList) -> Iterator[str]:
     """A note where an example price makes a stronger type cheaper than one that the user has priced."""
     rivals = defaultdict[tuple[str, int], dict[tuple[str, bool], tuple[float, float]]](dict)
@@ -152,7 +171,7 @@ def _undercut(offers: list[Offer], library: Library, prices: PriceList) -> Itera
             rivals[element, index].setdefault((priced_as, price.is_example), (strength, price.capex_eur))
     pairs = {
         (name, own): None for types in rivals.values()
-        for (name, is_example), (strength, capex_eur) in types.items() if is_example
+        for (name, by_example), (strength, capex_eur) in types.items() if by_example
         for (own, also_example), (own_strength, own_eur) in types.items()
         if not also_example and strength >= own_strength and capex_eur < own_eur
     }

@@ -70,6 +70,7 @@ def test_each_usual_voltage_has_a_cable_and_takes_the_utilitys_own(kv, rated):
     ((11, 0.4), (11, 0.433), 0.5, [0.63, 0.8], [0.63, 0.8]),
     ((15, 0.4), (15, 0.4), 0.16, [0.25, 0.4, 0.63], [0.25, 0.4, 0.63]),
     ((20, 0.42), (20, 0.42), 1.0, [1.25, 1.6], [1, 1.25, 1.6]),
+    ((10, 0.4), (10, 0.4), 2.0, [2.5], [2, 2.5]),
     ((132, 33), (132, 33), 30, [40, 63], []),
 ])
 def test_each_usual_ratio_has_larger_and_regulated_transformers(buses, rated, sn_mva, plain, regulated):
@@ -256,6 +257,13 @@ def test_a_price_that_is_left_out_keeps_its_default_and_one_that_is_lost_is_an_e
         pso.place(net)
 
 
+def test_a_plant_is_not_free_because_its_price_is_nan():
+    net = cable(20)
+    pp.create_poly_cost(net, 0, "ext_grid", np.nan)
+    with pytest.raises(pso.InputError, match="poly_cost, row 0, column cp1_eur_per_mw: the price is NaN"):
+        pso.place(net)
+
+
 @pytest.mark.parametrize(("element", "changes", "cause"), [
     ("trafo", {"vkr_percent": 50}, "vkr_percent .50. is above vk_percent"),
     ("trafo", {"vk_percent": 1}, "is above vk_percent"),
@@ -273,4 +281,22 @@ def test_a_bad_candidate_is_named_by_its_row(element, changes, cause):
     pso.create_grid_candidate(net, "line", 1, {"parallel": 2}, 1e3)
     with pytest.raises(pso.InputError, match=f"^grid_candidate, row 77, column changes: .*{cause}"):
         pso.create_grid_candidate(net, element, 0, changes, 100, index=77)
+        pso.place(net, objective="investment")
+
+
+def test_a_type_that_no_offer_takes_is_named():
+    net = cable(20)
+    pp.create_std_type(net, CABLE | {"voltage_rating": "MV", "max_i_ka": 0.35}, "XLPE 185")
+    pp.create_std_type(net, CABLE | {"voltage_rating": "LV"}, "Wavecon 300")
+    with pytest.warns(pso.StudyWarning, match="no offer takes the line type Wavecon 300[.]"):
+        pso.create_grid_candidates(net)
+    assert "XLPE 185" in types_on_offer(net)
+
+
+@pytest.mark.slow
+def test_an_own_type_with_another_phase_shift_than_its_neighbour_gets_a_warning():
+    net = station(0.25, 0.25)
+    net.trafo["shift_degree"] = 0.0
+    pso.create_grid_candidate(net, "trafo", 0, {"std_type": "0.4 MVA 20/0.4 kV"}, 1e4)
+    with pytest.warns(pso.StudyWarning, match="grid_candidate 0: the new type has another phase shift"):
         pso.place(net, objective="investment")
