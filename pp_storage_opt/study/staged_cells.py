@@ -96,17 +96,32 @@ def _with_new_labels(inputs: Inputs, element: str, row: int, old: Values, new: V
         raise InputError(f"a staged plan cannot change the {tap}_changer_type of a tap that is in use")
     if old[f"{tap}_side"] == new[f"{tap}_side"]:
         return {}
-    is_plain = element == "trafo" and kinds == {"Ratio"} and not (by_table or old[f"{tap}_step_degree"])
-    if not is_plain or _moves(inputs, element, row, old, tap):
+    is_plain = kinds == {"Ratio"} and not (by_table or old[f"{tap}_step_degree"] or old["tap_at_star_point"])
+    if not is_plain or _moves(inputs, element, row, old, tap) or (element, old[f"{tap}_side"]) == ("trafo3w", "hv"):
         raise InputError(
-            f"a staged plan cannot change the {tap}_side of a tap that moves, follows a table, shifts the phase or is "
-            f"on three windings; add \"{tap}_side\": \"{old[f'{tap}_side']}\" to the changes"
+            f"a staged plan cannot put this tap on another side; add \"{tap}_side\": \"{old[f'{tap}_side']}\" to the "
+            "changes"
         )
-    # A factor on one winding is its inverse on the other, with the impedances referred to that one.
     steps = tap_steps(old, tap)
     factor = 1 + steps * old[f"{tap}_step_percent"] / 100
+    if element == "trafo3w":
+        return _in_rated_voltage(inputs, old, factor)
+    # A factor on one winding is its inverse on the other, with the impedances referred to that one.
     return {
         f"{tap}_step_percent": 100 * (1 / factor - 1) / steps,
         **{column: old[column] * factor**2 for column in ("vk_percent", "vkr_percent")},
         **{column: old[column] / factor**2 for column in ("pfe_kw", "i0_percent")},
     }
+
+
+def _in_rated_voltage(inputs: Inputs, old: Values, factor: float) -> dict[str, float]:
+    """Three windings with the tap at neutral, and its factor in the tapped one's voltage. The rated current stays."""
+    side = old["tap_side"]
+    cells = {name: old[name] * factor for name in (f"vn_{side}_kv", f"sn_{side}_mva")} | {"tap_pos": old["tap_neutral"]}
+    # The short-circuit voltage between two windings refers to the smaller one's power.
+    for first, second in (("hv", "mv"), ("mv", "lv"), ("lv", "hv")):
+        was, now = (min(each[f"sn_{first}_mva"], each[f"sn_{second}_mva"]) for each in (old, {**old, **cells}))
+        cells |= {name: old[name] * now / was for name in (f"vk_{first}_percent", f"vkr_{first}_percent")}
+    if old.get("loss_side", inputs.net.user_pf_options.get("trafo3w_losses")) == side:
+        cells["i0_percent"] = old["i0_percent"] / factor
+    return cells

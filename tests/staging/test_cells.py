@@ -74,3 +74,17 @@ def test_a_moving_tap_cannot_change_its_side():
     pso.create_grid_candidate(net, "trafo", 0, {"std_type": "0.63 MVA 20/0.4 kV"}, 500)
     with pytest.raises(pso.InputError, match='row 0.*add "tap_side": "lv"'):
         pso.place(net, **OPTIONS)
+
+
+@pytest.mark.parametrize(("side", "loss_side"), [("mv", "mv"), *extended(("mv", "hv"), ("lv", "hv"), ("lv", "lv"))])
+def test_three_windings_have_their_tap_on_the_old_side_until_they_are_replaced(side, loss_side):
+    net, element = worn_station(1, "fixed")
+    net.trafo3w["tap_side"], net.trafo3w["tap_at_star_point"], net.trafo3w["loss_side"] = side, False, loss_side
+    pp.create_load(net, 3, 8)
+    limit_to(net, element, 1.02)
+    net.line["max_loading_percent"] = 1e3
+    pso.create_grid_candidate(net, element, 0, {"std_type": "63/25/38 MVA 110/20/10 kV"}, 1e6)
+    today, plan = solve(net), pso.place(net, **OPTIONS)
+    assert plan.measures.year.tolist() == [2] and net.trafo3w.tap_side[0] == "hv"
+    assert plan.validation.vm_pu.iloc[0].to_numpy() == pytest.approx(today.res_bus.vm_pu, abs=1e-7)
+    assert plan.validation.loading_percent[element].iloc[0, 0] == pytest.approx(today.res_trafo3w.loading_percent[0])
