@@ -1,8 +1,12 @@
 """An element before and after a staged change, in numbers.
 
 The tables hold the last year, and a schedule holds only numbers. So an empty cell needs the number that acts like it,
-and the old tap changer has to do with the text cells of the new one.
+and the old tap changer has to make do with the text cells of the new one.
 """
+
+from numbers import Real
+
+import numpy as np
 
 from ..errors import InputError
 from ..tables.cells import CHANGER_TYPES, WINDINGS, Cells
@@ -13,6 +17,7 @@ from .network import DEFAULT_LOADING_PERCENT
 
 _TAPS = ("tap", "tap2")
 _TEXTS_OF_A_TAP = ("side", "changer_type")
+_OUTAGE_LIMIT = "max_loading_percent_nminus1"
 _NOT_IN_POWER_FLOW = ("oltc", "tdpf")
 _ZERO_IF_EMPTY = (
     "controllable", "max_i_ka", "alpha", "z_ohm", "tap_dependency_table", "tap_at_star_point", "step_dependency_table",
@@ -36,6 +41,8 @@ def before_and_after(inputs: Inputs, element: str, row: int, cells: Cells) -> di
     old, new = filled_cells(present), filled_cells(present | cells)
     if old.get("loss_side") != new.get("loss_side"):
         raise InputError("a staged plan cannot change loss_side, which is no number")
+    if _OUTAGE_LIMIT in cells.keys() - old.keys() and _is_profiled(inputs, element, row, "max_loading_percent"):
+        raise InputError(f"a staged plan needs a present {_OUTAGE_LIMIT}, as the normal limit follows a profile")
     before, after = (_numbers(inputs, element, values) for values in (old, new))
     for tap in _TAPS if element in WINDINGS else ():
         if _acts(inputs, element, row, old, tap):
@@ -56,14 +63,14 @@ def _numbers(inputs: Inputs, element: str, values: Values) -> dict[str, float]:
     """A row's numbers, and for its empty cells those that act alike. The power flow reads no other empty cell."""
     numbers = dict.fromkeys(_ZERO_IF_EMPTY, 0.0)
     limit = number(values, "max_loading_percent", 0) or DEFAULT_LOADING_PERCENT
-    numbers |= {"max_loading_percent": limit, "max_loading_percent_nminus1": limit}
+    numbers |= {"max_loading_percent": limit, _OUTAGE_LIMIT: limit}
     if element == "shunt":
         numbers["vn_kv"] = inputs.net.bus.vn_kv[values["bus"]]
     for tap in _TAPS:
         position = number(values, f"{tap}_neutral", number(values, f"{tap}_pos", 0))
         numbers |= {f"{tap}_neutral": position, f"{tap}_pos": position}
-    labels = {column for column, value in values.items() if isinstance(value, str)} | set(_NOT_IN_POWER_FLOW)
-    return numbers | {column: float(value) for column, value in values.items() if column not in labels}
+    given = {column: value for column, value in values.items() if isinstance(value, Real | np.bool_)}
+    return numbers | {column: float(value) for column, value in given.items() if column not in _NOT_IN_POWER_FLOW}
 
 
 def _is_profiled(inputs: Inputs, element: str, row: int, column: str) -> bool:

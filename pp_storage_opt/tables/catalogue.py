@@ -78,13 +78,11 @@ class PriceList:
 
     def of(self, item: str, std_type: Any = None, sn_mva: float = np.nan) -> Price:
         """Of one piece or one km. A type's own figures come before those of its item."""
-        of_type = self.own.get(std_type, {})
-        figures = self.examples[item] | self.own.get(item, {}) | of_type
+        of_type, of_item = self.own.get(std_type, {}), self.own.get(item, {})
+        figures = self.examples[item] | of_item | of_type
         holds_up_to = of_type.get("sn_mva", np.nan) if "capex_eur" in of_type else figures["sn_mva"]
-        is_example = not (self.own.get(item, {}) | of_type).keys() & {"capex_eur", "sn_mva"}
-        used = [name for name in (std_type, item) if name in self.own]
-        if self.own.get(item, {}).keys() <= of_type.keys():
-            used = used[: bool(of_type)]
+        is_example = not (of_item | of_type).keys() & {"capex_eur", "sn_mva"}
+        used = [name for name, counting in ((std_type, of_type), (item, of_item.keys() - of_type.keys())) if counting]
         return Price(
             item, figures["capex_eur"] * float(np.fmax(1, sn_mva / holds_up_to)), figures["lifetime_years"],
             figures["opex_percent_per_year"], is_example, frozenset(used),

@@ -39,7 +39,7 @@ def assert_removed(net, before, element):
         pd.testing.assert_frame_equal(net[name], before[name])
 
 
-@pytest.mark.parametrize("seed", [2, 5, 7, 8, 9, *extended(0, 1, 3, 4, 6, *range(10, 40))])
+@pytest.mark.parametrize("seed", [2, 7, 8, 9, *extended(0, 1, 3, 4, 5, 6, *range(10, 40))])
 def test_a_replaced_element_equals_one_made_anew(seed):
     net, element = worn_station(seed)
     limit_to(net, element, 0.8)
@@ -55,7 +55,7 @@ def test_a_replaced_element_equals_one_made_anew(seed):
     assert_removed(net, before, element)
 
 
-@pytest.mark.parametrize("seed", [103, 104, 106, 107, 108, 109, *extended(100, 101, 102, 105, *range(110, 145))])
+@pytest.mark.parametrize("seed", [106, 107, 108, 109, *extended(*range(100, 106), *range(110, 145))])
 def test_the_year_before_a_replacement_has_the_grid_as_it_is(seed):
     net, element = worn_station(seed)
     limit_to(net, element, 1.02)
