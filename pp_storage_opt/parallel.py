@@ -2,10 +2,12 @@
 
 import os
 import signal
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from itertools import zip_longest
+from multiprocessing import current_process
 from threading import Thread
 from time import sleep
 from typing import Any, TypeVar
@@ -20,6 +22,7 @@ Result = TypeVar("Result")
 _executor: ContextVar[Any] = ContextVar("executor", default=None)
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _WATCH_EVERY_S = 0.5
+_CANNOT_START = (OSError, NotImplementedError)  # where the system allows no further process, or has no semaphores
 
 
 @contextmanager
@@ -41,9 +44,9 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
-def one_core_each(workers: int) -> loky.ProcessPoolExecutor:
-    """Processes for whole studies, which start no workers of their own."""
-    return loky.ProcessPoolExecutor(workers, env={**ONE_THREAD, "LOKY_MAX_CPU_COUNT": "1"}, **_tied_to_this_process())
+def most_workers() -> int:
+    """One for each core; 1 in a daemonic process, as of ``multiprocessing.Pool``, which may start none."""
+    return 1 if current_process().daemon else int(loky.cpu_count())
 
 
 def _tied_to_this_process() -> dict[str, Any]:
@@ -65,26 +68,67 @@ def _follow(owner_pid: int) -> None:
 
 
 def run_all(function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], heavy: bool) -> Iterator[Result]:
-    """The results, in order. Only ``heavy`` work repays starting processes. A task whose worker dies runs here."""
+    """The results, in order. Only ``heavy`` work repays starting processes. A task without a worker runs here."""
     executor = _executor.get()
-    if executor is None and heavy and loky.cpu_count() > 1:
-        # loky needs no __main__ guard in the user's script, and works in notebooks.
-        executor = loky.get_reusable_executor(env=ONE_THREAD, timeout=60, **_tied_to_this_process())
-    if executor is None or len(tasks) < 2:
-        yield from (function(*task) for task in tasks)
-        return
-    futures = []
+    if executor is None and heavy and most_workers() > 1:
+        with suppress(*_CANNOT_START):
+            # loky needs no __main__ guard in the user's script, and works in notebooks.
+            executor = loky.get_reusable_executor(env=ONE_THREAD, timeout=60, **_tied_to_this_process())
+    futures = _submitted(executor, function, tasks) if executor is not None and len(tasks) > 1 else []
     try:
-        try:
-            for task in tasks:
-                futures.append(executor.submit(function, *task))
-        except BrokenExecutor:
-            pass
-        for at, task in enumerate(tasks):
-            try:
-                yield futures[at].result() if at < len(futures) else function(*task)
-            except BrokenExecutor:
-                yield function(*task)
+        for task, future in zip_longest(tasks, futures):
+            yield function(*task) if future is None or _lost_its_worker(future) else future.result()
     finally:
         for future in futures:
             future.cancel()
+
+
+def run_studies(function: Callable[[Any], Result], jobs: Sequence[Any], workers: int) -> Generator[Result | None]:
+    """The results of whole studies in order, each made on one core; None for a study that kills its worker.
+
+    A worker's death takes the whole pool along, and is mostly for lack of memory. So the studies left run one at a
+    time, and not in this process, which they might kill too.
+    """
+    if workers == 1 or current_process().daemon:
+        yield from map(function, jobs)
+        return
+    with _StudyPool() as pool:
+        futures = pool.submit(function, jobs, workers)
+        for job, future in zip_longest(jobs, futures):
+            if future is None or _lost_its_worker(future):
+                future = next(iter(pool.submit(function, [job], 1)), None)
+            yield function(job) if future is None else None if _lost_its_worker(future) else future.result()
+
+
+class _StudyPool(ExitStack):
+    """Processes that start no workers of their own, and end with the block."""
+
+    _executor: Any = None
+
+    def submit(self, function: Callable[[Any], Any], jobs: Sequence[Any], workers: int) -> list[Any]:
+        """To the present processes, or to so many new ones if those have died. Empty if none can be started."""
+        tasks = [(job,) for job in jobs]
+        if self._executor and (futures := _submitted(self._executor, function, tasks)):
+            return futures
+        try:
+            environment = {**ONE_THREAD, "LOKY_MAX_CPU_COUNT": "1"}
+            self._executor = loky.ProcessPoolExecutor(workers, env=environment, **_tied_to_this_process())
+        except _CANNOT_START:
+            return []
+        self.callback(self._executor.shutdown, kill_workers=True)
+        return _submitted(self._executor, function, tasks)
+
+
+def _submitted(executor: Any, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """The futures of the first tasks, as many as the executor takes."""
+    futures = []
+    with suppress(BrokenExecutor, *_CANNOT_START):
+        for task in tasks:
+            futures.append(executor.submit(function, *task))
+    return futures
+
+
+def _lost_its_worker(future: Any) -> bool:
+    """Wait for a task. Dask has an error of its own for this, and may not be installed."""
+    error = future.exception()
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"

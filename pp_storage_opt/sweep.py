@@ -1,13 +1,13 @@
 """What-if studies: ``place`` repeated on copies of a net."""
 
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from copy import deepcopy
 from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import loky
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from .errors import InfeasibleError, InputError, SolverError
 from .options import Options
-from .parallel import one_core_each
+from .parallel import most_workers, run_studies
 from .place import place
 from .relink import relink
 from .report.atomic import replacing
@@ -34,6 +34,7 @@ Parameter = str | Callable[[pandapowerNet, Any], Any]
 Result = Plan | InfeasibleError | SolverError
 
 _CANDIDATES = "storage_candidate"
+_DIED = "its worker process died, also when it ran alone; the system may have ended it for lack of memory"
 _OPTIONS = [field.name for field in fields(Options)]
 # The first ending that fits counts.
 _UNITS = {
@@ -145,16 +146,11 @@ def run_each(
         warn_if_without_effect(net, str(parameter))
     if options.get("executor") is not None:  # it takes each study's periods, and cannot be sent to a process
         workers = 1
-    workers = min(workers or loky.cpu_count(), len(values))
+    workers = min(workers or most_workers(), len(values))
     jobs = [(net, parameter, value, options) for value in values]
     bar = {"desc": "sweep", "total": len(jobs), "leave": False, "disable": None if progress is None else not progress}
-    if workers == 1:
-        return list(tqdm(map(run, jobs), **bar))
-    pool = one_core_each(workers)
-    try:
-        return list(tqdm(pool.map(run, jobs), **bar))
-    finally:
-        pool.shutdown(kill_workers=True)
+    with closing(run_studies(run, jobs, workers)) as results:
+        return [SolverError(_DIED) if result is None else result for result in tqdm(results, **bar)]
 
 
 def compare(net: pandapowerNet, *, workers: int | None = None, **options: Any) -> Sweep:
@@ -198,6 +194,8 @@ def run_one(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]], planner: 
         return planner(net, **options)
     except (InfeasibleError, SolverError) as error:
         return error
+    except MemoryError:
+        return SolverError("the study needs more memory than there is")
 
 
 def table_of(results: list[Result], index: pd.Index, with_measures: bool) -> pd.DataFrame:
