@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from itertools import chain, combinations, product
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -25,16 +26,23 @@ from .tables.dc_names import is_dc_grid
 from .tables.outages import add_outages, check_duration
 
 _ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "trafo3w": ("hv_bus", "mv_bus", "lv_bus")}
-_SWITCHED = {"l": "line", "t": "trafo"}
+_SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
-Tie = tuple[tuple[int, ...], tuple[str, int], list[int]]  # its open switches, what they are on, and its two buses
+
+class _Tie(NamedTuple):
+    """Open switches, the element that they are on, and the buses that closing them joins."""
+
+    switches: tuple[int, ...]
+    on: tuple[str, int]
+    buses: set[int]
 
 
 def create_outages(net: pandapowerNet, duration_h: float) -> np.ndarray:
-    """Add an outage for each line and transformer whose loads stay supplied or can be re-supplied by one tie.
+    """Add an outage for each line and transformer whose loads stay supplied or can be re-supplied by a tie.
 
-    Of several ties it takes the one that breaks the limits least at the step of highest load, and then the one with
-    the highest voltage. It returns the new rows' indices, and names the other elements in a warning.
+    Each part that is cut off gets one tie. Of several it takes the one that breaks the limits least at the step of
+    highest load, and then the one with the highest voltage. It returns the new rows' indices, and names the other
+    elements in a warning.
     """
     check_duration(duration_h)
     if isinstance(net, pandapowerNet) and is_dc_grid(net):
@@ -85,19 +93,25 @@ def _resupplies(inputs: Inputs) -> Iterator[tuple[str, int, list[tuple[int, ...]
             if not (lost := loaded - supplied):
                 yield element, row, [()]
                 continue
-            island = nx.node_connected_component(rest, min(lost))
-            yield element, row, [
-                switches for switches, on, ends in ties
-                if lost <= island and on != (element, row) and supplied & {*ends} and island & {*ends}
-            ]
+            islands = []
+            while lost:
+                islands.append(nx.node_connected_component(rest, min(lost)))
+                lost -= islands[-1]
+            feeding = [tie for tie in ties if tie.on != (element, row) and tie.buses & supplied]
+            choices = product(*([tie.switches for tie in feeding if tie.buses & island] for island in islands))
+            closings = {frozenset(chain(*choice)) for choice in choices}
+            least = [closing for closing in closings if not any(other < closing for other in closings)]
+            yield element, row, sorted(tuple(sorted(closing)) for closing in least)
 
 
-def _ties(net: pandapowerNet) -> Iterator[Tie]:
-    """A line or transformer that is open at both ends needs both switches."""
+def _ties(net: pandapowerNet) -> Iterator[_Tie]:
+    """A line or transformer joins those of its buses at which all its switches are closed."""
     is_open = net.switch[~net.switch.closed.astype(bool)]
     for switch in is_open[is_open.et == "b"].itertuples():
-        yield (switch.Index,), ("switch", switch.Index), [switch.bus, switch.element]
+        yield _Tie((switch.Index,), ("switch", switch.Index), {switch.bus, switch.element})
     for (kind, row), switches in is_open[is_open.et.isin(_SWITCHED)].groupby(["et", "element"]):
         table = net[element := _SWITCHED[kind]]
-        if table.in_service[row]:
-            yield tuple(switches.index.tolist()), (element, row), table.loc[row, list(_ENDS[element])].tolist()
+        ends = table.loc[row, list(_ENDS[element])].tolist() if table.in_service[row] else []
+        for joined in chain(combinations(ends, 2), combinations(ends, 3)):
+            if closing := switches.index[switches.bus.isin(joined)].tolist():
+                yield _Tie(tuple(closing), (element, row), set(joined))

@@ -36,6 +36,28 @@ def test_every_line_of_a_ring_is_resupplied_and_a_stub_is_named():
     assert net.outage.close_switches[rows].tolist() == [[3], [3], [3], [], [3], [3]]
 
 
+def three_windings(standing_by):
+    """The second transformer is behind open switches, or runs on busbars of its own behind open couplers."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 5, [110.0, 20.0, 10.0, 20.0, 10.0])
+    pp.create_ext_grid(net, 0)
+    for mv, lv in ((1, 2), (1, 2) if standing_by else (3, 4)):
+        pp.create_transformer3w(net, 0, mv, lv, "63/25/38 MVA 110/20/10 kV")
+    for bus in (1, 2):
+        pp.create_switch(net, bus, *((1, "t3") if standing_by else (bus + 2, "b")), closed=False)
+    return net
+
+
+@pytest.mark.parametrize("standing_by", [True, False])
+@pytest.mark.parametrize(("loaded", "closing"), [([1], [0]), ([2], [1]), ([1, 2], [0, 1])])
+def test_each_loaded_winding_is_resupplied(standing_by, loaded, closing):
+    net = three_windings(standing_by)
+    pp.create_loads(net, loaded, 5.0)
+    pso.create_outages(net, 2)
+    assert net.outage.close_switches.tolist() == [closing, []]
+    assert pso.check_study(net).broken.empty
+
+
 @pytest.mark.slow
 def test_the_best_tie_of_a_simbench_feeder():
     net, _ = cases.simbench_day("1-MV-semiurb--2-sw", 2671 // 96)
