@@ -32,6 +32,7 @@ _NOT_MODELLED = (
     "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc",
     "bus_dc", "line_dc", "load_dc", "source_dc",
 )
+_BALANCED = 1e-6  # of an element's power, by which its phases may differ
 _RANGES = (("min_p_mw", "max_p_mw"), ("min_q_mvar", "max_q_mvar"), ("min_vm_pu", "max_vm_pu"))
 
 
@@ -85,9 +86,23 @@ def _warn_of_omissions(inputs: Inputs) -> None:
     net = inputs.net
     if (rated := inputs.column("switch", "in_ka") > 0).any():
         inputs.warn(f"{names('switch', net.switch.index[rated])}: the rating in_ka is not enforced, as in runopp.")
+    for element in ("asymmetric_load", "asymmetric_sgen"):
+        if (unbalanced := _is_unbalanced(inputs, element) & inputs.active(element)).any():
+            inputs.warn(
+                f"{names(element, net[element].index[unbalanced])}: unbalanced, and summed over the phases as in "
+                "runpp. A single phase can break a limit that the plan holds; check it with runpp_3ph."
+            )
     for element in ("gen", "sgen"):
         if (curved := (inputs.column(element, "reactive_capability_curve") == 1) & inputs.active(element)).any():
             inputs.warn(
                 f"{names(element, net[element].index[curved])}: the reactive capability curve is neither modelled nor "
                 "checked; min_q_mvar and max_q_mvar take its place."
             )
+
+
+def _is_unbalanced(inputs: Inputs, element: str) -> np.ndarray:
+    """Which rows differ between their phases at any step."""
+    a, b, c = (
+        inputs.series(element, f"p_{phase}_mw") + 1j * inputs.series(element, f"q_{phase}_mvar") for phase in "abc"
+    )
+    return np.asarray((abs(a - b) + abs(b - c) > _BALANCED * abs(a + b + c)).any(axis=1))

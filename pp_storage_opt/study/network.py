@@ -249,10 +249,13 @@ def _convert_states(inputs: Inputs) -> tuple[np.ndarray, list[Conversion]]:
 def _voltage_limits(inputs: Inputs, supplied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     buses = inputs.net.bus.index
     low, high = inputs.series("bus", "min_vm_pu"), inputs.series("bus", "max_vm_pu")
-    inputs.note(
-        "bus", np.isnan(low + high).any(axis=1) & supplied,
-        f"Missing voltage limits are taken as {DEFAULT_VM_PU[0]} to {DEFAULT_VM_PU[1]} pu: {{}}.",
-    )
+    no_low, no_high = (np.isnan(limit).any(axis=1) & supplied for limit in (low, high))
+    for missing, what in (
+        (no_low & no_high, f"voltage limits are taken as {DEFAULT_VM_PU[0]} to {DEFAULT_VM_PU[1]}"),
+        (no_low & ~no_high, f"lower voltage limits are taken as {DEFAULT_VM_PU[0]}"),
+        (no_high & ~no_low, f"upper voltage limits are taken as {DEFAULT_VM_PU[1]}"),
+    ):
+        inputs.note("bus", missing, f"Missing {what} pu: {{}}.")
     placeholder = ((low == 0) & (high == 2)).any(axis=1)
     inputs.note("bus", placeholder & supplied, "Voltage limits of 0 to 2 pu in effect leave {} free.")
     limits = [filled(low, DEFAULT_VM_PU[0]), filled(high, DEFAULT_VM_PU[1])]

@@ -119,3 +119,23 @@ def test_a_tap_without_a_changer_type_is_named():
     plan = pso.place(net)
     assert plan.validation.vm_pu[bus].item() == pytest.approx(1, abs=1e-3)
     assert noted(plan, "trafo 0", "tap_changer_type")
+
+
+@pytest.mark.parametrize(("given", "said"), [
+    ({"min_vm_pu": 0.95}, "Missing upper voltage limits are taken as 1.1 pu: bus 0, 1."),
+    ({"max_vm_pu": 1.05}, "Missing lower voltage limits are taken as 0.9 pu: bus 0, 1."),
+    ({}, "Missing voltage limits are taken as 0.9 to 1.1 pu: bus 0, 1."),
+])
+def test_only_the_missing_voltage_limit_is_noted(given, said):
+    net = two_buses()
+    net.bus = net.bus.drop(columns=["min_vm_pu", "max_vm_pu"], errors="ignore").assign(**given)
+    assert [note for note in pso.check_study(net).notes if "voltage limits" in note] == [said]
+
+
+@pytest.mark.parametrize("create", [pp.create_asymmetric_load, pp.create_asymmetric_sgen])
+def test_unbalance_is_not_summed_in_silence(create):
+    net = two_buses()
+    create(net, 1, 0.1, 0.1, 0.1)
+    create(net, 1, 0.1, 0.1, 0.1, q_b_mvar=0.05)
+    with pytest.warns(pso.StudyWarning, match=r"^asymmetric_\w+ 1: unbalanced, and summed .* runpp_3ph"):
+        assert any("unbalanced" in note for note in pso.place(net).notes)
