@@ -16,6 +16,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError, MissingExtraError, import_extra
+from ..tables.controller_table import with_readable_levels
 from ..tables.cost_points import cost_points
 from ..tables.frames import nearest
 from ..tables.references import anchor_format_1
@@ -106,6 +107,7 @@ def _load(path: Path, suffix: str, data: bytes) -> Any:
                 _restore_labels(net[table], *rows.values())
         _check_tables(net, file)
         net.pwl_cost["points"] = net.pwl_cost.points.map(cost_points)
+        net.controller = with_readable_levels(net.controller)
         return net
     return read_matpower(path, data)
 

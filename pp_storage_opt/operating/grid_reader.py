@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +10,15 @@ import pandas as pd
 
 from ..solve.estimate.powers import Powers
 from ..solve.flow.power_flow import node_powers
+from ..solve.taps.controllers import controlled_nodes, settle_controllers
 from ..study.arrays import at_steps, take_steps
 from ..study.batched_flow import Factorisations, batched_flow, held_voltages
 from ..study.devices import element_nodes
 from ..study.measures import NOTHING
+from ..study.taps import Positions
 from ..study.variants import Variants
 from .built_plan import cuttable, cuttable_rows, per_mw
-from .rule import Positions, Reading
+from .rule import Reading
 
 _STEPS_AT_ONCE = 384
 
@@ -51,7 +53,7 @@ class GridReader:
         self._nodes, self._draws = np.vstack(nodes), np.vstack([ones, 1j * ones, sign * per_mw(self.given)])
         self._grid = lru_cache(None)(lambda setting: (variants.grid(NOTHING, setting).network, Factorisations()))
         self._idle = lru_cache(64)(self._idle_block)
-        self._controlled_nodes = self._nodes_of_controllers()
+        self._controlled_nodes = controlled_nodes(variants, NOTHING)
 
     def _at_rest(self) -> Powers:
         """Storage is idle, and what may be cut is as given."""
@@ -90,7 +92,11 @@ class GridReader:
         """The step's switching state, and the node of each element that the rule runs."""
         return at_steps(self.study.network.state, [step]).item(), self._nodes[:, step].tobytes()
 
-    def controlled_vm(self, step: int, setting: np.ndarray, positions: Positions) -> np.ndarray:
+    def settled_taps(self, step: int, setting: np.ndarray, positions: Positions) -> Positions:
+        """Where the tap controllers take their taps while the rule keeps this setting."""
+        return settle_controllers(self.regulators, positions, partial(self._controlled_vm, step, setting), step)[0]
+
+    def _controlled_vm(self, step: int, setting: np.ndarray, positions: Positions) -> np.ndarray:
         """The voltage that each regulator's tap controller measures."""
         if not setting.any():
             return self._idle(step // _STEPS_AT_ONCE, positions).controlled_vm[:, step % _STEPS_AT_ONCE]
@@ -114,13 +120,3 @@ class GridReader:
         nodes = at_steps(self._controlled_nodes, steps)
         measured = np.where(nodes >= 0, abs(flow.values[nodes, np.arange(flow.values.shape[1])]), np.nan)
         return _Flows(reading, reading.excess, measured)
-
-    def _nodes_of_controllers(self) -> np.ndarray:
-        network = self._grid(tuple(regulator.start for regulator in self.regulators))[0]
-        nodes = np.full((len(self.regulators), network.state.shape[1]), -1)
-        for at, regulator in enumerate(self.regulators):
-            if regulator.control:
-                own = self.variants.branches_of(network, regulator.transformers[0])
-                in_service = network.branch_present[own].any(axis=0)
-                nodes[at] = np.where(in_service, network.nodes_at(np.array([regulator.bus]))[0], -1)
-        return nodes

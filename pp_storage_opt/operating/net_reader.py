@@ -16,10 +16,11 @@ from ..study.inputs import Inputs
 from ..study.network import Network, build_network
 from ..study.pf_options import options_of_last_flow
 from ..study.study import base_mva, working_copy
+from ..study.taps import Positions
 from ..study.timeline import Timeline
 from ..tables.planned import complete_format_1
 from .built_plan import CUT, cuttable, per_mw
-from .rule import Positions, Reading
+from .rule import Reading
 from .tap_banks import TapBank
 
 _ONE_STEP = Timeline(*np.zeros((3, 1), dtype=int), *np.ones((3, 1)))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..solve.estimate.state import HOLDS, PER_PU
 from ..study.batched_flow import Voltages
+from ..study.taps import Positions
 from .fleet import Reach
 from .projection import least_action
 
@@ -21,8 +22,6 @@ _SETTLED = 5e-6  # of a margin
 _CLEAR = 1e-3  # the margin that a returning unit leaves
 _PROBE = 1e-3  # of a variable's size
 _REACTIVE_EASE = 400.0  # hours of its rating: reactive power uses up no energy, and so goes first
-
-Positions = tuple[float, ...]
 
 
 class Reading(NamedTuple):

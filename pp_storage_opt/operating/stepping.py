@@ -8,10 +8,10 @@ from math import inf
 import numpy as np
 
 from ..results.limits import LOADING_TOLERANCE_PERCENT
+from ..study.taps import Positions
 from .fleet import Fleet, Reach
 from .grid_reader import GridReader
-from .rule import Action, Positions, Rule, act_until_settled
-from .tap_controllers import settled_taps
+from .rule import Action, Rule, act_until_settled
 
 _BROKEN = LOADING_TOLERANCE_PERCENT / 100  # the margin that the validation accepts
 _LARGEST_FACTOR, _ACCURACY = 32.0, 1.002
@@ -35,7 +35,7 @@ def _walk(
     hours, rest = reader.study.time.duration_h.tolist(), np.zeros(2 * len(level) + len(reader.cuttable))
     rule = Rule([(inf, -inf) if each.control else (each.lowest, each.highest) for each in reader.regulators])
     for step in steps:
-        reach, positions = fleet.at(step, level, hours[step]), settled_taps(reader, step, rest, positions)
+        reach, positions = fleet.at(step, level, hours[step]), reader.settled_taps(step, rest, positions)
         if reader.holds(step, positions) and not reach.returning.any():
             yield None, (level := reach.level), positions
             continue
@@ -55,7 +55,7 @@ def _settled_action(reader: GridReader, rule: Rule, reach: Reach, positions: Pos
 
     def answer() -> bool:
         nonlocal positions
-        moved = settled_taps(reader, step, actions[-1].setting, actions[-1].positions)
+        moved = reader.settled_taps(step, actions[-1].setting, actions[-1].positions)
         positions = tuple(np.where(controlled, moved, positions).tolist())
         return moved != actions[-1].positions
 

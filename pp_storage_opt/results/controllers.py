@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..study.inputs import SCALED, Inputs, Key
 from ..tables.anchors import ID, Elements, LostElementError, parse_anchor
 from ..tables.built_changes import LAYOUT, layout_of, layout_record
-from ..tables.controller_table import CONTROLLER_DATA, read_levels
+from ..tables.controller_table import CONTROLLER_DATA, with_readable_levels
 from ..tables.dc_names import is_dc_grid
 from ..tables.references import relinked_tables
 from .control_loop import ControlLoop, Step, StepControl
@@ -143,9 +143,7 @@ def add_plan_controls(net: pandapowerNet, schedule: Frames, **attributes: bool) 
 @contextmanager
 def replacing_controllers(net: pandapowerNet) -> Iterator[None]:
     """The controllers that are created within take the place of those of an earlier call."""
-    others = net.controller.drop(plan_controllers(net))
-    if (as_text := others.level.map(type).eq(str)).any():  # pandapower cannot run the levels that Excel gives back
-        others["level"] = others.level.astype(object).mask(as_text, read_levels(others[as_text]))
+    others = with_readable_levels(net.controller.drop(plan_controllers(net)))
     net.pop(CONTROLLER_DATA, None)
     net.update(relinked_tables(net))
     net.controller, layout = others, layout_of(net)

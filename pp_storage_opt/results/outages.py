@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..options import Options
 from ..solve.estimate.powers import Powers
-from ..solve.security.emergency import Emergency, Stage
+from ..solve.security.emergency import Stage
+from ..solve.security.relieving_taps import relieved_emergency
 from ..solve.security.ride import Ride, Stores, ride_through
 from ..study.arrays import names
 from ..study.inputs import Inputs
@@ -24,6 +25,7 @@ from .as_built import built_stages
 from .limits import UNSUPPLIED, broken, violation_table
 from .operation import SOC, Frames, device_frames, scheduled
 from .rules.grid import check_grid
+from .rules.taps import check_band
 from .screening import SCREENED_ABOVE, Depth, solve_outage_steps
 from .validation import Validation
 
@@ -57,7 +59,7 @@ def with_outages(
         stage, stores = Stage(OutageGrids(variants), NOTHING, own, own), _stores(variants, decisions, steps)
         planned = {key: frame.iloc[steps] for key, frame in decisions.items() if key not in (SOC, NEW_STORAGE)}
         for outage in outages:
-            ride = ride_through(Emergency(stage, outage), variants.study, stores)
+            ride = ride_through(relieved_emergency(stage, outage), variants.study, stores)
             checks[outage.label].append(_checked(ride, planned, steps, depth))
     every = [check for own in checks.values() for check in own]
     table = pd.DataFrame([check.figures for check in every]).groupby(level=0, sort=False).agg(_WORST)
@@ -88,6 +90,10 @@ def _checked(ride: Ride, planned: Frames, steps: np.ndarray, depth: Depth) -> _C
     lost = {element: flags for element, flags in emergency.cut_off.items() if flags.any()}
     found = violation_table([
         *check_grid(inputs, grid, flow),
+        *(
+            found for regulator in emergency.taps.regulators if regulator.control
+            for found in check_band(inputs, grid, flow, decisions, regulator)
+        ),
         *(broken(element, inputs.net[element].index, UNSUPPLIED, flags) for element, flags in lost.items()),
     ])
     base, drawn = grid.network.base_mva, ride.powers.charge - ride.powers.discharge

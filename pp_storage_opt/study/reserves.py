@@ -1,6 +1,6 @@
 """What an outage asks of the storage: linear cuts on its emergency power, and the energy that this takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,7 @@ from .units import Units
 
 # The ways in which a unit can help, and what a unit of power in each draws from the grid.
 WAYS = {"discharge": -1, "charge": 1, "q_out": -1j, "q_in": 1j}
+_PER_CUT = ("limits", "steps", "margins", "slopes")
 _FELT = 0.01  # of the most that any unit relieves a limit
 
 
@@ -19,22 +20,27 @@ class Reserve:
     """A cut is ``margin + Σ_units Re(conj(slope) × drawn) ≤ 0`` at its step, whenever the outage has begun."""
 
     duration_h: float
+    limits: np.ndarray  # the limit that each cut stands for
     steps: np.ndarray
     margins: np.ndarray
     slopes: np.ndarray  # cut × unit
 
     def __add__(self, other: "Reserve") -> "Reserve":
-        steps, margins = np.r_[self.steps, other.steps], np.r_[self.margins, other.margins]
-        return Reserve(self.duration_h, steps, margins, np.vstack([self.slopes, other.slopes]))
+        return Reserve(self.duration_h, *(np.concatenate([getattr(self, n), getattr(other, n)]) for n in _PER_CUT))
 
-    def stricter(self, margin: float) -> "Reserve":
-        """With every cut asking for so much more."""
-        return Reserve(self.duration_h, self.steps, self.margins + margin, self.slopes)
+    def stricter(self, margin: float | np.ndarray) -> "Reserve":
+        """With the cuts asking for so much more."""
+        return replace(self, margins=self.margins + margin)
 
     def take(self, steps: np.ndarray) -> "Reserve":
         """For some whole periods."""
         kept = np.isin(self.steps, steps)
-        return Reserve(self.duration_h, np.searchsorted(steps, self.steps[kept]), self.margins[kept], self.slopes[kept])
+        part = Reserve(self.duration_h, *(getattr(self, name)[kept] for name in _PER_CUT))
+        return replace(part, steps=np.searchsorted(steps, part.steps))
+
+    def at(self, drawn: np.ndarray) -> np.ndarray:
+        """The margin that each cut gives to the complex power that the units draw, as unit × step."""
+        return np.asarray(self.margins + (self.slopes.conj() * drawn[:, self.steps].T).real.sum(axis=1))
 
     def relief(self, way: str) -> np.ndarray:
         """Cut × unit, per unit of power."""

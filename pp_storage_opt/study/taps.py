@@ -23,6 +23,8 @@ _PLANNED_BAND = 0.75  # of such a step, each way
 _BEYOND_RANGE = 3  # times its range, for a controller that does not stop at the ends
 _SPREAD = 1.15  # far down a loaded feeder, a voltage moves by more than that at the busbar
 
+Positions = tuple[float, ...]  # one for each regulator
+
 
 @dataclass(frozen=True)
 class Regulator:

@@ -18,3 +18,10 @@ def read_levels(controllers: pd.DataFrame) -> pd.Series:
             raise InputError(f"expected a number or a list of them, got {cell!r}", "controller", row, "level")
         levels.append(numbers.tolist())
     return pd.Series(levels, controllers.index, dtype=object)
+
+
+def with_readable_levels(controllers: pd.DataFrame) -> pd.DataFrame:
+    """With lists in place of the text that Excel gives back, which pandapower cannot run."""
+    if not (as_text := controllers.level.map(type).eq(str)).any():
+        return controllers
+    return controllers.assign(level=controllers.level.astype(object).mask(as_text, read_levels(controllers[as_text])))

@@ -26,11 +26,6 @@ class TapControl:
     within_range: bool  # it stops at tap_min and tap_max
     levels: tuple[float, ...]
 
-    @property
-    def level(self) -> float:
-        """The first on which it runs."""
-        return min(self.levels)
-
 
 def is_tap_control(control: Any) -> bool:
     """A subclass with steps of its own may do anything."""

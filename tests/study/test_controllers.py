@@ -87,6 +87,7 @@ def test_saved_controllers_are_read_alike(form, suffix, tmp_path):
     assert pso.profiles_from_controllers(loaded) == pso.profiles_from_controllers(net)
     found, expected = (pso.place(each, formulation="dc").schedule["load", "p_mw"] for each in (loaded, net))
     np.testing.assert_allclose(found, expected)
+    assert loaded.controller.level.tolist() == net.controller.level.tolist()
 
 
 @pytest.mark.slow

@@ -19,7 +19,6 @@ class LinearOutage:
     """The cuts of ``reserve``, each with a further term ``by_options @ options``."""
 
     reserve: Reserve
-    limits: np.ndarray  # a label for the limit of each cut
     by_options: sparse.csr_matrix
 
 
@@ -39,7 +38,7 @@ class OutageRows:
             self.width, self.most = self.width + int(used.sum()), np.r_[self.most, most[used]]
         self.own = np.arange(first, self.width)
         self._cuts = [self._cut_rows(*pair, excess_columns) for pair in zip(outages, self._columns, strict=True)]
-        self._watched = [np.zeros(len(outage.limits), dtype=bool) for outage in outages]
+        self._watched = [np.zeros(len(outage.reserve.steps), dtype=bool) for outage in outages]
 
     def _cut_rows(self, outage: LinearOutage, columns: np.ndarray, excess_columns: np.ndarray) -> sparse.csr_matrix:
         reserve, by_options = outage.reserve, outage.by_options.tocoo()
@@ -86,7 +85,8 @@ class OutageRows:
             margins = np.where(watched, 0, outage.reserve.margins + cuts @ x[: self.width])
             ranked = np.argsort(-margins, kind="stable")[: (margins > HOLDS / 4).sum()]
             of_limits, of_steps = (
-                ranked[~pd.Index(labels[ranked]).duplicated()] for labels in (outage.limits, outage.reserve.steps)
+                ranked[~pd.Index(labels[ranked]).duplicated()]
+                for labels in (outage.reserve.limits, outage.reserve.steps)
             )
             if len(new := np.union1d(of_limits[:_LIMITS_AT_ONCE], of_steps)):
                 watched[new] = True

@@ -111,8 +111,8 @@ class OutageEffects:
         # The last cut keeps every load supplied.
         by_projects = sparse.vstack([by_projects[may_break], self._by_lost_loads(centre, projects)], format="csr")
         margins = np.r_[margins[may_break], emergency.loads_lost] - by_projects @ present
-        reserve = Reserve(emergency.outage.duration_h, np.r_[steps, 0], margins, slopes)
-        return LinearOutage(reserve, np.r_[limits, -1], by_projects)
+        reserve = Reserve(emergency.outage.duration_h, np.r_[limits, -1], np.r_[steps, 0], margins, slopes)
+        return LinearOutage(reserve, by_projects)
 
     def _by_lost_loads(self, centre: _Centre, projects: list[int]) -> sparse.csr_matrix:
         """How many more loads each project cuts off. One without which the grid collapses counts as saving one."""

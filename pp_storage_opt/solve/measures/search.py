@@ -18,9 +18,9 @@ from ..clock import Clock, out_of_time
 from ..comparison import solve_study
 from ..outcome import announce
 from ..strategy import keeps_sites, search_effort
-from ..taps.controllers import Followed
+from ..taps.controllers import Followed, follow_controllers
 from ..taps.flows import TapFlows
-from ..taps.positions import safe_when_idle
+from ..taps.positions import breaks_more, safe_when_idle
 from .capacity import capacity_bound
 from .greedy import greedy_sets
 from .ledger import Ledger
@@ -115,7 +115,7 @@ class _Search:
     def without_storage(self) -> None:
         """The grid as it is, and then with measures."""
         self.clock.report("the grid as it is")
-        self._try(NOTHING, False)
+        self._try_afresh(NOTHING, False)
         if self.variants.regulators(NOTHING) and self.trials.has_choices(False):
             self._improve(False, with_measures=False)
         if len(self.measures):
@@ -139,12 +139,12 @@ class _Search:
         if not self.ledger.offers_storage or self._needs_nothing(True):
             return
         self.clock.report("storage")
-        alone, with_measures = self._try(NOTHING, True), self.ledger.best(False)
+        alone, with_measures = self._try_afresh(NOTHING, True), self.ledger.best(False)
         if with_measures and self.trials.floor(with_measures.built) < self.ledger.cutoff():
             # Storage may finish what measures alone cannot. And where it earns, the estimates need a plan with some.
             none_earns = not (self.options.sizes_only or (alone and alone.outcome.feasible))
             if with_measures.built and (none_earns or not with_measures.outcome.feasible):
-                self._try(with_measures.built, True)
+                self._try_afresh(with_measures.built, True)
         if len(self.measures) or self.variants.regulators(NOTHING):
             self.clock.report("storage and grid measures")
             self._improve(True)
@@ -153,18 +153,32 @@ class _Search:
         base = self.ledger.base
         return bool(base and self.ledger.is_plan(base, offer) and base.outcome.objective <= self.trials.floor(NOTHING))
 
+    def _try_afresh(self, built: Built, offer: bool) -> Case | None:
+        """Without a proposal. Taps that do best alone can hinder a dispatch, which then gets them unmoved too."""
+        case, flows = self._try(built, offer), TapFlows(self.variants, built, self.trials.idle)
+        if all(regulator.control for regulator in flows.regulators) or not self.trials.has_choices(offer):
+            return case
+        unmoved = follow_controllers(flows, Taps.unmoved(flows.regulators, len(self.study.time)))
+        if not (case and case.taps and case.outcome.feasible) or breaks_more(flows, case.taps, unmoved.taps):
+            self._solve(built, offer, unmoved)
+        return self.ledger.cases.get((built, offer))
+
     def _try(
         self, built: Built, offer: bool, proposal: Proposal | None = None, start: Case | None = None
     ) -> Case | None:
-        """Solve a variant. None if that fails, or if it was solved with the same taps before."""
+        """Solve a variant with the taps and sites that suit a proposal."""
+        sites = self._sites(proposal, start) if offer else None
+        return self._solve(built, offer, self._taps(built, offer, proposal, start), sites)
+
+    def _solve(self, built: Built, offer: bool, followed: Followed, sites: np.ndarray | None = None) -> Case | None:
+        """None if that fails, or if the variant was solved with the same taps before."""
         if self.clock.expired:
             raise out_of_time()
-        ledger, followed = self.ledger, self._taps(built, offer, proposal, start)
+        ledger = self.ledger
         known = ledger.cases.get((built, offer))
         if known and known.taps and np.array_equal(known.taps.positions, followed.taps.positions):
             return None
         try:
-            sites = self._sites(proposal, start) if offer else None
             case = self.trials.solve(built, offer, followed, sites, ledger.cutoff())
         except TimeLimitError:
             raise

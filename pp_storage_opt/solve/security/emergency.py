@@ -1,5 +1,6 @@
 """One outage at every step of a grid, with what costs nothing done: taps moved, feed-in cut, plants redispatched."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,9 +10,11 @@ from ...study.measures import Built
 from ...study.outages import Outage, OutageGrids
 from ...study.reserves import Reserve, resting_power
 from ...study.study import Study
+from ...study.taps import Taps
 from ..estimate.powers import Powers
 from ..estimate.slopes import margin_slopes
 from ..estimate.state import HOLDS, State, voltage_peaks
+from ..taps.controllers import with_bands
 from ..taps.flows import TapFlows
 from ..taps.suited import suited_taps
 
@@ -73,10 +76,19 @@ class Emergency:
             self.variants = self.variants.take(stage.steps)
         self.grid = self.variants.grid(stage.built)
         self.cut_off = stage.grids.cut_off(self.grid.network, stage.steps)
-        self.at_rest = self.powers = _at_rest(self.grid)
-        self.taps = suited_taps(TapFlows(self.variants, stage.built, self.powers)).taps
+        self.at_rest = _at_rest(self.grid)
+        self._settle(suited_taps(TapFlows(self.variants, stage.built, self.at_rest)).taps)
+
+    def _settle(self, taps: Taps, banded: bool = True) -> None:
+        self.taps, self.banded, self.powers = taps, banded, self.at_rest
         self.idle = self.strain(self.powers)
         self._redispatch()
+
+    def with_taps(self, taps: Taps, banded: bool = True) -> "Emergency":
+        """With other positions. If ``banded``, a controller's band is a limit, as its tap would move otherwise."""
+        other = copy(self)
+        other._settle(taps, banded)
+        return other
 
     @property
     def loads_lost(self) -> int:
@@ -100,14 +112,15 @@ class Emergency:
         own = drawn[:, self.stage.at]
         return replace(self.powers, charge=own.real.clip(0), discharge=(-own.real).clip(0), unit_q=-own.imag)
 
-    def strain(self, powers: Powers) -> Strain:
-        """The power flow of some powers."""
-        state = TapFlows(self.variants, self.stage.built, powers).at(self.taps.positions)
-        if (solved := state.solved).all():
-            return Strain(state, solved)
-        rough = TapFlows(self.variants, self.stage.built, powers, linear=True).at(self.taps.positions)
-        table, vm = np.where(solved, state.table, rough.table), np.where(solved, state.vm, rough.vm)
-        return Strain(replace(state, table=table, vm=vm), solved)
+    def strain(self, powers: Powers, taps: Taps | None = None) -> Strain:
+        """The power flow of some powers, with its own taps or with others."""
+        flows, taps = TapFlows(self.variants, self.stage.built, powers), taps or self.taps
+        state = flows.at(taps.positions)
+        if not (solved := state.solved).all():
+            rough = replace(flows, linear=True).at(taps.positions)
+            table, vm = np.where(solved, state.table, rough.table), np.where(solved, state.vm, rough.vm)
+            state = replace(state, table=table, vm=vm)
+        return Strain(with_bands(flows, taps, state) if self.banded else state, solved)
 
     def slopes(self, powers: Powers, limits: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Limit × node, as ``margin_slopes`` gives them, with a last 0 for what is not supplied."""
@@ -128,7 +141,16 @@ class Emergency:
         limits, steps = strain.broken()
         slopes, drawn = self.unit_slopes(powers, limits, steps), powers.charge - powers.discharge - 1j * powers.unit_q
         margins = strain.margins[limits, steps] - (slopes.conj() * drawn[:, steps].T).real.sum(axis=1)
-        return Reserve(self.outage.duration_h, self.stage.at[steps], margins, slopes)
+        return Reserve(self.outage.duration_h, limits, self.stage.at[steps], margins, slopes)
+
+    def loosened(self, reserve: Reserve, drawn: np.ndarray, strain: Strain) -> Reserve:
+        """With no cut on an upper voltage above the margin that the units' powers really give.
+
+        A voltage is concave in the powers, so a tangent from far away asks too much, and may close a narrow band.
+        """
+        real = strain.state.margins[reserve.limits, np.searchsorted(self.stage.at, reserve.steps)]
+        is_upper_voltage = reserve.limits < len(strain.state.network.reference)
+        return reserve.stricter(np.fmin(real - reserve.at(drawn), 0) * is_upper_voltage)
 
     def _redispatch(self) -> None:
         """In turn for each step's worst limit, all devices that relieve it move by one share of their range."""

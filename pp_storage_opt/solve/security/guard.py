@@ -20,6 +20,7 @@ from ..clock import Clock, out_of_time
 from ..outcome import Outcome
 from ..strategy import for_any_plan, holds_a_reserve, kept_emergencies
 from .emergency import Emergency, Stage
+from .relieving_taps import relieved_emergency
 from .ride import RIDDEN, Ride, Stores, ride_through
 
 _MOST_ROUNDS = 20
@@ -46,7 +47,7 @@ class Guard:
         self.grids, self.outages, self.clock = OutageGrids(variants), outages, clock
         self.steps = np.arange(len(variants.study.time))
         self.watched: list[Outage] = []
-        self.emergency = lru_cache(kept_emergencies(variants.study))(Emergency)
+        self.emergency = lru_cache(kept_emergencies(variants.study))(relieved_emergency)
 
     def take(self, steps: np.ndarray) -> "Guard":
         """For a study of some of the steps. What is watched, and what is known, is shared."""

@@ -65,14 +65,15 @@ def ride_through(emergency: Emergency, study: Study, stores: Stores, known: Rese
         ride = replace(ride, powers=powers, strain=strain)
         if ride.worst <= RIDDEN:
             break
-        reserve += emergency.cuts(powers, strain)
-        if lacking > RIDDEN and ride.worst <= lacking + RIDDEN:
+        reserve = emergency.loosened(reserve, drawn, strain) + emergency.cuts(powers, strain)
+        lacking = lacking[emergency.stage.at]
+        if (strain.worst <= lacking * (lacking > RIDDEN) + RIDDEN).all():
             break
     return replace(ride, reserve=reserve)
 
 
-def _least_power(study: Study, stores: Stores) -> tuple[np.ndarray, float]:
-    """The complex power that each unit draws at each step, and the most by which a cut stays broken."""
+def _least_power(study: Study, stores: Stores) -> tuple[np.ndarray, np.ndarray]:
+    """At each step, the complex power that each unit draws, and the most by which a cut stays broken."""
     b, u, built = Builder(study.time.previous), study.units, stores.p > 0
     e, p = stores.e[:, None], stores.p[:, None]
     level = np.clip(stores.energy, u.soc_min[:, None] * e, u.soc_max[:, None] * e)
@@ -85,8 +86,8 @@ def _least_power(study: Study, stores: Stores) -> tuple[np.ndarray, float]:
         b.cost(f"use_{name}", b.template.variables[name].index, getattr(b.m, name).__getitem__, "use")
     drawn = np.zeros(level.shape, dtype=complex)
     if not ways:
-        return drawn, inf
+        return drawn, np.full(level.shape[1], inf)
     model = Expansion(b.template, {"penalty": np.full((1, 1), _PENALTY), "use": np.ones((1, 1))})
     values = model.values(solve_by_clarabel(model.program, 1.0, inf).x)
-    lacking = max(table.max(initial=0) for name, table in values.items() if name.startswith("excess_"))
-    return sum((WAYS[way] * values[name] for name, way in ways.items()), drawn), float(lacking)
+    lacking = np.vstack([table for name, table in values.items() if name.startswith("excess_")]).max(axis=0)
+    return sum((WAYS[way] * values[name] for name, way in ways.items()), drawn), lacking

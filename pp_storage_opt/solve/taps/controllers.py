@@ -1,14 +1,18 @@
 """What pandapower's tap controllers do in ``run_timeseries``: a tap stays where it is until its band is left."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
+from ...study.measures import Built
 from ...study.study import Study
-from ...study.taps import Regulator, Taps, planned_band
+from ...study.taps import Positions, Regulator, Taps, planned_band
+from ...study.variants import Variants
+from ..estimate.state import PER_PU, State
 from .flows import TapFlows
 
 _STEPS_AT_ONCE = 96
@@ -27,46 +31,78 @@ class Followed(NamedTuple):
 def follow_controllers(flows: TapFlows, planned: Taps) -> Followed:
     """Run the controllers through all steps. The other taps are as planned."""
     regulators, count = planned.regulators, planned.positions.shape[1]
-    controlled = {at: regulator for at, regulator in enumerate(regulators) if regulator.control}
+    controlled = [at for at, regulator in enumerate(regulators) if regulator.control]
     positions = planned.positions.copy()
     lowest, highest = np.full(positions.shape, -np.inf), np.full(positions.shape, np.inf)
-    network = flows.variants.grid(flows.built).network
-    nodes = np.broadcast_to(network.nodes_at(np.array([each.bus for each in regulators])), positions.shape).copy()
-    for at, regulator in controlled.items():
-        own = flows.variants.branches_of(network, regulator.transformers[0])
-        nodes[at] = np.where(network.branch_present[own].any(axis=0), nodes[at], -1)
+    nodes = controlled_nodes(flows.variants, flows.built)
 
     @lru_cache(256)
-    def voltages(block: int, setting: tuple[float, ...]) -> np.ndarray:
+    def voltages(block: int, setting: Positions) -> np.ndarray:
         steps = np.arange(block * _STEPS_AT_ONCE, min((block + 1) * _STEPS_AT_ONCE, count))
         tried = planned.positions[:, steps].copy()
-        tried[list(controlled)] = np.array(setting)[:, None]
+        tried[controlled] = np.array(setting)[controlled, None]
         return np.where(nodes[:, steps] >= 0, flows.at(tried, steps).vm[nodes[:, steps], np.arange(len(steps))], np.nan)
 
-    def voltage(step: int, now: dict[int, float]) -> np.ndarray:
-        return voltages(step // _STEPS_AT_ONCE, tuple(now.values()))[:, step % _STEPS_AT_ONCE]
+    def voltage(step: int, setting: Positions) -> np.ndarray:
+        return voltages(step // _STEPS_AT_ONCE, setting)[:, step % _STEPS_AT_ONCE]
 
-    level_of = {at: each.control.level for at, each in controlled.items() if each.control}
-    levels = [[at for at in level_of if level_of[at] == level] for level in sorted(set(level_of.values()))]
-    now = {at: regulator.start for at, regulator in controlled.items()}
-    for step in range(count):
-        passed: dict[int, float] = {}  # by how much each voltage was beyond its band before the last move
-        for level in levels:
-            for moves in range(_MOST_MOVES + 1):
-                vm = voltage(step, now)
-                beyond = {at: _beyond(controlled[at], vm[at]) for at in level}
-                moved = {at: _moved(controlled[at], now[at], beyond[at]) for at in level}
-                if not (moving := [at for at in level if moved[at] != now[at]]):
-                    break
-                if moves == _MOST_MOVES:
-                    raise _hunting(controlled[moving[0]], step)
-                passed |= {at: beyond[at] for at in moving}
-                now |= moved
+    now = tuple(regulator.start for regulator in regulators)
+    for step in range(count if controlled else 0):
+        now, passed = settle_controllers(regulators, now, partial(voltage, step), step)
         vm = voltage(step, now)
-        for at, regulator in controlled.items():
+        for at in controlled:
             positions[at, step] = now[at]
-            lowest[at, step], highest[at, step] = _window(regulator, now[at], vm[at], passed.get(at, 0.0))
+            lowest[at, step], highest[at, step] = _window(regulators[at], now[at], vm[at], passed.get(at, 0.0))
     return Followed(Taps(regulators, positions), lowest, highest)
+
+
+def settle_controllers(
+    regulators: tuple[Regulator, ...], positions: Positions, voltage: Callable[[Positions], np.ndarray], step: int
+) -> tuple[Positions, dict[int, float]]:
+    """Where the controllers take their taps within one step, level by level, as ``run_control`` does.
+
+    ``voltage`` gives that of each regulator's bus. The second result is by how much each that moved was beyond its
+    band before its last move.
+    """
+    levels = {at: regulator.control.levels for at, regulator in enumerate(regulators) if regulator.control}
+    now, passed = list(positions), dict[int, float]()
+    for level in sorted(set().union(*levels.values())):
+        for moves in range(_MOST_MOVES + 1):
+            vm = voltage(tuple(now))
+            beyond = {at: _beyond(regulators[at], vm[at]) for at in levels if level in levels[at]}
+            moved = {at: _moved(regulators[at], now[at], beyond[at]) for at in beyond}
+            if not (moving := [at for at in moved if moved[at] != now[at]]):
+                break
+            if moves == _MOST_MOVES:
+                raise _hunting(regulators[moving[0]], step)
+            for at in moving:
+                now[at], passed[at] = moved[at], beyond[at]
+    return tuple(now), passed
+
+
+def controlled_nodes(variants: Variants, built: Built) -> np.ndarray:
+    """Regulator × step: the node whose voltage its controller holds; -1 without one, or without its transformer."""
+    network, regulators = variants.grid(built).network, variants.regulators(built)
+    nodes = np.full((len(regulators), len(variants.study.time)), -1)
+    for at, regulator in enumerate(regulators):
+        if regulator.control:
+            own = variants.branches_of(network, regulator.transformers[0])
+            nodes[at] = np.where(network.branch_present[own].any(axis=0), network.nodes_at(np.r_[regulator.bus])[0], -1)
+    return nodes
+
+
+def with_bands(flows: TapFlows, taps: Taps, state: State) -> State:
+    """A state in which a voltage is also past its limit where a controller would move its tap from these positions."""
+    if not any(regulator.control for regulator in taps.regulators):
+        return state
+    table, rows, held = state.table.copy(), state.layout, controlled_nodes(flows.variants, flows.built)
+    for regulator, positions, nodes in zip(taps.regulators, taps.positions, held, strict=True):
+        for step in np.flatnonzero(nodes >= 0):
+            at = nodes[step], step
+            lowest, highest = _window(regulator, positions[step], vm := state.vm[at], 0.0)
+            table[rows.high][at] = max(table[rows.high][at], PER_PU * (vm - highest))
+            table[rows.low][at] = max(table[rows.low][at], PER_PU * (lowest - vm))
+    return replace(state, table=table)
 
 
 def _beyond(regulator: Regulator, vm: float) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...study.taps import Taps
-from ..estimate.state import running_costs
+from ..estimate.state import HOLDS, running_costs
 from ..strategy import tries_all_positions
 from .flows import TapFlows
 
@@ -58,6 +58,12 @@ def safe_when_idle(idle: TapFlows, wanted: Taps) -> Taps:
         positions[:, steps] += np.sign(safe - positions)[:, steps]
         steps = steps[idle.at(positions[:, steps], steps).excess > 0]
     return Taps(wanted.regulators, positions)
+
+
+def breaks_more(flows: TapFlows, taps: Taps, others: Taps) -> bool:
+    """Whether any limit is broken further with these positions than with the others."""
+    margins, before = (np.nan_to_num(flows.at(each.positions).margins) for each in (taps, others))
+    return bool((margins > before.clip(0) + HOLDS).any())
 
 
 def _tried_positions(
