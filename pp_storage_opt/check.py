@@ -37,8 +37,8 @@ class StudyCheck:
     """``columns`` has a row per file, or per column and what it sets. Its figures are those of the whole file.
 
     ``broken`` has a row per element and kind of limit: its worst ``value``, the ``time`` and ``year`` of that, the
-    ``hours`` beyond the ``limit``, and the ``first_year`` with any. ``vm_pu`` and ``loading_percent`` have a row per
-    step. All units are at their set points.
+    ``hours`` beyond the ``limit``, and the ``first_year`` with any. A limit that breaks in outages names the worst of
+    them as ``outage``. ``vm_pu`` and ``loading_percent`` have a row per step. All units are at their set points.
     """
 
     columns: pd.DataFrame
@@ -66,7 +66,7 @@ def check_study(net: pandapowerNet, **options: Any) -> StudyCheck:
     notes = [dc_text(note) if is_dc_grid(net) else note for note in dict.fromkeys(notes)]
     candidates = len(net.get("storage_candidate", ()))
     columns = read_input_columns(net).drop(columns=["link", "absolute", "notes"])
-    broken = _broken(net, flow.violations, steps)
+    broken = _broken(net, flow, steps)
     return StudyCheck(columns, steps, read_currency(net), candidates, broken, flow.vm_pu, flow.loading_percent, notes)
 
 
@@ -90,8 +90,9 @@ def _flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Va
     return with_outages(without_schedule_rules(flow), inputs, options, {}, Depth.EXTREMES)
 
 
-def _broken(net: pandapowerNet, violations: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
+def _broken(net: pandapowerNet, flow: Validation, steps: pd.DataFrame) -> pd.DataFrame:
     """The violations summed up, the longest first. In a horizon, the hours are those of all years."""
+    violations = flow.violations.assign(outage=flow.violations.get("outage", -1))
     # The other rules are those of a schedule, and there is none yet.
     at_supply = violations.element.isin(_SUPPLY) & violations.constraint.str.fullmatch("(min|max)_(p_mw|q_mvar)")
     violations = violations[violations.constraint.str.removesuffix(IN_OUTAGE).isin(_GRID_LIMITS) | at_supply]
@@ -102,12 +103,21 @@ def _broken(net: pandapowerNet, violations: pd.DataFrame, steps: pd.DataFrame) -
     rows["hours"] = rows.groupby(keys).hours.transform("sum")
     rows["first_year"] = rows.groupby(keys).year.transform("min")
     worst = rows.sort_values(["hours", "excess"], ascending=False, kind="stable").drop_duplicates(keys)
-    names = [
-        net[element]["name"].get(index) if element in net else None
-        for element, index in zip(worst.element, worst.element_index, strict=True)
-    ]
+    lost = {row.Index: _labelled(row.element, row.element_index, net) for row in flow.outages.itertuples()}
+    names = [_name(element, index, net) for element, index in zip(worst.element, worst.element_index, strict=True)]
+    worst = worst.assign(name=names, outage=[lost.get(outage, "") for outage in worst.outage])
     shown = ["element", "element_index", "name", "constraint", "value", "limit", "time", "year", "hours", "first_year"]
-    return worst.assign(name=["" if pd.isna(name) else str(name) for name in names])[shown].reset_index(drop=True)
+    return worst[[*shown, "outage"]].reset_index(drop=True)
+
+
+def _name(element: str, index: int, net: pandapowerNet) -> str:
+    name = net[element]["name"].get(index) if element in net else None
+    return "" if pd.isna(name) else str(name)
+
+
+def _labelled(element: str, index: int, net: pandapowerNet) -> str:
+    name = _name(element, index, net)
+    return f"{element} {index}" + f" ({name})" * bool(name)
 
 
 def _file_text(file: str, role: str, rows: pd.DataFrame, currency: str) -> str:
@@ -155,17 +165,15 @@ def _grid_text(check: StudyCheck) -> str:
     lines = [f"As it is, with all units at their set points, the grid breaks these limits{since}:"]
     for row in check.broken.iloc[:_MOST_ROWS].itertuples():
         when = row.time + f" of year {row.year}" * over_years
+        who = f"{row.element} {row.element_index}" + f" ({row.name})" * bool(row.name)
+        lasting = count(row.hours, "hour")
         if row.constraint.startswith("unsupplied"):
-            lines.append(f"  {row.element} {row.element_index} is cut off by an outage")
-            continue
-        if row.constraint.startswith("convergence"):
-            during = " during an outage" * row.constraint.endswith(IN_OUTAGE)
-            lines.append(f"  the power flow has no solution{during} for {count(row.hours, 'hour')}, as at {when}")
-            continue
-        lines.append(
-            f"  {row.element} {row.element_index}{f' ({row.name})' if row.name else ''}: {row.constraint} of "
-            f"{row.limit:.4g} for {count(row.hours, 'hour')}, at worst {row.value:.4g} at {when}"
-        )
+            text = f"{who} is cut off"
+        elif row.constraint.startswith("convergence"):
+            text = f"the power flow has no solution for {lasting}, as at {when}"
+        else:
+            text = f"{who}: {row.constraint} of {row.limit:.4g} for {lasting}, at worst {row.value:.4g} at {when}"
+        lines.append(f"  {text}" + f" after the loss of {row.outage}" * bool(row.outage))
     if len(check.broken) > _MOST_ROWS:
         lines.append(f"  and {len(check.broken) - _MOST_ROWS:,} more, which --json lists")
     return "\n".join(lines)

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..errors import InputError
+from ..report.atomic import unwritable
 
 
 def check_targets(targets: Iterable[Path], inputs: list[Path]) -> None:
@@ -23,8 +24,15 @@ def check_targets(targets: Iterable[Path], inputs: list[Path]) -> None:
 
 def write_files(folder: Path, writers: Mapping[str, Callable[[str], Any]]) -> list[Path]:
     """Let each writer fill a draft, and move the drafts into ``folder`` once all are complete."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
-        for name, write in writers.items():
-            write(str(Path(drafts, name)))
-        return [Path(drafts, name).replace(folder / name) for name in writers]
+    target = folder
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
+            for name, write in writers.items():
+                target = folder / name
+                write(str(Path(drafts, name)))
+            return [Path(drafts, name).replace(folder / name) for name in writers]
+    except (OSError, InputError) as error:
+        if not isinstance(cause := error.__cause__ or error, OSError):
+            raise
+        raise unwritable(target, cause) from error  # by its own name, not the draft's

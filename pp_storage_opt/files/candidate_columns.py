@@ -75,7 +75,7 @@ class RowTable:
     def _check_numbers(self, cells: pd.Series, numbers: pd.Series, unit: str | None, currency: str, file: str) -> None:
         header = str(cells.name)
         if (marked := cells.notna() & numbers.isna()).any():
-            cause = f"expected a number, got {cells[marked].iloc[0]!r}; an empty cell keeps any default"
+            cause = f"expected a number, got {cells[marked].iloc[0]!r}"
             raise InputError(cause, file, marked.idxmax(), header)
         # The table's own names say "eur" in any currency.
         if (money := currencies(unit)) and currency not in money and _name(header) not in self.declared:

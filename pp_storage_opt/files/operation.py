@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
@@ -34,6 +35,8 @@ def set_curtailment(
     """Set the columns of these names on some sgens or loads; by default on all sgens."""
     if element not in ("sgen", "load"):
         raise InputError(f"element: expected sgen or load, got {element!r}", "[curtailment]")
+    if curtailment_cost_eur_per_mwh is not None and pd.isna(curtailment_cost_eur_per_mwh):
+        raise InputError("expected a number, got nan", "[curtailment]", column="curtailment_cost_eur_per_mwh")
     name = own_table(net, element)
     rows = net[name].index if elements is None else Elements(net, name).find_all(elements, "[curtailment] elements")
     cells = {

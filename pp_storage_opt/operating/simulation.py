@@ -42,7 +42,7 @@ class Simulation(Validation):
         steps = len(self.converged)
         verdict = "all limits hold" if self.ok else f"LIMITS ARE BROKEN for {self.hours_beyond:g} h"
         lines = [f"Run without foresight for {steps:,} step{'s' * (steps > 1)}: {verdict}."]
-        lines += [f"  {line}" for line in describe_violations(self.violations, steps)]
+        lines += [f"  {line}" for line in describe_violations(self.violations, steps, self.outages)]
         if self.storage_factor == inf:
             lines.append("No size of the plan's storage would hold them under this rule.")
         elif self.storage_factor > 1:

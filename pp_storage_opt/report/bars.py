@@ -72,6 +72,9 @@ def plot_storage_value(plan: PlanData, ax: Any = None) -> Any:
     slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(shown)), names, fontsize=9, **(slanted if crowded else {}))
     _with_commas(ax.yaxis)
+    if not shown.any():
+        ax.set_yticks([0])
+        ax.text(0.5, 0.7, "Nothing at any bus", transform=ax.transAxes, ha="center")
     ax.grid(False, axis="x")
     return ax
 

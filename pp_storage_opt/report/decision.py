@@ -22,7 +22,13 @@ _MOST_PROBLEMS = _MOST_BUSES = 3
 _WIDE_GAP = 0.05
 _GAINS = {
     "Highest loading [%]": "the highest loading", "Curtailed [MWh/year]": "curtailment",
+    "Demand dimmed [MWh/year]": "dimming",
     "Peak import [MW]": "the peak import", "Peak export [MW]": "the peak export",
+}
+_GIVEN_UP = {
+    "Curtailed [MWh/year]": "of feed-in a year are curtailed",
+    "Demand dimmed [MWh/year]": "of demand a year are dimmed",
+    "Demand shifted [MWh/year]": "of demand a year are shifted in time",
 }
 _ENERGY_AIMS = {"losses": "losses and curtailment", "exchange": "the exchange with the external grid"}
 _STATUS = {
@@ -43,7 +49,7 @@ class Headline(NamedTuple):
 
 def problem(plan: PlanData) -> str:
     """What is wrong without storage."""
-    before, units, without = plan.base_validation, grid_units(plan), cases(plan)[0].capitalize()
+    before, without = plan.base_validation, cases(plan)[0].capitalize()
     if before is not None and not before.ok:
         return _broken_limits(plan, before)
     if before is None or np.isnan(plan.base_objective):
@@ -55,11 +61,10 @@ def problem(plan: PlanData) -> str:
         holds += " in every year of the horizon"
     if len(before.outages):
         holds += ", also after an outage"
-    curtailed = tables.effects(plan).at["Curtailed [MWh/year]", cases(plan)[0]]
-    if not _is_notable(plan, curtailed):
-        return f"{holds}."
+    if not (given_up := _given_up(plan, cases(plan)[0])):
+        return f"{holds}{_redispatch(plan)}."
     tight = [bus_name(plan.record, bus) for bus in buses_at_limit(plan.record, before)]
-    return f"{holds}, but {units.of_energy(curtailed)} of feed-in a year are curtailed." + (
+    return f"{holds}{_redispatch(plan)}, but {given_up}." + (
         f" The voltage reaches its limit at {_some(tight)}." if tight else ""
     )
 
@@ -75,6 +80,8 @@ def measure(plan: PlanData) -> str:
         text = f"Build storage of {size}{' in all' * (len(buses) > 1)}, at {where}."
     of_components = [view.measure(plan) for view in views_of(plan)]
     sentences = [measures_in_words(plan), text, *of_components, stages_in_words(plan), taps_in_words(plan)]
+    if given_up := _given_up(plan, cases(plan)[1]):
+        sentences.append(f"In operation, {given_up}.")
     return " ".join(filter(None, sentences))
 
 
@@ -82,6 +89,8 @@ def gains(plan: PlanData) -> str:
     """What the measure does for an aim other than money, and for the grid where that is a tenth or more."""
     effects, units, cuts = tables.effects(plan), grid_units(plan), []
     for row, words in _GAINS.items():
+        if row not in effects.index:
+            continue
         before, after = effects.loc[row]
         if row.endswith("[%]"):
             notable, change = before > 100, f"{number(before)} to {number(after)} %"
@@ -107,7 +116,7 @@ def money(plan: PlanData) -> str:
     costs, annuity = f"It costs {of_money(plan.capex_eur)}", tables.annuity(plan)
     if np.isnan(plan.base_objective):
         return (
-            f"{costs}, or {of_money(_own_yearly_cost(plan))} a year over its life. There is no saving or payback to "
+            f"{costs}, or {of_money(_own_yearly_cost(plan))} a year {_spread(plan)}. There is no saving or payback to "
             f"show, as those need a case {cases(plan)[0]} that holds the limits."
         )
     net = figures.saving_eur_per_year
@@ -118,8 +127,11 @@ def money(plan: PlanData) -> str:
         text = f"{costs} and adds {of_money(-saving)} a year to the running costs, so it never pays back."
     else:
         text = f"{costs} and saves {of_money(saving)} a year, so it pays back in {figures.payback_years:.1f} years."
+        if _builds_later(plan):  # the mean saving has years in it before anything is built
+            text = f"{costs} and saves {of_money(saving)} in a mean year of the horizon."
     left = f"{of_money(net)} a year remain" if net >= 0 else f"it loses {of_money(-net)} a year"
-    text += f" After the annuity of {of_money(annuity)}, which repays the investment, {left}."
+    repays = _spread(plan) if _builds_later(plan) else "which repays the investment"
+    text += f" After the annuity of {of_money(annuity)}, {repays}, {left}."
     if plan.options.years:
         text += f" Over {count(plan.options.years, 'year')} the net present value is {of_money(plan.npv_eur)}."
     if plan.cash_flow_eur is not None:
@@ -148,13 +160,15 @@ def headlines(plan: PlanData) -> list[Headline]:
         return [headline("Investment", 0.0, currency), total]
     investment = headline("Investment", plan.capex_eur, currency, examples)
     if np.isnan(plan.base_objective):
-        own = headline("Yearly cost of what is built", _own_yearly_cost(plan), yearly, "annuity and upkeep", examples)
+        basis = f"annuity and upkeep {_spread(plan)}"
+        own = headline("Yearly cost of what is built", _own_yearly_cost(plan), yearly, basis, examples)
         return [investment, own] if abs(total.value - own.value) < 0.5 else [investment, own, total]
     net = figures.saving_eur_per_year
+    payback = headline("Payback", figures.payback_years, "years", "investment ÷ yearly saving")
     found = [
         investment,
         headline("Yearly saving", net + tables.annuity(plan), yearly, "in running costs", scaled),
-        headline("Payback", figures.payback_years, "years", "investment ÷ yearly saving"),
+        *[payback] * (not _builds_later(plan)),
         headline("Net yearly saving", net, yearly, "after the annuity", scaled),
     ]
     if plan.options.years:
@@ -308,6 +322,33 @@ def _why_nothing(plan: PlanData) -> str:
 
 def _builds(plan: PlanData) -> bool:
     return len(plan.sites) + len(plan.measures) > 0 or any(len(view.sites(plan)) for view in views_of(plan))
+
+
+def _builds_later(plan: PlanData) -> bool:
+    return bool(plan.options.staged) and max([1, *plan.sites.year, *plan.measures.year]) > 1
+
+
+def _spread(plan: PlanData) -> str:
+    """The years that a yearly cost is the mean of."""
+    if _builds_later(plan):
+        return f"spread over all {count(plan.options.years or 1, 'year')} of the horizon"
+    return "over its life"
+
+
+def _given_up(plan: PlanData, case: str) -> str:
+    """The feed-in and demand that do not run as they would, as a clause."""
+    energies, units = tables.effects(plan)[case], grid_units(plan)
+    notable = [row for row in _GIVEN_UP if _is_notable(plan, energies.get(row, 0.0))]
+    return listing([f"{units.of_energy(energies[row])} {_GIVEN_UP[row]}" for row in notable])
+
+
+def _redispatch(plan: PlanData) -> str:
+    """The condition under which the grid holds, if the units that it has already leave their set points."""
+    totals = plan.record.base_totals
+    if totals is None or "rescheduled_mva" not in totals:
+        return ""
+    moved = _is_notable(plan, totals.rescheduled_mva @ tables.yearly_hours(plan))
+    return " with its controllable units rescheduled" * bool(moved)
 
 
 def _own_yearly_cost(plan: PlanData) -> float:

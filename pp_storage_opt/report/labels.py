@@ -39,14 +39,11 @@ def cases(plan: PlanData) -> tuple[str, str]:
 
 
 def bus_name(record: Record, bus: Any) -> str:
-    """A bus's name, with its index where the name alone would not tell which it is."""
-    names = record.buses["name"]
-    name = names[bus]
-    if name in ("", str(bus)):
+    """A bus by its name and its index, such as "Mill (bus 4)"."""
+    name = record.buses["name"][bus]
+    if name.lower() in ("", str(bus), f"bus {bus}"):
         return f"bus {bus}"
-    if name.isdigit():
-        return f"bus {bus} (named {name})"
-    return name if (names == name).sum() == 1 else f"{name} (bus {bus})"
+    return f"bus {bus} (named {name})" if name.isdigit() else f"{name} (bus {bus})"
 
 
 def bus_label(record: Record, bus: Any) -> str:
@@ -55,9 +52,11 @@ def bus_label(record: Record, bus: Any) -> str:
 
 
 def chart_label(name: str) -> str:
-    """A name for a chart. A long one loses its middle, as names tend to differ at their ends."""
+    """A name for a chart. A long one loses its middle, as names tend to differ at their ends, and keeps its index."""
+    name, bracket, index = name.partition(" (bus ")
     half = _LONGEST_NAME // 2
-    return plain(name if len(name) <= _LONGEST_NAME else f"{name[:half - 1]}…{name[-half:]}")
+    short = name if len(name) <= _LONGEST_NAME else f"{name[:half - 1]}…{name[-half:]}"
+    return plain(short + bracket + index)
 
 
 def site_names(plan: PlanData) -> dict[int, str]:
@@ -83,7 +82,7 @@ def cost_part(plan: PlanData, part: str) -> str:
 
 
 def element_name(record: Record, element: str, index: int) -> str:
-    """A bus by name, and any other element by its kind and index."""
+    """A bus by name and index, and any other element by its kind and index."""
     return bus_name(record, index) if element in _BUSES else f"{kind_name(element)} {index}"
 
 

@@ -14,11 +14,11 @@ _MOST_NAMED = 3
 def measure_table(plan: PlanData) -> pd.DataFrame:
     """What to change where, the dearest first."""
     rows = plan.measures.sort_values("capex_eur", ascending=False, kind="stable")
-    own_project = rows.project.mask(rows.project.astype(str).str.startswith("catalogue"))
+    own_project = rows.project.astype("string").mask(rows.project.astype(str).str.startswith("catalogue"))
     table = pd.DataFrame({
         "Element": [element_place(plan.record, row.element, row.element_index) for row in rows.itertuples()],
         "Change": [plan.record.measures.action[candidate] for candidate in rows.index],
-        "Name": rows["name"].fillna(own_project).fillna("").to_numpy(),
+        "Name": rows["name"].astype("string").fillna(own_project).fillna("").to_numpy(dtype=object),
         f"Investment [{plan.record.currency}]": rows.capex_eur.to_numpy(dtype=float),
     })
     return table if table["Name"].any() else table.drop(columns="Name")

@@ -24,7 +24,7 @@ from .quantities import amount, count, grid_units
 from .security import outage_table, outages_left_out
 from .stages import stage_table
 from .time_axis import MOST_POINTS
-from .worth import EFFICIENCY
+from .worth import EFFICIENCY, storage_value
 
 _STYLE = """
 body{font:16px/1.5 system-ui,sans-serif;color:#1c2330;background:#fff;max-width:1080px;margin:auto;padding:16px;
@@ -175,13 +175,18 @@ def _costs(plan: PlanData) -> str:
 
 
 def _worth(plan: PlanData) -> str:
-    prices = "with the planned storage" if plan.record.base_prices is None else labels.cases(plan)[0]
+    prices = labels.cases(plan)[plan.record.base_prices is None]
     unit = grid_units(plan).energy
+    if not storage_value(plan).any():
+        return paragraph(
+            f"Nowhere. At the marginal prices {prices}, one more {unit} would gain nothing for the study's aim, "
+            f"{labels.OBJECTIVES[plan.options.objective]}."
+        )
     served = " They need not lead, as their storage has already evened out their prices."
     return figures(plan, bars.plot_storage_value, beside=note(
         f"What 1 {unit} that fills in an hour, with {EFFICIENCY:.0%} efficiency each way, would gain at each bus's "
-        f"marginal prices {prices}, before its own cost. Larger stores gain less per {unit}. Chosen sites are green."
-        + served * (plan.record.base_prices is None)
+        f"marginal prices {prices}, before its own cost. Larger stores gain less per {unit}. "
+        + ("Chosen sites are green." + served * (plan.record.base_prices is None)) * bool(len(plan.sites))
     ) + note(decision.extrapolation(plan)))
 
 

@@ -1,8 +1,10 @@
 """Workbooks in which text stays text, and numbers and dates have formats."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import datetime
+from io import BytesIO
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -32,13 +34,31 @@ def write_sheets(sheets: Mapping[str, pd.DataFrame], path: str | Path, opens_at:
     for title, frame in sheets.items():
         if len(frame) > MAX_ROWS or frame.shape[1] > _MAX_COLUMNS:
             raise InputError(f"the sheet {title} is larger than Excel allows; use plan.save", str(path))
-    with replacing(path) as draft, draft.open("wb") as file:
-        book = Workbook(write_only=True)
+    with replacing(path) as draft, _streamed_workbook() as book:
         for title, frame in sheets.items():
-            _fill(book.create_sheet(title), frame, selected=title == opens_at)
+            sheet = book.create_sheet(title)
+            _fill(sheet, frame, selected=title == opens_at)
+            sheet.close()
         if opens_at:
             book.active = book.views[0].firstSheet = list(sheets).index(opens_at)
-        book.save(file)
+        book.save(packed := BytesIO())
+        draft.write_bytes(packed.getbuffer())
+
+
+@contextmanager
+def _streamed_workbook() -> Iterator[Workbook]:
+    """A workbook whose sheets stream to temporary files. If those cannot be written, that is an ``OSError``."""
+    book = Workbook(write_only=True)
+    try:
+        yield book
+    except Exception as error:
+        for sheet in book.worksheets:  # one left open would fail again when it is collected
+            for close in (sheet.close, lambda sheet=sheet: sheet._writer.close()):
+                with suppress(Exception):
+                    close()
+        if type(error).__name__ == "SerialisationError":  # of lxml, which openpyxl uses where it is installed
+            raise OSError(f"its sheets do not fit the folder for temporary files ({error})") from error
+        raise
 
 
 def _fill(sheet: Any, frame: pd.DataFrame, selected: bool) -> None:

@@ -22,10 +22,8 @@ _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 def summarise(plan: PlanData) -> str:
-    """The decision, the sites, costs and limits with and without the storage, the verdict, and the notes."""
-    how = f"{plan.options.formulation}, {plan.timings.sum():.1f} s"
-    status = f"{labels.title(plan)}: {plan.status.replace('_', ' ')} ({how})"
-    story = [decision.problem(plan), f"{decision.measure(plan)} {decision.gains(plan)}", decision.money(plan)]
+    """The decision and its proof, the sites, costs and limits with and without the plan, and the notes."""
+    story = [decision.problem(plan), decision.gains(plan), decision.money(plan), *decision.caveats(plan)]
     flows = dict(zip(labels.cases(plan), (plan.base_validation, plan.validation), strict=True))
     limits = pd.concat({case: _extremes(plan, flow) for case, flow in flows.items()}, axis=1).fillna(NO_VALUE)
     notes, units = labels.notes(plan), grid_units(plan)
@@ -33,7 +31,9 @@ def summarise(plan: PlanData) -> str:
         filter(
             None,
             [
-                "\n".join(filter(None, [status, _objective(plan), _sentences([decision.wide_gap(plan)])])),
+                _sentences([_opening(plan)]),
+                _sentences(story),
+                _proof(plan),
                 "\n".join(
                     filter(
                         None,
@@ -43,7 +43,6 @@ def summarise(plan: PlanData) -> str:
                         ],
                     )
                 ),
-                _sentences([*story, *decision.caveats(plan)]),
                 *(_sites(heading, sites) for heading, sites in tables.all_sites(plan).items()),
                 as_text(stage_table(plan)),
                 as_text(tables.costs(plan).dropna(axis=1, how="all").reset_index()),
@@ -57,11 +56,19 @@ def summarise(plan: PlanData) -> str:
     )
 
 
-def _objective(plan: PlanData) -> str:
+def _opening(plan: PlanData) -> str:
+    broken = " (LIMITS ARE BROKEN, see below)" * (not plan.validation.ok)
+    return f"{labels.title(plan)}{broken}: {decision.measure(plan)}"
+
+
+def _proof(plan: PlanData) -> str:
+    """One line: the objective, how far it is proven the best, and how it was found."""
     text = f"Objective ({plan.options.objective}): {decision.of_objective(plan, plan.objective)}"
+    text += f", {plan.status.replace('_', ' ')} ({plan.options.formulation}, {plan.timings.sum():.1f} s)"
     if not isfinite(plan.bound):
         return f"{text}; no bound is proven, so a better plan may exist"
-    return f"{text}, bound {decision.of_objective(plan, plan.bound)}" + f", gap {plan.gap:.2%}" * isfinite(plan.gap)
+    text += f"; bound {decision.of_objective(plan, plan.bound)}" + f", gap {plan.gap:.2%}" * isfinite(plan.gap)
+    return text + ", which is how far the proof got and need not mean a better plan" * bool(decision.wide_gap(plan))
 
 
 def _sentences(paragraphs: list[str]) -> str:

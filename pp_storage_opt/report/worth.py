@@ -9,6 +9,9 @@ from ..results.plan import PlanData
 from ..study.timeline import HOURS_PER_YEAR
 
 EFFICIENCY = 0.95  # each way
+# Less than this, per MWh and year, is left in the prices by the solver and by the rule that settles ties.
+_NOISE = {"cost": 1.0, "investment": 10.0}
+_ENERGY_NOISE_MWH = 1e-3
 
 
 def storage_value(plan: PlanData) -> pd.Series:
@@ -28,6 +31,7 @@ def storage_value(plan: PlanData) -> pd.Series:
         by_length[len(block)].append(block)
     total = sum(_arbitrage(np.stack(blocks, axis=1), levels).sum(axis=0) for blocks in by_length.values())
     value = pd.Series(total * HOURS_PER_YEAR / steps.hours.sum(), prices.columns, name="per_mwh_and_year")
+    value[value < _NOISE.get(plan.options.objective, _ENERGY_NOISE_MWH)] = 0.0
     return value.where(prices.notna().any()).rename_axis("bus")
 
 

@@ -66,7 +66,9 @@ def _rows(elements: np.ndarray, index: Any, constraint: str, at: tuple[np.ndarra
     return pd.DataFrame(dict(zip(COLUMNS, cells, strict=True)))
 
 
-def describe_violations(violations: pd.DataFrame, steps: int, most: int = 8) -> list[str]:
+def describe_violations(
+    violations: pd.DataFrame, steps: int, outages: pd.DataFrame | None = None, most: int = 8
+) -> list[str]:
     """A line per kind of limit: which elements, at which steps, and the worst case."""
     lines = []
     for (element, constraint), rows in violations.groupby(["element", "constraint"]):
@@ -74,6 +76,9 @@ def describe_violations(violations: pd.DataFrame, steps: int, most: int = 8) -> 
         kind = constraint.removesuffix(IN_OUTAGE)
         if kind != constraint:
             when += f" in {names('outage', np.unique(rows.outage), most)}"
+            if outages is not None and len(outages):
+                lost = outages.loc[rows.outage.iloc[rows.excess.fillna(0).argmax()]]
+                when += f", at worst after the loss of {lost.element} {lost.element_index}"
         if kind == "convergence":
             lines.append(f"{'the power flow' if element == 'net' else element} does not converge at {when}")
             continue

@@ -129,9 +129,9 @@ def _set_schedule(joined: pandapowerNet, net: pandapowerNet, schedule: Frames) -
             continue
         settings = {variable: frame.to_numpy(), **({"scaling": 1.0} if variable in SCALED.get(element, ()) else {})}
         for name, values in settings.items():
-            column = joined[element][name].to_numpy(dtype=bool if name in SWITCHES else float, copy=True)
+            column = joined[element][name].astype(float).to_numpy(copy=True)
             column.reshape(len(frame), -1)[:, net[element].index.get_indexer(frame.columns)] = values
-            joined[element][name] = column
+            joined[element][name] = column > 0 if name in SWITCHES else column
 
 
 def _starts(net: pandapowerNet, base_mva: float, steps: int) -> list[dict[str, object]]:

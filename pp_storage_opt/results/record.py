@@ -133,8 +133,17 @@ def _totals(study: Study, dispatch: Dispatch) -> pd.DataFrame:
     }
     if len(dimmed := np.intersect1d(study.curtailment.device, devices.of("load"))):
         parts["dimmed_mw"] = devices.available[dimmed] - dispatch.device_p[dimmed]
+    if len(own := np.setdiff1d(np.flatnonzero(~devices.slack), np.union1d(sgens, dimmed))):
+        parts["rescheduled_mva"] = _off_set_points(study, dispatch, own)
     sums = {name: values.sum(axis=0) * study.network.base_mva for name, values in parts.items()}
     return pd.DataFrame({name: np.broadcast_to(values, len(study.time)) for name, values in sums.items()})
+
+
+def _off_set_points(study: Study, dispatch: Dispatch, own: np.ndarray) -> np.ndarray:
+    """How far these devices are from their set points, in apparent power."""
+    devices = study.devices
+    q_moved = np.where(devices.holds_voltage[:, None], 0.0, dispatch.device_q - devices.q_set)
+    return (np.hypot(dispatch.device_p - devices.p_set, q_moved) * devices.present)[own]
 
 
 def _feed_in(inputs: Inputs, study: Study, drawn: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -58,7 +58,7 @@ class Validation:
             lines.append(f"runpp solved {steps - len(self.screened)} of them; the others are far from all limits.")
         if len(self.outages):
             lines.append(f"Outages that hold, whenever they begin: {self.outages.ok.sum()} of {len(self.outages)}.")
-        lines += [f"  {line}" for line in describe_violations(self.violations, steps)]
+        lines += [f"  {line}" for line in describe_violations(self.violations, steps, self.outages)]
         if self.converged.any():
             lines.append(
                 f"The model is {'exact' if self.exact else 'NOT EXACT'}: its voltages are off by up to "

@@ -239,7 +239,8 @@ def _convert_states(inputs: Inputs) -> tuple[np.ndarray, list[Conversion]]:
     for step in first_steps:
         net.update({element: table.copy() for element, table in tables.items()})
         for (element, variable), frame in profiles.items():
-            net[element][variable] = net[element][variable].astype(bool if variable in SWITCHES else float)
+            column = net[element][variable].astype(float)
+            net[element][variable] = column > 0 if variable in SWITCHES else column  # an empty switch is off
             net[element].loc[frame.columns, variable] = frame.iloc[step].astype(net[element][variable].dtype)
         conversions.append(convert(net))
     net.update(tables)

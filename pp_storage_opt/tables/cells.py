@@ -46,6 +46,8 @@ def why_tap_is_idle(row: Mapping[str, Any]) -> str:
         return "it needs tap_min below tap_max, and tap_neutral"
     if plain(row.get("tap_side")) not in ("hv", "mv", "lv"):
         return "it has no tap_side"
+    if row["tap_side"] == "mv" and "mv_bus" not in row:
+        return "its tap_side is mv, but it has two windings"
     if number("tap_dependency_table") == 1:
         return ""
     if plain(row.get("tap_changer_type")) not in CHANGER_TYPES:

@@ -52,15 +52,15 @@ def overloaded_page(overloaded, tmp_path_factory):
 
 
 @pytest.mark.slow
-def test_the_problem_comes_first_then_the_measure_then_the_money(overloaded):
-    story = (
-        f"transformer 0 runs at up to {transformer_percent(max(LOAD_KW)):.0f} % for 4 hours",
-        f"Build storage of {overloaded.sites.e_mwh.item() * 1e3:.0f} kWh and",
-        "kW, at Village", f"It costs {overloaded.capex_eur:,.0f} GBP",
-    )
-    for text in told(overloaded):
-        places = [text.index(part) for part in story]
-        assert places == sorted(places)
+def test_the_console_opens_with_the_decision_and_the_page_with_the_problem(overloaded):
+    problem = f"transformer 0 runs at up to {transformer_percent(max(LOAD_KW)):.0f} % for 4 hours"
+    measure = f"Build storage of {overloaded.sites.e_mwh.item() * 1e3:.0f} kWh and"
+    money = f"It costs {overloaded.capex_eur:,.0f} GBP"
+    console, page = told(overloaded)
+    assert console.startswith(f"Storage plan: {measure}")
+    assert console.index(problem) < console.index(money) < console.index("Objective (cost)")
+    assert page.index(problem) < page.index(measure) < page.index(money)
+    assert sum("gap" in line for line in str(replace(overloaded, gap=0.9)).splitlines()) == 1
 
 
 @pytest.mark.slow
@@ -107,9 +107,9 @@ def test_numbers_have_three_digits(value, text):
     assert number(value) == text
 
 
-def test_buses_go_by_name_with_the_index_where_that_is_needed(overloaded):
-    assert "pu at Village" in str(overloaded) and "bus 1" not in str(overloaded)
-    for names, shown in ((["Mill", "Mill"], "Mill (bus 1)"), (["", ""], "bus 1"), (["1", "2"], "bus 1 (named 2)")):
+def test_buses_go_by_name_and_index(overloaded):
+    assert "pu at Village (bus 1)" in str(overloaded)
+    for names, shown in ((["", "Bus 1"], "bus 1"), (["", ""], "bus 1"), (["1", "2"], "bus 1 (named 2)")):
         record = replace(overloaded.record, buses=overloaded.record.buses.assign(name=names))
         assert decision.measure(replace(overloaded, record=record)).endswith(f"at {shown}.")
 
