@@ -14,13 +14,13 @@ import pandapower as pp
 import pp_storage_opt as pso
 from benchmarks.population import GRIDS, NAMES, study_named
 from benchmarks.runner import run
+from pp_storage_opt.api.place import place_without_remedies
+from pp_storage_opt.grid.taps.flows import TapFlows
 from pp_storage_opt.options import Options
-from pp_storage_opt.place import place_without_remedies
+from pp_storage_opt.planning.measures.greedy import greedy_sets
+from pp_storage_opt.planning.trials import Trials
 from pp_storage_opt.results.earlier import read_as_it_was
 from pp_storage_opt.solve.clock import Clock
-from pp_storage_opt.solve.measures.greedy import greedy_sets
-from pp_storage_opt.solve.measures.trials import Trials
-from pp_storage_opt.solve.taps.flows import TapFlows
 from pp_storage_opt.study.study import build_study
 from pp_storage_opt.study.variants import Variants
 from tests import cases

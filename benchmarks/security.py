@@ -6,7 +6,7 @@ from time import perf_counter
 import pp_storage_opt as pso
 from benchmarks.population import peak_day
 from benchmarks.runner import peak_mb, run
-from pp_storage_opt.scaling import apply_factor
+from pp_storage_opt.api.scaling import apply_factor
 from tests import cases
 from tests.replay import assert_confirmed
 from tests.replay_outages import assert_secure

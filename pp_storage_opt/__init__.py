@@ -1,9 +1,15 @@
 """The cheapest fix for a pandapower grid, of storage and reinforcement, confirmed by power flow."""
 
 from ._version import __version__
-from .break_even import break_even_cost
-from .check import StudyCheck, check_study
-from .comparing import Alternatives, alternatives
+from .api.alternatives import Alternatives, alternatives
+from .api.break_even import break_even_cost
+from .api.check import StudyCheck, check_study
+from .api.outages import create_outages
+from .api.place import place
+from .api.planned_net import create_controllers, simulate, validate
+from .api.relink import relink
+from .api.study_file import read_study
+from .api.sweep import Sweep, compare, sweep
 from .errors import InfeasibleError, InputError, MissingExtraError, SolverError, StudyWarning, TimeLimitError
 from .files.catalogue import read_catalogue
 from .files.controllers import profiles_from_controllers
@@ -12,16 +18,10 @@ from .files.readers import read_candidates, read_prices, read_profiles
 from .gas import plugin as _gas
 from .gas.tables import create_gas_profile, create_p2g_candidate, set_gas_price
 from .operating.simulation import Simulation
-from .place import place
-from .relink import relink
-from .replay import create_controllers, simulate, validate
 from .report.archive import load_plan
 from .report.plan import Plan
 from .results.removal import remove_plan
 from .results.validation import Validation
-from .resupply import create_outages
-from .study_file import read_study
-from .sweep import Sweep, compare, sweep
 from .tables.candidates import create_storage_candidate, create_storage_candidates
 from .tables.catalogue import grid_catalogue
 from .tables.demand_response import create_demand_response

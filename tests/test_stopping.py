@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import pp_storage_opt as pso
-from pp_storage_opt import progress
+from pp_storage_opt.api import progress
 from pp_storage_opt.cli import main
 from pp_storage_opt.parallel import run_all, using
 from pp_storage_opt.solve.clock import Clock, in_threads

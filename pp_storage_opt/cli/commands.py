@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 
 import pandapower as pp
 
-from ..check import check_study
-from ..comparing import alternatives
+from ..api.alternatives import alternatives
+from ..api.check import check_study
+from ..api.place import place
+from ..api.planned_net import simulate
+from ..api.scaling import apply_factor
+from ..api.study_file import build_net, named_files, parse_study, section_entries, set_profiles
+from ..api.sweep import sweep
 from ..errors import InfeasibleError, InputError, SolverError, StudyWarning
 from ..files.grid import read_grid
 from ..options import AS_TEXT
-from ..place import place
-from ..replay import simulate
 from ..report.archive import load_plan
 from ..report.plan import Plan
 from ..results.stored import validate
 from ..results.validation import Validation
-from ..scaling import apply_factor
-from ..study_file import build_net, named_files, parse_study, section_entries, set_profiles
-from ..sweep import sweep
 from ..tables.candidates import create_storage_candidates
 from ..tables.dc_names import load_buses, own_table
 from .example import write_example

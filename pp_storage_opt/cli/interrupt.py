@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Event, current_thread, main_thread
 
+from ..api.progress import stopped_by
 from ..errors import TimeLimitError
-from ..progress import stopped_by
 
 
 @contextmanager

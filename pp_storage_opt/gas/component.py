@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..coupling import CoupledComponent
+from ..api.coupling import CoupledComponent
 from ..errors import InputError
 from ..model.builder import Builder
 from ..options import Options

@@ -1,6 +1,6 @@
 """How the gas side joins the core."""
 
-from ..coupling import Coupling, register
+from ..api.coupling import Coupling, register
 from ..report.components import register_view
 from .component import coupled_study
 from .nets import is_multinet, nets_of

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..solve.estimate.powers import Powers
-from ..solve.flow.power_flow import node_powers
-from ..solve.taps.controllers import controlled_nodes, settle_controllers
+from ..grid.branch_flow import node_powers
+from ..grid.power_flow import Factorisations, batched_flow, held_voltages
+from ..grid.powers import Powers
+from ..grid.taps.controllers import controlled_nodes, settle_controllers
 from ..study.arrays import at_steps, take_steps
-from ..study.batched_flow import Factorisations, batched_flow, held_voltages
 from ..study.devices import element_nodes
 from ..study.measures import NOTHING
 from ..study.taps import Positions

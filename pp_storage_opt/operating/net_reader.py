@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from ..grid.power_flow import Voltages
 from ..results.overwrites import overwrite
 from ..results.powerflow import solve_step
-from ..study.batched_flow import Voltages
 from ..study.conversion import branch_shifts, node_voltages
 from ..study.devices import demands, element_nodes
 from ..study.inputs import Inputs

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solve.estimate.state import HOLDS, PER_PU
-from ..study.batched_flow import Voltages
+from ..grid.power_flow import Voltages
+from ..grid.state import HOLDS, PER_PU
 from ..study.taps import Positions
 from .fleet import Reach
 from .projection import least_action

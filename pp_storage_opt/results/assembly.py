@@ -9,8 +9,8 @@ import pandas as pd
 from ..errors import SolverError
 from ..model.objective import typical_size
 from ..options import Options
-from ..solve.measures.search import Found
-from ..solve.measures.trials import Case
+from ..planning.measures.search import SearchResult
+from ..planning.trials import Case
 from ..solve.outcome import Dispatch, relative_gap
 from ..study.inputs import Inputs
 from ..study.measure_notes import note_side_effects
@@ -85,7 +85,7 @@ def with_check(validation: Validation, name: str, check: Check) -> Validation:
 
 
 def assemble(
-    inputs: Inputs, options: Options, offered: pd.DataFrame, found: Found, timings: dict[str, float]
+    inputs: Inputs, options: Options, offered: pd.DataFrame, found: SearchResult, timings: dict[str, float]
 ) -> tuple[PlanData, Trial]:
     """The plan and its trial. An AC plan that the power flow does not confirm is an error.
 

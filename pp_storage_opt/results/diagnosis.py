@@ -9,22 +9,23 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InfeasibleError, TimeLimitError
+from ..planning.catalogue_remedy import CatalogueRemedy
+from ..planning.outages.security import Security
+from ..planning.remedies import WASTE, try_remedies
+from ..planning.trials import Build, Case, secured
 from ..solve.clock import Clock
-from ..solve.comparison import Comparison
 from ..solve.flow.physics import dwarfs_the_grid
-from ..solve.measures.trials import Build, Case, secured
 from ..solve.outcome import Dispatch, Outcome
-from ..solve.security.guard import Guard
+from ..solve.with_and_without import WithAndWithout
 from ..study.inputs import Inputs
 from ..study.measures import Built, Measures
 from ..study.outages import build_outages
 from ..study.study import Study
 from ..study.variants import Variants
+from ..tables.provenance import DEFAULT_CURRENCY
 from .assembly import try_out
-from .catalogue_remedy import CatalogueRemedy
 from .limits import UNSUPPLIED, describe_violations
 from .measures import listed_measures
-from .remedies import WASTE, try_remedies
 
 _LEAST_PATIENCE_S = 8.0
 _VERDICTS = {True: "gives a plan", False: "does not help", None: "undecided in the time allowed"}
@@ -70,11 +71,15 @@ def explain(
     secure = None
     if outages := build_outages(inputs):
         variants = Variants(inputs, build(inputs, study.options), measures)
-        secure = partial(_secured, Guard(variants, outages, clock), attempt.built)
+        secure = partial(_secured, Security(variants, outages, clock), attempt.built)
     tried = list(try_remedies(study, clock, patience_s, catalogue.helps, secure).items()) if with_remedies else []
     if tried:
         lines += ["Changes tried:", *(f"  {change}: {_VERDICTS[helps]}" for change, helps in tried)]
-    lines += filter(None, [catalogue.advice])
+    if (rows := catalogue.found) is not None:
+        lines.append((
+            f"The cheapest help found in the catalogue costs {np.round(rows.capex_eur.sum()):,.0f} {DEFAULT_CURRENCY} "
+            f"at its example prices: {listed_measures(inputs.net, rows)}. {catalogue.caveat}"
+        ).strip())
     if dict(tried).get(WASTE):
         lines.append("As the study stands, only waste holds the limits: units that discharge into the surplus.")
     lines += ["Also consider:", *(f"  {advice}" for advice in _advice(inputs, study, violations))]
@@ -88,10 +93,10 @@ def _without_new_storage(study: Study, dispatch: Dispatch) -> Dispatch:
     return replace(dispatch, **{name: (getattr(dispatch, name).T * kept).T for name in names})
 
 
-def _secured(guard: Guard, built: Built, study: Study, outcome: Outcome, clock: Clock) -> Outcome:
+def _secured(guard: Security, built: Built, study: Study, outcome: Outcome, clock: Clock) -> Outcome:
     guard = copy(guard)
     guard.clock, guard.watched = clock, list(guard.watched)
-    return secured(guard, [guard.stage(built)], Comparison(study, outcome, None), True, clock).outcome
+    return secured(guard, [guard.stage(built)], WithAndWithout(study, outcome, None), True, clock).outcome
 
 
 def _advice(inputs: Inputs, study: Study, violations: pd.DataFrame) -> Iterator[str]:

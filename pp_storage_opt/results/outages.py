@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..grid.powers import Powers
 from ..options import Options
-from ..solve.estimate.powers import Powers
-from ..solve.security.emergency import Stage
-from ..solve.security.relieving_taps import relieved_emergency
-from ..solve.security.ride import Ride, Stores, ride_through
+from ..planning.outages.contingency import Stage
+from ..planning.outages.emergency_dispatch import EmergencyDispatch, PlannedStorage, emergency_dispatch
+from ..planning.outages.taps import contingency_with_best_taps
 from ..study.arrays import names
 from ..study.inputs import Inputs
 from ..study.measures import NOTHING
@@ -59,7 +59,7 @@ def with_outages(
         stage, stores = Stage(OutageGrids(variants), NOTHING, own, own), _stores(variants, decisions, steps)
         planned = {key: frame.iloc[steps] for key, frame in decisions.items() if key not in (SOC, NEW_STORAGE)}
         for outage in outages:
-            ride = ride_through(relieved_emergency(stage, outage), variants.study, stores)
+            ride = emergency_dispatch(contingency_with_best_taps(stage, outage), variants.study, stores)
             checks[outage.label].append(_checked(ride, planned, steps, depth))
     every = [check for own in checks.values() for check in own]
     table = pd.DataFrame([check.figures for check in every]).groupby(level=0, sort=False).agg(_WORST)
@@ -71,16 +71,16 @@ def with_outages(
     )
 
 
-def _stores(variants: Variants, decisions: Frames, steps: np.ndarray) -> Stores:
+def _stores(variants: Variants, decisions: Frames, steps: np.ndarray) -> PlannedStorage:
     """A unit whose level the schedule does not give has nothing to spare."""
     units = variants.study.units
     own = {SOC: decisions[SOC].iloc[steps]} if SOC in decisions else {}
     soc = scheduled(own, SOC, pd.Index(units.label), len(steps))
     energy = np.nan_to_num(soc) / 100 * units.e_max[:, None]
-    return Stores(units.e_max, units.p_max * np.isfinite(soc).all(axis=1), energy)
+    return PlannedStorage(units.e_max, units.p_max * np.isfinite(soc).all(axis=1), energy)
 
 
-def _checked(ride: Ride, planned: Frames, steps: np.ndarray, depth: Depth) -> _Checked:
+def _checked(ride: EmergencyDispatch, planned: Frames, steps: np.ndarray, depth: Depth) -> _Checked:
     emergency, outage = ride.emergency, ride.emergency.outage
     inputs, grid = emergency.variants.inputs_of(NOTHING, emergency.taps), emergency.variants.study
     if emergency.taps.regulators:

@@ -5,8 +5,8 @@ from enum import Enum
 
 import numpy as np
 
+from ..grid.power_flow import at_voltage, batched_flow, held_voltages
 from ..study.arrays import at_steps
-from ..study.batched_flow import at_voltage, batched_flow, held_voltages
 from ..study.devices import demands, element_nodes
 from ..study.inputs import Inputs
 from ..study.study import Study

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..solve.measures.search import Found
-from ..solve.measures.trials import Case
+from ..planning.measures.search import SearchResult
+from ..planning.trials import Case
 from ..study.inputs import Inputs
 from ..study.timeline import HOURS_PER_YEAR
 from .costs import cost_parts
@@ -17,7 +17,7 @@ NONE, STORAGE, GRID, ALL = "none", "storage", "grid measures", "all"
 _FIGURES = ["capex_eur", "cost_eur_per_year", "e_mwh", "objective"]
 
 
-def side_by_side(inputs: Inputs, found: Found) -> SideBySide | None:
+def side_by_side(inputs: Inputs, found: SearchResult) -> SideBySide | None:
     """From the trials of a search that had both storage and grid measures on offer. All have its taps and devices."""
     if found.alone is None:
         return None

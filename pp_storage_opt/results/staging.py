@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..solve.estimate.powers import Powers
-from ..solve.estimate.state import state_of
-from ..solve.measures.search import Found
+from ..grid.powers import Powers
+from ..grid.state import state_of
+from ..planning.measures.search import SearchResult
 from ..study.inputs import Inputs
 from ..study.study import build_study
 from .measures import describe_measures
@@ -14,7 +14,7 @@ from .validation import Validation
 _COLUMNS = ["element", "element_index", "action", "year_without_storage", "year", "worth_eur"]
 
 
-def first_violation_year(inputs: Inputs, found: Found, without: Validation | None) -> int | None:
+def first_violation_year(inputs: Inputs, found: SearchResult, without: Validation | None) -> int | None:
     """From 1. Where the grid as it is could not be solved, by its power flows with all at their set points."""
     if not (options := found.best.study.options).years:
         return None
@@ -31,7 +31,7 @@ def no_deferrals() -> pd.DataFrame:
     return pd.DataFrame(columns=_COLUMNS).rename_axis("candidate")
 
 
-def deferrals(inputs: Inputs, found: Found) -> pd.DataFrame:
+def deferrals(inputs: Inputs, found: SearchResult) -> pd.DataFrame:
     """The measures of the best plan without storage whose elements the plan changes later, or never."""
     best, other = found.best, found.alone[1] if found.alone else None
     if not best.study.options.staged or other is None or other.study.measures is None or best.study.measures is None:

@@ -7,13 +7,13 @@ from math import inf, nan
 import numpy as np
 
 from ..errors import InfeasibleError, SolverError, TimeLimitError
+from ..grid.powers import Powers
+from ..grid.state import State, state_of
 from ..study.study import Study
 from .clock import Clock
 from .estimate.estimator import Estimator
 from .estimate.gridless import GridlessModel
 from .estimate.linear_state import Options
-from .estimate.powers import Powers
-from .estimate.state import State, state_of
 from .estimate.units import telling_units
 from .outcome import Outcome
 from .periods.decomposition import Decomposition
@@ -45,7 +45,7 @@ def with_shared_allowance(study: Study, *, clock: Clock, offer: bool = True, ref
             best = outcome
         if outcome.objective == 0 and outcome.feasible or not (holds or outcome.feasible):
             break
-        powers, sizes = Powers.of(study, outcome.dispatch), outcome.dispatch.p
+        powers, sizes = outcome.dispatch.powers(study), outcome.dispatch.p
     assert best is not None
     return replace(best, bound=0.0 if study.options.sizes_only else -inf, proven_infeasible=False)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..grid.powers import Powers
 from ..model.objective import typical_size
 from ..study.study import Study
 from .clock import Clock
@@ -33,6 +34,15 @@ class Dispatch:
     operating: np.ndarray  # 1 × step, its part of the objective
     others: Mapping[str, np.ndarray] = field(default_factory=dict)  # the variables of the study's components
     extra: float = 0.0  # the hook's term of the objective
+
+    def powers(self, study: Study) -> Powers:
+        """What it sets, for a power flow."""
+        d, new = study.devices, study.units.offered[:, None]
+        vm_set = np.where(d.vm_free[:, None], self.vm[d.node, np.arange(len(study.time))], d.vm_set)
+        return Powers(
+            study, self.device_p, self.device_q, np.where(self.on > 0.5, vm_set, np.nan), self.shift,
+            self.charge * new, self.discharge * new, self.unit_q * new,
+        )
 
 
 @dataclass(frozen=True)

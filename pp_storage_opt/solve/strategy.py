@@ -246,11 +246,6 @@ def estimated_periods(study: Study) -> int:
     return max(2, ESTIMATE_SIZE * len(study.time.periods) // study.size)
 
 
-def tries_all_positions(study: Study) -> bool:
-    """Whether a tap that cannot hold the limits is tried at every position, which proves that."""
-    return study.size <= LARGE_ABOVE
-
-
 def allowance_rounds(study: Study) -> int:
     """How often a cap on curtailment is shared out among the periods, at most."""
     return 4 if study.size <= DECOMPOSED_ABOVE else 2

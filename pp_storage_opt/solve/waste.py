@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..study.sensitivity import sensitivity, unit_places
+from ..grid.powers import Powers
+from ..grid.sensitivity import sensitivity, unit_places
+from ..grid.state import state_of
 from ..study.study import Study
-from .estimate.powers import Powers
-from .estimate.state import state_of
 from .outcome import Dispatch, Outcome
 from .tolerances import NEGLIGIBLE_EXCESS
 
@@ -33,7 +33,7 @@ def _uncut(study: Study, base: Dispatch) -> Dispatch:
     """A cap that does not suffice was spent on some steps, where the surplus is there all the same."""
     if not len(capped := study.curtailment.device):
         return base
-    powers, full = Powers.of(study, base), Powers.at_set_points(study)
+    powers, full = base.powers(study), Powers.at_set_points(study)
     device_p, device_q = base.device_p.copy(), base.device_q.copy()
     device_p[capped], device_q[capped] = study.devices.available[capped], full.device_q[capped]
     state = state_of(study, replace(powers, device_p=device_p, device_q=device_q))

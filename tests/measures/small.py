@@ -10,7 +10,7 @@ import pandapower as pp
 from pandapower.topology import create_nxgraph, unsupplied_buses
 
 import pp_storage_opt as pso
-from pp_storage_opt.place import place_without_remedies
+from pp_storage_opt.api.place import place_without_remedies
 from tests.generated.dice import Dice
 
 LOAD, SUN = np.array([0.4, 0.5, 1.0, 0.6]), np.array([0, 1.0, 0.1, 0])

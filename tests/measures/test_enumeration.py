@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import pp_storage_opt as pso
-from pp_storage_opt.place import place_without_remedies
+from pp_storage_opt.api.place import place_without_remedies
+from pp_storage_opt.planning.measures.enumeration import cheapest_first
 from pp_storage_opt.solve import strategy
-from pp_storage_opt.solve.measures.enumeration import cheapest_first
 from pp_storage_opt.study.measures import Measures
 from tests.extended import extended
 from tests.measures.small import best_by_place, cheapest_by_runpp, draw_village, is_radial, village

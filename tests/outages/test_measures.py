@@ -9,12 +9,12 @@ import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
+from pp_storage_opt.api.place import place_without_remedies
+from pp_storage_opt.grid.powers import Powers
+from pp_storage_opt.grid.slopes import margin_slopes
+from pp_storage_opt.grid.state import state_of
 from pp_storage_opt.options import Options
-from pp_storage_opt.place import place_without_remedies
 from pp_storage_opt.solve import strategy
-from pp_storage_opt.solve.estimate.powers import Powers
-from pp_storage_opt.solve.estimate.slopes import margin_slopes
-from pp_storage_opt.solve.estimate.state import state_of
 from pp_storage_opt.study.study import build_study, read_inputs
 from tests import cases
 from tests.extended import extended

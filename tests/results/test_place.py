@@ -14,7 +14,7 @@ from pandapower.timeseries import OutputWriter, run_timeseries
 import pp_storage_opt as pso
 from pp_storage_opt.solve import method
 
-place_module = import_module("pp_storage_opt.place")
+place_module = import_module("pp_storage_opt.api.place")
 
 
 def feeder(max_i_ka=1.0):

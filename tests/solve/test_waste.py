@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pp_storage_opt as pso
-from pp_storage_opt.place import place_without_remedies
+from pp_storage_opt.api.place import place_without_remedies
 from tests import cases
 from tests.extended import extended
 from tests.generated.dice import Dice

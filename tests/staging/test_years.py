@@ -10,7 +10,7 @@ import pytest
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 import pp_storage_opt as pso
-from pp_storage_opt.solve.staging.search import _Staging
+from pp_storage_opt.planning.stages.search import _Staging
 from tests import cases
 from tests.extended import extended
 from tests.measures.small import village

@@ -11,9 +11,9 @@ import pandapower.networks as pn
 import pytest
 
 import pp_storage_opt as pso
+from pp_storage_opt.grid.powers import Powers
+from pp_storage_opt.grid.state import voltages_of
 from pp_storage_opt.options import Options
-from pp_storage_opt.solve.estimate.powers import Powers
-from pp_storage_opt.solve.estimate.state import voltages_of
 from pp_storage_opt.study.study import build_study, read_inputs
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]

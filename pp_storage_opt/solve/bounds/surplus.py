@@ -6,13 +6,13 @@ from itertools import islice
 
 import numpy as np
 
+from ...grid.branch_flow import flow_values, voltages_at
 from ...model.current_cuts import voltage_range
 from ...model.step_cuts import StepCuts
 from ...study.arrays import at_steps, take_steps
 from ...study.network import Network
 from ...study.study import Study
 from ..flow.physics import Values, limit_use
-from ..flow.power_flow import flow_values, voltages_at
 from ..problem.choice import Choice
 from ..problem.point import Point
 from ..problem.problem import Problem

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...grid.powers import Powers
+from ...grid.state import HOLDS, UNLIMITED, State, limit_weights, picking, voltage_peaks
 from ...model.template import Program
 from ...study.study import Study
 from ..problem.point import PENALTIES
@@ -15,8 +17,6 @@ from .diving import dive
 from .gridless import GridlessModel
 from .linear_state import LinearState, Options
 from .outage_rows import LinearOutage, OutageRows
-from .powers import Powers
-from .state import HOLDS, UNLIMITED, State, limit_weights, picking, voltage_peaks
 
 _MOST_ROUNDS, _MOST_WHOLE_ROUNDS = 40, 6  # in which limits enter
 _LIMITS_AT_ONCE, _LIMITS_PER_STEP = 20, 2

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...study.sensitivity import sensitivity
+from ...grid.powers import Powers
+from ...grid.sensitivity import sensitivity
+from ...grid.state import NO_LIMIT, PER_PU, State, same_nodes
 from ...study.study import Study
 from .gridless import GridlessModel
-from .powers import Powers
-from .state import NO_LIMIT, PER_PU, State, same_nodes
 
 _NEGLIGIBLE = 1e-8  # a coefficient
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ...grid.state import HOLDS
 from ...study.reserves import Reserve, most_emergency_power, outage_hours
 from .gridless import GridlessModel
-from .state import HOLDS
 
 _LIMITS_AT_ONCE = 6  # of each outage
 

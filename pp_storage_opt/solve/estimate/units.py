@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...study.sensitivity import sensitivity, unit_places
+from ...grid.sensitivity import sensitivity, unit_places
+from ...grid.state import HOLDS, State
 from ...study.study import Study
 from ..strategy import FEW_CANDIDATES
-from .state import HOLDS, State
 
 _NEARLY_AS_GOOD = 0.7  # of the best relief: a limit that a chosen unit relieves so much needs none of its own
 _IF_CAPPED = 3  # units for a limit, where one may be too small

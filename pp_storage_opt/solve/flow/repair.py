@@ -11,6 +11,7 @@ from math import inf
 import numpy as np
 
 from ...errors import SolverError, TimeLimitError
+from ...grid.branch_flow import flow_at_set_points
 from ..column_generation.rounds import RepairedColumns, is_crowded
 from ..problem.choice import Choice
 from ..problem.point import PENALTIES, ActiveSet, Point
@@ -20,7 +21,6 @@ from .directions import Directions
 from .lazy_limits import Penalty, Stagnation, at_all_steps, with_broken_limits, with_limits_near, without_slack_limits
 from .linearisation import Linearisation
 from .physics import beyond_stability, flow_error, invents_losses
-from .power_flow import flow_at_set_points
 from .step_control import Step, StepControl
 
 _MOST_ROUNDS = 80

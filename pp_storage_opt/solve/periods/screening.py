@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...grid.branch_flow import flow_values, voltages_at
 from ...study.arrays import take_steps
 from ...study.study import Study
 from ..flow.physics import limit_excess, limit_use, losses
-from ..flow.power_flow import flow_values, voltages_at
 from ..outcome import Dispatch
 from ..tolerances import NEGLIGIBLE_EXCESS
 from .period import Operated

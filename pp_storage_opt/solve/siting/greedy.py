@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...errors import SolverError, TimeLimitError
-from ...study.sensitivity import sensitivity, unit_places
+from ...grid.sensitivity import sensitivity, unit_places
 from ..flow.repair import approach, finished, or_fail, repair
 from ..problem.point import Point
 from ..tolerances import NO_PROGRESS, WORTH_A_SOLVE

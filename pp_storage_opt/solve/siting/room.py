@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...grid.sensitivity import Sensitivity
 from ...model.storage import TRIAL_SIZE
-from ...study.sensitivity import Sensitivity
 from ..column_generation.pricing import one_direction
 from ..column_generation.valuation import duration_range, slopes
 from ..problem.point import Point

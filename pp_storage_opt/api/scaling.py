@@ -1,0 +1,86 @@
+"""The factors that a sweep can apply: on the costs of candidates, and on the size of sgens or loads."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError, StudyWarning
+from ..study.controller_data import is_plain_const_control
+from ..study.inputs import SCALED
+from ..tables.dc_names import is_dc_grid
+from ..tables.frames import read_table, to_numbers
+from ..tables.profiles import read_profile_values
+from ..tables.time_steps import read_time_steps
+
+FACTORS = ("cost_factor", "grid_cost_factor", "sgen_factor", "load_factor")
+STORAGE_COSTS = ["capex_eur_per_mwh", "capex_eur_per_mw", "capex_eur_per_site", "opex_eur_per_mw_year"]
+# The set points grow, and not `scaling`, as limits are compared with them before scaling.
+_SIZES = (
+    *SCALED["load"], *SCALED["asymmetric_load"], "p_dc_mw",
+    "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "max_s_mva", "max_ramp_mw_per_h",
+)
+
+
+def apply_factor(net: pandapowerNet, parameter: str, factor: Any) -> None:
+    """Change the net, which must be a copy."""
+    if not pd.api.types.is_number(factor) or not 0 <= factor < np.inf:
+        raise InputError(f"{parameter}: expected a number from 0, got {factor!r}")
+    if parameter == "cost_factor":
+        net["storage_candidate"] = net.get("storage_candidate", pd.DataFrame()).assign(
+            **read_table(net, "storage_candidate")[STORAGE_COSTS] * factor
+        )
+        return
+    if parameter == "grid_cost_factor":
+        if len(net.get("grid_candidate", ())):
+            capex_eur = read_table(net, "grid_candidate").capex_eur * factor
+            net["grid_candidate"] = net.grid_candidate.assign(capex_eur=capex_eur)
+        return
+    for element, indices in _scaled_rows(net, parameter).items():
+        _resize(net, element, indices, factor)
+
+
+def warn_if_without_effect(net: pandapowerNet, parameter: str) -> None:
+    """A sweep of equal rows should not pass for a result."""
+    if parameter == "cost_factor":
+        return
+    kind = "grid_candidate" if parameter == "grid_cost_factor" else parameter.removesuffix("_factor")
+    if not any(map(len, [net.get(kind, ())] if kind == "grid_candidate" else _scaled_rows(net, parameter).values())):
+        warnings.warn(f"{parameter} changes nothing, as the net has no {kind}.", StudyWarning, stacklevel=3)
+
+
+def _scaled_rows(net: pandapowerNet, parameter: str) -> dict[str, pd.Index]:
+    kind = parameter.removesuffix("_factor")
+    if is_dc_grid(net):
+        return {"load_dc": net.load_dc.index[_feeds_in(net) == (kind == "sgen")]}
+    return {element: net[element].index for element in (kind, f"asymmetric_{kind}")}
+
+
+def _feeds_in(net: pandapowerNet) -> np.ndarray:
+    """The rows of ``load_dc`` that stand for generation: their power can be negative, and never positive."""
+    table, profiles = net.load_dc, read_profile_values(net, len(read_time_steps(net)))
+    powers = []
+    for column in ("p_dc_mw", "min_p_mw", "max_p_mw"):
+        constant = pd.to_numeric(table.get(column, pd.Series(np.nan, table.index)), errors="coerce")
+        profile = profiles.get(("load_dc", column), pd.DataFrame())
+        powers += [extreme.reindex(table.index).fillna(constant) for extreme in (profile.min(), profile.max())]
+    return np.asarray((np.array(powers) < 0).any(axis=0) & ~(np.array(powers) > 0).any(axis=0))
+
+
+def _resize(net: pandapowerNet, element: str, indices: pd.Index, factor: float) -> None:
+    """Scale the set points, limits and ratings of some elements, with their profiles."""
+    table = net[element]
+    for column in table.columns.intersection(_SIZES):
+        numbers = to_numbers(table[column])
+        rows = table.index.isin(indices) & ~np.isnan(numbers)
+        # A rating must be above 0. Without one, a missing reactive limit is the set point, here 0.
+        scaled = numbers * factor if factor else np.nan if column == "max_s_mva" else 0.0
+        table[column] = table[column].mask(rows, scaled)
+    if len(links := net.get("profile_link", pd.DataFrame())):
+        mine = (links.element == element) & links.element_index.isin(indices) & links.variable.isin(_SIZES)
+        links["factor"] = read_table(net, "profile_link").factor * np.where(mine, factor, 1.0)
+    for control in net.controller.object:  # so that their data still match the profiles made of them
+        if is_plain_const_control(control) and control.element == element and control.variable in _SIZES:
+            control.scale_factor = control.scale_factor * np.where(np.isin(control.element_index, indices), factor, 1)

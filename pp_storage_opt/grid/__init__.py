@@ -1,0 +1,1 @@
+"""The physics of the grid: power flow, limits, sensitivities and taps."""

@@ -1,0 +1,174 @@
+"""What pandapower's tap controllers do in ``run_timeseries``: a tap stays where it is until its band is left."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...study.measures import Built
+from ...study.study import Study
+from ...study.taps import Positions, Regulator, Taps, planned_band
+from ...study.variants import Variants
+from ..state import PER_PU, State
+from .flows import TapFlows
+
+_STEPS_AT_ONCE = 96
+_MOST_MOVES = 30  # at one step, as in run_control
+_CLEAR_PU = 2e-5  # from the edge of a band, so that the solver's noise cannot change what the controller does
+
+
+class TapWindows(NamedTuple):
+    """The taps, and for each regulator and step the voltages of its bus with which it would do the same."""
+
+    taps: Taps
+    lowest: np.ndarray
+    highest: np.ndarray
+
+
+def follow_controllers(flows: TapFlows, planned: Taps) -> TapWindows:
+    """Run the controllers through all steps. The other taps are as planned."""
+    regulators, count = planned.regulators, planned.positions.shape[1]
+    controlled = [at for at, regulator in enumerate(regulators) if regulator.control]
+    positions = planned.positions.copy()
+    lowest, highest = np.full(positions.shape, -np.inf), np.full(positions.shape, np.inf)
+    nodes = controlled_nodes(flows.variants, flows.built)
+
+    @lru_cache(256)
+    def voltages(block: int, setting: Positions) -> np.ndarray:
+        steps = np.arange(block * _STEPS_AT_ONCE, min((block + 1) * _STEPS_AT_ONCE, count))
+        tried = planned.positions[:, steps].copy()
+        tried[controlled] = np.array(setting)[controlled, None]
+        return np.where(nodes[:, steps] >= 0, flows.at(tried, steps).vm[nodes[:, steps], np.arange(len(steps))], np.nan)
+
+    def voltage(step: int, setting: Positions) -> np.ndarray:
+        return voltages(step // _STEPS_AT_ONCE, setting)[:, step % _STEPS_AT_ONCE]
+
+    now = tuple(regulator.start for regulator in regulators)
+    for step in range(count if controlled else 0):
+        now, passed = settle_controllers(regulators, now, partial(voltage, step), step)
+        vm = voltage(step, now)
+        for at in controlled:
+            positions[at, step] = now[at]
+            lowest[at, step], highest[at, step] = _window(regulators[at], now[at], vm[at], passed.get(at, 0.0))
+    return TapWindows(Taps(regulators, positions), lowest, highest)
+
+
+def settle_controllers(
+    regulators: tuple[Regulator, ...], positions: Positions, voltage: Callable[[Positions], np.ndarray], step: int
+) -> tuple[Positions, dict[int, float]]:
+    """Where the controllers take their taps within one step, level by level, as ``run_control`` does.
+
+    ``voltage`` gives that of each regulator's bus. The second result is by how much each that moved was beyond its
+    band before its last move.
+    """
+    levels = {at: regulator.control.levels for at, regulator in enumerate(regulators) if regulator.control}
+    now, passed = list(positions), dict[int, float]()
+    for level in sorted(set().union(*levels.values())):
+        for moves in range(_MOST_MOVES + 1):
+            vm = voltage(tuple(now))
+            beyond = {at: _beyond(regulators[at], vm[at]) for at in levels if level in levels[at]}
+            moved = {at: _moved(regulators[at], now[at], beyond[at]) for at in beyond}
+            if not (moving := [at for at in moved if moved[at] != now[at]]):
+                break
+            if moves == _MOST_MOVES:
+                raise _hunting(regulators[moving[0]], step)
+            for at in moving:
+                now[at], passed[at] = moved[at], beyond[at]
+    return tuple(now), passed
+
+
+def controlled_nodes(variants: Variants, built: Built) -> np.ndarray:
+    """Regulator × step: the node whose voltage its controller holds; -1 without one, or without its transformer."""
+    network, regulators = variants.grid(built).network, variants.regulators(built)
+    nodes = np.full((len(regulators), len(variants.study.time)), -1)
+    for at, regulator in enumerate(regulators):
+        if regulator.control:
+            own = variants.branches_of(network, regulator.transformers[0])
+            nodes[at] = np.where(network.branch_present[own].any(axis=0), network.nodes_at(np.r_[regulator.bus])[0], -1)
+    return nodes
+
+
+def with_bands(flows: TapFlows, taps: Taps, state: State) -> State:
+    """A state in which a voltage is also past its limit where a controller would move its tap from these positions."""
+    if not any(regulator.control for regulator in taps.regulators):
+        return state
+    table, rows, held = state.table.copy(), state.layout, controlled_nodes(flows.variants, flows.built)
+    for regulator, positions, nodes in zip(taps.regulators, taps.positions, held, strict=True):
+        for step in np.flatnonzero(nodes >= 0):
+            at = nodes[step], step
+            lowest, highest = _window(regulator, positions[step], vm := state.vm[at], 0.0)
+            table[rows.high][at] = max(table[rows.high][at], PER_PU * (vm - highest))
+            table[rows.low][at] = max(table[rows.low][at], PER_PU * (lowest - vm))
+    return replace(state, table=table)
+
+
+def _beyond(regulator: Regulator, vm: float) -> float:
+    """Positive above the band, negative below it, and 0 within. A continuous one aims at the middle half."""
+    assert regulator.control
+    low, high = planned_band(regulator.control)
+    inset = (high - low) / 8 * regulator.control.continuous
+    return vm - high + inset if vm > high - inset else vm - low - inset if vm < low + inset else 0.0
+
+
+def _moved(regulator: Regulator, position: float, beyond: float) -> float:
+    assert regulator.control
+    low, high = planned_band(regulator.control)
+    count = max(1, int(abs(beyond) / (high - low))) if regulator.control.continuous else 1
+    moved = position - np.sign(beyond) * regulator.raising * regulator.step * count
+    return round(float(np.clip(moved, min(regulator.lowest, position), max(regulator.highest, position))), 9)
+
+
+def _window(regulator: Regulator, position: float, vm: float, passed: float) -> tuple[float, float]:
+    """In its band unless it is at an end; and after a move, so near the edge that the move was needed."""
+    assert regulator.control
+    if np.isnan(vm):
+        return -np.inf, np.inf
+    low, high = planned_band(regulator.control)
+    if _moved(regulator, position, -1) == position:
+        low = -np.inf
+    if _moved(regulator, position, 1) == position:
+        high = np.inf
+    if passed and not regulator.control.continuous:
+        low, high = (max(low, vm - passed), high) if passed > 0 else (low, min(high, vm - passed))
+    return low, high
+
+
+def _hunting(regulator: Regulator, step: int) -> InputError:
+    assert regulator.control
+    cause = f"it does not settle at step {step}, as in run_timeseries: its band must be wider than one tap step"
+    return InputError(cause, "controller", regulator.control.controller)
+
+
+def within_windows(study: Study, followed: TapWindows) -> Study:
+    """The study of those taps, with voltage limits under which the controllers take just these positions."""
+    net, steps = study.network, np.arange(len(study.time))
+    vm_min, vm_max = (np.repeat(limit, len(steps) // limit.shape[1], axis=1) for limit in (net.vm_min, net.vm_max))
+    for regulator, lowest, highest in zip(followed.taps.regulators, followed.lowest, followed.highest, strict=True):
+        if regulator.control:
+            at = np.broadcast_to(net.nodes_at(np.array([regulator.bus]))[0], len(steps)), steps
+            vm_min[at] = np.maximum(vm_min[at], lowest + _CLEAR_PU)
+            vm_max[at] = np.minimum(vm_max[at], highest - _CLEAR_PU)
+    return replace(study, network=replace(net, vm_min=vm_min, vm_max=vm_max))
+
+
+def agree(flows: TapFlows, planned: Taps, followed: TapWindows) -> bool:
+    """Whether the controllers, as ``followed`` with these flows, do what was planned."""
+    vm, steps = (state := flows.at(planned.positions)).vm, np.arange(planned.positions.shape[1])
+    for at, regulator in enumerate(planned.regulators):
+        if regulator.control is None:
+            continue
+        own = vm[state.network.nodes_at(np.array([regulator.bus]))[0], steps]
+        if regulator.control.continuous:
+            acts = np.isfinite(followed.lowest[at]) | np.isfinite(followed.highest[at])
+            states = zip(planned.positions[at], np.where(acts, own, np.nan), strict=True)
+            lowest, highest = np.transpose([_window(regulator, position, seen, 0.0) for position, seen in states])
+        elif (followed.taps.positions[at] != planned.positions[at]).any():
+            return False
+        else:
+            lowest, highest = followed.lowest[at], followed.highest[at]
+        if ((own < lowest + _CLEAR_PU / 4) | (own > highest - _CLEAR_PU / 4)).any():
+            return False
+    return True

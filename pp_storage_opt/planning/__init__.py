@@ -1,0 +1,1 @@
+"""Which grid to build, and when: measures, outages, stages and remedies, over one evaluation of a variant."""

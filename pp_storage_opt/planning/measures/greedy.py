@@ -1,0 +1,58 @@
+"""The planner's rule: add the measure with the most relief per euro, until the limits hold.
+
+It judges each measure by a power flow with all those before it, and so finds chains of moved open points, whose
+effects do not add up in an estimate.
+"""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from ...grid.powers import Powers
+from ...grid.state import State
+from ...grid.taps.flows import TapFlows
+from ...study.measures import NOTHING, Built
+from ...study.taps import Taps
+from ...study.variants import Variants
+from ..trials import Trials
+from .effects import relevant_projects
+
+_STEPS_JUDGED = 12  # of those that break a limit
+_LEAST_RELIEF, _LEAST_COST = 1e-6, 1e-3
+
+
+def greedy_sets(trials: Trials, variants: Variants) -> Iterator[tuple[Built, bool]]:
+    """The rule's sets, from the empty one, and whether each holds the limits. It ends if one does, or if it is stuck.
+
+    The taps are at their best after each measure, and nothing else is flexible. ``variants`` may have fewer steps.
+    """
+    built: Built | None = NOTHING
+    idle = Powers.at_set_points(variants.study)
+    while built is not None:
+        flows = TapFlows(variants, built, idle)
+        taps = trials.taps_for(flows).taps
+        state = flows.at(taps.positions)
+        yield built, not state.excess.any()
+        built = _with_most_relief(trials, flows, taps, state) if state.excess.any() else None
+
+
+def _with_most_relief(trials: Trials, flows: TapFlows, taps: Taps, state: State) -> Built | None:
+    """Relief is the fall of the summed excess. A measure may take the place of one on the same element."""
+    variants, built, measures = flows.variants, flows.built, flows.variants.measures
+    broken = np.flatnonzero(state.excess)
+    steps = np.union1d(broken[:: -(-len(broken) // _STEPS_JUDGED)], [state.excess.argmax()])
+    relevant = np.flatnonzero(relevant_projects(variants, built, state, np.full(len(measures), inf)))
+    variants.prepare(relevant)
+    best, best_ratio = None, 0.0
+    for project in relevant.tolist():
+        tried = (built - measures.rivals(project, built)) | {project}
+        if project in built or variants.objection(tried):
+            continue
+        flows = TapFlows(variants, tried, flows.powers)
+        own = taps if flows.regulators == taps.regulators else trials.taps_for(flows).taps
+        relief = state.excess[steps].sum() - flows.at(own.positions[:, steps], steps).excess.sum()
+        ratio = relief / max(measures.cost_of(tried) - measures.cost_of(built), _LEAST_COST)
+        if relief > _LEAST_RELIEF and ratio > best_ratio:
+            best, best_ratio = tried, ratio
+    return best

@@ -1,0 +1,279 @@
+"""The search for the years. Measures are pulled out of the last year's plan backwards, and storage then defers them."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import product
+from math import inf
+
+import numpy as np
+
+from ...errors import InfeasibleError, SolverError, TimeLimitError
+from ...solve.clock import Clock, out_of_time
+from ...solve.strategy import all_failing_years, staging_solves
+from ...solve.tolerances import RESOLUTION
+from ...study.inputs import Inputs
+from ...study.measures import NOTHING, Built, Measures
+from ...study.stages import check_staging
+from ...study.study import Study
+from ..measures.search import SearchResult, prepared_trials, search
+from ..trials import Build, Case, Trials
+from .horizon import Horizon, Years
+
+_FOR_THE_SEARCH = 0.75  # of a time limit; the rest is for solving all years together
+_FOR_SITES = 3  # one in so many solves is left for the years of the sites
+_MOST_RISES = 2  # years in a row by which a measure is put off at a loss
+_ALONE_UP_TO = 6  # of the measures of one year, each is also put off alone
+
+
+@dataclass(frozen=True)
+class _Timing:
+    """When each project and each unit is built, and the objective of that."""
+
+    projects: Years
+    units: Years
+    value: float = inf
+
+
+def find_staged_plan(inputs: Inputs, study: Study, measures: Measures, build: Build, clock: Clock) -> SearchResult:
+    """The best plan in stages. It starts from the best that is built at once, and is no dearer."""
+    check_staging(inputs, study, measures)
+    trials = prepared_trials(inputs, study, measures, build, clock.within(_FOR_THE_SEARCH * clock.remaining_s))
+    at_once = search(trials)
+    return _Staging(trials, clock).run(at_once) if at_once.best.outcome.feasible else at_once
+
+
+class _Staging:
+    """``timings`` has the best that is known for each way to time the measures."""
+
+    def __init__(self, trials: Trials, clock: Clock) -> None:
+        self.trials, self.clock, self.horizon = trials, clock, Horizon(trials)
+        self.study, self.measures, self.never = trials.study, trials.variants.measures, self.horizon.never
+        self.options, self.offered = self.study.options, self.study.units.offered
+        self.nothing, self.no_units = (self.never,) * len(self.measures), (self.never,) * len(self.offered)
+        self.timings: dict[Years, _Timing] = {}
+        self.bounds: dict[Years, float] = {}
+        self.solves_left, self.enumerated = staging_solves(self.study), False
+
+    @property
+    def best(self) -> _Timing:
+        """Of equal ones, the one that builds latest."""
+        least = min(timing.value for timing in self.timings.values())
+        equal = (timing for timing in self.timings.values() if timing.value <= least + RESOLUTION * abs(least))
+        return min(equal, key=lambda timing: self.measures.capex @ (self.never - np.array(timing.projects)))
+
+    def run(self, at_once: SearchResult) -> SearchResult:
+        """If the time passes, the best timing so far stands."""
+        first = at_once.best
+        sites = self._sites(first, (0,) * len(self.offered))
+        start = _Timing(self._from(0, first.built), sites, first.outcome.objective)
+        self.timings[start.projects] = start
+        with suppress(TimeLimitError):
+            self.clock.report("the years")
+            self._time_measures(at_once)
+            self.timings[self.best.projects] = self._with_timed_sites(self.best)
+        timed_out = first.outcome.timed_out or self.trials.clock.expired
+        self.horizon.lift_time_limit()
+        ranked = [self.best, *sorted(self.timings.values(), key=lambda timing: timing.value), start]
+        if (best := self._first_that_holds(ranked)) is None:
+            raise SolverError("no timing of the plan could be solved for all years together; try staged=False")
+        bound = min(self.bounds.values()) if self.enumerated else self.trials.floor(NOTHING)
+        outcome = replace(best.outcome, bound=min(bound, best.outcome.objective), timed_out=timed_out)
+        best = replace(best, outcome=outcome)
+        return SearchResult(
+            best, at_once.base, at_once.build_s, at_once.alone and self._each_alone(best, at_once.alone[1])
+        )
+
+    def _each_alone(self, best: Case, by_measures: Case | None) -> tuple[Case | None, Case | None]:
+        """The best timing with storage alone, and with measures alone."""
+        timings = [_Timing(own, self.no_units, self.horizon.without_storage(own)) for own in self.timings]
+        if by_measures and by_measures.outcome.feasible:
+            at_once = self._from(0, by_measures.built)
+            timings.append(_Timing(at_once, self.no_units, self.horizon.without_storage(at_once)))
+        return (
+            self._first_that_holds(own for own in self.timings.values() if own.projects == self.nothing)
+            if best.built else best,
+            self._first_that_holds(sorted(timings, key=lambda timing: timing.value)),
+        )
+
+    def _first_that_holds(self, timings: Iterable[_Timing]) -> Case | None:
+        for timing in dict.fromkeys(timing for timing in timings if timing.value < inf):
+            with suppress(InfeasibleError, SolverError):
+                clock = self.clock.unlimited().aside()
+                case = self.horizon.solve(timing.projects, timing.units, range(self.never), clock)
+                if case.outcome.feasible:
+                    return case
+        return None
+
+    def _from(self, year: int, built: Built) -> Years:
+        return tuple(year if project in built else self.never for project in range(len(self.measures)))
+
+    def _sites(self, case: Case, units: Years) -> Years:
+        """Without the candidates that a case leaves empty."""
+        dispatch = case.outcome.dispatch
+        return tuple(np.where(self.offered & (dispatch.e + dispatch.p > 0), units, self.never).tolist())
+
+    def _time_measures(self, at_once: SearchResult) -> None:
+        failing = self.horizon.failing(self.nothing)
+        first = failing[0] if failing else self.never - 1
+        alone = at_once.alone[1] if at_once.alone else None
+        finals = [case.built for case in (alone, at_once.best) if case and case.outcome.feasible]
+        if len(self.measures) and not self.options.sizes_only:  # a measure may pay in the later years only
+            finals.append(self._best_in(self.never - 1, Built(range(len(self.measures)))))
+        for built in dict.fromkeys(finals):
+            self._time(self._pulled_out(built))
+            self._time(self._from(first, built))
+        self._time(self.nothing)
+        if not self._enumerate(first if self.options.sizes_only else 0):
+            for start in sorted(self.timings.values(), key=lambda timing: timing.value):
+                while start.value < inf and (deferred := self._deferred(start)) is not start:
+                    start = deferred
+
+    def _best_in(self, year: int, among: Built) -> Built:
+        """The best of some projects for one year, without storage; all of them if none will do."""
+        base = self.horizon.alone(year, NOTHING)
+        if not among or (self.options.sizes_only and base and base.outcome.feasible):
+            return NOTHING
+        with suppress(InfeasibleError, SolverError):
+            if (best := search(self.horizon.of_year(year).among(among)).best).outcome.feasible:
+                return best.built
+        if self.trials.clock.expired:
+            raise out_of_time()
+        return among if self.measures.go_together(among) else NOTHING
+
+    def _pulled_out(self, built: Built) -> Years:
+        """From the last year backwards, each year keeps only what it needs of the next one's measures."""
+        years = np.array(self.nothing, dtype=int)
+        for year in reversed(range(self.never)):
+            built = built if year == self.never - 1 else self._best_in(year, built)
+            years[sorted(built)] = year
+        return tuple(years.tolist())
+
+    def _enumerate(self, earliest: int) -> bool:
+        """Try every timing of the measures, the cheapest first, if they are few."""
+        choices = range(earliest, self.never + 1)
+        if len(choices) ** min(len(self.measures), 64) > self.solves_left:
+            return False
+        for projects in sorted(product(choices, repeat=len(self.measures)), key=self.horizon.cost_of):
+            if self._floor(projects) < self.best.value:
+                self._time(projects)
+        self.enumerated = self.solves_left > 0
+        return True
+
+    def _floor(self, projects: Years) -> float:
+        return self.trials.floor(NOTHING) + self.horizon.cost_of(projects)
+
+    def _deferred(self, start: _Timing) -> _Timing:
+        """With the measures of one year put off, together or alone, and storage to bridge that; if it pays."""
+        best = start
+        for group in self._groups(start.projects):
+            last, rises = start.value, 0
+            for year in range(start.projects[group[0]] + 1, self.never + 1):
+                if self.solves_left * _FOR_SITES <= staging_solves(self.study):
+                    return best
+                if rises < _MOST_RISES or (year == self.never and last < inf):
+                    later = tuple(year if project in group else own for project, own in enumerate(start.projects))
+                    if (value := self._time(later)) < best.value - RESOLUTION * abs(best.value):
+                        best = self.timings[later]
+                    last, rises = value, _MOST_RISES if value == inf else (rises + 1) * (value >= last)
+            if best is not start:
+                break
+        return best
+
+    def _groups(self, projects: Years) -> Iterator[list[int]]:
+        """The dearest first."""
+        groups = []
+        for year in sorted(set(projects) - {self.never}):
+            own = [project for project, first in enumerate(projects) if first == year]
+            groups += [own, *([project] for project in own if 1 < len(own) <= _ALONE_UP_TO)]
+        return iter(sorted(groups, key=lambda group: -self.measures.cost[group].sum()))
+
+    def _time(self, projects: Years) -> float:
+        """The objective with these measures, and with storage from the first year that needs any or that may pay."""
+        if projects not in self.bounds:
+            timing, self.bounds[projects] = self._timed(projects)
+            if projects not in self.timings or timing.value <= self.timings[projects].value:
+                self.timings[projects] = timing
+        return self.timings[projects].value
+
+    def _timed(self, projects: Years) -> tuple[_Timing, float]:
+        """Also a bound for all plans with these measures."""
+        horizon, floor = self.horizon, self._floor(projects)
+        grids = [horizon.built_by(projects, year) for year in range(self.never)]
+        if not self.measures.go_together(grids[-1]) or any(map(self.trials.variants.objection, set(grids))):
+            return _Timing(projects, self.no_units), inf
+        best, failing = _Timing(projects, self.no_units, horizon.without_storage(projects)), horizon.failing(projects)
+        first = horizon.alone(failing[0], grids[failing[0]]) if failing else None
+        needs_storage = bool(first and first.outcome.proven_infeasible)
+        if not self.offered.any() or (self.options.sizes_only and not failing):
+            return best, inf if needs_storage else floor
+        for year in dict.fromkeys([*failing[:1], *[0] * (not self.options.sizes_only)]):
+            timing, case = self._sized(projects, (year,) * len(self.offered))
+            best = min(best, timing, key=lambda timing: timing.value)
+            # A single candidate is best built when it is first needed.
+            if case and needs_storage and self.options.sizes_only and self.offered.sum() == 1:
+                outcome = case.outcome
+                floor = inf if outcome.proven_infeasible else max(floor, outcome.bound * outcome.feasible)
+        return best, floor
+
+    def _sized(self, projects: Years, units: Years) -> tuple[_Timing, Case | None]:
+        if self.trials.clock.expired:
+            raise out_of_time()
+        self.solves_left -= 1
+        try:
+            case = self.horizon.solve(projects, units, self._deciding(projects, units), self.trials.clock.aside())
+        except TimeLimitError:
+            raise
+        except (InfeasibleError, SolverError):
+            return _Timing(projects, units), None
+        value = case.outcome.objective if case.outcome.feasible else inf
+        return _Timing(projects, self._sites(case, units), value), case
+
+    def _deciding(self, projects: Years, units: Years) -> list[int]:
+        """Where operation costs nothing, only years that fail count; in a large study, those at the ends of a stage."""
+        if not self.options.sizes_only:
+            return list(range(self.never))
+        failing = self.horizon.failing(projects)
+        if all_failing_years(self.study, len(failing)):
+            return failing
+        starts, shrinks = {*projects, *units, self.never}, min(self.options.load_growth, self.options.sgen_growth) < 0
+        # Growing load eases a surplus, and growing feed-in a lack, so a stage's first year may be its hardest too.
+        return [
+            year for year in failing
+            if year + 1 in starts or year + 1 not in failing or (year in (*starts, 0) and (shrinks or year == 0))
+        ]
+
+    def _with_timed_sites(self, best: _Timing) -> _Timing:
+        """Coordinate descent: each site in other years, and the other candidates from each year on."""
+        failing = self.horizon.failing(best.projects)
+        if not self.offered.any() or (self.options.sizes_only and (not failing or self.offered.sum() == 1)):
+            return best
+        years, tried = failing if self.options.sizes_only else list(range(self.never)), {best.units}
+        while True:
+            before, sites = best, np.flatnonzero(np.array(best.units) < self.never)
+            moves = [[site] for site in sites if len(sites) > 1 or not self.options.sizes_only]
+            for moved in (*moves, np.setdiff1d(np.flatnonzero(self.offered), sites).tolist()):
+                for year in _coarse_to_fine(years):
+                    units = tuple(year if unit in moved else own for unit, own in enumerate(best.units))
+                    if self.solves_left > 0 and units not in tried and (not failing or min(units) <= failing[0]):
+                        tried.add(units)
+                        timing = self._sized(best.projects, units)[0]
+                        if timing.value < best.value - self._worth_a_move(best):
+                            self.timings[best.projects] = best = timing
+            if best is before:
+                return best
+
+    def _worth_a_move(self, best: _Timing) -> float:
+        """``gap`` of the saving, as for a further site in a plan that is built at once."""
+        base = self.horizon.without_storage(self.nothing)
+        return self.options.gap * abs(best.value - (base if base < inf else 0.0)) + RESOLUTION * abs(best.value)
+
+
+def _coarse_to_fine(years: list[int]) -> list[int]:
+    """The middle first, then the middles of both halves, so that a search that is cut short has seen the range."""
+    spans, order = [years], []
+    for span in spans:
+        if span:
+            order.append(span[middle := len(span) // 2])
+            spans += [span[:middle], span[middle + 1 :]]
+    return order
