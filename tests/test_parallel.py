@@ -11,7 +11,6 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pp_storage_opt as pso
-from pp_storage_opt.solve.problem.problem import Problem
 from tests import cases
 
 
@@ -19,17 +18,11 @@ def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
-def test_a_study_runs_on_one_blas_thread_and_gives_the_others_back(monkeypatch):
+def test_a_study_runs_on_one_blas_thread_and_gives_the_others_back():
     (net, options), seen = cases.star(), set()
-
-    def watched(*arguments, solve=Problem.solve):
-        seen.update(blas_threads())
-        return solve(*arguments)
-
-    monkeypatch.setattr(Problem, "solve", watched)
     with threadpool_limits(2, user_api="blas"):
         before = blas_threads()
-        pso.place(net, **options)
+        pso.place(net, extra=lambda _: seen.update(blas_threads()), **options)
         assert blas_threads() == before
     assert seen == {1}
 
@@ -54,7 +47,7 @@ def holds_and_sweeps(net):
 
 @pytest.mark.slow
 def test_a_daemonic_process_does_all_the_work_itself(monkeypatch):
-    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)  # as in multiprocessing.Pool
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)  # as in multiprocessing.Pool
     assert holds_and_sweeps(step_by_step()) == (True, ["optimal", "infeasible"])
 
 

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import redirect_stderr
 from pathlib import Path
 from threading import Event
 
@@ -15,12 +16,13 @@ import psutil
 import pytest
 
 import pp_storage_opt as pso
-from pp_storage_opt.api import progress
+from pp_storage_opt.api.progress import stopped_by
 from pp_storage_opt.cli import main
 from pp_storage_opt.parallel import run_all, using
 from pp_storage_opt.solve.clock import Clock, in_threads
 from tests import cases
 from tests.replay import assert_confirmed
+from tests.runpp import before_each_check
 
 pytestmark = pytest.mark.slow
 
@@ -35,16 +37,24 @@ def example(tmp_path, monkeypatch, capsys):
     signal.signal(signal.SIGINT, inherited)
 
 
-def press_ctrl_c_on(monkeypatch, name, times=1):
-    """When the progress line first gets this kind of news."""
-    original, left = getattr(progress._Line, name), [signal.SIGINT] * times
+def press_ctrl_c(*_):
+    signal.raise_signal(signal.SIGINT)
 
-    def pressed(*arguments):
-        original(*arguments)
-        while left:
-            signal.raise_signal(left.pop())
 
-    monkeypatch.setattr(progress._Line, name, pressed)
+class Terminal(io.StringIO):
+    """Someone watches it, and acts once, as soon as it shows some words."""
+
+    def __init__(self, words, action=press_ctrl_c):
+        super().__init__()
+        self.words, self.actions = words, [action]
+
+    def isatty(self):
+        return True
+
+    def write(self, text):
+        if self.words in text and self.actions:
+            self.actions.pop()()
+        return super().write(text)
 
 
 def test_the_progress_line_shows_the_best_plan_and_its_gap(capsys):
@@ -55,9 +65,9 @@ def test_the_progress_line_shows_the_best_plan_and_its_gap(capsys):
     assert "It does not mean that a better plan exists" in str(plan)
 
 
-def test_ctrl_c_gives_the_best_plan_so_far(example, monkeypatch, capsys):
-    press_ctrl_c_on(monkeypatch, "announce")
-    assert main(["place", "--json"]) == 130
+def test_ctrl_c_gives_the_best_plan_so_far(example, capsys):
+    with redirect_stderr(Terminal("best plan")):
+        assert main(["place", "--json"]) == 130
     result = json.loads(capsys.readouterr().out)
     assert result["sites"] and result["validation"]["ok"]
     assert pso.validate(pso.read_grid("results/net.json")).ok
@@ -65,21 +75,21 @@ def test_ctrl_c_gives_the_best_plan_so_far(example, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(("answer", "kept"), [("\n", True), ("no\n", False)])
-def test_on_a_terminal_the_plan_is_offered(answer, kept, example, monkeypatch, capsys):
-    press_ctrl_c_on(monkeypatch, "announce")
+def test_on_a_terminal_the_plan_is_offered(answer, kept, example, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.StringIO(answer))
-    for stream in (sys.stdin, sys.stderr):
-        monkeypatch.setattr(stream, "isatty", lambda: True)
-    assert main(["place"]) == 130
-    assert "Write this plan?" in capsys.readouterr().err
+    monkeypatch.setattr(sys.stdin, "isatty", lambda: True)
+    with redirect_stderr(Terminal("best plan")) as terminal:
+        assert main(["place"]) == 130
+    assert "Write this plan?" in terminal.getvalue()
     assert Path("results/net.json").exists() == kept
 
 
-@pytest.mark.parametrize(("news", "times"), [("report", 1), ("announce", 2)])
-def test_ctrl_c_before_a_plan_or_twice_writes_nothing(news, times, example, monkeypatch, capsys):
-    press_ctrl_c_on(monkeypatch, news, times)
-    assert main(["place"]) == 130
-    assert "interrupted" in capsys.readouterr().err
+@pytest.mark.parametrize("first_at", ["place: 0 solves", "best plan"], ids=["before a plan", "again in the check"])
+def test_ctrl_c_before_a_plan_or_twice_writes_nothing(first_at, example):
+    with redirect_stderr(Terminal(first_at)) as terminal, before_each_check(press_ctrl_c):
+        assert main(["place"]) == 130
+    assert ("before there was a plan" in terminal.getvalue()) == (first_at != "best plan")
+    assert "interrupted" in terminal.getvalue()
     assert not Path("results").exists()
 
 
@@ -132,11 +142,9 @@ def test_work_in_threads_keeps_the_users_executor():
 
 
 @pytest.mark.parametrize("study", [lambda: cases.simbench_day("1-MV-semiurb--2-sw", 206), cases.mixed])
-def test_a_search_that_is_stopped_at_its_first_plan_finishes_it(study, monkeypatch):
-    stop = Event()
-    monkeypatch.setattr(progress._Line, "announce", lambda *_: stop.set())
-    net, options = study()
-    with progress.stopped_by(stop):
+def test_a_search_that_is_stopped_at_its_first_plan_finishes_it(study):
+    (net, options), stop = study(), Event()
+    with stopped_by(stop), redirect_stderr(Terminal("best plan", stop.set)):
         plan = pso.place(net, **options)
     assert stop.is_set() and plan.status == "time_limit"
     assert_confirmed(net, plan)

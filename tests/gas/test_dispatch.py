@@ -6,6 +6,7 @@ import pytest
 
 import pp_storage_opt as pso
 from tests.gas.cases import MJ_PER_KG, P2G, add_generator, coupled, offer, pipeflow_with, ppipes
+from tests.seams import as_if
 
 pytestmark = pytest.mark.slow
 
@@ -32,8 +33,8 @@ def test_least_pressure_limits_a_generator_that_the_pipe_could_not_feed_at_all()
     assert pressure == pytest.approx(0.6, abs=2e-4)
 
 
-def test_gen_that_is_committed_period_by_period(monkeypatch):
-    monkeypatch.setattr("pp_storage_opt.solve.strategy.COMMITTED_AT_ONCE", 0)
+@as_if("too long to commit at once")
+def test_gen_that_is_committed_period_by_period():
     multinet, power, _ = coupled([0] * 4, demand_mw=0, gas_price=[20, 60, 60, 20])
     pso.set_time_steps(power, 4, period=[0, 0, 1, 1], weight=[1, 2])
     pp.create_bus(power, 20)
@@ -78,9 +79,9 @@ def test_store_carries_gas_to_the_steps_with_demand():
     np.testing.assert_allclose(np.diff(level, prepend=20), 3600 * flow)
 
 
-def test_store_behind_a_thin_pipe_trades_at_the_pressure_limit(monkeypatch):
+@as_if("longer than the rounds for gas")
+def test_store_behind_a_thin_pipe_trades_at_the_pressure_limit():
     # With each step that is cut, the store would try the next; there are more of them than rounds.
-    monkeypatch.setattr("pp_storage_opt.solve.components._MOST_ROUNDS", 5)
     steps = 16
     prices = np.arange(steps) + 10.0
     multinet, _, gas = coupled([0] * steps, demand_mw=500, pipes=[(0, 1, 3.0, 50)], gas_price=prices)

@@ -5,8 +5,8 @@ import pytest
 from pandapower.control import ConstControl
 
 import pp_storage_opt as pso
-from pp_storage_opt.gas.component import GasComponent
 from tests.gas.cases import P2G, add_generator, coupled, offer, ppipes, snapshot
+from tests.seams import gas_reviewed_by
 
 pytestmark = pytest.mark.slow
 
@@ -72,7 +72,7 @@ def test_fault_in_a_call():
     assert snapshot(multinet) == before
 
 
-def test_plan_that_pipeflow_does_not_confirm_is_an_error(monkeypatch):
+def test_plan_that_pipeflow_does_not_confirm_is_an_error():
     multinet, _, gas = coupled([8], pipes=[(0, 1, 3.0, 50)])
     gas.junction["max_p_bar"] = 1.1
     offer(multinet)
@@ -81,8 +81,7 @@ def test_plan_that_pipeflow_does_not_confirm_is_an_error(monkeypatch):
         (lambda self, outcome: (True, self), "max_p_bar of junction 1"),
         (lambda self, outcome: (outcome.dispatch.p.max() == 0, self), "did not come to agree"),
     ):
-        monkeypatch.setattr(GasComponent, "reviewed", review)
-        with pytest.raises(pso.SolverError, match=message):
+        with gas_reviewed_by(review), pytest.raises(pso.SolverError, match=message):
             pso.place(multinet)
     assert snapshot(multinet) == before
 

@@ -4,12 +4,11 @@ from contextlib import nullcontext
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
-from unittest.mock import patch
 
 import pp_storage_opt as pso
-from pp_storage_opt.solve import strategy
 from tests.generated import choices, grids, measures, outages
 from tests.generated.dice import Dice
+from tests.seams import as_if
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Drawn:
         return replace(self, net=deepcopy(self.net), options={**self.options, **options})
 
     def place(self):
-        with patch.object(strategy, "SMALL_UP_TO", 0) if self.as_if_larger else nullcontext():
+        with as_if("too large to branch on") if self.as_if_larger else nullcontext():
             return pso.place(self.net, **self.options)
 
 

@@ -10,8 +10,8 @@ import pandapower as pp
 from pandapower.topology import create_nxgraph, unsupplied_buses
 
 import pp_storage_opt as pso
-from pp_storage_opt.api.place import place_without_remedies
 from tests.generated.dice import Dice
+from tests.seams import place_without_remedies
 
 LOAD, SUN = np.array([0.4, 0.5, 1.0, 0.6]), np.array([0, 1.0, 0.1, 0])
 _EMPTY = pp.create_empty_network()
@@ -60,6 +60,15 @@ def draw_village(seed, count=6):
                 lifetime_years=dice.pick([20, 40]),
                 project=f"p{number}",
             )
+    return net
+
+
+def with_useless_offers(net, count=12):
+    """A cheap second cable on each of so many dead ends. That makes too many sets, or timings, to try them all."""
+    slack = net.ext_grid.bus.iloc[0]
+    for bus in pp.create_buses(net, count, net.bus.vn_kv[slack], min_vm_pu=0.9, max_vm_pu=1.1):
+        line = pp.create_line_from_parameters(net, slack, bus, 1, 0.1, 0.1, 0, 1, max_loading_percent=100)
+        pso.create_grid_candidate(net, "line", line, {"parallel": 2}, capex_eur=100, project=f"dead end {bus}")
     return net
 
 

@@ -1,19 +1,13 @@
 """On small grids the plan is the best of all sets of measures."""
 
-from itertools import combinations
-
 import numpy as np
-import pandas as pd
 import pytest
 
 import pp_storage_opt as pso
-from pp_storage_opt.api.place import place_without_remedies
-from pp_storage_opt.planning.measures.enumeration import cheapest_first
-from pp_storage_opt.solve import strategy
-from pp_storage_opt.study.measures import Measures
 from tests.extended import extended
-from tests.measures.small import best_by_place, cheapest_by_runpp, draw_village, is_radial, village
+from tests.measures.small import best_by_place, cheapest_by_runpp, draw_village, is_radial, village, with_useless_offers
 from tests.replay import assert_confirmed, replay
+from tests.seams import as_if, place_without_remedies
 
 slow = pytest.mark.slow
 
@@ -31,12 +25,10 @@ def objective_of(net, **options):
 @slow
 @pytest.mark.parametrize("seed", [0, 2, *extended(1, 3, 4, 5, 6, 7)])
 @pytest.mark.parametrize("proof", [True, False])
-def test_measures_alone(seed, proof, monkeypatch):
-    if not proof:  # as on a large grid
-        monkeypatch.setattr(strategy, "FLOW_WORK", 0)
+def test_measures_alone(seed, proof):
     net = draw_village(seed, 8)
     expected = cheapest_by_runpp(net)
-    objective, plan = objective_of(net, objective="investment")
+    objective, plan = objective_of(net if proof else with_useless_offers(net), objective="investment")
     assert objective == pytest.approx(expected, rel=1e-9)
     assert plan is None or not proof or plan.status == "optimal"
 
@@ -58,15 +50,19 @@ def test_measures_and_storage(seed, options):
     assert plan is None or plan.capex_eur <= options.get("budget_eur", np.inf) * (1 + 1e-6)
 
 
-def test_sets_come_in_the_order_of_their_cost():
-    cost = np.random.default_rng(0).uniform(0, 5, 7)
-    changes = [{("line", line): {}} for line in (0, 1, 2, 2, 3, 4, 0)]
-    measures = Measures(pd.DataFrame(), changes, 2 * cost, cost)
-    allowed = [
-        set(chosen) for size in range(8) for chosen in combinations(range(7), size)
-        if not {2, 3} <= set(chosen) and not {0, 6} <= set(chosen) and 2 * cost[list(chosen)].sum() <= 18
-    ]
-    assert list(cheapest_first(measures, np.ones(7, dtype=bool), 18)) == sorted(allowed, key=measures.cost_of)
+@slow
+@pytest.mark.parametrize(("budget_eur", "built"), [(None, [0]), (9e3, [1]), (7e3, None)])
+def test_the_cheapest_set_within_the_budget_has_no_two_rivals(budget_eur, built):
+    """Each of the last two offers is too weak, and they cannot both change the one transformer."""
+    net = village()
+    net.trafo["max_loading_percent"] = 30.0  # it runs at 55 %
+    offers = [({"parallel": 2}, 10e3, 40), ({"parallel": 3}, 8e3, 20), ({"sn_mva": 0.4}, 1e3, 40),
+              ({"max_loading_percent": 45}, 1e3, 40)]
+    for offer in offers:
+        pso.create_grid_candidate(net, "trafo", 0, *offer)
+    _, plan = objective_of(net, objective="investment", budget_eur=budget_eur)
+    assert (plan and plan.measures.index.tolist()) == built
+    assert plan is None or plan.status == "optimal"
 
 
 @slow
@@ -92,7 +88,7 @@ def test_an_open_point_moves_as_one_project():
 
 @slow
 @pytest.mark.extended
-def test_a_long_study_is_planned_for_its_worst_periods(monkeypatch):
+def test_a_long_study_is_planned_for_its_worst_periods():
     net = village(sunny=True)
     days = np.linspace(0.3, 1, 12)
     pso.drop_profiles(net)
@@ -102,7 +98,7 @@ def test_a_long_study_is_planned_for_its_worst_periods(monkeypatch):
     pso.create_grid_candidates(net)
     pso.create_storage_candidate(net, 4, "li_ion")
     whole = pso.place(net, objective="investment")
-    monkeypatch.setattr(strategy, "ESTIMATE_SIZE", 0)
-    plan = pso.place(net, objective="investment", method="decomposed")
+    with as_if("too long to estimate whole"):
+        plan = pso.place(net, objective="investment", method="decomposed")
     assert_confirmed(net, plan)
     assert len(plan.measures) and plan.objective == pytest.approx(whole.objective, rel=1e-3)

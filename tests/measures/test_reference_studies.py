@@ -5,6 +5,7 @@ import pytest
 import pp_storage_opt as pso
 from tests import cases
 from tests.replay import assert_confirmed
+from tests.seams import as_if
 
 pytestmark = pytest.mark.slow
 
@@ -70,7 +71,7 @@ def test_open_points_that_interact_do_not_hide_the_cables():
     assert_confirmed(net, plan)
 
 
-def test_an_estimate_on_which_the_simplex_method_stalls_is_given_up(monkeypatch):
-    monkeypatch.setattr("pp_storage_opt.solve.programs.outer_approximation._ITERATIONS_PER_ROW", 0)
-    plan = planned(*cases.mixed())
+def test_an_estimate_on_which_the_simplex_method_stalls_is_given_up():
+    with as_if("stalling the simplex method"):
+        plan = planned(*cases.mixed())
     assert plan.bound <= 23.6325 < plan.objective <= 49.3151 and plan.status != "optimal"  # cables alone cost 49.315

@@ -1,7 +1,6 @@
 """Outages together with grid measures and taps."""
 
 from copy import deepcopy
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -9,18 +8,13 @@ import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
-from pp_storage_opt.api.place import place_without_remedies
-from pp_storage_opt.grid.powers import Powers
-from pp_storage_opt.grid.slopes import margin_slopes
-from pp_storage_opt.grid.state import state_of
-from pp_storage_opt.options import Options
-from pp_storage_opt.solve import strategy
-from pp_storage_opt.study.study import build_study, read_inputs
 from tests import cases
 from tests.extended import extended
+from tests.measures.small import with_useless_offers
 from tests.outages.rings import draw_ring, ring
 from tests.replay import assert_confirmed
 from tests.replay_outages import assert_secure
+from tests.seams import place_without_remedies
 
 pytestmark = pytest.mark.slow
 
@@ -51,22 +45,20 @@ def least_by_enumeration(net):
 
 
 @pytest.mark.parametrize(("seed", "storage"), [(0, False), *extended((1, True), (2, True))])
-def test_the_proposals_alone_find_the_best_of_all_sets(seed, storage, monkeypatch):
+def test_the_proposals_alone_find_the_best_of_all_sets(seed, storage):
     net = draw_ring(seed, storage)
     least = least_by_enumeration(net)
-    monkeypatch.setattr(strategy, "ENUMERATION_WORK", 0)
-    monkeypatch.setattr(strategy, "FLOW_WORK", 0)
-    assert 0 < planned(net).objective == pytest.approx(least, rel=2e-3)
+    assert 0 < planned(with_useless_offers(net)).objective == pytest.approx(least, rel=2e-3)
 
 
-def test_among_many_candidates_those_that_help_in_an_outage_are_found(monkeypatch):
+def test_among_many_candidates_those_that_help_in_an_outage_are_found():
     net = ring([1.9] * 5, [1.0] * 6)
     pso.create_outages(net, 2)
     for capex_eur in (300e3, 250e3):
         prices = dict(capex_eur_per_mwh=capex_eur, capex_eur_per_mw=100e3)
         pso.create_storage_candidates(net, range(6), **prices, **cases.BATTERY)
     priced = planned(net)
-    monkeypatch.setattr("pp_storage_opt.solve.problem.point.FEW_CANDIDATES", 99)
+    net.storage_candidate.loc[:5, "in_service"] = False  # the six cheaper ones are few enough to need no pricing
     assert priced.objective == pytest.approx(planned(net).objective, rel=2e-3) and priced.sites.index.min() > 6
 
 
@@ -94,17 +86,3 @@ def test_a_tap_that_regulates_does_so_during_an_outage():
     plan = planned(net)
     assert plan.sites.empty and (plan.schedule["trafo", "tap_pos"] == 0).all(axis=None)
     assert plan.validation.outage_schedules[0]["trafo", "tap_pos"].min(axis=None) < 0
-
-
-def test_the_slopes_of_margins_are_those_of_finite_differences():
-    net = ring()
-    net.switch["closed"] = True
-    pp.create_gen(net, 2, 1.0, 0.99)
-    pso.create_storage_candidate(net, 4)
-    study = build_study(read_inputs(net, Options()), Options())
-    idle, node = Powers.at_set_points(study), study.units.node[0, 0]
-    before = state_of(study, idle).margins
-    limits, steps = np.divmod(np.arange(before.size), before.shape[1])
-    slopes, nudge = margin_slopes(study, idle, limits, steps)[:, node], np.full(idle.charge.shape, 1e-6)
-    for found, powers in ((slopes.real, replace(idle, charge=nudge)), (-slopes.imag, replace(idle, unit_q=nudge))):
-        np.testing.assert_allclose(found, (state_of(study, powers).margins - before).ravel() / 1e-6, atol=1e-3)

@@ -2,8 +2,6 @@
 
 import copy
 import warnings
-from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 import pandapower as pp
@@ -12,9 +10,7 @@ import pytest
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 import pp_storage_opt as pso
-from pp_storage_opt.solve import method
-
-place_module = import_module("pp_storage_opt.api.place")
+from tests.runpp import before_each_check, with_voltages_off_by
 
 
 def feeder(max_i_ka=1.0):
@@ -150,38 +146,23 @@ def test_infeasible_study_names_the_limit_and_a_remedy(formulation):
     assert_same(net, before)
 
 
-@pytest.mark.parametrize("stage", ["find_plan", "assemble"])
-def test_ctrl_c_leaves_the_net(net, monkeypatch, stage):
-    def interrupt(*args, **kwargs):
-        raise KeyboardInterrupt
+def interrupt(_):
+    raise KeyboardInterrupt
 
+
+def test_ctrl_c_in_the_search_or_in_the_check_leaves_the_net(net):
     before = copy.deepcopy(net)
-    monkeypatch.setattr(place_module, stage, interrupt)
     with pytest.raises(KeyboardInterrupt):
+        pso.place(net, extra=interrupt)
+    assert_same(net, before)
+    with before_each_check(interrupt), pytest.raises(KeyboardInterrupt):
         pso.place(net)
     assert_same(net, before)
 
 
 @pytest.mark.slow
-def test_unconfirmed_ac_plan_is_an_error(net, monkeypatch):
-    def wrong(*args, solve=method.optimise, **kwargs):
-        outcome = solve(*args, **kwargs)
-        return replace(outcome, dispatch=replace(outcome.dispatch, vm=outcome.dispatch.vm + 1e-3))
-
+def test_unconfirmed_ac_plan_is_an_error(net):
     before = copy.deepcopy(net)
-    monkeypatch.setattr(method, "optimise", wrong)
-    with pytest.raises(pso.SolverError, match="NOT EXACT"):
+    with with_voltages_off_by(1e-3), pytest.raises(pso.SolverError, match="NOT EXACT"):
         pso.place(net)
     assert_same(net, before)
-
-
-@pytest.mark.slow
-def test_time_limit_without_a_plan_gives_the_base(monkeypatch):
-    def late(study, offer=True, solve=method.optimise, **kwargs):
-        if offer:
-            raise pso.TimeLimitError
-        return solve(study, offer=False)
-
-    monkeypatch.setattr(method, "optimise", late)
-    plan = pso.place(feeder(), time_limit_s=60)
-    assert (plan.status, plan.bound, plan.saving_eur, len(plan.sites)) == ("time_limit", -np.inf, 0, 0)

@@ -7,21 +7,13 @@ import pandas as pd
 import pytest
 
 import pp_storage_opt as pso
-from pp_storage_opt.results import powerflow, screening
 from tests.generated.dice import Dice
 from tests.generated.feeders import substation
+from tests.runpp import before_each_check, with_voltages_off_by
+from tests.seams import as_if
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def solved_by_runpp(monkeypatch):
-    """Every study is screened, with a small sample. The list gets the number of steps of each call of ``runpp``."""
-    counts, run = [], powerflow._run_batch
-    monkeypatch.setattr(screening, "SCREENED_ABOVE", 0)
-    monkeypatch.setattr(screening, "LEAST_SAMPLE", 2)
-    monkeypatch.setattr(powerflow, "_run_batch", lambda *task: counts.append(task[3]) or run(*task))
-    return counts
+screening = as_if("too long for runpp alone")
 
 
 def days(net, count=24):
@@ -54,7 +46,8 @@ def curtailed():
 
 
 @pytest.mark.parametrize("build", [with_everything, voltage_dependent, curtailed])
-def test_screened_steps_agree_with_runpp(build, solved_by_runpp):
+@screening
+def test_screened_steps_agree_with_runpp(build):
     net = build()
     screened, full = pso.place(net).validation, pso.validate(net)
     assert len(screened.screened) > len(full.screened) == 0
@@ -69,7 +62,8 @@ def surplus():
     return net
 
 
-def test_runpp_solves_every_step_near_a_limit(solved_by_runpp):
+@screening
+def test_runpp_solves_every_step_near_a_limit():
     plan = pso.place(net := surplus(), objective="investment")
     for flow in (plan.validation, plan.base_validation):
         near = (flow.vm_pu > net.bus.max_vm_pu - 0.002).any(axis=1) | (flow.loading_percent > 98).any(axis=1)
@@ -78,16 +72,15 @@ def test_runpp_solves_every_step_near_a_limit(solved_by_runpp):
     assert f"runpp solved {8 - len(plan.validation.screened)} steps" in str(plan)
 
 
-def test_a_screening_that_runpp_contradicts_is_dropped(solved_by_runpp, monkeypatch):
-    right = screening.batched_flow
-    monkeypatch.setattr(screening, "batched_flow", lambda net, drawn, *others: right(net, 0.99 * drawn, *others))
-    validation = pso.place(surplus(), objective="investment").validation
+@screening
+def test_a_screening_that_runpp_contradicts_is_dropped():
+    with with_voltages_off_by(2e-6):
+        validation = pso.place(surplus(), objective="investment").validation
     assert validation.exact
     assert not len(validation.screened)
 
 
-def test_no_step_is_solved_twice(solved_by_runpp, monkeypatch):
-    monkeypatch.setattr(screening, "SCREENED_ABOVE", np.inf)
+def test_no_step_is_solved_twice():
     net = pp.create_empty_network()
     pp.create_buses(net, 2, 20)
     pp.create_ext_grid(net, 0)
@@ -97,6 +90,8 @@ def test_no_step_is_solved_twice(solved_by_runpp, monkeypatch):
     pso.create_profile(net, "load", "p_mw", [1, 2, 2, 2, 3, 0.5])
     pso.set_price(net, [10, 100, 100, 100, 300, 105])
     pso.create_storage_candidate(net, 1, "li_ion", max_e_mwh=0.2)
-    plan = pso.place(net)
-    assert solved_by_runpp == [4, 2]  # the plan's four different steps, and the two in which its unit works
+    steps = []
+    with before_each_check(lambda copies: steps.append(len(copies.bus) // 2)):
+        plan = pso.place(net)
+    assert steps == [4, 2]  # the plan's four different steps, and the two in which its unit works
     assert plan.base_validation.slack_p_mw.to_numpy().ravel() == pytest.approx([1, 2, 2, 2, 3, 0.5], rel=1e-2)

@@ -10,10 +10,9 @@ import pytest
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 import pp_storage_opt as pso
-from pp_storage_opt.planning.stages.search import _Staging
 from tests import cases
 from tests.extended import extended
-from tests.measures.small import village
+from tests.measures.small import village, with_useless_offers
 from tests.replay import assert_confirmed
 from tests.replay_outages import assert_secure
 
@@ -63,12 +62,11 @@ def planned(net, **options):
 @pytest.mark.parametrize(("cable_eur", "cable_year", "sites"), [
     (600e3, 6, [3]), (100e3, 3, []), *extended((3e6, YEARS + 1, [3])),
 ])
-def test_the_years_match_enumeration(cable_eur, cable_year, sites, enumerates, monkeypatch):
+def test_the_years_match_enumeration(cable_eur, cable_year, sites, enumerates):
     least, *years = by_enumeration(cable_eur)
     assert years == [cable_year, sites]
-    if not enumerates:
-        monkeypatch.setattr(_Staging, "_enumerate", lambda *_: False)
-    plan = planned(feeder(cable_eur))
+    net = feeder(cable_eur)
+    plan = planned(net if enumerates else with_useless_offers(net, 3))
     assert plan.objective == pytest.approx(least, rel=2e-3) and plan.first_violation_year == 3
     assert plan.sites.year.tolist() == sites and plan.measures.year.tolist() == [cable_year][: cable_year <= YEARS]
     assert plan.costs.filter(regex="capital|upkeep").sum() == pytest.approx(plan.objective, rel=1e-6)

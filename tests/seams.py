@@ -1,0 +1,30 @@
+"""All that tests outside ``tests/solve`` change inside the package, each where no study of a test's size gets there."""
+
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+# Trying the remedies takes most of the time of a study that has no plan.
+from pp_storage_opt.api.place import place_without_remedies as place_without_remedies
+
+_LOWERED = {
+    "too large to branch on": {"solve.strategy.SMALL_UP_TO": 0},
+    "too long to estimate whole": {"solve.strategy.ESTIMATE_SIZE": 0},
+    "too long to commit at once": {"solve.strategy.COMMITTED_AT_ONCE": 0},
+    "too long for runpp alone": {"results.screening.SCREENED_ABOVE": 0, "results.screening.LEAST_SAMPLE": 2},
+    "longer than the rounds for gas": {"solve.components._MOST_ROUNDS": 5},
+    "stalling the simplex method": {"solve.programs.outer_approximation._ITERATIONS_PER_ROW": 0},
+}
+
+
+@contextmanager
+def as_if(situation):
+    """Inside this block, every study counts as one in that situation."""
+    with ExitStack() as stack:
+        for name, value in _LOWERED[situation].items():
+            stack.enter_context(patch(f"pp_storage_opt.{name}", value))
+        yield
+
+
+def gas_reviewed_by(review):
+    """With a faulty judge of whether a plan suits the gas grid."""
+    return patch("pp_storage_opt.gas.component.GasComponent.reviewed", review)
