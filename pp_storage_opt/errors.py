@@ -1,10 +1,15 @@
 """The errors and the warning that users can meet."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class InputError(ValueError):
@@ -34,6 +39,8 @@ class InfeasibleError(RuntimeError):
         proven: bool = False,
         remedies: pd.DataFrame | None = None,
     ) -> None:
+        import pandas as pd  # not at the top, so that the command's --help need not wait for it
+
         super().__init__(message)
         self.violations = pd.DataFrame() if violations is None else violations
         self.proven = proven
@@ -54,6 +61,12 @@ class MissingExtraError(ImportError):
 
 class StudyWarning(UserWarning):
     """Something in the net is not modelled. The plan's summary repeats it."""
+
+
+def nearest(word: Any, options: Iterable[Any]) -> str:
+    """A "Did you mean" sentence for an error message, or nothing."""
+    matches = get_close_matches(str(word), [str(option) for option in options], n=1)
+    return f" Did you mean '{matches[0]}'?" if matches else ""
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
-from .tables.frames import nearest
+from .errors import InputError, nearest
 
 
 @dataclass(frozen=True)

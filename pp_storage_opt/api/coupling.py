@@ -13,6 +13,7 @@ from pandapower import pandapowerNet
 from ..errors import InputError
 from ..model.component import Modelled
 from ..options import Options
+from ..report.components import load_plugins
 from ..results import controllers, stored
 from ..results.component import Reporting
 from ..results.plan import PlanData
@@ -65,4 +66,5 @@ def register(coupling: Coupling) -> None:
 
 def coupling_of(net: Any) -> Coupling:
     """The kind that a net is of."""
+    load_plugins()
     return next(coupling for coupling in _couplings if coupling.accepts(net))

@@ -10,7 +10,7 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from ..files.catalogue import read_catalogue
 from ..files.controllers import profiles_from_controllers
 from ..files.grid import read_grid
@@ -19,6 +19,7 @@ from ..files.limits import set_limits
 from ..files.names import Elements
 from ..files.operation import set_curtailment, set_taps
 from ..files.readers import read_candidates, read_prices, read_profiles
+from ..files.simbench import set_simbench_profiles
 from ..files.source import decode, read_bytes
 from ..options import AS_TEXT, Options
 from ..tables.candidates import create_storage_candidates
@@ -26,12 +27,10 @@ from ..tables.columns import TABLES
 from ..tables.dates import time_zone
 from ..tables.dc_names import load_buses, own_table
 from ..tables.demand_response import create_demand_response
-from ..tables.frames import nearest
 from ..tables.grid_candidates import create_grid_candidate
 from ..tables.outages import create_outage
 from ..tables.profiles import drop_profiles, set_price
 from ..tables.provenance import record_input, set_currency
-from ..tables.simbench import set_simbench_profiles
 from ..tables.time_steps import read_time_steps, set_time_steps
 from ..tables.usual_measures import create_grid_candidates
 from .outages import create_outages

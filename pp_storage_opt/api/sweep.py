@@ -13,7 +13,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 from tqdm import tqdm
 
-from ..errors import InfeasibleError, InputError, SolverError
+from ..errors import InfeasibleError, InputError, SolverError, nearest
 from ..options import Options
 from ..parallel import most_workers, run_studies
 from ..report.atomic import replacing
@@ -24,7 +24,6 @@ from ..report.spreadsheet import write_sheets
 from ..results.measures import brief_measures
 from ..tables.built_changes import as_it_was
 from ..tables.columns import TABLES
-from ..tables.frames import nearest
 from ..tables.provenance import DEFAULT_CURRENCY, read_currency
 from .place import place
 from .relink import relink

@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandapower as pp
 
@@ -18,6 +18,7 @@ from ..api.study_file import build_net, named_files, parse_study, section_entrie
 from ..api.sweep import sweep
 from ..errors import InfeasibleError, InputError, SolverError, StudyWarning
 from ..files.grid import read_grid
+from ..files.simbench_grids import leave_out_year, simbench_code
 from ..options import AS_TEXT
 from ..report.archive import load_plan
 from ..report.plan import Plan
@@ -29,18 +30,10 @@ from .example import write_example
 from .exit_codes import EXIT_CODES, INTERRUPTED, NOT_VALIDATED
 from .interrupt import stopping_on_ctrl_c, wants_to_keep
 from .output import check_targets, write_files
+from .result import Result
 from .scheduler import executor_at
 
 _PLAN_FILES = ("net.json", "plan.zip", "plan.xlsx", "report.html")
-
-
-class Result(NamedTuple):
-    """What a subcommand prints as text or as JSON, the files that it wrote, and its exit code."""
-
-    text: str
-    data: dict[str, Any]
-    files: Sequence[Path] = ()
-    code: int = 0
 
 
 def _read(args: Namespace, outputs: Sequence[str]) -> tuple[pp.pandapowerNet, dict[str, Any], Path]:
@@ -52,7 +45,7 @@ def _read(args: Namespace, outputs: Sequence[str]) -> tuple[pp.pandapowerNet, di
     study, folder = (parse_study(path), path.parent) if is_study else ({"grid": args.study}, Path())
     if args.days is not None:
         study["days"] = args.days
-    elif not is_study and args.study.startswith("simbench:"):
+    elif not is_study and simbench_code(args.study) is not None:
         raise InputError("a SimBench grid needs --days, such as --days 140 or --days all")
     if args.taps:
         study["taps"] = True
@@ -65,6 +58,7 @@ def _read(args: Namespace, outputs: Sequence[str]) -> tuple[pp.pandapowerNet, di
     elif args.reinforce:
         study.setdefault("catalogue", {})
     net, options = build_net(study, folder, args.study)
+    leave_out_year(net, study["grid"])
     options |= {name: getattr(args, name) for name in AS_TEXT if getattr(args, name) is not None}
     if len(net.get("storage_candidate", ())):
         if args.storage:

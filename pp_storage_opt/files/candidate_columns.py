@@ -7,9 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from ..tables.columns import Column
-from ..tables.frames import nearest
 from ..tables.std_types import BUILT_IN
 from .header import Layout
 from .numbers import read_quantities

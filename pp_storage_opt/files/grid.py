@@ -15,12 +15,12 @@ import pandapower.networks
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError, MissingExtraError, import_extra
+from ..errors import InputError, MissingExtraError, nearest
 from ..tables.controller_table import with_readable_levels
 from ..tables.cost_points import cost_points
-from ..tables.frames import nearest
 from ..tables.references import anchor_format_1
 from .matpower import read_matpower
+from .simbench_grids import read_simbench, simbench_code
 from .source import decode, read_bytes, read_workbook
 
 _LABELS = ["name", "period", "series", "std_type", "type", "zone"]
@@ -60,11 +60,8 @@ _OTHER_FORMATS = {
 def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
     """A net from a .json, .xlsx, .m or .mat file in ``folder``, ``simbench:CODE``, or a name such as ``case33bw``."""
     name = str(source)
-    if name.startswith("simbench:"):
-        simbench, code = import_extra("simbench", "simbench"), name.removeprefix("simbench:")
-        if code not in (codes := simbench.collect_all_simbench_codes()):
-            raise InputError(f"there is no SimBench grid '{code}'.{nearest(code, codes)}")
-        return simbench.get_simbench_net(code)
+    if (code := simbench_code(name)) is not None:
+        return read_simbench(code)
     if name.isidentifier():
         return _built_in(name)
     path = Path(folder, name)

@@ -7,9 +7,8 @@ from math import isfinite
 from numbers import Real
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from ..tables.dates import time_zone
-from ..tables.frames import nearest
 
 _CHOICES: dict[str, tuple[Any, ...]] = {
     **dict.fromkeys(("day_first", "cumulative", "dynamise"), (True, False)),

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
-from ..tables.frames import as_indices, nearest
+from ..errors import InputError, nearest
+from ..tables.frames import as_indices
 from .notes import listed
 from .units import split_unit
 from .words import folded

@@ -11,8 +11,8 @@ from ..tables.cells import set_cells, why_tap_is_idle
 from ..tables.columns import ADDED_COLUMNS
 from ..tables.dc_names import own_table
 from ..tables.frames import checked
-from ..tables.simbench import set_simbench_tap_changers
 from .names import Elements
+from .simbench import set_simbench_tap_changers
 
 
 def set_taps(net: pandapowerNet, taps: Any, where: str) -> None:

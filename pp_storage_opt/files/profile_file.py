@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError, StudyWarning
-from ..tables.frames import nearest, read_table, to_numbers
+from ..errors import InputError, StudyWarning, nearest
+from ..tables.frames import read_table, to_numbers
 from ..tables.profiles import PROFILE_VARIABLES, Link
 from ..tables.provenance import read_input_columns, scaling_notes
 from .column_units import fits, is_energy

@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from ..tables.anchors import no_ids_after_error
 from ..tables.candidates import create_storage_candidate
 from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE, TABLES
 from ..tables.dc_names import own_table
-from ..tables.frames import nearest
 from ..tables.profiles import PROFILE_VARIABLES, Link, add_links, set_price
 from ..tables.provenance import read_currency, record_input
 from ..tables.std_types import available_storage_std_types

@@ -15,8 +15,7 @@ from zipfile import ZipFile
 
 import openpyxl
 
-from ..errors import InputError, StudyWarning
-from ..tables.frames import nearest
+from ..errors import InputError, StudyWarning, nearest
 from .markup import green_button_rows, html_rows
 from .units import UNITS, Quantity, spelt
 from .words import folded, is_time

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import pandas as pd
@@ -37,6 +38,13 @@ class ComponentView:
 
 
 _views: dict[str, ComponentView] = {}
+_PLUGINS = ("pp_storage_opt.gas.plugin",)  # by name, as the core does not import them; each registers on import
+
+
+def load_plugins() -> None:
+    """Let the package's own components register. Call it before any look-up: a worker process has imported none."""
+    for module in _PLUGINS:
+        import_module(module)
 
 
 def register_view(view: ComponentView) -> None:
@@ -46,14 +54,16 @@ def register_view(view: ComponentView) -> None:
 
 def registered_views() -> list[ComponentView]:
     """The views of all kinds of component."""
+    load_plugins()
     return list(_views.values())
 
 
 def views_of(plan: PlanData) -> list[ComponentView]:
     """The views of the components that a plan has."""
+    load_plugins()
     return [_views[name] for name in plan.components]
 
 
 def plan_plot(method: str) -> Plot:
     """The chart behind a method of ``Plan``."""
-    return {name: plot for view in _views.values() for name, plot in view.plan_plots.items()}[method]
+    return {name: plot for view in registered_views() for name, plot in view.plan_plots.items()}[method]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from .columns import TABLES, Column
 from .equipment import filled_cells
-from .frames import checked, nearest
+from .frames import checked
 
 TABLE = "catalogue"
 _COSTS = TABLES["grid_candidate"]

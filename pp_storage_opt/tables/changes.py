@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from .anchors import ID
 from .cells import CHANGER_TYPES, WINDINGS, Cells, plain, why_tap_is_idle
 from .columns import ADDED_COLUMNS
 from .dc_names import ac_name
 from .equipment import HIGHEST_KV, Values, filled_cells, number
-from .frames import nearest, read_table
+from .frames import read_table
 from .replacement import replacing_cells
 from .tap_controls import read_tap_controls
 

@@ -2,26 +2,19 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from .anchors import REFERENCES, STUDY, follow
 from .columns import ADDED_COLUMNS, TABLES, Column
 
 FORMAT_VERSION = 2
 NAN_PRICE = "the price is NaN; give a number, which is 0 if it is free"
 _FORMAT_KEY = "pp_storage_opt_format"
-
-
-def nearest(word: Any, options: Iterable[Any]) -> str:
-    """A "Did you mean" sentence for an error message, or nothing."""
-    matches = get_close_matches(str(word), [str(option) for option in options], n=1)
-    return f" Did you mean '{matches[0]}'?" if matches else ""
 
 
 def check_format(version: Any) -> None:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from .anchors import anchored
 from .built_changes import as_it_was
 from .cells import Cells, as_text, from_text
 from .changes import Grid
-from .frames import appended, nearest, new_rows, read_table, store
+from .frames import appended, new_rows, read_table, store
 from .profiles import PROFILE_VARIABLES
 from .references import followed_table
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from .anchors import anchored
 from .built_changes import as_it_was
 from .columns import TABLES
 from .dc_names import is_dc_grid
-from .frames import appended, checked, nearest, new_rows, read_table, store
+from .frames import appended, checked, new_rows, read_table, store
 from .references import followed_outages
 from .switch_lists import LISTS, OUTAGE, SWITCH, listed_switches, with_switches
 

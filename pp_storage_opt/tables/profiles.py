@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from .anchors import anchor_column, anchored, follow
 from .columns import ADDED_COLUMNS, EXPORT_PRICE, IMPORT_PRICE, PEAK_PRICE, TABLES
 from .dc_names import own_table
-from .frames import as_indices, check_references, checked, nearest, read_table, store, to_numbers
+from .frames import as_indices, check_references, checked, read_table, store, to_numbers
 from .provenance import forget_dropped_profiles
 from .time_steps import read_time_steps
 

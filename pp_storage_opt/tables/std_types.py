@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from .columns import TABLES
-from .frames import checked, nearest, store
+from .frames import checked, store
 
 _TABLE = "storage_std_type"
 _COLUMNS = {

@@ -111,7 +111,7 @@ def test_typical_periods_name_their_extra(monkeypatch):
 def test_worker_processes_need_no_main_guard(tmp_path):
     pp.to_json(days(), tmp_path / "net.json")
     (tmp_path / "script.py").write_text(
-        "import multiprocessing, pandapower, pp_storage_opt as pso\n"
+        "import multiprocessing, pandapower, pp_storage_opt as pso, pp_storage_opt.solve.strategy\n"
         "pso.solve.strategy.PROCESSES_ABOVE = 0\n"
         "plan = pso.place(pandapower.from_json('net.json'), method='decomposed', max_total_e_mwh=8)\n"
         "print(plan.objective, len(multiprocessing.active_children()))\n"

@@ -9,10 +9,11 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
-from .cells import set_cells
-from .frames import as_indices, to_numbers
-from .profiles import Link, add_links
-from .time_steps import set_time_steps
+from ..tables.cells import set_cells
+from ..tables.frames import as_indices, to_numbers
+from ..tables.profiles import Link, add_links
+from ..tables.time_steps import set_time_steps
+from .simbench_grids import year_of_profiles
 
 _STEPS_PER_DAY = 96
 # element, variable, the tables of net.profiles that hold its shapes, the suffix of their names
@@ -30,13 +31,12 @@ def set_simbench_profiles(net: pandapowerNet, days: Any = None) -> pd.Index:
 
     Day ``d`` is steps ``96d`` to ``96d + 95`` and a period of its own. ``None`` is the whole year.
     """
-    if "load" not in net.get("profiles", {}):
-        raise InputError("the net has no SimBench profiles; load it with simbench.get_simbench_net", "profiles")
-    stamps = net.profiles["load"]["time"]
+    draft = copy(net)
+    draft["profiles"] = year_of_profiles(net)
+    stamps = draft.profiles["load"]["time"]
     chosen = _days(days, len(stamps) // _STEPS_PER_DAY)
     rows = (_STEPS_PER_DAY * chosen[:, None] + np.arange(_STEPS_PER_DAY)).ravel()
-    links = [link for source in _SOURCES for link in _links(net, rows, *source)]
-    draft = copy(net)
+    links = [link for source in _SOURCES for link in _links(draft, rows, *source)]
     # The stamps are local time and jump with daylight saving, so the duration is not taken from them.
     time = pd.to_datetime(stamps.iloc[rows], format="%d.%m.%Y %H:%M")
     steps = set_time_steps(draft, time, duration_h=0.25, period=np.repeat(chosen, _STEPS_PER_DAY))
