@@ -1,7 +1,8 @@
-"""A program, script or study file written for release 6f6f685 keeps working. Additions are free."""
+"""A program, script or study file written for release 6f6f685 or 7995f3d keeps working. Additions are free."""
 
 import inspect
 import json
+from dataclasses import fields
 from pathlib import Path
 
 import pandapower as pp
@@ -14,13 +15,21 @@ FOLDER = Path(__file__).parent / "format_1"
 _READING = "sheet=None, encoding=None, decimal=None"
 _TIMES = "timezone=None, day_first=None"
 SIGNATURES = {
+    "alternatives": "net, *, workers=1, break_even=True, **options",
     "available_storage_std_types": "net=None",
     "break_even_cost": "net, *, tolerance=0.01, **options",
+    "check_study": "net, **options",
     "compare": "net, *, workers=None, **options",
-    "create_controllers": "net",
+    "create_controllers": "net, foresight=True",
     "create_demand_response":
         "net, loads, max_shift_percent, cost_eur_per_mwh=0, name=None, in_service=True, index=None",
     "create_gas_profile": "multinet, element, variable, values, element_index=None",
+    "create_grid_candidate": "net, element, element_index, changes, capex_eur=0.0, lifetime_years=40.0, "
+        "opex_percent_per_year=0.0, project=None, name=None, in_service=True, index=None",
+    "create_grid_candidates": "net, prices=None, area='rural', lines=None, trafos=None",
+    "create_outage": "net, element, element_index, duration_h, close_switches=(), open_switches=(), name=None, "
+        "in_service=True, index=None",
+    "create_outages": "net, duration_h",
     "create_p2g_candidate": "multinet, bus, junction, index=None, **columns",
     "create_profile": "net, element, variable, values, element_index=None",
     "create_storage_candidate": "net, bus, std_type=None, index=None, **columns",
@@ -29,21 +38,31 @@ SIGNATURES = {
     "create_wind_profile": "net, sgen, wind_speed, rated_p_mw=None, cut_in_speed=3.0, rated_speed=12.0, "
         "cut_out_speed=25.0, power_curve=None",
     "drop_profiles": "net",
+    "grid_catalogue": "area='rural'",
     "load_plan": "path",
     "place": "net, *, formulation='ac', objective='cost', n_units=None, max_sites=None, max_total_e_mwh=None, "
         "budget_eur=None, discount_rate=0.0, gap=0.001, time_limit_s=None, solver=None, years=None, load_growth=0.0, "
         "inflation=0.0, loss_cost_eur_per_mwh=0.0, method='auto', typical_periods=None, extra=None, executor=None, "
-        "progress=None",
+        "progress=None, allow_waste=False, sgen_growth=0.0, staged=False",
     "profiles_from_controllers": "net",
-    "read_candidates": f"net, path, *, match=None, {_READING}",
+    "read_candidates": f"net, path, *, match=None, {_READING}, **columns",
+    "read_catalogue": f"net, path, area='rural', lines=None, trafos=None, *, {_READING}",
     "read_grid": "source, folder='.'",
-    "read_prices": f"net, path, import_column=None, export_column=None, *, ext_grid=None, {_READING}, {_TIMES}",
-    "read_profiles": f"net, path, element='load', variable='p_mw', *, match=None, {_READING}, {_TIMES}",
+    "read_prices": f"net, path, import_column=None, export_column=None, *, ext_grid=None, {_READING}, {_TIMES}, "
+        "export_eur_per_mwh=None, surcharge_eur_per_mwh=0.0, peak_eur_per_mw_year=None, **hints",
+    "read_profiles": f"net, path, element='load', variable='p_mw', *, match=None, {_READING}, {_TIMES}, "
+        "columns=None, elements=None, peak_mw=None, yearly_mwh=None, scaling=None, keep_power_factor=True, **hints",
     "read_study": "path",
+    "relink": "net, lost='raise'",
+    "remove_plan": "net",
+    "set_currency": "net, currency",
     "set_gas_price": "multinet, eur_per_mwh",
-    "set_price": "net, import_eur_per_mwh, export_eur_per_mwh=None, ext_grid=None",
+    "set_price": "net, import_eur_per_mwh=None, export_eur_per_mwh=None, ext_grid=None, peak_eur_per_mw_year=None",
     "set_simbench_profiles": "net, days=None",
-    "set_time_steps": "net, time, duration_h=None, period=None, weight=None",
+    "set_simbench_tap_changers": "net",
+    "set_time_steps":
+        "net, time=None, duration_h=None, period=None, weight=None, *, dates=None, period_per_day=False, timezone=None",
+    "simulate": "net",
     "sweep": "net, parameter, values, *, workers=None, **options",
     "validate": "net",
     "InputError": "cause, table=None, row=None, column=None",
@@ -51,20 +70,60 @@ SIGNATURES = {
     "Sweep": "table, plans",
     "Sweep.plot": "self, column='e_mwh', ax=None",
     **dict.fromkeys(("Sweep.to_excel", "Sweep.to_image", "Plan.save", "Plan.to_excel", "Plan.to_html"), "self, path"),
+    "Alternatives.to_html": "self, path",
     **dict.fromkeys(("Plan.key_figures", "Plan.storage_value"), "self"),
-    "Plan.plot_grid": "self, ax=None, before=False",
+    **dict.fromkeys(("Plan.plot_grid", "Plan.plot_calendar"), "self, ax=None, before=False"),
     **{
         f"Plan.plot_{name}": "self, ax=None" for name in (
             "costs", "demand_response", "dispatch", "exchange", "gas", "loading", "pressure", "soc", "storage_value",
-            "voltage",
+            "voltage", "cash_flow", "feed_in", "loads", "prices", "taps",
         )
     },
 }
 BASES = {
     "InputError": ValueError, "InfeasibleError": RuntimeError, "SolverError": RuntimeError,
     "TimeLimitError": pso.SolverError, "MissingExtraError": ImportError, "StudyWarning": UserWarning,
-    "Plan": object, "Sweep": object, "Validation": object,
+    "Plan": object, "Sweep": object, "Validation": object, "StudyCheck": object, "Alternatives": pso.Sweep,
+    "Simulation": pso.Validation,
 }
+FIELDS = {
+    "Alternatives": "table plans currency best net break_even break_even_eur_per_kwh",
+    "Plan": "measures alternatives first_violation_year deferrals",
+    "Simulation": "hours_beyond storage_factor schedule",
+    "StudyCheck": "columns steps currency candidates broken vm_pu loading_percent notes",
+    "Validation": "screened outages outage_schedules",
+}
+_STUDY_FLAGS = (
+    "--storage li_ion --days 1 --reinforce --catalogue a.csv --taps --curtail 3 --outages 2 --allow-waste "
+    "--no-allow-waste --years 2 --sgen-growth 0.1 --staged --no-staged"
+)
+COMMANDS = [
+    f"check absent.json {_STUDY_FLAGS}",
+    *(f"{name} absent.json {_STUDY_FLAGS} --output out" for name in ("place", "alternatives")),
+    f"sweep absent.json {_STUDY_FLAGS} --parameter grid_cost_factor --values 1",
+    "simulate absent.json --study a.toml --load-factor 1.1 --sgen-factor 1.1", "simulate absent.json --days all",
+]
+_HINTS = (
+    "sheet encoding decimal timezone day_first file_timezone time_column time_format stamps step_h value_column "
+    "name_column where unit factor cumulative holidays dynamise align align_year fill_gaps_h"
+)
+# A section with the key `file` takes other keys than without it.
+STUDY_KEYS = [
+    ("limits", "min_vm_pu max_vm_pu max_loading_percent min_vm_pu_nminus1 max_vm_pu_nminus1 "
+        "max_loading_percent_nminus1 buses lines trafos"),
+    ("time", "time duration_h period weight dates period_per_day timezone"),
+    ("profiles", f"file element variable match columns elements peak_mw yearly_mwh scaling keep_power_factor {_HINTS}"),
+    ("prices", "file import_column export_column ext_grid export_eur_per_mwh surcharge_eur_per_mwh "
+        f"peak_eur_per_mw_year {_HINTS}"),
+    ("prices", "import_eur_per_mwh export_eur_per_mwh ext_grid peak_eur_per_mw_year"),
+    ("candidates", "file match sheet encoding decimal std_type max_e_mwh"),
+    ("curtailment", "max_curtailment_percent curtailment_cost_eur_per_mwh element elements"),
+    ("grid_candidates", "element element_index changes capex_eur lifetime_years opex_percent_per_year project name "
+        "in_service index"),
+    ("catalogue", "file area lines trafos sheet encoding decimal"),
+    ("catalogue", "prices area lines trafos"),
+    ("outages", "element element_index duration_h close_switches open_switches name in_service index"),
+]
 # Each option of place that the command and a study file take, with a value that is not its default.
 OPTIONS = dict(
     objective="investment", formulation="dc", n_units=1, max_sites=1, max_total_e_mwh=5.0, budget_eur=1e7,
@@ -176,6 +235,12 @@ def test_attributes_of_results(folder):
         assert lacking(plan.validation.violations, "step element element_index constraint value limit excess") == []
 
 
+@pytest.mark.parametrize("name", FIELDS)
+def test_fields_of_results(name):
+    result = getattr(pso, name)
+    assert set(lacking(result, FIELDS[name])) <= {field.name for field in fields(result)}
+
+
 def test_attributes_of_gas_results():
     plan = pso.load_plan(FOLDER / "gas_plan.zip")
     assert lacking(plan.components["gas"], "sites schedule flows energy_mwh fluid hhv_kwh_per_kg capex_eur") == []
@@ -221,6 +286,25 @@ def test_days_and_the_exit_code_of_bad_input(folder, capsys, days):
     code, result = run(capsys, "place", "grid.json", "--days", days)
     assert (code, result["error"]) == (2, "InputError")
     assert "SimBench" in result["message"]
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.split()[0])
+def test_flags_are_accepted_and_only_the_file_is_missed(folder, capsys, command):
+    code, result = run(capsys, *command.split())
+    assert code == 2 and "absent.json" in result["message"]
+
+
+@pytest.mark.parametrize(("section", "names"), STUDY_KEYS, ids=[section for section, _ in STUDY_KEYS])
+def test_keys_are_accepted_and_only_the_grid_is_missed(folder, section, names):
+    study = (
+        keys(grid="absent.json", taps=True, currency="CHF", timezone="UTC")
+        + "[place]\n" + keys(allow_waste=True, years=2, sgen_growth=0.1, staged=True)
+        + f"[{section}]\n" + keys(**dict.fromkeys(names.split(), "UTC"))
+    )
+    for more, message in (("", r"absent\.json"), ("never = 1", "unknown key 'never'")):
+        Path("study.toml").write_text(study + more)
+        with pytest.raises(pso.InputError, match=message):
+            pso.read_study("study.toml")
 
 
 def test_version_flag(capsys):

@@ -10,6 +10,7 @@ import pytest
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 import pp_storage_opt as pso
+from tests.compatibility import write_staged_plan as staged
 from tests.operating.running import assert_tables_are, element_tables, logged
 from tests.replay import replay
 
@@ -21,6 +22,7 @@ OPENERS = {
     "from_json": lambda: pp.from_json(str(FOLDER / "net.json")),
     "from_excel": lambda: pp.from_excel(str(FOLDER / "net.xlsx")),
 }
+STAGED = json.loads((staged.FOLDER / "expected.json").read_text())
 FORMATS = ["read_grid json", "read_grid xlsx"]
 
 
@@ -50,6 +52,14 @@ def assert_same_plan(plan, name):
     assert sorted(plan.sites.e_mwh) == pytest.approx(sorted(EXPECTED[name]["e_mwh"]), rel=1e-2)
 
 
+def assert_reports_and_saves_again(plan, folder):
+    assert "all limits hold" in str(plan)
+    plan.to_html(folder / "report.html")
+    plan.to_excel(folder / "plan.xlsx")
+    plan.save(folder / "plan.zip")
+    assert str(pso.load_plan(folder / "plan.zip")) == str(plan)
+
+
 @pytest.mark.parametrize("opener", OPENERS)
 def test_net_validates(opener):
     assert_validates(OPENERS[opener](), "net")
@@ -68,6 +78,28 @@ def test_the_saved_rule_runs_as_it_did_in_release_7995f3d():
     for found, values in zip(logged(net, range(3), *expected), expected.values(), strict=True):
         np.testing.assert_allclose(found, values, atol=1e-4)
     assert_tables_are(net, before)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("controllers", ["schedule", "rule"])
+def test_a_staged_net_with_measures_and_outages_validates_and_runs_as_it_did(controllers):
+    net = pso.read_grid(staged.FOLDER / f"{controllers}.json")
+    validation = pso.validate(net)
+    assert validation.ok and validation.exact and validation.outages.ok.tolist() == [True] * 3
+    np.testing.assert_allclose(validation.vm_pu, STAGED["schedule"]["res_bus.vm_pu"], atol=1e-7)
+    for name, found in staged.run(net).items():
+        np.testing.assert_allclose(found, STAGED[controllers][name], atol=1e-5, err_msg=name)
+    pso.remove_plan(net)
+    assert net.storage.empty and net.controller.empty and net.line.parallel.tolist() == [1, 1]
+
+
+@pytest.mark.slow
+def test_its_plan_opens_reports_and_saves_again(tmp_path):
+    plan = pso.load_plan(staged.FOLDER / "plan.zip")
+    assert staged.figures(plan) == pytest.approx(STAGED["figures"])
+    assert {name: getattr(plan.options, name) for name in staged.OPTIONS} == staged.OPTIONS
+    np.testing.assert_allclose(plan.validation.vm_pu, STAGED["schedule"]["res_bus.vm_pu"], atol=1e-7)
+    assert_reports_and_saves_again(plan, tmp_path)
 
 
 @pytest.mark.slow
@@ -105,11 +137,7 @@ def test_plan_opens_reports_and_saves_again(file, name, tmp_path):
     assert plan.costs[list(expected["costs"])].to_dict() == pytest.approx(expected["costs"])
     assert plan.key_figures().e_mwh == pytest.approx(sum(expected["e_mwh"]))
     np.testing.assert_allclose(plan.validation.vm_pu, expected["vm_pu"], atol=1e-8)
-    assert "all limits hold" in str(plan)
-    plan.to_html(tmp_path / "report.html")
-    plan.to_excel(tmp_path / "plan.xlsx")
-    plan.save(tmp_path / "plan.zip")
-    assert str(pso.load_plan(tmp_path / "plan.zip")) == str(plan)
+    assert_reports_and_saves_again(plan, tmp_path)
 
 
 @pytest.fixture
