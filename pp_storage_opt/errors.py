@@ -13,7 +13,12 @@ if TYPE_CHECKING:
 
 
 class InputError(ValueError):
-    """The net, a table or an option is wrong. ``table``, ``row`` and ``column`` say where, if known."""
+    """The net, a table, a file or an option is wrong.
+
+    Attributes:
+        cause: what is wrong.
+        table, row, column: where, as far as that is known. ``table`` may be a file.
+    """
 
     def __init__(self, cause: str, table: str | None = None, row: Any = None, column: str | None = None) -> None:
         self.cause, self.table, self.row, self.column = cause, table, row, column
@@ -28,8 +33,10 @@ class InputError(ValueError):
 class InfeasibleError(RuntimeError):
     """No plan holds the limits.
 
-    ``violations`` lists what the best attempt still breaks, ``proven`` tells a proof from a failed search,
-    and ``remedies`` lists the changes that were tried and whether each helped.
+    Attributes:
+        violations: the limits that the best attempt still breaks.
+        proven: True if no plan can exist, and False if the search found none.
+        remedies: the changes to the study that were tried, and whether each helped.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""``alternatives``: each kind of measure alone, and all together."""
+"""``alternatives``: which kind of measure is the cheapest, alone or together with the others?"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,7 +23,8 @@ from ..tables.frames import read_table
 from ..tables.provenance import read_currency
 from .break_even import break_even_from, has_storage_costs, weighs_storage_by_cost
 from .place import place, place_without_remedies
-from .sweep import Result, Sweep, run_each, table_of
+from .repeated import Result, run_each
+from .sweep import Sweep, table_of
 
 _TOLERANCE = 0.01  # of the break-even cost
 
@@ -54,7 +55,14 @@ class Alternatives(Sweep):
         return "\n".join(filter(None, [as_text(alternatives_table(found, units)), break_even_in_words(found, units)]))
 
     def to_html(self, path: str | Path) -> None:
-        """Write the report of the best plan."""
+        """Write the report of the best plan.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+
+        Raises:
+            InputError: no plan holds the limits, or the file cannot be written.
+        """
         if self.best is None:
             raise InputError(f"there is no plan to report: {self.table.message[ALL]}")
         self.best.to_html(path)
@@ -111,9 +119,17 @@ def alternatives(
     The kinds are storage, grid measures, tap changers, curtailment under a cap, and demand response.
 
     Args:
-        workers: processes for the single kinds; None is one per core.
+        net: a pandapower net with its time steps, profiles and candidates.
+        workers: the number of processes for the single kinds; None is one per core.
         break_even: also find the storage's break-even cost, which takes a few more plans.
-        options: for ``place``.
+        **options: the options of ``place``.
+
+    Returns:
+        A table with a row per kind, the best plan, and a copy of the net that holds it. A kind that cannot hold the
+        limits is a row without a plan, and no error.
+
+    Raises:
+        InputError: a table or an option is wrong.
     """
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")

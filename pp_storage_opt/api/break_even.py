@@ -1,4 +1,4 @@
-"""The highest storage cost at which any storage is part of the best plan."""
+"""``break_even_cost``: below which price is storage a part of the best plan?"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -11,18 +11,30 @@ from ..errors import InputError
 from ..report.plan import Plan
 from ..results.side_by_side import GRID
 from ..tables.frames import read_table
+from .repeated import run_one
 from .scaling import STORAGE_COSTS
-from .sweep import run_one
 
 _CANDIDATES = "storage_candidate"
 _LOWEST_FACTOR = 9e-4
 
 
 def break_even_cost(net: pandapowerNet, *, tolerance: float = 0.01, **options: Any) -> pd.Series:
-    """The highest storage cost at which building any still pays, against the best plan without storage.
+    """Find the highest storage cost at which building any still pays, against the best plan without storage.
 
-    Returns the ``cost_factor`` on all the candidates' investment and upkeep, and the costs that it gives the last
-    candidate to be built. The factor is 0 if storage does not pay at a thousandth of its cost.
+    Args:
+        net: a pandapower net with storage candidates. It does not change.
+        tolerance: how far the result may lie below the true cost, as a fraction from 0.0001 to 1.
+        **options: the options of ``place``, without ``n_units``. The objective is ``"cost"``, or ``"investment"`` if
+            there are grid candidates.
+
+    Returns:
+        The ``cost_factor`` on all the candidates' investment and upkeep, and the costs that it gives the last candidate
+        to be built. The factor is 0 if storage does not pay at a thousandth of its cost.
+
+    Raises:
+        InputError: a table or an option is wrong, no candidate has a cost, or storage is needed at any cost.
+        InfeasibleError: no plan holds the limits.
+        SolverError: the solver failed, or the time passed before there was a plan.
     """
     has_rival = options.get("objective") != "investment" or "grid_candidate" in net
     if not (weighs_storage_by_cost(options) and has_rival):
@@ -40,7 +52,7 @@ def break_even_cost(net: pandapowerNet, *, tolerance: float = 0.01, **options: A
 
 
 def weighs_storage_by_cost(options: dict[str, Any]) -> bool:
-    """Whether its price decides if any is built."""
+    """Whether, with these options of ``place``, the price of storage decides if any is built."""
     return options.get("objective", "cost") in ("cost", "investment") and options.get("n_units") is None
 
 
@@ -50,7 +62,11 @@ def has_storage_costs(net: pandapowerNet) -> bool:
 
 
 def break_even_from(net: pandapowerNet, options: dict[str, Any], plans: list[Plan], tolerance: float) -> pd.Series:
-    """By Dinkelbach's method. The first of ``plans`` is the best at the present costs, and the others hold too."""
+    """The break-even cost by Dinkelbach's method: plan again at the price at which the last plan just breaks even.
+
+    The first of ``plans`` is the best at the present costs. The others hold the limits too, and may give a better
+    start.
+    """
     costs, best = read_table(net, _CANDIDATES)[STORAGE_COSTS], plans[0]
     without = best.base_objective if best.alternatives is None else best.alternatives.table.objective[GRID]
     found = pd.Series(np.inf if np.isnan(without) else 0.0, ["cost_factor", *STORAGE_COSTS])

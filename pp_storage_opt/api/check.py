@@ -1,4 +1,4 @@
-"""A look at a study before it is solved: what was read from its files, and which limits the grid breaks as it is."""
+"""``check_study``: what was read from a study's files, and which limits does the grid break as it is?"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -34,11 +34,18 @@ _MOST_ROWS = 20  # of one list in the text
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyCheck:
-    """``columns`` has a row per file, or per column and what it sets. Its figures are those of the whole file.
+    """What ``check_study`` finds, with all units at their set points. Print it for a summary.
 
-    ``broken`` has a row per element and kind of limit: its worst ``value``, the ``time`` and ``year`` of that, the
-    ``hours`` beyond the ``limit``, and the ``first_year`` with any. A limit that breaks in outages names the worst of
-    them as ``outage``. ``vm_pu`` and ``loading_percent`` have a row per step. All units are at their set points.
+    Attributes:
+        columns: a row per file that was read, or per column and what it sets. Its figures are those of the whole file.
+        steps: the study's time steps, as in ``net.time_step``.
+        currency: the label of the study's money.
+        candidates: the number of storage candidates.
+        broken: a row per element and kind of limit: its worst ``value``, the ``time`` and ``year`` of that, the
+            ``hours`` beyond the ``limit``, and the ``first_year`` with any. A limit that breaks in outages names the
+            worst of them as ``outage``.
+        vm_pu, loading_percent: the power flow's bus voltages and branch loadings, a row per step.
+        notes: defaults that were assumed, and what is not modelled.
     """
 
     columns: pd.DataFrame
@@ -60,7 +67,18 @@ class StudyCheck:
 
 
 def check_study(net: pandapowerNet, **options: Any) -> StudyCheck:
-    """Check a net as ``place`` does with these options, and run its power flows. Nothing is solved or changed."""
+    """Check a net as ``place`` does, and run its power flows. Nothing is solved or changed.
+
+    Args:
+        net: a pandapower net with its time steps, profiles and candidates.
+        **options: the options of ``place``, but for ``executor`` and ``progress``.
+
+    Returns:
+        What was read from the study's files, and the limits that the grid breaks as it is.
+
+    Raises:
+        InputError: a table or an option is wrong.
+    """
     checked, notes = Options(**options), list[str]()
     flow, steps = _flow_as_it_is(net, checked, notes), read_time_steps(net)
     notes = [dc_text(note) if is_dc_grid(net) else note for note in dict.fromkeys(notes)]
@@ -91,7 +109,7 @@ def _flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Va
 
 
 def _broken(net: pandapowerNet, flow: Validation, steps: pd.DataFrame) -> pd.DataFrame:
-    """The violations summed up, the longest first. In a horizon, the hours are those of all years."""
+    """A row per element and broken limit, the longest broken first. In a horizon, the hours are those of all years."""
     violations = flow.violations.assign(outage=flow.violations.get("outage", -1))
     # The other rules are those of a schedule, and there is none yet.
     at_supply = violations.element.isin(_SUPPLY) & violations.constraint.str.fullmatch("(min|max)_(p_mw|q_mvar)")

@@ -65,6 +65,13 @@ def register(coupling: Coupling) -> None:
 
 
 def coupling_of(net: Any) -> Coupling:
-    """The kind that a net is of."""
+    """The ``Coupling`` that handles this kind of net."""
     load_plugins()
     return next(coupling for coupling in _couplings if coupling.accepts(net))
+
+
+def power_net_alone(net: Any) -> Any:
+    """Refuse a coupled net, for the rule that runs a plan without foresight."""
+    if coupling_of(net).power_net(net) is not net:
+        raise InputError("the rule without foresight does not run a coupled net, as it cannot read that")
+    return net

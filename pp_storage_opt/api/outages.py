@@ -1,4 +1,4 @@
-"""``create_outages``: an outage for each line and transformer, with the tie switch that re-supplies it best."""
+"""``create_outages``: which lines and transformers may fail, and which tie switch re-supplies their loads best?"""
 
 import warnings
 from collections.abc import Iterator
@@ -38,11 +38,20 @@ class _Tie(NamedTuple):
 
 
 def create_outages(net: pandapowerNet, duration_h: float) -> np.ndarray:
-    """Add an outage for each line and transformer whose loads stay supplied or can be re-supplied by a tie.
+    """Add an outage for each line and transformer whose loads stay supplied or can be re-supplied by a tie switch.
 
     Each part that is cut off gets one tie. Of several it takes the one that breaks the limits least at the step of
-    highest load, and then the one with the highest voltage. It returns the new rows' indices, and names the other
-    elements in a warning.
+    highest load, and then the one with the highest voltage. A ``StudyWarning`` names the elements that get no outage.
+
+    Args:
+        net: the pandapower net, with its profiles.
+        duration_h: how long each outage lasts.
+
+    Returns:
+        The new rows of ``net.outage``.
+
+    Raises:
+        InputError: the duration or a table is wrong, or the net is a DC grid.
     """
     check_duration(duration_h)
     if isinstance(net, pandapowerNet) and is_dc_grid(net):
@@ -56,7 +65,7 @@ def create_outages(net: pandapowerNet, duration_h: float) -> np.ndarray:
             hopeless.setdefault(element, []).append(row)
             continue
         outages = [Outage(-1, element, row, duration_h, closing, ()) for closing in ties]
-        best = min(outages, key=lambda outage: _strain(stage, outage)) if len(ties) > 1 else outages[0]
+        best = min(outages, key=lambda outage: _severity(stage, outage)) if len(ties) > 1 else outages[0]
         failing = {"element": element, "element_index": row, "duration_h": duration_h}
         rows.append(failing | {"close_switches": best.closing})
     if hopeless:
@@ -72,7 +81,8 @@ def _at_highest_load(inputs: Inputs) -> Stage:
     return Stage(OutageGrids(Variants(inputs, build_study(inputs, Options()), Measures.none())), NOTHING, only, only)
 
 
-def _strain(stage: Stage, outage: Outage) -> tuple[float, float]:
+def _severity(stage: Stage, outage: Outage) -> tuple[float, float]:
+    """How far the limits are broken during an outage, and then how low the voltage falls. Less is better."""
     idle = Contingency(stage, outage).idle
     return float(idle.state.excess.sum() if idle.solved.all() else np.inf), -idle.state.vm[idle.state.vm > 0].min()
 

@@ -35,6 +35,9 @@ def place(net: pandapowerNet, keywords: Keywords) -> Plan:
         net: a pandapower net, or a pandapipes ``MultiNet`` of one and a gas net, to weigh power-to-gas as well.
         **keywords
 
+    Returns:
+        What to build, its schedule and costs, and the power flow's verdict. Print it for a summary.
+
     Raises:
         InputError: a table or an option is wrong.
         InfeasibleError: no plan holds the limits.

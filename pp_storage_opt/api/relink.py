@@ -17,6 +17,9 @@ def relink(net: Any, lost: str = "raise") -> None:
         net: a pandapower net, or a pandapipes ``MultiNet``.
         lost: what becomes of a row whose element is gone or cannot be told. ``"raise"`` names it in an ``InputError``,
             ``"drop"`` removes it, and ``"keep"`` ties it to the element that now has its index.
+
+    Raises:
+        InputError: a row has lost its element, or ``lost`` is none of the three.
     """
     if lost not in _LOST:
         raise InputError(f"lost: expected one of {', '.join(_LOST)}, got {lost!r}")

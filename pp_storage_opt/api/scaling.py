@@ -25,7 +25,7 @@ _SIZES = (
 
 
 def apply_factor(net: pandapowerNet, parameter: str, factor: Any) -> None:
-    """Change the net, which must be a copy."""
+    """Multiply the costs or sizes that one of ``FACTORS`` stands for, in the net itself."""
     if not pd.api.types.is_number(factor) or not 0 <= factor < np.inf:
         raise InputError(f"{parameter}: expected a number from 0, got {factor!r}")
     if parameter == "cost_factor":
@@ -43,7 +43,7 @@ def apply_factor(net: pandapowerNet, parameter: str, factor: Any) -> None:
 
 
 def warn_if_without_effect(net: pandapowerNet, parameter: str) -> None:
-    """A sweep of equal rows should not pass for a result."""
+    """Warn if the net has nothing for a factor to scale, as a sweep of equal rows should not pass for a result."""
     if parameter == "cost_factor":
         return
     kind = "grid_candidate" if parameter == "grid_cost_factor" else parameter.removesuffix("_factor")

@@ -58,7 +58,18 @@ _SOLVER = re.compile(r"(clarabel|highs|scip|gurobi|cplex|mosek|xpress|ipopt|knit
 
 
 def read_study(path: str | Path) -> tuple[pandapowerNet, dict[str, Any]]:
-    """The net that a study file describes, and its options for ``place``. Paths are relative to the file."""
+    """Read a TOML study file, and the grid and tables that it names.
+
+    Args:
+        path: the study file. The paths in it are relative to it.
+
+    Returns:
+        The net and the options, for ``place(net, **options)``.
+
+    Raises:
+        InputError: a file cannot be read, or a key or a value is wrong.
+        MissingExtraError: the grid's format needs a package that is not installed.
+    """
     return build_net(parse_study(path), Path(path).parent, str(path))
 
 
@@ -153,7 +164,7 @@ def _path(folder: Path, name: Any) -> Path:
 
 
 def section_entries(study: Mapping[str, Any], section: str) -> list[Any]:
-    """A section may stand once, or several times."""
+    """A section's entries as a list, whether the file has it once or several times."""
     entries = study.get(section, [])
     return entries if isinstance(entries, list) else [entries]
 

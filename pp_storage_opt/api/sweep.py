@@ -1,40 +1,24 @@
-"""What-if studies: ``place`` repeated on copies of a net."""
+"""``sweep``: how does the plan change with one parameter?"""
 
-from collections.abc import Callable, Iterable
-from contextlib import closing
-from copy import deepcopy
-from dataclasses import dataclass, fields
-from functools import partial
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
-from tqdm import tqdm
 
-from ..errors import InfeasibleError, InputError, SolverError, nearest
-from ..options import Options
-from ..parallel import most_workers, run_studies
+from ..errors import InfeasibleError, InputError, nearest
 from ..report.atomic import replacing
 from ..report.canvas import AFTER, BROKEN, axes, legend
 from ..report.labels import plain
 from ..report.plan import Plan
 from ..report.spreadsheet import write_sheets
 from ..results.measures import brief_measures
-from ..tables.built_changes import as_it_was
-from ..tables.columns import TABLES
 from ..tables.provenance import DEFAULT_CURRENCY, read_currency
-from .place import place
-from .relink import relink
-from .scaling import FACTORS, apply_factor, warn_if_without_effect
+from .repeated import Parameter, Result, run_each
 
-Parameter = str | Callable[[pandapowerNet, Any], Any]
-Result = Plan | InfeasibleError | SolverError
-
-_CANDIDATES = "storage_candidate"
-_DIED = "its worker process died, also when it ran alone; the system may have ended it for lack of memory"
-_OPTIONS = [field.name for field in fields(Options)]
 # The first ending that fits counts.
 _UNITS = {
     "_factor": "× present value", "_eur_per_mwh": "EUR/MWh", "_eur_per_mw": "EUR/MW", "_eur_per_mw2": "EUR/(MW² h)",
@@ -52,14 +36,32 @@ _FIGURES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """``table`` has a row per value. ``plans`` holds each row's plan, or None where ``message`` says why not."""
+    """The plans of a study that was repeated, side by side. Print it for the table.
+
+    Attributes:
+        table: a row per value, with its ``status``, the figures of ``Plan.key_figures``, the ``objective``, the
+            ``buses`` with storage, and ``limits_hold``.
+        plans: each row's plan, or None where the table's ``message`` says why there is none.
+        currency: the label of the money, also in the columns whose names say ``eur``.
+    """
 
     table: pd.DataFrame
     plans: list[Plan | None]
     currency: str = DEFAULT_CURRENCY
 
     def plot(self, column: str = "e_mwh", ax: Any = None) -> Any:
-        """A column of the table over the values. Crosses mark values without a plan."""
+        """Draw a column of the table over the values. Crosses mark values without a plan.
+
+        Args:
+            column: one of the figures of ``Plan.key_figures``, such as ``"capex_eur"``.
+            ax: the matplotlib axes to draw on; by default new ones.
+
+        Returns:
+            The axes.
+
+        Raises:
+            InputError: there is no such figure.
+        """
         if column not in _FIGURES:
             raise InputError(f"column: expected one of {', '.join(_FIGURES)}.{nearest(column, _FIGURES)}")
         table, label = self.table, _FIGURES[column]
@@ -79,7 +81,14 @@ class Sweep:
         return legend(ax)
 
     def to_image(self, path: str | Path) -> None:
-        """Write the storage built and the yearly cost, in the format of the path's suffix."""
+        """Write a picture of the storage built and the yearly cost over the values.
+
+        Args:
+            path: the file to write. Its suffix, such as ``.png`` or ``.svg``, gives the format.
+
+        Raises:
+            InputError: the file cannot be written.
+        """
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(10, 4), layout="constrained")
@@ -89,7 +98,14 @@ class Sweep:
             figure.savefig(draft, dpi=150)
 
     def to_excel(self, path: str | Path) -> None:
-        """Write the table."""
+        """Write the table as an Excel workbook.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+
+        Raises:
+            InputError: the file cannot be written.
+        """
         write_sheets({"Sweep": self._labelled().reset_index(allow_duplicates=True)}, path)
 
     def _labelled(self) -> pd.DataFrame:
@@ -106,14 +122,23 @@ class Sweep:
 def sweep(
     net: pandapowerNet, parameter: Parameter, values: Iterable[Any], *, workers: int | None = None, **options: Any
 ) -> Sweep:
-    """Run ``place`` once per value. The net does not change.
+    """Run ``place`` once for each value of a parameter.
 
     Args:
+        net: a pandapower net with its time steps, profiles and candidates. It does not change.
         parameter: an option of ``place``; a column of ``storage_candidate``; ``"cost_factor"``, ``"grid_cost_factor"``,
             ``"sgen_factor"`` or ``"load_factor"``, which multiply the costs of the storage or of the grid candidates,
-            or the elements' size; or ``function(net, value)``.
-        workers: processes; by default one per core. 1 runs in this process.
-        options: for ``place``.
+            or the elements' size; or ``function(net, value)``, which changes a copy of the net.
+        values: the values that the parameter takes.
+        workers: the number of processes; by default one per core. 1 runs in this process.
+        **options: the options of ``place``.
+
+    Returns:
+        A row and a plan per value. A value that is infeasible, or on which the solver fails, is a row without a plan,
+        and no error.
+
+    Raises:
+        InputError: the parameter, a value, a table or an option is wrong.
     """
     values = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
     results = run_each(net, parameter, values, workers, options)
@@ -122,83 +147,12 @@ def sweep(
     return Sweep(table, [result if isinstance(result, Plan) else None for result in results], read_currency(net))
 
 
-def run_each(
-    net: pandapowerNet, parameter: Parameter, values: list[Any], workers: int | None, options: dict[str, Any],
-    planner: Callable[..., Plan] = place,
-) -> list[Result]:
-    """The plan for each value, or the error that came in its place."""
-    if not values:
-        raise InputError("values: expected a list of one or more")
-    if workers is not None and (not isinstance(workers, int) or workers < 1):
-        raise InputError(f"workers: expected a whole number from 1, got {workers!r}")
-    if not isinstance(net, pandapowerNet):
-        raise InputError(f"expected a pandapower net, got {type(net).__name__}")
-    progress, run = options.get("progress"), partial(run_one, planner=planner)
-    known = [*_OPTIONS, *TABLES[_CANDIDATES], *FACTORS]
-    if not callable(parameter) and (parameter not in known or parameter == "std_type"):
-        hint = "" if parameter == "std_type" else nearest(parameter, known)
-        raise InputError(f"cannot sweep {parameter!r}: expected an option, a candidate's value or a factor.{hint}")
-    if parameter in _OPTIONS:  # refuse a bad value before any solve
-        for value in values:
-            Options(**{"years": 1, str(parameter): value})
-    if parameter in FACTORS:
-        warn_if_without_effect(net, str(parameter))
-    if options.get("executor") is not None:  # it takes each study's periods, and cannot be sent to a process
-        workers = 1
-    workers = min(workers or most_workers(), len(values))
-    jobs = [(net, parameter, value, options) for value in values]
-    bar = {"desc": "sweep", "total": len(jobs), "leave": False, "disable": None if progress is None else not progress}
-    with closing(run_studies(run, jobs, workers)) as results:
-        return [SolverError(_DIED) if result is None else result for result in tqdm(results, **bar)]
-
-
-def compare(net: pandapowerNet, *, workers: int | None = None, **options: Any) -> Sweep:
-    """The study with no flexibility, storage alone, demand response alone, and both. Savings are against the first."""
-
-    def keep(copy: pandapowerNet, case: str) -> None:
-        for table, label in ((_CANDIDATES, "storage"), ("demand_response", "demand response")):
-            if case not in (label, "both") and table in copy:
-                copy[table]["in_service"] = False
-
-    without_storage = {**options, "n_units": None}
-    plain = sweep(net, keep, ["none", "demand response"], workers=workers, **without_storage)
-    stored = sweep(net, keep, ["storage", "both"], workers=workers, **options)
-    table = pd.concat([plain.table, stored.table]).iloc[[0, 2, 1, 3]].rename_axis("flexibility")
-    table["saving_eur_per_year"] = table.cost_eur_per_year["none"] - table.cost_eur_per_year
-    return Sweep(table, [plain.plans[0], stored.plans[0], plain.plans[1], stored.plans[1]], plain.currency)
-
-
 def _with_unit(parameter: str) -> str:
     return next((f"{parameter} [{unit}]" for end, unit in _UNITS.items() if parameter.endswith(end)), parameter)
 
 
-def run_one(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]], planner: Callable[..., Plan] = place) -> Result:
-    """Plan a copy of the net, with one value of a parameter."""
-    net, parameter, value, options = job
-    options = {**options, "progress": False}
-    net = deepcopy(net)
-    relink(net)  # so that the changes below meet the present indices
-    net = as_it_was(net)[0]
-    if callable(parameter):
-        parameter(net, value)
-    elif parameter in _OPTIONS:
-        options[parameter] = value
-    elif parameter in FACTORS:
-        apply_factor(net, parameter, value)
-    elif len(net.get(_CANDIDATES, ())):
-        net[_CANDIDATES][parameter] = value
-    else:
-        raise InputError(f"there are no candidates whose {parameter} could be set", _CANDIDATES)
-    try:
-        return planner(net, **options)
-    except (InfeasibleError, SolverError) as error:
-        return error
-    except MemoryError:
-        return SolverError("the study needs more memory than there is")
-
-
 def table_of(results: list[Result], index: pd.Index, with_measures: bool) -> pd.DataFrame:
-    """A row for each result."""
+    """The table of a ``Sweep``: a row of key figures for each plan, and the message of each error."""
     table = pd.DataFrame(map(_row, results), index)
     if with_measures:
         measures = [

@@ -12,8 +12,8 @@ import pandapower as pp
 from ..api.alternatives import alternatives
 from ..api.check import check_study
 from ..api.place import place
-from ..api.planned_net import simulate
 from ..api.scaling import apply_factor
+from ..api.simulate import simulate
 from ..api.study_file import build_net, named_files, parse_study, section_entries, set_profiles
 from ..api.sweep import sweep
 from ..errors import InfeasibleError, InputError, SolverError, StudyWarning

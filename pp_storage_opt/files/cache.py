@@ -39,7 +39,7 @@ def cached(key: str, load: Callable[[], Value]) -> Value:
 
 
 def _folder() -> Path | None:
-    """None if the cache is switched off, or has no folder that only this user can write."""
+    """The cache's folder; None if the cache is switched off, or has no folder that only this user can write."""
     if (setting := os.environ.get(_VARIABLE, "")).lower() == "off":
         return None
     try:
@@ -68,7 +68,7 @@ def _read(path: Path) -> Any:
 
 
 def _write(path: Path, value: Any) -> None:
-    """Whole or not at all, as another process may be reading."""
+    """Write a value whole or not at all, as another process may be reading."""
     with TemporaryDirectory(prefix=".draft-", dir=path.parent) as drafts:
         (draft := Path(drafts, path.name)).touch(0o600)
         draft.write_bytes(gzip.compress(pickle.dumps(value), compresslevel=1))
@@ -76,5 +76,5 @@ def _write(path: Path, value: Any) -> None:
 
 
 def _say_unused(error: Exception) -> None:
-    """By the log, as a warning may be set to raise."""
+    """Log why the cache is not used. A warning would not do, as it may be set to raise."""
     _log.warning("The cache is not used: %s. Set %s to another folder, or to off.", error, _VARIABLE)

@@ -28,9 +28,23 @@ def read_catalogue(
     net: pandapowerNet, path: str | Path, area: str = "rural", lines: Any = None, trafos: Any = None, *,
     sheet: str | None = None, encoding: str | None = None, decimal: str | None = None,
 ) -> np.ndarray:
-    """``create_grid_candidates`` with the prices in a file: a row per ``item``, with its ``capex_eur``.
+    """Offer the measures of ``create_grid_candidates``, at the prices in a file.
 
-    An item is one of ``grid_catalogue``, or a standard type. Those that the file lacks keep their example price.
+    Args:
+        net: the pandapower net.
+        path: a CSV or Excel file with a row per ``item`` and its ``capex_eur``. An item is one of ``grid_catalogue``,
+            or a standard type. Those that the file lacks keep their example price.
+        area: ``"rural"`` or ``"urban"``, for the example prices of cables.
+        lines, trafos: the elements to offer measures for. With neither, all of both, and those of ``trafo3w``.
+        sheet: the sheet of a workbook, if several fit.
+        encoding: that of a text file which is not UTF-8, UTF-16 or Windows-1252.
+        decimal: ``"."`` or ``","``, if the numbers could be read both ways.
+
+    Returns:
+        The new rows of ``net.grid_candidate``.
+
+    Raises:
+        InputError: the file cannot be read, or an item or a price is wrong. The net is then unchanged.
     """
     file = str(path)
     known = [*grid_catalogue(area).index, *(name for types in type_library(net).values() for name in types)]

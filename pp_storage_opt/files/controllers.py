@@ -11,10 +11,19 @@ from .readers import all_or_nothing
 
 
 def profiles_from_controllers(net: pandapowerNet) -> list[int]:
-    """Make profiles of the ``ConstControl`` controllers in service, and return their rows of ``net.controller``.
+    """Make profiles of the net's ``ConstControl`` controllers that are in service.
 
     Rows are taken by their labels, and of two controllers on one value the later in ``level`` and ``order`` counts.
-    A net without time steps takes those of the first data source.
+
+    Args:
+        net: the pandapower net. If it has no time steps, it takes those of the first data source.
+
+    Returns:
+        The rows of ``net.controller`` that were read.
+
+    Raises:
+        InputError: there is no such controller, or its data do not fit the steps or cannot be a profile. The net is
+            then unchanged.
     """
     if not (controllers := data_controllers(net)):
         raise InputError("no ConstControl with a data source is in service", "controller")

@@ -45,7 +45,7 @@ def day_rows_sheet(rows: Rows, are_series: Callable[[list[str]], bool], file: st
 
 
 def _turned_sheet(titles: list[Sequence[Any]], rows: Rows, file: str) -> Sheet | None:
-    """The same for a column per day."""
+    """A row per step, from a table with a column per day; None if the table is not of that kind."""
     lines, (header, *days) = list(rows), zip_longest(*rows.values())
     body: Rows = {number: day for number, day in enumerate(days, 2) if any(cell is not None for cell in day)}
     if not (steps := _steps(header, lambda _: False)):
@@ -117,7 +117,7 @@ def _sheet(
     titles: list[Sequence[Any]], header: Sequence[Any], steps: dict[int, dict[str, str]], body: Rows,
     place: Callable[[int, int], str], file: str,
 ) -> Sheet | None:
-    """``body`` has the days, and ``place`` tells where a day's cell is in the file."""
+    """Unfold the days in ``body`` into a row per step. ``place`` tells where a day's cell is in the file."""
     keys = _keys(header, steps)
     units = {split_unit(re.sub(r"[ _]?\d+$", "", cell_text(header[at])))[1] or "" for at in (0, *steps)}
     table: dict[str, list[Any]] = {}

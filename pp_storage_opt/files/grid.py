@@ -58,7 +58,23 @@ _OTHER_FORMATS = {
 
 
 def read_grid(source: str | Path, folder: str | Path = ".") -> pandapowerNet:
-    """A net from a .json, .xlsx, .m or .mat file in ``folder``, ``simbench:CODE``, or a name such as ``case33bw``."""
+    """Read a grid from a file, from SimBench or from ``pandapower.networks``. No code that a file names is run.
+
+    A SimBench grid is kept in the user's cache folder, or in the folder that the environment variable
+    ``PP_STORAGE_OPT_CACHE`` names. Set that to ``off`` for no cache.
+
+    Args:
+        source: a pandapower .json or .xlsx file, a MATPOWER .m or .mat file, ``simbench:CODE``, or a name such as
+            ``case33bw``.
+        folder: where a relative path starts.
+
+    Returns:
+        The pandapower net.
+
+    Raises:
+        InputError: there is no such grid, or the file is damaged, too large, or holds objects that could run code.
+        MissingExtraError: the source needs the extra ``simbench`` or ``matpower``.
+    """
     name = str(source)
     if (code := simbench_code(name)) is not None:
         return read_simbench(code)
@@ -129,7 +145,7 @@ def _check_tables(net: pandapowerNet, file: str) -> None:
 
 
 def _restore_labels(table: pd.DataFrame, header: Sequence[Any], *rows: Sequence[Any]) -> None:
-    """pandas reads the text "01" as 1 and "NA" as missing, which would merge periods and lose names."""
+    """Put back the texts that pandas misreads, such as "01" as 1 and "NA" as missing, which would merge periods."""
     for column in table.columns.intersection(_LABELS).intersection(header):
         at = header.index(column)
         texts = {row[0]: row[at] for row in rows if len(row) > at and isinstance(row[at], str)}

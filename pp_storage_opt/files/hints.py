@@ -56,7 +56,7 @@ class Hints:
 
 
 def read_hints(file: str, **keys: Any) -> Hints:
-    """Checked hints."""
+    """The user's keys as ``Hints``, after a check of each."""
     _check_known(keys, [key.name for key in fields(Hints)], file)
     hints = Hints(**{key: value for key, value in keys.items() if value is not None})
     for key, choices in _CHOICES.items():

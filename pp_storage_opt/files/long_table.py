@@ -52,7 +52,7 @@ def widened(cells: pd.DataFrame, times: Times, keys: list[str]) -> tuple[dict[tu
 
 
 def _without_ends(times: Times) -> Times:
-    """Series with different steps share their starts, but not their ends."""
+    """The rows' starts alone, as series with different steps share their starts but not their ends."""
     if times.text is None:
         return times
     codes, distinct = pd.factorize(times.text)

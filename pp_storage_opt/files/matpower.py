@@ -115,7 +115,7 @@ def _note_omissions(case: Case, file: str) -> None:
 
 
 def _put_running_gens_first(case: Case) -> None:
-    """The converter lets the first gen of a bus hold the voltage, even one that is out of service."""
+    """Put a running gen first at each bus, as the converter lets the first hold the voltage even if it is off."""
     gen = case["gen"]
     order = np.arange(len(gen))
     for bus in np.unique(gen[gen[:, GEN_STATUS] <= 0, GEN_BUS]):

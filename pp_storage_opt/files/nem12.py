@@ -84,7 +84,7 @@ def _set_quality(day: _Day, cells: Sequence[str], file: str, line: int) -> None:
 
 
 def _latest(days: list[_Day], file: str) -> list[_Day]:
-    """A day may be sent again with better values."""
+    """The latest version of each day, which may have been sent again with better values."""
     newest = {(day.channel, day.date): day.updated for day in sorted(days, key=lambda day: day.updated)}
     outdated = {day.line for day in days if day.updated != newest[day.channel, day.date]}
     if outdated:

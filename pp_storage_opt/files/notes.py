@@ -33,6 +33,6 @@ def skipped(file: str, what: str, why: str) -> None:
 
 
 def listed(items: Iterable[Any], most: int = 12) -> str:
-    """The first few, for a message."""
+    """The first few items as text, for a message."""
     texts = [str(item) for item in items]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")

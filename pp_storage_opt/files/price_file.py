@@ -40,7 +40,7 @@ def _speaks_of_price(column: Column) -> bool:
 
 
 def warn_of_small_prices(reading: Reading, file: str) -> None:
-    """Prices without a unit are per MWh, and often meant per kWh."""
+    """Warn of prices without a unit that are so small that they may be per kWh. They are read per MWh."""
     for header, values in reading.series.values.items():
         if "/" not in (reading.units[str(header)] or "") and 0 < values.abs().max() < _LOWEST_PEAK:
             note(file, f"column {header} is read per MWh, but stays below {_LOWEST_PEAK}; if it is per kWh, set unit")

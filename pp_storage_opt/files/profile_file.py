@@ -74,7 +74,7 @@ def find_targets(
 
 
 def _fitting(columns: list[Column], variable: str) -> list[Column]:
-    """Those that can set the variable. Of a power and an energy with one label, the power is enough."""
+    """The columns whose unit suits the variable. Of a power and an energy with one label, the power is enough."""
     fitting = [column for column in columns if fits(column.unit, variable)]
     powers = {column.label for column in fitting if column.unit and not is_energy(column.unit)}
     return [column for column in fitting if not (is_energy(column.unit) and column.label in powers)]
@@ -167,14 +167,14 @@ def reactive_links(net: pandapowerNet, links: list[Link], elements: Elements, fi
 
 
 def warn_of_scaling(net: pandapowerNet, links: pd.Index) -> None:
-    """Metered values are meant as they are. The plan's note is made anew, as the scaling may change until then."""
+    """Warn of metered values that a ``scaling`` multiplies. The plan checks again, as that may change until then."""
     columns = read_input_columns(net)
     for text in scaling_notes(net, columns[columns.link.isin(links)]):
         warnings.warn(text, StudyWarning, stacklevel=2)
 
 
 def warn_of_sizes(reading: Reading, targets: list[Target], elements: Elements, file: str) -> None:
-    """Values without a unit are in MW, and often meant in kW."""
+    """Warn of values without a unit that are far from their element's rating. They are read as MW, but may be kW."""
     doubts = []
     for column, index, variable in targets:
         if reading.units[column.header] is None:

@@ -72,17 +72,33 @@ def read_profiles(
     peak_mw: Any = None, yearly_mwh: Any = None, scaling: float | None = None, keep_power_factor: bool = True,
     **hints: Any,
 ) -> pd.Index:
-    """Read a column per element, headed by its name or index, and return the new rows of ``profile_link``.
+    """Read profiles from a file with a column per element, headed by its name or index.
 
     Args:
+        net: the pandapower net. If it has no time steps, it takes those of the file.
+        path: a CSV or Excel file, or a meter's export.
+        element, variable: the table and the column that the profiles set.
+        match: ``"name"`` or ``"index"``, where a header is one element's name and another's index.
+        sheet: the sheet of a workbook, if several fit.
+        encoding: that of a text file which is not UTF-8, UTF-16 or Windows-1252.
+        decimal: ``"."`` or ``","``, if the numbers could be read both ways.
+        timezone: the study's time zone, such as ``"Europe/Berlin"``.
+        day_first: whether ``01/02/2030`` is 1 February, if the dates could be read both ways.
         columns: the element, or the list of them, that each column is for, where its header does not say.
         elements: those that follow the file's only series: a name, an index, a list or ``"all"``.
         peak_mw: scale the series to this peak: a number, a dict by element, or a column of their table.
         yearly_mwh: scale it to this energy in a year, given in the same ways.
         scaling: set the elements' ``scaling`` to this, such as 1 for metered values.
         keep_power_factor: let a load's reactive power follow the active, unless a profile gives it.
-        hints: how to read the file where it does not say, such as ``time_column``, ``unit``, ``where``, ``factor``,
+        **hints: how to read the file where it does not say, such as ``time_column``, ``unit``, ``where``, ``factor``,
             ``align`` or ``fill_gaps_h``. The manual's page on files lists all.
+
+    Returns:
+        The new rows of ``net.profile_link``.
+
+    Raises:
+        InputError: the file cannot be read, can be read in several ways, or does not fit the net's elements or steps.
+            The net is then unchanged.
     """
     file = str(path)
     told = read_hints(
@@ -134,16 +150,30 @@ def read_prices(
     timezone: str | None = None, day_first: bool | None = None, export_eur_per_mwh: float | None = None,
     surcharge_eur_per_mwh: float = 0.0, peak_eur_per_mw_year: float | None = None, **hints: Any,
 ) -> pd.Index:
-    """Read the price of energy, and return the new rows of ``profile_link``.
+    """Read the price of energy from a file.
 
     Args:
+        net: the pandapower net. If it has no time steps, it takes those of the file.
+        path: a CSV or Excel file.
         import_column: the start or a part of its header, if the file has several prices.
         export_column: likewise; by default, export earns the file's price of import.
         ext_grid: where the price holds, by name or index; by default at all.
+        sheet: the sheet of a workbook, if several fit.
+        encoding: that of a text file which is not UTF-8, UTF-16 or Windows-1252.
+        decimal: ``"."`` or ``","``, if the numbers could be read both ways.
+        timezone: the study's time zone, such as ``"Europe/Berlin"``.
+        day_first: whether ``01/02/2030`` is 1 February, if the dates could be read both ways.
         export_eur_per_mwh: a fixed price for export. Where import costs less, export earns only that.
         surcharge_eur_per_mwh: fees and taxes that are added to the price of import.
         peak_eur_per_mw_year: a charge on the highest import.
-        hints: as for ``read_profiles``.
+        **hints: as for ``read_profiles``.
+
+    Returns:
+        The new rows of ``net.profile_link``.
+
+    Raises:
+        InputError: the file cannot be read, can be read in several ways, or does not fit the net's steps or currency.
+            The net is then unchanged.
     """
     file, currency = str(path), read_currency(net)
     told = read_hints(
@@ -181,9 +211,23 @@ def read_candidates(
     net: pandapowerNet, path: str | Path, *, match: str | None = None, sheet: str | None = None,
     encoding: str | None = None, decimal: str | None = None, **columns: Any,
 ) -> np.ndarray:
-    """Read a row per storage candidate, and return their indices. An empty cell keeps the standard type's value.
+    """Read storage candidates from a file with a row for each.
 
-    ``columns`` of ``storage_candidate``, such as ``capex_eur_per_mwh``, override the file in every row.
+    Args:
+        net: the pandapower net.
+        path: a CSV or Excel file with the column ``bus``, and any others of ``storage_candidate``. An empty cell keeps
+            the standard type's value.
+        match: ``"name"`` or ``"index"``, where a label is one bus's name and another's index.
+        sheet: the sheet of a workbook, if several fit.
+        encoding: that of a text file which is not UTF-8, UTF-16 or Windows-1252.
+        decimal: ``"."`` or ``","``, if the numbers could be read both ways.
+        **columns: values of ``storage_candidate``, such as ``capex_eur_per_mwh``, that override the file in every row.
+
+    Returns:
+        The new rows of ``net.storage_candidate``.
+
+    Raises:
+        InputError: the file cannot be read, or a bus, a column or a value is wrong. The net is then unchanged.
     """
     file, buses, indices = str(path), Elements(net, own_table(net, "bus"), match), []
     types = {folded(name): name for name in available_storage_std_types(net).index}

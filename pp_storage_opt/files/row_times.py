@@ -64,7 +64,7 @@ def row_timing(
 def _in_a_year(
     stamps: pd.DataFrame, values: pd.DataFrame, zones: list[tzinfo], is_stated: bool, year: int, file: str
 ) -> tuple[pd.DataFrame, list[tzinfo]]:
-    """Stamps without a year have no summer time, unless they show the clocks change or the file states its zone."""
+    """Give stamps a year and a zone. They have no summer time, unless they show it or the file states its zone."""
     zone = next(iter(zones), None)
     options = placings(stamps, year, zone)
     stamps, clock = next(options), ""

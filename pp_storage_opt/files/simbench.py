@@ -27,9 +27,19 @@ _SOURCES = (
 
 
 def set_simbench_profiles(net: pandapowerNet, days: Any = None) -> pd.Index:
-    """Set time steps and profiles from ``net.profiles``, and return the steps' index.
+    """Set the time steps and profiles of a SimBench grid from its own year of data, in quarter-hours.
 
-    Day ``d`` is steps ``96d`` to ``96d + 95`` and a period of its own. ``None`` is the whole year.
+    Args:
+        net: a SimBench grid with its ``profiles``. One that the command saved gets them from SimBench again.
+        days: a day from 0, or a list of days; by default the whole year. Day ``d`` is SimBench's steps ``96d`` to ``96d
+            + 95``, and a period of its own.
+
+    Returns:
+        The index of ``net.time_step``.
+
+    Raises:
+        InputError: the net has no SimBench profiles, lacks one that an element names, or a day is wrong.
+        MissingExtraError: the profiles have to be loaded again, and simbench is not installed.
     """
     draft = copy(net)
     draft["profiles"] = year_of_profiles(net)
@@ -46,10 +56,19 @@ def set_simbench_profiles(net: pandapowerNet, days: Any = None) -> pd.Index:
 
 
 def set_simbench_tap_changers(net: pandapowerNet) -> pd.Index:
-    """Make the transformers that SimBench marks with ``autoTap`` controllable, and return their indices.
+    """Let the plan move the taps of the transformers that SimBench marks with ``autoTap``.
 
     SimBench gives no ``tap_changer_type``, without which pandapower ignores ``tap_pos``. Such a tap becomes a
     ``"Ratio"`` one at its neutral position, so the power flow stays as it is.
+
+    Args:
+        net: a SimBench grid.
+
+    Returns:
+        The rows of ``net.trafo`` that are made ``controllable``.
+
+    Raises:
+        InputError: ``net.trafo`` has no column ``autoTap``.
     """
     if "autoTap" not in net.trafo:
         raise InputError("there is no column autoTap, as in a SimBench grid; set controllable instead", "trafo")

@@ -59,7 +59,7 @@ def year_of_profiles(net: pandapowerNet) -> dict[str, pd.DataFrame]:
 
 
 def _checksum(profiles: Mapping[str, pd.DataFrame]) -> str:
-    """Of the names and values, to single precision: the last digits depend on the parser that read them."""
+    """A hash of the profiles' names and values. It takes single precision, as the last digits depend on the parser."""
     digest = hashlib.sha256()
     for _, table in sorted(profiles.items()):
         for name, column in table.sort_index(axis=1).items():

@@ -121,7 +121,7 @@ def _seasons(marks: pd.Series) -> pd.Series:
 
 
 def _is_day_first(dates: pd.Series, hints: Hints, file: str, cells: pd.Series) -> bool:
-    """pandas swaps day and month where only that gives a date, so the order is settled for the whole file."""
+    """Whether the file's dates start with the day. Left to itself, pandas would decide that row by row."""
     parts = dates.str.extract(r"(?<![\d./-])(\d\d?)([./-]) ?(\d\d?)[./-] ?\d\d").dropna()
     if parts.empty:
         return False

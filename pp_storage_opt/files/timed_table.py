@@ -145,7 +145,7 @@ def _sheet(rows: Rows, layout: Layout, are_series: Callable[[list[str]], bool], 
 
 
 def _times(cells: pd.DataFrame, hints: Hints, file: str) -> Times:
-    """Rows are never matched by position while a column may tell another order."""
+    """The rows' times. Rows are never matched by position while a column may hold times that are not understood."""
     times = find_times(cells, hints, file)
     if times.axis is not Axis.DATES and not hints.time_column:
         for name in cells.columns.drop(times.columns):

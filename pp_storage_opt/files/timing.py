@@ -194,7 +194,7 @@ def _ways(
 
 
 def _within_days(starts: pd.DatetimeIndex, stamps: pd.DataFrame) -> pd.DatetimeIndex:
-    """A numbered step does not exist if its day is over by then."""
+    """The starts of numbered steps, with NaT for a step whose day is over by then."""
     return starts.where(starts.tz_localize(None).normalize() == stamps.day.to_numpy()) if "day" in stamps else starts
 
 
@@ -226,7 +226,7 @@ def _localized(stamps: pd.DataFrame, clock: pd.DatetimeIndex, zone: tzinfo, file
 
 
 def _check_marks(stamps: pd.DataFrame, starts: pd.DatetimeIndex, file: str) -> None:
-    """A mark of winter time in summer means a clock that never changes."""
+    """Refuse stamps that are marked as winter time in summer, as they come from a clock that never changes."""
     if starts.tz and len(winter := starts[(stamps.season > 0).to_numpy()].dropna()):
         in_summer = winter[[bool(start.dst() and start.dst() > pd.Timedelta(0)) for start in winter]]
         if len(in_summer) and in_summer.max() - in_summer.min() > HOUR:

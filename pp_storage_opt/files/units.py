@@ -64,7 +64,7 @@ def spelt(unit: str) -> str:
 
 
 def is_electric(unit: str) -> bool:
-    """Whether it is a unit of power, of energy, or of their price. Those are not mistaken for other words."""
+    """Whether a unit is one of power, of energy, or of their price. Those are not mistaken for other words."""
     return unit in UNITS and ("w" in unit or "va" in unit)
 
 

@@ -87,7 +87,7 @@ def read_values(
 
 
 def _settled_units(table: TimedTable, variables: dict[str, str], own: dict[str, str | None]) -> dict[str, str | None]:
-    """``unit`` overrides all but a column of reactive power. A title gives the unit to columns that have none."""
+    """Each column's unit. The key ``unit`` overrides all but reactive power, and a title fills in where none is."""
     if table.hints.unit:
         told = spelt(table.hints.unit)
         if told not in UNITS:

@@ -53,7 +53,7 @@ class GasComponent:
         return len(self.grid.stores) > 0
 
     def take(self, steps: np.ndarray) -> "GasComponent":
-        """The same for some whole periods."""
+        """This component for the steps of some whole periods."""
         return replace(self, steps=self.steps[steps])
 
     def typical_cost(self, study: Study) -> float:
@@ -62,7 +62,7 @@ class GasComponent:
         return float(price @ (study.time.hours * study.time.worth)) * study.network.base_mva
 
     def add_to(self, b: Builder, study: Study) -> None:
-        """The whole gas model."""
+        """Add the gas net's variables, equations and costs to the model."""
         add_ports(b, self.ports, self.steps)
         add_balance(b, self.grid, self.ports, self.steps)
         add_stores(b, study, self.grid, self.ports)
@@ -167,7 +167,7 @@ def coupled_study(multinet: Any, power: Inputs, options: Options) -> Study:
 
 
 def _check_stores(grid: GasGrid) -> None:
-    """The first round knows no pipes, so something else has to limit what a store can trade."""
+    """Refuse a store without a size where gas may flow back. The first round knows no pipes that would limit it."""
     sizes = grid.stores[["max_m_stored_kg", "max_charge_kg_per_s", "max_discharge_kg_per_s"]]
     if read_limits(grid.inputs.net, "ext_grid").allow_backflow.any() and (endless := np.isinf(sizes).all(axis=1)).any():
         cause = "where backflow is allowed, a store needs a size"
@@ -175,7 +175,7 @@ def _check_stores(grid: GasGrid) -> None:
 
 
 def _note_idle_candidates(grid: GasGrid, power: Inputs) -> None:
-    """As ``study.idle`` does for the power net. A store is no outlet, as it ends each period where it began."""
+    """Note the electrolysers that can make no gas. A store is no outlet, as it ends each period where it began."""
     gas, offered = grid.inputs, grid.candidates
     backflow = read_limits(gas.net, "ext_grid").allow_backflow & (gas.column("ext_grid", "in_service") == 1)
     has_outlet = backflow.any() or (grid.demand > 0).any() or len(grid.ports_of("sink")) > 0

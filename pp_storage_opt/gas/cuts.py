@@ -30,13 +30,13 @@ class Cut:
     offset: float
 
     def use(self, feed: np.ndarray) -> float:
-        """Its estimate of ``Limits.use``."""
+        """The cut's linear estimate of how far a feed passes the limit, on the scale of ``Limits.use``."""
         return float(self.slope @ feed + self.offset)
 
 
 @dataclass(frozen=True)
 class Lineariser:
-    """Feeds are in kg/s, port × step."""
+    """Makes cuts from runs of ``pipeflow``. Feeds are in kg/s, port × step."""
 
     hydraulics: Hydraulics
     limits: Limits
@@ -93,7 +93,7 @@ class Lineariser:
         return cuts
 
     def _converging(self, step: int, fed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """On the way to a feed that the pipes cannot carry at all: one that they can, and that breaks a limit."""
+        """Bisect towards a feed at which ``pipeflow`` diverges, for one at which it converges and a limit breaks."""
         near = self.idle[:, step]
         for _ in range(_MOST_HALVINGS):
             middle = (near + fed) / 2
@@ -106,7 +106,7 @@ class Lineariser:
         raise SolverError(f"pipeflow stops converging at step {step} before any limit of the gas net is reached")
 
     def _tangents(self, step: int, fed: np.ndarray, limits: np.ndarray) -> list[Cut]:
-        """Of many limits, those that matter: the worst, and the first that each port meets in each direction."""
+        """Cuts for the limits that matter: the worst, and the first that each port meets in each direction."""
         use, nudge = self._known_use(step, fed)[limits], _NUDGE * max(abs(fed).max(initial=0), 0.01 * self.size)
         slopes, chosen = np.zeros((len(limits), len(fed))), {int(use.argmax())}
         for port in np.flatnonzero(self.movable[:, step]):
@@ -118,7 +118,7 @@ class Lineariser:
         return [Cut(step, int(limits[k]), slopes[k], float(use[k] - slopes[k] @ fed)) for k in sorted(chosen)]
 
     def _forestalling(self, cuts: tuple[Cut, ...], broken: list[int], feed: np.ndarray) -> list[Cut]:
-        """A flow that was cut at some steps has moved to others. Cut it at all the rest, or it moves on each round."""
+        """Cuts at all other steps for a flow that was cut at some, which else moves on to the next in each round."""
         added: list[Cut] = []
 
         def covered(step: int, move: np.ndarray) -> bool:

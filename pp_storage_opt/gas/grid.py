@@ -152,7 +152,7 @@ def _supplied(gas: Inputs, table: str, rows: pd.DataFrame, junctions: pd.Index) 
 
 
 def _price(gas: Inputs) -> np.ndarray:
-    """The pipes decide which ext_grid delivers, so the net has one price."""
+    """The price of gas at each step. It is one for the whole net, as the pipes decide which ext_grid delivers."""
     prices = np.broadcast_to(gas.series("ext_grid", PRICE), (len(gas.net.ext_grid), len(gas.time)))
     price = np.fmax.reduce(prices, axis=0)
     if (differs := ((filled(prices, price) < price) | np.isinf(prices)).any(axis=1)).any():

@@ -20,9 +20,9 @@ _MOST_KEPT = 20_000_000  # numbers
 
 
 class Hydraulics:
-    """A result is one vector: junctions' pressures, pipes' velocities, regulators' flows, and ext_grids' imports.
+    """Runs ``pipeflow``. Steps with the same demand and the same feed are solved once.
 
-    Steps with the same demand and the same feed are solved once.
+    A result is one vector: junctions' pressures, pipes' velocities, regulators' flows, and ext_grids' imports.
     """
 
     def __init__(self, gas: Inputs, ported: Sequence[tuple[str, int]]) -> None:

@@ -13,7 +13,7 @@ TOLERANCE = 1e-4  # of the absolute pressure, of ten times the velocity limit, a
 
 @dataclass(frozen=True)
 class Limits:
-    """Per limit: ``sign × (result[at] − bound) ≤ 0``."""
+    """The gas net's limits as arrays. Each holds where ``sign × (result[at] − bound) ≤ 0``."""
 
     element: np.ndarray
     element_index: np.ndarray

@@ -26,7 +26,7 @@ def pandapipes() -> ModuleType:
 
 
 def is_multinet(net: Any) -> bool:
-    """Told by the class's name, so that a study of a power net alone never imports pandapipes."""
+    """Whether a net is a ``MultiNet``, by its class's name, so that a power net alone never imports pandapipes."""
     return any(kind.__name__ == "MultiNet" for kind in type(net).__mro__)
 
 

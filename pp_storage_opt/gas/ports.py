@@ -29,7 +29,7 @@ class Ports:
     kg_per_s: float  # one per unit
 
     def feed(self, dispatch: Dispatch) -> np.ndarray:
-        """In kg/s. A converter's follows from its power, so energy balances beyond the solver's accuracy."""
+        """Each port's flow in kg/s. A converter's is taken from its power, so that energy balances exactly."""
         flow = dispatch.others[FEED].copy()
         for source, power in ((self.unit, dispatch.charge), (self.device, dispatch.device_p)):
             flow[source >= 0] = self.gain[source >= 0, None] * power[source[source >= 0]]

@@ -79,7 +79,7 @@ def _followed_coupler(multinet: Any, nets: Nets, row: int, controller: Any, lost
 
 
 def _anchor_couplers(controllers: pd.DataFrame, nets: Nets) -> None:
-    """Anchor those in service to the elements that now have their indices. pandapipes allows no further column."""
+    """Anchor the couplers in service to their present elements, by attributes: pandapipes allows no more columns."""
     for controller in controllers.object[controllers.in_service.astype(bool)]:
         for attribute, net, element in _sides(nets, controller):
             anchors, rows = Elements(net, element).anchors(), np.ravel(getattr(controller, attribute)).tolist()

@@ -130,7 +130,7 @@ def validate_multinet(multinet: Any) -> Validation:
 
 
 def _check_electrolysers(multinet: Any, power: Inputs, options: Options, tolerance: float) -> Iterator[pd.DataFrame]:
-    """Their ratings against their candidates', and the caps that they share with the storage."""
+    """The limits that the electrolysers break: their candidates' ratings, and the caps shared with the storage."""
     load = power.net.load
     results = multinet.get(RESULTS, pd.DataFrame()).reindex(columns=["load", "capex_eur"])
     results = results[results.load.isin(load.index)]

@@ -46,10 +46,22 @@ _LIMITS: dict[str, tuple[Column, ...]] = {
 
 
 def create_p2g_candidate(multinet: Any, bus: int, junction: int, index: int | None = None, **columns: Any) -> int:
-    """Offer an electrolyser between a bus and a gas junction, and return its row of ``multinet.p2g_candidate``.
+    """Offer an electrolyser between a bus and a gas junction.
 
-    ``columns`` are those of that table, such as ``efficiency``, ``max_p_mw``, ``capex_eur_per_mw`` and
-    ``lifetime_years``. ``gas_price_eur_per_mwh`` is what its gas earns: a number, or one per time step.
+    Args:
+        multinet: a pandapipes ``MultiNet`` of one power net and one gas net.
+        bus: where it draws power.
+        junction: where it feeds in gas.
+        index: of the new row; by default the next free one.
+        **columns: values of ``p2g_candidate``, such as ``efficiency``, ``max_p_mw``, ``capex_eur_per_mw`` and
+            ``lifetime_years``. ``gas_price_eur_per_mwh`` is what its gas earns: a number, or one per time step.
+
+    Returns:
+        The new row of ``multinet.p2g_candidate``.
+
+    Raises:
+        InputError: the multinet, the bus, the junction, a column or a value is wrong.
+        MissingExtraError: pandapipes is not installed.
     """
     nets = nets_of(multinet)
     series = columns.pop(PRICE) if np.ndim(columns.get(PRICE, 0)) else None
@@ -65,14 +77,40 @@ def create_p2g_candidate(multinet: Any, bus: int, junction: int, index: int | No
 
 
 def create_gas_profile(multinet: Any, element: str, variable: str, values: Any, element_index: Any = None) -> pd.Index:
-    """``create_profile`` for the gas net, over the power net's time steps. Returns rows of its ``profile_link``."""
+    """Let a column of the gas net follow a time series over the power net's steps.
+
+    Args:
+        multinet: a pandapipes ``MultiNet`` of one power net and one gas net.
+        element, variable: ``mdot_kg_per_s`` or ``scaling`` of ``"sink"`` or ``"source"``, or ``gas_price_eur_per_mwh``
+            of ``"ext_grid"`` or ``"p2g_candidate"``.
+        values, element_index: as for ``create_profile``.
+
+    Returns:
+        The new rows of the gas net's ``profile_link``.
+
+    Raises:
+        InputError: the column cannot take a profile, an element is missing, or the values are not one number per step.
+        MissingExtraError: pandapipes is not installed.
+    """
     nets = nets_of(multinet)
     candidates = read_table(multinet, CANDIDATES)
     return add_links(nets.gas, _links(nets, candidates, element, variable, values, element_index))
 
 
 def set_gas_price(multinet: Any, eur_per_mwh: Any) -> pd.Index:
-    """Set the price of gas from the upstream grid, per MWh of higher heating value: a number or a series."""
+    """Set the price of gas from the upstream grid.
+
+    Args:
+        multinet: a pandapipes ``MultiNet`` of one power net and one gas net.
+        eur_per_mwh: per MWh of higher heating value: a number, or one per time step.
+
+    Returns:
+        The new rows of the gas net's ``profile_link``.
+
+    Raises:
+        InputError: the gas net has no ext_grid, or the price is neither a number nor one per step.
+        MissingExtraError: pandapipes is not installed.
+    """
     return create_gas_profile(multinet, "ext_grid", PRICE, eur_per_mwh)
 
 

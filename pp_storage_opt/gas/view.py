@@ -33,7 +33,7 @@ _EXTREMES = {
 
 
 def measure(plan: PlanData) -> str:
-    """How much to build."""
+    """A sentence on how much power-to-gas to build; empty if none."""
     p_mw = plan.components[NAME].sites.p_mw
     return f"Build {grid_units(plan).of_power(p_mw.sum())} of power-to-gas." if len(p_mw) else ""
 

@@ -23,7 +23,17 @@ _CLASSES = (Plan, SideBySide, Record, Validation, Options)
 
 
 def load_plan(path: str | Path) -> Plan:
-    """Read a plan that ``plan.save`` wrote."""
+    """Read a saved plan. No code in the file is run.
+
+    Args:
+        path: a file that ``Plan.save`` wrote.
+
+    Returns:
+        The plan, with all its tables, charts and reports.
+
+    Raises:
+        InputError: the file cannot be read, is damaged or too large, or comes from a later release.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_MB * 1e6:
@@ -73,6 +83,6 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
 
 
 def _saved_classes() -> dict[str, type]:
-    """All that a file may name."""
+    """The classes that a plan file may name, by name."""
     of_components = [kind for view in registered_views() for kind in view.saved_classes]
     return {kind.__name__: kind for kind in (*_CLASSES, *of_components)}

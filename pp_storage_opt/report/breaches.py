@@ -58,7 +58,7 @@ def find_breaches(plan: PlanData, flow: Validation) -> list[Breach]:
 
 
 def describe(plan: PlanData, breach: Breach) -> str:
-    """Such as "transformer 0 runs at up to 209 % for 4 hours"."""
+    """A breach in words, such as "transformer 0 runs at up to 209 % for 4 hours"."""
     return ("" if breach.outage is None else f"after {loss_of(plan, breach.outage)}, ") + _what_breaks(plan, breach)
 
 

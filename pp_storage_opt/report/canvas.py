@@ -22,7 +22,7 @@ def axes(ax: Any, title: str, xlabel: str = "", ylabel: str = "") -> Any:
 
 @contextmanager
 def plain_svg() -> Iterator[None]:
-    """Importing pandapipes gives every renderer a graphics context that SVG fails on. Use matplotlib's own."""
+    """Draw SVG with matplotlib's own graphics context, as that which pandapipes installs on import fails on it."""
     from matplotlib.backend_bases import GraphicsContextBase
     from matplotlib.backends.backend_svg import RendererSVG
 

@@ -42,12 +42,12 @@ def zone(steps: pd.DataFrame) -> str:
 
 
 def day_of(time: pd.Timestamp) -> str:
-    """Such as "21 Jun"."""
+    """A date without its year, such as "21 Jun"."""
     return f"{time.day} {MONTHS[time.month - 1]}"
 
 
 def date_of(time: pd.Timestamp) -> str:
-    """Such as "21 Jun 2030"."""
+    """A date with its year, such as "21 Jun 2030"."""
     return f"{day_of(time)} {time.year}"
 
 

@@ -303,7 +303,7 @@ def _broken_limits(plan: PlanData, before: Validation) -> str:
 
 
 def _sentences(clauses: list[str]) -> str:
-    """Clauses as sentences, of which the first has begun."""
+    """Join clauses as sentences. The first keeps its letter case, as it continues one."""
     return ". ".join([clauses[0], *(clause[0].upper() + clause[1:] for clause in clauses[1:])]) + "."
 
 

@@ -71,12 +71,12 @@ def site_names(plan: PlanData) -> dict[int, str]:
 
 
 def kind_name(element: str) -> str:
-    """Such as "transformer" for ``trafo``."""
+    """A table's name in words, such as "transformer" for ``trafo``."""
     return _ELEMENTS.get(element, element)
 
 
 def cost_part(plan: PlanData, part: str) -> str:
-    """Such as "storage annuity" for ``storage_capital``."""
+    """A part of the cost in words, such as "storage annuity" for ``storage_capital``."""
     of_components = {key: words for view in views_of(plan) for key, words in view.cost_parts.items()}
     return (_COST_PARTS | of_components).get(part, part.replace("_", " "))
 
@@ -109,7 +109,7 @@ def notes(plan: PlanData) -> list[str]:
 
 
 def listing(words: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
+    """Items joined as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 

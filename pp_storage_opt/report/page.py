@@ -230,6 +230,6 @@ def _assumptions(plan: PlanData) -> str:
 
 
 def _settings(settings: pd.DataFrame, heading: str) -> str:
-    """What was set in view, and what kept its default folded away."""
+    """A table of what the user set, and a folded one of what kept its default."""
     chosen, kept = (settings[settings.Source == source].drop(columns="Source") for source in ("set", "default"))
     return table(chosen, heading) + folded(f"{heading}: {len(kept)} at the default", table(kept))

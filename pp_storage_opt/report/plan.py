@@ -1,8 +1,10 @@
 """The ``Plan`` that ``place`` returns: its figures, joined to the ways of showing them."""
 
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -10,12 +12,23 @@ from ..results.plan import PlanData
 from . import bars, calendar_map, charts, given, grid_map, page, saving, summary, tables, workbook, worth
 from .components import plan_plot
 
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _chart(method: _Method) -> _Method:
+    """Add to the docstring of a ``plot_*`` what they all take and return."""
+    summary, _, errors = (inspect.getdoc(method) or "").partition("\n\n")
+    arguments = ["ax: the matplotlib axes to draw on; by default new ones."]
+    if "before" in inspect.signature(method).parameters:
+        arguments.append("before: show the grid without the plan.")
+    sections = [summary, "\n    ".join(["Args:", *arguments]), "Returns:\n    The axes.", errors]
+    method.__doc__ = "\n\n".join(filter(None, sections))
+    return method
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(PlanData):
     """What to build, how to run it, what it costs, and what the power flow says. Print it for a summary.
-
-    Each ``plot_*`` draws on the matplotlib axes given, or on new ones, and returns them.
 
     Attributes:
         sites: a row per built candidate. ``n_units`` is 0 where sizes are free.
@@ -34,97 +47,159 @@ class Plan(PlanData):
         prices: steps × bus; the change of the objective per MWh drawn there.
         notes: defaults that were assumed, and what is not modelled.
         timings: seconds spent building, solving and validating.
+        options: those of ``place`` that made the plan.
         record: the grid, steps and inputs that the report shows.
         components: by name, the plan for each net that is coupled to the power net.
         cash_flow_eur: with ``years``, the investment in year 0, then today's value of each year's saving.
     """
 
     def to_html(self, path: str | Path) -> None:
-        """Write the report, one file that works offline."""
+        """Write the report, one HTML file that works offline.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+
+        Raises:
+            InputError: the file cannot be written.
+        """
         page.write_page(self, path)
 
     def to_excel(self, path: str | Path) -> None:
-        """Write the workbook."""
+        """Write the decision, sites, costs and schedule as an Excel workbook.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+
+        Raises:
+            InputError: the file cannot be written, or a sheet is larger than Excel allows.
+        """
         workbook.write_workbook(self, path)
 
     def save(self, path: str | Path) -> None:
-        """Write the plan as a zip file for ``load_plan``."""
+        """Write the plan as a zip file for ``load_plan``. A function given as ``extra`` is left out.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+
+        Raises:
+            InputError: the file cannot be written.
+        """
         saving.save_plan(self, path)
 
     def key_figures(self) -> pd.Series:
-        """Size, investment, yearly cost and saving, and payback."""
+        """Sum up the decision in numbers.
+
+        Returns:
+            ``n_sites``, ``e_mwh`` and ``p_mw`` of the new storage, ``capex_eur``, ``cost_eur_per_year``,
+            ``saving_eur_per_year``, and ``payback_years``, which is the investment over the yearly saving before
+            capital cost.
+        """
         return tables.key_figures(self)
 
     def storage_value(self) -> pd.Series:
-        """What a first MWh of storage would gain a year at each bus, in the objective's unit."""
+        """Estimate from the nodal prices where storage is worth most.
+
+        Returns:
+            By bus, what a first MWh that fills in an hour would gain a year before its own cost, in the objective's
+            unit.
+        """
         return worth.storage_value(self)
 
+    @_chart
     def plot_grid(self, ax: Any = None, before: bool = False) -> Any:
-        """The sites, the measures and the broken limits; with ``before``, the grid without storage."""
+        """A map of the grid with the sites, the measures and the broken limits."""
         return grid_map.plot_grid(self, ax, before)
 
+    @_chart
     def plot_calendar(self, ax: Any = None, before: bool = False) -> Any:
-        """A calendar of the days on which limits break; with ``before``, of those without storage."""
+        """A calendar of the days on which limits break."""
         return calendar_map.plot_calendar(self, ax, before)
 
+    @_chart
     def plot_voltage(self, ax: Any = None) -> Any:
         """The band of bus voltages, without and with storage."""
         return charts.plot_voltage(self, ax)
 
+    @_chart
     def plot_loading(self, ax: Any = None) -> Any:
         """The band of branch loadings, without and with storage."""
         return charts.plot_loading(self, ax)
 
+    @_chart
     def plot_exchange(self, ax: Any = None) -> Any:
         """The power drawn from the external grid."""
         return charts.plot_exchange(self, ax)
 
+    @_chart
     def plot_dispatch(self, ax: Any = None) -> Any:
         """The power of the new units."""
         return charts.plot_dispatch(self, ax)
 
+    @_chart
     def plot_soc(self, ax: Any = None) -> Any:
         """The state of charge of the new units."""
         return charts.plot_soc(self, ax)
 
+    @_chart
     def plot_demand_response(self, ax: Any = None) -> Any:
         """The load added and removed."""
         return charts.plot_demand_response(self, ax)
 
+    @_chart
     def plot_taps(self, ax: Any = None) -> Any:
         """The positions of the taps that move."""
         return charts.plot_taps(self, ax)
 
+    @_chart
     def plot_loads(self, ax: Any = None) -> Any:
         """The loads that the study was given."""
         return given.plot_loads(self, ax)
 
+    @_chart
     def plot_feed_in(self, ax: Any = None) -> Any:
         """The feed-in that the study was given, before curtailment."""
         return given.plot_feed_in(self, ax)
 
+    @_chart
     def plot_prices(self, ax: Any = None) -> Any:
         """The prices that the study was given."""
         return given.plot_prices(self, ax)
 
+    @_chart
     def plot_costs(self, ax: Any = None) -> Any:
         """The yearly cost by part."""
         return bars.plot_costs(self, ax)
 
+    @_chart
     def plot_cash_flow(self, ax: Any = None) -> Any:
-        """With ``years``: the discounted savings so far, less the investment."""
+        """The discounted savings up to each year, less the investment.
+
+        Raises:
+            InputError: the plan has no ``years``, or the grid cannot do without it.
+        """
         return bars.plot_cash_flow(self, ax)
 
+    @_chart
     def plot_storage_value(self, ax: Any = None) -> Any:
         """What a first small store would gain at the best buses."""
         return bars.plot_storage_value(self, ax)
 
+    @_chart
     def plot_gas(self, ax: Any = None) -> Any:
-        """For the plan of a multinet: the gas that enters and leaves the gas net."""
+        """The gas that enters and leaves the gas net.
+
+        Raises:
+            InputError: the plan is not that of a multinet.
+        """
         return plan_plot("plot_gas")(self, ax)
 
+    @_chart
     def plot_pressure(self, ax: Any = None) -> Any:
-        """For the plan of a multinet: the band of gas pressures, without and with what is built."""
+        """The band of gas pressures, without and with what is built.
+
+        Raises:
+            InputError: the plan is not that of a multinet.
+        """
         return plan_plot("plot_pressure")(self, ax)
 
     def _repr_html_(self) -> str:

@@ -57,7 +57,7 @@ def table_text(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def count(value: float, noun: str, plural: str = "") -> str:
-    """Such as "1 hour" and "8,784 hours"."""
+    """A number with its noun, such as "1 hour" and "8,784 hours"."""
     text = f"{value:,.0f}" if value >= 100 else number(value)
     return f"{text} {noun if text == '1' else plural or noun + 's'}"
 
@@ -76,15 +76,15 @@ class Units:
         return f"{self.power}h"
 
     def of_power(self, mw: float) -> str:
-        """Such as "186 kW"."""
+        """A power with its unit, such as "186 kW"."""
         return f"{number(mw * self.scale)} {self.power}"
 
     def of_energy(self, mwh: float) -> str:
-        """Such as "439 kWh"."""
+        """An energy with its unit, such as "439 kWh"."""
         return f"{number(mwh * self.scale)} {self.energy}"
 
     def of_money(self, value: float) -> str:
-        """Such as "92,307 EUR"."""
+        """An amount with its currency, such as "92,307 EUR"."""
         return f"{amount(value)} {self.currency}"
 
 

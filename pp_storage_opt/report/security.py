@@ -10,13 +10,13 @@ _MOST_SHOWN = 10
 
 
 def loss_of(plan: PlanData, outage: int) -> str:
-    """Such as "the loss of transformer 1"."""
+    """An outage in words, such as "the loss of transformer 1"."""
     row = plan.validation.outages.loc[outage]
     return f"the loss of {element_name(plan.record, row.element, row.element_index)}"
 
 
 def outage_table(plan: PlanData) -> pd.DataFrame:
-    """Those that fail first, then those that the plan cures, each by loading."""
+    """A row per outage: first those that fail, then those that the plan cures, each by loading."""
     if (rows := plan.validation.outages).empty:
         return rows
     before = plan.base_validation.outages.ok if plan.base_validation else False
@@ -39,7 +39,7 @@ def outage_table(plan: PlanData) -> pd.DataFrame:
 
 
 def outages_in_words(plan: PlanData) -> str:
-    """Whether all hold, and the most that any asks of the storage."""
+    """Sentences on whether all outages hold, and on the most that any asks of the storage."""
     if (rows := plan.validation.outages).empty:
         return ""
     if not rows.ok.all():

@@ -23,7 +23,7 @@ def write_workbook(plan: PlanData, path: str | Path) -> None:
 
 
 def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
-    """Programs rely on the order, names, headings and values of these sheets."""
+    """The sheets that programs read. They rely on the order, names, headings and values."""
     record, before = plan.record, plan.base_validation
     summary = {**tables.key_figures(plan), "status": plan.status, "gap": plan.gap,
                "limits_hold": plan.validation.ok, "model_exact": plan.validation.exact}
@@ -62,7 +62,7 @@ def _of_measures(plan: PlanData) -> dict[str, pd.DataFrame]:
 
 
 def _for_people(plan: PlanData) -> dict[str, pd.DataFrame]:
-    """Those that have rows, in the words and units of the report."""
+    """The sheets in the words and units of the report, as far as they have rows."""
     broken = [breach_table(plan, flow).assign(Case=style["label"]) for flow, style in flows(plan)]
     storage, *others = tables.all_sites(plan).values()
     sheets = {

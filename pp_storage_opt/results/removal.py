@@ -15,7 +15,16 @@ from .stored import plan_controllers
 
 
 def remove_plan(net: pandapowerNet) -> None:
-    """Undo a plan: its changes to the grid, its storage, its controllers and its results. Candidates stay."""
+    """Undo a plan: its changes to the grid, its storage, its controllers and its results. Candidates stay.
+
+    An element that was edited after the plan stays as it is, with a ``StudyWarning``.
+
+    Args:
+        net: the pandapower net that holds the plan.
+
+    Raises:
+        InputError: ``net`` is no pandapower net.
+    """
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
     end_broken_run(net)

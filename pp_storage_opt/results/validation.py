@@ -25,15 +25,20 @@ EXACT_SLACK = 1e-5  # of the net's own size
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
-    """What the power flow finds at every step.
+    """What the power flow finds at every step. Print it for a summary.
 
-    ``ok``: every step converged and every rule holds. ``exact``: the model's voltages and slack power match.
-    ``violations`` has a row per step, element and broken limit. ``vm_pu``, ``loading_percent`` and ``slack_p_mw``
-    are the power flow's results, a row per step. ``components`` has the checks of coupled nets, by name;
-    ``ok``, ``exact`` and ``violations`` cover them too. ``screened`` lists the steps of a long study that were far from
-    all limits in a batched power flow, and that ``runpp`` did not solve again; ``validate`` leaves none.
-    ``outages`` has a row per outage, with its extremes and its own ``ok``, and ``outage_schedules`` what is set during
-    each. ``ok`` and ``violations`` cover them.
+    Attributes:
+        ok: every step converged and every rule holds, also in outages and coupled nets.
+        exact: the model's voltages and slack power match the power flow's, and its coupled nets match too.
+        max_vm_error_pu, max_slack_error_mw: the largest differences between the model and the power flow.
+        violations: a row per step, element and broken limit, also of outages and coupled nets.
+        converged: for each step, whether the power flow has a solution.
+        vm_pu, loading_percent, slack_p_mw: the power flow's results, a row per step.
+        components: the checks of coupled nets, by name.
+        screened: the steps of a long study that were far from all limits in a batched power flow, and that ``runpp``
+            did not solve again. ``validate`` leaves none.
+        outages: a row per outage, with its extremes and its own ``ok``.
+        outage_schedules: by outage, what is set while it lasts.
     """
 
     ok: bool

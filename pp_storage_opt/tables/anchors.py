@@ -44,7 +44,7 @@ class Anchor(NamedTuple):
 
 @lru_cache(maxsize=2**17)
 def parse_anchor(cell: Any) -> Anchor | None:
-    """None for a cell that holds none."""
+    """The anchor that a cell holds, or None."""
     match = _TEXT.fullmatch(cell) if isinstance(cell, str) else None
     return Anchor(match[1], int(match[2]), match[3]) if match else None
 
@@ -133,7 +133,7 @@ def _digest(text: str) -> str:
 
 
 def anchors_in(net: Any) -> Iterator[Anchor]:
-    """All that the net's tables refer to."""
+    """The anchors of all elements that the net's tables refer to."""
     for table in net.values():
         for column in table.columns if isinstance(table, pd.DataFrame) else ():
             if str(column).endswith(_SUFFIX):

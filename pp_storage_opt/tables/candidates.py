@@ -30,14 +30,44 @@ _ORDERED = (
 def create_storage_candidate(
     net: pandapowerNet, bus: int, std_type: str | None = None, index: int | None = None, **columns: Any
 ) -> int:
-    """Offer storage at a bus, and return the row's index. ``columns`` override the standard type."""
+    """Offer storage at a bus, for ``place`` to size.
+
+    Args:
+        net: the pandapower net.
+        bus: where it may be built.
+        std_type: one of ``available_storage_std_types``, such as ``"li_ion"``, for its efficiency and costs.
+        index: of the new row; by default the next free one.
+        **columns: values of ``storage_candidate``, such as ``max_e_mwh`` or ``capex_eur_per_mwh``. They override the
+            standard type.
+
+    Returns:
+        The new row of ``net.storage_candidate``.
+
+    Raises:
+        InputError: the bus, the type, a column or a value is wrong, or the sizes contradict each other.
+    """
     return int(create_storage_candidates(net, [bus], std_type, index, **columns)[0])
 
 
 def create_storage_candidates(
     net: pandapowerNet, buses: Any, std_type: str | None = None, index: Any = None, **columns: Any
 ) -> np.ndarray:
-    """Offer storage at several buses, and return the rows' indices. A column is one value, or one per bus."""
+    """Offer storage at several buses, as ``create_storage_candidate`` does at one.
+
+    Args:
+        net: the pandapower net.
+        buses: where it may be built.
+        std_type: one of ``available_storage_std_types``, such as ``"li_ion"``, for its efficiency and costs.
+        index: of the new rows; by default the next free ones.
+        **columns: values of ``storage_candidate``, each one for all buses or one per bus. They override the standard
+            type.
+
+    Returns:
+        The new rows of ``net.storage_candidate``.
+
+    Raises:
+        InputError: a bus, the type, a column or a value is wrong, or the sizes contradict each other.
+    """
     buses = as_indices(buses)
     typical = {} if std_type is None else std_type_values(net, std_type)
     prices = {name for name, column in TABLES[_TABLE].items() if column.price}

@@ -28,9 +28,17 @@ _REGULATED = {250: 16e3, 400: 17.9e3, 630: 19.6e3, 1000: 21.9e3}
 
 
 def grid_catalogue(area: str = "rural") -> pd.DataFrame:
-    """The example prices of ``create_grid_candidates``, a row per item. ``area`` is ``"rural"`` or ``"urban"``.
+    """List the example prices of ``create_grid_candidates``.
 
-    A line's price is per km. A transformer's holds up to ``sn_mva``, and grows in proportion beyond.
+    Args:
+        area: ``"rural"`` or ``"urban"``, for the prices of cables.
+
+    Returns:
+        A row per item, with its ``capex_eur``, lifetime and upkeep. A line's price is per km. A transformer's holds up
+        to ``sn_mva``, and grows in proportion beyond.
+
+    Raises:
+        InputError: the area is neither of the two.
     """
     if area not in _CABLES:
         raise InputError(f"area: expected one of {', '.join(_CABLES)}, got {area!r}")
@@ -77,7 +85,7 @@ class PriceList:
         return "capex_eur" in self.own.get(name, ())
 
     def of(self, item: str, std_type: Any = None, sn_mva: float = np.nan) -> Price:
-        """Of one piece or one km. A type's own figures come before those of its item."""
+        """The price of one piece or one km. A type's own figures come before those of its item."""
         of_type, of_item = self.own.get(std_type, {}), self.own.get(item, {})
         figures = self.examples[item] | of_item | of_type
         holds_up_to = of_type.get("sn_mva", np.nan) if "capex_eur" in of_type else figures["sn_mva"]
@@ -89,7 +97,7 @@ class PriceList:
         )
 
     def of_regulated(self, plain: Price, sn_mva: float) -> Price:
-        """An example that would undercut the user's price of the plain transformer adds its surcharge to that."""
+        """The price of a regulated transformer. An example never undercuts the plain one, but adds its surcharge."""
         sizes = {
             item: (example | self.own.get(item, {}))["sn_mva"]
             for item, example in self.examples.items() if item.startswith("regulated_")

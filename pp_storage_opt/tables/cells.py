@@ -18,7 +18,7 @@ CHANGER_TYPES = ("Ratio", "Symmetrical", "Ideal")
 
 
 def as_text(cells: Mapping[str, Any]) -> str:
-    """JSON, which every file format of pandapower keeps."""
+    """Cells as JSON text, which every file format of pandapower keeps."""
     return json.dumps({column: plain(value) for column, value in cells.items()}, ensure_ascii=False)
 
 
@@ -28,7 +28,7 @@ def plain(value: Any) -> Any:
 
 
 def from_text(text: Any) -> Cells:
-    """Of JSON, or of a dict as Python prints it."""
+    """The cells in a text, which is JSON or a dict as Python prints it."""
     for read in (json.loads, literal_eval):
         with suppress(ValueError, SyntaxError, TypeError, RecursionError):
             if isinstance(cells := read(text), dict) and cells:

@@ -118,7 +118,7 @@ def _checked(table: pd.DataFrame, element: str, column: Any, value: Any) -> Any:
 
 
 def _check_sound(element: str, row: Values, cells: Cells) -> None:
-    """A fault that the changes have no part in is the net's, and is left to its own check."""
+    """Refuse changes that leave an element with contradicting values or no impedance. Its earlier faults pass."""
     changed = row if cells.get("in_service") else cells
     made = f"with {cells['std_type']}, " if "std_type" in cells else ""
     for low, high in _ORDERED:

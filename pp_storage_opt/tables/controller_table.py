@@ -21,7 +21,7 @@ def read_levels(controllers: pd.DataFrame) -> pd.Series:
 
 
 def with_readable_levels(controllers: pd.DataFrame) -> pd.DataFrame:
-    """With lists in place of the text that Excel gives back, which pandapower cannot run."""
+    """The controllers with their levels as lists, in place of the text from Excel that pandapower cannot run."""
     if not (as_text := controllers.level.map(type).eq(str)).any():
         return controllers
     return controllers.assign(level=controllers.level.astype(object).mask(as_text, read_levels(controllers[as_text])))

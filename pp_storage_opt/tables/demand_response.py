@@ -19,9 +19,24 @@ def create_demand_response(
     net: pandapowerNet, loads: Any, max_shift_percent: Any, cost_eur_per_mwh: Any = 0, name: Any = None,
     in_service: Any = True, index: Any = None,
 ) -> np.ndarray:
-    """Let loads move within ± a share at each step, and return the rows' indices.
+    """Let the plan shift loads in time. Each load keeps its energy over a period, and its power factor.
 
-    Each load keeps its energy over a period, and its power factor. The cost is on the energy moved.
+    Each argument after ``loads`` is one value for all, or one per load.
+
+    Args:
+        net: the pandapower net.
+        loads: the index of a load, or several.
+        max_shift_percent: how far a load may be raised or lowered at a step, as a share of its power there.
+        cost_eur_per_mwh: the cost of the energy moved.
+        name: free text.
+        in_service: whether the row takes part.
+        index: of the new rows, one per load; by default the next free ones.
+
+    Returns:
+        The new rows of ``net.demand_response``.
+
+    Raises:
+        InputError: a load is not in the net or has demand response already, or a value is wrong.
     """
     loads = as_indices(loads)
     values = {

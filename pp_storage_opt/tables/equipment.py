@@ -20,7 +20,7 @@ def voltage_level(kv: float) -> str:
 
 
 def filled_cells(values: Values) -> dict[str, Any]:
-    """Without the empty ones, such as those that a type gains in a spreadsheet."""
+    """A type's or a row's values without the empty ones, such as those that it gains in a spreadsheet."""
     return {name: value for name, value in values.items() if np.isscalar(value) and not pd.isna(value)}
 
 

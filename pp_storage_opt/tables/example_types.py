@@ -22,7 +22,7 @@ _THICKER_INSULATION = {"c_nf_per_km": 0.75, "x_ohm_per_km": 1.06}
 
 @cache
 def pandapower_types(element: str) -> Types:
-    """Those that every new net has."""
+    """The standard types that every new net has."""
     return dict(basic_std_types()[element])
 
 
@@ -32,7 +32,7 @@ def is_example(values: Values) -> bool:
 
 
 def example_cables() -> Types:
-    """For 30 and 33 kV, which pandapower has no cable for."""
+    """A cable type for 30 and 33 kV, which pandapower has none for."""
     cable = pandapower_types("line")[_CABLE]
     scaled = {name: round(cable[name] * factor, 3) for name, factor in _THICKER_INSULATION.items()}
     return {_CABLE_FOR_30_KV: {**cable, **scaled, _MARK: True}}

@@ -72,7 +72,7 @@ def checked(frame: pd.DataFrame, table: str, columns: Mapping[str, Column]) -> p
 
 
 def _check_prices(frame: pd.DataFrame, table: str, columns: Mapping[str, Column]) -> None:
-    """None leaves a price out. So does a row that was added by hand in part, which shows in its empty flags."""
+    """Refuse a price of NaN. None leaves a price out, and so does a half-filled row, known by its empty flags."""
     flags = [name for name, column in columns.items() if column.kind is bool and name in frame]
     for name in (name for name, column in columns.items() if column.price and name in frame):
         for row, cell in frame[name][frame[name].isna()].items():
@@ -109,7 +109,7 @@ def _checked_column(cells: pd.Series, table: str, column: Column) -> pd.Series:
 
 
 def _indices(cell: Any, table: str, row: Any, column: Column) -> list[int]:
-    """Of a list, a single number, or the text that a spreadsheet makes of either."""
+    """The indices in a cell, which holds a list, a single number, or the text that a spreadsheet makes of either."""
     if isinstance(cell, str):
         entries = re.findall(r"[^\s,;()\[\]]+", cell)
     else:
@@ -138,7 +138,7 @@ def as_indices(values: Any) -> list[Any]:
 
 
 def check_references(frame: pd.DataFrame, table: str, column: str, target: pd.DataFrame, target_name: str) -> None:
-    """Every cell of the column names a row of the target table."""
+    """Refuse a cell of the column that names no row of the target table."""
     missing = frame[column][~frame[column].isin(target.index)]
     if len(missing):
         raise InputError(f"{target_name} {missing.iloc[0]} is not in the net", table, missing.index[0], column)

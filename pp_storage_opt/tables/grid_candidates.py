@@ -25,11 +25,25 @@ def create_grid_candidate(
     lifetime_years: float = 40.0, opex_percent_per_year: float = 0.0, project: str | None = None,
     name: str | None = None, in_service: bool = True, index: int | None = None,
 ) -> int:
-    """Offer a change to one element of the grid, and return the row's index. At most one per element is built.
+    """Offer a change to one element of the grid. At most one candidate per element is built.
 
     Args:
+        net: the pandapower net.
+        element, element_index: the table, such as ``"line"`` or ``"trafo"``, and the row to change.
         changes: the new value of each column, such as ``{"parallel": 2}``. A ``std_type`` makes the element anew.
+        capex_eur: the investment.
+        lifetime_years: the time over which the investment is paid off.
+        opex_percent_per_year: the upkeep, as a share of the investment.
         project: a label. Rows with the same one are built together or not at all.
+        name: free text.
+        in_service: whether the change is on offer.
+        index: of the new row; by default the next free one.
+
+    Returns:
+        The new row of ``net.grid_candidate``.
+
+    Raises:
+        InputError: the element is not in the net, a change or a value is wrong, or a project changes one element twice.
     """
     row = {
         "element": element, "element_index": element_index, "changes": changes, "capex_eur": capex_eur,

@@ -21,7 +21,7 @@ _ABOVE_RATING = 1.11  # a cable for 10 kV also serves at 11
 
 
 class LineOffers:
-    """``types`` are the net's standard types and the example ones."""
+    """The measures on offer for lines. ``types`` are the net's standard types and the example ones."""
 
     def __init__(self, grid: Grid, prices: PriceList, types: Types) -> None:
         self.grid, self.prices = grid, prices
@@ -31,7 +31,7 @@ class LineOffers:
         self._fitting = cache(self._types_for)
 
     def of(self, index: int) -> Iterator[Offer]:
-        """One or two more beside it, each stronger type that the user has priced, and the strongest of the rest."""
+        """Offer one or two more beside a line, each stronger type with a user's price, and the strongest other."""
         line, kv = filled_cells(self.grid.net.line.loc[index]), self._kv[index]
         for column in ("length_km", "parallel"):
             if not (value := number(line, column)) > 0:

@@ -25,7 +25,7 @@ def switches_at(net: pandapowerNet, lines: pd.Index) -> pd.DataFrame:
 
 
 def open_point_offers(grid: Grid, prices: PriceList, lines: pd.Index) -> Iterator[Offer]:
-    """Each closes an open point and opens a switch nearby."""
+    """The offers that move an open point: each closes it and opens a switch nearby."""
     for closing, opening in _moves(grid.net, lines):
         states = {**dict.fromkeys(closing, True), opening: False}
         if not any("closed" in grid.profiled["switch", switch] for switch in states):

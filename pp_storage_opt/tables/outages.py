@@ -23,12 +23,24 @@ def create_outage(
     net: pandapowerNet, element: str, element_index: int, duration_h: float, close_switches: Any = (),
     open_switches: Any = (), name: str | None = None, in_service: bool = True, index: int | None = None,
 ) -> int:
-    """Have every plan hold through the loss of an element, whenever that begins, and return the row's index.
+    """Have every plan hold its limits through the loss of an element, whenever that begins.
 
     Args:
-        element: ``"line"``, ``"trafo"``, ``"trafo3w"`` or ``"impedance"``. The row fails with all its parallel systems.
-        duration_h: how long it lasts. Storage has to last so long, without being recharged.
+        net: the pandapower net.
+        element: ``"line"``, ``"trafo"``, ``"trafo3w"`` or ``"impedance"``.
+        element_index: the row that fails, with all its parallel systems.
+        duration_h: how long the outage lasts. Storage has to last so long, without being recharged.
         close_switches, open_switches: the switching that re-supplies what the outage cuts off.
+        name: free text.
+        in_service: whether plans have to hold through it.
+        index: of the new row; by default the next free one.
+
+    Returns:
+        The new row of ``net.outage``.
+
+    Raises:
+        InputError: the element or a switch is not in the net, a switch to close is closed already, a value is wrong, or
+            the net is a DC grid.
     """
     row = {
         "element": element, "element_index": element_index, "duration_h": duration_h, "close_switches": close_switches,
@@ -51,7 +63,7 @@ def add_outages(net: pandapowerNet, rows: Sequence[Mapping[str, Any]], index: An
 
 
 def check_duration(duration_h: Any) -> None:
-    """As that of a row."""
+    """Refuse a duration that a row of ``outage`` could not have."""
     checked(pd.DataFrame({"duration_h": [duration_h]}), OUTAGE, {"duration_h": TABLES[OUTAGE]["duration_h"]})
 
 
@@ -80,7 +92,7 @@ def _check(net: pandapowerNet, table: pd.DataFrame) -> None:
 
 
 def _check_switching(net: pandapowerNet, table: pd.DataFrame) -> None:
-    """Closing what is closed is a slip, unless a profile opens it at times."""
+    """Refuse to close a switch that is closed already, unless a profile opens it at times."""
     links = read_table(net, "profile_link")
     closed = net.switch.index[net.switch.closed.astype(bool)].difference(links.element_index[links.element == SWITCH])
     for label, switches in table.close_switches.items():

@@ -66,10 +66,20 @@ class Link(NamedTuple):
 
 
 def create_profile(net: pandapowerNet, element: str, variable: str, values: Any, element_index: Any = None) -> pd.Index:
-    """Let a column follow a time series, as ``ConstControl`` does, and return the rows of ``profile_link``.
+    """Let a column follow a time series, as ``ConstControl`` does. It replaces an earlier profile on the same value.
 
-    ``values`` is 1-D, for all the elements named (default: all), or a DataFrame with a column per element index.
-    A later profile on the same element and variable replaces the earlier one.
+    Args:
+        net: the pandapower net, with its time steps.
+        element, variable: the table and the column, such as ``"load"`` and ``"p_mw"``.
+        values: a number or a value per step, for all the elements named; or a DataFrame with a row per step and a
+            column per element index.
+        element_index: one element or several; by default the DataFrame's columns, or else all.
+
+    Returns:
+        The new rows of ``net.profile_link``.
+
+    Raises:
+        InputError: the column cannot take a profile, an element is missing, or the values are not one number per step.
     """
     return add_links(net, _links(net, element, variable, values, element_index))
 
@@ -78,10 +88,21 @@ def set_price(
     net: pandapowerNet, import_eur_per_mwh: Any = None, export_eur_per_mwh: Any = None, ext_grid: Any = None,
     peak_eur_per_mw_year: float | None = None,
 ) -> pd.Index:
-    """Set the price of energy at ext_grids (default: all), as a number or a series. Export defaults to import.
+    """Set the price of energy from and to the external grid.
 
-    ``peak_eur_per_mw_year`` is a charge on the highest import of each. In a DC grid the rows of ``source_dc`` take
-    their place.
+    Args:
+        net: the pandapower net, with its time steps.
+        import_eur_per_mwh: what import costs: a number, or one per step. It may be left out if only the peak charge is
+            set.
+        export_eur_per_mwh: what export earns; by default the price of import.
+        ext_grid: the rows of ``ext_grid`` where the price holds, or of ``source_dc`` in a DC grid; by default all.
+        peak_eur_per_mw_year: a charge on the highest import of each.
+
+    Returns:
+        The new rows of ``net.profile_link``.
+
+    Raises:
+        InputError: the price of import is missing, a price is wrong, or an ext_grid is not in the net.
     """
     if import_eur_per_mwh is None and (export_eur_per_mwh is not None or peak_eur_per_mw_year is None):
         raise InputError(f"{IMPORT_PRICE} is missing")
@@ -195,7 +216,11 @@ def add_links(net: pandapowerNet, links: Sequence[Link]) -> pd.Index:
 
 
 def drop_profiles(net: pandapowerNet) -> None:
-    """Remove all profiles and prices from the net."""
+    """Remove all profiles and prices, as is needed before the number of time steps changes.
+
+    Args:
+        net: the pandapower net. Its time steps stay.
+    """
     net.pop("profile_link", None)
     net.pop("profile_value", None)
     forget_dropped_profiles(net)

@@ -20,7 +20,15 @@ _FIGURES = ["step_h", "lowest", "mean", "highest", "energy_mwh", "link", "absolu
 
 
 def set_currency(net: pandapowerNet, currency: str) -> None:
-    """Label all money of the study, such as ``"GBP"``. Nothing is converted, and names keep their ``eur``."""
+    """Label all money of the study. Nothing is converted, and names keep their ``eur``.
+
+    Args:
+        net: the pandapower net.
+        currency: three letters, such as ``"GBP"``.
+
+    Raises:
+        InputError: the currency is not three letters.
+    """
     if not (isinstance(currency, str) and len(currency) == 3 and currency.isascii() and currency.isalpha()):
         raise InputError(f"currency: expected three letters, such as 'EUR' or 'GBP', got {currency!r}")
     net[_CURRENCY] = currency.upper()

@@ -55,7 +55,7 @@ def reference_notes(net: Any, followed: dict[str, pd.DataFrame]) -> list[str]:
 
 
 def followed_table(net: Any, frame: pd.DataFrame, table: str, column: str, lost: str = "raise") -> pd.DataFrame:
-    """One such table, whose ``column`` names elements of ``net``. Rows that are out of service may stay lost."""
+    """A table with the present indices of the elements in its ``column``. Rows out of service may stay lost."""
     frame, causes = follow(net, frame, column)
     if lost == "drop":
         return frame[~np.isin(np.arange(len(frame)), list(causes))]

@@ -90,7 +90,7 @@ def _is_of_tap(column: str) -> bool:
 
 
 def _vector_group(element: str, cells: Values, changes: Values) -> dict[str, str]:
-    """One that agrees with a phase shift that is not the type's."""
+    """The vector group that agrees with a changed phase shift; nothing if the shift is the type's own."""
     if not (changes.keys() & set(SHIFTS[element]) and isinstance(cells.get("vector_group"), str)):
         return {}
     shifts = [number({**cells, **changes}, column, 0) for column in SHIFTS[element]]
@@ -98,7 +98,7 @@ def _vector_group(element: str, cells: Values, changes: Values) -> dict[str, str
 
 
 def _taps(old: Values, new: Values, is_used: bool) -> dict[str, Any]:
-    """The new tap stands as near to the old ratio as it can, and a second one at neutral."""
+    """The tap cells of a new transformer: as near to the old ratio as it can be, and a second tap at neutral."""
     cells: dict[str, Any] = {}
     if not np.isnan(neutral := number(new, "tap2_neutral")):
         cells["tap2_pos"] = neutral

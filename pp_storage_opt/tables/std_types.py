@@ -38,7 +38,19 @@ BUILT_IN: dict[str, dict[str, float]] = {
 
 
 def create_storage_std_type(net: pandapowerNet, name: str, **columns: Any) -> str:
-    """Add a standard type to the net, or replace one. ``columns`` are those of ``storage_candidate``."""
+    """Add a standard type of storage to the net, or replace one.
+
+    Args:
+        net: the pandapower net.
+        name: what candidates give as their ``std_type``.
+        **columns: values of ``storage_candidate``, such as ``charge_efficiency`` or ``capex_eur_per_mwh``.
+
+    Returns:
+        The name.
+
+    Raises:
+        InputError: a column or a value is wrong.
+    """
     for column in columns:
         if column not in _COLUMNS:
             raise InputError(f"there is no such column.{nearest(column, _COLUMNS)}", _TABLE, name, column)
@@ -49,7 +61,14 @@ def create_storage_std_type(net: pandapowerNet, name: str, **columns: Any) -> st
 
 
 def available_storage_std_types(net: pandapowerNet | None = None) -> pd.DataFrame:
-    """The built-in types and the net's own, a row each."""
+    """List the standard types of storage.
+
+    Args:
+        net: a pandapower net, to list its own types beside the built-in ones.
+
+    Returns:
+        A row per type, with the values of ``storage_candidate`` that it sets.
+    """
     return pd.DataFrame.from_dict({**BUILT_IN, **_own_types(net or {})}, orient="index")
 
 

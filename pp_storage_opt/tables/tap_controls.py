@@ -28,14 +28,14 @@ class TapControl:
 
 
 def is_tap_control(control: Any) -> bool:
-    """A subclass with steps of its own may do anything."""
+    """Whether a controller acts as pandapower's tap controllers do. A subclass with steps of its own may not."""
     steps = ("control_step", "is_converged", "time_step")
     kinds = (DiscreteTapControl, ContinuousTapControl)
     return any(all(getattr(type(control), step, None) is getattr(kind, step) for step in steps) for kind in kinds)
 
 
 def read_tap_controls(net: pandapowerNet) -> list[TapControl]:
-    """Those in service, one for each transformer."""
+    """The tap controllers in service, an entry for each transformer that they control."""
     table, found = net.controller[net.controller.in_service.astype(bool)], dict[tuple[str, int], TapControl]()
     table = table[np.array(list(map(is_tap_control, table.object)), dtype=bool)]
     for row, control, levels in zip(table.index, table.object, map(tuple, read_levels(table)), strict=True):

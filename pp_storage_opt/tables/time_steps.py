@@ -20,15 +20,26 @@ def set_time_steps(
     net: pandapowerNet, time: Any = None, duration_h: Any = None, period: Any = None, weight: Any = None, *,
     dates: Any = None, period_per_day: bool = False, timezone: Any = None,
 ) -> pd.Index:
-    """Set the steps of the study, and return their index.
+    """Set the time steps of the study.
 
-    ``time`` is a count or timestamps. ``duration_h`` defaults to the spacing of the stamps, or to 1.
-    ``period`` labels each step. ``weight`` is how often a period counts: one number, a dict by period label,
-    one number per period, or one per step.
+    Args:
+        net: the pandapower net.
+        time: the number of steps, or a timestamp for the start of each.
+        duration_h: the length of all steps or of each; by default the spacing of the stamps, or 1.
+        period: a label for each step; by default all are one period. Storage ends each period at the level at which it
+            began.
+        weight: how often a period counts: one number, a dict by period label, one number per period, or one per step.
+        dates: whole days in place of ``time``: ``["2030-01-16", "2030-06-01/2030-06-07", "2030-12"]``. Days that follow
+            each other are one period, labelled by its first date.
+        period_per_day: make each day a period.
+        timezone: the zone of the dates, and of stamps that have none, such as ``"Europe/Berlin"``.
 
-    In place of ``time``, ``dates`` names whole days: ``["2030-01-16", "2030-06-01/2030-06-07", "2030-12"]``.
-    Days that follow each other are one period, labelled by its first date; with ``period_per_day`` each day is one.
-    ``timezone`` is the zone of the dates, and of stamps that have none.
+    Returns:
+        The index of ``net.time_step``.
+
+    Raises:
+        InputError: not exactly one of ``time`` and ``dates`` is given, the stamps are uneven without ``duration_h``, or
+            a value does not fit the steps.
     """
     if (time is None) == (dates is None):
         raise InputError("set either time or dates", _TABLE)

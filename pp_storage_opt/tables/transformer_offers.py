@@ -36,28 +36,28 @@ class Bank:
 
     @property
     def first(self) -> Values:
-        """It stands for all in what they share."""
+        """The first transformer, which stands for all in what they share."""
         return next(iter(self.rows.values()))
 
     @property
     def largest_mva(self) -> float:
-        """The size of the largest."""
+        """The rating of the bank's largest transformer."""
         return max(map(_size, self.rows.values()))
 
     @cached_property
     def level(self) -> str:
-        """That of its lowest voltage."""
+        """The voltage level of the bank's lowest winding."""
         return voltage_level(self.net.bus.vn_kv[[self.first["hv_bus"], self.first["lv_bus"]]].min())
 
     def example_types(self) -> Types:
-        """For its rated voltages."""
+        """Example standard types for the bank's rated voltages."""
         if self.element != "trafo":
             return {}
         low_kv, high_kv = sorted((self.first["vn_hv_kv"], self.first["vn_lv_kv"]))
         return example_transformers(high_kv, low_kv, self.largest_mva)
 
     def has_rating(self, values: Values) -> bool:
-        """Whether a type has the rated voltages of these."""
+        """Whether a type has the bank's rated voltages."""
         columns = [f"vn_{side}_kv" for side in WINDINGS[self.element]]
         return all(abs(number(values, column) / self.first[column] - 1) <= _SAME_RATING for column in columns)
 
@@ -91,7 +91,7 @@ def _size(values: Values) -> float:
 
 
 def _is_larger(values: Values, row: Values) -> bool:
-    """In one winding, and smaller in none."""
+    """Whether a type's rating is above a transformer's in one winding, and below it in none."""
     gains = [number(values, name) - row[name] for name in _SIZES if name in row]
     return min(gains) >= 0 and max(gains) > 0
 
@@ -107,7 +107,7 @@ def _has_tap(values: Values) -> bool:
 
 
 class BankOffers:
-    """No measure sets a cell that a profile or a tap controller decides."""
+    """The measures on offer for a bank. None sets a cell that a profile or a tap controller decides."""
 
     def __init__(self, grid: Grid, prices: PriceList, bank: Bank) -> None:
         self.prices, self.bank, self.item = prices, bank, TRANSFORMER_ITEMS[bank.level]
@@ -136,11 +136,11 @@ class BankOffers:
 
     @property
     def shifts_phase(self) -> bool:
-        """Whether one is a phase shifter, whose work no plain type would do."""
+        """Whether the bank has a phase shifter, whose work no plain type would do."""
         return any(row.get("tap_changer_type") == "Ideal" for row in self.bank.rows.values())
 
     def _types(self) -> Types:
-        """Those that fit, the smallest first. Of one size, the user's come before pandapower's and the examples."""
+        """The types that fit the bank, smallest first. Of one size, the user's come before all others."""
         bank, library = self.bank, self.bank.net.std_types[self.bank.element]
 
         def connected(values: Values) -> dict[str, Any]:
@@ -194,7 +194,7 @@ class BankOffers:
             yield from ([self._replaced(index, name, tap) for index in rows] for tap in taps or [{}])
 
     def _positions(self, values: Values) -> list[float]:
-        """Neutral, a step off it, and the one with the present ratio."""
+        """The tap positions to offer for a type: neutral, a step off it, and the one with the present ratio."""
         if not _has_tap(values):
             return []
         positions = [values["tap_neutral"] + step for step in (0, 1, -1)]
@@ -209,7 +209,7 @@ class BankOffers:
         return {**_awake(values), "tap_pos": int(position) if position.is_integer() else position}
 
     def _alone(self, index: int, name: str) -> Offer:
-        """One of an unequal bank becomes more like its neighbours, and keeps its ratio."""
+        """The offer to replace one transformer of an unequal bank by a type more like the others, at its ratio."""
         if index in self._moving and self._may_regulate:
             return [self._regulated(index, name)]
         if index in self._moving and not _has_tap(self.types[name]):
@@ -229,7 +229,7 @@ class BankOffers:
         return self._replaced(index, name, tap)._replace(price=price * row["parallel"])
 
     def _replaced(self, index: int, name: str, tap: dict[str, Any]) -> Change:
-        """The phase shift stays, for the transformers and lines that this one may run beside."""
+        """The change to another type. It keeps the phase shift, for the branches that it may run beside."""
         row, values = self.bank.rows[index], self.types[name]
         shifts = {column: plain(row.get(column, 0.0)) for column in SHIFTS[self.bank.element]}
         kept = {column: shift for column, shift in shifts.items() if shift != values.get(column, 0)}
@@ -237,7 +237,7 @@ class BankOffers:
         return Change(self.bank.element, index, {"std_type": name, **kept, **tap}, price)
 
     def _plain_price(self, name: str) -> Price:
-        """An example type costs no less per MVA than the largest smaller one on offer that the user has priced."""
+        """A type's price. An example costs no less per MVA than the next smaller type that the user has priced."""
         price, size = self.prices.of(self.item, name, _size(self.types[name])), _size(self.types[name])
         priced = [
             other for other, values in self.types.items()
@@ -249,7 +249,7 @@ class BankOffers:
         return replace(price, capex_eur=max(price.capex_eur, scaled))
 
     def _off_load_taps(self) -> Iterator[Offer]:
-        """All move the ratio one way. A dormant tap acts as if it were neutral."""
+        """The offers that move all the bank's taps the same way. A tap without effect counts as neutral."""
         rows, price = self.bank.rows, self.prices.of("off_load_tap")
         if not all(map(_has_tap, rows.values())):
             return

@@ -35,16 +35,23 @@ Library = dict[str, Types]  # standard types, by table
 def create_grid_candidates(
     net: pandapowerNet, prices: Any = None, area: str = "rural", lines: Any = None, trafos: Any = None
 ) -> np.ndarray:
-    """Offer the usual measures for lines and transformers, and return the rows' indices.
+    """Offer the usual measures: parallel and stronger lines and transformers, other taps, and other open points.
 
-    They replace those that an earlier call made for the same elements. Where the net has no standard type for an
-    offer, an example is added to its types. A warning names what was given and is not used.
+    They replace those that an earlier call made for the same elements. Where the net has no standard type for an offer,
+    an example is added to its types. A ``StudyWarning`` names what was given and is not used.
 
     Args:
-        prices: replace the example prices of ``grid_catalogue``: a dict of ``capex_eur`` by item or standard type, or
-            a table like that one.
+        net: the pandapower net.
+        prices: replace the example prices of ``grid_catalogue``: a dict of ``capex_eur`` by item or standard type, or a
+            table like that one.
         area: ``"rural"`` or ``"urban"``, for the example prices of cables.
         lines, trafos: the elements to offer measures for. With neither, all of both, and those of ``trafo3w``.
+
+    Returns:
+        The new rows of ``net.grid_candidate``.
+
+    Raises:
+        InputError: a price, the area or an element is wrong, or the net is a DC grid.
     """
     indices, notes = offer_usual_measures(net, prices, area, lines, trafos)
     for note in notes:
@@ -55,7 +62,7 @@ def create_grid_candidates(
 def offer_usual_measures(
     net: pandapowerNet, prices: Any = None, area: str = "rural", lines: Any = None, trafos: Any = None
 ) -> tuple[np.ndarray, list[str]]:
-    """The same, with notes in place of warnings."""
+    """Do what ``create_grid_candidates`` does, and return notes in place of its warnings."""
     library = type_library(net)
     grid = Grid(as_it_was(net)[0])
     price_list = PriceList(area, prices, {name: values for types in library.values() for name, values in types.items()})
@@ -97,7 +104,7 @@ def _in_service(net: pandapowerNet, element: str) -> pd.Index:
 
 
 def _chosen(net: pandapowerNet, lines: Any, trafos: Any) -> tuple[Chosen, list[str]]:
-    """With a note on those that were named and are out of service."""
+    """The elements to offer measures for, and a note on those that were named and are out of service."""
     chosen, notes = {element: _in_service(net, element) for element in _ELEMENTS}, list[str]()
     if lines is None and trafos is None:
         return chosen, notes
@@ -119,7 +126,7 @@ def _earlier(net: pandapowerNet, chosen: Chosen) -> pd.Index:
 
 
 def _rows(net: pandapowerNet, offers: list[Offer]) -> Iterator[dict[str, Any]]:
-    """A project's label has an element's id, so that it stays its own after ``merge_nets``."""
+    """The offers as rows. A project's label has an element's id, so that it stays its own after ``merge_nets``."""
     projects = [offer for offer in offers if len(offer) > 1]
     ids = {element: Elements(net, element).anchors() for element in {offer[0].element for offer in projects}}
     counts = defaultdict[str, int](int)

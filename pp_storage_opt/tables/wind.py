@@ -16,11 +16,22 @@ def create_wind_profile(
     cut_in_speed: float = 3.0, rated_speed: float = 12.0, cut_out_speed: float = 25.0,
     power_curve: dict[float, float] | None = None,
 ) -> pd.Index:
-    """Give sgens a ``p_mw`` profile from wind speed, and return the rows of ``profile_link``.
+    """Give sgens a ``p_mw`` profile from the wind speed.
 
-    Power rises linearly from the cut-in to the rated speed and stops above the cut-out speed (defaults in m/s).
-    ``power_curve``, a dict from speed to share of the rating, replaces these three; outside it the power is zero.
-    ``rated_p_mw`` defaults to the sgens' ``p_mw``.
+    Args:
+        net: the pandapower net, with its time steps.
+        sgen: the index of an sgen, or several.
+        wind_speed: a value per step, in the unit of the speeds below, whose defaults are in m/s.
+        rated_p_mw: one rating for all or one each; by default the sgens' ``p_mw``.
+        cut_in_speed, rated_speed: the power rises linearly from 0 at the first to the rating at the second.
+        cut_out_speed: above this, the power is 0.
+        power_curve: a dict from speed to share of the rating, in place of the three speeds. Outside it the power is 0.
+
+    Returns:
+        The new rows of ``net.profile_link``.
+
+    Raises:
+        InputError: the speeds, the curve or the ratings are wrong, or an sgen is not in the net.
     """
     if power_curve is None:
         if not 0 <= cut_in_speed < rated_speed <= cut_out_speed:
