@@ -27,6 +27,6 @@ def execute(path, tmp_path, monkeypatch):
     folder = shutil.copytree(path.parent, tmp_path / "tutorials")
     notebook = nbformat.read(path, as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert not any(cell.outputs for cell in code), "notebooks are stored without outputs"
+    assert all(cell.execution_count for cell in code), f"run python -m scripts.tutorial_output {path}"
     NotebookClient(notebook, timeout=600, kernel_name="python3", resources={"metadata": {"path": folder}}).execute()
     assert any(cell.outputs for cell in code)
