@@ -10,7 +10,7 @@ release = __version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 root_doc = "docs/index"
-include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/*.md", "tutorials/**.ipynb"]
+include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/**.md", "tutorials/**.ipynb"]
 exclude_patterns = [".*", "**/.ipynb_checkpoints", "build"]  # spares a walk through virtual environments
 
 # Math as GitHub writes it: $...$ in a line, and a fenced block named math.
@@ -18,7 +18,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 
-nb_execution_mode = "off"  # the tests run the notebooks
+nb_execution_mode = "off"  # the notebooks hold their output, and the tests run them
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
