@@ -43,6 +43,7 @@ def place(net: pandapowerNet, keywords: Keywords) -> Plan:
         InfeasibleError: no plan holds the limits.
         SolverError: the solver failed, or the power flow did not confirm an ``"ac"`` plan.
         TimeLimitError: the time passed before there was any plan.
+        MissingExtraError: ``typical_periods`` needs the extra ``tsam``, and a ``MultiNet`` the extra ``gas``.
     """
     return _place(net, keywords, remedies=True)
 
