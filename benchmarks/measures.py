@@ -17,6 +17,7 @@ from benchmarks.runner import run
 from pp_storage_opt.api.place import place_without_remedies
 from pp_storage_opt.grid.taps.flows import TapFlows
 from pp_storage_opt.options import Options
+from pp_storage_opt.planning.evaluation import Evaluator
 from pp_storage_opt.planning.measures.greedy import greedy_sets
 from pp_storage_opt.planning.trials import Trials
 from pp_storage_opt.results.earlier import read_as_it_was
@@ -34,11 +35,11 @@ def greedy_objective(net: pp.pandapowerNet, **options: Any) -> float:
     checked = Options(**options)
     inputs, measures = read_as_it_was(net, checked)
     variants = Variants(inputs, build_study(inputs, checked), measures)
-    trials = Trials(variants, build_study, Clock())
+    trials = Trials.of(Evaluator(variants, build_study, Clock())).without_storage()
     *_, (built, holds) = greedy_sets(trials, variants)
     if not holds:
         return inf
-    outcome = trials.solve(built, False, trials.taps_for(TapFlows(variants, built, trials.idle))).outcome
+    outcome = trials.run(built, trials.taps_for(TapFlows(variants, built, trials.idle))).outcome
     return outcome.objective if outcome.feasible else inf
 
 

@@ -44,7 +44,7 @@ def scip(net: pp.pandapowerNet, options: dict, time_limit_s: float) -> Result:
     import pyscipopt
 
     study = _study(net, options)
-    base = optimise(study, offer=False).objective
+    base = optimise(study, with_storage=False).objective
     problem = Problem.compile(study, base)
     root, first = Choice.root(study, problem.counts, True), ActiveSet.first(study)
     expanded = problem.expand(root, first.with_units(root.allowed).with_all_limits(), problem.hard_limits)

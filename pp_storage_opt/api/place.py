@@ -6,10 +6,13 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
+from ..errors import TimeLimitError
 from ..options import MEANINGS, Keywords
 from ..parallel import one_blas_thread, using
-from ..planning.measures.search import find_plan
-from ..planning.stages.search import find_staged_plan
+from ..planning.best_plan import find_best_plan
+from ..planning.evaluation import Evaluator
+from ..planning.remedies import Remedies, try_remedies
+from ..planning.trials import Trials
 from ..report.plan import Plan
 from ..results.assembly import assemble
 from ..results.control_loop import end_broken_run
@@ -17,6 +20,7 @@ from ..results.dc_terms import in_own_terms
 from ..results.diagnosis import explain
 from ..results.earlier import read_as_it_was
 from ..results.stored import plan_controllers, write_back
+from ..study.variants import Variants
 from .coupling import coupling_of
 from .keywords import with_keywords
 from .progress import watched_clock
@@ -66,14 +70,17 @@ def _place(net: pandapowerNet, keywords: Keywords, remedies: bool) -> Plan:
     read_s = monotonic() - started
 
     with using(keywords.executor), watched_clock(started, options.time_limit_s, keywords.progress) as clock:
-        found = (find_staged_plan if options.staged else find_plan)(inputs, study, measures, build, clock)
-        if not found.best.outcome.feasible:
-            raise explain(inputs, found.best, measures, build, clock, remedies)
+        trials = Trials.of(Evaluator(Variants(inputs, study, measures), build, clock))
+        found = find_best_plan(trials)
+        if not (outcome := found.best.outcome).feasible:
+            if outcome.timed_out and not outcome.proven_infeasible:
+                raise TimeLimitError("time_limit_s passed before there was a plan that holds the limits")
+            raise explain(inputs, found.best, try_remedies(trials, found.best) if remedies else Remedies())
         build_s = read_s + found.build_s
         timings = {"building": build_s, "solving": clock.elapsed_s - build_s}
         clock.report("checking by power flow")
-        plan, trial = assemble(inputs, options, measures.rows, found, timings)
+        plan, checked = assemble(inputs, options, measures.rows, found, timings)
 
     also = coupling.planned_tables(net, plan)
-    write_back(power, plan, trial.inputs.net.storage, trial.operation, found.best.study.measures, also)
+    write_back(power, plan, checked.inputs.net.storage, checked.operation, found.best.study.measures, also)
     return Plan(**vars(plan))

@@ -32,7 +32,7 @@ def add_ports(b: Builder, ports: Ports, steps: np.ndarray) -> None:
 
 def add_balance(b: Builder, grid: GasGrid, ports: Ports, steps: np.ndarray) -> None:
     """``import = demand − Σ feed``, from 0 unless an ext_grid allows backflow, and up to their limits together."""
-    feed, bought = b.m.component(FEED), b.variable(IMPORT, 1)
+    feed, bought = getattr(b.m, FEED), b.variable(IMPORT, 1)
     demand = b.series("gas_demand", grid.demand[None, steps] / ports.kg_per_s)
     b.constraint("gas_balance", [0], lambda _: bought[0] + sum(feed.values()) == demand[0])
     upstream = read_limits(grid.inputs.net, "ext_grid")[grid.inputs.column("ext_grid", "in_service") == 1]
@@ -46,7 +46,7 @@ def add_balance(b: Builder, grid: GasGrid, ports: Ports, steps: np.ndarray) -> N
 
 def add_stores(b: Builder, study: Study, grid: GasGrid, ports: Ports) -> None:
     """``gained = gained_before − feed × Δt``, within the store's limits, and zero at the end of each period."""
-    port, feed, stores = grid.ports_of("mass_storage"), b.m.component(FEED), grid.stores
+    port, feed, stores = grid.ports_of("mass_storage"), getattr(b.m, FEED), grid.stores
     low, high = (
         np.where(study.time.last, 0, (limit - stores.init_m_stored_kg).to_numpy()[:, None] / 3600 / ports.kg_per_s)
         for limit in (stores.min_m_stored_kg, stores.max_m_stored_kg)
@@ -59,7 +59,7 @@ def add_stores(b: Builder, study: Study, grid: GasGrid, ports: Ports) -> None:
 
 def add_cuts(b: Builder, cuts: Sequence[Cut], ports: Ports, steps: np.ndarray) -> None:
     """``slope · feed + offset ≤ 0``. The cuts of a step take the first free rows of one block."""
-    count, feed = len(ports.gain), b.m.component(FEED)
+    count, feed = len(ports.gain), getattr(b.m, FEED)
     by_step: dict[int, list[Cut]] = {}
     for cut in cuts:
         by_step.setdefault(cut.step, []).append(cut)
@@ -83,7 +83,7 @@ def add_cuts(b: Builder, cuts: Sequence[Cut], ports: Ports, steps: np.ndarray) -
 
 def add_cost(b: Builder, study: Study, grid: GasGrid, ports: Ports, steps: np.ndarray) -> None:
     """``price × import − Σ (own price − price) × feed``: a candidate's own price replaces that of the gas it saves."""
-    feed, bought, base = b.m.component(FEED), b.m.component(IMPORT), study.network.base_mva
+    feed, bought, base = getattr(b.m, FEED), getattr(b.m, IMPORT), study.network.base_mva
     upstream = np.nan_to_num(grid.price[None, steps])
     extra = ports.price[:, steps] - upstream
     price, premium = b.series("gas_price", upstream * base), b.series("gas_premium", extra * base)

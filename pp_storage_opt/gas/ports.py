@@ -64,7 +64,7 @@ def build_ports(grid: GasGrid, power: Inputs, study: Study) -> Ports:
     own_prices = grid.inputs.series(CANDIDATES, PRICE)
     for k in np.flatnonzero(units.table == CANDIDATES):
         port = grid.ports_of(CANDIDATES)[grid.candidates.index.get_loc(units.label[k])]
-        unit[port], gain[port] = k, units.charge_efficiency[k]
+        unit[port], gain[port] = k, units.storage.gain[k]
         high[port] = np.where(units.node[k] >= 0, np.inf, 0)
         price[port] = filled(own_prices[grid.inputs.net[CANDIDATES].index.get_loc(units.label[k])], price[port])
     return Ports(unit, device, gain, low, high, price, kg_per_s)

@@ -1,42 +1,101 @@
-"""The power flow of a study at given set points, by the batched method, in the model's variables."""
+"""A flow in the variables of the branch flow model: its limits, its losses, and how far it is from a real one.
+
+``P`` and ``Q`` enter a branch's impedance, ``l`` is its squared current, and ``v`` a node's squared voltage.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..study.study import Study
-from .power_flow import Voltages, batched_flow, held_voltages
+from .limits import PER_PU, Margins
+from .power_flow import PowerFlow
+
+Values = Mapping[str, np.ndarray]
+
+_LEAST_V = 0.05  # keeps the tangents finite where a solution's squared voltage has collapsed
+_LEAST_LOOP_Z = 0.01  # a shorter branch would ask for angles beyond the solver's accuracy
 
 
-def node_powers(
-    study: Study, device_p: np.ndarray, device_q: np.ndarray, shift: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Without new storage: what each node draws at 1 pu, and what the devices that hold its voltage feed in."""
-    net, devices, shifts = study.network, study.devices, study.shifts
-    holds, sign = devices.holds_voltage[:, None], devices.sign[:, None]
-    drawn = study.demand + net.sum_at_nodes(devices.node, np.where(holds, 0, -sign * (device_p + 1j * device_q)))
-    drawn = drawn + net.sum_at_nodes(shifts.node, shift * (1 + 1j * shifts.q_per_p))
-    fed = net.sum_at_nodes(devices.node, np.where(holds & ~devices.slack[:, None], sign * device_p, 0))
-    return np.broadcast_to(drawn, (len(drawn), len(study.time))), fed
+def flow_values(flow: PowerFlow) -> dict[str, np.ndarray]:
+    """The variables of a power flow."""
+    net, power = flow.network, flow.series_power
+    totals = {"total_p": flow.drawn.real * net.node_present, "total_q": flow.drawn.imag * net.node_present}
+    return {"P": power.real, "Q": power.imag, "l": abs(flow.series_current) ** 2, "v": flow.vm**2, **totals}
 
 
-def voltages_at(
-    study: Study, device_p: np.ndarray, device_q: np.ndarray, shift: np.ndarray
-) -> tuple[Voltages, np.ndarray]:
-    """The voltages without new storage, and what each node draws at 1 pu."""
-    net, devices, (drawn, fed) = study.network, study.devices, node_powers(study, device_p, device_q, shift)
-    return batched_flow(net, drawn, fed, held_voltages(net, devices.node, devices.vm_set)), drawn
+def series_power(study: Study, values: Values) -> tuple[np.ndarray, np.ndarray]:
+    """Each branch's series power, and the squared voltage behind its tap."""
+    net = study.network
+    return values["P"] + 1j * values["Q"], np.maximum(values["v"][net.start] / net.ratio[:, None] ** 2, _LEAST_V)
 
 
-def flow_values(voltages: Voltages, drawn: np.ndarray) -> dict[str, np.ndarray]:
-    """The grid's variables, as a solution has them."""
-    net, current = voltages.network, voltages.series_current
-    power = voltages.behind_taps * current.conj()
-    totals = {"total_p": drawn.real * net.node_present, "total_q": drawn.imag * net.node_present}
-    return {"P": power.real, "Q": power.imag, "l": abs(current) ** 2, "v": abs(voltages.values) ** 2, **totals}
+def voltage_dependence(study: Study, values: Values) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """``f(v) − 1`` and its slope, for voltage-dependent demand."""
+    net, vm, shapes = study.network, np.sqrt(np.maximum(values["v"], _LEAST_V)), {}
+    for kind, part in (("p", np.real), ("q", np.imag)):
+        current, impedance = part(net.current_share)[:, None], part(net.impedance_share)[:, None]
+        shapes[kind] = current * (vm - 1) + impedance * (vm**2 - 1), current / (2 * vm) + impedance
+    return shapes
 
 
-def flow_at_set_points(study: Study) -> dict[str, np.ndarray] | None:
-    """Of a study that has nothing to choose. None unless every step converges."""
-    devices = study.devices
-    p, q = np.clip(devices.p_set, devices.p_min, devices.p_max), np.clip(devices.q_set, devices.q_min, devices.q_max)
-    voltages, drawn = voltages_at(study, p, q, np.zeros((1, 1)))
-    return flow_values(voltages, drawn) if voltages.converged.all() else None
+def flow_error(study: Study, values: Values, angles: bool = True) -> float:
+    """The power and angle that the solution has wrong, summed over what one slack feeds, at its worst."""
+    net, (power, w) = study.network, series_power(study, values)
+    # Far down a large net a little power is much voltage, of which the validation allows ten times the error.
+    weight = abs(net.z) * np.maximum(1, net.distance[net.end] / 10)
+    on_branches = weight[:, None] * abs(values["l"] - abs(power) ** 2 / w)
+    if (loop := net.forest.in_loop & angles).any():
+        across = values["theta"][net.start[loop]] - values["theta"][net.end[loop]] - net.forest.shift_rad[loop, None]
+        turned = abs(across - np.angle(w[loop] - net.z.conj()[loop, None] * power[loop])) * net.branch_present[loop]
+        # An angle error drives a current around the loop, which grows as the impedance shrinks.
+        on_branches[loop] += turned / np.clip(abs(net.z[loop]), _LEAST_LOOP_Z, 1)[:, None]
+    error = net.forest.trees[:, net.end] @ on_branches
+    if len(net.voltage_dependent):
+        for kind, (factor, _) in voltage_dependence(study, values).items():
+            error += net.forest.trees @ abs(values[f"change_{kind}"] - factor * values[f"total_{kind}"])
+    return float(error.max())
+
+
+def beyond_stability(study: Study, values: Values) -> bool:
+    """Whether the angle across a branch is above 90°. A power flow would find the stable solution in its place."""
+    power, w = series_power(study, values)
+    return bool(((study.network.z.conj()[:, None] * power).real > w).any())
+
+
+def margins_of(study: Study, values: Values) -> Margins:
+    """How far a solution is from each limit."""
+    net = study.network
+    if study.options.formulation == "dc":
+        limit = np.minimum(net.rating_start, net.rating_end) * net.max_loading
+        return Margins.of(net, None, abs(values["P"]) / limit)
+    (power, w), vm = series_power(study, values), np.sqrt(np.maximum(values["v"], 0))
+    current = np.maximum(values["l"], abs(power) ** 2 / w)
+    turn, uses = (net.z / net.z_end)[:, None], []
+    for flow, series, square, y, rating in (
+        (power, current, w, net.y_start[:, None], net.rating_start * net.ratio[:, None]),
+        (
+            turn.conj() * (net.z[:, None] * values["l"] - power),
+            abs(turn) ** 2 * current,
+            vm[net.end] ** 2,
+            net.y_end[:, None],
+            net.rating_end,
+        ),
+    ):
+        uses.append(
+            np.sqrt(np.maximum(series + abs(y) ** 2 * square + 2 * (y * flow).real, 0)) / (rating * net.max_loading)
+        )
+    return Margins.of(net, vm, np.maximum(*uses) * net.branch_present)
+
+
+def squared_excess(margins: Margins) -> np.ndarray:
+    """Nodes, then branches: by how much each limit is passed, in squares as the model counts it."""
+    return np.maximum(np.vstack([2 * margins.voltage / PER_PU, (1 + margins.loading) ** 2 - 1]), 0)
+
+
+def losses(study: Study, values: Values) -> np.ndarray:
+    """Active losses in branches and shunts at each step."""
+    net, v = study.network, values["v"]
+    power, w = values["P"] + 1j * values["Q"], v[net.start] / net.ratio[:, None] ** 2
+    series = (power + (net.z / net.z_end).conj()[:, None] * (net.z[:, None] * values["l"] - power)).real.sum(axis=0)
+    return (series + net.y_start.real @ w + net.y_end.real @ v[net.end] + net.shunt.real @ v)[None, :]

@@ -22,3 +22,10 @@ def dc_angles(network: Network, fed: np.ndarray) -> np.ndarray:
         matrix = (weighted @ across).tocsr()[free][:, free]
         angles[free] = splu(matrix.tocsc()).solve((fed + weighted @ network.forest.shift_rad[:, None])[free])
     return angles
+
+
+def dc_flow(net: Network, drawn: np.ndarray, fed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The power on each branch, and what each node has to supply."""
+    across, shift = net.ends(net.start) - net.ends(net.end), net.forest.shift_rad[:, None]
+    power = dc_susceptances(net)[:, None] * (across @ dc_angles(net, fed - drawn) - shift) * net.branch_present
+    return power.astype(complex), across.T @ power + drawn

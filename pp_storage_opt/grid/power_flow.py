@@ -1,201 +1,97 @@
-"""The power flow of many steps at once. Arrays are node × step, in per unit.
-
-The implicit Z-bus method, ``V = V₀ + Z conj(S / V)``, needs one factorisation for all steps of a switching state.
-Newton's method solves the steps that it leaves: those near collapse, and most of a grid with many generators.
-"""
+"""The AC power flow, for many steps at once. Arrays are node × step or branch × step, in per unit."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from ..study.arrays import at_steps
 from ..study.network import Network
-from .dc_flow import dc_angles
-from .newton import Newton
-
-_SETTLED = 1e-11  # the last change of any voltage
-_MOST_ITERATIONS = 60  # of the Z-bus method
-_PLAUSIBLE_PU = 0.5  # further from 1 pu there are several solutions, of which Newton's method finds that of runpp
-_ENTRIES_AT_ONCE = 40_000  # nodes × steps; so many stay in the processor's cache
-
-Factorisations = dict[tuple[int, bytes], "_Grid"]
+from ..study.study import Study
+from .admittances import admittances, at_voltage, branch_admittances, complex_ratios
+from .powers import Powers
+from .z_bus import Factorisations, solve_voltages
 
 
 @dataclass(frozen=True)
-class Voltages:
+class PowerFlow:
     """Complex voltages, and what follows from them. They are NaN at a step that did not converge."""
 
     network: Network
-    values: np.ndarray
+    voltages: np.ndarray
+    drawn: np.ndarray  # what each node draws at 1 pu
 
     @property
     def converged(self) -> np.ndarray:
-        """Per step."""
-        return np.asarray(np.isfinite(self.values).all(axis=0))
+        """Whether each step has a solution."""
+        return np.asarray(np.isfinite(self.voltages).all(axis=0))
+
+    @property
+    def vm(self) -> np.ndarray:
+        """The voltage magnitudes."""
+        return np.asarray(abs(self.voltages))
 
     @property
     def behind_taps(self) -> np.ndarray:
         """The voltage at the start of each branch's impedance."""
-        return self.values[self.network.start] / _taps(self.network)[:, None]
+        return self.voltages[self.network.start] / complex_ratios(self.network)[:, None]
 
     @property
     def series_current(self) -> np.ndarray:
-        """Through each branch's impedance, from its start."""
-        return (self.behind_taps - self.values[self.network.end]) / self.network.z[:, None]
+        """The current through each branch's impedance, from its start."""
+        return (self.behind_taps - self.voltages[self.network.end]) / self.network.z[:, None]
+
+    @property
+    def series_power(self) -> np.ndarray:
+        """The complex power into each branch's impedance, at its start."""
+        return self.behind_taps * self.series_current.conj()
 
     @property
     def loading(self) -> np.ndarray:
         """Each branch's current at the more loaded end, as a fraction of its rating."""
         net = self.network
         own, other = branch_admittances(net)[:, :, :, None]
-        ends = self.values[np.array([net.start, net.end])]
+        ends = self.voltages[np.array([net.start, net.end])]
         at_start, at_end = abs(own * ends + other * ends[::-1])
         return np.asarray(np.maximum(at_start / net.rating_start, at_end / net.rating_end))
 
     @property
+    def directed_loading(self) -> np.ndarray:
+        """The loading as a complex number in the direction of the branch's power, so that changes to it add up."""
+        return np.asarray(np.exp(1j * np.angle(self.series_power)) * self.loading)
+
+    @property
     def into_grid(self) -> np.ndarray:
         """The complex power from each node into its branches and shunts."""
-        return self.values * (admittances(self.network) @ self.values).conj()
+        return self.voltages * (admittances(self.network) @ self.voltages).conj()
+
+    @property
+    def supply(self) -> np.ndarray:
+        """The complex power of the elements that hold each node's voltage."""
+        return self.into_grid + at_voltage(self.network, self.drawn, self.vm)
 
 
-def at_voltage(
-    network: Network, drawn: np.ndarray, vm: np.ndarray, nodes: np.ndarray | slice = slice(None)
-) -> np.ndarray:
-    """What some nodes draw at a voltage, given what they draw at 1 pu."""
-    if not len(network.voltage_dependent):
-        return drawn
-    change = network.current_share[nodes, None] * (vm - 1) + network.impedance_share[nodes, None] * (vm**2 - 1)
-    return drawn + drawn.real * change.real + 1j * drawn.imag * change.imag
+def power_flow(study: Study, powers: Powers, linear: bool = False) -> PowerFlow:
+    """The flow of a study's grid with its elements at some powers."""
+    powers, net = powers.fitted(study), study.network
+    return batched_flow(net, *powers.at_nodes(), held_voltages(net, study.devices.node, powers.vm_set), linear)
+
+
+def batched_flow(
+    network: Network, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray, linear: bool = False,
+    kept: Factorisations | None = None,
+) -> PowerFlow:
+    """The flow for given powers at the nodes.
+
+    Args:
+        drawn: the complex power that each node draws at 1 pu.
+        fed: the active power of the elements that hold a voltage.
+        vm_set: that voltage; NaN at nodes without one.
+        linear: linearise the equations at no load, which gives an estimate even beyond voltage collapse.
+        kept: the factorisations of earlier calls for the same grid.
+    """
+    return PowerFlow(network, solve_voltages(network, drawn, fed, vm_set, linear, kept), drawn)
 
 
 def held_voltages(network: Network, nodes: np.ndarray, vm_set: np.ndarray) -> np.ndarray:
     """The mean of the elements' set points at each node. NaN is none, both in ``vm_set`` and in the result."""
     holders = network.sum_at_nodes(nodes, np.isfinite(vm_set).astype(float))
     return network.sum_at_nodes(nodes, np.nan_to_num(vm_set)) / np.where(holders > 0, holders, np.nan)
-
-
-def batched_flow(
-    network: Network, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray, linear: bool = False,
-    kept: Factorisations | None = None,
-) -> Voltages:
-    """``fed`` is the active power of the elements that hold a voltage. ``vm_set`` is NaN at nodes without one.
-
-    With ``linear`` the equations are linearised at no load, which gives an estimate even beyond voltage collapse.
-    ``kept`` holds the factorisations of earlier calls for the same grid.
-    """
-    steps = max(table.shape[1] for table in (drawn, fed, vm_set, network.state))
-    state, kept = np.broadcast_to(network.state[0], steps), {} if kept is None else kept
-    matrix = cache(partial(admittances, network))
-    voltages = np.zeros((len(network.node_state), steps), dtype=complex)
-    for chosen in _alike(state, np.isfinite(vm_set)):
-        nodes = np.flatnonzero(network.node_state == state[chosen[0]])
-        held = np.isfinite(at_steps(vm_set, chosen)).any(axis=1)
-        if (grid := kept.get(key := (state[chosen[0]], held.tobytes()))) is None:
-            grid = kept[key] = _Grid(network, matrix(), nodes, held)
-        for part in np.array_split(chosen, min(len(chosen), -(-len(chosen) * len(nodes) // _ENTRIES_AT_ONCE))):
-            own = np.broadcast_arrays(*(at_steps(table, part) for table in (drawn, fed, vm_set)), part)
-            with np.errstate(all="ignore"):  # of a step that diverges
-                voltages[np.ix_(grid.nodes, part)] = grid.solve(own[0], own[1], own[2], linear)
-    return Voltages(network, voltages)
-
-
-def _alike(state: np.ndarray, held: np.ndarray) -> list[np.ndarray]:
-    """The steps of each switching state, split where a unit that holds a voltage is off at some."""
-    varying = np.broadcast_to(held, (len(held), len(state)))[held.any(axis=1) & ~held.all(axis=1)]
-    kind = np.unique(np.vstack([state, varying]), axis=1, return_inverse=True)[1].ravel() if len(varying) else state
-    return [np.flatnonzero(kind == each) for each in np.unique(kind)]
-
-
-class _Grid:
-    """One switching state, with its ``nodes`` in the order of its results: the slacks, and then the others."""
-
-    def __init__(self, network: Network, matrix: sparse.csr_matrix, nodes: np.ndarray, held: np.ndarray) -> None:
-        self.network, self.matrix = network, matrix
-        self.slacks, self.others = nodes[network.reference[nodes]], nodes[~network.reference[nodes]]
-        self.nodes, self.held = np.r_[self.slacks, self.others], np.flatnonzero(held[self.others])
-        try:
-            self.z_bus: _ZBus | None = _ZBus(self)
-        except (RuntimeError, np.linalg.LinAlgError):  # singular
-            self.z_bus = None
-
-    def solve(self, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray, linear: bool) -> np.ndarray:
-        """The voltages of ``nodes``."""
-        # Without its generators' reactive power, a grid's voltages at no load can be far from any that it has.
-        if self.z_bus is None or (linear and len(self.held)):
-            return self._by_newton(drawn, fed, vm_set, linear)
-        voltages = self.z_bus.solve(drawn, fed, vm_set, linear)
-        if not linear and (left := ~(abs(abs(voltages) - 1) < _PLAUSIBLE_PU).all(axis=0)).any():
-            voltages[:, left] = self._by_newton(drawn[:, left], fed[:, left], vm_set[:, left], linear)
-        return voltages
-
-    @cached_property
-    def _admittances(self) -> sparse.csr_matrix:
-        return self.matrix[self.nodes][:, self.nodes]
-
-    def _by_newton(self, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray, linear: bool) -> np.ndarray:
-        """As ``runpp``, it starts from the mean set point and the angles of the DC power flow."""
-        net, nodes, wanted = self.network, self.nodes, vm_set[self.nodes]
-
-        def injection(vm: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            own = drawn[np.ix_(nodes, steps)]
-            slope = net.current_share[nodes, None] + 2 * net.impedance_share[nodes, None] * vm
-            power = fed[np.ix_(nodes, steps)] - at_voltage(net, own, vm, nodes)
-            return power, -own.real * slope.real - 1j * own.imag * slope.imag
-
-        newton = Newton(self._admittances, np.array([~net.reference[nodes], np.isnan(wanted[:, 0])]), injection)
-        flat = np.where(np.isnan(wanted), np.nanmean(wanted, axis=0), wanted).astype(complex)
-        if linear:
-            return newton.corrected(flat, np.arange(flat.shape[1]))
-        return newton.solve(flat * np.exp(1j * dc_angles(net, fed - drawn.real - net.shunt.real[:, None])[nodes]))
-
-
-class _ZBus:
-    """The implicit Z-bus method. A held voltage is met by compensation: its reactive power follows its error."""
-
-    def __init__(self, grid: _Grid) -> None:
-        self.network, self.slacks, self.others, self.held = grid.network, grid.slacks, grid.others, grid.held
-        rows = grid.matrix[self.others]
-        self.to_slacks, self.factors = rows[:, self.slacks], splu(rows[:, self.others].tocsc())
-        at_held = np.zeros((len(self.others), len(self.held)), dtype=complex)
-        at_held[self.held, np.arange(len(self.held))] = 1
-        self.q_per_vm = np.linalg.inv(self._times_z(at_held)[self.held].imag)
-
-    def _times_z(self, currents: np.ndarray) -> np.ndarray:
-        return self.factors.solve(currents) if currents.size else currents
-
-    def solve(self, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray, linear: bool) -> np.ndarray:
-        """The voltages of the slacks and the others, which are NaN at a step that does not settle."""
-        at_slacks, wanted = vm_set[self.slacks].astype(complex), vm_set[self.others[self.held]]
-        voltage = no_load = -self._times_z(self.to_slacks @ at_slacks)
-        drawn, fed = drawn[self.others], fed[self.others].astype(complex)
-        for _ in range(_MOST_ITERATIONS):
-            power = fed - at_voltage(self.network, drawn, abs(voltage), self.others)
-            before, voltage = voltage, no_load + self._times_z((power / (no_load if linear else voltage)).conj())
-            lacking = wanted - abs(voltage[self.held])
-            fed[self.held] += 1j * self.q_per_vm @ lacking
-            error = np.maximum(abs(voltage - before).max(axis=0, initial=0), abs(lacking).max(axis=0, initial=0))
-            if not (error > _SETTLED).any():
-                break
-        return np.where(error <= _SETTLED, np.vstack([at_slacks, voltage]), np.nan)
-
-
-def _taps(network: Network) -> np.ndarray:
-    return np.asarray(network.ratio * np.exp(1j * network.forest.shift_rad))
-
-
-def branch_admittances(network: Network) -> np.ndarray:
-    """The current into each branch at its start and at its end: per voltage at that end, and at the other one."""
-    net, taps = network, _taps(network)
-    own = [(1 / net.z + net.y_start) / abs(taps) ** 2, 1 / net.z_end + net.y_end]
-    return np.array([own, [-1 / (net.z * taps.conj()), -1 / (net.z_end * taps)]])
-
-
-def admittances(network: Network) -> sparse.csr_matrix:
-    """The nodal admittance matrix."""
-    start, end, nodes = network.start, network.end, np.arange(len(network.shunt))
-    rows, columns = np.r_[start, end, start, end, nodes], np.r_[start, end, end, start, nodes]
-    values = np.r_[branch_admittances(network).ravel(), network.shunt]
-    return sparse.csr_matrix((values, (rows, columns)), (len(nodes), len(nodes)))

@@ -32,8 +32,25 @@ class Powers:
         tables += [np.zeros((len(study.shifts), 1)), none, none, none]
         return cls(study, *(np.broadcast_to(table, (len(table), len(study.time))) for table in tables))
 
+    def at_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """What each node draws at 1 pu, and what the devices that hold its voltage feed in."""
+        study, net, devices, shifts = self.study, self.study.network, self.study.devices, self.study.shifts
+        holds, sign = devices.holds_voltage[:, None], devices.sign[:, None]
+        by_devices = np.where(holds, 0, -sign * (self.device_p + 1j * self.device_q))
+        drawn = study.demand + net.sum_at_nodes(devices.node, by_devices)
+        drawn = drawn + net.sum_at_nodes(shifts.node, self.shift * (1 + 1j * shifts.q_per_p))
+        if len(used := np.flatnonzero((by_units := self.drawn_by_units).any(axis=1))):
+            drawn = drawn + net.sum_at_nodes(study.units.node[used], by_units[used])
+        fed = net.sum_at_nodes(devices.node, np.where(holds & ~devices.slack[:, None], sign * self.device_p, 0))
+        return np.broadcast_to(drawn, (len(drawn), len(study.time))), fed
+
+    @property
+    def drawn_by_units(self) -> np.ndarray:
+        """The complex power that each storage unit draws."""
+        return np.asarray(self.charge - self.discharge - 1j * self.unit_q)
+
     def take(self, steps: np.ndarray) -> "Powers":
-        """At some steps."""
+        """The powers at some steps."""
         return replace(self, **{name: getattr(self, name)[:, steps] for name in _TABLES})
 
     def with_steps(self, steps: np.ndarray, part: "Powers") -> "Powers":
@@ -45,6 +62,8 @@ class Powers:
 
     def fitted(self, study: Study) -> "Powers":
         """For the same steps of another variant. An element that only that one has keeps its set point."""
+        if study is self.study:
+            return self
         mine, theirs = _rows(self.study), _rows(study)
         scale = self.study.network.base_mva / study.network.base_mva
         if scale == 1 and all(np.array_equal(mine[name], theirs[name]) for name in _TABLES):

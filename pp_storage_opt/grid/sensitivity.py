@@ -1,12 +1,24 @@
-"""How voltages and flows follow the power drawn at a node, in the lossless linear flow. It needs no operating point."""
+"""How the grid follows the power drawn at its nodes.
 
+``sensitivity`` is the lossless linear flow, which needs no operating point and gives every voltage and flow.
+``margin_slopes`` is exact at an operating point, for a few limits, by the adjoint of the power flow's Jacobian.
+"""
+
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..study.study import Study
+from .admittances import admittances, branch_admittances
+from .limits import PER_PU, Kind, Limits
+from .newton import jacobian
+from .power_flow import PowerFlow, held_voltages, power_flow
+from .powers import Powers
+from .state import state_of
 
 _TRACE = 1e-6  # of reactance, without which nothing could hold a voltage at the end of a pure resistance
 
@@ -37,8 +49,67 @@ def sensitivity(study: Study, drawn: np.ndarray) -> Sensitivity:
     Y = (net.ends(net.start) - net.ends(net.end)).T @ across
     held = np.isin(np.arange(count), devices.node[devices.holds_voltage]) | net.reference | dc
     unknown, equation = np.r_[~held, ~net.reference], np.r_[~net.reference, ~held]
-    jacobian = sparse.bmat([[Y.real, -Y.imag], [Y.imag, Y.real]], format="csr")[equation][:, unknown]
+    matrix = sparse.bmat([[Y.real, -Y.imag], [Y.imag, Y.real]], format="csr")[equation][:, unknown]
     change = np.zeros((2 * count, drawn.shape[1]))
     if unknown.any() and drawn.size:
-        change[unknown] = splu(jacobian.tocsc()).solve(np.vstack([-drawn.real, drawn.imag])[equation])
+        change[unknown] = splu(matrix.tocsc()).solve(np.vstack([-drawn.real, drawn.imag])[equation])
     return Sensitivity(change[:count], (across @ (change[:count] + 1j * change[count:])).conj())
+
+
+def margin_slopes(study: Study, powers: Powers, limits: Limits) -> np.ndarray:
+    """Limit × node: the exact slope of its margin by active power as the real part, and by reactive as the imaginary.
+
+    Beyond voltage collapse, the linear flow stands in.
+    """
+    distinct, steps = np.unique(limits.steps, return_inverse=True)
+    study, limits = study.take(distinct), replace(limits, steps=steps)
+    net, powers = study.network, powers.take(distinct).fitted(study)
+    if study.options.formulation == "dc":
+        state, at = state_of(study, powers), (limits.place, steps)
+        per_flow = np.sign(state.current.real[at]) / state.table[state.layout.room][at]
+        by_nodes = sensitivity(study, np.identity(len(net.reference))).power.real
+        return np.asarray(per_flow[:, None] * by_nodes[limits.place] + 0j)
+    flow = power_flow(study, powers)
+    if not flow.converged.all():
+        rough = power_flow(study, powers, linear=True)
+        flow = replace(flow, voltages=np.where(flow.converged, flow.voltages, rough.voltages))
+    flow = replace(flow, voltages=np.where(net.node_present & flow.converged, flow.voltages, 1.0))
+    free = np.broadcast_to(net.node_present & ~net.reference[:, None], flow.voltages.shape)
+    loose = free & np.isnan(held_voltages(net, study.devices.node, powers.vm_set))
+    return _by_power(flow, free, loose, *_by_voltage(flow, limits), steps)
+
+
+def _by_voltage(flow: PowerFlow, limits: Limits) -> tuple[np.ndarray, np.ndarray]:
+    """Two nodes and two factors for each limit, whose margin moves by ``Σ Re(factor × dV)``."""
+    net, on_branch = flow.network, np.flatnonzero(limits.on_branch)
+    nodes, factors = np.tile(limits.place * ~limits.on_branch, (2, 1)), np.zeros((2, len(limits)), dtype=complex)
+    voltage = flow.voltages[nodes[0], limits.steps]
+    factors[0] = np.where(limits.kind == Kind.MAX_VOLTAGE, PER_PU, -PER_PU) * voltage.conj() / abs(voltage)
+    branch, steps, each = limits.place[on_branch], limits.steps[on_branch], np.arange(len(on_branch))
+    ends, (own, other) = np.array([net.start[branch], net.end[branch]]), branch_admittances(net)[:, :, branch]
+    allowed = np.array([
+        np.broadcast_to(rating * net.max_loading, (len(net.start), flow.voltages.shape[1]))[branch, steps]
+        for rating in (net.rating_start, net.rating_end)
+    ])
+    current = own * flow.voltages[ends, steps] + other * flow.voltages[ends[::-1], steps]
+    side = (abs(current) / allowed).argmax(axis=0), each
+    along = np.exp(-1j * np.angle(current[side])) / allowed[side]
+    nodes[:, on_branch] = ends[side], ends[::-1][side]
+    factors[:, on_branch] = along * own[side], along * other[side]
+    return nodes, factors
+
+
+def _by_power(
+    flow: PowerFlow, free: np.ndarray, loose: np.ndarray, nodes: np.ndarray, factors: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
+    """``free`` nodes have an unknown angle, and ``loose`` ones an unknown magnitude. All steps are one matrix."""
+    unknown, v = np.array([free, loose]), flow.voltages[nodes, steps]
+    # Limits at different steps share a right-hand side.
+    slot = pd.Series(steps).groupby(steps).cumcount().to_numpy()
+    sides, slopes = np.zeros((2, *unknown.shape, slot.max() + 1))
+    np.add.at(sides[0], (nodes, steps, slot), (factors * 1j * v).real)
+    np.add.at(sides[1], (nodes, steps, slot), (factors * v / abs(v)).real)
+    if unknown.any():
+        slopes[unknown] = -splu(jacobian(admittances(flow.network), flow.voltages, unknown)).solve(sides[unknown], "T")
+    by_p, by_q = slopes[:, :, steps, slot]
+    return np.asarray((by_p + 1j * by_q).T)

@@ -1,6 +1,7 @@
 """The whole model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,28 +14,23 @@ from .curtailment import add_curtailment
 from .devices import add_demand_response, add_devices
 from .hook import add_extra
 from .network import add_network
+from .network_data import network_data, wiring_alone
 from .nodes import Injections
 from .objective import add_objective
 from .peak_charge import add_peak_charge
 from .reserve import add_reserves
 from .step_cuts import StepCuts, add_step_cuts
-from .storage import Counts, add_investment, add_storage
+from .storage import Counts, add_investment, add_storage, bar_waste, feeder_sets
 from .template import Template
 
 
 def build_model(
     study: Study, most_power: np.ndarray | None = None, cuts: Sequence[StepCuts] = ()
 ) -> tuple[Template, Counts]:
-    """State the model in Pyomo, and compile it. With limits on the ratings, the currents get their cuts."""
-    b, injections = Builder(study.time.previous), Injections()
-    b.series("duration", study.time.duration_h[None, :])
-    add_devices(b, study, injections)
-    add_curtailment(b, study)
-    add_demand_response(b, study, injections)
-    add_storage(b, study, injections)
-    counts = add_investment(b, study)
+    """The compiled model of a study. With limits on the ratings, the currents get their cuts."""
+    b = study.compiled.get(_core, _core_study(study), len(study.network.reference)).continued(network_data(study))
+    bar_waste(b, study)
     add_reserves(b, study)
-    add_network(b, study, injections)
     add_commitment(b, study)
     add_objective(b, study)
     add_peak_charge(b, study)
@@ -45,4 +41,26 @@ def build_model(
         add_current_cuts(b, study, most_power)
     for each in cuts:
         add_step_cuts(b, each)
-    return b.template, counts
+    return b.template, feeder_sets(study)
+
+
+def _core(study: Study) -> Builder:
+    """The elements, the storage and the network: most of the model, and the same for many variants."""
+    b, injections = Builder(study.time.previous), Injections()
+    b.series("duration", study.time.duration_h[None, :])
+    add_devices(b, study, injections)
+    add_curtailment(b, study)
+    add_demand_response(b, study, injections)
+    add_storage(b, study, injections)
+    add_investment(b, study)
+    add_network(b, study, injections)
+    return b
+
+
+def _core_study(study: Study) -> Study:
+    """The study without what ``_core`` does not read, and what may differ between variants."""
+    return replace(
+        wiring_alone(study), options=replace(study.options, extra=None, gap=0.0, objective="cost"),
+        units=replace(study.units, may_discharge=np.ones((1, 1), dtype=bool)),
+        components=(), reserves=(), likely_sites=(), measures=None,
+    )

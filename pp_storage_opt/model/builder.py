@@ -1,21 +1,24 @@
 """States one step in Pyomo, and compiles each block of equations to arrays of terms.
 
 A symbol stands for its value at every step, unless it is declared ``once``. ``when`` names boolean series:
-an entry exists only at the steps where all of them are true.
+an entry exists only at the steps where all of them are true. A constant is a number that is given only after the
+compilation, so that one compiled model serves many grids.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import product, zip_longest
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression
 
-from .template import Rows, Template, Variables
+from .template import Rows, Series, Template, Variables
 
 Rule = Callable[[int], Any]
-Term = tuple[int, int, float]  # variable, series and coefficient; -1 stands for the factor 1
+Term = tuple[int, int, float, tuple[int, ...]]  # variable, series, coefficient, constants; -1 stands for the factor 1
 
 
 class LinkedTerms(NamedTuple):
@@ -29,12 +32,31 @@ class LinkedTerms(NamedTuple):
 
 
 class Builder:
-    """A Pyomo model ``m`` and the template that grows from it."""
+    """A Pyomo model, whose symbols ``m`` has by name, and the template that grows from it."""
 
     def __init__(self, previous: np.ndarray) -> None:
-        self.m = pyo.ConcreteModel()
+        self.m, self._model = SimpleNamespace(), pyo.ConcreteModel()
         self.template = Template(previous)
         self._terms: dict[int, Term] = {}
+
+    def continued(self, data: Series) -> "Builder":
+        """A builder that adds to a copy of this model, with these values for its constants and series."""
+        other = Builder(self.template.previous)
+        other.m, other._terms = SimpleNamespace(**vars(self.m)), dict(self._terms)
+        other.template = self.template.with_data(data)
+        return other
+
+    def _declare(self, name: str, component: Any) -> None:
+        self._model.add_component(name, component)
+        setattr(self.m, name, component)
+
+    def constant(self, name: str, size: int) -> pyo.Param:
+        """Declare numbers that are given later."""
+        first, param = sum(self.template.constants.values()), pyo.Param(range(size), mutable=True, initialize=0.0)
+        self._declare(name, param)
+        self._terms.update({id(param[row]): (-1, -1, 1.0, (first + row,)) for row in range(size)})
+        self.template.constants[name] = size
+        return param
 
     def mask(self, name: str, values: Any) -> None:
         """Declare a boolean series."""
@@ -45,9 +67,9 @@ class Builder:
         self.template.series[name] = values
         rows = list(range(len(values)) if index is None else map(int, index))
         param = pyo.Param(rows, mutable=True, initialize=0.0)
-        self.m.add_component(name, param)
+        self._declare(name, param)
         for row in rows:
-            self._terms[id(param[row])] = (-1, len(self.template.parameters), 1.0)
+            self._terms[id(param[row])] = (-1, len(self.template.parameters), 1.0, ())
             self.template.parameters.append((name, row))
         return param
 
@@ -65,8 +87,8 @@ class Builder:
         """Declare a variable. With ``before``, it is that variable's value in the previous step of the period."""
         rows = np.arange(size) if index is None else np.array(list(index), dtype=int)
         variable, first = pyo.Var(rows.tolist()), self.template.variable_count
-        self.m.add_component(name, variable)
-        self._terms.update({id(variable[row]): (first + at, -1, 1.0) for at, row in enumerate(rows.tolist())})
+        self._declare(name, variable)
+        self._terms.update({id(variable[row]): (first + at, -1, 1.0, ()) for at, row in enumerate(rows.tolist())})
         self.template.variables[name] = Variables(size, rows, first, when, once, before)
         self.template.series.update({f"{name}.lower": np.atleast_2d(lower), f"{name}.upper": np.atleast_2d(upper)})
         return variable
@@ -77,7 +99,7 @@ class Builder:
         """Declare equations or inequalities."""
         rows = [int(row) for row in index]
         constraint = pyo.Constraint(rows, rule=lambda _, row: rule(row))
-        self.m.add_component(name, constraint)
+        self._declare(name, constraint)
         if rows:
             sides = [constraint[row].expr.args for row in rows]
             kind = "equal" if constraint[rows[0]].equality else "at_most"
@@ -140,38 +162,31 @@ class Builder:
             for term in self._expand(expression)
             if term[2]
         ]
-        if terms:
-            table = np.array(terms).T
-            entry, part, variable, parameter = table[:4].astype(int)
-            self.template.rows[name] = Rows(
-                kind,
-                np.array(rows),
-                len(expressions[0]),
-                when,
-                once,
-                weight,
-                entry,
-                part,
-                variable,
-                parameter,
-                table[4],
-            )
+        if not terms:
+            return
+        *places, coefficient, constants = zip(*terms, strict=True)
+        entry, part, variable, parameter = np.array(places, dtype=int)
+        factors = np.array(list(zip_longest(*constants, fillvalue=-1)), dtype=int).T if any(constants) else None
+        self.template.rows[name] = Rows(
+            kind, np.array(rows), len(expressions[0]), when, once, weight, entry, part, variable, parameter,
+            np.array(coefficient), constants=factors,
+        )
 
     def _expand(self, node: Any) -> list[Term]:
         if isinstance(node, int | float | np.number):
-            return [(-1, -1, float(node))]
+            return [(-1, -1, float(node), ())]
         if id(node) in self._terms:
             return [self._terms[id(node)]]
         if isinstance(node, SumExpression):
             return [term for argument in node.args for term in self._expand(argument)]
         if isinstance(node, NegationExpression):
-            return [(v, s, -c) for v, s, c in self._expand(node.args[0])]
+            return [(v, s, -c, k) for v, s, c, k in self._expand(node.args[0])]
         if isinstance(node, DivisionExpression):
-            return [(v, s, c / node.args[1]) for v, s, c in self._expand(node.args[0])]
+            return [(v, s, c / node.args[1], k) for v, s, c, k in self._expand(node.args[0])]
         if isinstance(node, ProductExpression):
-            pairs = [(a, b) for a in self._expand(node.args[0]) for b in self._expand(node.args[1])]
+            pairs = list(product(*map(self._expand, node.args)))
             if all(min(a[0], b[0]) < 0 and min(a[1], b[1]) < 0 for a, b in pairs):
-                return [(max(a[0], b[0]), max(a[1], b[1]), a[2] * b[2]) for a, b in pairs]
+                return [(max(a[0], b[0]), max(a[1], b[1]), a[2] * b[2], a[3] + b[3]) for a, b in pairs]
         raise TypeError(f"each term may hold one variable and one series: {node}")
 
 

@@ -51,7 +51,7 @@ def add_commitment(b: Builder, study: Study) -> None:
 def _recent(b: Builder, study: Study, name: str, hours: np.ndarray) -> dict[int, Any]:
     """Per unit, its starts (or stops) in this step and in those of the period that began less than ``hours`` ago."""
     time, units = study.time, where(study.devices.switching)
-    terms = {k: [b.m.component(name)[k]] for k in units}
+    terms = {k: [getattr(b.m, name)[k]] for k in units}
     step, ago, source = np.arange(len(time)), np.zeros(len(time)), name
     for lag in range(1, len(time)):
         ago = np.where(time.first[step], np.inf, ago + time.duration_h[time.previous[step]])
@@ -66,7 +66,7 @@ def _recent(b: Builder, study: Study, name: str, hours: np.ndarray) -> dict[int,
 
 
 def _while_on(b: Builder, kind: str, units: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
-    power, on, present = b.m.component(f"device_{kind}"), b.m.on, b.template.series["device"]
+    power, on, present = getattr(b.m, f"device_{kind}"), b.m.on, b.template.series["device"]
     has_low, has_high = (abs(limit) < (np.inf if kind == "p" else LARGEST_LINK) for limit in (low, high))
     least = b.series(f"on_least_{kind}", np.where(has_low, low, 0), units)
     most = b.series(f"on_most_{kind}", np.where(has_high, high, 0), units)

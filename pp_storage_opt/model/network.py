@@ -6,7 +6,9 @@ import numpy as np
 
 from ..study.study import Study
 from .builder import Builder, where
+from .network_data import BRANCH_CONSTANTS, network_data
 from .nodes import Injections, excess
+from .template import Series
 
 _NODE_LIMIT, _BRANCH_LIMIT = ("node", "active_node_limit"), ("branch", "active_branch_limit")
 _TANGENT, _RELAXED = ("branch", "tangent"), ("branch", "relaxed")
@@ -15,11 +17,14 @@ ANGLE_TERMS = ("angle_p", "angle_q", "angle_w", "angle_0")
 
 
 def add_network(b: Builder, study: Study, injections: Injections) -> None:
-    """Flows, balances and limits. The limits are lazy constraints, as few of them ever bind."""
-    net = study.network
+    """Flows, balances and limits. The limits are lazy constraints, as few of them ever bind.
+
+    All numbers of the grid are constants or series, for which ``network_data`` gives the values.
+    """
+    net, data = study.network, network_data(study)
     for name, values in (
-        ("node", net.node_present),
-        ("branch", net.branch_present),
+        ("node", data["node"]),
+        ("branch", data["branch"]),
         ("active_node_limit", False),
         ("active_branch_limit", False),
         ("relaxed", True),
@@ -28,9 +33,9 @@ def add_network(b: Builder, study: Study, injections: Injections) -> None:
         b.mask(name, values)
     b.variable("P", len(net.start), when=("branch",))
     if study.options.formulation == "dc":
-        _dc_flow(b, study, injections)
+        _dc_flow(b, study, injections, data)
     else:
-        _branch_flow(b, study, injections)
+        _branch_flow(b, study, injections, data)
 
 
 def power_flow_part(study: Study) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
@@ -51,17 +56,16 @@ def _angles(b: Builder, study: Study, when: tuple[str, ...]) -> Any:
     net, loop = study.network, study.network.forest.in_loop & (not study.direct_current)
     free = np.where(np.r_[loop, False][net.forest.feeding], np.inf, 0.0)[:, None]
     theta = b.variable("theta", len(free), -free, free, np.union1d(net.start[loop], net.end[loop]), ("node", *when))
-    return lambda k: theta[net.start[k]] - theta[net.end[k]] - net.forest.shift_rad[k]
+    shift = b.constant("phase_shift", len(net.start))
+    return lambda k: theta[net.start[k]] - theta[net.end[k]] - shift[k]
 
 
-def _dc_flow(b: Builder, study: Study, injections: Injections) -> None:
+def _dc_flow(b: Builder, study: Study, injections: Injections, data: Series) -> None:
     """``θ_start − θ_end − shift = x τ P``, and a lossless balance at each node."""
     net, P = study.network, b.m.P
     nodes, branches, across = range(len(net.reference)), range(len(net.start)), _angles(b, study, ())
-    b.constraint(
-        "angle", where(net.forest.in_loop), lambda k: across(k) == net.z[k].imag * net.ratio[k] * P[k], ("branch",)
-    )
-    demand = b.series("demand_p", study.demand.real + net.shunt.real[:, None])
+    x, demand = b.constant("reactance", len(branches)), b.series("demand_p", data["demand_p"])
+    b.constraint("angle", where(net.forest.in_loop), lambda k: across(k) == x[k] * P[k], ("branch",))
     leaving: list[list[Any]] = [[] for _ in nodes]
     for k in branches:
         leaving[net.start[k]].append(P[k])
@@ -72,16 +76,15 @@ def _dc_flow(b: Builder, study: Study, injections: Injections) -> None:
         lambda n: demand[n] + sum(leaving[n]) + sum(injections.drawn["p", n]) - sum(injections.fed["p", n]) == 0,
         ("node",),
     )
-    limit = np.minimum(net.rating_start, net.rating_end) * net.max_loading
-    rated, per_limit = where(np.isfinite(limit)), b.series("per_limit", 1 / limit)
+    rated, per_limit = where(data["per_limit"] > 0), b.series("per_limit", data["per_limit"])
     over = excess(b, "loading", len(branches), rated, _BRANCH_LIMIT)
     b.constraint("forward_limit", rated, lambda k: per_limit[k] * P[k] <= 1 + over[k], _BRANCH_LIMIT)
     b.constraint("backward_limit", rated, lambda k: -per_limit[k] * P[k] <= 1 + over[k], _BRANCH_LIMIT)
 
 
-def _branch_flow(b: Builder, study: Study, injections: Injections) -> None:
+def _branch_flow(b: Builder, study: Study, injections: Injections, data: Series) -> None:
     """``v_end = w − 2(rP + xQ) + |z|² l``, with ``w = v_start / τ²`` and ``l`` the squared series current."""
-    net, devices, P = study.network, study.devices, b.m.P
+    net, devices, m, P = study.network, study.devices, b.m, b.m.P
     nodes, branches = range(len(net.reference)), range(len(net.start))
     held = devices.holds_voltage & ~devices.vm_free & ~devices.switching
     holders = net.sum_at_nodes(devices.node[held], np.ones((held.sum(), 1)))
@@ -90,53 +93,50 @@ def _branch_flow(b: Builder, study: Study, injections: Injections) -> None:
     most_q = 0.0 if study.direct_current else np.inf
     Q = b.variable("Q", len(branches), -most_q, most_q, when=("branch",))
     current = b.variable("l", len(branches), when=("branch",))
-    r, x = net.z.real.tolist(), net.z.imag.tolist()
-    w = [v[net.start[k]] / float(net.ratio[k]) ** 2 for k in branches]
+    r, x, *_ = (b.constant(name, len(branches)) for name in BRANCH_CONSTANTS)
+    w = [m.per_ratio_squared[k] * v[net.start[k]] for k in branches]
     b.constraint(
         "voltage_drop",
         branches,
-        lambda k: v[net.end[k]] == w[k] - 2 * (r[k] * P[k] + x[k] * Q[k]) + (r[k] ** 2 + x[k] ** 2) * current[k],
+        lambda k: v[net.end[k]] == w[k] - 2 * (r[k] * P[k] + x[k] * Q[k]) + m.z_squared[k] * current[k],
         ("branch",),
     )
 
     def end(k: int, side: str) -> tuple[Any, Any, Any, Any]:
         """Power into a branch, squared voltage and squared current, at one end."""
-        if side == "start":
-            p, q, square, series, y = P[k], Q[k], w[k], current[k], complex(net.y_start[k])
-        else:
-            turn, y = complex(net.z[k] / net.z_end[k]).conjugate(), complex(net.y_end[k])
+        p, q, square, series = P[k], Q[k], w[k], current[k]
+        if side == "end":
             p, q, square = r[k] * current[k] - P[k], x[k] * current[k] - Q[k], v[net.end[k]]
-            p, q, series = turn.real * p - turn.imag * q, turn.real * q + turn.imag * p, abs(turn) ** 2 * current[k]
-        return (
-            p + y.real * square,
-            q - y.imag * square,
-            square,
-            series + abs(y) ** 2 * square + 2 * (y.real * p - y.imag * q),
-        )
+        if side == "end" and net.z[k] != net.z_end[k]:
+            p, q = m.turn_real[k] * p - m.turn_imag[k] * q, m.turn_real[k] * q + m.turn_imag[k] * p
+            series = m.turn_squared[k] * series
+        real, imag, y_squared = (getattr(m, f"{name}_{side}")[k] for name in ("g", "b", "y_squared"))
+        return p + real * square, q - imag * square, square, series + y_squared * square + 2 * (real * p - imag * q)
 
     ends = {side: [end(k, side) for k in branches] for side in ("start", "end")}
     for part, kind in enumerate("pq"):
-        shunt = (net.shunt.real, -net.shunt.imag)[part].tolist()
+        shunt = b.constant(f"shunt_{kind}", len(nodes))
         leaving = [[shunt[n] * v[n]] for n in nodes]
         for side, at in (("start", net.start), ("end", net.end)):
             for k in branches:
                 leaving[at[k]].append(ends[side][k][part])
-        _balance(b, study, injections, kind, leaving)
+        _balance(b, study, injections, data, kind, leaving)
         if kind == "p":
             b.cost("losses", nodes, lambda n, leaving=leaving: sum(leaving[n]), "loss_weight", ("node",))  # type: ignore[misc]
     _currents(b, study, w)
-    _limits(b, study, ends)
+    _limits(b, study, data, ends)
 
 
-def _balance(b: Builder, study: Study, injections: Injections, kind: str, leaving: list[list[Any]]) -> None:
+def _balance(
+    b: Builder, study: Study, injections: Injections, data: Series, kind: str, leaving: list[list[Any]]
+) -> None:
     """What leaves a node equals what is fed in less what is drawn.
 
     pandapower scales all that a node draws by ``f(v)`` if its loads depend on the voltage. The tangent form
     linearises that; the relaxation allows any ``f`` that the voltage limits allow.
     """
-    net, v, part = study.network, b.m.v, np.real if kind == "p" else np.imag
-    dependent, fixed = net.voltage_dependent, part(study.demand)
-    demand = b.series(f"demand_{kind}", fixed)
+    v, dependent = b.m.v, study.network.voltage_dependent
+    demand = b.series(f"demand_{kind}", data[f"demand_{kind}"])
     change = b.variable(f"change_{kind}", len(leaving), index=dependent, when=("node",))
     drawn = [demand[n] + sum(injections.drawn[kind, n]) for n in range(len(leaving))]
     b.constraint(
@@ -160,12 +160,8 @@ def _balance(b: Builder, study: Study, injections: Injections, kind: str, leavin
         lambda n: change[n] == factor[n] * total[n] + slope[n] * v[n] + offset[n],
         ("node", "tangent"),
     )
-    shares = abs(part(net.current_share))[:, None], abs(part(net.impedance_share))[:, None]
-    reach = np.maximum(
-        *(shares[0] * abs(vm - 1) + shares[1] * abs(vm**2 - 1) for vm in (net.vm_min, np.minimum(net.vm_max, 2)))
-    )
     most = b.variable(f"size_{kind}", len(leaving), index=dependent, when=("node", "relaxed"))
-    size, share = b.series(f"fixed_size_{kind}", abs(fixed), dependent), b.series(f"reach_{kind}", reach, dependent)
+    size, share = (b.series(name, data[name], dependent) for name in (f"fixed_size_{kind}", f"reach_{kind}"))
     b.constraint(
         f"size_is_{kind}",
         dependent,
@@ -180,18 +176,11 @@ def _currents(b: Builder, study: Study, w: list[Any]) -> None:
     """``l = (P² + Q²) / w``: relaxed to ``≥``, or its tangent at ``P/w = α``, ``Q/w = β`` with the angles added."""
     net, P, Q, current = study.network, b.m.P, b.m.Q, b.m.l
     branches, loop = range(len(w)), where(net.forest.in_loop & (not study.direct_current))
-    # Scaling each cone by its branch's usual flow keeps the two sides of l·w alike.
-    fed = net.forest.downstream(abs(study.demand).max(axis=1))
-    usual = np.clip(np.minimum(fed[net.start], fed[net.end]), 0.05, 1).tolist()
+    scaled = [(b.m.per_usual[k] * current[k], b.m.usual[k] * w[k]) for k in branches]
     b.cone(
         "current_cone",
         branches,
-        lambda k: (
-            current[k] / usual[k] + usual[k] * w[k],
-            2 * P[k],
-            2 * Q[k],
-            current[k] / usual[k] - usual[k] * w[k],
-        ),
+        lambda k: (scaled[k][0] + scaled[k][1], 2 * P[k], 2 * Q[k], scaled[k][0] - scaled[k][1]),
         _RELAXED,
     )
     alpha, beta, gamma = (b.series(name, np.zeros((len(w), 1))) for name in ("alpha", "beta", "gamma"))
@@ -212,20 +201,20 @@ def _currents(b: Builder, study: Study, w: list[Any]) -> None:
     )
 
 
-def _limits(b: Builder, study: Study, ends: dict[str, list[tuple[Any, ...]]]) -> None:
+def _limits(b: Builder, study: Study, data: Series, ends: dict[str, list[tuple[Any, ...]]]) -> None:
     """``v_min ≤ v ≤ v_max``, and ``|I|² ≤ I_max²`` at both ends: linear if relaxed, else ``|S|² ≤ I_max² v``."""
     net, v = study.network, b.m.v
     limited = where(np.isfinite(net.vm_max))
-    low, high = b.series("v_min", net.vm_min**2, limited), b.series("v_max", net.vm_max**2, limited)
+    low, high = b.series("v_min", data["v_min"], limited), b.series("v_max", data["v_max"], limited)
     out = excess(b, "voltage", len(net.reference), limited, _NODE_LIMIT, _VOLTAGE_WEIGHT)
     b.constraint("voltage_floor", limited, lambda n: low[n] - out[n] <= v[n], _NODE_LIMIT)
     b.constraint("voltage_ceiling", limited, lambda n: v[n] <= high[n] + out[n], _NODE_LIMIT)
-    limits = {"start": net.rating_start * net.ratio[:, None] * net.max_loading, "end": net.rating_end * net.max_loading}
-    over = excess(b, "loading", len(net.start), where(np.isfinite(np.minimum(*limits.values()))), _BRANCH_LIMIT)
+    has_limit = {"start": np.isfinite(net.rating_start), "end": np.isfinite(net.rating_end)}
+    over = excess(b, "loading", len(net.start), where(has_limit["start"] | has_limit["end"]), _BRANCH_LIMIT)
 
     def limit_end(side: str) -> None:
-        rated, at = where(np.isfinite(limits[side])), ends[side]
-        per, per_square = (b.series(f"per_{side}_{power}", limits[side] ** -power, rated) for power in (1, 2))
+        rated, at = where(has_limit[side]), ends[side]
+        per, per_square = (b.series(name, data[name], rated) for name in (f"per_{side}_1", f"per_{side}_2"))
         b.constraint(
             f"current_{side}", rated, lambda k: per_square[k] * at[k][3] <= 1 + over[k], (*_BRANCH_LIMIT, "relaxed")
         )

@@ -28,7 +28,7 @@ def add_objective(b: Builder, study: Study) -> None:
     if kind == "cost":
         _operating_cost(b, study)
     elif kind == "losses":
-        kept_back = np.where(u.stores, 1.0, 1 - u.charge_efficiency)  # what a converter passes on is no loss
+        kept_back = np.where(u.stores, 1.0, 1 - u.storage.gain)  # what a converter passes on is no loss
         b.cost("storage_losses", range(len(u)), lambda k: kept_back[k] * m.charge[k] - m.discharge[k], "hours")
         b.cost("curtailed", cut, lambda k: available[k] - m.device_p[k], "hours")
     elif kind == "exchange":

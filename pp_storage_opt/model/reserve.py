@@ -63,19 +63,16 @@ def _limit_energy(b: Builder, study: Study, number: int, way: str, used: np.ndar
     hours = cache(lambda kept: outage_hours(time, duration_h, where(used.T), kept))
     owners, terms = list[int](), []
     for k in where(used):
-        sign, level, loss, kept = (
-            (-1, u.soc_min[k], 1 / u.discharge_efficiency[k], u.kept_per_day[k]) if way == "discharge"
-            else (1, u.soc_max[k], u.charge_efficiency[k], 1.0)
-        )
-        spent = hours(kept).tocoo()
+        moves = u.storage[k].way(way)
+        spent = hours(float(moves.kept_per_day)).tocoo()
         mine = used[k, spent.col]
         starts, row = np.unique(spent.row[mine], return_inverse=True)
         rows = len(owners) + np.arange(len(starts))
         owners += [k] * len(starts)
         terms += [
-            LinkedTerms(rows[row], name, k, spent.col[mine], loss * spent.data[mine]),
-            LinkedTerms(rows, "energy", k, time.previous[starts], sign),
-            LinkedTerms(rows, "e", k, 0, -sign * level),
+            LinkedTerms(rows[row], name, k, spent.col[mine], moves.per_energy * spent.data[mine]),
+            LinkedTerms(rows, "energy", k, time.previous[starts], moves.sign),
+            LinkedTerms(rows, "e", k, 0, -moves.sign * moves.end),
         ]
     b.linked_constraint(f"{name}_energy", np.array(owners), terms, ("active_unit",))
 

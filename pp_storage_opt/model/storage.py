@@ -89,9 +89,9 @@ def unlinked(study: Study) -> np.ndarray:
 def _step_powers(study: Study) -> tuple[np.ndarray, np.ndarray]:
     """The power, per unit of energy rating, that fills each unit within a step, and that which empties it."""
     u, duration = study.units, study.time.duration_h
-    kept, low, high = u.kept(study.time), u.soc_min[:, None], u.soc_max[:, None]
-    filling = (high - kept * low) / (u.charge_efficiency[:, None] * duration)
-    return filling, np.maximum(kept * high - low, 0) * u.discharge_efficiency[:, None] / duration
+    kept, storage = u.kept(study.time), u.storage[:, None]
+    filling = (storage.ceiling - kept * storage.floor) / (storage.gain * duration)
+    return filling, np.maximum(kept * storage.ceiling - storage.floor, 0) / (storage.drain * duration)
 
 
 def _usable_duration(study: Study) -> np.ndarray:
@@ -130,21 +130,18 @@ def add_storage(b: Builder, study: Study, injections: Injections) -> None:
         for name, most in (("e", u.e_max), ("p", u.p_max))
     )
     c = b.variable("charge", len(u), 0.0, connected, when=_ACTIVE)
-    d = b.variable("discharge", len(u), 0.0, np.where(u.may_discharge, connected, 0.0), when=_STORING)
+    d = b.variable("discharge", len(u), 0.0, connected, when=_STORING)
     q = b.variable("unit_q", len(u), -connected, connected, where(u.reactive), _ACTIVE)
     level, before = b.variable("energy", len(u), when=_STORING), b.variable("energy_before", len(u), before="energy")
     kept = b.series("kept", u.kept(time))
     b.constraint(
         "energy_balance",
         units,
-        lambda k: (
-            level[k]
-            == kept[k] * before[k] + m.duration[0] * (u.charge_efficiency[k] * c[k] - d[k] / u.discharge_efficiency[k])
-        ),
+        lambda k: level[k] == kept[k] * before[k] + m.duration[0] * u.storage[k].stored(c[k], d[k]),
         _STORING,
     )
-    b.constraint("level_floor", units, lambda k: u.soc_min[k] * e[k] - level[k] <= 0, _ACTIVE)
-    b.constraint("level_ceiling", units, lambda k: level[k] <= u.soc_max[k] * e[k], _ACTIVE)
+    b.constraint("level_floor", units, lambda k: u.storage.floor[k] * e[k] - level[k] <= 0, _ACTIVE)
+    b.constraint("level_ceiling", units, lambda k: level[k] <= u.storage.ceiling[k] * e[k], _ACTIVE)
     b.constraint(
         "level_at_end",
         where(np.isfinite(u.soc_initial)),
@@ -163,6 +160,12 @@ def add_storage(b: Builder, study: Study, injections: Injections) -> None:
             injections.draw("q", u.node[k], -q[k], p[k])
 
 
+def bar_waste(b: Builder, study: Study) -> None:
+    """No discharge where the rule against waste forbids it."""
+    series = b.template.series
+    series["discharge.upper"] = np.where(study.units.may_discharge, series["discharge.upper"], 0.0)
+
+
 def _limit_step_energy(b: Builder, study: Study) -> None:
     """A step at most fills a unit or empties it, for those candidates whose power rating does not say so already."""
     u, m, (filling, emptying) = study.units, b.m, _step_powers(study)
@@ -175,7 +178,7 @@ def _limit_step_energy(b: Builder, study: Study) -> None:
     )
 
 
-def add_investment(b: Builder, study: Study) -> Counts:
+def add_investment(b: Builder, study: Study) -> None:
     """Sizes in whole units, within durations, zero unless built, and within the study's caps."""
     u, options, e, p, base = study.units, study.options, b.m.e, b.m.p, study.network.base_mva
     offered, binary = where(u.offered), needs_binary(study)
@@ -224,7 +227,7 @@ def add_investment(b: Builder, study: Study) -> Counts:
         once=True,
     )
 
-    counts = _feeder_sets(study, {"count": u.lumped, "built": binary})
+    counts = feeder_sets(study)
     sets, sums = (
         range(len(counts.members)),
         [
@@ -236,7 +239,6 @@ def add_investment(b: Builder, study: Study) -> Counts:
     b.constraint("set_floor", sets, lambda g: least[g] <= sums[g], ("set_has_floor",), once=True)
     b.constraint("set_ceiling", sets, lambda g: sums[g] <= most[g], ("set_has_ceiling",), once=True)
     b.constraint("set_sum", sets, lambda g: sums[g] == most[g], ("set_is_fixed",), once=True)
-    return counts
 
 
 def _add_trial_limit(b: Builder, study: Study) -> None:
@@ -256,12 +258,12 @@ def _add_trial_limit(b: Builder, study: Study) -> None:
         b.constraint("trial_floor", [0], lambda _: sum(size.values()) >= TRIAL_SIZE, ("beyond_trial",), once=True)
 
 
-def _feeder_sets(study: Study, flags: Mapping[str, np.ndarray]) -> Counts:
+def feeder_sets(study: Study) -> Counts:
     """For each variable: all candidates, those beyond each branch, and each alone; depth first."""
     forest, node = study.network.forest, study.units.node.max(axis=1, initial=0)
     rank = np.argsort(forest.order)
     rows: list[tuple[str, np.ndarray, int, float]] = []
-    for variable, flagged in flags.items():
+    for variable, flagged in (("count", study.units.lumped), ("built", needs_binary(study))):
         chosen = sorted(where(flagged), key=lambda k: rank[node[k]])
         paths = {k: [-1, *forest.path(node[k])[::-1], -2 - k] for k in chosen}
         beyond: dict[int, list[int]] = {}

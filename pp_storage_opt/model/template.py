@@ -1,7 +1,7 @@
 """The compiled model of one step, and its expansion to sparse matrices over all steps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -43,6 +43,15 @@ class Rows:
     coefficient: np.ndarray
     step: np.ndarray | None = None  # of each term's variable, in rows that are stated once and link any steps
     pools: str = ""  # a series that labels the steps; those with one label add up to one row
+    constants: np.ndarray | None = None  # term × factor: those of the template's that multiply its coefficient
+
+    def with_constants(self, values: np.ndarray) -> "Rows":
+        """With the constants multiplied out, and without the terms that are then 0."""
+        if self.constants is None:
+            return self
+        coefficient = self.coefficient * values[self.constants].prod(axis=1)
+        kept = {name: getattr(self, name)[coefficient != 0] for name in ("entry", "part", "variable", "parameter")}
+        return replace(self, coefficient=coefficient[coefficient != 0], constants=None, **kept)
 
 
 @dataclass
@@ -54,6 +63,14 @@ class Template:
     rows: dict[str, Rows] = field(default_factory=dict)
     parameters: list[tuple[str, int]] = field(default_factory=list)
     series: dict[str, np.ndarray] = field(default_factory=dict)
+    constants: dict[str, int] = field(default_factory=dict)  # how many of each are still to be given
+
+    def with_data(self, data: Series) -> "Template":
+        """A copy with values for its constants, and with other values for some of its series."""
+        values = np.concatenate([*(data[name] for name in self.constants), [1.0]])
+        rows = {name: block.with_constants(values) for name, block in self.rows.items()}
+        series = {name: data.get(name, own) for name, own in self.series.items()}
+        return Template(self.previous, dict(self.variables), rows, list(self.parameters), series)
 
     @property
     def variable_count(self) -> int:

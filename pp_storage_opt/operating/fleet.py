@@ -7,7 +7,8 @@ import pandas as pd
 
 from ..study.arrays import filled
 from ..study.inputs import Inputs
-from ..study.units import level_columns, power_to_store
+from ..study.storage_model import StorageModel
+from ..study.units import level_columns
 
 _AT_READY = 5e-4  # of a unit's energy: so near to its ready level, it rests
 
@@ -17,13 +18,9 @@ class Fleet:
     """Per unit, in MW and MWh, with charging positive. Its limits on power have a column per step, or one for all."""
 
     e_mwh: np.ndarray
-    floor: np.ndarray
-    ceiling: np.ndarray
     ready: np.ndarray
     start: np.ndarray
-    charge_efficiency: np.ndarray
-    discharge_efficiency: np.ndarray
-    kept_per_day: np.ndarray
+    storage: StorageModel
     s_max: np.ndarray
     limits: np.ndarray  # the least and most active power, then reactive; all 0 while out of service
     in_service: np.ndarray
@@ -33,8 +30,8 @@ class Fleet:
         """Some rows of ``net.storage``, by their ready levels. A level in the table itself counts first."""
         at = inputs.net.storage.index.get_indexer(ready_percent.index)
         table, running = level_columns(inputs, at), inputs.series("storage", "in_service")[at] == 1
-        e_mwh = table.max_e_mwh.to_numpy()
-        floor, ceiling = (table[name].to_numpy() / 100 * e_mwh for name in ("min_soc_percent", "max_soc_percent"))
+        e_mwh, storage = table.max_e_mwh.to_numpy(), StorageModel.of(table)
+        floor, ceiling = storage.floor * e_mwh, storage.ceiling * e_mwh
         ready = filled(table.ready_soc_percent.to_numpy(), ready_percent.to_numpy()) / 100 * e_mwh
         ready = np.clip(ready, floor, ceiling)
         start = np.clip(filled(inputs.column("storage", "soc_percent")[at] / 100 * e_mwh, ready), floor, ceiling)
@@ -42,23 +39,29 @@ class Fleet:
             np.nan_to_num(inputs.series("storage", f"{side}_{name}")[at]) * running
             for name in ("p_mw", "q_mvar") for side in ("min", "max")
         ]
-        return cls(
-            e_mwh, floor, ceiling, ready, start,
-            table.charge_efficiency.to_numpy(), table.discharge_efficiency.to_numpy(),
-            1 - table.self_discharge_percent_per_day.to_numpy() / 100, filled(table.max_s_mva.to_numpy(), np.inf),
-            np.array(np.broadcast_arrays(*limits)), running,
-        )
+        s_max = filled(table.max_s_mva.to_numpy(), np.inf)
+        return cls(e_mwh, ready, start, storage, s_max, np.array(np.broadcast_arrays(*limits)), running)
+
+    @property
+    def floor(self) -> np.ndarray:
+        """The lowest level of each unit."""
+        return np.asarray(self.storage.floor * self.e_mwh)
+
+    @property
+    def ceiling(self) -> np.ndarray:
+        """The highest level of each unit."""
+        return np.asarray(self.storage.ceiling * self.e_mwh)
 
     def scaled(self, factors: np.ndarray) -> "Fleet":
         """With each unit so many times as large, in energy and in power."""
-        names = ("e_mwh", "floor", "ceiling", "ready", "start", "s_max")
+        names = ("e_mwh", "ready", "start", "s_max")
         sizes = {name: getattr(self, name) * factors for name in names}
         return replace(self, limits=self.limits * factors[:, None], **sizes)
 
     def at(self, step: int, level: np.ndarray, hours: float) -> "Reach":
         """What the units can do in a step."""
         running = self.in_service[:, step % self.in_service.shape[1]]
-        return Reach(self, level * self.kept_per_day ** (hours / 24 * running), hours, step)
+        return Reach(self, level * self.storage.kept(hours * running), hours, step)
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,12 @@ class Reach:
 
     @property
     def limits(self) -> np.ndarray:
-        """The fleet's, at this step."""
+        """The limits on the units' powers at this step."""
         return self.fleet.limits[:, :, self.step % self.fleet.limits.shape[2]]
 
     def _power_to(self, level: np.ndarray) -> np.ndarray:
         fleet = self.fleet
-        power = power_to_store((level - self.level) / self.hours, fleet.charge_efficiency, fleet.discharge_efficiency)
+        power = fleet.storage.power_for((level - self.level) / self.hours)
         return np.asarray(power.clip(*self.limits[:2]).clip(-fleet.s_max, fleet.s_max))
 
     @property
@@ -98,5 +101,4 @@ class Reach:
 
     def after(self, p_mw: np.ndarray) -> np.ndarray:
         """The level at the step's end."""
-        stored = np.where(p_mw > 0, p_mw * self.fleet.charge_efficiency, p_mw / self.fleet.discharge_efficiency)
-        return np.asarray(self.level + stored * self.hours)
+        return np.asarray(self.level + self.fleet.storage.stored(p_mw.clip(0), (-p_mw).clip(0)) * self.hours)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..grid.branch_flow import node_powers
-from ..grid.power_flow import Factorisations, batched_flow, held_voltages
+from ..grid.power_flow import batched_flow, held_voltages
 from ..grid.powers import Powers
 from ..grid.taps.controllers import controlled_nodes, settle_controllers
+from ..grid.z_bus import Factorisations
 from ..study.arrays import at_steps, take_steps
 from ..study.devices import element_nodes
 from ..study.measures import NOTHING
@@ -40,7 +40,7 @@ class GridReader:
         self.given, self.cuttable = cuttable(inputs, self.rows)
         self.regulators = variants.regulators(NOTHING)
         self.rest = self._at_rest()
-        self._drawn, self._fed = node_powers(study, self.rest.device_p, self.rest.device_q, self.rest.shift)
+        self._drawn, self._fed = self.rest.at_nodes()
         self._held = held_voltages(study.network, study.devices.node, study.devices.vm_set)
         nodes = [
             np.broadcast_to(
@@ -118,5 +118,5 @@ class GridReader:
         flow = batched_flow(net, self._drawn[:, steps] + more, fed, held, kept=kept)
         reading = Reading.of(flow)
         nodes = at_steps(self._controlled_nodes, steps)
-        measured = np.where(nodes >= 0, abs(flow.values[nodes, np.arange(flow.values.shape[1])]), np.nan)
+        measured = np.where(nodes >= 0, flow.vm[nodes, np.arange(flow.vm.shape[1])], np.nan)
         return _Flows(reading, reading.excess, measured)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..grid.power_flow import Voltages
+from ..grid.power_flow import PowerFlow
 from ..results.overwrites import overwrite
 from ..results.powerflow import solve_step
 from ..study.conversion import branch_shifts, node_voltages
@@ -77,4 +77,4 @@ class NetReader:
                 voltages[:, at] = node_voltages(net)
                 # runpp's angles include the phase shifts that a Network takes out.
                 network = replace(network, forest=replace(network.forest, shift_rad=branch_shifts(net)))
-        return Reading.of(Voltages(network, voltages))
+        return Reading.of(PowerFlow(network, voltages, drawn=np.full(voltages.shape, np.nan)))

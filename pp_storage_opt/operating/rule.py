@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..grid.power_flow import Voltages
-from ..grid.state import HOLDS, PER_PU
+from ..grid.limits import HOLDS, excess_of, voltage_margins
+from ..grid.power_flow import PowerFlow
 from ..study.taps import Positions
 from .fleet import Reach
 from .projection import least_action
@@ -31,13 +31,11 @@ class Reading(NamedTuple):
     loadings: np.ndarray  # complex, in the direction of each branch's power; 1 is its limit
 
     @classmethod
-    def of(cls, flow: Voltages) -> "Reading":
+    def of(cls, flow: PowerFlow) -> "Reading":
         """With the limits of its network. What is not part of a step has none."""
         net, solved = flow.network, np.where(flow.converged, 0, np.nan)
-        vm = np.where(net.node_present, abs(flow.values), np.nan)
-        margins = np.nan_to_num(PER_PU * np.vstack([vm - net.vm_max, net.vm_min - vm]), nan=-1.0, neginf=-1.0)
-        along = np.exp(1j * np.angle(flow.behind_taps * flow.series_current.conj()))
-        return cls(margins + solved, np.nan_to_num(along * flow.loading / net.max_loading) + solved)
+        loadings = np.nan_to_num(flow.directed_loading / net.max_loading)
+        return cls(voltage_margins(net, flow.vm, len(solved)) + solved, loadings + solved)
 
     @property
     def margins(self) -> np.ndarray:
@@ -46,11 +44,11 @@ class Reading(NamedTuple):
 
     @property
     def excess(self) -> np.ndarray:
-        """Over all broken limits."""
-        return np.nan_to_num(np.where((margins := self.margins) <= HOLDS, 0, margins).sum(axis=0), nan=np.inf)
+        """The sum over the broken limits of each setting; infinite without a solution."""
+        return np.nan_to_num(excess_of(self.margins), nan=np.inf)
 
     def column(self, at: int) -> "Reading":
-        """Of one setting."""
+        """The reading of one setting."""
         return Reading(self.voltages[:, at : at + 1], self.loadings[:, at : at + 1])
 
 

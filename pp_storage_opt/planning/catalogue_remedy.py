@@ -1,4 +1,4 @@
-"""For a study without a plan: the cheapest measures from the catalogue that would give it one."""
+"""Whether the usual grid measures would give a plan to a study that has none."""
 
 from dataclasses import dataclass, replace
 
@@ -6,58 +6,53 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InfeasibleError, InputError, SolverError
-from ..options import Options
-from ..solve.clock import Clock
-from ..study.inputs import Inputs
-from ..study.measures import Measures, read_measures
+from ..study.measures import read_measures
 from ..study.study import working_copy
+from ..study.variants import Variants
 from ..tables.anchors import REFERENCES
 from ..tables.frames import read_table
 from ..tables.line_offers import without_lengths
 from ..tables.usual_measures import offer_usual_measures
-from .measures.search import find_any_measures
-from .trials import Build
+from .evaluation import Evaluator
+from .measures.search import cheapest_measures
+from .trials import Trials
 
-CATALOGUE = "grid measures from the catalogue (create_grid_candidates, or --reinforce)"
 
+@dataclass(frozen=True)
+class CatalogueHelp:
+    """``helps`` is None if that is still open. ``caveat`` says what the price of the ``measures`` leaves out."""
 
-@dataclass
-class CatalogueRemedy:
-    """``found`` has the rows of the measures that help, and ``caveat`` what their price leaves out."""
-
-    inputs: Inputs
-    options: Options
-    offered: Measures
-    build: Build
-    found: pd.DataFrame | None = None
+    helps: bool | None
+    measures: pd.DataFrame | None = None
     caveat: str = ""
 
-    def helps(self, clock: Clock) -> dict[str, bool | None]:
-        """Nothing if the catalogue has nothing for this net, or was on offer already."""
-        if self.inputs.direct_current or self.offered.rows["item"].notna().any():
-            return {}
-        options = replace(self.options, objective="investment", n_units=None, extra=None)
-        inputs = replace(self.inputs, net=working_copy(self.inputs.net), notes=[], quiet=True)
-        try:
-            offering = self._with_catalogue()
-            if not len(measures := read_measures(offering, inputs, options)):
-                return {}
-            study = self.build(inputs, options)
-            found, timed_out = find_any_measures(inputs, study, measures, self.build, clock.aside())
-        except (InputError, InfeasibleError, SolverError):
-            return {CATALOGUE: None}
-        if not (found and found.outcome.feasible and found.built):
-            return {CATALOGUE: None if timed_out else False}
-        rows = measures.rows_of(found.built)
-        lines = pd.Index(rows.element_index[rows.element == "line"])
-        self.found, self.caveat = rows, without_lengths(offering, lines)
-        return {CATALOGUE: True}
 
-    def _with_catalogue(self) -> pandapowerNet:
-        net = working_copy(self.inputs.net)
-        links = read_table(net, "profile_link")
-        for table in REFERENCES:
-            net.pop(table, None)
-        net["profile_link"] = links[links.element.isin(("line", "trafo", "switch"))]
-        offer_usual_measures(net)
-        return net
+def try_catalogue(evaluator: Evaluator) -> CatalogueHelp | None:
+    """None if the catalogue has nothing for this net, or was on offer already."""
+    given = evaluator.variants
+    if given.inputs.direct_current or given.measures.rows["item"].notna().any():
+        return None
+    options = replace(given.study.options, objective="investment", n_units=None, extra=None, budget_eur=None)
+    inputs = replace(given.inputs, net=working_copy(given.inputs.net), notes=[], quiet=True)
+    try:
+        offering = _with_catalogue(inputs.net)
+        if not len(measures := read_measures(offering, inputs, options)):
+            return None
+        variants = Variants(inputs, evaluator.build(inputs, options), measures)
+        found, timed_out = cheapest_measures(Trials.of(Evaluator(variants, evaluator.build, evaluator.clock.aside())))
+    except (InputError, InfeasibleError, SolverError):
+        return CatalogueHelp(None)
+    if not (found and found.outcome.feasible and found.built):
+        return CatalogueHelp(None if timed_out else False)
+    rows = measures.rows_of(found.built)
+    return CatalogueHelp(True, rows, without_lengths(offering, pd.Index(rows.element_index[rows.element == "line"])))
+
+
+def _with_catalogue(net: pandapowerNet) -> pandapowerNet:
+    net = working_copy(net)
+    links = read_table(net, "profile_link")
+    for table in REFERENCES:
+        net.pop(table, None)
+    net["profile_link"] = links[links.element.isin(("line", "trafo", "switch"))]
+    offer_usual_measures(net)
+    return net

@@ -1,8 +1,11 @@
-"""Changes to a study without a plan, each tried by a search for any plan at all."""
+"""Changes to a study without a plan, each tried by a search for any plan at all.
+
+Each gets as much work as the study took, so that the answers are the same on a fast and a slow machine.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 from typing import Any
 
@@ -10,47 +13,57 @@ import numpy as np
 
 from ..errors import InfeasibleError, SolverError
 from ..solve.clock import Clock, in_threads
-from ..solve.method import method_for
-from ..solve.outcome import Outcome
 from ..solve.strategy import for_any_plan
 from ..study.study import Study
+from .catalogue_remedy import CatalogueHelp, try_catalogue
+from .trials import Trials
+from .variant import Case
 
 WASTE = "allow_waste=True"
-_LEAST_FOR_OTHERS_S = 25.0  # the catalogue needs about 10 s on a medium-voltage grid
+CATALOGUE = "grid measures from the catalogue (create_grid_candidates, or --reinforce)"
+_LEAST_WORK, _LEAST_FOR_THE_CATALOGUE = 300_000, 1_000_000  # nodes × steps
+
+Verdicts = dict[str, bool | None]  # whether each change gives a plan; None if that is still open
+
+
+@dataclass(frozen=True)
+class Remedies:
+    """The changes that were tried, and what the catalogue offers."""
+
+    verdicts: Verdicts = field(default_factory=dict)
+    catalogue: CatalogueHelp | None = None
 
 
 @dataclass(frozen=True)
 class _Change:
     options: dict[str, Any] = field(default_factory=dict)
-    units: dict[str, np.ndarray] = field(default_factory=dict)
+    units: dict[str, Any] = field(default_factory=dict)
 
     def __or__(self, other: "_Change") -> "_Change":
         return _Change(self.options | other.options, self.units | other.units)
 
 
-Secure = Callable[[Study, Outcome, Clock], Outcome]  # makes an outcome hold through all outages
 _Trial = Callable[[_Change], bool | None]
 
 
-def try_remedies(
-    study: Study, clock: Clock, patience_s: float, other: Callable[[Clock], dict[str, bool | None]],
-    secure: Secure | None,
-) -> dict[str, bool | None]:
-    """Whether each change gives a plan; None if that is still open after ``patience_s``. ``other`` tries some more."""
+def try_remedies(trials: Trials, attempt: Case) -> Remedies:
+    """Lift each restriction on the storage of the best attempt, and offer the catalogue, side by side."""
+    work, study = trials.clock.work.done, attempt.study
+    trials.clock.report("infeasible; trying remedies")
 
-    def trial(own: Clock) -> _Trial:
-        return lambda change: _helps(study, change, own.within(patience_s), secure)
+    def helps(clock: Clock) -> _Trial:
+        return partial(_helps, trials.by_clock(clock), attempt, max(work, _LEAST_WORK))
 
-    searches: list[Callable[[Clock], dict[str, bool | None]]] = [
-        lambda own: _by_more_freedom(study, trial(own)),
-        lambda own: other(own.within(max(patience_s, _LEAST_FOR_OTHERS_S))),
-        lambda own: _by_waste(study, trial(own)),
+    searches: list[Callable[[Clock], Any]] = [
+        lambda clock: _by_more_freedom(study, helps(clock)),
+        lambda clock: try_catalogue(trials.by_clock(clock.allowing(max(work, _LEAST_FOR_THE_CATALOGUE))).evaluator),
+        lambda clock: _by_waste(study, helps(clock)),
     ]
-    proper, others, wasteful = in_threads(lambda search, own: search(own), searches, clock)
-    return proper | wasteful | others
+    proper, catalogue, wasteful = in_threads(lambda search, clock: search(clock), searches, trials.clock)
+    return Remedies(proper | wasteful | ({CATALOGUE: catalogue.helps} if catalogue else {}), catalogue)
 
 
-def _by_more_freedom(study: Study, helps: _Trial) -> dict[str, bool | None]:
+def _by_more_freedom(study: Study, helps: _Trial) -> Verdicts:
     """More freedom never takes a plan away, so many answers follow from others."""
     liftings, units = _liftings(study), study.units
     lifted = reduce(or_, liftings.values(), _Change())
@@ -63,7 +76,7 @@ def _by_more_freedom(study: Study, helps: _Trial) -> dict[str, bool | None]:
     return tried | ({"all of these together": together} if len(tried) > 1 else {})
 
 
-def _by_waste(study: Study, helps: _Trial) -> dict[str, bool | None]:
+def _by_waste(study: Study, helps: _Trial) -> Verdicts:
     allowed = study.units.may_discharge
     return {} if allowed.all() else {WASTE: helps(_Change({"allow_waste": True}, {"may_discharge": allowed | True}))}
 
@@ -81,14 +94,15 @@ def _liftings(study: Study) -> dict[str, _Change]:
     return changes
 
 
-def _helps(study: Study, change: _Change, clock: Clock, secure: Secure | None) -> bool | None:
-    if clock.expired:
+def _helps(trials: Trials, attempt: Case, work: float, change: _Change) -> bool | None:
+    if trials.clock.expired:
         return None
+    study, evaluator = attempt.study, trials.by_clock(trials.clock.allowing(work)).evaluator
     options = replace(study.options, objective="investment", **change.options)  # which cannot be unbounded
     study = for_any_plan(replace(study, options=options, reserves=(), units=replace(study.units, **change.units)))
     try:
-        outcome = method_for(study)(study, clock=clock.aside())
-        outcome = secure(study, outcome, clock.aside()) if secure else outcome
+        case = evaluator.reevaluate(replace(attempt, variant=replace(attempt.variant, with_storage=True)), study)
+        outcome = (trials.security.apart().secure(evaluator, case) if trials.security else case).outcome
     except InfeasibleError:
         return False
     except SolverError:

@@ -1,97 +1,96 @@
-"""A trial: one variant of the grid, with its taps settled, solved as any other study."""
+"""A trial: a variant evaluated so that it also holds through the outages, and agrees with the tap controllers."""
 
-from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 
 from ..grid.powers import Powers
-from ..grid.state import running_costs
-from ..grid.taps.controllers import TapWindows, agree, follow_controllers, within_windows
+from ..grid.running_costs import running_costs
+from ..grid.taps.controllers import TapWindows, agree, follow_controllers
 from ..grid.taps.flows import TapFlows
 from ..grid.taps.positions import choose_positions
 from ..grid.taps.suited import suited_taps
 from ..model.objective import typical_size
-from ..options import Options
 from ..solve.clock import Clock
-from ..solve.method import method_for
-from ..solve.outcome import Outcome
-from ..solve.with_and_without import WithAndWithout, solve_with_and_without
-from ..study.inputs import Inputs
 from ..study.measures import NOTHING, Built
 from ..study.outages import build_outages
 from ..study.study import Study
-from ..study.taps import Taps, with_margins
+from ..study.taps import Taps
 from ..study.variants import Variants
-from .outages.contingency import Stage
-from .outages.security import Secured, Security
+from .evaluation import Evaluator
+from .outages.security import Security
+from .variant import Case, Timing, Variant
 
-Build = Callable[[Inputs, Options], Study]
 _FREE_ROUNDS = 3  # in which the controllers follow the dispatch; then the dispatch has to follow them
 
 
 @dataclass(frozen=True)
-class Case:
-    """A variant with its outcome, whose objective and bound count the measures."""
-
-    inputs: Inputs
-    study: Study  # under the rule against waste, unless that is lifted
-    outcome: Outcome
-    built: Built = NOTHING
-    taps: Taps | None = None
-    outage_excess: float = 0.0  # by how much the outages that bind break the limits
-
-    @property
-    def powers(self) -> Powers:
-        """What it sets."""
-        return self.outcome.dispatch.powers(self.study)
-
-    @property
-    def moves(self) -> float:
-        """Of its taps."""
-        return self.taps.moves if self.taps else 0.0
-
-
 class Trials:
-    """``build`` makes the study of a variant's inputs."""
+    """The trials of one study, and what they may build: the projects that are ``offered``, and perhaps storage."""
 
-    def __init__(self, variants: Variants, build: Build, clock: Clock) -> None:
-        self.variants, self.build, self.clock = variants, build, clock
-        self.study, self.idle = variants.study, Powers.at_set_points(variants.study)
-        self.move_price = self._move_price()
-        self.offered = np.ones(len(variants.measures), dtype=bool)
-        self.offers_storage = bool(self.study.units.offered.any())
-        self.guard = Security(variants, outages, clock) if (outages := build_outages(variants.inputs)) else None
+    evaluator: Evaluator
+    security: Security | None
+    offered: np.ndarray
+    with_storage: bool
+    idle: Powers
+    move_price: float | None  # what a tap's move has to gain, unless a limit needs it
 
-    def take(self, steps: np.ndarray, count: float) -> "Trials":
-        """For some whole periods as a study of their own, without new storage."""
-        part = copy(self)
-        part.variants, part.guard = self.variants.take(steps, count), self.guard and self.guard.take(steps)
-        part.study = part.variants.study = self.build(part.variants.inputs_of(NOTHING), self.study.options)
-        part.idle, part.clock, part.offers_storage = Powers.at_set_points(part.study), self.clock.aside(), False
-        part.move_price = part._move_price()
-        return part
+    @classmethod
+    def of(cls, evaluator: Evaluator) -> "Trials":
+        """With all on offer that the study has."""
+        variants, outages = evaluator.variants, build_outages(evaluator.variants.inputs)
+        return cls(
+            evaluator, Security(variants, outages) if outages else None, np.ones(len(variants.measures), dtype=bool),
+            bool(variants.study.units.offered.any()), Powers.at_set_points(variants.study), _move_price(variants),
+        )
+
+    @property
+    def variants(self) -> Variants:
+        """The grid with any measures."""
+        return self.evaluator.variants
+
+    @property
+    def study(self) -> Study:
+        """The study of the grid as it is."""
+        return self.variants.study
+
+    @property
+    def clock(self) -> Clock:
+        """The time that the trials have."""
+        return self.evaluator.clock
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether anything but measures and taps is chosen."""
+        return self.study.flexible or self.has_storage
+
+    @property
+    def has_storage(self) -> bool:
+        """Whether there is any storage to operate, new or existing."""
+        return self.with_storage or not self.study.units.offered.all()
+
+    def without_storage(self) -> "Trials":
+        """The trials that build no storage."""
+        return replace(self, with_storage=False)
 
     def among(self, projects: Built) -> "Trials":
-        """With only these on offer."""
-        part = copy(self)
-        part.offered = np.isin(np.arange(len(self.offered)), sorted(projects))
-        return part
+        """The trials that build no other measures than these."""
+        return replace(self, offered=np.isin(np.arange(len(self.offered)), sorted(projects)))
 
-    def _move_price(self) -> float | None:
-        """A move that no limit needs has to gain ``gap`` of a period's running costs."""
-        if self.study.options.sizes_only or not (len(self.variants.measures) or self.variants.regulators(NOTHING)):
-            return None
-        first = self.study.time.periods[0]
-        state = TapFlows(self.variants, NOTHING, self.idle, linear=True).at(np.zeros((0, 0)), first)
-        size = abs(running_costs(self.study.take(first), state)).sum() or typical_size(self.study.take(first))
-        return max(self.study.options.gap, 1e-6) * float(size)
+    def by_clock(self, clock: Clock) -> "Trials":
+        """The trials with another deadline."""
+        return replace(self, evaluator=replace(self.evaluator, clock=clock))
 
-    def has_choices(self, offer: bool) -> bool:
-        """Whether anything but measures and taps is chosen."""
-        return self.study.flexible or bool((offer | ~self.study.units.offered).any())
+    def take(self, steps: np.ndarray, count: float) -> "Trials":
+        """The trials of some whole periods as a study of their own, without new storage."""
+        variants = self.variants.take(steps, count)
+        study = self.evaluator.build(variants.inputs_of(NOTHING), self.study.options)
+        variants.study = replace(study, compiled=self.study.compiled)
+        return Trials(
+            replace(self.evaluator, variants=variants), self.security and self.security.take(steps), self.offered,
+            False, Powers.at_set_points(variants.study), _move_price(variants),
+        )
 
     def floor(self, built: Built) -> float:
         """A bound that needs no solve."""
@@ -99,14 +98,19 @@ class Trials:
         never_negative = options.objective in ("investment", "capacity", "exchange") and not options.extra
         return self.variants.measures.cost_of(built) if never_negative else -inf
 
-    def taps_for(self, flows: TapFlows, start: Taps | None = None, priced: bool = True) -> TapWindows:
+    def taps_for(self, flows: TapFlows, start: Taps | None = None) -> TapWindows:
         """The positions that suit some powers."""
-        return suited_taps(flows, start, self.move_price if priced else None)
+        return suited_taps(flows, start, self.move_price)
+
+    def first_taps(self, built: Built) -> TapWindows:
+        """The positions for the idle grid. A dispatch gets them as near to the net's own as the limits allow."""
+        price = None if self.has_choices else self.move_price
+        return suited_taps(TapFlows(self.variants, built, self.idle), move_price=price)
 
     def is_ruled_out(self, built: Built) -> bool:
         """For a study without choices: whether power flows show that these measures cannot hold the limits."""
-        failing = self.guard.failing([self.guard.stage(built)]) if self.guard else []
-        if any(emergency.loads_lost or emergency.needs_storage for emergency in failing):
+        failing = self.security.failing(built) if self.security else []
+        if any(contingency.loads_lost or contingency.needs_storage for contingency in failing):
             return True
         flows = TapFlows(self.variants, built, self.idle)
         start = Taps.unmoved(flows.regulators, len(self.study.time))
@@ -117,73 +121,47 @@ class Trials:
         state = flows.at(start.positions)
         return bool((state.solved & (state.excess > 0)).any())
 
-    def solve(
-        self, built: Built, offer: bool, first: TapWindows, sites: np.ndarray | None = None, to_beat: float = inf
-    ) -> Case:
-        """With or without the storage candidates; with ``sites`` only with those, which proves nothing.
+    def run(self, built: Built, taps: TapWindows, sites: np.ndarray | None = None, to_beat: float = inf) -> Case:
+        """Try some measures, built at once. A case that is far dearer than ``to_beat`` gets less effort."""
+        variant = Variant(built, self.with_storage, taps, sites)
+        is_controlled = self.has_choices and any(regulator.control for regulator in taps.taps.regulators)
+        case = self._with_controllers(variant, taps, to_beat) if is_controlled else self.secured(variant, None, to_beat)
+        if sites is not None or (taps.taps.regulators and not self._proves_all_positions(case, taps.taps)):
+            return replace(case, outcome=replace(case.outcome, bound=self.floor(built), proven_infeasible=False))
+        return case
 
-        Controllers and dispatch are solved in turn until they agree. A case gets less effort for its outages once it
-        is far dearer than ``to_beat``.
-        """
-        if not any(regulator.control for regulator in first.taps.regulators):
-            return self._solved(built, offer, first, sites, to_beat, held=False)
-        followed, case = first, None
+    def secured(self, variant: Variant, timing: Timing | None, to_beat: float = inf) -> Case:
+        """Evaluate a variant, and make it hold through all outages."""
+        case = self.evaluator.evaluate(variant, timing)
+        return self.security.secure(self.evaluator, case, timing, to_beat) if self.security else case
+
+    def _with_controllers(self, variant: Variant, first: TapWindows, to_beat: float) -> Case:
+        """The controllers and the dispatch are solved in turn until they agree."""
+        taps = first
         for round_ in range(_FREE_ROUNDS + 2):
-            if round_ > _FREE_ROUNDS:
-                followed = first
-            held = round_ >= _FREE_ROUNDS and self.has_choices(offer)
-            case = self._solved(built, offer, followed, sites, to_beat, held)
-            flows = TapFlows(self.variants, built, case.powers)
-            planned, followed = followed.taps, follow_controllers(flows, followed.taps)
-            if not self.has_choices(offer):
+            taps, is_held = first if round_ > _FREE_ROUNDS else taps, round_ >= _FREE_ROUNDS
+            case = self.secured(replace(variant, tap_windows=taps, keeps_controllers=is_held), None, to_beat)
+            flows = TapFlows(self.variants, variant.built, case.powers)
+            planned, taps = taps.taps, follow_controllers(flows, taps.taps)
+            if agree(flows, planned, taps) and (case.outcome.feasible or not is_held):
                 return case
-            if agree(flows, planned, followed) and (case.outcome.feasible or round_ < _FREE_ROUNDS):
-                return case
-        assert case is not None
         return replace(case, outcome=replace(case.outcome, feasible=False))
 
-    def _solved(
-        self, built: Built, offer: bool, followed: TapWindows, sites: np.ndarray | None, to_beat: float, held: bool
-    ) -> Case:
-        measures, options, taps = self.variants.measures, self.study.options, followed.taps
-        inputs, study = self.variants.inputs_of(built, taps), self.study
-        if built or taps.regulators:
-            left = options.budget_eur and max(options.budget_eur - measures.capex_of(built), 0.0)
-            study = self.build(inputs, replace(options, budget_eur=left))
-        study = replace(study, measures=measures.rows_of(built) if len(measures) else None)
-        limited = replace(study, network=with_margins(study.network, taps.regulators))
-        if sites is not None and len(sites) == len(study.units):  # a variant may supply other candidates
-            limited = limited.at_sites(sites)
-        solved = solve_with_and_without(
-            within_windows(limited, followed) if held else limited, inputs, self.clock.aside(), offer
-        )
-        stages, cost = [self.guard.stage(built)] if self.guard else [], measures.cost_of(built)
-        ruled, outcome, outage_excess = secured(self.guard, stages, solved, offer, self.clock.aside(), to_beat - cost)
-        outcome = replace(outcome, objective=outcome.objective + cost, bound=outcome.bound + cost)
-        if sites is not None or (taps.regulators and not self._are_settled(built, offer, taps, outcome)):
-            outcome = replace(outcome, bound=self.floor(built), proven_infeasible=False)
-        units = replace(study.units, may_discharge=ruled.units.may_discharge)
-        return Case(inputs, replace(study, units=units, reserves=ruled.reserves), outcome, built, taps, outage_excess)
-
-    def _are_settled(self, built: Built, offer: bool, taps: Taps, outcome: Outcome) -> bool:
+    def _proves_all_positions(self, case: Case, taps: Taps) -> bool:
         """Whether what is proven with these positions holds for all: they are the only ones, or none would do."""
-        if self.has_choices(offer):
+        if self.has_choices:
             return False
         if all(regulator.control and not regulator.control.continuous for regulator in taps.regulators):
             return True
-        return not outcome.feasible and self.is_ruled_out(built)
+        return not case.outcome.feasible and self.is_ruled_out(case.built)
 
 
-def secured(
-    guard: Security | None, stages: list[Stage], solved: WithAndWithout, offer: bool, clock: Clock, to_beat: float = inf
-) -> Secured:
-    """The outcome that holds through all outages too, if there are any."""
-    outcome = replace(solved.best, build_s=solved.build_s)
-    if guard is None:
-        return Secured(solved.study, outcome)
-
-    def solve(study: Study) -> Outcome:
-        return method_for(study)(study, clock=clock, offer=offer)
-
-    has_storage = (offer | ~solved.study.units.offered).any()
-    return guard.secured(stages, solved.study, outcome, solve if has_storage else None, to_beat)
+def _move_price(variants: Variants) -> float | None:
+    """A move that no limit needs has to gain ``gap`` of a period's running costs."""
+    study = variants.study
+    if study.options.sizes_only or not (len(variants.measures) or variants.regulators(NOTHING)):
+        return None
+    first = study.time.periods[0]
+    state = TapFlows(variants, NOTHING, Powers.at_set_points(study), linear=True).at(np.zeros((0, 0)), first)
+    size = abs(running_costs(study.take(first), state)).sum() or typical_size(study.take(first))
+    return max(study.options.gap, 1e-6) * float(size)

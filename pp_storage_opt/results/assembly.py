@@ -9,8 +9,7 @@ import pandas as pd
 from ..errors import SolverError
 from ..model.objective import typical_size
 from ..options import Options
-from ..planning.measures.search import SearchResult
-from ..planning.trials import Case
+from ..planning.variant import Case, SearchResult
 from ..solve.outcome import Dispatch, relative_gap
 from ..study.inputs import Inputs
 from ..study.measure_notes import note_side_effects
@@ -34,7 +33,7 @@ _UNCHANGED = 1e-7  # per unit: a hundredth of the error that a confirmed plan ma
 
 
 @dataclass(frozen=True)
-class Trial:
+class CheckedDispatch:
     """A dispatch, put into a copy of the net and run through the power flow."""
 
     inputs: Inputs
@@ -43,10 +42,10 @@ class Trial:
     validation: Validation
 
 
-def try_out(
+def check_dispatch(
     inputs: Inputs, study: Study, dispatch: Dispatch, dc: bool = False, known: Known | None = None,
     depth: Depth = Depth.EXTREMES,
-) -> Trial:
+) -> CheckedDispatch:
     """Build the units in a copy of the net, and run every step, with every outage to some ``depth``."""
     installed = install(inputs, study, dispatch)
     operation = read_operation(installed, study, dispatch)
@@ -57,19 +56,19 @@ def try_out(
     for component in reporting(study):
         validation = with_check(validation, component.name, component.check(dispatch))
     validation = with_outages(validation, installed, study.options, operation.decisions, depth)
-    return Trial(installed, operation, flow, validation)
+    return CheckedDispatch(installed, operation, flow, validation)
 
 
-def _try_base(base: Case, best: Case, trial: Trial) -> Trial:
+def _check_base(base: Case, best: Case, checked: CheckedDispatch) -> CheckedDispatch:
     """On the same grid, the steps at which the plan changes nothing are not solved again."""
     before, after = base.outcome.dispatch, best.outcome.dispatch
     if before is after:
-        return trial
+        return checked
     if base.study.network is not best.study.network:
-        return try_out(base.inputs, base.study, before)
+        return check_dispatch(base.inputs, base.study, before)
     names = ("charge", "discharge", "unit_q", "device_p", "device_q", "on", "shift", "vm")
     same = [(abs(getattr(before, name) - getattr(after, name)) < _UNCHANGED).all(axis=0) for name in names]
-    return try_out(base.inputs, base.study, before, known=Known(trial.flow, np.all(same, axis=0)))
+    return check_dispatch(base.inputs, base.study, before, known=Known(checked.flow, np.all(same, axis=0)))
 
 
 def with_check(validation: Validation, name: str, check: Check) -> Validation:
@@ -86,29 +85,29 @@ def with_check(validation: Validation, name: str, check: Check) -> Validation:
 
 def assemble(
     inputs: Inputs, options: Options, offered: pd.DataFrame, found: SearchResult, timings: dict[str, float]
-) -> tuple[PlanData, Trial]:
-    """The plan and its trial. An AC plan that the power flow does not confirm is an error.
+) -> tuple[PlanData, CheckedDispatch]:
+    """The plan and its checked dispatch. An AC plan that the power flow does not confirm is an error.
 
     ``inputs`` are those of the grid as it was, and ``offered`` its grid candidates.
     """
     started, best, base = monotonic(), found.best, found.base
     study, outcome, dispatch = best.study, best.outcome, best.outcome.dispatch
-    trial = try_out(best.inputs, study, dispatch, depth=Depth.NEAR)
+    checked = check_dispatch(best.inputs, study, dispatch, depth=Depth.NEAR)
     if study.measures is not None:
         note_side_effects(inputs, study.measures)
-    if options.formulation == "ac" and not (trial.validation.ok and trial.validation.exact):
+    if options.formulation == "ac" and not (checked.validation.ok and checked.validation.exact):
         raise SolverError(
-            f"The power flow does not confirm the solver's plan, so the net is unchanged.\n{trial.validation}\n"
+            f"The power flow does not confirm the solver's plan, so the net is unchanged.\n{checked.validation}\n"
             "formulation='socp' returns the relaxation's plan with this report."
         )
-    without, holding = base and _try_base(base, best, trial), base if base and base.outcome.feasible else None
+    without, holding = base and _check_base(base, best, checked), base if base and base.outcome.feasible else None
     reference = holding.outcome.objective if holding else np.nan
     is_base = base is not None and outcome is base.outcome
     gap = relative_gap(outcome.objective, outcome.bound, np.nan if is_base else reference, typical_size(study))
     costs = cost_parts(study, dispatch)
     prices = study.network.at_buses(dispatch.price).T / study.network.base_mva
     plan = PlanData(
-        sites=site_table(trial.inputs, study, dispatch),
+        sites=site_table(checked.inputs, study, dispatch),
         objective=float(outcome.objective),
         base_objective=float(reference),
         bound=float(outcome.bound),
@@ -116,8 +115,8 @@ def assemble(
         status="optimal" if gap <= options.gap else "time_limit" if outcome.timed_out else "locally_optimal",
         costs=costs,
         base_costs=cost_parts(holding.study, holding.outcome.dispatch) if holding else costs * np.nan,
-        schedule=trial.inputs.schedule(trial.operation.decisions),
-        validation=trial.validation,
+        schedule=checked.inputs.schedule(checked.operation.decisions),
+        validation=checked.validation,
         base_validation=without.validation if without else None,
         prices=pd.DataFrame(prices, columns=inputs.net.bus.index),
         notes=list(dict.fromkeys([*inputs.notes, *best.inputs.notes])),
@@ -129,8 +128,8 @@ def assemble(
         alternatives=side_by_side(inputs, found),
         first_violation_year=first_violation_year(inputs, found, without.validation if without else None),
         deferrals=deferrals(inputs, found),
-        components={part.name: part.result(trial.inputs, study, dispatch) for part in reporting(study)},
+        components={part.name: part.result(checked.inputs, study, dispatch) for part in reporting(study)},
     )
-    ready = ready_levels(trial.inputs, trial.operation.decisions, plan.validation, plan.base_validation)
-    trial.operation.expected.update(ready)
-    return plan, trial
+    ready = ready_levels(checked.inputs, checked.operation.decisions, plan.validation, plan.base_validation)
+    checked.operation.expected.update(ready)
+    return plan, checked

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..planning.trials import Case
+from ..planning.variant import Case
 from ..solve.outcome import Dispatch
 from ..study.study import Study
 from ..study.timeline import yearly_worth

@@ -56,11 +56,11 @@ def with_outages(
     checks: dict[int, list[_Checked]] = {outage.label: [] for outage in outages}
     for steps, variants in built_stages(inputs, options):
         own = np.arange(len(steps))
-        stage, stores = Stage(OutageGrids(variants), NOTHING, own, own), _stores(variants, decisions, steps)
+        stage, storage = Stage(OutageGrids(variants), NOTHING, own, own), _planned_storage(variants, decisions, steps)
         planned = {key: frame.iloc[steps] for key, frame in decisions.items() if key not in (SOC, NEW_STORAGE)}
         for outage in outages:
-            ride = emergency_dispatch(contingency_with_best_taps(stage, outage), variants.study, stores)
-            checks[outage.label].append(_checked(ride, planned, steps, depth))
+            dispatch = emergency_dispatch(contingency_with_best_taps(stage, outage), variants.study, storage)
+            checks[outage.label].append(_checked(dispatch, planned, steps, depth))
     every = [check for own in checks.values() for check in own]
     table = pd.DataFrame([check.figures for check in every]).groupby(level=0, sort=False).agg(_WORST)
     violations = violation_table([validation.violations.assign(outage=-1), *(check.violations for check in every)])
@@ -71,7 +71,7 @@ def with_outages(
     )
 
 
-def _stores(variants: Variants, decisions: Frames, steps: np.ndarray) -> PlannedStorage:
+def _planned_storage(variants: Variants, decisions: Frames, steps: np.ndarray) -> PlannedStorage:
     """A unit whose level the schedule does not give has nothing to spare."""
     units = variants.study.units
     own = {SOC: decisions[SOC].iloc[steps]} if SOC in decisions else {}
@@ -80,25 +80,25 @@ def _stores(variants: Variants, decisions: Frames, steps: np.ndarray) -> Planned
     return PlannedStorage(units.e_max, units.p_max * np.isfinite(soc).all(axis=1), energy)
 
 
-def _checked(ride: EmergencyDispatch, planned: Frames, steps: np.ndarray, depth: Depth) -> _Checked:
-    emergency, outage = ride.emergency, ride.emergency.outage
-    inputs, grid = emergency.variants.inputs_of(NOTHING, emergency.taps), emergency.variants.study
-    if emergency.taps.regulators:
+def _checked(dispatch: EmergencyDispatch, planned: Frames, steps: np.ndarray, depth: Depth) -> _Checked:
+    contingency, outage = dispatch.contingency, dispatch.contingency.outage
+    inputs, grid = contingency.variants.inputs_of(NOTHING, contingency.taps), contingency.variants.study
+    if contingency.taps.regulators:
         grid = on_network(grid, inputs, build_network(inputs, grid.network.base_mva))
-    decisions = inputs.chosen | _set_points(inputs, emergency.grid, ride.powers)
+    decisions = inputs.chosen | _set_points(inputs, contingency.grid, dispatch.powers)
     flow = solve_outage_steps(inputs, grid, decisions, depth)
-    lost = {element: flags for element, flags in emergency.cut_off.items() if flags.any()}
+    lost = {element: flags for element, flags in contingency.cut_off.items() if flags.any()}
     found = violation_table([
         *check_grid(inputs, grid, flow),
         *(
-            found for regulator in emergency.taps.regulators if regulator.control
+            found for regulator in contingency.taps.regulators if regulator.control
             for found in check_band(inputs, grid, flow, decisions, regulator)
         ),
         *(broken(element, inputs.net[element].index, UNSUPPLIED, flags) for element, flags in lost.items()),
     ])
-    base, drawn = grid.network.base_mva, ride.powers.charge - ride.powers.discharge
+    base, drawn = grid.network.base_mva, dispatch.powers.charge - dispatch.powers.discharge
     lasting = outage_hours(grid.time, outage.duration_h, np.flatnonzero(drawn.any(axis=0)))
-    cut = (emergency.at_rest.device_p - ride.powers.device_p).clip(0)
+    cut = (contingency.at_rest.device_p - dispatch.powers.device_p).clip(0)
     vm = pd.Series(grid.network.at_buses(flow.vm).ravel())
     figures = {
         "element": outage.element, "element_index": outage.row, "duration_h": outage.duration_h,

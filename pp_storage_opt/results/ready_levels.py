@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..study.inputs import Inputs, Key
 from ..study.reserves import outage_hours
+from ..study.storage_model import StorageModel
 from ..study.units import level_columns
 from ..tables.columns import IN_OUTAGE
 from .operation import SOC, Frames, scheduled
@@ -37,9 +38,10 @@ def ready_levels(inputs: Inputs, decisions: Frames, planned: Validation, without
             lasting = outage_hours(time, planned.outages.duration_h[outage], np.flatnonzero(power.any(axis=0)))
             most = np.maximum(most, (lasting @ power.T).max(axis=0))
         needs.append(most)
-    given, taken = needs[0] / units.discharge_efficiency, needs[1] * units.charge_efficiency
-    split = units.min_soc_percent + (units.max_soc_percent - units.min_soc_percent) * given / (given + taken)
-    ready = split.where(given + taken > _NEEDED * units.max_e_mwh, decisions[SOC].mean())
+    storage = StorageModel.of(units)
+    given, taken = needs[0] * storage.drain, needs[1] * storage.gain
+    split = 100 * (storage.floor + storage.usable * given / np.maximum(given + taken, 1e-300))
+    ready = np.where(given + taken > _NEEDED * units.max_e_mwh, split, decisions[SOC].mean())
     return {READY: pd.DataFrame(np.tile(ready, (len(time), 1)), columns=index)}
 
 

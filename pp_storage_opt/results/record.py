@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..planning.trials import Case
+from ..planning.variant import Case
 from ..solve.outcome import Dispatch
 from ..study.devices import demands
 from ..study.inputs import Inputs

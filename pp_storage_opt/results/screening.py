@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..grid.power_flow import at_voltage, batched_flow, held_voltages
+from ..grid.power_flow import batched_flow, held_voltages
 from ..study.arrays import at_steps
 from ..study.devices import demands, element_nodes
 from ..study.inputs import Inputs
@@ -96,15 +96,13 @@ def _screened(inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray
     p_mw = device_values(inputs, study, decisions, "p_mw", study.devices.p_set * base)[:, steps]
     vm_set = device_values(inputs, study, decisions, "vm_pu", study.devices.vm_set)[:, steps]
     fed = net.sum_at_nodes(devices.node, np.where(holds & ~devices.slack[:, None], p_mw / base, 0))
-    voltages = batched_flow(net, drawn, fed, held_voltages(net, devices.node, vm_set))
-    vm = abs(voltages.values)
-    supply = voltages.into_grid + at_voltage(net, drawn, vm)
+    flow = batched_flow(net, drawn, fed, held_voltages(net, devices.node, vm_set))
     return Flow(
-        voltages.converged,
+        flow.converged,
         np.zeros(len(steps), dtype=bool),
-        np.where(net.node_present, vm, np.nan),
-        np.where(net.node_present, supply, complex(np.nan, np.nan)),
-        np.where(net.branch_present, voltages.loading, np.nan),
+        np.where(net.node_present, flow.vm, np.nan),
+        np.where(net.node_present, flow.supply, complex(np.nan, np.nan)),
+        np.where(net.branch_present, flow.loading, np.nan),
     )
 
 

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..planning.measures.search import SearchResult
-from ..planning.trials import Case
+from ..planning.variant import Case, SearchResult
 from ..study.inputs import Inputs
 from ..study.timeline import HOURS_PER_YEAR
 from .costs import cost_parts

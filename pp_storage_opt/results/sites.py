@@ -40,7 +40,7 @@ def install(inputs: Inputs, study: Study, dispatch: Dispatch) -> Inputs:
             soc_percent = float(np.clip(start, offer.min_soc_percent, offer.max_soc_percent))
         row = pp.create_storage(
             net, offer.bus, p_mw=0.0, sn_mva=p_mw, name=f"{NAME}{offer.name}", type=units.type[unit],
-            max_e_mwh=e_mwh, min_e_mwh=e_mwh * units.soc_min[unit], soc_percent=soc_percent,
+            max_e_mwh=e_mwh, min_e_mwh=e_mwh * units.storage.floor[unit], soc_percent=soc_percent,
             max_p_mw=p_mw * units.charge_share[unit], min_p_mw=-p_mw * units.discharge_share[unit],
             max_q_mvar=q_mvar, min_q_mvar=-q_mvar, controllable=True,
         )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..grid.powers import Powers
 from ..grid.state import state_of
-from ..planning.measures.search import SearchResult
+from ..planning.variant import SearchResult
 from ..study.inputs import Inputs
 from ..study.study import build_study
 from .measures import describe_measures

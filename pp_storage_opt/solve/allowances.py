@@ -24,7 +24,7 @@ _SETTLED = 0.002  # of the cap, that a round has to move for another to follow
 _NODES = 20
 
 
-def with_shared_allowance(study: Study, *, clock: Clock, offer: bool = True, reference: float = nan) -> Outcome:
+def with_shared_allowance(study: Study, *, clock: Clock, with_storage: bool = True, reference: float = nan) -> Outcome:
     """The shares are a restriction, so nothing is proven. Each round estimates around the last dispatch."""
     idle = Powers.at_set_points(study)
     state = state_of(study, idle)
@@ -32,11 +32,11 @@ def with_shared_allowance(study: Study, *, clock: Clock, offer: bool = True, ref
     shares: np.ndarray | None = None
     powers, sizes = idle, np.zeros(len(study.units))
     for _ in range(allowance_rounds(study)):
-        last, (shares, holds) = shares, _shares(study, state, powers, sizes if offer else None, clock)
+        last, (shares, holds) = shares, _shares(study, state, powers, sizes if with_storage else None, clock)
         if last is not None and abs(shares - last).sum(axis=1).max() < _SETTLED:
             break
         try:
-            outcome = _by_period(_shared(study, shares), clock, offer, reference)
+            outcome = _by_period(_shared(study, shares), clock, with_storage, reference)
         except (SolverError, InfeasibleError):
             if best is None:
                 raise
@@ -50,10 +50,10 @@ def with_shared_allowance(study: Study, *, clock: Clock, offer: bool = True, ref
     return replace(best, bound=0.0 if study.options.sizes_only else -inf, proven_infeasible=False)
 
 
-def _by_period(study: Study, clock: Clock, offer: bool, reference: float) -> Outcome:
+def _by_period(study: Study, clock: Clock, with_storage: bool, reference: float) -> Outcome:
     method = Decomposition()
-    base = method.optimise(study, clock=clock.aside(), offer=False)
-    if not offer or (base.feasible and study.options.sizes_only and not study.options.n_units):
+    base = method.optimise(study, clock=clock.aside(), with_storage=False)
+    if not with_storage or (base.feasible and study.options.sizes_only and not study.options.n_units):
         return base
     return method.optimise(study, clock=clock.aside(), reference=base.objective if base.feasible else reference)
 
@@ -106,7 +106,7 @@ def _useful_steps(study: Study, idle: State) -> np.ndarray:
     """Device × step: near a limit, or where cutting pays by itself."""
     caps, d, kind = study.curtailment, study.devices, study.options.objective
     supply_limited = np.isfinite(np.c_[d.p_min[d.slack], d.p_max[d.slack]]).any()
-    near = (np.nan_to_num(idle.margins, nan=1) > _NEAR).any(axis=0) | supply_limited
+    near = (idle.margins.filled(1).values > _NEAR).any(axis=0) | supply_limited
     # A load saves what it would have bought, and a controllable plant may have a cost of its own.
     by_itself = ((d.sign[caps.device] < 0) | ~caps.follows)[:, None]
     unpaid = (study.tariffs.p_linear[d.slack] < 0).any(axis=0)

@@ -30,10 +30,10 @@ class Reviewing(Component, Protocol):
 
 
 def until_accepted(
-    optimise: Callable[..., Outcome], study: Study, *, clock: Clock, offer: bool = True, reference: float = nan
+    optimise: Callable[..., Outcome], study: Study, *, clock: Clock, with_storage: bool = True, reference: float = nan
 ) -> Outcome:
     """The best outcome that every component accepts. The bound is that of the first round, which is exact."""
-    optimise = partial(optimise, clock=clock.aside(), offer=offer, reference=reference)
+    optimise = partial(optimise, clock=clock.aside(), with_storage=with_storage, reference=reference)
     first = outcome = optimise(study)
     best, build_s, timed_out = None, first.build_s, first.timed_out
     for _ in range(_MOST_ROUNDS):

@@ -14,7 +14,7 @@ from .periods.decomposition import Decomposition
 
 
 def method_for(study: Study) -> Callable[..., Outcome]:
-    """``optimise`` in one model or by period. It takes the study, ``clock``, ``offer`` and ``reference``.
+    """``optimise`` in one model or by period. It takes the study, ``clock``, ``with_storage`` and ``reference``.
 
     Between two calls the study may change in its candidates, but not otherwise.
     """

@@ -11,8 +11,8 @@ from .bounds.bound import Bound
 from .bounds.proofs import quick_bound, tightened_bound
 from .clock import Clock
 from .commitment.stages import commit
+from .flow.artefacts import invents_losses
 from .flow.dispatch import dispatch_of
-from .flow.physics import invents_losses
 from .flow.relaxation import relax_or_fail
 from .flow.repair import repair_from_no_flow, repair_with_waste
 from .outcome import Outcome
@@ -24,17 +24,18 @@ from .siting.sites import Siting, choose_few_sites, choose_sites
 from .siting.thinning import fewest_sites
 
 
-def optimise(study: Study, *, offer: bool = True, reference: float = nan, clock: Clock | None = None) -> Outcome:
-    """The best dispatch, with candidates or (``offer=False``) without. ``reference`` is the objective without."""
+def optimise(study: Study, *, with_storage: bool = True, reference: float = nan, clock: Clock | None = None) -> Outcome:
+    """The best dispatch, with the candidates or without. ``reference`` is the objective without them."""
     clock = (clock or Clock()).restarted()
-    if study.options.extra and not offer:
+    if study.options.extra and not with_storage:
         study = replace(study, options=replace(study.options, extra=WithoutCandidates(study.options.extra)))
     problem = Problem.compile(study, reference, clock)
     build_s = clock.elapsed_s
-    if (root := Choice.root(study, problem.counts, offer)) is None:
+    if (root := Choice.root(study, problem.counts, with_storage)) is None:
         raise contradiction()
     if study.devices.switching.any():
-        outcome = commit(problem, _relaxed(problem, root), partial(optimise, offer=offer, clock=clock.aside()))
+        when_committed = partial(optimise, with_storage=with_storage, clock=clock.aside())
+        outcome = commit(problem, _relaxed(problem, root), when_committed)
     else:
         outcome = _power_flow_alone(problem, root) or _planned(problem, root)
     return replace(outcome, build_s=outcome.build_s + build_s)

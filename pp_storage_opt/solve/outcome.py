@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..grid.limits import Margins
 from ..grid.powers import Powers
 from ..model.objective import typical_size
 from ..study.study import Study
@@ -34,6 +35,10 @@ class Dispatch:
     operating: np.ndarray  # 1 × step, its part of the objective
     others: Mapping[str, np.ndarray] = field(default_factory=dict)  # the variables of the study's components
     extra: float = 0.0  # the hook's term of the objective
+
+    def margins(self, study: Study) -> Margins:
+        """How far it is from each limit of the grid."""
+        return Margins.of(study.network, None if study.options.formulation == "dc" else self.vm, abs(self.loading))
 
     def powers(self, study: Study) -> Powers:
         """What it sets, for a power flow."""

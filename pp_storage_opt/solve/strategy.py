@@ -46,7 +46,7 @@ MOST_ESTIMATED_CUTS = 150_000
 
 STAGING_WORK, STAGING_OVERHEAD, LEAST_STAGING_SOLVES = 45_000, 300, 12
 RESERVE_UP_TO = 250_000
-EMERGENCY_ENTRIES = 2_500_000  # the size of all that are kept; each entry takes about 100 bytes
+CONTINGENCY_ENTRIES = 2_500_000  # the size of all that are kept; each entry takes about 100 bytes
 
 # Sizes in candidates × steps. The solver's time grows with the square of the candidates in the model.
 ENTERING_AT_ONCE = 300  # per feeder and round of column generation
@@ -220,9 +220,9 @@ def holds_a_reserve(study: Study) -> bool:
     return len(study.time.periods) == 1 or study.size <= RESERVE_UP_TO
 
 
-def kept_emergencies(study: Study) -> int:
+def kept_contingencies(study: Study) -> int:
     """How many power flows of an outage are kept for later."""
-    return max(2, EMERGENCY_ENTRIES // study.size)
+    return max(2, CONTINGENCY_ENTRIES // study.size)
 
 
 def staging_solves(study: Study) -> int:

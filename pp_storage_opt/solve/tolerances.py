@@ -8,7 +8,7 @@ NEGLIGIBLE_EXCESS = 2e-6  # a limit that is broken by less holds
 HIGHEST_VOLTAGE = 2.0  # is assumed of a node without a limit
 WHOLE = 1e-4  # a number this close to a whole one is whole
 
-# Flow errors: see ``flow.physics.flow_error``.
+# Flow errors: see ``grid.branch_flow.flow_error``.
 EXACT = 1e-6  # a tenth of what the validation accepts
 NEARLY_EXACT = 1e-3  # a relaxed point with less describes a real flow, and the limits that it breaks are real
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..grid.limits import PER_PU, Kind
 from ..grid.powers import Powers
 from ..grid.sensitivity import sensitivity, unit_places
 from ..grid.state import state_of
@@ -37,7 +38,7 @@ def _uncut(study: Study, base: Dispatch) -> Dispatch:
     device_p, device_q = base.device_p.copy(), base.device_q.copy()
     device_p[capped], device_q[capped] = study.devices.available[capped], full.device_q[capped]
     state = state_of(study, replace(powers, device_p=device_p, device_q=device_q))
-    loading = np.copysign(abs(state.current) / state.table[state.layout.room], state.current.real)
+    loading = np.copysign(1 + state.margins.loading, state.current.real)
     vm, loading = (np.where(state.solved, new, old) for new, old in ((state.vm, base.vm), (loading, base.loading)))
     return replace(base, device_p=device_p, vm=vm, loading=loading)
 
@@ -45,7 +46,7 @@ def _uncut(study: Study, base: Dispatch) -> Dispatch:
 def _at_high_voltage(study: Study, base: Dispatch, places: np.ndarray) -> np.ndarray:
     """Unit × step: on the feeder of a node whose voltage is too high."""
     net = study.network
-    high = (base.vm > net.vm_max + NEGLIGIBLE_EXCESS) & net.node_present & (study.options.formulation != "dc")
+    high = base.margins(study).of_kind(Kind.MAX_VOLTAGE) > PER_PU * NEGLIGIBLE_EXCESS
     nodes = np.flatnonzero(high.any(axis=1) & ~net.reference)
     feeders, meshed = net.feeders_of(nodes)
     near = feeders @ places > 0
@@ -61,7 +62,7 @@ def _at_high_voltage(study: Study, base: Dispatch, places: np.ndarray) -> np.nda
 def _behind_overload(study: Study, base: Dispatch, places: np.ndarray) -> np.ndarray:
     """Unit × step: its discharge would add to an overload that is caused more by feed-in than by loads."""
     net, devices = study.network, study.devices
-    over = abs(base.loading) > 1 + NEGLIGIBLE_EXCESS
+    over = base.margins(study).loading > NEGLIGIBLE_EXCESS
     branches, steps = (np.flatnonzero(over.any(axis=axis)) for axis in (1, 0))
     barred = np.zeros((len(study.units), len(study.time)), dtype=bool)
     if not len(branches):

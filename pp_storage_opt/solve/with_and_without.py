@@ -34,12 +34,12 @@ class WithAndWithout:
         return self.best.build_s + (self.base.build_s if self.base and self.base is not self.best else 0.0)
 
 
-def solve_with_and_without(study: Study, inputs: Inputs, clock: Clock, offer: bool = True) -> WithAndWithout:
+def solve_with_and_without(study: Study, inputs: Inputs, clock: Clock, with_storage: bool = True) -> WithAndWithout:
     """Solve both, or only the first. If one fails and the other can stand alone, ``inputs`` gets a note."""
     solve = method_for(study)
-    offer = offer and bool(study.units.offered.any())
-    base = _without_storage(partial(solve, study, clock=clock.aside()), inputs, offer)
-    if base and not offer:
+    with_storage = with_storage and bool(study.units.offered.any())
+    base = _without_storage(partial(solve, study, clock=clock.aside()), inputs, with_storage)
+    if base and not with_storage:
         base = _with_checked_bound(study, base, inputs)
         return WithAndWithout(study if study.options.allow_waste else without_waste(study, base), base, base)
     ruled = without_waste(study, base)
@@ -75,7 +75,7 @@ def _with_checked_bound(study: Study, outcome: Outcome, inputs: Inputs) -> Outco
 
 def _without_storage(solve: Callable[..., Outcome], inputs: Inputs, to_compare: bool) -> Outcome | None:
     try:
-        return solve(offer=False)
+        return solve(with_storage=False)
     except (InfeasibleError, SolverError) as error:
         if isinstance(error, TimeLimitError) or not to_compare:
             raise

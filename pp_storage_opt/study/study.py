@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from ..tables.references import SCHEDULE, followed_tables, reference_notes
 from ..tables.tap_controls import read_tap_controls
 from ..tables.time_steps import read_time_steps
 from .arrays import compact, take_steps
+from .compiled import CompiledModels
 from .component import Component
 from .consistency import check_net
 from .curtailment import Curtailment, build_curtailment
@@ -58,6 +59,7 @@ class Study:
     reserves: tuple[Reserve, ...] = ()  # for the outages that bind
     likely_sites: tuple[int, ...] = ()  # units that are in the model from the start, such as those of a plan before
     measures: pd.DataFrame | None = None  # the grid candidates that this grid has built; None if none are offered
+    compiled: CompiledModels = field(default_factory=CompiledModels)
 
     @property
     def flexible(self) -> bool:

@@ -16,21 +16,17 @@ from .arrays import filled, names
 from .devices import Devices, element_nodes, is_operated
 from .inputs import Inputs
 from .network import Network
+from .storage_model import StorageModel
 from .timeline import Timeline, annuity, investment_shares
 
 _SAME_PERCENT = 1e-6  # levels that differ by less, as after saving, are the same
-
-
-def power_to_store(rate: np.ndarray, charge_efficiency: np.ndarray, discharge_efficiency: np.ndarray) -> np.ndarray:
-    """The power drawn from the grid that moves a unit's level at this rate. Both are negative while it discharges."""
-    return np.where(rate > 0, rate / charge_efficiency, rate * discharge_efficiency)
 
 
 @dataclass(frozen=True)
 class Units:
     """The candidates, then the controllable rows of ``net.storage``. Sizes are in per unit (and hours).
 
-    A candidate that does not store is a converter. It only draws power, and passes ``charge_efficiency`` of it on
+    A candidate that does not store is a converter. It only draws power, and passes ``storage.gain`` of it on
     to a component.
     """
 
@@ -50,13 +46,9 @@ class Units:
     p_unit: np.ndarray
     shortest_h: np.ndarray
     longest_h: np.ndarray
-    charge_efficiency: np.ndarray
-    discharge_efficiency: np.ndarray
+    storage: StorageModel
     charge_share: np.ndarray
     discharge_share: np.ndarray
-    kept_per_day: np.ndarray
-    soc_min: np.ndarray
-    soc_max: np.ndarray
     soc_initial: np.ndarray
     reactive: np.ndarray
     bus_e_max: np.ndarray
@@ -95,7 +87,7 @@ class Units:
     def kept(self, time: Timeline, steps: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The share of stored energy that outlasts each step."""
         there = time.year[steps] >= self.first_year[:, None]
-        return np.asarray(self.kept_per_day[:, None] ** (time.duration_h[steps] / 24 * there))
+        return self.storage[:, None].kept(time.duration_h[steps] * there)
 
 
 @dataclass(frozen=True)
@@ -141,7 +133,7 @@ def build_units(
         return filled(table[name].to_numpy(dtype=float), missing)
 
     repaying, running = investment_shares(inputs.time, options)
-    life_cycle = column("life_cycle_cost_eur_per_mwh") * base
+    storage, life_cycle = StorageModel.of(table), column("life_cycle_cost_eur_per_mwh") * base
     return Units(
         table=table["table"].to_numpy(), stores=table.stores.to_numpy(dtype=bool),
         label=table.index.to_numpy(), bus=bus, type=table["type"].to_numpy(), device=device, node=node,
@@ -154,13 +146,9 @@ def build_units(
         p_unit=column("unit_p_mw") / base,
         shortest_h=column("min_duration_h", 0.0),
         longest_h=column("max_duration_h", np.inf),
-        charge_efficiency=column("charge_efficiency"),
-        discharge_efficiency=column("discharge_efficiency"),
+        storage=storage,
         charge_share=column("max_charge_percent") / 100,
         discharge_share=column("max_discharge_percent") / 100,
-        kept_per_day=1 - column("self_discharge_percent_per_day") / 100,
-        soc_min=column("min_soc_percent") / 100,
-        soc_max=column("max_soc_percent") / 100,
         soc_initial=column("initial_soc_percent") / 100,
         reactive=table.reactive.to_numpy(dtype=bool) & (options.formulation != "dc"),
         bus_e_max=filled(read_added_columns(net, "bus").max_storage_e_mwh.to_numpy()[bus], np.inf) / base,
@@ -170,8 +158,8 @@ def build_units(
         capital_share=np.asarray(annuity(options.discount_rate, column("lifetime_years")) * repaying),
         upkeep_share=column("opex_percent_per_year") / 100 * running,
         upkeep_p=column("opex_eur_per_mw_year") * base * running,
-        charge_cost=life_cycle * column("charge_efficiency"),
-        discharge_cost=column("cycle_cost_eur_per_mwh") * base + life_cycle / column("discharge_efficiency"),
+        charge_cost=life_cycle * storage.gain,
+        discharge_cost=column("cycle_cost_eur_per_mwh") * base + life_cycle * storage.drain,
         discharge_square_cost=column("cycle_cost_eur_per_mw2") * base**2,
     )
 

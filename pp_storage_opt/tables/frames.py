@@ -64,7 +64,7 @@ def checked(frame: pd.DataFrame, table: str, columns: Mapping[str, Column]) -> p
     if frame.index.has_duplicates:
         raise InputError("the index occurs twice", table, frame.index[frame.index.duplicated()][0])
     _check_prices(frame, table, columns)
-    empty = pd.Series(None, index=frame.index, dtype=object)
+    empty = pd.Series(np.nan, index=frame.index)
     return pd.DataFrame(
         {name: _checked_column(frame.get(name, empty), table, column) for name, column in columns.items()},
         index=frame.index,
@@ -75,13 +75,14 @@ def _check_prices(frame: pd.DataFrame, table: str, columns: Mapping[str, Column]
     """Refuse a price of NaN. None leaves a price out, and so does a half-filled row, known by its empty flags."""
     flags = [name for name, column in columns.items() if column.kind is bool and name in frame]
     for name in (name for name, column in columns.items() if column.price and name in frame):
-        for row, cell in frame[name][frame[name].isna()].items():
+        cells = frame[name].to_numpy()
+        for row, cell in zip(frame.index[pd.isna(cells)], cells[pd.isna(cells)], strict=True):
             if cell is not None and frame.loc[row, flags].notna().all():
                 raise InputError(NAN_PRICE, table, row, name)
 
 
-def _checked_column(cells: pd.Series, table: str, column: Column) -> pd.Series:
-    blank = cells.isna().to_numpy()
+def _checked_column(cells: pd.Series, table: str, column: Column) -> pd.Series | np.ndarray:
+    blank = pd.isna(cells.to_numpy())
     if column.required and blank.any():
         raise InputError(f"is empty; expected {column.expected}", table, cells.index[blank][0], column.name)
     if column.kind is str:
@@ -105,7 +106,7 @@ def _checked_column(cells: pd.Series, table: str, column: Column) -> pd.Series:
         raise InputError(f"expected {column.expected}{hint}, got {got!r}", table, cells.index[at], column.name)
     if blank.any():
         numbers = np.where(blank, column.default, numbers)
-    return pd.Series(numbers.astype(column.kind), index=cells.index)
+    return numbers.astype(column.kind)
 
 
 def _indices(cell: Any, table: str, row: Any, column: Column) -> list[int]:

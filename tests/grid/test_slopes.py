@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
+from pp_storage_opt.grid.slopes import margin_slopes
 
 import pp_storage_opt as pso
 from pp_storage_opt.grid.powers import Powers
-from pp_storage_opt.grid.slopes import margin_slopes
 from pp_storage_opt.grid.state import state_of
 from pp_storage_opt.options import Options
 from pp_storage_opt.study.study import build_study, read_inputs

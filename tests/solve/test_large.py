@@ -122,13 +122,13 @@ def test_a_repair_that_goes_astray_returns_to_what_was_nearly_a_plan(monkeypatch
 def test_a_mesh_holds_all_its_voltage_limits_with_only_the_peaks_in_the_model(monkeypatch):
     best, spared = pso.place(between_two_slacks(), objective="investment"), []
 
-    def recorded(problem, point, counting=lazy_limits._use_that_counts):
+    def recorded(problem, point, counting=lazy_limits._margins_that_count):
         counted, use = counting(problem, point), lazy_limits.limit_use(problem.study, point.values)
         spared.append(((counted[0] == 0) & (use[0] > 0.9)).sum())
         return counted
 
     as_if_large(monkeypatch)
-    monkeypatch.setattr(lazy_limits, "_use_that_counts", recorded)
+    monkeypatch.setattr(lazy_limits, "_margins_that_count", recorded)
     plan = pso.place(net := between_two_slacks(), objective="investment")
     assert_confirmed(net, plan)
     assert any(spared)

@@ -11,8 +11,8 @@ import pandapower.networks as pn
 import pytest
 
 import pp_storage_opt as pso
+from pp_storage_opt.grid.power_flow import power_flow
 from pp_storage_opt.grid.powers import Powers
-from pp_storage_opt.grid.state import voltages_of
 from pp_storage_opt.options import Options
 from pp_storage_opt.study.study import build_study, read_inputs
 
@@ -47,7 +47,7 @@ def scaled(net, factors):
 
 def batched(net, linear=False):
     study = build_study(read_inputs(net, Options()), Options())
-    return voltages_of(study, Powers.at_set_points(study), linear)[0]
+    return power_flow(study, Powers.at_set_points(study), linear)
 
 
 def assert_as_runpp(net, factors):

@@ -12,7 +12,8 @@ from ...study.measures import Built
 from ...study.study import Study
 from ...study.taps import Positions, Regulator, Taps, planned_band
 from ...study.variants import Variants
-from ..state import PER_PU, State
+from ..limits import PER_PU
+from ..state import State
 from .flows import TapFlows
 
 _STEPS_AT_ONCE = 96

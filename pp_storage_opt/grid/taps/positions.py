@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...study.taps import Taps
-from ..state import HOLDS, running_costs
+from ..limits import HOLDS
+from ..running_costs import running_costs
 from .flows import TapFlows
 
 _PER_EXCESS = 1e6  # moves
@@ -62,7 +63,7 @@ def safe_when_idle(idle: TapFlows, wanted: Taps) -> Taps:
 
 def breaks_more(flows: TapFlows, taps: Taps, others: Taps) -> bool:
     """Whether any limit is broken further with these positions than with the others."""
-    margins, before = (np.nan_to_num(flows.at(each.positions).margins) for each in (taps, others))
+    margins, before = (flows.at(each.positions).margins.filled().values for each in (taps, others))
     return bool((margins > before.clip(0) + HOLDS).any())
 
 

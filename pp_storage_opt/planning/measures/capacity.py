@@ -9,7 +9,6 @@ from math import inf, nan
 
 import numpy as np
 
-from ...grid.branch_flow import node_powers
 from ...grid.power_flow import held_voltages
 from ...grid.powers import Powers
 from ...solve.tolerances import HIGHEST_VOLTAGE
@@ -24,21 +23,22 @@ _LEEWAY = 1 + 1e-4  # a plan may break a limit by the solver's noise
 _BY_RATIO, _BY_IMPEDANCE = 1.5, 2  # a tap moves these of a transformer by far less than such factors
 
 
-def capacity_bound(variants: Variants, guard: Security | None) -> float:
+def capacity_bound(variants: Variants, security: Security | None) -> float:
     """No bound unless the objective is the investment, and storage is the only other choice."""
     study, net = variants.study, variants.study.network
     plain = len(net.node_of_bus) == 1 and not (study.flexible or study.components or len(net.voltage_dependent))
     if study.options.objective != "investment" or not plain or not study.units.offered.all() or study.options.extra:
         return -inf
-    in_outages = [_bound(guard.grids.during(outage), outage.duration_h) for outage in guard.watched] if guard else []
-    return max([_bound(variants, None), *in_outages])
+    bounds = [_bound(variants, None)]
+    if security:
+        bounds += [_bound(security.grids.during(outage), outage.duration_h) for outage in security.watched]
+    return max(bounds)
 
 
 def _bound(variants: Variants, outage_h: float | None) -> float:
-    """Of the intact grid, or of an outage that lasts so long."""
+    """The bound of the intact grid, or of an outage that lasts so long."""
     study, measures, net = variants.study, variants.measures, variants.study.network
-    idle = Powers.at_set_points(study)
-    drawn, fed = node_powers(study, idle.device_p, idle.device_q, idle.shift)
+    drawn, fed = Powers.at_set_points(study).at_nodes()
     beyond = net.forest.downstream(drawn.real - fed + net.shunt.real.clip(max=0)[:, None] * HIGHEST_VOLTAGE**2)
     bridges = {node: branches[0] for node, branches in net.radial_feeders.items() if len(branches) == 1}
     over = [node for node, at in bridges.items() if (abs(beyond[node]) > _lacks_from(study, net, at, node)).any()]
@@ -120,11 +120,9 @@ def _least_storage(study: Study, lacking: np.ndarray, surplus: np.ndarray, outag
     energy = max((mwh for mwh, _ in _runs(study, lacking)), default=0.0)
     if outage_h:
         energy = (outage_hours(study.time, outage_h, np.flatnonzero(lacking > 0)) @ lacking).max()
-        energy /= (u.discharge_efficiency * (u.soc_max - u.soc_min)).max()
+        energy /= (u.storage.usable / u.storage.drain).max()
     elif not study.options.allow_waste:  # under the rule, all that is taken stays
-        stays = (
-            mwh * (u.charge_efficiency * u.kept_per_day ** (hours / 24)).min() for mwh, hours in _runs(study, surplus)
-        )
+        stays = (mwh * (u.storage.gain * u.storage.kept(hours)).min() for mwh, hours in _runs(study, surplus))
         energy = max([energy, *stays])
     share = u.capital_share + u.upkeep_share
     return float((u.capex_e * share).min() * energy + (u.capex_p * share + u.upkeep_p).min() * power)

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...grid.limits import HOLDS
 from ...grid.powers import Powers
-from ...grid.state import HOLDS, State, state_of
+from ...grid.state import State, state_of
 from ...grid.taps.flows import TapFlows
 from ...solve.clock import Clock
 from ...solve.estimate.gridless import GridlessModel
@@ -14,7 +15,7 @@ from ...solve.strategy import estimated_periods
 from ...study.measures import NOTHING
 from ...study.variants import Variants
 from ..outages.security import Security
-from ..trials import Case
+from ..variant import Case
 
 _JOINING = 3  # periods at a time
 _NEARLY_WORST = 0.95  # of a limit's worst excess: a period with as much stands for that limit
@@ -38,15 +39,15 @@ class DecidingPeriods:
         self._model = self._model or GridlessModel(self.variants.study, self.clock)
         return self._model
 
-    def widen(self, case: Case | None, idle: Powers, guard: Security | None) -> bool:
+    def widen(self, case: Case | None, idle: Powers, security: Security | None) -> bool:
         """Add the periods in which a variant breaks its limits most while all is idle. False if none is new."""
         state, built = None, case.built if case else NOTHING
         if not self.sample.count.all():
             flows = TapFlows(self.whole, built, idle)
             state = flows.at(case.taps.positions if case and case.taps else np.zeros((0, 0)))
         joining = [] if state is None else self._worst_periods(state)
-        if guard and state is not None:
-            worst = [emergency.idle.worst.argmax() for emergency in guard.failing([guard.stage(built)])]
+        if security and state is not None:
+            worst = [contingency.idle.worst.argmax() for contingency in security.failing(built)]
             periods = np.unique(self.whole.study.time.first.cumsum()[worst] - 1).tolist()
             new = [period for period in periods if not self.sample.count[period] and period not in joining]
             joining += new[:_JOINING]
@@ -65,7 +66,7 @@ class DecidingPeriods:
 
     def _worst_periods(self, state: State) -> list[int]:
         firsts, chosen = np.flatnonzero(self.whole.study.time.first), self.sample.count > 0
-        worst = np.maximum.reduceat(np.nan_to_num(state.margins, nan=1e3), firsts, axis=1)
+        worst = np.maximum.reduceat(state.margins.filled(1e3).values, firsts, axis=1)
         worst = worst[worst.max(axis=1) > HOLDS]
         joining = [int(np.add.reduceat(state.excess, firsts).argmax())] if len(worst) else []
         chosen[joining] = True

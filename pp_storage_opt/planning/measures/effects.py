@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ...grid.powers import Powers
-from ...grid.state import State, running_costs, state_of
+from ...grid.running_costs import running_costs
+from ...grid.state import State, state_of
 from ...solve.estimate.linear_state import Options
 from ...study.measures import Built
 from ...study.taps import Regulator, Taps
@@ -24,11 +25,13 @@ _REROUTED = 0.3  # of the most that a project changes any branch's flow
 def relevant_projects(variants: Variants, built: Built, state: State, cost: np.ndarray) -> np.ndarray:
     """Those that bear on a limit in play, and those whose branch loses more than they cost."""
     net, study, count = state.network, variants.grid(built), len(state.network.reference)
-    forest, near = net.forest, np.asarray((state.margins > _NEAR).any(axis=1))
-    near_branch = near[2 * count :]
+    near_node, near_branch = (
+        np.asarray((side > _NEAR).any(axis=1)) for side in (state.margins.voltage, state.margins.loading)
+    )
+    forest = net.forest
     feeds_node, feeds_branch = (
         forest.downstream(flags * 1) > 0
-        for flags in (near[:count] | near[count : 2 * count], np.bincount(net.end, near_branch, count) > 0)
+        for flags in (near_node, np.bincount(net.end, near_branch, count) > 0)
     )
     fed = np.where(forest.parent[net.start] == net.end, net.start, net.end)
     matters = near_branch | feeds_node[fed] | (feeds_branch[fed] & np.char.startswith(net.element, "trafo"))
@@ -46,7 +49,7 @@ def relevant_projects(variants: Variants, built: Built, state: State, cost: np.n
 
     def is_relevant(project: int) -> bool:
         if variants.rewires(project):
-            return bool(near.any() or lost.sum() > cost[project])
+            return bool(near_node.any() or near_branch.any() or lost.sum() > cost[project])
         own = np.concatenate([variants.branches_of(net, element) for element in variants.measures.changes[project]])
         gain = lost.sum() if variants.touches_transformer(project) else lost[own].sum()
         return bool(matters[own].any() or gain > cost[project])
@@ -111,7 +114,7 @@ class Effects:
         return bool(same_flows.all() and abs(mine.vm - theirs.vm).max() <= _SAME_VM_PU)
 
     def measure(self, offered: np.ndarray, unfelt: np.ndarray) -> None:
-        """The same, and the effects of their taps. Lines that are ``unfelt`` count as having none."""
+        """Find the effects of projects and of their taps. Lines that are ``unfelt`` count as having none."""
         lines = filterfalse(self.variants.touches_transformer, np.flatnonzero(unfelt).tolist())
         self.measure_projects(offered, dict.fromkeys(lines, sparse.csc_matrix((self.centre.table.size, 1))))
         measures = self.variants.measures

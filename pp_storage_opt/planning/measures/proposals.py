@@ -20,19 +20,21 @@ from ...solve.strategy import SearchEffort
 from ...study.arrays import at_steps
 from ...study.measures import NOTHING, Built
 from ...study.taps import Taps
-from ..trials import Case, Trials
+from ..trials import Trials
+from ..variant import Case
 from .deciding_periods import DecidingPeriods
 from .effects import Effects, relevant_projects
 from .outage_effects import OutageEffects
 
 _OPTIMISM = 0.02  # of each measure's effect, once a variant holds: one that just fails in the estimate is looked at
 _FEE, _OF_TOLERANCE = 1e-4, 0.25  # what a measure has to gain: of the cheapest one's cost, or of the tolerance
+_FLOWS_PER_SOLVE = 30  # so many power flows are about as much work
 _LESS_BROKEN = 0.02  # of the penalty, that a variant has to promise while none holds
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """A variant and its estimate. ``powers`` and ``taps`` are for the steps of the scope."""
+    """A variant and its estimate. ``powers`` and ``taps`` are for the steps of the deciding periods."""
 
     built: Built
     taps: Taps
@@ -80,41 +82,39 @@ class Proposer:
     def __init__(
         self,
         trials: Trials,
-        scope: DecidingPeriods,
+        periods: DecidingPeriods,
         start: Case | None,
-        offer: bool,
         offered: np.ndarray,
         tolerance: float,
     ) -> None:
-        self.trials, self.scope, self.variants = trials, scope, scope.variants
-        self.start, self.offered, self.has_choices = start, offered, trials.has_choices(offer)
+        self.trials, self.periods, self.variants = trials, periods, periods.variants
+        self.start, self.offered, self.has_choices = start, offered, trials.has_choices
         # The dispatch of a failed search can be far from anything real.
         self.from_a_plan = bool(start and start.outcome.feasible)
         powers = start.powers if start and self.from_a_plan else trials.idle
-        self.powers = powers.fitted(trials.study).take(scope.steps).fitted(self.variants.study)
-        typical = scope.model.problem.scale
+        self.powers = powers.fitted(trials.study).take(periods.steps).fitted(self.variants.study)
+        typical = periods.model.problem.scale
         if start and self.from_a_plan and trials.study.options.sizes_only and start.outcome.objective > 0:
             typical = min(typical, 10 * start.outcome.objective)
         self.prices = _Prices.of(trials, typical, self.has_choices, tolerance)
         self.relevant = offered.copy()
-        if scope.idle.solved.all():
-            self.relevant = relevant_projects(self.variants, NOTHING, scope.idle, self.prices.projects)
+        if periods.idle.solved.all():
+            self.relevant = relevant_projects(self.variants, NOTHING, periods.idle, self.prices.projects)
         self.visited: dict[Built, Proposal] = {}  # each with the estimate around itself
         self.settled: set[Built] = set()  # sets of rewiring projects with which nothing better is left
         self.later: Proposal | None = None
         self.reference = inf  # the estimate of the plan that it starts from, with its taps as they are
-        with_storage = bool((offer | ~trials.study.units.offered).any())
-        self.outages = trials.guard and OutageEffects(trials.guard, scope.steps, with_storage)
-        self._lay_out_model(offer)
+        self.outages = trials.security and OutageEffects(trials.security, periods.steps, trials.has_storage)
+        self._lay_out_model()
 
-    def _lay_out_model(self, offer: bool) -> None:
-        study, scope, powers, changes = self.variants.study, self.scope, self.powers, {}
+    def _lay_out_model(self) -> None:
+        study, periods, powers, changes = self.variants.study, self.periods, self.powers, {}
         if self.start and len(self.start.study.units) == len(study.units):
-            allowed = at_steps(self.start.study.units.may_discharge, scope.steps)
-            changes["discharge.upper"] = np.where(allowed, scope.model.problem.template.series["discharge.upper"], 0)
+            allowed = at_steps(self.start.study.units.may_discharge, periods.steps)
+            changes["discharge.upper"] = np.where(allowed, periods.model.problem.template.series["discharge.upper"], 0)
         sizes = (powers.charge + powers.discharge + abs(powers.unit_q)).max(axis=1)
-        needs = self.outages.needs() if self.outages and offer else []
-        scope.model.use(telling_units(study, scope.idle, sizes, needs) & offer, changes)
+        needs = self.outages.needs() if self.outages and self.trials.with_storage else []
+        periods.model.use(telling_units(study, periods.idle, sizes, needs) & self.trials.with_storage, changes)
 
     def descend(self, solved: set[Built], effort: SearchEffort) -> list[Proposal]:
         """The variants visited, the best first. Those that are ``solved`` are not gone to again."""
@@ -123,11 +123,11 @@ class Proposer:
         return sorted(self.visited.values(), key=lambda proposal: proposal.rank)
 
     def _descend(self, solved: set[Built], effort: SearchEffort) -> None:
-        built, taps = NOTHING, Taps.unmoved(self.variants.regulators(NOTHING), len(self.scope.steps))
+        built, taps = NOTHING, Taps.unmoved(self.variants.regulators(NOTHING), len(self.periods.steps))
         if self.start and self.start.taps:
-            built, taps = self.start.built, self.start.taps.take(self.scope.steps)
+            built, taps = self.start.built, self.start.taps.take(self.periods.steps)
         for left in reversed(range(effort.visits_with_choices if self.has_choices else effort.visits)):
-            if self.scope.clock.expired or (around := self._around(built, taps)) is None:
+            if self.periods.clock.expired or (around := self._around(built, taps)) is None:
                 return
             self._visit(*around, effort)
             if not left or (following := self._following(*around, solved, effort) or self._put_off()) is None:
@@ -150,10 +150,11 @@ class Proposer:
         # Where losses cost nothing, a line that bears on no limit of the intact grid does nothing there.
         unfelt = for_outages & self.variants.study.options.sizes_only
         effects.measure((self.relevant | for_outages) & self.offered, unfelt)
+        self.periods.clock.count(len(effects.projects) * self.variants.study.size / _FLOWS_PER_SOLVE)
         options = effects.options(taps, self.prices.projects, self.prices.move)
         grid = self.variants.grid(built)
         outages = self.outages.linearised(effects.projects, options) if self.outages else []
-        return effects, Estimator(self.scope.model, grid, state, self.powers, options, self.prices.scale, outages)
+        return effects, Estimator(self.periods.model, grid, state, self.powers, options, self.prices.scale, outages)
 
     def _visit(self, effects: Effects, estimator: Estimator, effort: SearchEffort) -> None:
         """Estimate the variant that is the centre."""
@@ -169,7 +170,7 @@ class Proposer:
             self.reference = held.value
 
     def _proposal(self, effects: Effects, estimate: Estimate) -> Proposal:
-        built, taps = effects.read(estimate.options, len(self.scope.steps))
+        built, taps = effects.read(estimate.options, len(self.periods.steps))
         kept = self.prices.projects[sorted(built - set(effects.projects))].sum()
         return Proposal(built, taps, estimate.powers, estimate.holds, estimate.value + kept)
 

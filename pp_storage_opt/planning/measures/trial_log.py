@@ -5,11 +5,11 @@ from math import inf, nan
 
 import numpy as np
 
-from ...grid.state import PER_PU
 from ...model.objective import typical_size
 from ...solve.tolerances import RESOLUTION
 from ...study.measures import NOTHING, Built
-from ..trials import Case, Trials
+from ..trials import Trials
+from ..variant import Case
 from .enumeration import cheapest_first
 
 _LEAST_SAVING = 0.01  # of the objective; ``gap`` is a share of at least so much
@@ -18,17 +18,19 @@ _EXACTLY = 1e-3  # of the tolerance, where the objective is what they build
 
 
 class TrialLog:
-    """A trial is known by its measures, and by whether it may build storage."""
+    """The trials so far. Each is known by its measures, and by whether it may build storage."""
 
     def __init__(self, trials: Trials) -> None:
         self.trials, self.study, self.measures = trials, trials.study, trials.variants.measures
-        self.offers_storage, self.size = trials.offers_storage, typical_size(self.study)
+        self.offers_storage, self.size = trials.with_storage, typical_size(self.study)
         self.cases: dict[tuple[Built, bool], Case] = {}
         self.bounds: dict[tuple[Built, bool], float] = {}
+        self.failures: list[Exception] = []
+        self.build_s = 0.0
 
     @property
     def base(self) -> Case | None:
-        """With neither storage nor measures."""
+        """The case with neither storage nor measures."""
         return self.cases.get((NOTHING, False))
 
     @property
@@ -36,27 +38,29 @@ class TrialLog:
         """The base's objective, if it holds the limits."""
         return self.base.outcome.objective if self.base and self.base.outcome.feasible else nan
 
-    def enter(self, case: Case, offer: bool) -> None:
+    def enter(self, case: Case) -> None:
         """Keep a case, unless the same variant has a better one."""
-        key, outcome = (case.built, offer), case.outcome
+        key, outcome = (case.built, case.variant.with_storage), case.outcome
+        self.build_s += outcome.build_s
         proven = inf if outcome.proven_infeasible else outcome.bound if outcome.feasible else -inf
         self.bounds[key] = max(proven, self.trials.floor(case.built))
         if key not in self.cases or self._beats(case, self.cases[key]):
             self.cases[key] = case
 
-    def is_plan(self, case: Case | None, offer: bool = True) -> bool:
+    def is_plan(self, case: Case | None, with_storage: bool = True) -> bool:
         """One without storage is no plan of the whole study where units must be built, or a hook may ask for any."""
         if case is None or not case.outcome.feasible:
             return False
-        needs_storage = offer and self.offers_storage and (self.study.options.n_units or self.study.options.extra)
-        return not (needs_storage and case is self.cases.get((case.built, False)))
+        options = self.study.options
+        needs_storage = with_storage and self.offers_storage and (options.n_units or options.extra)
+        return not (needs_storage and not case.variant.with_storage)
 
-    def best(self, offer: bool, with_measures: bool = True) -> Case | None:
+    def best(self, with_storage: bool = True, with_measures: bool = True) -> Case | None:
         """A plan if there is one, and else the attempt that breaks the limits least."""
         best = None
-        for (built, with_storage), case in self.cases.items():
-            counts = (offer or not with_storage) and (with_measures or not built)
-            if counts and (self.is_plan(case, offer) or not case.outcome.feasible):
+        for case in self.cases.values():
+            counts = (with_storage or not case.variant.with_storage) and (with_measures or not case.built)
+            if counts and (self.is_plan(case, with_storage) or not case.outcome.feasible):
                 best = case if best is None or self._beats(case, best) else best
         return best
 
@@ -79,7 +83,7 @@ class TrialLog:
 
     def cutoff(self) -> float:
         """A bound above this leaves no room for a better plan."""
-        best = self.best(self.offers_storage)
+        best = self.best()
         return best.outcome.objective - _EXACTLY * self.tolerance(best) if best and self.is_plan(best) else inf
 
     def open_sets(self) -> Iterator[Built]:
@@ -92,21 +96,18 @@ class TrialLog:
 
     def _may_tie(self, built: Built) -> bool:
         """Where measures cost nothing in the objective, a set of less investment may be as good."""
-        best = self.best(self.offers_storage)
+        best = self.best()
         free = self.study.options.objective not in ("cost", "investment")
         return bool(free and best and self.measures.capex_of(built) < self.measures.capex_of(best.built))
 
     def bound(self) -> float:
         """The least over the sets that were solved, and over the floors of the others."""
-        best, cheapest = self.best(self.offers_storage), next(self.open_sets(), None)
+        best, cheapest = self.best(), next(self.open_sets(), None)
         rest = best.outcome.objective if best and self.is_plan(best) else inf
-        solved = (bound for (_, offer), bound in self.bounds.items() if offer == self.offers_storage)
+        solved = (bound for (_, kind), bound in self.bounds.items() if kind == self.offers_storage)
         return min(rest, inf if cheapest is None else self.trials.floor(cheapest), *solved)
 
 
 def _excess(case: Case) -> float:
-    """By how much a case breaks the grid's limits, in the measure of ``State.excess``."""
-    net, dispatch = case.study.network, case.outcome.dispatch
-    limited = net.node_present & (case.study.options.formulation != "dc")
-    voltage = np.where(limited, np.maximum(dispatch.vm - net.vm_max, net.vm_min - dispatch.vm), 0)
-    return case.outage_excess + float(PER_PU * voltage.clip(0).sum() + (abs(dispatch.loading) - 1).clip(0).sum())
+    """By how much a case breaks the limits, in the intact grid and in outages."""
+    return case.outage_excess + float(case.outcome.dispatch.margins(case.study).excess.sum())

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ...grid.limits import HOLDS, Kind, Limits, Margins
 from ...grid.powers import Powers
-from ...grid.slopes import margin_slopes
-from ...grid.state import HOLDS, State, voltage_peaks
+from ...grid.sensitivity import margin_slopes
+from ...grid.state import State
 from ...grid.taps.controllers import with_bands
 from ...grid.taps.flows import TapFlows
 from ...grid.taps.suited import suited_taps
@@ -51,24 +52,22 @@ class OutageFlow:
     solved: np.ndarray
 
     @cached_property
-    def margins(self) -> np.ndarray:
-        """As a state's. Of the voltages, only the local extremes count."""
-        return voltage_peaks(self.state.network, np.nan_to_num(self.state.margins).clip(0))
+    def margins(self) -> Margins:
+        """The state's margins. Of the voltages, only the peaks count."""
+        return self.state.margins.filled().at_voltage_peaks()
 
     @property
     def worst(self) -> np.ndarray:
         """Per step, the margin of the limit that is broken most; 0 if none is."""
-        return np.maximum(self.margins.max(axis=0), _COLLAPSE * ~self.solved)
+        return np.maximum(self.margins.values.max(axis=0), _COLLAPSE * ~self.solved)
 
-    def broken(self, tolerance: float = HOLDS) -> tuple[np.ndarray, np.ndarray]:
-        """The limits that each step breaks most, the worst first, and their steps."""
-        ranked = np.argsort(-self.margins, axis=0, kind="stable")[:_LIMITS_PER_STEP]
-        rank, steps = np.nonzero(np.take_along_axis(self.margins, ranked, axis=0) > tolerance)
-        return ranked[rank, steps], steps
+    def broken(self) -> Limits:
+        """The limits that each step breaks most, the worst first."""
+        return self.margins.broken_by_step(_LIMITS_PER_STEP)
 
 
 class Contingency:
-    """Steps count within the stage, and all storage rests in ``powers`` and ``idle``."""
+    """An outage in one stage. Steps count within the stage, and all storage rests in ``powers`` and ``idle``."""
 
     def __init__(self, stage: Stage, outage: Outage) -> None:
         self.stage, self.outage, self.variants = stage, outage, stage.grids.during(outage)
@@ -81,7 +80,7 @@ class Contingency:
 
     def _settle(self, taps: Taps, banded: bool = True) -> None:
         self.taps, self.banded, self.powers = taps, banded, self.at_rest
-        self.idle = self.strain(self.powers)
+        self.idle = self.flow(self.powers)
         self._redispatch()
 
     def with_taps(self, taps: Taps, banded: bool = True) -> "Contingency":
@@ -112,7 +111,7 @@ class Contingency:
         own = drawn[:, self.stage.at]
         return replace(self.powers, charge=own.real.clip(0), discharge=(-own.real).clip(0), unit_q=-own.imag)
 
-    def strain(self, powers: Powers, taps: Taps | None = None) -> OutageFlow:
+    def flow(self, powers: Powers, taps: Taps | None = None) -> OutageFlow:
         """The power flow of some powers, with its own taps or with others."""
         flows, taps = TapFlows(self.variants, self.stage.built, powers), taps or self.taps
         state = flows.at(taps.positions)
@@ -122,35 +121,32 @@ class Contingency:
             state = replace(state, table=table, vm=vm)
         return OutageFlow(with_bands(flows, taps, state) if self.banded else state, solved)
 
-    def slopes(self, powers: Powers, limits: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    def slopes(self, powers: Powers, limits: Limits) -> np.ndarray:
         """Limit × node, as ``margin_slopes`` gives them, with a last 0 for what is not supplied."""
         slopes = np.zeros((len(limits), len(self.grid.network.reference) + 1), dtype=complex)
-        settings = [tuple(setting) for setting in self.taps.positions.T[steps]]
+        settings = [tuple(setting) for setting in self.taps.positions.T[limits.steps]]
         for setting in set(settings):
             own = np.array([each == setting for each in settings])
-            grid = self.variants.grid(self.stage.built, setting)
-            slopes[own, :-1] = margin_slopes(grid, powers, limits[own], steps[own])
+            slopes[own, :-1] = margin_slopes(self.variants.grid(self.stage.built, setting), powers, limits[own])
         return slopes
 
-    def unit_slopes(self, powers: Powers, limits: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Limit × unit."""
-        return _at_nodes(self.slopes(powers, limits, steps), self.grid.units.node, steps)
+    def unit_slopes(self, powers: Powers, limits: Limits) -> np.ndarray:
+        """Limit × unit: the slopes at the storage's nodes."""
+        return _at_nodes(self.slopes(powers, limits), self.grid.units.node, limits.steps)
 
-    def cuts(self, powers: Powers, strain: OutageFlow) -> Reserve:
+    def cuts(self, powers: Powers, flow: OutageFlow) -> Reserve:
         """The tangents of the limits that some powers break."""
-        limits, steps = strain.broken()
-        slopes, drawn = self.unit_slopes(powers, limits, steps), powers.charge - powers.discharge - 1j * powers.unit_q
-        margins = strain.margins[limits, steps] - (slopes.conj() * drawn[:, steps].T).real.sum(axis=1)
-        return Reserve(self.outage.duration_h, limits, self.stage.at[steps], margins, slopes)
+        slopes = self.unit_slopes(powers, limits := flow.broken())
+        margins = limits.margin - (slopes.conj() * powers.drawn_by_units[:, limits.steps].T).real.sum(axis=1)
+        return Reserve(self.outage.duration_h, limits.rows, self.stage.at[limits.steps], margins, slopes)
 
-    def loosened(self, reserve: Reserve, drawn: np.ndarray, strain: OutageFlow) -> Reserve:
+    def loosened(self, reserve: Reserve, drawn: np.ndarray, flow: OutageFlow) -> Reserve:
         """With no cut on an upper voltage above the margin that the units' powers really give.
 
         A voltage is concave in the powers, so a tangent from far away asks too much, and may close a narrow band.
         """
-        real = strain.state.margins[reserve.limits, np.searchsorted(self.stage.at, reserve.steps)]
-        is_upper_voltage = reserve.limits < len(strain.state.network.reference)
-        return reserve.stricter(np.fmin(real - reserve.at(drawn), 0) * is_upper_voltage)
+        real = flow.state.margins.pick(reserve.limits, np.searchsorted(self.stage.at, reserve.steps))
+        return reserve.stricter(np.fmin(real.margin - reserve.at(drawn), 0) * (real.kind == Kind.MAX_VOLTAGE))
 
     def _redispatch(self) -> None:
         """In turn for each step's worst limit, all devices that relieve it move by one share of their range."""
@@ -158,12 +154,10 @@ class Contingency:
         dimmed = (devices.q_min < devices.q_max) & ~devices.holds_voltage[:, None] & self._keeps_power_factor[:, None]
         q_per_p = np.divide(rest.device_q, rest.device_p, out=np.zeros(low.shape), where=dimmed & (rest.device_p > 0))
         for _ in range(_RELIEF_ROUNDS):
-            limits, steps = self.idle.broken()
-            movable = (low < high)[:, steps].any(axis=0)
-            if not len(steps := steps[movable]):
+            limits = self.idle.broken()
+            if not len(limits := limits[np.flatnonzero((low < high)[:, limits.steps].any(axis=0))]):
                 return
-            limits, p = limits[movable], self.powers.device_p.copy()
-            by_node = self.slopes(self.powers, limits, steps)
+            steps, p, by_node = limits.steps, self.powers.device_p.copy(), self.slopes(self.powers, limits)
             drawn = -devices.sign * (1 + 1j * q_per_p[:, steps].T)
             slopes = (_at_nodes(by_node, devices.node, steps).conj() * drawn).real
             slopes *= abs(slopes) > _FELT * abs(by_node.real).max(axis=1, keepdims=True)
@@ -172,10 +166,10 @@ class Contingency:
             if not len(helping := np.flatnonzero(relief > HOLDS)):
                 return
             chosen = helping[np.unique(steps[helping], return_index=True)[1]]
-            share = np.minimum((self.idle.margins[limits, steps] + HOLDS)[chosen] / relief[chosen], 1)
+            share = np.minimum((limits.margin + HOLDS)[chosen] / relief[chosen], 1)
             p[:, steps[chosen]] += moves[chosen].T * share
             self.powers = replace(self.powers, device_p=p, device_q=rest.device_q + q_per_p * (p - rest.device_p))
-            self.idle = self.strain(self.powers)
+            self.idle = self.flow(self.powers)
 
     @property
     def _keeps_power_factor(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Whether given storage rides through an outage: the least emergency power that holds the limits, by cutting planes."""
+"""What given storage does in an outage: the least emergency power that holds the limits, by cutting planes."""
 
 from dataclasses import dataclass, replace
 from math import inf
@@ -30,55 +30,55 @@ class PlannedStorage(NamedTuple):
 
 @dataclass(frozen=True)
 class EmergencyDispatch:
-    """The best that the storage can do. ``reserve`` has all cuts so far, and is None if it has nothing to do."""
+    """Powers in an outage, and their flow. ``reserve`` has all cuts so far, and is None if it has nothing to do."""
 
-    emergency: Contingency
+    contingency: Contingency
     powers: Powers
-    strain: OutageFlow
+    flow: OutageFlow
     reserve: Reserve | None
 
     @property
     def worst(self) -> float:
         """The margin of the limit that is broken most, at any step."""
-        return float(self.strain.worst.max())
+        return float(self.flow.worst.max())
 
     @property
     def holds(self) -> bool:
         """Whether all loads are supplied, within the limits."""
-        return not self.emergency.loads_lost and self.worst <= HOLDS_IN_OUTAGE
+        return not self.contingency.loads_lost and self.worst <= HOLDS_IN_OUTAGE
 
     @property
     def excess(self) -> float:
-        """Over all steps. A load that is lost counts as a limit that is broken far."""
-        return float(self.strain.worst.sum()) + self.emergency.loads_lost * len(self.emergency.stage.steps)
+        """The sum over all steps. A load that is lost counts as a limit that is broken far."""
+        return float(self.flow.worst.sum()) + self.contingency.loads_lost * len(self.contingency.stage.steps)
 
 
 def emergency_dispatch(
-    emergency: Contingency, study: Study, stores: PlannedStorage, known: Reserve | None = None
+    contingency: Contingency, study: Study, storage: PlannedStorage, known: Reserve | None = None
 ) -> EmergencyDispatch:
-    """``known`` cuts are those of an earlier ride through the same emergency."""
-    ride = EmergencyDispatch(emergency, emergency.powers, emergency.idle, known)
-    if ride.worst <= HOLDS_IN_OUTAGE or not len(study.units):
-        return ride
-    reserve = known or emergency.cuts(ride.powers, ride.strain)
-    for _ in range(_MOST_ROUNDS if stores.p.any() else 0):
-        drawn, lacking = _least_power(replace(study, reserves=(reserve,)), stores)
-        strain = emergency.strain(powers := emergency.with_storage(drawn))
-        ride = replace(ride, powers=powers, strain=strain)
-        if ride.worst <= HOLDS_IN_OUTAGE:
+    """The best that the planned storage can do. ``known`` cuts are from an earlier call for this contingency."""
+    dispatch = EmergencyDispatch(contingency, contingency.powers, contingency.idle, known)
+    if dispatch.worst <= HOLDS_IN_OUTAGE or not len(study.units):
+        return dispatch
+    reserve = known or contingency.cuts(dispatch.powers, dispatch.flow)
+    for _ in range(_MOST_ROUNDS if storage.p.any() else 0):
+        drawn, lacking = _least_power(replace(study, reserves=(reserve,)), storage)
+        flow = contingency.flow(powers := contingency.with_storage(drawn))
+        dispatch = replace(dispatch, powers=powers, flow=flow)
+        if dispatch.worst <= HOLDS_IN_OUTAGE:
             break
-        reserve = emergency.loosened(reserve, drawn, strain) + emergency.cuts(powers, strain)
-        lacking = lacking[emergency.stage.at]
-        if (strain.worst <= lacking * (lacking > HOLDS_IN_OUTAGE) + HOLDS_IN_OUTAGE).all():
+        reserve = contingency.loosened(reserve, drawn, flow) + contingency.cuts(powers, flow)
+        lacking = lacking[contingency.stage.at]
+        if (flow.worst <= lacking * (lacking > HOLDS_IN_OUTAGE) + HOLDS_IN_OUTAGE).all():
             break
-    return replace(ride, reserve=reserve)
+    return replace(dispatch, reserve=reserve)
 
 
-def _least_power(study: Study, stores: PlannedStorage) -> tuple[np.ndarray, np.ndarray]:
+def _least_power(study: Study, storage: PlannedStorage) -> tuple[np.ndarray, np.ndarray]:
     """At each step, the complex power that each unit draws, and the most by which a cut stays broken."""
-    b, u, built = Builder(study.time.previous), study.units, stores.p > 0
-    e, p = stores.e[:, None], stores.p[:, None]
-    level = np.clip(stores.energy, u.soc_min[:, None] * e, u.soc_max[:, None] * e)
+    b, u, built = Builder(study.time.previous), study.units, storage.p > 0
+    e, p = storage.e[:, None], storage.p[:, None]
+    level = np.clip(storage.energy, u.storage.floor[:, None] * e, u.storage.ceiling[:, None] * e)
     b.mask("active_unit", True)
     for name, values in (("e", e), ("p", p), ("energy", level)):
         b.variable(name, len(u), values, values, where(built), once=name != "energy")
@@ -90,6 +90,6 @@ def _least_power(study: Study, stores: PlannedStorage) -> tuple[np.ndarray, np.n
     if not ways:
         return drawn, np.full(level.shape[1], inf)
     model = Expansion(b.template, {"penalty": np.full((1, 1), _PENALTY), "use": np.ones((1, 1))})
-    values = model.values(solve_by_clarabel(model.program, 1.0, inf).x)
-    lacking = np.vstack([table for name, table in values.items() if name.startswith("excess_")]).max(axis=0)
-    return sum((WAYS[way] * values[name] for name, way in ways.items()), drawn), lacking
+    solution = model.values(solve_by_clarabel(model.program, 1.0, inf).x)
+    lacking = np.vstack([table for name, table in solution.items() if name.startswith("excess_")]).max(axis=0)
+    return sum((WAYS[way] * solution[name] for name, way in ways.items()), drawn), lacking

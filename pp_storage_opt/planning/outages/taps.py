@@ -26,39 +26,39 @@ _CONTROL_ROUNDS = 5  # of answers to the relief, and then of single moves where 
 
 def contingency_with_best_taps(stage: Stage, outage: Outage) -> Contingency:
     """An outage with its taps at the positions where the least storage power holds the limits."""
-    emergency = Contingency(stage, outage)
-    if not emergency.taps.regulators or emergency.holds or emergency.loads_lost:
-        return emergency
-    search = _Search(emergency)
-    for at, regulator in enumerate(emergency.taps.regulators):
+    contingency = Contingency(stage, outage)
+    if not contingency.taps.regulators or contingency.holds or contingency.loads_lost:
+        return contingency
+    search = _Search(contingency)
+    for at, regulator in enumerate(contingency.taps.regulators):
         for way in (-1, 1):
             search.walk(at, way * regulator.step)
-    return emergency.with_taps(search.result())
+    return contingency.with_taps(search.result())
 
 
 class _Search:
     """``best`` has the positions of the ``least`` effort so far. With ample energy, no step bears on another."""
 
-    def __init__(self, emergency: Contingency) -> None:
-        stage = emergency.stage
+    def __init__(self, contingency: Contingency) -> None:
+        stage = contingency.stage
         self.study = stage.grids.intact.study.take(stage.steps)
-        self.emergency = copy(emergency)
-        self.emergency.stage = replace(stage, at=np.arange(len(stage.steps)))
-        self.best = self.answered = self._after_controllers(emergency.taps)
+        self.contingency = copy(contingency)
+        self.contingency.stage = replace(stage, at=np.arange(len(stage.steps)))
+        self.best = self.answered = self._after_controllers(contingency.taps)
         self.least = self._effort(self.best)
 
-    def _ride(self, emergency: Contingency) -> EmergencyDispatch:
+    def _dispatch(self, contingency: Contingency) -> EmergencyDispatch:
         units = self.study.units
-        p = np.minimum(units.p_max, _AMPLE_POWER)
-        level = np.outer((units.soc_min + units.soc_max) / 2 * p * _AMPLE_HOURS, np.ones(len(self.study.time)))
-        return emergency_dispatch(emergency, self.study, PlannedStorage(p * _AMPLE_HOURS, p, level))
+        p, half_full = np.minimum(units.p_max, _AMPLE_POWER), units.storage.floor + units.storage.usable / 2
+        level = np.outer(half_full * p * _AMPLE_HOURS, np.ones(len(self.study.time)))
+        return emergency_dispatch(contingency, self.study, PlannedStorage(p * _AMPLE_HOURS, p, level))
 
     def _after_controllers(self, taps: Taps) -> Taps:
         """The relief and the tap controllers answer each other in turn."""
-        emergency = self.emergency
+        contingency = self.contingency
         for _ in range(_CONTROL_ROUNDS if any(regulator.control for regulator in taps.regulators) else 0):
-            powers = self._ride(emergency.with_taps(taps, banded=False)).powers
-            flows = TapFlows(emergency.variants, emergency.stage.built, powers)
+            powers = self._dispatch(contingency.with_taps(taps, banded=False)).powers
+            flows = TapFlows(contingency.variants, contingency.stage.built, powers)
             before, taps = taps, follow_controllers(flows, taps).taps
             if (taps.positions == before.positions).all():
                 break
@@ -66,9 +66,9 @@ class _Search:
 
     def _effort(self, taps: Taps) -> np.ndarray:
         """Per step, the storage power that some positions take, plus a penalty on what stays broken."""
-        ride = self._ride(self.emergency.with_taps(taps))
-        power = np.hypot(ride.powers.charge - ride.powers.discharge, ride.powers.unit_q).sum(axis=0)
-        return np.asarray(power + _BROKEN * ride.strain.worst / HOLDS_IN_OUTAGE * (ride.strain.worst > HOLDS_IN_OUTAGE))
+        dispatch = self._dispatch(self.contingency.with_taps(taps))
+        power, worst = abs(dispatch.powers.drawn_by_units).sum(axis=0), dispatch.flow.worst
+        return np.asarray(power + _BROKEN * worst / HOLDS_IN_OUTAGE * (worst > HOLDS_IN_OUTAGE))
 
     def walk(self, at: int, move: float) -> None:
         """Move one regulator one way while that helps, and in any case back to where it starts.
@@ -95,10 +95,10 @@ class _Search:
         return replace(self.best, positions=np.where(own_way, self.answered.positions, self.best.positions))
 
     def _is_felt(self, at: int, move: float) -> np.ndarray:
-        """Per step, whether a move bears on a limit that is broken without storage. That spares most rides."""
-        emergency = self.emergency
-        now = emergency.idle.state.margins
-        moved = emergency.strain(emergency.powers, _moved(emergency.taps, at, move)).state.margins
+        """Per step, whether a move bears on a limit that is broken without storage. That spares most dispatches."""
+        contingency = self.contingency
+        now = contingency.idle.state.margins.values
+        moved = contingency.flow(contingency.powers, _moved(contingency.taps, at, move)).state.margins.values
         return np.asarray(((now > 0) & (abs(moved - now) > _FELT)).any(axis=0))
 
 

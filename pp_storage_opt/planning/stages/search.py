@@ -9,25 +9,22 @@ from math import inf
 import numpy as np
 
 from ...errors import InfeasibleError, SolverError, TimeLimitError
-from ...solve.clock import Clock, out_of_time
+from ...solve.clock import out_of_time
 from ...solve.strategy import all_failing_years, staging_solves
 from ...solve.tolerances import RESOLUTION
-from ...study.inputs import Inputs
-from ...study.measures import NOTHING, Built, Measures
-from ...study.stages import check_staging
-from ...study.study import Study
-from ..measures.search import SearchResult, prepared_trials, search
-from ..trials import Build, Case, Trials
-from .horizon import Horizon, Years
+from ...study.measures import NOTHING, Built
+from ..measures.search import choose_measures
+from ..trials import Trials
+from ..variant import Case, SearchResult, Years, built_by
+from .horizon import Horizon
 
-_FOR_THE_SEARCH = 0.75  # of a time limit; the rest is for solving all years together
 _FOR_SITES = 3  # one in so many solves is left for the years of the sites
 _MOST_RISES = 2  # years in a row by which a measure is put off at a loss
 _ALONE_UP_TO = 6  # of the measures of one year, each is also put off alone
 
 
 @dataclass(frozen=True)
-class _Timing:
+class _Tried:
     """When each project and each unit is built, and the objective of that."""
 
     projects: Years
@@ -35,28 +32,25 @@ class _Timing:
     value: float = inf
 
 
-def find_staged_plan(inputs: Inputs, study: Study, measures: Measures, build: Build, clock: Clock) -> SearchResult:
+def choose_years(trials: Trials, at_once: SearchResult) -> SearchResult:
     """The best plan in stages. It starts from the best that is built at once, and is no dearer."""
-    check_staging(inputs, study, measures)
-    trials = prepared_trials(inputs, study, measures, build, clock.within(_FOR_THE_SEARCH * clock.remaining_s))
-    at_once = search(trials)
-    return _Staging(trials, clock).run(at_once) if at_once.best.outcome.feasible else at_once
+    return _Staging(trials).run(at_once)
 
 
 class _Staging:
     """``timings`` has the best that is known for each way to time the measures."""
 
-    def __init__(self, trials: Trials, clock: Clock) -> None:
-        self.trials, self.clock, self.horizon = trials, clock, Horizon(trials)
+    def __init__(self, trials: Trials) -> None:
+        self.trials, self.horizon = trials, Horizon(trials)
         self.study, self.measures, self.never = trials.study, trials.variants.measures, self.horizon.never
         self.options, self.offered = self.study.options, self.study.units.offered
         self.nothing, self.no_units = (self.never,) * len(self.measures), (self.never,) * len(self.offered)
-        self.timings: dict[Years, _Timing] = {}
+        self.timings: dict[Years, _Tried] = {}
         self.bounds: dict[Years, float] = {}
         self.solves_left, self.enumerated = staging_solves(self.study), False
 
     @property
-    def best(self) -> _Timing:
+    def best(self) -> _Tried:
         """Of equal ones, the one that builds latest."""
         least = min(timing.value for timing in self.timings.values())
         equal = (timing for timing in self.timings.values() if timing.value <= least + RESOLUTION * abs(least))
@@ -66,10 +60,10 @@ class _Staging:
         """If the time passes, the best timing so far stands."""
         first = at_once.best
         sites = self._sites(first, (0,) * len(self.offered))
-        start = _Timing(self._from(0, first.built), sites, first.outcome.objective)
+        start = _Tried(self._from(0, first.built), sites, first.outcome.objective)
         self.timings[start.projects] = start
         with suppress(TimeLimitError):
-            self.clock.report("the years")
+            self.trials.clock.report("the years")
             self._time_measures(at_once)
             self.timings[self.best.projects] = self._with_timed_sites(self.best)
         timed_out = first.outcome.timed_out or self.trials.clock.expired
@@ -86,21 +80,20 @@ class _Staging:
 
     def _each_alone(self, best: Case, by_measures: Case | None) -> tuple[Case | None, Case | None]:
         """The best timing with storage alone, and with measures alone."""
-        timings = [_Timing(own, self.no_units, self.horizon.without_storage(own)) for own in self.timings]
+        timings = [_Tried(own, self.no_units, self.horizon.without_storage(own)) for own in self.timings]
         if by_measures and by_measures.outcome.feasible:
             at_once = self._from(0, by_measures.built)
-            timings.append(_Timing(at_once, self.no_units, self.horizon.without_storage(at_once)))
+            timings.append(_Tried(at_once, self.no_units, self.horizon.without_storage(at_once)))
         return (
             self._first_that_holds(own for own in self.timings.values() if own.projects == self.nothing)
             if best.built else best,
             self._first_that_holds(sorted(timings, key=lambda timing: timing.value)),
         )
 
-    def _first_that_holds(self, timings: Iterable[_Timing]) -> Case | None:
+    def _first_that_holds(self, timings: Iterable[_Tried]) -> Case | None:
         for timing in dict.fromkeys(timing for timing in timings if timing.value < inf):
             with suppress(InfeasibleError, SolverError):
-                clock = self.clock.unlimited().aside()
-                case = self.horizon.solve(timing.projects, timing.units, range(self.never), clock)
+                case = self.horizon.solve(timing.projects, timing.units, range(self.never))
                 if case.outcome.feasible:
                     return case
         return None
@@ -135,7 +128,7 @@ class _Staging:
         if not among or (self.options.sizes_only and base and base.outcome.feasible):
             return NOTHING
         with suppress(InfeasibleError, SolverError):
-            if (best := search(self.horizon.of_year(year).among(among)).best).outcome.feasible:
+            if (best := choose_measures(self.horizon.of_year(year).among(among)).best).outcome.feasible:
                 return best.built
         if self.trials.clock.expired:
             raise out_of_time()
@@ -163,7 +156,7 @@ class _Staging:
     def _floor(self, projects: Years) -> float:
         return self.trials.floor(NOTHING) + self.horizon.cost_of(projects)
 
-    def _deferred(self, start: _Timing) -> _Timing:
+    def _deferred(self, start: _Tried) -> _Tried:
         """With the measures of one year put off, together or alone, and storage to bridge that; if it pays."""
         best = start
         for group in self._groups(start.projects):
@@ -196,13 +189,13 @@ class _Staging:
                 self.timings[projects] = timing
         return self.timings[projects].value
 
-    def _timed(self, projects: Years) -> tuple[_Timing, float]:
+    def _timed(self, projects: Years) -> tuple[_Tried, float]:
         """Also a bound for all plans with these measures."""
         horizon, floor = self.horizon, self._floor(projects)
-        grids = [horizon.built_by(projects, year) for year in range(self.never)]
+        grids = [built_by(projects, year) for year in range(self.never)]
         if not self.measures.go_together(grids[-1]) or any(map(self.trials.variants.objection, set(grids))):
-            return _Timing(projects, self.no_units), inf
-        best, failing = _Timing(projects, self.no_units, horizon.without_storage(projects)), horizon.failing(projects)
+            return _Tried(projects, self.no_units), inf
+        best, failing = _Tried(projects, self.no_units, horizon.without_storage(projects)), horizon.failing(projects)
         first = horizon.alone(failing[0], grids[failing[0]]) if failing else None
         needs_storage = bool(first and first.outcome.proven_infeasible)
         if not self.offered.any() or (self.options.sizes_only and not failing):
@@ -216,18 +209,18 @@ class _Staging:
                 floor = inf if outcome.proven_infeasible else max(floor, outcome.bound * outcome.feasible)
         return best, floor
 
-    def _sized(self, projects: Years, units: Years) -> tuple[_Timing, Case | None]:
+    def _sized(self, projects: Years, units: Years) -> tuple[_Tried, Case | None]:
         if self.trials.clock.expired:
             raise out_of_time()
         self.solves_left -= 1
         try:
-            case = self.horizon.solve(projects, units, self._deciding(projects, units), self.trials.clock.aside())
+            case = self.horizon.solve(projects, units, self._deciding(projects, units))
         except TimeLimitError:
             raise
         except (InfeasibleError, SolverError):
-            return _Timing(projects, units), None
+            return _Tried(projects, units), None
         value = case.outcome.objective if case.outcome.feasible else inf
-        return _Timing(projects, self._sites(case, units), value), case
+        return _Tried(projects, self._sites(case, units), value), case
 
     def _deciding(self, projects: Years, units: Years) -> list[int]:
         """Where operation costs nothing, only years that fail count; in a large study, those at the ends of a stage."""
@@ -243,7 +236,7 @@ class _Staging:
             if year + 1 in starts or year + 1 not in failing or (year in (*starts, 0) and (shrinks or year == 0))
         ]
 
-    def _with_timed_sites(self, best: _Timing) -> _Timing:
+    def _with_timed_sites(self, best: _Tried) -> _Tried:
         """Coordinate descent: each site in other years, and the other candidates from each year on."""
         failing = self.horizon.failing(best.projects)
         if not self.offered.any() or (self.options.sizes_only and (not failing or self.offered.sum() == 1)):
@@ -263,7 +256,7 @@ class _Staging:
             if best is before:
                 return best
 
-    def _worth_a_move(self, best: _Timing) -> float:
+    def _worth_a_move(self, best: _Tried) -> float:
         """``gap`` of the saving, as for a further site in a plan that is built at once."""
         base = self.horizon.without_storage(self.nothing)
         return self.options.gap * abs(best.value - (base if base < inf else 0.0)) + RESOLUTION * abs(best.value)

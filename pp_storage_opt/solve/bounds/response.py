@@ -9,8 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse.linalg import splu
 
+from ...grid.branch_flow import Values
 from ...model.network import power_flow_part
-from ..flow.physics import Values, tangents
+from ..flow.linearisation import tangents
 from ..problem.choice import Choice
 from ..problem.point import ActiveSet
 from ..problem.problem import Problem

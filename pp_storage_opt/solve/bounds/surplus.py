@@ -1,18 +1,20 @@
 """Cuts for the limits that a surplus breaks, where the relaxation would cure them with invented losses."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
-from ...grid.branch_flow import flow_values, voltages_at
+from ...grid.branch_flow import Values, flow_values, margins_of
+from ...grid.limits import NO_LIMIT, Kind, Limits, Margins
+from ...grid.power_flow import power_flow
+from ...grid.powers import Powers
 from ...model.current_cuts import voltage_range
 from ...model.step_cuts import StepCuts
 from ...study.arrays import at_steps, take_steps
 from ...study.network import Network
 from ...study.study import Study
-from ..flow.physics import Values, limit_use
 from ..problem.choice import Choice
 from ..problem.point import Point
 from ..problem.problem import Problem
@@ -24,7 +26,7 @@ from .moves import Moves, list_moves, most_feed_in
 from .response import responses
 
 _CUTS_PER_STEP = 8
-_TIGHT = 0.999  # of a limit, in the plan
+_TIGHT = -1e-3  # the margin of a limit that binds in the plan
 _LEEWAY = 2 * NEGLIGIBLE_EXCESS  # a plan may break a limit by the solver's noise
 
 State = Mapping[str, np.ndarray]  # P, Q, l and v of one step, or their changes with a column per cause
@@ -36,19 +38,18 @@ def surplus_cuts(problem: Problem, root: Choice, plan: Point) -> StepCuts | None
     if (flow := _flow_with_most_feed_in(study)) is None:
         return None
     chosen = _chosen_limits(study, flow, plan.values)
-    steps = np.flatnonzero(chosen.any(axis=0))
+    steps = np.unique(chosen.steps)
     if not len(steps) or not has_surplus_cuts(study, len(steps)):
         return None
     moves = list_moves(study, np.where(root.allowed, problem.caps.p, 0), affordable(study, plan).p)
     vm_min, vm_max = voltage_range(study)
     needed = np.full((_CUTS_PER_STEP, len(study.time)), np.nan)
     factors = np.zeros((_CUTS_PER_STEP, len(moves.variable), len(study.time)))
-    use = np.vstack(limit_use(study, plan.values))
     for step, response in zip(steps, responses(problem, root, flow, steps), strict=True):
-        limits, own = np.flatnonzero(chosen[:, step]), np.array([step])
+        limits, own = chosen[chosen.steps == step], np.array([step])
         before, after = ({name: values[name][:, own] for name in response} for values in (flow, plan.values))
         now = _Step(take_steps(net, own), take_steps(moves, own), response, before, after)
-        found = now.cuts(limits[np.argsort(-use[limits, step])], at_steps(vm_min, own), at_steps(vm_max, own))
+        found = now.cuts(limits[np.argsort(-limits.margin)], at_steps(vm_min, own), at_steps(vm_max, own))
         for slot, cut in enumerate(islice(found, _CUTS_PER_STEP)):
             needed[slot, step], factors[slot, :, step] = cut
     used = np.isfinite(needed).any(axis=1)
@@ -62,22 +63,24 @@ def _flow_with_most_feed_in(study: Study) -> Values | None:
         return None
     if devices.vm_free.any() or devices.committable.any() or not all(np.isfinite(part).all() for part in origin):
         return None
-    voltages, drawn = voltages_at(study, *origin)
-    return flow_values(voltages, drawn) if voltages.converged.all() else None
+    p, q, shift = origin
+    flow = power_flow(study, replace(Powers.at_set_points(study), device_p=p, device_q=q, shift=shift))
+    return flow_values(flow) if flow.converged.all() else None
 
 
-def _chosen_limits(study: Study, flow: Values, plan: Values) -> np.ndarray:
-    """Nodes, then branches, × step: the limits against feed-in that bind in the plan, and the worst in the flow."""
-    before, after = (_use_by_feed_in(study, values) for values in (flow, plan))
-    worst = [(use > 1) & (use == use.max(axis=0, initial=0)) for use in before]
-    return np.vstack(worst) | (np.vstack(after) > _TIGHT)
+def _chosen_limits(study: Study, flow: Values, plan: Values) -> Limits:
+    """The limits against feed-in that bind in the plan, and the worst of each kind in the flow."""
+    before, after = (_against_feed_in(study, values) for values in (flow, plan))
+    worst = [(side > 0) & (side == side.max(axis=0, initial=0)) for side in map(before.of_kind, Kind)]
+    return margins_of(study, plan).where(np.vstack(worst) | (after.values > _TIGHT))
 
 
-def _use_by_feed_in(study: Study, values: Values) -> tuple[np.ndarray, np.ndarray]:
-    """How much of its upper voltage limit each node uses, and of its loading limit each branch that runs in reverse."""
-    net, (nodes, branches) = study.network, limit_use(study, values)
-    in_reverse = (values["P"] < 0) == (net.forest.parent[net.end] == net.start)[:, None]
-    return nodes * (np.sqrt(np.maximum(values["v"], 0)) > (net.vm_min + net.vm_max) / 2), branches * in_reverse
+def _against_feed_in(study: Study, values: Values) -> Margins:
+    """The margins of the upper voltage limits, and of the branches that run in reverse."""
+    net, margins = study.network, margins_of(study, values)
+    margins.of_kind(Kind.MIN_VOLTAGE)[:] = NO_LIMIT
+    margins.loading[(values["P"] < 0) != (net.forest.parent[net.end] == net.start)[:, None]] = NO_LIMIT
+    return margins
 
 
 @dataclass(frozen=True)
@@ -90,14 +93,15 @@ class _Step:
     flow: State
     plan: State
 
-    def cuts(self, limits: np.ndarray, vm_min: np.ndarray, vm_max: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+    def cuts(self, limits: Limits, vm_min: np.ndarray, vm_max: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
         """The right side and the factors of each cut."""
         deviation, caps = self._deviation(vm_min, np.minimum(vm_max, HIGHEST_VOLTAGE)), self.moves.cap[:, 0]
         if (spread := deviation.spread()) is None:
             return
         deviation, spread = deviation.narrowed(spread, self.moves.reach[:, 0], caps)
-        for limit in limits:
-            excess, change = self._limit(limit, self.flow, constant=1), self._limit(limit, self.response, constant=0)
+        for place, on_branch in zip(limits.place, limits.on_branch, strict=True):
+            limit = self._loading_limit if on_branch else self._voltage_limit
+            excess, change = limit(place, self.flow, constant=1), limit(place, self.response, constant=0)
             breach = Breach(excess[0] - _LEEWAY, *self._by_cause(-change))
             yield from ((breach.excess, factors) for factors in cuts_for(breach, deviation, spread, caps))
 
@@ -129,12 +133,13 @@ class _Step:
             w=w[:, 0], least_w=least_w[:, 0], most_d=most_d[:, 0], most_d_per_w=most_d_per_w[:, 0],
         )
 
-    def _limit(self, limit: int, state: State, constant: float) -> np.ndarray:
+    def _voltage_limit(self, node: int, state: State, constant: float) -> np.ndarray:
         """A linear function of the state that is at most 0 wherever the limit holds. Its changes have no constant."""
+        return np.asarray(state["v"][node] - constant * self.net.vm_max[node, 0] ** 2)
+
+    def _loading_limit(self, branch: int, state: State, constant: float) -> np.ndarray:
+        """Such a function for ``|S| ≤ I √w`` at the more loaded end: its tangent plane at the plan."""
         net = self.net
-        if (branch := limit - len(net.reference)) < 0:
-            return np.asarray(state["v"][limit] - constant * net.vm_max[limit, 0] ** 2)
-        # |S| ≤ I √w at the more loaded end, by its tangent plane at the plan.
         ratings = np.array([net.rating_start[branch, 0] * net.ratio[branch], net.rating_end[branch, 0]])
         ratings = ratings * net.max_loading[branch, 0]
         power, square = (part[:, 0] for part in self._ends(branch, self.plan))

@@ -11,8 +11,7 @@ import numpy as np
 
 from ..column_generation.pricing import price_candidates
 from ..column_generation.rounds import RelaxedColumns
-from ..flow.linearisation import Linearisation
-from ..flow.physics import tangents
+from ..flow.linearisation import Linearisation, tangents
 from ..problem.point import ActiveSet, Point
 from ..problem.problem import Problem
 from ..tolerances import HIGHEST_VOLTAGE

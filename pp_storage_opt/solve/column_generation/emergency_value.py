@@ -19,21 +19,18 @@ def emergency_slopes(
     """Per energy and per power in one period, as unit × duration."""
     u, duration = study.units, study.time.duration_h[steps]
     per_e, per_p = np.zeros((2, len(which), hours.shape[1]))
-    usable = (u.soc_max - u.soc_min)[which, None]
-    ways = {
-        "discharge": (u.discharge_share, 1 / u.discharge_efficiency), "charge": (u.charge_share, u.charge_efficiency)
-    }
+    storage, shares = u.storage[which, None], {"discharge": u.discharge_share, "charge": u.charge_share}
     for number, reserve in enumerate(study.reserves):
         for way in (way for way in WAYS if power_name(number, way) in costs):
             price = np.maximum(-costs[power_name(number, way)][np.ix_(which, steps)], 0)
-            if way not in ways:
+            if way not in shares:
                 per_p += price.sum(axis=1, keepdims=True)
                 continue
-            share, loss = (values[which, None] for values in ways[way])
+            share, loss = shares[way][which, None], storage.way(way).per_energy
             for run in _runs(np.flatnonzero(price.any(axis=0)), duration, reserve.duration_h):
                 spent, gain = share * loss * np.minimum(duration[run], reserve.duration_h), share * price[:, run]
-                worth = _marginal_worth(gain, spent, usable * hours)
-                per_e += worth * usable
+                worth = _marginal_worth(gain, spent, storage.usable * hours)
+                per_e += worth * storage.usable
                 per_p += np.maximum(gain[:, None] - worth[:, :, None] * spent[:, None], 0).sum(axis=2)
     return per_e, per_p
 

@@ -97,10 +97,9 @@ def slopes(
         table[np.ix_(which, steps)].T[:, :, None]
         for table in (costs["charge"], allowed, costs["unit_q"], connected)
     )
-    gain, drain = duration * u.charge_efficiency[which, None], duration / u.discharge_efficiency[which, None]
-    low, high, initial, in_share, out_share = (
-        values[which, None] for values in (u.soc_min, u.soc_max, u.soc_initial, u.charge_share, u.discharge_share)
-    )
+    storage = u.storage[which, None]
+    gain, drain, low, high = duration * storage.gain, duration * storage.drain, storage.floor, storage.ceiling
+    initial, in_share, out_share = (each[which, None] for each in (u.soc_initial, u.charge_share, u.discharge_share))
     # The margin with reactive power is bounded as if the whole rating could charge or discharge.
     in_share, out_share = (np.where(u.reactive[which, None], 1.0, share) * live for share in (in_share, out_share))
     in_share, out_share = np.minimum(in_share, usable[0]), np.minimum(out_share, usable[1])

@@ -11,7 +11,7 @@ from ...errors import SolverError
 from ...model.storage import unlinked
 from ...model.template import Series
 from ..clock import Clock
-from ..flow.physics import flat_start, tangents
+from ..flow.linearisation import flat_start, tangents
 from ..flow.relaxation import relax
 from ..problem.choice import Choice
 from ..problem.failures import contradiction

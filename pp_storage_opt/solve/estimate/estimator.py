@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...grid.limits import HOLDS, Limits, Margins
 from ...grid.powers import Powers
-from ...grid.state import HOLDS, UNLIMITED, State, limit_weights, picking, voltage_peaks
+from ...grid.state import UNLIMITED, State, limit_weights, picking
 from ...model.template import Program
 from ...study.study import Study
 from ..problem.point import PENALTIES
@@ -57,7 +58,7 @@ class Estimator:
         self.solver.set(primal_feasibility_tolerance=1e-7, mip_feasibility_tolerance=1e-7, small_matrix_value=1e-9)
         self.solver.set(mip_rel_gap=0.0, mip_allow_restart=False)
         self.solver.set(**_QUICK_BRANCHING, simplex_dual_edge_weight_strategy=_DEVEX)
-        self.watched = np.zeros(state.margins.shape, dtype=bool)
+        self.watched = np.zeros(state.margins.values.shape, dtype=bool)
         self.entries = np.zeros(count, dtype=int)  # of each option, in the rows of limits
         self.optimism = 0.0  # for the limits that enter from now on
         self.add_rows(options.rows, options.most)
@@ -161,38 +162,35 @@ class Estimator:
 
     def _watch(self, x: np.ndarray) -> bool:
         """Add the worst of the limits that a solution breaks. False if it breaks none."""
-        state, nodes, rows = self.linear.at(x), len(self.state.network.reference), self.state.layout
-        margins = state.margins - x[self.excess_columns]
-        margins[2 * nodes :] *= state.table[rows.room] < UNLIMITED
+        state = self.linear.at(x)
+        margins = replace(state.margins, values=state.margins.values - x[self.excess_columns])
+        margins.loading[state.table[state.layout.room] >= UNLIMITED] = 0
         # A loading limit is a circle, and may need another tangent.
-        again = np.where(np.arange(len(margins))[:, None] >= 2 * nodes, _ACCURACY + self.optimism, np.inf)
-        limit, steps = self._worst(np.where(margins > np.where(self.watched, again, HOLDS / 4), margins, 0))
-        if not len(limit):
+        again = np.where(margins.at_worst_steps().on_branch[:, None], _ACCURACY + self.optimism, np.inf)
+        new = margins.values > np.where(self.watched, again, HOLDS / 4)
+        if not len(limits := self._worst(replace(margins, values=np.where(new, margins.values, 0)))):
             return False
-        self.watched[limit, steps] = True
-        weights = limit_weights(self.state, limit, steps, state.current)
+        steps, weights = limits.steps, limit_weights(self.state, limits, state.current)
+        self.watched[limits.rows, steps] = True
         matrix, constant = self.linear.sums(weights, steps, self.optimism)
         self.entries += matrix[:, self.option_columns].getnnz(axis=0)
         self.solver.add_rows(self._widened(matrix) - picking(self.excess_columns[steps], self.width), -constant)
         return True
 
     def _watch_outages(self, x: np.ndarray) -> bool:
-        """The same for the limits during outages."""
+        """Add the worst of the limits that a solution breaks during outages. False if it breaks none."""
         for rows, most in (broken := self.outages.broken(x)):
             self.entries += rows[:, self.option_columns].getnnz(axis=0)
             self.solver.add_rows(rows, most)
         return bool(broken)
 
-    def _worst(self, margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _worst(self, margins: Margins) -> Limits:
         """Some limits at their worst step. Where power can move to another step, also the worst limits of each."""
-        margins = voltage_peaks(self.state.network, margins)
-        chosen = np.zeros(margins.shape, dtype=bool)
-        limits = np.argsort(-margins.max(axis=1), kind="stable")[:_LIMITS_AT_ONCE]
-        chosen[limits, margins[limits].argmax(axis=1)] = True
-        if self.linear.has_movers:
-            np.put_along_axis(chosen, np.argsort(-margins, axis=0, kind="stable")[:_LIMITS_PER_STEP], True, axis=0)
-        limit, steps = np.nonzero(chosen & (margins > 0))
-        return limit, steps
+        peaks, chosen = margins.at_voltage_peaks(), np.zeros(margins.values.shape, dtype=bool)
+        per_step = _LIMITS_PER_STEP * self.linear.has_movers
+        for limits in (peaks.broken(tolerance=0)[:_LIMITS_AT_ONCE], peaks.broken_by_step(per_step, tolerance=0)):
+            chosen[limits.rows, limits.steps] = True
+        return peaks.where(chosen)
 
     def _estimate(self, x: np.ndarray) -> Estimate:
         values = self.model.expansion.values(x[: self.linear.own])

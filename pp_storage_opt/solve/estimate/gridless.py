@@ -23,7 +23,7 @@ class GridlessModel:
     def use(self, units: np.ndarray, changes: Series) -> None:
         """Lay it out with these candidates, and with some of its series replaced."""
         problem, yes = self.problem, np.ones((1, 1), dtype=bool)
-        root = Choice.root(problem.study, problem.counts, offer=True)
+        root = Choice.root(problem.study, problem.counts, with_storage=True)
         choice = root and root.only(units | ~self.study.units.offered)
         assert choice is not None  # nothing has to be built
         active = ActiveSet.first(problem.study).with_units(choice.allowed).with_penalty_level(1)

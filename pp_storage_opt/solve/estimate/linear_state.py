@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...grid.limits import NO_LIMIT, PER_PU
 from ...grid.powers import Powers
 from ...grid.sensitivity import sensitivity
-from ...grid.state import NO_LIMIT, PER_PU, State, same_nodes
+from ...grid.state import State, same_nodes
 from ...study.study import Study
 from .gridless import GridlessModel
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...grid.state import HOLDS
+from ...grid.limits import HOLDS
 from ...study.reserves import Reserve, most_emergency_power, outage_hours
 from .gridless import GridlessModel
 
@@ -67,15 +67,16 @@ class OutageRows:
                 steps = np.flatnonzero(columns[k] >= 0)
                 each, share = np.arange(len(steps)), u.discharge_share[k]
                 rating = self._matrix(len(steps), [(each, columns[k, steps], 1.0), (each, p[k, 0], -share)])
-                spent = outage_hours(time, outage.reserve.duration_h, steps, u.kept_per_day[k]).tocoo()
+                moves = u.storage[k].way("discharge")
+                spent = outage_hours(time, outage.reserve.duration_h, steps, float(moves.kept_per_day)).tocoo()
                 starts, row = np.unique(spent.row, return_inverse=True)
                 each, before = np.arange(len(starts)), time.previous[starts]
                 level = self._matrix(len(starts), [
-                    (row, columns[k, spent.col], spent.data / u.discharge_efficiency[k]),
-                    (each, energy[k, before], -1.0), (each, e[k, 0], u.soc_min[k]),
+                    (row, columns[k, spent.col], spent.data * moves.per_energy),
+                    (each, energy[k, before], -1.0), (each, e[k, 0], moves.end),
                 ])
                 blocks.append((rating, np.full(len(steps), share * fixed["p"][k])))
-                blocks.append((level, fixed["energy"][k, before] - u.soc_min[k] * fixed["e"][k]))
+                blocks.append((level, fixed["energy"][k, before] - moves.end * fixed["e"][k]))
         return blocks
 
     def broken(self, x: np.ndarray) -> list[tuple[sparse.csr_matrix, np.ndarray]]:

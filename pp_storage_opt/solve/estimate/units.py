@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...grid.limits import HOLDS
 from ...grid.sensitivity import sensitivity, unit_places
-from ...grid.state import HOLDS, State
+from ...grid.state import State
 from ...study.study import Study
 from ..strategy import FEW_CANDIDATES
 
@@ -27,7 +28,7 @@ def telling_units(
     chosen = np.zeros(len(u), dtype=bool)
     chosen[np.argsort(-sizes * u.new_storage, kind="stable")[:FEW_CANDIDATES]] = True
     chosen &= (sizes > 0) & u.new_storage
-    effect, worst = sensitivity(study, unit_places(study)), np.nan_to_num(idle.margins).max(axis=1)
+    effect, worst = sensitivity(study, unit_places(study)), idle.margins.filled().values.max(axis=1)
     price = (_USUAL_H * u.capex_e + u.capex_p) * (u.capital_share + u.upkeep_share) + u.upkeep_p
     worst = np.concatenate([worst, *(margins for margins, _ in in_outages)])
     relief = abs(np.vstack([effect.vm, effect.vm, effect.power.real, *(own for _, own in in_outages)])) * u.new_storage

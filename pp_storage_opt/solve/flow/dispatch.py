@@ -4,12 +4,12 @@ from math import nan
 
 import numpy as np
 
+from ...grid.branch_flow import losses, margins_of
 from ...model.component import modelled
-from ...study.units import Units, power_to_store
+from ...study.units import Units
 from ..outcome import Dispatch
 from ..problem.point import Point
 from ..problem.problem import Problem
-from .physics import limit_use, losses
 
 
 def dispatch_of(problem: Problem, point: Point) -> Dispatch:
@@ -36,7 +36,7 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         on=np.broadcast_to(study.devices.present, values["device_p"].shape).astype(float),
         shift=values["shift"],
         vm=np.ones(point.price.shape) if dc else np.sqrt(np.maximum(values["v"], 0)),
-        loading=np.copysign(limit_use(study, values)[1], values["P"]),
+        loading=np.copysign(1 + margins_of(study, values).loading, values["P"]),
         losses=np.zeros((1, len(study.time))) if dc else losses(study, values),
         price=point.price / (study.time.hours * study.time.worth) * (1 if problem.solver.has_multipliers else nan),
         operating=point.operating,
@@ -47,7 +47,6 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
 
 def _netted(units: Units, point: Point) -> np.ndarray:
     """The power drawn. A trace of both directions at once becomes the one power that moves the level as much."""
-    charging, discharging = units.charge_efficiency[:, None], units.discharge_efficiency[:, None]
-    stored = charging * point.values["charge"] - point.values["discharge"] / discharging
-    alone = power_to_store(stored, charging, discharging)
+    storage = units.storage[:, None]
+    alone = storage.power_for(storage.stored(point.values["charge"], point.values["discharge"]))
     return np.where(units.stores[:, None] & ~point.simultaneous, alone, point.drawn)

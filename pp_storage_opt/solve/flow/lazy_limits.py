@@ -8,15 +8,17 @@ from math import inf
 
 import numpy as np
 
+from ...grid.branch_flow import Values, margins_of
+from ...grid.limits import NO_LIMIT
 from ...study.study import Study
 from ..column_generation.entering import at_their_caps
 from ..problem.point import PENALTIES, ActiveSet, Point
 from ..problem.problem import Problem
-from .physics import Values, dwarfs_the_grid, limit_use
+from .artefacts import dwarfs_the_grid
 
-# Shares of a limit. Those that are nearly reached enter with the broken ones, as they would break next.
-_BROKEN, _NEAR_NODE_LIMIT, _NEAR_BRANCH_LIMIT = 1 + 1e-6, 0.9, 0.85
-_REACHED, _LEVEL = 0.99, 1e-5  # a node reaches its limit, and is level with a neighbour
+# Margins. The limits that are nearly reached enter with the broken ones, as they would break next.
+_BROKEN, _NEAR_NODE_LIMIT, _NEAR_BRANCH_LIMIT = 1e-6, -0.05, -0.15
+_REACHED, _LEVEL = -0.005, 5e-6  # a node reaches its limit, and is level with a neighbour
 _HELPED = 0.9  # a higher penalty helped if it left less than this share of the excess
 _SHRUNK, _SHRUNK_IF_WASTING = 0.95, 0.5  # the share of the excess that several rounds must get below
 _WITHIN_REACH, _ROUNDS_WITHIN_REACH = 0.1, 16  # of the first excess; so little need not halve, for so many rounds
@@ -24,7 +26,7 @@ _WITHIN_REACH, _ROUNDS_WITHIN_REACH = 0.1, 16  # of the first excess; so little 
 
 def with_broken_limits(problem: Problem, point: Point) -> ActiveSet | None:
     """The point's active set with the limits that it breaks or nears. None if all that it breaks are in already."""
-    active, (nodes, branches) = point.active, _use_that_counts(problem, point)
+    active, (nodes, branches) = point.active, _margins_that_count(problem, point)
     if not (((nodes > _BROKEN) & ~active.node_limits).any() or ((branches > _BROKEN) & ~active.branch_limits).any()):
         return None
     return _with_near(active, nodes, branches)
@@ -32,22 +34,24 @@ def with_broken_limits(problem: Problem, point: Point) -> ActiveSet | None:
 
 def with_limits_near(study: Study, active: ActiveSet, values: Values) -> ActiveSet:
     """With the limits that a flow breaks or nears."""
-    return _with_near(active, *limit_use(study, values))
+    margins = margins_of(study, values)
+    return _with_near(active, margins.voltage, margins.loading)
 
 
-def _use_that_counts(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]:
-    """``limit_use``. In a large mesh it is 0 for the nodes that never reach their limit at a peak of the voltages.
+def _margins_that_count(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    """Of nodes and of branches. In a large mesh, a node counts only if it reaches its limit at a peak of the voltages.
 
     Most of such a grid nears a voltage limit at once, but few nodes meet it. The worst of a step is always a peak.
     """
-    net, (nodes, branches) = problem.study.network, limit_use(problem.study, point.values)
+    net, margins = problem.study.network, margins_of(problem.study, point.values)
+    nodes, branches = margins.voltage, margins.loading
     if not (problem.effort.large_mesh and point.by_tangents):
         return nodes, branches
     beside = nodes.copy()
     np.maximum.at(beside, net.start, nodes[net.end])
     np.maximum.at(beside, net.end, nodes[net.start])
     at_a_peak = (nodes > _REACHED) & (nodes > beside - _LEVEL)
-    return nodes * at_a_peak.any(axis=1, keepdims=True), branches
+    return np.where(at_a_peak.any(axis=1, keepdims=True), nodes, NO_LIMIT), branches
 
 
 def _with_near(active: ActiveSet, nodes: np.ndarray, branches: np.ndarray) -> ActiveSet:
@@ -62,7 +66,7 @@ def without_slack_limits(problem: Problem, point: Point, active: ActiveSet) -> A
     """An early round that went too far leaves many limits behind, and in a study that is not small they cost time."""
     if not (problem.effort.plan_first and point.by_tangents and point.feasible) or active.node_limits.shape[1] == 1:
         return active
-    nodes, branches = _use_that_counts(problem, point)
+    nodes, branches = _margins_that_count(problem, point)
     return replace(
         active,
         node_limits=active.node_limits & (nodes > _NEAR_NODE_LIMIT),

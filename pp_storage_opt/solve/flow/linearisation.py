@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...grid.branch_flow import Values, series_power, voltage_dependence
+from ...model.network import ANGLE_TERMS
 from ...model.template import Series
+from ...study.study import Study
 from ..problem.point import Point
 from ..problem.problem import Problem
-from .physics import Values, flat_start, tangents
 
 
 @dataclass(frozen=True)
@@ -53,3 +55,25 @@ class Linearisation:
         if not self.tangents:
             return {}
         return {**self.tangents, "curvature": np.asarray(self.curvature + damping * self.damping_weight)}
+
+
+def flat_start(study: Study) -> dict[str, np.ndarray]:
+    """No flow, at which the tangents are the lossless linear flow. It needs no power-flow solution."""
+    branches, nodes = np.zeros((len(study.network.start), 1)), np.zeros((len(study.network.reference), 1))
+    return {"P": branches, "Q": branches, "v": nodes + 1, "total_p": nodes, "total_q": nodes}
+
+
+def tangents(study: Study, values: Values) -> dict[str, np.ndarray]:
+    """The series that put the model in its tangent form, linearised at a solution."""
+    (power, w), z = series_power(study, values), study.network.z[:, None]
+    series = {"alpha": power.real / w, "beta": power.imag / w, "gamma": abs(power / w) ** 2}
+    series.update(tangent=np.ones((1, 1), dtype=bool), relaxed=np.zeros((1, 1), dtype=bool))
+    # The angle across a branch is that of V_start × conj(V_end) = w − conj(z) S.
+    product = w - z.conj() * power
+    slopes = (-z.conj() / product).imag, (-1j * z.conj() / product).imag, (1 / product).imag
+    series.update(zip(ANGLE_TERMS, (*slopes, np.angle(product)), strict=True))
+    if len(study.network.voltage_dependent):
+        for kind, (factor, slope) in voltage_dependence(study, values).items():
+            slope = slope * values[f"total_{kind}"]
+            series.update({f"factor_{kind}": factor, f"slope_{kind}": slope, f"offset_{kind}": -slope * values["v"]})
+    return series

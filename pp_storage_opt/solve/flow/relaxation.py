@@ -12,8 +12,8 @@ from ..problem.failures import contradiction
 from ..problem.point import ActiveSet, Point
 from ..problem.problem import Problem
 from ..tolerances import WORTH_A_SOLVE
+from .artefacts import invents_losses
 from .lazy_limits import Penalty, with_broken_limits
-from .physics import invents_losses
 
 
 def relax(

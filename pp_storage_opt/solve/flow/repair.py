@@ -11,16 +11,18 @@ from math import inf
 import numpy as np
 
 from ...errors import SolverError, TimeLimitError
-from ...grid.branch_flow import flow_at_set_points
+from ...grid.branch_flow import beyond_stability, flow_error, flow_values
+from ...grid.power_flow import power_flow
+from ...grid.powers import Powers
 from ..column_generation.rounds import RepairedColumns, is_crowded
 from ..problem.choice import Choice
 from ..problem.point import PENALTIES, ActiveSet, Point
 from ..problem.problem import Problem
 from ..tolerances import EXACT
+from .artefacts import invents_losses
 from .directions import Directions
 from .lazy_limits import Penalty, Stagnation, at_all_steps, with_broken_limits, with_limits_near, without_slack_limits
 from .linearisation import Linearisation
-from .physics import beyond_stability, flow_error, invents_losses
 from .step_control import Step, StepControl
 
 _MOST_ROUNDS = 80
@@ -233,9 +235,11 @@ def repair_from_no_flow(problem: Problem, choice: Choice, units: np.ndarray, fin
     With ``finishing``, a search that is told to stop still makes a plan of the units that it has by then.
     """
     active = ActiveSet.first(problem.study).with_units(units | ~problem.study.units.offered)
-    around = Linearisation.at_no_flow(problem)
-    if around.tangents and not problem.study.flexible and (flow := flow_at_set_points(problem.study)):
-        around, active = Linearisation.at_power_flow(problem, flow), with_limits_near(problem.study, active, flow)
+    study, around = problem.study, Linearisation.at_no_flow(problem)
+    flow = power_flow(study, Powers.at_set_points(study)) if around.tangents and not study.flexible else None
+    if flow and flow.converged.all():
+        values = flow_values(flow)
+        around, active = Linearisation.at_power_flow(problem, values), with_limits_near(study, active, values)
     repair = _Repair(problem, choice, active, around)
     with suppress(SolverError):
         return repair.run()

@@ -27,12 +27,12 @@ class Decomposition:
     def __init__(self) -> None:
         self.base: list[Operated] = []
 
-    def optimise(self, study: Study, *, clock: Clock, offer: bool = True, reference: float = nan) -> Outcome:
+    def optimise(self, study: Study, *, clock: Clock, with_storage: bool = True, reference: float = nan) -> Outcome:
         """The best dispatch of all periods, with candidates or without."""
         started = monotonic()
         self.study, self.periods = study, Periods(study, reference, clock)
         build_s = monotonic() - started
-        return replace(self._with_storage() if offer else self._without_storage(), build_s=build_s)
+        return replace(self._with_storage() if with_storage else self._without_storage(), build_s=build_s)
 
     def _without_storage(self) -> Outcome:
         units = self.study.units
@@ -56,7 +56,7 @@ class Decomposition:
         """The peak links the periods as a size does, so it is chosen like one."""
         if not self.study.units.offered.any():
             return self._with_storage()
-        plan = Sizing(self.periods, self.base, offer=False).plan(self._first_sample())
+        plan = Sizing(self.periods, self.base, with_storage=False).plan(self._first_sample())
         self.base = plan.periods
         return plan.outcome
 

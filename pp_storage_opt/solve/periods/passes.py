@@ -19,6 +19,8 @@ from ..strategy import in_processes
 from .cuts import Cut
 from .period import Operated, Sizes, operate, period_problem, value
 
+_SOLVES_PER_PERIOD = 3  # as work; a worker counts on a clock of its own
+
 
 @dataclass(frozen=True)
 class Appraisal:
@@ -72,8 +74,9 @@ class Periods:
 
     def _run(self, function: Callable[..., Operated], chosen: list[int], sizes: Sizes) -> list[Operated | Exception]:
         tasks = [(function, self.parts[k], sizes, self.clock.remaining_s) for k in chosen]
-        results = []
+        results: list[Operated | Exception] = []
         for result in run_all(_tried, tasks, heavy=in_processes(sum(self.parts[k].study.size for k in chosen))):
+            self.clock.work.done += _SOLVES_PER_PERIOD * self.parts[chosen[len(results)]].study.size
             results.append(result)
             self.clock.report(f"period {len(results)} of {len(chosen)}")
             if self.clock.expired:

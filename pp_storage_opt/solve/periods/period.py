@@ -6,6 +6,7 @@ from time import monotonic
 
 import numpy as np
 
+from ...grid.branch_flow import flow_error
 from ...model.storage import Counts
 from ...study.arrays import at_steps
 from ...study.study import Study
@@ -13,7 +14,6 @@ from ..clock import Clock
 from ..column_generation.pricing import one_direction
 from ..column_generation.valuation import slopes
 from ..flow.dispatch import dispatch_of
-from ..flow.physics import flow_error
 from ..flow.relaxation import relax_or_fail
 from ..flow.repair import or_fail, repair, repair_from_no_flow
 from ..outcome import Dispatch

@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import inf
 
 from ...errors import SolverError
-from ..flow.physics import invents_losses
+from ..flow.artefacts import invents_losses
 from ..flow.relaxation import relax_or_fail
 from ..outcome import Outcome, announce
 from ..problem.choice import Choice
@@ -111,6 +111,6 @@ class Refinement:
 
 
 def _root(problem: Problem) -> Choice:
-    root = Choice.root(problem.study, problem.counts, offer=True)
+    root = Choice.root(problem.study, problem.counts, with_storage=True)
     assert root is not None  # the first sample had a plan
     return root

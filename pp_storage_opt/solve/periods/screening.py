@@ -1,11 +1,14 @@
 """All periods without storage by one batched power flow, where there is nothing to choose and nothing to price."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...grid.branch_flow import flow_values, voltages_at
+from ...grid.branch_flow import flow_values, losses, margins_of, squared_excess
+from ...grid.power_flow import power_flow
+from ...grid.powers import Powers
 from ...study.arrays import take_steps
 from ...study.study import Study
-from ..flow.physics import limit_excess, limit_use, losses
 from ..outcome import Dispatch
 from ..tolerances import NEGLIGIBLE_EXCESS
 from .period import Operated
@@ -20,20 +23,20 @@ def screened(study: Study) -> dict[int, Operated]:
     if not _is_plain(study):
         return {}
     p, q = (np.where(devices.slack[:, None] | ~devices.present, 0, power) for power in (devices.p_set, devices.q_set))
-    voltages, drawn = voltages_at(study, p, q, np.zeros((1, 1)))
-    values, converged = flow_values(voltages, drawn), voltages.converged
-    supply = (voltages.into_grid + drawn)[devices.node, np.arange(steps)] * devices.present
+    flow = power_flow(study, replace(Powers.at_set_points(study), device_p=p, device_q=q))
+    values, converged = flow_values(flow), flow.converged
+    supply = flow.supply[devices.node, np.arange(steps)] * devices.present
     supply = np.where(devices.slack[:, None], supply, p + 1j * q)
     idle, sizes = np.broadcast_to(0.0, (len(study.units), steps)), np.zeros(len(study.units))
-    use = limit_use(study, values)
+    margins = margins_of(study, values)
     dispatch = Dispatch(
         e=sizes, p=sizes, count=sizes, charge=idle, discharge=idle, unit_q=idle, energy=idle,
         device_p=supply.real, device_q=supply.imag, on=np.broadcast_to(devices.present, supply.shape).astype(float),
-        shift=np.zeros((0, steps)), vm=abs(voltages.values), loading=np.copysign(use[1], values["P"]),
+        shift=np.zeros((0, steps)), vm=flow.vm, loading=np.copysign(1 + margins.loading, values["P"]),
         losses=losses(study, values), price=np.broadcast_to(0.0, (len(net.reference), steps)),
         operating=np.zeros((1, steps)),
     )
-    excess = limit_excess(*use)
+    excess = squared_excess(margins)
     return {
         k: Operated(take_steps(dispatch, own), bool(excess[:, own].max() < NEGLIGIBLE_EXCESS), excess[:, own].sum())
         for k, own in enumerate(study.time.periods)

@@ -32,8 +32,8 @@ class SamplePlan:
 class Sizing:
     """``base`` is each period without new storage, or empty if that is not known."""
 
-    def __init__(self, periods: Periods, base: list[Operated], offer: bool = True) -> None:
-        self.periods, self.base, self.study, self.offer = periods, base, periods.study, offer
+    def __init__(self, periods: Periods, base: list[Operated], with_storage: bool = True) -> None:
+        self.periods, self.base, self.study, self.with_storage = periods, base, periods.study, with_storage
         self.capped = False  # a sample's profit was unbounded, which that of all periods need not be
 
     @property
@@ -93,7 +93,7 @@ class Sizing:
         study = self.study_of(sample, 1.0 if self.study.options.sizes_only else _GAP_FOR_SAMPLE)
         try:
             reference, clock = self.reference_of(sample), self.periods.clock.aside()
-            return optimise(study, offer=self.offer, reference=reference, clock=clock)
+            return optimise(study, with_storage=self.with_storage, reference=reference, clock=clock)
         except Unbounded:
             if self.capped or (sample.count == 1).all():
                 raise
@@ -110,8 +110,8 @@ class Sizing:
     def _idle(self, e: np.ndarray, p: np.ndarray) -> dict[int, Operated]:
         """The periods that hold without the new storage, unless it must be charged to keep its level."""
         units = self.study.units
-        level = np.where(np.isnan(units.soc_initial), units.soc_min, units.soc_initial) * e * units.offered
-        if (level * (units.kept_per_day < 1)).any():
+        level = np.where(np.isnan(units.soc_initial), units.storage.floor, units.soc_initial) * e * units.offered
+        if (level * (units.storage.kept_per_day < 1)).any():
             return {}
         return {
             k: Operated(replace(period.dispatch, e=e, p=p, energy=period.dispatch.energy + level[:, None]), True, 0.0)

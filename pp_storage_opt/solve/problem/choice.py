@@ -18,17 +18,17 @@ class Choice:
     allowed: np.ndarray
 
     @classmethod
-    def root(cls, study: Study, counts: Counts, offer: bool) -> "Choice | None":
-        """All that the options allow, or with ``offer=False`` no candidate. None if they contradict each other."""
+    def root(cls, study: Study, counts: Counts, with_storage: bool) -> "Choice | None":
+        """All that the options allow, with the candidates or without. None if they contradict each other."""
         options, top, binary = study.options, counts.parent < 0, counts.variable == "built"
         least, most = np.zeros(len(top)), np.where(binary, [len(group) for group in counts.members], np.inf)
         fitting = most_units(study)
         most[~binary] = [fitting[counts.members[group]].sum() for group in np.flatnonzero(~binary)]
-        if offer and options.max_sites is not None:
+        if with_storage and options.max_sites is not None:
             most[top & binary] = np.minimum(most[top & binary], options.max_sites)
-        if offer and options.n_units is not None:
+        if with_storage and options.n_units is not None:
             least[top & ~binary] = most[top & ~binary] = options.n_units
-        return cls(counts, least, most, offer | ~study.units.offered).narrowed()
+        return cls(counts, least, most, with_storage | ~study.units.offered).narrowed()
 
     @property
     def singles(self) -> np.ndarray:

@@ -142,7 +142,7 @@ class Problem:
             complete = (active.units == choice.allowed).all()
             return None if complete else self.solve(choice, active.with_units(choice.allowed), changes)
         point = self._point(choice, active, model, answer)
-        self.clock.report("")
+        self.clock.count(self.study.size)
         return point
 
     def _needed(self, choice: Choice, units: np.ndarray) -> np.ndarray:

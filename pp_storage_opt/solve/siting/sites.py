@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from ...errors import InfeasibleError, SolverError, TimeLimitError
+from ...grid.branch_flow import flow_error
 from ..bounds.proofs import proves_infeasible, quick_bound
 from ..clock import out_of_time
 from ..column_generation.rounds import must_settle
-from ..flow.physics import flow_error, invents_losses
+from ..flow.artefacts import invents_losses
 from ..flow.relaxation import relax
 from ..flow.repair import or_fail, repair
 from ..problem.choice import Choice
