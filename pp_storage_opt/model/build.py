@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -59,8 +60,13 @@ def _core(study: Study) -> Builder:
 
 def _core_study(study: Study) -> Study:
     """The study without what ``_core`` does not read, and what may differ between variants."""
+    time, unread = study.time, dict.fromkeys(("tariffs", "peak_charge", "loss_cost", "measures"), cast(Any, None))
+    time = replace(
+        time, source=0 * time.source, year=time.year * study.units.first_year.any(), period=time.first.cumsum(),
+        hours=time.hours / time.hours.mean(), worth=0 * time.worth,
+    )
     return replace(
-        wiring_alone(study), options=replace(study.options, extra=None, gap=0.0, objective="cost"),
+        wiring_alone(study), time=time, options=replace(study.options, extra=None, gap=0.0, objective="cost"),
         units=replace(study.units, may_discharge=np.ones((1, 1), dtype=bool)),
-        components=(), reserves=(), likely_sites=(), measures=None,
+        components=(), reserves=(), likely_sites=(), **unread,
     )
