@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
-from pp_storage_opt.grid.slopes import margin_slopes
 
 import pp_storage_opt as pso
 from pp_storage_opt.grid.powers import Powers
+from pp_storage_opt.grid.sensitivity import margin_slopes
 from pp_storage_opt.grid.state import state_of
 from pp_storage_opt.options import Options
 from pp_storage_opt.study.study import build_study, read_inputs
@@ -22,7 +22,8 @@ def test_the_slopes_of_margins_are_those_of_finite_differences():
     study = build_study(read_inputs(net, Options()), Options())
     idle, node = Powers.at_set_points(study), study.units.node[0, 0]
     before = state_of(study, idle).margins
-    limits, steps = np.divmod(np.arange(before.size), before.shape[1])
-    slopes, nudge = margin_slopes(study, idle, limits, steps)[:, node], np.full(idle.charge.shape, 1e-6)
+    limits = before.where(np.isfinite(before.values))
+    slopes, nudge = margin_slopes(study, idle, limits)[:, node], np.full(idle.charge.shape, 1e-6)
     for found, powers in ((slopes.real, replace(idle, charge=nudge)), (-slopes.imag, replace(idle, unit_q=nudge))):
-        np.testing.assert_allclose(found, (state_of(study, powers).margins - before).ravel() / 1e-6, atol=1e-3)
+        change = state_of(study, powers).margins.values - before.values
+        np.testing.assert_allclose(found, change.ravel() / 1e-6, atol=1e-3)

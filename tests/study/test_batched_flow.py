@@ -53,7 +53,7 @@ def batched(net, linear=False):
 def assert_as_runpp(net, factors):
     """At every factor that ``runpp`` solves. It returns how many those are."""
     flow, solved = batched(scaled(net, factors)), 0
-    grid, vm = flow.network, flow.network.at_buses(abs(flow.values))
+    grid, vm = flow.network, flow.network.at_buses(flow.vm)
     for step, factor in enumerate(factors):
         net.load["scaling"] = net.sgen["scaling"] = net.gen["scaling"] = factor
         with suppress(pp.LoadflowNotConverged):
