@@ -12,6 +12,7 @@ import pp_storage_opt as pso
 from tests.generated.breaking import broken_copies
 from tests.generated.dice import Dice
 from tests.generated.feeders import draw_surplus
+from tests.generated.no_plan import check_no_plan
 from tests.generated.operation import check_rule_as_controller
 from tests.generated.studies import draw
 from tests.replay import assert_confirmed, check_storage, ready_to_replay, set_step
@@ -26,8 +27,12 @@ class Result:
     """A plan, or what came in its place."""
 
     plan: pso.Plan | None = None
-    proven_infeasible: bool = False
+    error: pso.InfeasibleError | None = None
     unbounded: bool = False
+
+    @property
+    def proven_infeasible(self):
+        return bool(self.error and self.error.proven)
 
     @property
     def verdict(self):
@@ -48,6 +53,8 @@ def check(seed, gas=False, thorough=True, surplus=False):
             check_unbounded(study)
         if result.plan:
             check_plan(planned, result.plan)
+        if thorough and result.error:
+            check_no_plan(study, result.error)
         if thorough and not result.unbounded:
             for other in (*restrictions(dice, study, result.plan), *other_methods(dice, study)):
                 check_against(study, result, other)
@@ -59,11 +66,11 @@ def check(seed, gas=False, thorough=True, surplus=False):
     return result.verdict
 
 
-def solved(study):
+def solved(study, **how):
     try:
-        return Result(study.place())
+        return Result(study.place(**how))
     except pso.InfeasibleError as error:
-        return Result(proven_infeasible=error.proven)
+        return Result(error=error)
     except pso.InputError as error:
         if "unbounded" not in str(error):
             raise
@@ -190,21 +197,20 @@ def other_methods(dice, study):
 
 
 def check_against(study, result, other):
-    """No plan of ``other``, which is also a plan of the study, is under the bound or contradicts a proof."""
+    """No plan of ``other``, which is also a plan of the study, is under the bound or was missed."""
     same = other.options.get("method") in ("single", "decomposed")
-    found = solved(other)
+    found = solved(other, remedies=False)
     assert not found.unbounded, f"unbounded with {other.options}"
-    assert found.plan or not (same and study.idle_holds), f"{found.verdict} with {other.options}"
+    assert found.plan or not (same and result.plan), f"{found.verdict} with {other.options}"
     if found.plan:
         assert not [note for note in found.plan.notes if "bound contradicts" in note], f"a false bound: {other.options}"
-        assert not result.proven_infeasible, f"proven infeasible, but there is a plan with {other.options}"
+        assert result.plan, f"{result.verdict}, but there is a plan with {other.options}"
         check_money(other, found.plan)
         check_sizes(other, found.plan)
     if found.plan and result.plan:
         slack = noise(study, result.plan)
         assert found.plan.objective >= result.plan.bound - slack, f"the bound is beaten with {other.options}"
         assert not same or result.plan.objective >= found.plan.bound - slack, f"beats the bound of {other.options}"
-    assert not (same and result.plan and found.proven_infeasible), f"proven infeasible with {other.options}"
 
 
 def check_simulation(study, plan):

@@ -8,7 +8,7 @@ from typing import Any
 import pp_storage_opt as pso
 from tests.generated import choices, grids, measures, outages
 from tests.generated.dice import Dice
-from tests.seams import as_if
+from tests.seams import as_if, place_without_remedies
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,9 @@ class Drawn:
         """A copy with its own net, and other options."""
         return replace(self, net=deepcopy(self.net), options={**self.options, **options})
 
-    def place(self):
+    def place(self, remedies=True):
         with as_if("too large to branch on") if self.as_if_larger else nullcontext():
-            return pso.place(self.net, **self.options)
+            return (pso.place if remedies else place_without_remedies)(self.net, **self.options)
 
 
 def draw(seed, gas=False):

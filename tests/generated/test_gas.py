@@ -6,15 +6,15 @@ from pp_storage_opt.tables.columns import TABLES
 from tests.extended import extended
 from tests.generated.checks import check
 from tests.generated.studies import draw
-from tests.generated.test_generated import varied
+from tests.generated.test_generated import PLAN, PROVEN, varied
 
 pytest.importorskip("pandapipes")
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4, *extended(1, 2, 5)])
+@pytest.mark.parametrize("seed", [0, 4, 5, *extended(1, 2, 3)])
 def test_generated_study(seed):
-    assert check(seed, gas=True) in ("optimal", "locally_optimal", "unbounded", "proven infeasible", "no plan found")
+    assert check(seed, gas=True) in (PROVEN if seed == 5 else PLAN)
 
 
 def test_every_column_is_drawn():

@@ -14,18 +14,22 @@ from tests.generated.operation import check_rule_as_controller
 from tests.generated.studies import draw
 
 pytestmark = pytest.mark.slow
-SEEDS = [*range(4), 22, 33]  # the last two have a plan without any storage, and an outage
+PLAN = ("optimal", "locally_optimal")
+PROVEN, UNBOUNDED = ("proven infeasible",), ("unbounded",)
+# The plan of 22 has no storage at all, and that of 24 holds through an outage. 38 breaks a voltage limit.
+ENDINGS = {0: PLAN, 1: PLAN, 22: PLAN, 24: PLAN, 5: PROVEN, 38: PROVEN, 19: UNBOUNDED}
+FURTHER_ENDINGS = {14: PROVEN, 16: UNBOUNDED, 31: UNBOUNDED, 34: UNBOUNDED}
 
 
-@pytest.mark.parametrize("seed", [*SEEDS, *extended(*sorted(set(range(36)) - set(SEEDS)))])
+@pytest.mark.parametrize("seed", [*ENDINGS, *extended(*sorted(set(range(36)) - set(ENDINGS)))])
 def test_generated_study(seed, capfd):
-    assert check(seed) in ("optimal", "locally_optimal", "unbounded", "proven infeasible", "no plan found")
+    assert check(seed) in (ENDINGS | FURTHER_ENDINGS).get(seed, PLAN)
     assert not capfd.readouterr().out, "a solver prints where the command writes JSON"
 
 
-@pytest.mark.parametrize("seed", [0, 1, *extended(2, 3, 4, 5)])
+@pytest.mark.parametrize("seed", [0, *extended(1, 2, 3, 4, 5)])
 def test_generated_surplus(seed):
-    assert check(seed, surplus=True) in ("optimal", "locally_optimal", "proven infeasible", "no plan found")
+    assert check(seed, surplus=True) in PLAN
 
 
 def test_the_rule_probes_a_switched_grid_again():
