@@ -1,6 +1,30 @@
+"""What makes all tests quicker, and keeps them out of the user's own cache."""
+
 import gc
 import os
+import sys
+from copy import deepcopy
+from functools import lru_cache, wraps
+
+import pandapower as pp
 
 # The libraries and SimBench's nets are millions of objects, which the default threshold has searched all the time.
 gc.set_threshold(50_000)
-os.environ["PP_STORAGE_OPT_CACHE"] = "off"  # the tests leave the user's cache alone
+
+
+def pytest_configure(config):
+    os.environ["PP_STORAGE_OPT_CACHE"] = str(config.cache.mkdir("simbench"))  # for all workers and notebooks
+    copy_empty_nets(pp.create_empty_network)
+
+
+def copy_empty_nets(create):
+    """Copying one takes a tenth of the time. pandapower creates several for each net that it reads."""
+    created = lru_cache(typed=True)(create)
+
+    @wraps(create)
+    def copied(*arguments, **keywords):
+        return deepcopy(created(*arguments, **keywords))
+
+    for name, module in list(sys.modules.items()):
+        if name.startswith("pandapower") and vars(module).get("create_empty_network") is create:
+            module.create_empty_network = copied

@@ -10,6 +10,7 @@ from scipy import sparse
 
 import pp_storage_opt as pso
 from tests import cases
+from tests.extended import extended
 from tests.replay import assert_confirmed
 from tests.test_economics import arbitrage
 
@@ -113,7 +114,7 @@ def with_single_links(seed):
     return net, rng.uniform(2, 4)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, *extended(2, 3)])
 def test_generators_on_a_single_line_need_no_storage(seed):
     """Theorem 1 of Thrampoulidis, Bose and Hassibi."""
     net, budget = with_single_links(seed)

@@ -11,7 +11,7 @@ from tests.replay import assert_confirmed
 
 BUSES, STEPS = 8, 8
 pytestmark = [
-    pytest.mark.parametrize("seed", [0, 1, *extended(2)]), pytest.mark.parametrize("meshed", [False, True]),
+    pytest.mark.parametrize("seed", [0, *extended(1, 2)]), pytest.mark.parametrize("meshed", [False, True]),
 ]
 
 

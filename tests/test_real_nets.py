@@ -2,12 +2,15 @@
 
 from copy import deepcopy
 
+import networkx as nx
 import pytest
+from pandapower.topology import create_nxgraph
 
 import pp_storage_opt as pso
 from benchmarks.sweep import study
 from tests import cases
 from tests.replay import assert_confirmed
+from tests.seams import place_without_remedies
 
 pytestmark = pytest.mark.slow
 
@@ -16,6 +19,15 @@ pytestmark = pytest.mark.slow
 def test_plan_replays(name):
     net, options = study(name)
     assert_confirmed(net, pso.place(net, **options))
+
+
+def test_a_meshed_high_voltage_grid_gets_storage_against_its_overvoltage():
+    net, options = cases.hourly(cases.simbench_day("1-HV-mixed--0-sw", 36))
+    assert nx.cycle_basis(create_nxgraph(net, multi=False))
+    plan = pso.place(net, **options)
+    assert "max_vm_pu" in set(plan.base_validation.violations.constraint) and len(plan.sites)
+    assert_confirmed(net, plan)
+    assert plan.objective <= 1.01 * 9134.08  # the cheapest plan known; a mesh has no useful bound
 
 
 @pytest.mark.extended
@@ -39,23 +51,19 @@ def test_one_site_is_the_best_of_all():
 
 @pytest.fixture(scope="module")
 def high_all_day():
-    net, _ = cases.simbench_day("1-MV-rural--2-sw", 206)
-    del net["profiles"]
-    return net
+    return cases.hourly(cases.simbench_day("1-MV-rural--2-sw", 206))[0]
 
 
-@pytest.mark.extended
 def test_overvoltage_all_day_is_explained(high_all_day):
     net = deepcopy(high_all_day)
     del net["storage_candidate"]
     pso.create_storage_candidate(net, 15, "li_ion")
-    with pytest.raises(pso.InfeasibleError, match="max_vm_pu.* all 96 steps") as error:
-        pso.place(net, objective="investment")
+    with pytest.raises(pso.InfeasibleError, match="max_vm_pu.* all 24 steps") as error:
+        place_without_remedies(net, objective="investment")
     violations = error.value.violations
-    assert violations[violations.constraint == "max_vm_pu"].step.nunique() == 96
+    assert violations[violations.constraint == "max_vm_pu"].step.nunique() == 24
 
 
-@pytest.mark.extended
 def test_reactive_power_cures_overvoltage_all_day(high_all_day):
     net = deepcopy(high_all_day)
     net.storage_candidate["reactive"] = True

@@ -9,7 +9,9 @@ from pandapower.timeseries import DFData
 import pp_storage_opt as pso
 from tests.study.nets import two_buses
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::pp_storage_opt.StudyWarning")]
+pytestmark = [
+    pytest.mark.slow, pytest.mark.filterwarnings("error::pp_storage_opt.StudyWarning", "ignore:asymmetric.*unbalanced"),
+]
 
 
 def swept(net, parameter, factor, **options):

@@ -141,7 +141,9 @@ def test_work_in_threads_keeps_the_users_executor():
     assert found == [[2, 1], [3, 1]] and executor.submitted == 4
 
 
-@pytest.mark.parametrize("study", [lambda: cases.simbench_day("1-MV-semiurb--2-sw", 206), cases.mixed])
+@pytest.mark.parametrize("study", [
+    lambda: cases.simbench_day("1-MV-semiurb--2-sw", 206), cases.mixed,
+], ids=["storage", "measures"])
 def test_a_search_that_is_stopped_at_its_first_plan_finishes_it(study):
     (net, options), stop = study(), Event()
     with stopped_by(stop), redirect_stderr(Terminal("best plan", stop.set)):

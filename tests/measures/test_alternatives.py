@@ -110,7 +110,6 @@ def test_a_study_file_has_keys_for_all_of_it(tmp_path, capsys):
 
 def test_the_readmes_first_command_prints_the_alternatives(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("simbench.get_simbench_net", lambda code: deepcopy(cases.simbench_net(code)))
     first = next(
         line
         for line in (cases.Path(pso.__file__).parents[1] / "README.md").read_text().splitlines()

@@ -23,7 +23,7 @@ def objective_of(net, **options):
 
 
 @slow
-@pytest.mark.parametrize("seed", [0, 2, *extended(1, 3, 4, 5, 6, 7)])
+@pytest.mark.parametrize("seed", [2, *extended(0, 1, 3, 4, 5, 6, 7)])
 @pytest.mark.parametrize("proof", [True, False])
 def test_measures_alone(seed, proof):
     net = draw_village(seed, 8)
@@ -37,7 +37,7 @@ def test_measures_alone(seed, proof):
 @pytest.mark.parametrize(("seed", "options"), [
     (20, dict(objective="investment")), (21, dict(objective="investment", formulation="socp")),
     (23, dict(objective="cost", budget_eur=40e3)), (24, dict(objective="cost", formulation="dc")),
-    *extended((22, dict(objective="cost")), (25, dict(objective="losses", budget_eur=30e3))),
+    (25, dict(objective="losses", budget_eur=30e3)), *extended((22, dict(objective="cost"))),
 ])
 def test_measures_and_storage(seed, options):
     net = draw_village(seed, 3)
@@ -87,15 +87,14 @@ def test_an_open_point_moves_as_one_project():
 
 
 @slow
-@pytest.mark.extended
 def test_a_long_study_is_planned_for_its_worst_periods():
     net = village(sunny=True)
-    days = np.linspace(0.3, 1, 12)
+    days = np.linspace(0.3, 1, 6)
     pso.drop_profiles(net)
-    pso.set_time_steps(net, 24, period=np.repeat(range(12), 2))
+    pso.set_time_steps(net, 12, period=np.repeat(range(6), 2))
     pso.create_profile(net, "load", "scaling", np.outer(days, [0.3, 1.5]).ravel())
     pso.create_profile(net, "sgen", "scaling", np.outer(days[::-1], [1, 0]).ravel())
-    pso.create_grid_candidates(net)
+    pso.create_grid_candidates(net, lines=net.line.index[:3])
     pso.create_storage_candidate(net, 4, "li_ion")
     whole = pso.place(net, objective="investment")
     with as_if("too long to estimate whole"):

@@ -60,7 +60,6 @@ def test_cables_and_storage_together_beat_either_alone():
     )
 
 
-@pytest.mark.extended
 def test_open_points_that_interact_do_not_hide_the_cables():
     """Without an off-load tap, the estimate promises much from pairs of open points that do not hold."""
     net, options = cases.simbench_day("1-MV-semiurb--2-sw", 206)

@@ -1,6 +1,7 @@
 """A plan's changes in the net's tables, and undoing them."""
 
 from copy import deepcopy
+from functools import cache
 
 import pandapower as pp
 import pandas as pd
@@ -10,6 +11,7 @@ from pandapower.toolbox import reindex_elements
 import pp_storage_opt as pso
 from tests.measures.small import village
 from tests.replay import assert_confirmed
+from tests.seams import place_without_remedies
 
 pytestmark = pytest.mark.slow
 OPTIONS = dict(objective="investment")
@@ -29,6 +31,16 @@ def study():
     return net
 
 
+@cache
+def _planned():
+    return (net := study()), pso.place(net, **OPTIONS)
+
+
+def planned_study():
+    net, plan = _planned()
+    return deepcopy(net), plan
+
+
 def assert_same_tables(net, other):
     tables = {name for name, table in other.items() if isinstance(table, pd.DataFrame)}
     assert {name for name, table in net.items() if isinstance(table, pd.DataFrame)} == tables
@@ -37,8 +49,7 @@ def assert_same_tables(net, other):
 
 
 def test_planning_twice_gives_the_same_plan_and_removing_it_the_same_net():
-    net = study()
-    before, first = deepcopy(net), pso.place(net, **OPTIONS)
+    before, (net, first) = study(), planned_study()
     assert len(first.measures) == 4 and len(first.sites) == 1
     assert net.trafo.sn_mva[0] == 0.63 and net.line.parallel[0] == 2 and net.res_grid_candidate.built.all()
     planned, second = deepcopy(net), pso.place(net, **OPTIONS)
@@ -67,8 +78,7 @@ def test_a_saved_plan_can_be_checked_replaced_and_removed(suffix, tmp_path):
 
 
 def test_a_plan_without_measures_takes_the_earlier_ones_back():
-    net = study()
-    pso.place(net, **OPTIONS)
+    net, _ = planned_study()
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.5, 1.5
     net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = 1e3
     del net["grid_candidate"]
@@ -77,8 +87,7 @@ def test_a_plan_without_measures_takes_the_earlier_ones_back():
 
 
 def test_an_element_that_was_edited_since_stays():
-    net = study()
-    pso.place(net, **OPTIONS)
+    net, _ = planned_study()
     net.line.loc[0, "parallel"] = 3
     with pytest.warns(pso.StudyWarning, match="line 0 was edited"):
         pso.remove_plan(net)
@@ -86,8 +95,7 @@ def test_an_element_that_was_edited_since_stays():
 
 
 def test_changes_follow_their_elements():
-    net = study()
-    first = pso.place(net, **OPTIONS)
+    net, first = planned_study()
     reindex_elements(net, "line", lookup={line: 10 - line for line in net.line.index})
     plan = pso.place(net, **OPTIONS)
     assert plan.objective == pytest.approx(first.objective) and 10 in plan.measures.element_index.tolist()
@@ -96,12 +104,11 @@ def test_changes_follow_their_elements():
 
 
 def test_the_budget_covers_measures_and_storage():
-    net = study()
-    plan = pso.place(net, **OPTIONS)
+    net, plan = planned_study()
     net.res_storage_plan["budget_eur"] = plan.capex_eur - 1e3
     assert "budget_eur" in set(pso.validate(net).violations.constraint)
     with pytest.raises(pso.InfeasibleError):
-        pso.place(net, budget_eur=plan.capex_eur - 1e3, **OPTIONS)
+        place_without_remedies(net, budget_eur=plan.capex_eur - 1e3, **OPTIONS)
 
 
 def test_a_horizon_counts_the_measures_in_its_cash_flow():

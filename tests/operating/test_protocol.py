@@ -14,7 +14,6 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 from pandapower.timeseries.run_time_series import init_time_series, run_loop
 
 import pp_storage_opt as pso
-from tests.extended import extended
 from tests.operating.running import Setter, assert_tables_are, element_tables, logged
 
 pytestmark = pytest.mark.slow
@@ -111,7 +110,7 @@ def test_the_replay_overrules_the_data_of_a_later_level(column, level):
     assert_tables_are(net, before)
 
 
-@pytest.mark.parametrize("level", [1, 1e9, *extended(-5, [0, 4])])
+@pytest.mark.parametrize("level", [1, 1e9, -5, [0, 4]])
 def test_the_rule_acts_after_a_controller_on_any_level(level):
     net = peak()
     Setter(net, "load", 0, "p_mw", 9.0, level=level, order=5000)
@@ -166,7 +165,6 @@ def test_each_run_starts_from_the_tables_level():
     assert logged(net, [1, 0], SOC)[0].tolist() == pytest.approx([first, 2 * first - 80])
 
 
-@pytest.mark.extended
 def test_a_series_that_is_prepared_once_may_run_twice():
     net = peak()
     writer = OutputWriter(net, [0], output_path=None, log_variables=[("storage", "soc_percent")])
@@ -187,7 +185,7 @@ def test_a_loop_of_the_users_own_carries_the_level():
     assert powers == pytest.approx(pso.simulate(net).schedule["storage", "p_mw"][0][:3], abs=1e-3)
 
 
-@pytest.mark.parametrize("levels", [[-2, 0, 3], *extended(None)])
+@pytest.mark.parametrize("levels", [[-2, 0, 3], None])
 def test_a_run_leaves_the_tables_as_they_were(levels):
     net = sunny()
     net.sgen["scaling"] = 1
@@ -222,7 +220,7 @@ def test_a_step_that_diverges_leaves_the_tables_and_spoils_no_other(foresight):
     assert_tables_are(net, before)
 
 
-@pytest.mark.parametrize("next_call", ["runpp", "simulate", *extended("json")])
+@pytest.mark.parametrize("next_call", ["runpp", "simulate", "json"])
 def test_what_an_interrupted_step_left_is_put_back_by_the_next_call(next_call):
     net = sunny(foresight=next_call == "simulate")
     before, stop = net.sgen.copy(), Raising(net, level=1)
@@ -256,7 +254,7 @@ def test_the_replay_of_a_tap_controller_starts_at_any_step_and_any_time():
         assert net.trafo.tap_pos[0] == 0
 
 
-@pytest.mark.parametrize("continuous", [False, *extended(True)])
+@pytest.mark.parametrize("continuous", [False, True])
 def test_a_tap_controller_and_the_rule_answer_each_other_as_in_simulate(continuous):
     net = regulated()
     if continuous:
@@ -292,7 +290,6 @@ def test_the_rule_reads_a_profile_of_a_limit_that_has_no_column():
     assert_tables_are(net, before)
 
 
-@pytest.mark.extended
 def test_a_gen_keeps_its_limits_as_in_simulate():
     net = peak()
     pp.create_gen(net, 1, 0.0, 0.997, min_p_mw=0.3, max_p_mw=1.0, controllable=True)
@@ -300,7 +297,6 @@ def test_a_gen_keeps_its_limits_as_in_simulate():
     np.testing.assert_allclose(logged(net, [0], "res_gen.p_mw"), pso.simulate(net).schedule["gen", "p_mw"][:1])
 
 
-@pytest.mark.extended
 def test_the_rule_alone_gives_the_number_of_steps():
     net = peak()
     pso.drop_profiles(net)
@@ -310,7 +306,7 @@ def test_the_rule_alone_gives_the_number_of_steps():
     assert writer.output[LOADING][0].tolist() == pytest.approx([100] * 4, abs=0.01)
 
 
-@pytest.mark.parametrize(("suffix", "foresight"), [("json", False), *extended(("xlsx", False), ("xlsx", True))])
+@pytest.mark.parametrize(("suffix", "foresight"), [("json", False), ("xlsx", False), ("xlsx", True)])
 def test_a_saved_net_runs_as_before(suffix, foresight, tmp_path):
     net = regulated(foresight)
     net.controller.loc[0, "level"] = 0

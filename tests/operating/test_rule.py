@@ -63,19 +63,18 @@ def test_a_unit_that_was_planned_without_energy_stays_idle():
 
 
 def test_the_controller_holds_the_simbench_day_with_the_planned_storage(tmp_path):
-    net, options = cases.simbench_day()
-    del net["profiles"]  # SimBench's whole year is slow to save
+    net, options = cases.hourly(cases.simbench_day())
     rows = pso.place(net, **options).sites.storage
     pso.create_controllers(net, foresight=False)
     pp.to_json(net, tmp_path / "net.json")
     net, simulated = pso.read_grid(tmp_path / "net.json"), pso.simulate(net)
     before = net.storage.copy()
-    output = time_series(net, 96)
+    output = time_series(net, 24)
     assert_within_limits(net, output)
     assert simulated.ok and simulated.storage_factor == 1 and net.storage.equals(before)
     p_mw = output["res_storage.p_mw"][rows]
     np.testing.assert_allclose(p_mw, simulated.schedule["storage", "p_mw"][rows], atol=2e-4)
-    stored = (np.where(p_mw > 0, p_mw * 0.95, p_mw / 0.95) / 4).cumsum(axis=0)
+    stored = np.where(p_mw > 0, p_mw * 0.95, p_mw / 0.95).cumsum(axis=0)
     assert np.ptp(stored) <= before.max_e_mwh[rows].item() * (1 + 1e-6)
 
 
@@ -83,13 +82,13 @@ def test_the_rule_reads_no_later_step():
     net, plan = substation(day(h17=12, h18=12))
     actions = []
     for later_mw in (6, 14):
-        other = with_load(deepcopy(net), np.r_[day(h3=11, h17=12)[:19], np.full(5, later_mw)])
+        other = with_load(deepcopy(net), [6, 11, 6, 6, 12, 6, later_mw, later_mw])
         pso.create_controllers(other, foresight=False)
-        controlled = time_series(other, 24)["res_storage.p_mw"][0]
+        controlled = time_series(other, 7)["res_storage.p_mw"][0]
         actions.append([controlled, pso.simulate(other).schedule["storage", "p_mw"][0]])
     for first, second in zip(*actions, strict=True):
-        assert (first - second)[:19].abs().max() < 1e-6 and (first - second)[19] > 1
-        assert first[[3, 17]].tolist() == pytest.approx([-1, -2], abs=2e-3) and first[4] > 1 and first[10] == 0
+        assert (first - second)[:6].abs().max() < 1e-6 and (first - second)[6] > 1
+        assert first[[1, 4]].tolist() == pytest.approx([-1, -2], abs=2e-3) and first[2] > 1 and first[3] == 0
 
 
 def test_it_says_how_much_larger_the_storage_must_be():

@@ -40,7 +40,10 @@ def run(capsys, *arguments):
 
 
 def test_a_staged_secure_plan_from_a_study_file(tmp_path, capsys):
-    net, _ = cases.firm_substation(peak_mw=9.8)
+    net, _ = cases.firm_substation()
+    pso.drop_profiles(net)
+    pso.set_time_steps(net, 3, duration_h=[17, 3, 4])
+    pso.create_profile(net, "load", "p_mw", [6, 9.8, 6])
     del net["outage"]
     net.trafo["name"] = ["<b>T1</b>", "T2"]
     pp.to_json(net, tmp_path / "grid.json")

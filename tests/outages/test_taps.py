@@ -49,7 +49,7 @@ def test_a_tap_that_may_move_makes_no_plan_dearer(seed, in_an_outage):
 
 
 @pytest.mark.parametrize("control", [
-    lambda net: DiscreteTapControl(net, 0, 0.995, 1.012), *extended(lambda net: ContinuousTapControl(net, 0, 1.0)),
+    lambda net: DiscreteTapControl(net, 0, 0.995, 1.012), lambda net: ContinuousTapControl(net, 0, 1.0),
 ], ids=["discrete", "continuous"])
 def test_an_outage_holds_after_the_controller_has_answered_the_storage(control):
     net = long_feeder(in_an_outage=True, max_vm_pu=1.05)

@@ -30,12 +30,10 @@ def feeder():
 @pytest.mark.parametrize(("element", "emptied", "changes"), [
     ("trafo", "tap_pos", {"tap_pos": -2}),
     ("trafo", "tap_step_percent", {"tap_step_percent": 2.5}),
-    *extended(
-        ("trafo", "tap_neutral", {"tap_neutral": 0}),
-        ("trafo", "tap_side", {"tap_side": "hv"}),
-        ("trafo", "tap_step_degree", {"tap_step_degree": 20, "tap_step_percent": 5}),
-        ("shunt", "vn_kv", {"vn_kv": 0.3, "q_mvar": -0.05}),
-    ),
+    ("trafo", "tap_neutral", {"tap_neutral": 0}),
+    ("trafo", "tap_side", {"tap_side": "hv"}),
+    ("trafo", "tap_step_degree", {"tap_step_degree": 20, "tap_step_percent": 5}),
+    ("shunt", "vn_kv", {"vn_kv": 0.3, "q_mvar": -0.05}),
 ])
 def test_a_cell_that_was_empty_acts_only_from_its_year(element, emptied, changes):
     net = feeder()
@@ -50,7 +48,7 @@ def test_a_cell_that_was_empty_acts_only_from_its_year(element, emptied, changes
     assert plan.validation.vm_pu.to_numpy() == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize("tap", ["no_range", *extended("table", "second", "lv_side")])
+@pytest.mark.parametrize("tap", ["no_range", "table", "second", "lv_side"])
 def test_a_time_series_has_the_old_transformer_until_it_is_replaced(tap):
     net, element = worn_station(20, tap)
     limit_to(net, element, 1.02)
@@ -76,7 +74,7 @@ def test_a_moving_tap_cannot_change_its_side():
         pso.place(net, **OPTIONS)
 
 
-@pytest.mark.parametrize(("side", "loss_side"), [("mv", "mv"), *extended(("mv", "hv"), ("lv", "hv"), ("lv", "lv"))])
+@pytest.mark.parametrize(("side", "loss_side"), [("mv", "mv"), ("lv", "hv"), *extended(("mv", "hv"), ("lv", "lv"))])
 def test_three_windings_have_their_tap_on_the_old_side_until_they_are_replaced(side, loss_side):
     net, element = worn_station(1, "fixed")
     net.trafo3w["tap_side"], net.trafo3w["tap_at_star_point"], net.trafo3w["loss_side"] = side, False, loss_side

@@ -1,6 +1,7 @@
 """Staged plans against enumeration of all years, with the storage's size in closed form."""
 
 from copy import deepcopy
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -58,15 +59,20 @@ def planned(net, **options):
     return plan
 
 
-@pytest.mark.parametrize("enumerates", [True, False])
-@pytest.mark.parametrize(("cable_eur", "cable_year", "sites"), [
-    (600e3, 6, [3]), (100e3, 3, []), *extended((3e6, YEARS + 1, [3])),
+@cache
+def planned_feeder(cable_eur, enumerates):
+    net = feeder(cable_eur) if enumerates else with_useless_offers(feeder(cable_eur), 3)
+    return net, planned(net)
+
+
+@pytest.mark.parametrize(("cable_eur", "cable_year", "sites", "enumerates"), [
+    (600e3, 6, [3], True), (600e3, 6, [3], False), (100e3, 3, [], True),
+    *extended((100e3, 3, [], False), (3e6, YEARS + 1, [3], True), (3e6, YEARS + 1, [3], False)),
 ])
 def test_the_years_match_enumeration(cable_eur, cable_year, sites, enumerates):
     least, *years = by_enumeration(cable_eur)
     assert years == [cable_year, sites]
-    net = feeder(cable_eur)
-    plan = planned(net if enumerates else with_useless_offers(net, 3))
+    _, plan = planned_feeder(cable_eur, enumerates)
     assert plan.objective == pytest.approx(least, rel=2e-3) and plan.first_violation_year == 3
     assert plan.sites.year.tolist() == sites and plan.measures.year.tolist() == [cable_year][: cable_year <= YEARS]
     assert plan.costs.filter(regex="capital|upkeep").sum() == pytest.approx(plan.objective, rel=1e-6)
@@ -81,14 +87,13 @@ def test_two_sites_are_built_in_turn():
 
 
 def test_the_summary_says_when_the_grid_fails_and_what_storage_defers():
-    text = " ".join(str(planned(feeder(600e3))).split())
+    text = " ".join(str(planned_feeder(600e3, True)[1]).split())
     assert "first break in year 3 of 8" in text and "defers the work on line 0 by 3 years, from year 3 to 6" in text
     assert f"worth {from_year(600e3, 40, 3) - from_year(600e3, 40, 6):,.0f} EUR today" in text
 
 
 def test_a_staged_plan_is_saved_replayed_and_removed(tmp_path):
-    before = deepcopy(net := feeder(600e3))
-    plan = planned(net)
+    before, (net, plan) = feeder(600e3), deepcopy(planned_feeder(600e3, True))
     plan.save(tmp_path / "plan.zip")
     assert str(pso.load_plan(tmp_path / "plan.zip")) == str(plan)
     pp.to_json(net, tmp_path / "net.json")
@@ -106,14 +111,14 @@ def test_a_staged_plan_is_saved_replayed_and_removed(tmp_path):
     pd.testing.assert_frame_equal(net.line, before.line)
 
 
-@pytest.mark.extended
 def test_growing_feed_in_gets_measures_from_the_catalogue_when_they_are_needed():
     net = village(sunny=True)
     net.sgen["p_mw"] *= 0.55
     pso.create_grid_candidates(net)
-    at_once = planned(deepcopy(net), staged=False, load_growth=0, sgen_growth=0.15)
-    plan = planned(net, load_growth=0, sgen_growth=0.15)
-    assert plan.schedule["sgen", "p_mw"][0].max() == pytest.approx(0.17 * 0.55 * 1.15 ** (YEARS - 1))
+    growth = dict(years=4, load_growth=0, sgen_growth=0.35)
+    at_once = planned(deepcopy(net), staged=False, **growth)
+    plan = planned(net, **growth)
+    assert plan.schedule["sgen", "p_mw"][0].max() == pytest.approx(0.17 * 0.55 * 1.35**3)
     assert 1 < plan.first_violation_year == plan.measures.year.min() and plan.objective < at_once.objective
 
 

@@ -114,6 +114,6 @@ def test_the_dc_check_solves_the_grid_of_the_model():
     net = two_buses()
     pp.create_asymmetric_load(net, 1, 0.1, 0.2, 0.0)
     net.line["max_i_ka"] = 1.2 / 20 / 3**0.5
-    with pytest.raises(pso.InfeasibleError) as error:
+    with pytest.warns(pso.StudyWarning, match="unbalanced"), pytest.raises(pso.InfeasibleError) as error:
         pso.place(net, formulation="dc")
     assert error.value.violations.value.tolist() == pytest.approx([100 * 1.3 / 1.2])
