@@ -5,6 +5,7 @@ import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
+from pp_storage_opt.grid.limits import NO_LIMIT
 from pp_storage_opt.solve import strategy
 from pp_storage_opt.solve.bounds import proofs
 from pp_storage_opt.solve.clock import Clock
@@ -123,8 +124,8 @@ def test_a_mesh_holds_all_its_voltage_limits_with_only_the_peaks_in_the_model(mo
     best, spared = pso.place(between_two_slacks(), objective="investment"), []
 
     def recorded(problem, point, counting=lazy_limits._margins_that_count):
-        counted, use = counting(problem, point), lazy_limits.limit_use(problem.study, point.values)
-        spared.append(((counted[0] == 0) & (use[0] > 0.9)).sum())
+        counted, margins = counting(problem, point), lazy_limits.margins_of(problem.study, point.values)
+        spared.append(((counted[0] == NO_LIMIT) & (margins.voltage > -0.05)).sum())
         return counted
 
     as_if_large(monkeypatch)

@@ -1,13 +1,16 @@
 """Unit commitment, the choice of solver, and the hook."""
 
+import os
 from itertools import groupby, product
 
 import numpy as np
 import pandapower as pp
 import pyomo.environ as pyo
 import pytest
+from pyomo.common.tee import capture_output
 
 import pp_storage_opt as pso
+from pp_storage_opt.solve.programs import pyomo
 
 PRICE = np.array([20, 150, 30, 140, 160, 10.0])
 
@@ -183,3 +186,13 @@ def test_the_hook_links_steps_and_adds_costs():
 def test_the_hook_refuses_what_it_cannot_solve(extra, message):
     with pytest.raises(pso.InputError, match=message):
         pso.place(feeder(PRICE[:2], [9]), extra=extra)
+
+
+def test_a_solver_that_holds_the_interpreter_may_write_any_amount(capfd):
+    """SCIP's log can be longer than a pipe holds. Without blocking, a full pipe takes only a part of it."""
+    log = b"a warning\n" * 100_000
+    with pyomo._without_output(), capture_output(capture_fd=True):
+        for descriptor in (1, 2):
+            os.set_blocking(descriptor, False)
+            assert os.write(descriptor, log) == len(log)
+    assert capfd.readouterr() == ("", "")

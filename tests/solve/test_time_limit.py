@@ -10,10 +10,10 @@ from tests.results.test_place import feeder
 
 @pytest.mark.slow
 def test_time_limit_without_a_plan_gives_the_base(monkeypatch):
-    def late(study, offer=True, solve=method.optimise, **kwargs):
-        if offer:
+    def late(study, with_storage=True, solve=method.optimise, **kwargs):
+        if with_storage:
             raise pso.TimeLimitError
-        return solve(study, offer=False)
+        return solve(study, with_storage=False)
 
     monkeypatch.setattr(method, "optimise", late)
     plan = pso.place(feeder(), time_limit_s=60)

@@ -1,6 +1,8 @@
 """Any solver that Pyomo reaches and that takes quadratic constraints, such as SCIP."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from itertools import pairwise
 from threading import Lock
@@ -9,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common import enums, tee
 from pyomo.common.log import LoggingIntercept
 from scipy import sparse
 
@@ -86,6 +89,17 @@ def solve_by_pyomo(name: str, program: Program, scale: float, deadline: float) -
     return replace(answer, status="unbounded") if abs(answer.x).max() > _AT_THE_BOX * BOXES[-1] else answer
 
 
+@contextmanager
+def _without_output() -> Iterator[None]:
+    """Pyomo reads SCIP's log from a pipe in a thread, which cannot run beside SCIP. So a long log would hang."""
+    mode, tee.OVERRIDE_CAPTURE_OUTPUT = tee.OVERRIDE_CAPTURE_OUTPUT, enums.CaptureOutputMode.DISABLE_FD_CAPTURE
+    try:
+        with tee.redirect_fd(1, synchronize=False), tee.redirect_fd(2, synchronize=False):
+            yield
+    finally:
+        tee.OVERRIDE_CAPTURE_OUTPUT = mode
+
+
 def _solve_in_box(name: str, program: Program, scale: float, deadline: float, box: float | None) -> Answer:
     with _PYOMO:
         m, ending = _as_pyomo(program, scale, box), ""
@@ -94,7 +108,8 @@ def _solve_in_box(name: str, program: Program, scale: float, deadline: float, bo
                 break
             limit = {"timelimit": int(left) + 1} if np.isfinite(left) else {}
             try:
-                results = pyo.SolverFactory(name).solve(m, load_solutions=False, options=settings, **limit)
+                with _without_output() if name == SCIP else nullcontext():
+                    results = pyo.SolverFactory(name).solve(m, load_solutions=False, options=settings, **limit)
             except Exception as error:  # each interface fails in its own way
                 ending = repr(error)
                 continue
