@@ -1,24 +1,18 @@
 """All SimBench grids from LV to HV, on their two hardest days: ``python -m benchmarks.population [NAME ...]``.
 
-A name is ``GRID.DAY.KIND``, such as ``MV-urban.load.traded``, or ``MV-urban.120.traded`` for any other day. With
-``.long`` at its end, the search gets many times the effort. The environment variable ``SIMBENCH_SCENARIO`` chooses
-another scenario than 2.
+A name is ``GRID.DAY.KIND``, such as ``MV-urban.load.traded``, or ``MV-urban.120.traded`` for any other day. The
+environment variable ``SIMBENCH_SCENARIO`` chooses another scenario than 2.
 """
 
 import os
-from contextlib import ExitStack
 from time import perf_counter
 from typing import Any
-from unittest.mock import patch
 
-import numpy as np
 import pandapower as pp
 import simbench
 
 import pp_storage_opt as pso
 from benchmarks.runner import peak_mb, run
-from pp_storage_opt.solve import strategy
-from pp_storage_opt.solve.siting import greedy
 from tests import cases
 from tests.replay import assert_confirmed, discharges_against_the_rule
 
@@ -29,12 +23,6 @@ GRIDS = (
 DAYS = {"feed_in": "sgen", "load": "load"}
 KINDS = {"least": cases.simbench_day, "traded": cases.traded_day}
 NAMES = [f"{grid}.{day}.{kind}" for grid in GRIDS for day in DAYS for kind in KINDS]
-# Every site is tried in place of each, whatever it promises, and a study without a plan is pursued for longer.
-LONG_SEARCH = (
-    (greedy, "_TRIED_PER_SITE", 30), (greedy, "_DOUBT", np.inf), (greedy, "_WITHIN_REACH", np.inf),
-    (strategy, "LARGE_SWAPS", 80), (strategy, "LARGE_PATIENCE", 40), (strategy, "STAGNANT_ROUNDS", 12),
-    (strategy, "MESH_WORK", np.inf),
-)
 
 
 def peak_day(net: pp.pandapowerNet, element: str) -> int:
@@ -60,7 +48,7 @@ def runpp_seconds(net: pp.pandapowerNet, day: int) -> float:
 
 def study_named(name: str) -> tuple[pp.pandapowerNet, dict[str, Any], int]:
     """The net, the options and the day."""
-    _, which, kind, *_ = name.split(".")
+    _, which, kind = name.split(".")
     day = peak_day(cases.simbench_net(_code(name)), DAYS[which]) if which in DAYS else int(which)
     return *KINDS[kind](_code(name), day), day
 
@@ -72,15 +60,12 @@ def _code(name: str) -> str:
 def measure(name: str, _: float) -> list[str]:
     """``place`` with its default options, and so without a time limit."""
     net, options, day = study_named(name)
-    with ExitStack() as patches:
-        for change in LONG_SEARCH if name.endswith(".long") else ():
-            patches.enter_context(patch.object(*change))
-        started = perf_counter()
-        try:
-            plan, failure = pso.place(net, **options), None
-        except pso.InfeasibleError as error:
-            plan, failure = None, error
-        seconds, memory = perf_counter() - started, peak_mb()
+    started = perf_counter()
+    try:
+        plan, failure = pso.place(net, **options), None
+    except pso.InfeasibleError as error:
+        plan, failure = None, error
+    seconds, memory = perf_counter() - started, peak_mb()
     figures = [
         str(day),
         f"{seconds:.1f}",
@@ -97,5 +82,4 @@ def measure(name: str, _: float) -> list[str]:
 if __name__ == "__main__":
     header = ["study", "day", "seconds", "× runpp", "peak MB", "objective", "gap", "sites", "replay"]
     other_days = [f"{grid}.{day}.{kind}" for grid in GRIDS for day in range(366) for kind in KINDS]
-    longer = [f"{name}.long" for name in (*NAMES, *other_days)]
-    run("benchmarks.population", NAMES, header, measure, on_request=[*other_days, *longer])
+    run("benchmarks.population", NAMES, header, measure, on_request=other_days)

@@ -21,7 +21,7 @@ from .objective import add_objective
 from .peak_charge import add_peak_charge
 from .reserve import add_reserves
 from .step_cuts import StepCuts, add_step_cuts
-from .storage import Counts, add_investment, add_storage, bar_waste, feeder_sets
+from .storage import Counts, add_investment, add_storage, bar_waste
 from .template import Template
 
 
@@ -29,7 +29,8 @@ def build_model(
     study: Study, most_power: np.ndarray | None = None, cuts: Sequence[StepCuts] = ()
 ) -> tuple[Template, Counts]:
     """The compiled model of a study. With limits on the ratings, the currents get their cuts."""
-    b = study.compiled.get(_core, _core_study(study), len(study.network.reference)).continued(network_data(study))
+    core, counts = study.compiled.get(_core, _core_study(study), len(study.network.reference))
+    b = core.continued(network_data(study))
     bar_waste(b, study)
     add_reserves(b, study)
     add_commitment(b, study)
@@ -42,10 +43,10 @@ def build_model(
         add_current_cuts(b, study, most_power)
     for each in cuts:
         add_step_cuts(b, each)
-    return b.template, feeder_sets(study)
+    return b.template, counts
 
 
-def _core(study: Study) -> Builder:
+def _core(study: Study) -> tuple[Builder, Counts]:
     """The elements, the storage and the network: most of the model, and the same for many variants."""
     b, injections = Builder(study.time.previous), Injections()
     b.series("duration", study.time.duration_h[None, :])
@@ -53,9 +54,9 @@ def _core(study: Study) -> Builder:
     add_curtailment(b, study)
     add_demand_response(b, study, injections)
     add_storage(b, study, injections)
-    add_investment(b, study)
+    counts = add_investment(b, study)
     add_network(b, study, injections)
-    return b
+    return b, counts
 
 
 def _core_study(study: Study) -> Study:

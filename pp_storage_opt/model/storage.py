@@ -30,7 +30,6 @@ class Counts:
     variable: np.ndarray  # "count" or "built"
     members: list[np.ndarray]
     parent: np.ndarray
-    impedance: np.ndarray  # between the set and its parent
 
 
 class Caps(NamedTuple):
@@ -178,7 +177,7 @@ def _limit_step_energy(b: Builder, study: Study) -> None:
     )
 
 
-def add_investment(b: Builder, study: Study) -> None:
+def add_investment(b: Builder, study: Study) -> Counts:
     """Sizes in whole units, within durations, zero unless built, and within the study's caps."""
     u, options, e, p, base = study.units, study.options, b.m.e, b.m.p, study.network.base_mva
     offered, binary = where(u.offered), needs_binary(study)
@@ -227,7 +226,7 @@ def add_investment(b: Builder, study: Study) -> None:
         once=True,
     )
 
-    counts = feeder_sets(study)
+    counts = _feeder_sets(study)
     sets, sums = (
         range(len(counts.members)),
         [
@@ -239,6 +238,7 @@ def add_investment(b: Builder, study: Study) -> None:
     b.constraint("set_floor", sets, lambda g: least[g] <= sums[g], ("set_has_floor",), once=True)
     b.constraint("set_ceiling", sets, lambda g: sums[g] <= most[g], ("set_has_ceiling",), once=True)
     b.constraint("set_sum", sets, lambda g: sums[g] == most[g], ("set_is_fixed",), once=True)
+    return counts
 
 
 def _add_trial_limit(b: Builder, study: Study) -> None:
@@ -258,11 +258,11 @@ def _add_trial_limit(b: Builder, study: Study) -> None:
         b.constraint("trial_floor", [0], lambda _: sum(size.values()) >= TRIAL_SIZE, ("beyond_trial",), once=True)
 
 
-def feeder_sets(study: Study) -> Counts:
+def _feeder_sets(study: Study) -> Counts:
     """For each variable: all candidates, those beyond each branch, and each alone; depth first."""
     forest, node = study.network.forest, study.units.node.max(axis=1, initial=0)
     rank = np.argsort(forest.order)
-    rows: list[tuple[str, np.ndarray, int, float]] = []
+    rows: list[tuple[str, np.ndarray, int]] = []
     for variable, flagged in (("count", study.units.lumped), ("built", needs_binary(study))):
         chosen = sorted(where(flagged), key=lambda k: rank[node[k]])
         paths = {k: [-1, *forest.path(node[k])[::-1], -2 - k] for k in chosen}
@@ -272,16 +272,14 @@ def feeder_sets(study: Study) -> Counts:
                 beyond.setdefault(stop, []).append(k)
         row_of: dict[tuple[int, ...], int] = {}
         for k in chosen:
-            parent, start = -1, 0.0
+            parent = -1
             for stop in paths[k]:
-                reach = forest.distance[stop] if stop >= 0 else start
                 if (members := tuple(beyond[stop])) not in row_of:
                     row_of[members] = len(rows)
-                    rows.append((variable, np.array(members), parent, reach - start))
-                parent, start = row_of[members], reach
+                    rows.append((variable, np.array(members), parent))
+                parent = row_of[members]
     return Counts(
         np.array([row[0] for row in rows]),
         [row[1] for row in rows],
         np.array([row[2] for row in rows], dtype=int),
-        np.array([row[3] for row in rows]),
     )

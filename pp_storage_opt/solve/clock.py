@@ -15,7 +15,7 @@ from ..errors import TimeLimitError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-_SOLVE_OVERHEAD = 400  # nodes × steps that take as long as setting up a solve
+_SOLVE_OVERHEAD = 1000  # nodes × steps that take as long as setting up a solve
 
 
 def _say_nothing(*_: object) -> None:

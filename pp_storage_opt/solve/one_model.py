@@ -77,13 +77,7 @@ def _may_gain_by_waste(problem: Problem, siting: Siting) -> bool:
 def _greedily(problem: Problem, root: Choice) -> Siting | None:
     nothing = root.only(~problem.study.units.offered) if problem.effort.reinsertions and root.undecided else None
     empty = _by_tangents(problem, nothing) if nothing else None
-    if empty is None:
-        return None
-    siting = choose_few_sites(problem, root, empty)
-    best = siting.best
-    # If not even a first site was found where the bound says that one may pay, the slower search is worth its time.
-    failed = best.feasible and not best.built[problem.study.units.offered].any() and not siting.timed_out
-    return None if failed and not problem.closes_gap(best, siting.bound) else siting
+    return choose_few_sites(problem, root, empty) if empty else None
 
 
 def _plan_first(problem: Problem, root: Choice) -> Siting | None:

@@ -17,7 +17,7 @@ SAMPLE_SIZE = 10_000  # of the periods that a decomposed study is sized on, so t
 PROCESSES_ABOVE = 45_000  # a pass over periods of this size repays starting worker processes
 SMALL_UP_TO = 3000  # above this size a solve with cones takes many times as long as one with tangents
 LARGE_ABOVE = 20_000  # and above this, too long to branch on
-GREEDY_ABOVE = 1000  # a smaller study can afford to try most swaps of its sites
+GREEDY_ABOVE = 1000  # a smaller study can afford to branch on its sites
 GREEDY_SITES, REINSERTIONS_PER_SITE = 8, 3  # more sites than these are rounded from a plan with fractions of them
 FEW_CANDIDATES = 6  # so few are cheaper to keep in the model than to price
 WEAKLY_MESHED_UP_TO = 0.1  # of the branches. So few loops leave a solve as quick as in a radial grid
@@ -27,11 +27,9 @@ WIDEST_GAP = 1.0
 # The size that a search may solve in all. A tiny study counts as the second figure, for the overhead of a solve.
 PROOF_WORK, PROOF_OVERHEAD = 2_000_000, 400  # branch and bound on the relaxation
 MEDIUM_PROOF_WORK = 5e8  # the same for a study that is not small, in its size², as a node's time grows like that
-SWAP_WORK, SWAP_OVERHEAD = 50_000, 500  # swaps, each of which is a repair of several solves
-LEAST_PROOF_NODES, LEAST_SWAPS = 20, 8  # however large the study
-LARGE_SWAPS, LARGE_PATIENCE = 12, 4  # a large study relies on swaps, and ends them early if they do not help
+LOCAL_WORK, LOCAL_OVERHEAD = 6250, 500  # branch and bound on repaired points, each of which takes several solves
+LEAST_PROOF_NODES, LEAST_LOCAL_NODES = 20, 2  # however large the study
 STAGNANT_ROUNDS = 4  # see ``Effort``; for a study that is not small
-SWAPS_PER_NODE = 8  # branching on repaired points gets as much work as the swaps
 SURPLUS_CUT_WORK = 20_000_000  # nodes² × steps
 LARGE_BOUND_WORK = 60_000  # a large study's relaxation, which is solved for its bound alone
 MESH_WORK = 750_000  # units² × steps, summed over a repair's solves
@@ -77,6 +75,11 @@ def by_period(study: Study) -> bool:
     return len(study.time.periods) > 1 and (asked or (options.method == "auto" and study.size > DECOMPOSED_ABOVE))
 
 
+def solve_work(study: Study, units: int) -> float:
+    """The size that one solve counts as. Beyond a few units, its time grows with their square."""
+    return study.size * max(1.0, min(units, COUPLED_UNITS) / FEW_CANDIDATES) ** 2
+
+
 def sample_periods(study: Study) -> int:
     """How many periods stand for all those of a decomposed study."""
     return max(2, SAMPLE_SIZE * len(study.time.periods) // study.size)
@@ -114,8 +117,6 @@ class Effort:
     column_generation: bool  # if not, every candidate is in every solve
     proof_nodes: int  # of branch and bound on the relaxation
     local_nodes: int  # of branch and bound on repaired points
-    swaps: int
-    swap_patience: int  # swaps in a row that do not help
     any_plan: bool = False  # the first plan ends the search, and nothing is proven
     plan_first: bool = False  # find the plan by tangents alone, and relax afterwards for the bound
     stagnant_rounds: int = 14  # of the repair, within which broken limits have to shrink
@@ -144,21 +145,17 @@ def choose_effort(study: Study, holds_without_storage: bool) -> Effort:
     # Pricing needs multipliers, and cannot see what a hook asks of a candidate.
     column_generation = study.options.extra is None and find_solver(study.options.solver).has_multipliers
     proof_nodes = max(LEAST_PROOF_NODES, PROOF_WORK // max(study.size, PROOF_OVERHEAD))
-    swaps = max(LEAST_SWAPS, SWAP_WORK // max(study.size, SWAP_OVERHEAD))
-    small = Effort(column_generation, proof_nodes, max(2, swaps // SWAPS_PER_NODE), swaps, swap_patience=swaps)
+    local_nodes = max(LEAST_LOCAL_NODES, LOCAL_WORK // max(study.size, LOCAL_OVERHEAD))
+    small = Effort(column_generation, proof_nodes, local_nodes)
     if study.options.formulation != "ac" or not column_generation:
         return small
     any_plan = study.options.sizes_only and study.options.gap >= WIDEST_GAP
     # The quick bounds do not price a component's candidates well.
     if study.size <= (LARGE_ABOVE if study.components else SMALL_UP_TO) and not any_plan:
-        if study.size > GREEDY_ABOVE and (reinsertions := _reinsertions(study)):
-            return replace(small, reinsertions=reinsertions, swaps=LARGE_SWAPS, swap_patience=LARGE_PATIENCE)
-        return small
+        return replace(small, reinsertions=_reinsertions(study)) if study.size > GREEDY_ABOVE else small
     medium = replace(
         small,
         proof_nodes=min(proof_nodes, int(MEDIUM_PROOF_WORK / study.size**2)),
-        swaps=max(swaps, LARGE_SWAPS),
-        swap_patience=LARGE_PATIENCE,
         any_plan=any_plan,
         plan_first=True,
         reinsertions=_reinsertions(study),

@@ -205,7 +205,7 @@ def test_a_study_past_half_its_time_settles_for_the_units_that_it_has(monkeypatc
 
 
 @pytest.mark.slow
-def test_rounding_and_swaps_come_close_to_the_best_sites(monkeypatch):
+def test_rounding_comes_close_to_the_best_sites(monkeypatch):
     best = pso.place(grids(6), max_sites=3)
     as_if_large(monkeypatch)
     plan = pso.place(grids(6), max_sites=3)

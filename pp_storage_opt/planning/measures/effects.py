@@ -1,6 +1,5 @@
 """What each measure and each tap does to a state, by a power flow with that one change."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import filterfalse
@@ -19,7 +18,6 @@ from ...study.variants import Variants
 _NEAR = -0.03  # the margin from which a limit counts as in play
 _FELT = 1e-6
 _SAME_LOADING, _SAME_VM_PU = 0.03, 0.02
-_REROUTED = 0.3  # of the most that a project changes any branch's flow
 
 
 def relevant_projects(variants: Variants, built: Built, state: State, cost: np.ndarray) -> np.ndarray:
@@ -152,7 +150,6 @@ class Effects:
         for group in measures.exclusive:
             if (row := any_of(group)).nnz:
                 rows.append((row, np.array([1.0 - len(self.built.intersection(group) - at.keys())])))
-        rows += [(any_of(list(group)), np.ones(1)) for group in self._rerouting_together()]
         for number, tap in enumerate(self.taps):
             regulator, own = tap.regulator, count + 2 * steps * number + np.arange(steps)
             reach = regulator.lowest - regulator.start, regulator.highest - regulator.start
@@ -179,16 +176,6 @@ class Effects:
     def rewiring(self) -> list[int]:
         """Those of ``projects`` that change the topology."""
         return [project for project in self.projects if self.variants.rewires(project)]
-
-    def _rerouting_together(self) -> list[tuple[int, ...]]:
-        """Groups of new projects that reroute the flow of one branch. Their effects do not add up."""
-        new, on_branch = [project for project in self.rewiring if project not in self.built], defaultdict(list)
-        for project in new:
-            change = self.columns[project].toarray().reshape(self.centre.table.shape)
-            most = abs(change[self.centre.layout.real]).max(axis=1)
-            for branch in np.flatnonzero(most > _REROUTED * most.max()):
-                on_branch[branch].append(project)
-        return sorted({tuple(group) for group in on_branch.values() if len(group) > 1})
 
     @staticmethod
     def _exists(tap: _Tap, built: Built) -> bool:

@@ -26,9 +26,8 @@ from .deciding_periods import DecidingPeriods
 from .effects import Effects, relevant_projects
 from .outage_effects import OutageEffects
 
-_OPTIMISM = 0.02  # of each measure's effect, once a variant holds: one that just fails in the estimate is looked at
 _FEE, _OF_TOLERANCE = 1e-4, 0.25  # what a measure has to gain: of the cheapest one's cost, or of the tolerance
-_FLOWS_PER_SOLVE = 30  # so many power flows are about as much work
+_EFFECTS_PER_SOLVE = 6  # finding and using so many is about as much work
 _LESS_BROKEN = 0.02  # of the penalty, that a variant has to promise while none holds
 
 
@@ -102,7 +101,6 @@ class Proposer:
             self.relevant = relevant_projects(self.variants, NOTHING, periods.idle, self.prices.projects)
         self.visited: dict[Built, Proposal] = {}  # each with the estimate around itself
         self.settled: set[Built] = set()  # sets of rewiring projects with which nothing better is left
-        self.later: Proposal | None = None
         self.reference = inf  # the estimate of the plan that it starts from, with its taps as they are
         self.outages = trials.security and OutageEffects(trials.security, periods.steps, trials.has_storage)
         self._lay_out_model()
@@ -130,7 +128,7 @@ class Proposer:
             if self.periods.clock.expired or (around := self._around(built, taps)) is None:
                 return
             self._visit(*around, effort)
-            if not left or (following := self._following(*around, solved, effort) or self._put_off()) is None:
+            if not left or (following := self._following(*around, solved, effort)) is None:
                 return
             del around  # in a mesh its effects take hundreds of megabytes, and so will the next
             built = following.built
@@ -150,7 +148,7 @@ class Proposer:
         # Where losses cost nothing, a line that bears on no limit of the intact grid does nothing there.
         unfelt = for_outages & self.variants.study.options.sizes_only
         effects.measure((self.relevant | for_outages) & self.offered, unfelt)
-        self.periods.clock.count(len(effects.projects) * self.variants.study.size / _FLOWS_PER_SOLVE)
+        self.periods.clock.count(len(effects.projects) * self.variants.study.size / _EFFECTS_PER_SOLVE)
         options = effects.options(taps, self.prices.projects, self.prices.move)
         grid = self.variants.grid(built)
         outages = self.outages.linearised(effects.projects, options) if self.outages else []
@@ -177,33 +175,20 @@ class Proposer:
     def _following(
         self, effects: Effects, estimator: Estimator, solved: set[Built], effort: SearchEffort
     ) -> Proposal | None:
-        """The first move that promises anything: with the taps as they are, in the same topology, or any."""
+        """The first move that promises anything: in the same topology, or else any."""
         if not effects.projects:
             return None
-        column, rewiring, at_start = np.arange(len(estimator.options.present)), effects.rewiring, len(self.visited) <= 1
+        column, rewiring = np.arange(len(estimator.options.present)), effects.rewiring
         _exclude(effects, estimator, solved | self.visited.keys() | {effects.built}, effects.projects)
-        # A descent with storage has few visits, and its moves with free taps are slow and rough.
-        is_first = self.has_choices and self.from_a_plan and at_start
-        if is_first and effects.taps:
-            taps = estimator.options.whole & (column >= len(effects.projects))
-            if proposal := self._next(effects, estimator, taps, effort):
-                return proposal
-        elif rewiring and not is_first and not self._is_best_topology(effects):
+        # A descent with storage has too few visits to settle the topology that it starts from.
+        is_first = self.has_choices and self.from_a_plan and len(self.visited) <= 1
+        if rewiring and not is_first and not self._is_best_topology(effects):
             topology = np.isin(column, np.searchsorted(effects.projects, rewiring))
             if proposal := self._next(effects, estimator, topology, effort):
-                if at_start:
-                    self.later = self._next(effects, estimator, column < 0, effort)
                 return proposal
             self.settled.add(effects.built.intersection(rewiring))
         _exclude(effects, estimator, self.settled, rewiring)
-        # While nothing holds, another topology is worth a look whatever its estimate.
-        return self._next(effects, estimator, column < 0, effort, exploring=bool(self.settled))
-
-    def _put_off(self) -> Proposal | None:
-        """The best move of all from the start, where a single change of topology is estimated exactly."""
-        proposal, self.later, best = self.later, None, self._best
-        promising = proposal and best and proposal.built not in self.visited and proposal.rank < best.rank
-        return proposal if promising else None
+        return self._next(effects, estimator, column < 0, effort)
 
     @property
     def _best(self) -> Proposal | None:
@@ -213,12 +198,9 @@ class Proposer:
         best = self._best
         return bool(best and best.holds and (best.built ^ effects.built).isdisjoint(effects.rewiring))
 
-    def _next(
-        self, effects: Effects, estimator: Estimator, fixed: np.ndarray, effort: SearchEffort, exploring: bool = False
-    ) -> Proposal | None:
+    def _next(self, effects: Effects, estimator: Estimator, fixed: np.ndarray, effort: SearchEffort) -> Proposal | None:
         """The best variant that is not excluded, if it promises more than the best so far."""
         best = self._best.rank if self._best else (True, inf)
-        estimator.optimism = 0.0 if best[0] or self.has_choices else _OPTIMISM
         for _ in range(effort.visits):
             estimate = estimator.solve(fixed, self.prices.enough, effort.nodes, below=inf if best[0] else best[1])
             if estimate is None:
@@ -228,8 +210,7 @@ class Proposer:
                 continue
             proposal = self._proposal(effects, estimate)
             needed = self.prices.enough if proposal.holds else _LESS_BROKEN * abs(proposal.value)
-            promising = (not proposal.holds, proposal.value + needed) < best
-            return proposal if promising or (exploring and best[0]) else None
+            return proposal if (not proposal.holds, proposal.value + needed) < best else None
         return None
 
 

@@ -246,7 +246,7 @@ class _Staging:
             before, sites = best, np.flatnonzero(np.array(best.units) < self.never)
             moves = [[site] for site in sites if len(sites) > 1 or not self.options.sizes_only]
             for moved in (*moves, np.setdiff1d(np.flatnonzero(self.offered), sites).tolist()):
-                for year in _coarse_to_fine(years):
+                for year in years:
                     units = tuple(year if unit in moved else own for unit, own in enumerate(best.units))
                     if self.solves_left > 0 and units not in tried and (not failing or min(units) <= failing[0]):
                         tried.add(units)
@@ -260,13 +260,3 @@ class _Staging:
         """``gap`` of the saving, as for a further site in a plan that is built at once."""
         base = self.horizon.without_storage(self.nothing)
         return self.options.gap * abs(best.value - (base if base < inf else 0.0)) + RESOLUTION * abs(best.value)
-
-
-def _coarse_to_fine(years: list[int]) -> list[int]:
-    """The middle first, then the middles of both halves, so that a search that is cut short has seen the range."""
-    spans, order = [years], []
-    for span in spans:
-        if span:
-            order.append(span[middle := len(span) // 2])
-            spans += [span[:middle], span[middle + 1 :]]
-    return order

@@ -50,7 +50,7 @@ class RepairedColumns:
     merit_at_entry: float = inf
 
     def enter(self, point: Point, tolerance: float) -> np.ndarray:
-        """The units that enter, the one worth most first. There are none if that would not repay a solve."""
+        """The units that enter. There are none if that would not repay a solve."""
         problem, nobody = self.problem, np.zeros(0, dtype=int)
         needed = tolerance * (_CROWDED_GAIN if is_crowded(problem, point) else NO_PROGRESS)
         if problem.is_lured_to_waste(point) and not at_their_caps(problem, point).any():
@@ -66,7 +66,7 @@ class RepairedColumns:
         self.merit_at_entry = merit
         if not problem.study.reserves:  # what a unit is worth in an outage changes with each site on another feeder
             self.tried = self.tried | problem.units_in_use(point) | new
-        return np.flatnonzero(new)[np.argsort(-pricing.worth[new], kind="stable")]
+        return np.flatnonzero(new)
 
     def leaving_early(self, point: Point) -> np.ndarray:
         """Per unit, whether it goes before more enter: the empty ones among many, once the limits hold."""

@@ -60,7 +60,6 @@ class Estimator:
         self.solver.set(**_QUICK_BRANCHING, simplex_dual_edge_weight_strategy=_DEVEX)
         self.watched = np.zeros(state.margins.values.shape, dtype=bool)
         self.entries = np.zeros(count, dtype=int)  # of each option, in the rows of limits
-        self.optimism = 0.0  # for the limits that enter from now on
         self.add_rows(options.rows, options.most)
         self.solver.limit(self.outages.own, 0.0, self.outages.most)
         for rows, most in self.outages.of_storage():
@@ -166,13 +165,13 @@ class Estimator:
         margins = replace(state.margins, values=state.margins.values - x[self.excess_columns])
         margins.loading[state.table[state.layout.room] >= UNLIMITED] = 0
         # A loading limit is a circle, and may need another tangent.
-        again = np.where(margins.at_worst_steps().on_branch[:, None], _ACCURACY + self.optimism, np.inf)
+        again = np.where(margins.at_worst_steps().on_branch[:, None], _ACCURACY, np.inf)
         new = margins.values > np.where(self.watched, again, HOLDS / 4)
         if not len(limits := self._worst(replace(margins, values=np.where(new, margins.values, 0)))):
             return False
         steps, weights = limits.steps, limit_weights(self.state, limits, state.current)
         self.watched[limits.rows, steps] = True
-        matrix, constant = self.linear.sums(weights, steps, self.optimism)
+        matrix, constant = self.linear.sums(weights, steps)
         self.entries += matrix[:, self.option_columns].getnnz(axis=0)
         self.solver.add_rows(self._widened(matrix) - picking(self.excess_columns[steps], self.width), -constant)
         return True

@@ -111,13 +111,8 @@ class LinearState:
         self._gain[rows.high] = self._gain[rows.low] = per_vm * (table[rows.high] != NO_LIMIT)
         self._gain[rows.real] = self._gain[rows.imag] = per_vm[net.end]
 
-    def sums(
-        self, weights: sparse.csr_matrix, steps: np.ndarray, optimism: float = 0.0
-    ) -> tuple[sparse.csr_matrix, np.ndarray]:
-        """Weighted sums of the table's rows, each at its step, as ``matrix @ columns + constant``.
-
-        With ``optimism``, changing a binary option lowers each sum by that share of its effect.
-        """
+    def sums(self, weights: sparse.csr_matrix, steps: np.ndarray) -> tuple[sparse.csr_matrix, np.ndarray]:
+        """Weighted sums of the table's rows, each at its step, as ``matrix @ columns + constant``."""
         m, options, entries, count = self._movers, self.options, weights.tocoo(), len(steps)
         at = entries.col, steps[entries.row]
         gains = sparse.csr_matrix((entries.data * self._gain[at], (entries.row, entries.col)), weights.shape)
@@ -131,8 +126,6 @@ class LinearState:
             (entries.data, (entries.row, at[0] * self.steps + at[1])), (count, self.state.table.size)
         )
         by_options = flat @ options.effects
-        if optimism:
-            by_options -= abs(by_options) @ sparse.diags(optimism * options.binary * (1 - 2 * options.present))
         constant = flat @ self.state.table.ravel() - by_options @ options.present
         constant += (by_movers * (m.fixed - m.present).T[steps]).sum(axis=1)
         return sparse.hstack([own, by_options], format="csr"), constant

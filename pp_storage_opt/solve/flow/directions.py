@@ -39,11 +39,6 @@ class Directions:
         net = np.where(point.drawn < -NEGLIGIBLE_POWER, _DISCHARGES, _CHARGES)
         self.sign = np.where(needed & (kept == _FREE), net, kept)
 
-    def alternate(self, units: np.ndarray) -> None:
-        """Let some units discharge at every other step of a surplus. That can pay, and no small change finds it."""
-        self.sign[units, 1::2] *= -1
-        self.sign[~self.may_discharge & (self.sign == _DISCHARGES)] = _CHARGES
-
     def take_turns(self, point: Point) -> None:
         """Where one unit would waste by doing both at once, let all in the model do it by charging each other."""
         units, steps = np.flatnonzero(point.active.units), np.flatnonzero(point.simultaneous.any(axis=0))

@@ -187,7 +187,6 @@ class _Repair:
         units = self.problem.units_in_use(point)
         units[new] = True
         self._go_on_with(point, units)
-        self.directions.alternate(new[1::2])
         return True
 
     def _drop_empty_units(self, point: Point) -> None:

@@ -23,7 +23,7 @@ from ..problem.problem import Problem
 from ..tolerances import EXACT
 from .cuts import Cut, benders_cut, durations_to_value
 
-_NO_COUNTS = Counts(np.zeros(0, dtype=str), [], np.zeros(0, dtype=int), np.zeros(0))
+_NO_COUNTS = Counts(np.zeros(0, dtype=str), [], np.zeros(0, dtype=int))
 
 
 @dataclass(frozen=True)

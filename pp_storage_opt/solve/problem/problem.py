@@ -21,7 +21,7 @@ from ..programs.answer import Answer
 from ..programs.elimination import solve_reduced
 from ..programs.independent_parts import solve_apart
 from ..programs.solvers import Solver, find_solver
-from ..strategy import Effort, choose_effort
+from ..strategy import Effort, choose_effort, solve_work
 from ..tolerances import NEGLIGIBLE_EXCESS, NEGLIGIBLE_SIZE, NEGLIGIBLE_VOLTAGE, RESOLUTION
 from .choice import Choice
 from .failures import unbounded_devices, unbounded_storage
@@ -142,7 +142,7 @@ class Problem:
             complete = (active.units == choice.allowed).all()
             return None if complete else self.solve(choice, active.with_units(choice.allowed), changes)
         point = self._point(choice, active, model, answer)
-        self.clock.count(self.study.size)
+        self.clock.count(solve_work(self.study, int(active.units.sum())))
         return point
 
     def _needed(self, choice: Choice, units: np.ndarray) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""Whole numbers of sites and units: rounding, branch and bound, swaps and thinning."""
+"""Whole numbers of sites and units: rounding, branch and bound, greedy choice and thinning."""

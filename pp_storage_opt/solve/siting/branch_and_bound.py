@@ -22,7 +22,6 @@ from .rounding import try_rounded
 from .search import Search, by_relaxation
 
 _ROUND_EVERY = 3  # nodes, once there is an incumbent
-_NEAR_SETS_COUNT = 0.3  # of the mean impedance is added to each set's, so that one beside its parent is split too
 
 
 @dataclass(frozen=True, order=True)
@@ -76,12 +75,11 @@ def _of_like_members(problem: Problem) -> np.ndarray:
 
 
 def _children(choice: Choice, numbers: np.ndarray, alike: np.ndarray) -> list[Choice] | None:
-    """Split on the most fractional sum, preferring sets far from their parent. None if there is nothing to split."""
+    """Split on the most fractional sum. None if there is nothing to split."""
     if are_whole(numbers):
         return None
-    sums, impedance = set_sums(choice, numbers), choice.counts.impedance
-    floor = np.floor(sums)
-    score = (sums - floor) * (1 + floor - sums) * np.sqrt(impedance + _NEAR_SETS_COUNT * impedance.mean() + 1e-12)
+    floor = np.floor(sums := set_sums(choice, numbers))
+    score = (sums - floor) * (1 + floor - sums)
     if not (splits := alike & (floor >= choice.least) & (floor < choice.most)).any():
         return None
     # Sites go first: a fraction of one dodges a cost or a cap, where a fraction of a unit among many changes little.

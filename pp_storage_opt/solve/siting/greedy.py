@@ -16,13 +16,11 @@ from .room import promise
 from .search import Search
 
 _ROUNDS_FOR_PRICES = 3  # of the repair, for a point that only has to show prices and room
-_TRIED_PER_SITE, _SPREAD = 2, 6
-_WITHIN_REACH = 0.25  # of the excess without storage: with less left, other sites may hold the limits
-_DOUBT = 0.002  # of a site's promise: besides the next best, those that promise so little less are tried
+_NEIGHBOURS, _SPREAD = 2, 6  # candidates that are tried along a feeder: on each side of a site, and over all of it
 
 
 class Greedy:
-    """It offers its plans to ``search``."""
+    """The greedy choice of sites, which offers its plans to ``search``."""
 
     def __init__(self, search: Search) -> None:
         self.search, self.problem = search, search.problem
@@ -34,9 +32,6 @@ class Greedy:
         with suppress(TimeLimitError):
             while added := self._with_one_more(point, sites):
                 point, sites = added
-            for site in list(sites):
-                if not point.feasible and point.excess < _WITHIN_REACH * empty.excess:
-                    point, sites = self._least_broken(point, sites, site)
         if choice := self.search.untried(self._numbers(sites)):
             self.search.offer(finished(self.problem, choice, point) or repair(self.problem, choice, point))
 
@@ -51,23 +46,8 @@ class Greedy:
         pays = point.merit - trial.merit > WORTH_A_SOLVE * self.problem.tolerance(trial.merit)
         return (trial, more) if pays or not point.feasible else None
 
-    def try_largest(self, sizes: np.ndarray) -> None:
-        """The sites that a relaxation builds largest. It sees more than the promise, such as a device that yields."""
-        largest = np.argsort(-sizes * self.search.root.allowed * self.problem.study.units.offered, kind="stable")
-        sites = [int(k) for k in largest[: self.problem.study.options.max_sites] if sizes[k] > 0]
-        with suppress(TimeLimitError):
-            if choice := self.search.untried(self._numbers(sites)):
-                self.search.offer(self.search.solve(choice, or_fail(self.search.best)))
-
-    def _least_broken(self, point: Point, sites: list[int], site: int) -> tuple[Point, list[int]]:
-        """With a site moved, if that comes closer to the limits."""
-        others = [k for k in sites if k != site]
-        trials = [([*others, k], self._roughly([*others, k], point)) for k in self._replacements(point, others, site)]
-        found = [(point, sites), *((trial, moved) for moved, trial in trials if trial)]
-        return min(found, key=lambda pair: pair[0].merit)
-
     def reinsert(self) -> None:
-        """Take out each site in turn, and try those that promise as much in its place, until none is better."""
+        """Take out each site in turn, and try the one that then promises most in its place, until none is better."""
         search, settled = self.search, set[int]()
         with suppress(TimeLimitError):
             for _ in range(self.problem.effort.reinsertions):
@@ -93,9 +73,8 @@ class Greedy:
         if start.feasible and not without.feasible:
             return self._along_its_feeder(site, others)
         gains = self._gains(without, others)
-        least, gains[site] = gains[site] - _DOUBT * abs(gains[site]), -np.inf
-        ranked = np.argsort(-gains, kind="stable")[:_TRIED_PER_SITE]
-        return [int(k) for rank, k in enumerate(ranked) if gains[k] > (least if rank else -np.inf)]
+        gains[site] = -np.inf
+        return [int(gains.argmax())] if gains.max() > -np.inf else []
 
     def _along_its_feeder(self, site: int, others: list[int]) -> list[int]:
         """For a site that holds a limit: its neighbours, and a few spread over its feeder.
@@ -106,7 +85,7 @@ class Greedy:
         node = study.units.node.max(axis=1)
         on_it = study.network.feeders_of(node[[site]])[0][0, node] & study.units.offered & self.search.root.allowed
         along = np.flatnonzero(on_it)[np.argsort(distance[on_it], kind="stable")]
-        beside = np.flatnonzero(along == site) + np.arange(-_TRIED_PER_SITE, _TRIED_PER_SITE + 1)
+        beside = np.flatnonzero(along == site) + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
         places = np.r_[beside.clip(0, len(along) - 1), np.linspace(0, len(along) - 1, _SPREAD).astype(int)]
         return [int(k) for k in np.setdiff1d(along[places], [site, *others])]
 

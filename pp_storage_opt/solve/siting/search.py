@@ -1,4 +1,4 @@
-"""What rounding, branching and swaps share: a way to solve a choice, and the best plan so far, the incumbent."""
+"""What the searches for sites share: a way to solve a choice, and the best plan so far, the incumbent."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

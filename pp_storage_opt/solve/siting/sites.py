@@ -20,7 +20,6 @@ from .branch_and_bound import branch_and_bound
 from .greedy import Greedy
 from .rounding import try_rounded
 from .search import Search, by_relaxation, by_repair, by_repair_near
-from .swaps import swap_sites
 
 _NEARLY_TIGHT = 3  # times the gap asked for: a relaxation this close to its repair is worth branching on
 
@@ -59,14 +58,10 @@ def choose_few_sites(problem: Problem, root: Choice, empty: Point) -> Siting:
     first = or_fail(search.best)
     if not first.feasible:
         return Siting(first, -inf, proves_infeasible(problem, replace(first, choice=root)), problem.clock.expired)
-    search.bound, relaxed_sizes = quick_bound(problem, root, first)
+    search.bound = quick_bound(problem, root, first).value
     problem.announce(first, search.bound)
     if search.bound < search.cutoff:
-        if relaxed_sizes is not None:
-            greedy.try_largest(relaxed_sizes)
         greedy.reinsert()
-        # The room is no limit to a unit if a device or its own reactive power can make more.
-        swap_sites(search, along_feeders=not (problem.study.flexible or problem.study.units.reactive.any()))
     return Siting(or_fail(search.best), search.bound, False, problem.clock.expired)
 
 
@@ -88,7 +83,7 @@ def _by_proof(local: Search, relaxed: Point, continuous: Point | None) -> Siting
 
 
 def _by_local_search(local: Search, relaxed: Point, continuous: Point | None) -> Siting:
-    """Round, branch and swap on repaired points. That adds nothing to the bound."""
+    """Round and branch on repaired points. That adds nothing to the bound."""
     problem, effort = local.problem, local.problem.effort
     with suppress(TimeLimitError):
         start = continuous or or_fail(repair(problem, local.root, relaxed))
@@ -96,8 +91,6 @@ def _by_local_search(local: Search, relaxed: Point, continuous: Point | None) ->
             try_rounded(local, start)
         if not (effort.round_first and local.has_plan):
             branch_and_bound(local, replace(start, bound=start.merit), effort.local_nodes)
-        if not (effort.any_plan and local.has_plan):
-            swap_sites(local)
     if local.best is None and problem.clock.expired:
         raise out_of_time()
     return Siting(or_fail(local.best), relaxed.bound, False, problem.clock.expired)

@@ -12,7 +12,6 @@ from ..problem.point import Point
 from ..problem.problem import Problem
 from ..tolerances import GAP_CLOSED
 
-_FIRST_KEPT = 8  # few sites solve much faster than many, so the first guess keeps few
 _FEW_SITES = 4
 _NEEDED_SIZE = 1e-2  # per unit; where storage earns nothing, so much is built only because a limit needs it
 
@@ -26,8 +25,7 @@ def fewest_sites(problem: Problem, best: Point, bound: float) -> Point:
     dropped, too_many, thinned = 0, len(order) + 1 - keeps_one, best
     with suppress(SolverError):
         while too_many - dropped > max(1, (len(order) - dropped) // 10):
-            first_guess = len(order) - _FIRST_KEPT if too_many >= len(order) else 0
-            count = max((dropped + too_many) // 2, first_guess, dropped + 1)
+            count = (dropped + too_many) // 2
             keep = problem.units_in_use(best)
             keep[order[:count]] = False
             point = _with_only(problem, thinned, keep, worst)
