@@ -26,7 +26,7 @@ class Powers:
 
     @classmethod
     def at_set_points(cls, study: Study) -> "Powers":
-        """With nothing shifted, cut or stored."""
+        """The powers while nothing is shifted, cut or stored."""
         d, none = study.devices, np.zeros((len(study.units), 1))
         tables = [np.clip(d.p_set, d.p_min, d.p_max), np.clip(d.q_set, d.q_min, d.q_max), d.vm_set]
         tables += [np.zeros((len(study.shifts), 1)), none, none, none]
@@ -54,14 +54,14 @@ class Powers:
         return replace(self, **{name: getattr(self, name)[:, steps] for name in _TABLES})
 
     def with_steps(self, steps: np.ndarray, part: "Powers") -> "Powers":
-        """With other powers at some steps."""
+        """A copy with other powers at some steps."""
         tables = {name: getattr(self, name).copy() for name in _TABLES}
         for name, table in tables.items():
             table[:, steps] = getattr(part, name)
         return replace(self, **tables)
 
     def fitted(self, study: Study) -> "Powers":
-        """For the same steps of another variant. An element that only that one has keeps its set point."""
+        """The powers in another variant of the grid. An element that only that one has keeps its set point."""
         if study is self.study:
             return self
         mine, theirs = _rows(self.study), _rows(study)

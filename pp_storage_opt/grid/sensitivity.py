@@ -24,7 +24,7 @@ _TRACE = 1e-6  # of reactance, without which nothing could hold a voltage at the
 
 
 class Sensitivity(NamedTuple):
-    """Per unit of power drawn, with a column for each place."""
+    """The changes per unit of power drawn, with a column for each place."""
 
     vm: np.ndarray  # of each node
     power: np.ndarray  # complex, into each branch at its start

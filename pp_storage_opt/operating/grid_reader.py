@@ -24,7 +24,7 @@ _STEPS_AT_ONCE = 384
 
 
 class _Flows(NamedTuple):
-    """With a column for each step or setting."""
+    """Power flows, with a column for each step or setting."""
 
     reading: Reading
     excess: np.ndarray
@@ -66,7 +66,7 @@ class GridReader:
         return replace(powers, device_p=p, device_q=q)
 
     def powers_of(self, settings: np.ndarray) -> Powers:
-        """Of the devices, with a setting for each step."""
+        """The powers of the devices, with a setting for each step."""
         net, devices, base = self.variants.inputs.net, self.study.devices, self.study.network.base_mva
         p_mw, q_mvar, cuts = np.split(settings, [len(self.units), 2 * len(self.units)])
         left = np.split(self.given - cuts * per_mw(self.given), [len(self.rows["sgen"])])
@@ -83,7 +83,7 @@ class GridReader:
         return bool(self._idle(step // _STEPS_AT_ONCE, positions).excess[step % _STEPS_AT_ONCE] == 0)
 
     def read(self, step: int, settings: np.ndarray, positions: Positions) -> Reading:
-        """At one step, for each column of ``settings``."""
+        """The reading of one step, for each column of ``settings``."""
         if not settings.any():
             return self._idle(step // _STEPS_AT_ONCE, positions).reading.column(step % _STEPS_AT_ONCE)
         return self._with_settings(step, settings, positions).reading

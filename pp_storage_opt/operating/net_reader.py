@@ -65,7 +65,7 @@ class NetReader:
         return tuple(part.tobytes() for part in (network.start, network.end, network.position, *nodes))
 
     def read(self, settings: np.ndarray, positions: Positions) -> Reading:
-        """For each column of ``settings``."""
+        """The reading for each column of ``settings``."""
         network, net = self.network(positions), self.inputs.net
         voltages = np.full((len(network.node_state), settings.shape[1]), np.nan, dtype=complex)
         for at, setting in enumerate(settings.T):

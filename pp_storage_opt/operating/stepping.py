@@ -64,7 +64,7 @@ def _settled_action(reader: GridReader, rule: Rule, reach: Reach, positions: Pos
 
 
 def run_rule(reader: GridReader, fleet: Fleet, level: np.ndarray, start: Positions) -> Course:
-    """Through all steps, from these levels and taps."""
+    """Run the rule through all steps, from these levels and taps."""
     count = len(reader.study.time)
     course = Course(
         np.zeros((2 * len(level) + len(reader.cuttable), count)), np.tile(level[:, None], count + 1),

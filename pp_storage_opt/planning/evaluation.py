@@ -71,7 +71,7 @@ def _posed(study: Study, variant: Variant) -> Study:
 
 
 def _from_years(study: Study, years: Years) -> Study:
-    """With each candidate there, and paid for, from its year on."""
+    """The study with each candidate there, and paid for, from its year on."""
     u = study.units
     if len(u) != len(years):
         raise SolverError("a measure supplies further storage candidates, which a staged plan cannot weigh")

@@ -38,7 +38,7 @@ class Trials:
 
     @classmethod
     def of(cls, evaluator: Evaluator) -> "Trials":
-        """With all on offer that the study has."""
+        """The trials that may build all that the study offers."""
         variants, outages = evaluator.variants, build_outages(evaluator.variants.inputs)
         return cls(
             evaluator, Security(variants, outages) if outages else None, np.ones(len(variants.measures), dtype=bool),

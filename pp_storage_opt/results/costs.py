@@ -58,7 +58,7 @@ def cash_flow(best: Case, base: Case | None) -> pd.Series | None:
 
 
 def _peak_charges(study: Study, dispatch: Dispatch) -> np.ndarray:
-    """Per year."""
+    """The charges on the peaks in each year."""
     charge = study.peak_charge
     return np.bincount(charge.year, charge.cost * charge.peaks(study.time, dispatch.device_p), study.options.years or 1)
 

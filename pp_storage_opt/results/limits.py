@@ -27,7 +27,7 @@ _WITHOUT_VALUE = {
 
 
 def power_tolerance(study: Study) -> float:
-    """In MW, and in MWh for energies."""
+    """By how many MW, or MWh, a limit may be passed."""
     return POWER_TOLERANCE * study.network.base_mva
 
 

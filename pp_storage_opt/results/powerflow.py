@@ -45,12 +45,12 @@ class Flow:
 
     @classmethod
     def unsolved(cls, network: Network, steps: int) -> "Flow":
-        """With no result at any step."""
+        """A flow with no result at any step."""
         vm, never = np.full((len(network.node_state), steps), np.nan), np.zeros(steps, dtype=bool)
         return cls(never, never, vm, vm * (1 + 1j), np.full((len(network.start), steps), np.nan))
 
     def take(self, steps: np.ndarray) -> "Flow":
-        """At some steps."""
+        """The flow at some steps."""
         return Flow(*(getattr(self, field.name)[..., steps] for field in fields(Flow)))
 
     def with_steps(self, steps: np.ndarray, results: "Flow") -> "Flow":

@@ -58,7 +58,7 @@ def solve_steps(
 
 
 def solve_outage_steps(inputs: Inputs, study: Study, decisions: Frames, depth: Depth) -> Flow:
-    """The same for one of many outages. The steps with the extremes take the place of a sample."""
+    """The power flow of one of many outages. The steps with the extremes take the place of a sample."""
     network, schedule, steps = study.network, inputs.schedule(decisions), np.arange(len(study.time))
     if depth is not Depth.ALL and not len(study.devices.of("dcline")):
         screened = _screened(inputs, study, decisions, steps)
@@ -131,7 +131,7 @@ def _sample(study: Study, steps: np.ndarray) -> np.ndarray:
 
 
 def _agree(screened: Flow, solved: Flow) -> bool:
-    """At the steps that the screening solved."""
+    """Whether two flows are the same at the steps that the screening solved."""
     first, second = screened.take(screened.converged), solved.take(screened.converged)
     return all(
         np.allclose(getattr(first, name), getattr(second, name), rtol=0, atol=tolerance, equal_nan=True)

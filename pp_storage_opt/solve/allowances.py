@@ -76,7 +76,7 @@ def _yearly(study: Study, by_period: np.ndarray) -> np.ndarray:
 def _shares(
     study: Study, idle: State, powers: Powers, sizes: np.ndarray | None, clock: Clock
 ) -> tuple[np.ndarray, bool]:
-    """And whether the estimate holds the limits."""
+    """Each period's share of each cap, and whether the estimate holds the limits."""
     caps, time, d = study.curtailment, study.time, study.devices
     firsts, useful = np.flatnonzero(time.first), _useful_steps(study, idle)
     cut, holds = np.zeros(useful.shape), True

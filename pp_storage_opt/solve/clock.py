@@ -77,23 +77,23 @@ class Clock:
         self.report("")
 
     def restarted(self) -> "Clock":
-        """For a stage that begins now, with the same deadline."""
+        """A clock for a stage that begins now, with the same deadline."""
         return replace(self, started=monotonic())
 
     def within(self, seconds: float) -> "Clock":
-        """For a stage that may take so long at most."""
+        """A clock for a stage that may take so long at most."""
         return replace(self, limit=min(self.limit, monotonic() + seconds))
 
     def allowing(self, work: float) -> "Clock":
-        """For a stage that may do so much work at most."""
+        """A clock for a stage that may do so much work at most."""
         return replace(self, work=Work(most=work))
 
     def unlimited(self) -> "Clock":
-        """For work that is finished however late it is."""
+        """A clock for work that is finished however late it is."""
         return replace(self, limit=inf, stops=(), work=Work())
 
     def aside(self) -> "Clock":
-        """For another study than the user's, whose plans are not announced."""
+        """A clock for another study than the user's, whose plans are not announced."""
         return replace(self, announce=_say_nothing)
 
 

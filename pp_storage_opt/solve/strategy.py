@@ -187,7 +187,7 @@ def _reinsertions(study: Study) -> int:
 
 @dataclass(frozen=True)
 class SearchEffort:
-    """Of the search among grid measures and taps."""
+    """The effort of the search among grid measures and taps."""
 
     trials: int  # that solve for storage or devices, in each stage
     cheap_trials: int  # that are power flows

@@ -34,7 +34,7 @@ def compact(values: np.ndarray) -> np.ndarray:
 
 
 def filled(values: np.ndarray, default: Any) -> np.ndarray:
-    """With a default in place of NaN."""
+    """The values with a default in place of NaN."""
     return np.where(np.isnan(values), default, values)
 
 

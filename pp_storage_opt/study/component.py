@@ -20,4 +20,4 @@ class Component(Protocol):
         """Whether it has choices of its own."""
 
     def take(self, steps: np.ndarray) -> Self:
-        """The same for some whole periods."""
+        """The component for some whole periods."""

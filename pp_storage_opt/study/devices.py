@@ -239,7 +239,7 @@ def _controllable(inputs: Inputs, element: str) -> dict[str, Any]:
 
 
 def _dimming_range(inputs: Inputs, element: str) -> dict[str, np.ndarray]:
-    """From the set point down to ``min_p_mw``, at its power factor."""
+    """The range of a dimmed element: from its set point down to ``min_p_mw``, at its power factor."""
     p_set, q_set = inputs.scaled(element, "p_mw"), inputs.scaled(element, "q_mvar")
     p_min = np.minimum(filled(_limits(inputs, element, "p_mw")[0], 0.0).clip(0), p_set)
     q_cut = q_set * np.divide(p_min, p_set, out=np.ones(p_min.shape), where=p_set > 0)

@@ -39,7 +39,7 @@ class Measures:
 
     @classmethod
     def none(cls) -> "Measures":
-        """For a grid that is as it is."""
+        """No measures on offer."""
         return cls(pd.DataFrame({"position": []}), [], np.zeros(0), np.zeros(0))
 
     def __len__(self) -> int:
@@ -55,7 +55,7 @@ class Measures:
         return [projects for projects in on.values() if len(projects) > 1]
 
     def rivals(self, project: int, built: Built) -> Built:
-        """Those of some projects that exclude this one."""
+        """Which of the ``built`` projects exclude this one."""
         return frozenset(
             other for other in built - {project} if self.changes[other].keys() & self.changes[project].keys()
         )
@@ -73,19 +73,19 @@ class Measures:
         return replace(self, rows=rows, cost=cost * (self.cost > 0))
 
     def changes_of(self, built: Built) -> Changes:
-        """Of all these projects together."""
+        """The cells that some projects change together."""
         return {element: cells for project in sorted(built) for element, cells in self.changes[project].items()}
 
     def rows_of(self, built: Built) -> pd.DataFrame:
-        """Their candidates."""
+        """The grid candidates of some projects."""
         return self.rows[self.rows.position.isin(built)]
 
     def cost_of(self, built: Built) -> float:
-        """What they add to the objective."""
+        """What some projects add to the objective."""
         return float(self.cost[sorted(built)].sum())
 
     def capex_of(self, built: Built) -> float:
-        """Their investment."""
+        """The investment in some projects."""
         return float(self.capex[sorted(built)].sum())
 
 

@@ -39,7 +39,7 @@ class Outage:
 
 
 def build_outages(inputs: Inputs) -> tuple[Outage, ...]:
-    """Those in service."""
+    """The outages that are in service."""
     return tuple(
         Outage(row.Index, row.element, row.element_index, row.duration_h, (*row.close_switches,), (*row.open_switches,))
         for row in read_outages(inputs.net).itertuples()
@@ -86,7 +86,7 @@ def in_outage(inputs: Inputs, outage: Outage | None) -> Inputs:
 
 
 def _set(inputs: Inputs, element: str, column: str, rows: Any, values: Any) -> None:
-    """In a copy of the table, and in place of any profile."""
+    """Set some cells in a copy of their table, in place of any profile."""
     if not len(rows):
         return
     table = inputs.net[element] = inputs.net[element].copy()
@@ -144,9 +144,9 @@ class _DuringOutage(Variants):
         Variants._convert_together(self._converter or self, changes)
 
     def regulators(self, built: Built) -> tuple[Regulator, ...]:
-        """Those of the intact grid."""
+        """The taps that move are those of the intact grid."""
         return self._intact.regulators(built)
 
     def objection(self, built: Built, with_budget: bool = True) -> str:
-        """Those of the intact grid."""
+        """What can be built together is decided in the intact grid."""
         return self._intact.objection(built, with_budget)

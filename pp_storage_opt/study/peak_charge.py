@@ -32,7 +32,7 @@ class PeakCharge:
 
 
 def build_peak_charge(inputs: Inputs, devices: Devices, base_mva: float) -> PeakCharge:
-    """For the ext_grids that have a price on their peak."""
+    """The charges of the ext_grids that have a price on their peak."""
     grids, time = devices.of("ext_grid"), inputs.time
     price = np.nan_to_num(inputs.series("ext_grid", PEAK_PRICE)[devices.position[grids]])
     if (wrong := ((price < 0) | (price != price[:, :1])).any(axis=1)).any():

@@ -29,11 +29,11 @@ class Reserve:
         return Reserve(self.duration_h, *(np.concatenate([getattr(self, n), getattr(other, n)]) for n in _PER_CUT))
 
     def stricter(self, margin: float | np.ndarray) -> "Reserve":
-        """With the cuts asking for so much more."""
+        """The reserve with cuts that ask for so much more."""
         return replace(self, margins=self.margins + margin)
 
     def take(self, steps: np.ndarray) -> "Reserve":
-        """For some whole periods."""
+        """The reserve for some whole periods."""
         kept = np.isin(self.steps, steps)
         part = Reserve(self.duration_h, *(getattr(self, name)[kept] for name in _PER_CUT))
         return replace(part, steps=np.searchsorted(steps, part.steps))

@@ -57,7 +57,7 @@ class Taps:
 
     @classmethod
     def unmoved(cls, regulators: tuple[Regulator, ...], steps: int) -> "Taps":
-        """All at their start."""
+        """Taps that stay at their start."""
         return cls(regulators, np.outer([regulator.start for regulator in regulators], np.ones(steps)))
 
     @property
@@ -66,11 +66,11 @@ class Taps:
         return float(abs(np.diff(self.positions)).sum())
 
     def take(self, steps: np.ndarray) -> "Taps":
-        """At some steps."""
+        """The positions at some steps."""
         return Taps(self.regulators, self.positions[:, steps])
 
     def frames(self) -> dict[Key, pd.DataFrame]:
-        """As a schedule has them."""
+        """Each transformer's ``tap_pos``, as a schedule has it."""
         columns: dict[Key, dict[int, np.ndarray]] = defaultdict(dict)
         for regulator, positions in zip(self.regulators, self.positions, strict=True):
             for element, row, tap_pos in regulator.settings(positions):

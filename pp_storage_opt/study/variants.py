@@ -45,7 +45,7 @@ class Variants:
         self._rebuilt = lru_cache(max(2, KEPT_ENTRIES // study.size))(self._with_injections)
 
     def take(self, steps: np.ndarray, count: np.ndarray | float = 1.0) -> "Variants":
-        """For some whole periods. The conversions are shared."""
+        """The variants for some whole periods. The conversions are shared."""
         part = copy(self)
         part.study, part._steps = self.study.take(steps, count), self._steps[steps]
         part._rebuilt = lru_cache(max(2, KEPT_ENTRIES // part.study.size))(part._with_injections)
@@ -93,7 +93,7 @@ class Variants:
         return on_network(self.study, replace(self._changed(_thawed(changes)), time=self.study.time), network)
 
     def grid(self, built: Built, positions: Any = ()) -> Study:
-        """Good for a power flow, with a position for each of its regulators, and not for building a model."""
+        """A variant with a position for each regulator. It serves a power flow, and not a model."""
         changes, regulators = self.measures.changes_of(built), self.regulators(built)
         for regulator, position in zip(regulators, positions, strict=False):
             for element, row, tap_pos in regulator.settings(position):

@@ -101,7 +101,7 @@ def _most_losses(study: Study, options: dict[int, list[tuple[float, Network]]]) 
 
 
 def _most_lost_in(net: Network, branch: int, vm_max: np.ndarray) -> float:
-    """At its rated current. NaN if it could gain power."""
+    """A branch's losses at its rated current. NaN if it could gain power."""
     z, shunts = net.z[branch], np.array([net.y_start[branch], net.y_end[branch]])
     if z.real < 0 or z != net.z_end[branch] or (shunts.real < 0).any():
         return nan

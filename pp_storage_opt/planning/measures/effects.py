@@ -182,7 +182,7 @@ class Effects:
         return built.isdisjoint(tap.replaced_by) if tap.project is None else tap.project in built
 
     def projects_in(self, options: np.ndarray) -> Built:
-        """Those that some values of the options build."""
+        """The projects that some values of the options build."""
         chosen = {project for project, value in zip(self.projects, options, strict=False) if value > 0.5}
         return (self.built - set(self.projects)) | chosen
 

@@ -51,7 +51,7 @@ class _Staging:
 
     @property
     def best(self) -> _Tried:
-        """Of equal ones, the one that builds latest."""
+        """The cheapest timing so far, and of equal ones the one that builds latest."""
         least = min(timing.value for timing in self.timings.values())
         equal = (timing for timing in self.timings.values() if timing.value <= least + RESOLUTION * abs(least))
         return min(equal, key=lambda timing: self.measures.capex @ (self.never - np.array(timing.projects)))
@@ -102,7 +102,7 @@ class _Staging:
         return tuple(year if project in built else self.never for project in range(len(self.measures)))
 
     def _sites(self, case: Case, units: Years) -> Years:
-        """Without the candidates that a case leaves empty."""
+        """The years of the units, with never for those that a case leaves empty."""
         dispatch = case.outcome.dispatch
         return tuple(np.where(self.offered & (dispatch.e + dispatch.p > 0), units, self.never).tolist())
 
@@ -190,7 +190,7 @@ class _Staging:
         return self.timings[projects].value
 
     def _timed(self, projects: Years) -> tuple[_Tried, float]:
-        """Also a bound for all plans with these measures."""
+        """The best storage for a timing of the measures, and a bound for all plans with that timing."""
         horizon, floor = self.horizon, self._floor(projects)
         grids = [built_by(projects, year) for year in range(self.never)]
         if not self.measures.go_together(grids[-1]) or any(map(self.trials.variants.objection, set(grids))):

@@ -16,7 +16,7 @@ from ...study.study import Study
 def emergency_slopes(
     study: Study, which: np.ndarray, steps: np.ndarray, costs: Mapping[str, np.ndarray], hours: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Per energy and per power in one period, as unit × duration."""
+    """What a unit earns in one period per energy and per power, as unit × duration."""
     u, duration = study.units, study.time.duration_h[steps]
     per_e, per_p = np.zeros((2, len(which), hours.shape[1]))
     storage, shares = u.storage[which, None], {"discharge": u.discharge_share, "charge": u.charge_share}

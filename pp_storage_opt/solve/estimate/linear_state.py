@@ -35,13 +35,13 @@ class Options:
 
     @classmethod
     def none(cls, state: State) -> "Options":
-        """For an estimate of storage and devices alone."""
+        """No options, for an estimate of storage and devices alone."""
         empty, effects = np.zeros(0), sparse.csr_matrix((state.table.size, 0))
         return cls(effects, empty, empty, empty, empty > 0, empty, empty, sparse.csr_matrix((0, 0)), empty)
 
     @property
     def binary(self) -> np.ndarray:
-        """Those that are 0 or 1."""
+        """Which options are 0 or 1."""
         return self.whole & (self.lower >= 0) & (self.upper <= 1)
 
 
@@ -131,11 +131,11 @@ class LinearState:
         return sparse.hstack([own, by_options], format="csr"), constant
 
     def options_in(self, x: np.ndarray) -> np.ndarray:
-        """Of a solution."""
+        """The values of the options in a solution."""
         return x[self.own : self.own + len(self.options.present)]
 
     def powers_in(self, x: np.ndarray) -> Powers:
-        """Of a solution. What the model does not choose stays as it is."""
+        """The powers in a solution. What the model does not choose stays as it is."""
         values = self.model.expansion.values(x[: self.own])
         moved: dict[str, Any] = {
             name: np.where(chosen[:, None], values[name], getattr(self.powers, name))

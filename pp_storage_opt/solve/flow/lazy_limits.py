@@ -33,13 +33,13 @@ def with_broken_limits(problem: Problem, point: Point) -> ActiveSet | None:
 
 
 def with_limits_near(study: Study, active: ActiveSet, values: Values) -> ActiveSet:
-    """With the limits that a flow breaks or nears."""
+    """The active set with the limits that a flow breaks or nears."""
     margins = margins_of(study, values)
     return _with_near(active, margins.voltage, margins.loading)
 
 
 def _margins_that_count(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]:
-    """Of nodes and of branches. In a large mesh, a node counts only if it reaches its limit at a peak of the voltages.
+    """The margins of nodes and of branches. In a large mesh, a node counts only if it reaches its limit at a peak.
 
     Most of such a grid nears a voltage limit at once, but few nodes meet it. The worst of a step is always a peak.
     """

@@ -37,7 +37,7 @@ class Linearisation:
 
     @classmethod
     def at(cls, problem: Problem, point: Point) -> "Linearisation":
-        """At a relaxed or a repaired point."""
+        """The linearisation at a relaxed or a repaired point."""
         study, z = problem.study, problem.study.network.z[:, None]
         if study.options.formulation != "ac":
             return cls({})

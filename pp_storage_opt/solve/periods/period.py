@@ -37,11 +37,11 @@ class Sizes:
 
     @classmethod
     def of(cls, study: Study, dispatch: Dispatch) -> "Sizes":
-        """Those of a dispatch for the steps of a study."""
+        """The sizes of a dispatch for the steps of a study."""
         return cls(dispatch.e, dispatch.p, study.peak_charge.peaks(study.time, dispatch.device_p))
 
     def to_value(self, study: Study) -> "Sizes":
-        """For a pass that values every candidate, built or not."""
+        """The sizes for a pass that values every candidate, built or not."""
         return replace(self, hours=durations_to_value(study, self.e, self.p))
 
 

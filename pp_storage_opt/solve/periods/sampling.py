@@ -35,7 +35,7 @@ class Sample:
         return self.study.take(np.concatenate([periods[k] for k in chosen]), count)
 
     def requiring(self, periods: list[int]) -> "Sample":
-        """With these periods too, and the same hours in all."""
+        """The sample with these periods too, and the same hours in all."""
         count, hours = self.count.copy(), self.study.time.period_hours
         count[periods] = np.maximum(count[periods], 1)
         return Sample(self.study, count * hours.sum() / (count @ hours), tuple({*self.required, *periods}))

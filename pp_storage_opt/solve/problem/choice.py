@@ -46,13 +46,13 @@ class Choice:
         return bool((self.least[self.singles] < self.most[self.singles]).any())
 
     def limited(self, sets: np.ndarray | int, least: np.ndarray | float, most: np.ndarray | float) -> "Choice | None":
-        """With tighter limits on some sets."""
+        """The choice with tighter limits on some sets."""
         low, high = self.least.copy(), self.most.copy()
         low[sets], high[sets] = np.maximum(low[sets], least), np.minimum(high[sets], most)
         return replace(self, least=low, most=high).narrowed()
 
     def only(self, units: np.ndarray) -> "Choice | None":
-        """With no other units than these."""
+        """The choice with no other units than these."""
         return replace(self, allowed=self.allowed & units).narrowed()
 
     def narrowed(self) -> "Choice | None":

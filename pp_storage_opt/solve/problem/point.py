@@ -36,20 +36,20 @@ class ActiveSet:
         return cls(~offered | likely | (offered.sum() <= FEW_CANDIDATES), nodes, branches)
 
     def with_units(self, units: np.ndarray) -> "ActiveSet":
-        """With these units and no others."""
+        """A copy with these units and no others."""
         return replace(self, units=units)
 
     def with_all_limits(self) -> "ActiveSet":
-        """With every limit at every step."""
+        """A copy with every limit at every step."""
         return replace(self, node_limits=self.node_limits | True, branch_limits=self.branch_limits | True)
 
     def with_work_counted(self, steps: int) -> "ActiveSet":
-        """With one more solve of these units."""
+        """A copy that counts one more solve of its units."""
         units = int(self.units.sum())
         return replace(self, work=self.work + units * min(units, COUPLED_UNITS) * steps)
 
     def with_penalty_level(self, level: int) -> "ActiveSet":
-        """With another price on breaking a limit."""
+        """A copy with another price on breaking a limit."""
         return replace(self, penalty_level=level)
 
 
