@@ -21,7 +21,7 @@ from .variant import Case
 
 WASTE = "allow_waste=True"
 CATALOGUE = "grid measures from the catalogue (create_grid_candidates, or --reinforce)"
-_LEAST_WORK, _LEAST_FOR_THE_CATALOGUE = 300_000, 1_000_000  # nodes × steps
+_LEAST_WORK, _LEAST_FOR_THE_CATALOGUE = 300_000, 1_500_000  # nodes × steps
 
 Verdicts = dict[str, bool | None]  # whether each change gives a plan; None if that is still open
 

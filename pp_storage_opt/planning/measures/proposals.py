@@ -135,7 +135,7 @@ class Proposer:
             taps = self.trials.taps_for(TapFlows(self.variants, built, following.powers), following.taps).taps
 
     def _around(self, built: Built, taps: Taps) -> tuple[Effects, Estimator] | None:
-        """Beyond voltage collapse, the linear flow stands in."""
+        """The estimate around a variant, if the effort allows it. Beyond collapse, the linear flow stands in."""
         for linear in (False, True):
             state = TapFlows(self.variants, built, self.powers, linear).at(taps.positions)
             effects = Effects(self.variants, built, self.powers, linear)
@@ -147,8 +147,11 @@ class Proposer:
         for_outages = ~self.relevant & (self.outages.centre_on(built) if self.outages else False)
         # Where losses cost nothing, a line that bears on no limit of the intact grid does nothing there.
         unfelt = for_outages & self.variants.study.options.sizes_only
-        effects.measure((self.relevant | for_outages) & self.offered, unfelt)
-        self.periods.clock.count(len(effects.projects) * self.variants.study.size / _EFFECTS_PER_SOLVE)
+        wanted, clock = (self.relevant | for_outages) & self.offered, self.periods.clock
+        clock.count(wanted.sum() * self.variants.study.size / _EFFECTS_PER_SOLVE)
+        if clock.expired:
+            return None
+        effects.measure(wanted, unfelt)
         options = effects.options(taps, self.prices.projects, self.prices.move)
         grid = self.variants.grid(built)
         outages = self.outages.linearised(effects.projects, options) if self.outages else []
