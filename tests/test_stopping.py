@@ -62,7 +62,8 @@ def test_the_progress_line_shows_the_best_plan_and_its_gap(capsys):
     plan = pso.place(net, progress=True, **options)
     shown = capsys.readouterr().err
     assert f"best plan {plan.objective:.6g}, gap {plan.gap:.2%}" in shown
-    assert "It does not mean that a better plan exists" in str(plan)
+    assert "need not mean a better plan" in str(plan)
+    assert "It does not mean that a better plan exists" in plan._repr_html_()
 
 
 def test_ctrl_c_gives_the_best_plan_so_far(example, capsys):

@@ -117,5 +117,6 @@ def test_the_readmes_first_command_prints_the_alternatives(tmp_path, monkeypatch
     )
     assert main(first.split("pp-storage-opt ")[1].split()) == 0
     shown = capsys.readouterr().out
-    assert "Grid plan: optimal" in shown and "127,7" in shown and "replace by 0.4 MVA" in shown and "EUR/kWh" in shown
+    assert shown.startswith("Grid plan: Transformer 0: replace by 0.4 MVA") and "It costs 10,000 EUR" in shown
+    assert "a year, optimal" in shown and "127,7" in shown and "EUR/kWh" in shown
     assert "catalogue's examples" in shown and pso.validate(pso.read_grid("results/net.json")).ok

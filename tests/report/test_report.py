@@ -58,7 +58,7 @@ def test_report_in_chromium(plan, tmp_path):
     assert len(seen["charts"]) == 12 and np.min(seen["charts"]) > 100
     assert (seen["outside"], seen["requests"], seen["overflow"]) == (0, 0, False)
     assert seen["title"] == "Storage plan: &lt;script&gt;alert(1)&lt;/script&gt;"
-    assert {"&lt;script&gt;", "=1+1"} < set(seen["labels"])
+    assert {"&lt;script&gt; (bus 1)", "=1+1 (bus 2)"} < set(seen["labels"])
     assert "CONSOLE" not in run.stderr  # a request that the page's policy blocks would show here too
 
 
@@ -81,7 +81,7 @@ def test_bars_have_units_and_bus_names(plan):
     ax = replace(plan, record=replace(plan.record, buses=buses)).plot_storage_value(Figure().subplots())
     ax.figure.draw_without_rendering()  # fails if a name is taken for a formula
     assert ax.get_ylabel().endswith("[EUR/year]")
-    assert {label.get_text() for label in ax.get_xticklabels()} > {"bus 0", "Farm"}
+    assert {label.get_text() for label in ax.get_xticklabels()} > {"bus 0", "Farm (bus 2)"}
 
 
 def test_key_figures(plan):

@@ -58,13 +58,16 @@ def test_operation_has_real_dates_units_and_formats(overloaded, path):
     assert table["Load [kW]"].tolist() == pytest.approx(LOAD_KW)
     assert table["Price, import and export [GBP/MWh]"].tolist() == PRICES
     charging = overloaded.schedule["storage", "p_mw"][overloaded.sites.storage.item()] * 1e3
-    assert table["Village: charging [kW]"].tolist() == pytest.approx(charging.tolist())
+    assert table["Village (bus 1): charging [kW]"].tolist() == pytest.approx(charging.tolist())
     assert table["Limits hold without storage"].tolist() == [load < 100 for load in LOAD_KW]
 
 
 def test_sites_files_and_costs_are_in_the_studys_terms(overloaded, path):
     sheets = pd.read_excel(path, None)
     built = sheets["To build"].iloc[0]
-    assert (built["Bus"], built["Energy [kWh]"]) == ("Village", pytest.approx(1e3 * overloaded.sites.e_mwh.item()))
+    assert (built["Bus"], built["Energy [kWh]"]) == (
+        "Village (bus 1)",
+        pytest.approx(1e3 * overloaded.sites.e_mwh.item()),
+    )
     assert sheets["Input files"]["File"].tolist() == ["meters.csv"]
     assert sheets["Costs"].columns[0] == "Cost [GBP/year]"
