@@ -45,6 +45,22 @@ def choose_positions(flows: TapFlows, start: Taps, move_price: float | None = No
     return Chosen(Taps(start.regulators, positions), hopeless)
 
 
+def safe_when_idle(idle: TapFlows, wanted: Taps) -> Taps:
+    """Moved back, wherever that helps, until the limits hold without storage too.
+
+    Taps that suit one dispatch can hold the limits with that one alone, which an estimate misses by a hair.
+    """
+    positions = wanted.positions.copy()
+    if not (broken := idle.at(positions).excess > 0).any():
+        return wanted
+    safe = choose_positions(idle, Taps.unmoved(wanted.regulators, len(broken))).taps.positions
+    steps = np.flatnonzero(broken & (idle.at(safe).excess == 0))
+    while len(steps := steps[(positions != safe).any(axis=0)[steps]]):
+        positions[:, steps] += np.sign(safe - positions)[:, steps]
+        steps = steps[idle.at(positions[:, steps], steps).excess > 0]
+    return Taps(wanted.regulators, positions)
+
+
 def breaks_more(flows: TapFlows, taps: Taps, others: Taps) -> bool:
     """Whether any limit is broken further with these positions than with the others."""
     margins, before = (flows.at(each.positions).margins.filled().values for each in (taps, others))

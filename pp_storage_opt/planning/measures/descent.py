@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InfeasibleError, SolverError, TimeLimitError
 from ...grid.taps.controllers import TapWindows, follow_controllers
 from ...grid.taps.flows import TapFlows
-from ...grid.taps.positions import breaks_more
+from ...grid.taps.positions import breaks_more, safe_when_idle
 from ...solve.clock import out_of_time
 from ...solve.outcome import announce
 from ...solve.strategy import keeps_sites, search_effort
@@ -120,7 +120,10 @@ class Descent:
             elsewhere = start.powers.fitted(study)
         taps.positions[:, self.periods.steps] = proposal.taps.positions
         powers = elsewhere.with_steps(self.periods.steps, proposal.powers)
-        return trials.taps_for(TapFlows(trials.variants, built, powers), taps)
+        suited = trials.taps_for(TapFlows(trials.variants, built, powers), taps)
+        if study.options.sizes_only or not trials.with_storage or any(each.control for each in taps.regulators):
+            return suited
+        return suited._replace(taps=safe_when_idle(TapFlows(trials.variants, built, trials.idle), suited.taps))
 
     def _run(self, built: Built, taps: TapWindows, sites: np.ndarray | None = None) -> Case | None:
         """None if the trial fails, or if the variant was solved with the same taps before."""

@@ -178,14 +178,18 @@ class Proposer:
     def _following(
         self, effects: Effects, estimator: Estimator, solved: set[Built], effort: SearchEffort
     ) -> Proposal | None:
-        """The first move that promises anything: in the same topology, or else any."""
+        """The first move that promises anything: with the taps as they are, in the same topology, or any."""
         if not effects.projects:
             return None
         column, rewiring = np.arange(len(estimator.options.present)), effects.rewiring
         _exclude(effects, estimator, solved | self.visited.keys() | {effects.built}, effects.projects)
-        # A descent with storage has too few visits to settle the topology that it starts from.
+        # A descent with storage has few visits, and its moves with free taps are slow and rough.
         is_first = self.has_choices and self.from_a_plan and len(self.visited) <= 1
-        if rewiring and not is_first and not self._is_best_topology(effects):
+        if is_first and effects.taps:
+            taps = estimator.options.whole & (column >= len(effects.projects))
+            if proposal := self._next(effects, estimator, taps, effort):
+                return proposal
+        elif rewiring and not is_first and not self._is_best_topology(effects):
             topology = np.isin(column, np.searchsorted(effects.projects, rewiring))
             if proposal := self._next(effects, estimator, topology, effort):
                 return proposal
