@@ -96,7 +96,7 @@ class Trials:
         """A bound that needs no solve."""
         options = self.study.options
         never_negative = options.objective in ("investment", "capacity", "exchange") and not options.extra
-        return self.variants.measures.cost_of(built) if never_negative else -inf
+        return self.variants.measures.least_cost_of(built) if never_negative else -inf
 
     def taps_for(self, flows: TapFlows, start: Taps | None = None) -> TapWindows:
         """The positions that suit some powers."""

@@ -21,26 +21,32 @@ from .inputs import Inputs
 from .measure_notes import note_doubts
 from .staged_cells import before_and_after, lasting_cells
 from .timeline import annuity, investment_shares, shares_left
+from .works import dig_shares, first_years, with_places, work_numbers
 
 Built = frozenset[int]  # projects, by position
 NOTHING: Built = frozenset()
 Element = tuple[str, int]
 Changes = dict[Element, dict[str, Any]]  # the new cells of elements of the private copy
+_USED = ["position", "capex_eur", "dig_eur", "capital_share", "upkeep_share", "from_place", "to_place"]
 
 
 @dataclass(frozen=True)
 class Measures:
-    """``rows`` are the candidates, with their project's position and their costs. The rest is per project."""
+    """``rows`` are the candidates, with their project's position and their costs. The rest is per project.
+
+    ``capex`` and ``cost`` leave out the digs, which depend on what else is built.
+    """
 
     rows: pd.DataFrame
     changes: list[Changes]
     capex: np.ndarray
     cost: np.ndarray  # in the objective
+    are_priced: bool = True  # whether the objective counts what they cost
 
     @classmethod
     def none(cls) -> "Measures":
         """No measures on offer."""
-        return cls(pd.DataFrame({"position": []}), [], np.zeros(0), np.zeros(0))
+        return cls(pd.DataFrame(columns=_USED, dtype=float), [], np.zeros(0), np.zeros(0))
 
     def __len__(self) -> int:
         return len(self.changes)
@@ -64,29 +70,60 @@ class Measures:
         """Whether none of some projects excludes another."""
         return all(len(built.intersection(group)) <= 1 for group in self.exclusive)
 
-    def from_years(self, first_years: np.ndarray, options: Options) -> "Measures":
+    def from_years(self, years: np.ndarray, options: Options) -> "Measures":
         """With each project paid for from its year on. ``year`` in the rows counts from 1."""
-        rows, own = self.rows, first_years[self.rows.position.to_numpy(dtype=int)]
+        rows, own = self.rows, years[self.rows.position.to_numpy(dtype=int)]
         repaying, running = shares_left(options, own)
-        rows = rows.assign(year=own + 1, capital_eur=rows.capital_eur * repaying, upkeep_eur=rows.upkeep_eur * running)
+        rows = _with_costs(rows.assign(
+            year=own + 1, capital_share=rows.capital_share * repaying, upkeep_share=rows.upkeep_share * running
+        ))
         cost = np.bincount(rows.position.astype(int), (rows.capital_eur + rows.upkeep_eur).astype(float), len(self))
-        return replace(self, rows=rows, cost=cost * (self.cost > 0))
+        return replace(self, rows=rows, cost=cost * self.are_priced)
 
     def changes_of(self, built: Built) -> Changes:
         """The cells that some projects change together."""
         return {element: cells for project in sorted(built) for element, cells in self.changes[project].items()}
 
     def rows_of(self, built: Built) -> pd.DataFrame:
-        """The grid candidates of some projects."""
-        return self.rows[self.rows.position.isin(built)]
+        """The grid candidates of some projects, with their ``work``. Their costs include their share of the digs."""
+        at, digs = self._digs(built)
+        rows = self.rows.iloc[at]
+        return _with_costs(rows.assign(capex_eur=rows.capex_eur + digs, work=work_numbers(rows)))
 
     def cost_of(self, built: Built) -> float:
         """What some projects add to the objective."""
+        at, digs = self._digs(built)
+        return self.least_cost_of(built) + float(digs @ self._columns["share"][at]) * self.are_priced
+
+    def least_cost_of(self, built: Built) -> float:
+        """The same without the digs, so that it never falls as more is built."""
         return float(self.cost[sorted(built)].sum())
 
     def capex_of(self, built: Built) -> float:
         """The investment in some projects."""
-        return float(self.capex[sorted(built)].sum())
+        return float(self.capex[sorted(built)].sum() + self._digs(built)[1].sum())
+
+    @cached_property
+    def _columns(self) -> dict[str, np.ndarray]:
+        """As arrays, since a search prices thousands of sets."""
+        rows = self.rows
+        return {
+            "position": rows.position.to_numpy(dtype=int), "year": first_years(rows),
+            "dig_eur": rows.dig_eur.to_numpy(dtype=float), "capex_eur": rows.capex_eur.to_numpy(dtype=float),
+            "share": (rows.capital_share + rows.upkeep_share).to_numpy(dtype=float),
+            "places": rows[["from_place", "to_place"]].to_numpy(dtype=int),
+        }
+
+    def _digs(self, built: Built) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of some projects, by position, and what each pays of the digs."""
+        columns, is_built = self._columns, np.zeros(len(self), dtype=bool)
+        is_built[list(built)] = True
+        at = np.flatnonzero(is_built[columns["position"]])
+        return at, dig_shares(*(columns[name][at] for name in ("dig_eur", "capex_eur", "places", "year")))
+
+
+def _with_costs(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(capital_eur=rows.capex_eur * rows.capital_share, upkeep_eur=rows.capex_eur * rows.upkeep_share)
 
 
 def read_measures(net: pandapowerNet, inputs: Inputs, options: Options) -> Measures:
@@ -97,17 +134,18 @@ def read_measures(net: pandapowerNet, inputs: Inputs, options: Options) -> Measu
         rows = _in_stages(inputs, rows)
     repaying, running = investment_shares(inputs.time, options)
     labels = [(project, None if project is not None else row) for row, project in rows.project.items()]
-    rows = rows.assign(
+    rows = _with_costs(with_places(net, rows).assign(
         position=pd.factorize(pd.Series(labels, dtype=object))[0],
-        capital_eur=rows.capex_eur * annuity(options.discount_rate, rows.lifetime_years) * repaying,
-        upkeep_eur=rows.capex_eur * rows.opex_percent_per_year / 100 * running,
-    )
+        capital_share=annuity(options.discount_rate, rows.lifetime_years) * repaying,
+        upkeep_share=rows.opex_percent_per_year / 100 * running,
+    ))
     changes: list[Changes] = [{} for _ in set(rows.position)]
     for row in rows.itertuples():
         changes[row.position] |= _in_private_copy(inputs, row)
     sums = rows.groupby("position")[["capex_eur", "capital_eur", "upkeep_eur"]].sum()
-    cost = (sums.capital_eur + sums.upkeep_eur) * (options.objective in ("cost", "investment"))
-    return Measures(rows, changes, sums.capex_eur.to_numpy(), cost.to_numpy())
+    are_priced = options.objective in ("cost", "investment")
+    cost = (sums.capital_eur + sums.upkeep_eur) * are_priced
+    return Measures(rows, changes, sums.capex_eur.to_numpy(dtype=float), cost.to_numpy(dtype=float), are_priced)
 
 
 def _in_stages(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:

@@ -133,6 +133,7 @@ TABLES: dict[str, dict[str, Column]] = {
         _key("element_index", int, "row of the element"),
         _key("changes", str, "the new value of each column, as JSON"),
         _price("capex_eur", "investment"),
+        _price("dig_eur", "a further investment, paid once by all lines that join up and are laid in one year"),
         _number("lifetime_years", 40, "years over which the investment is spread", positive=True),
         _price("opex_percent_per_year", "upkeep as a share of the investment"),
         Column("project", str, None, "label; rows with the same one are built together or not at all"),

@@ -1,4 +1,4 @@
-"""All sets of measures in the order of their cost."""
+"""All sets of measures in the order of their cost without digs."""
 
 import heapq
 from collections.abc import Iterator
@@ -17,8 +17,8 @@ def cheapest_first(measures: Measures, offered: np.ndarray, budget: float | None
         """The cheapest set that adds one project from ``first`` on; its successors replace that by the next."""
         for at in range(first, len(order)):
             larger = built | {order[at]}
-            if not measures.rivals(order[at], built) and measures.capex_of(larger) <= most:
-                yield measures.cost_of(larger), measures.capex_of(larger), sorted(larger), at, built
+            if not measures.rivals(order[at], built) and (capex := measures.capex[sorted(larger)].sum()) <= most:
+                yield measures.least_cost_of(larger), capex, sorted(larger), at, built
                 return
 
     yield frozenset()

@@ -55,7 +55,8 @@ class Horizon:
 
     def cost_of(self, projects: Years) -> float:
         """What the measures add to the objective."""
-        return float(self.measures.from_years(np.array(projects, dtype=int), self.options).cost.sum())
+        timed = self.measures.from_years(np.array(projects, dtype=int), self.options)
+        return timed.cost_of(built_by(projects, self.never - 1))
 
     def without_storage(self, projects: Years) -> float:
         """The objective; infinite if any year fails."""
