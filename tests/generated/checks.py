@@ -112,7 +112,10 @@ def check_money(study, plan):
     elif objective == "capacity" and not plan.options.extra:
         np.testing.assert_allclose(plan.sites.e_mwh.sum(), plan.objective, **close, err_msg="capacity")
     if len(plan.measures):
-        assert plan.measures.capex_eur.equals(study.power.grid_candidate.capex_eur[plan.measures.index])
+        offers = study.power.grid_candidate.loc[plan.measures.index]
+        digs = plan.measures.capex_eur - offers.capex_eur
+        assert (digs[~(offers.dig_eur > 0)] == 0).all(), "capex of a measure"
+        assert offers.dig_eur.fillna(0).max() - 1e-6 <= digs.sum() <= offers.dig_eur.sum() + 1e-6, "digs"
     sites, offers = plan.sites, study.power.storage_candidate.loc[plan.sites.index]
     capex = offers.capex_eur_per_mwh * sites.e_mwh + offers.capex_eur_per_mw * sites.p_mw + offers.capex_eur_per_site
     np.testing.assert_allclose(sites.capex_eur, capex, rtol=1e-9, err_msg="capex")

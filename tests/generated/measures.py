@@ -45,10 +45,12 @@ def _add_grid_candidates(dice, net, mw):
             offers.append(("line", new, {"in_service": True}))
     for at in dice.rng.permutation(len(offers))[: dice.whole(1, 3)]:
         columns = dice.some(0.3, lifetime_years=(20, 60), opex_percent_per_year=(0, 3))
-        pso.create_grid_candidate(
+        row = pso.create_grid_candidate(
             net, *offers[at], capex_eur=mw * 10 ** dice.between(2, 5.5), project=dice.pick([None, "p"], [3, 1]),
             name=dice.pick([None, "cable"]), in_service=dice.chance(0.9), **columns,
         )
+        if offers[at][0] == "line" and at % 2 == 0:
+            net.grid_candidate.loc[row, "dig_eur"] = net.grid_candidate.capex_eur[row] / 2
 
 
 def _add_caps(dice, net):
