@@ -35,8 +35,8 @@ def apply_factor(net: pandapowerNet, parameter: str, factor: Any) -> None:
         return
     if parameter == "grid_cost_factor":
         if len(net.get("grid_candidate", ())):
-            capex_eur = read_table(net, "grid_candidate").capex_eur * factor
-            net["grid_candidate"] = net.grid_candidate.assign(capex_eur=capex_eur)
+            prices = read_table(net, "grid_candidate")[["capex_eur", "dig_eur"]] * factor
+            net["grid_candidate"] = net.grid_candidate.assign(**prices)
         return
     for element, indices in _scaled_rows(net, parameter).items():
         _resize(net, element, indices, factor)

@@ -15,7 +15,7 @@ from ..report.canvas import AFTER, BROKEN, axes, legend
 from ..report.labels import plain
 from ..report.plan import Plan
 from ..report.spreadsheet import write_sheets
-from ..results.measures import brief_measures
+from ..results.works.table import brief_works
 from ..tables.provenance import DEFAULT_CURRENCY, read_currency
 from .repeated import Parameter, Result, run_each
 
@@ -40,7 +40,7 @@ class Sweep:
 
     Attributes:
         table: a row per value, with its ``status``, the figures of ``Plan.key_figures``, the ``objective``, the
-            ``buses`` with storage, and ``limits_hold``.
+            ``buses`` with storage, and ``limits_hold``. With grid candidates, ``measures`` has the works in brief.
         plans: each row's plan, or None where the table's ``message`` says why there is none.
         currency: the label of the money, also in the columns whose names say ``eur``.
     """
@@ -155,10 +155,7 @@ def table_of(results: list[Result], index: pd.Index, with_measures: bool) -> pd.
     """The table of a ``Sweep``: a row of key figures for each plan, and the message of each error."""
     table = pd.DataFrame(map(_row, results), index)
     if with_measures:
-        measures = [
-            brief_measures(result.measures, result.record.measures) if isinstance(result, Plan) else ""
-            for result in results
-        ]
+        measures = [brief_works(result.works) if isinstance(result, Plan) else "" for result in results]
         table.insert(table.columns.get_loc("buses") + 1, "measures", measures)
     return table
 

@@ -114,11 +114,11 @@ def _write_plan(folder: Path, net: pp.pandapowerNet, plan: Plan) -> list[Path]:
 
 def _figures(plan: Plan) -> dict[str, Any]:
     figures = ("status", "objective", "bound", "gap", "capex_eur", "cost_eur", "base_cost_eur", "saving_eur", "notes")
-    data = {name: getattr(plan, name) for name in figures}
+    data = {name: getattr(plan, name) for name in (*figures, "has_bound")}
     yearly = plan.key_figures()[["cost_eur_per_year", "saving_eur_per_year", "payback_years"]]
     data |= {**yearly, "sites": plan.sites.to_dict("records"), "validation": _verdict(plan.validation)}
     data |= {"first_violation_year": plan.first_violation_year, "deferrals": plan.deferrals.to_dict("records")}
-    return data | {"measures": plan.measures.to_dict("records")}
+    return data | {"measures": plan.measures.to_dict("records"), "works": plan.works.reset_index().to_dict("records")}
 
 
 def _sweep(args: Namespace) -> Result:

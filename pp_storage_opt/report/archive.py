@@ -15,6 +15,7 @@ from ..results.plan import SideBySide
 from ..results.record import Record
 from ..results.validation import Validation
 from .components import registered_views
+from .earlier_plans import in_present_format
 from .plan import Plan
 from .saving import FORMAT_VERSION
 
@@ -42,6 +43,8 @@ def load_plan(path: str | Path) -> Plan:
             if (version := document["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"has format version {version}, which needs a later pp_storage_opt", str(path))
             plan = _decode(document["plan"], archive)
+            if isinstance(plan, Plan) and version < FORMAT_VERSION:
+                plan = in_present_format(plan)
     except InputError:
         raise
     except OSError as error:
@@ -67,7 +70,7 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
         case "array":
             return np.load(io.BytesIO(archive.read(parts[0])), allow_pickle=False)
         case "objects":
-            return np.array(parts[0], dtype=object).reshape(parts[1])
+            return np.fromiter(parts[0], dtype=object, count=len(parts[0])).reshape(parts[1])
         case "index":
             levels, names = parts
             if len(levels) > 1:

@@ -9,10 +9,11 @@ from ..results.limits import UNSUPPLIED, VM_TOLERANCE_PU
 from ..results.plan import PlanData
 from ..results.record import Record
 from ..results.validation import Validation
+from ..results.words import kind_name
 from ..tables.columns import IN_OUTAGE
 from . import clock
 from .components import views_of
-from .labels import element_name, element_place, kind_name
+from .labels import element_name, element_place
 from .quantities import count, grid_units, number
 from .security import loss_of
 

@@ -6,17 +6,19 @@ import numpy as np
 
 from ..results.plan import PlanData
 from ..results.validation import Validation
+from ..results.words import listing, some
 from ..study.timeline import HOURS_PER_YEAR
 from ..tables.provenance import DEFAULT_CURRENCY
 from ..tables.std_types import BUILT_IN
 from . import clock, tables
 from .breaches import buses_at_limit, describe, find_breaches, first_breach
 from .components import views_of
-from .labels import OBJECTIVES, bus_name, cases, listing
-from .measures import example_prices, measures_in_words, taps_in_words
+from .labels import OBJECTIVES, bus_name, cases
+from .measures import example_prices, taps_in_words
 from .quantities import count, grid_units, number
 from .security import outages_in_words
 from .stages import stages_in_words
+from .works import works_in_words
 
 _MOST_PROBLEMS = _MOST_BUSES = 3
 _WIDE_GAP = 0.05
@@ -65,7 +67,7 @@ def problem(plan: PlanData) -> str:
         return f"{holds}{_redispatch(plan)}."
     tight = [bus_name(plan.record, bus) for bus in buses_at_limit(plan.record, before)]
     return f"{holds}{_redispatch(plan)}, but {given_up}." + (
-        f" The voltage reaches its limit at {_some(tight)}." if tight else ""
+        f" The voltage reaches its limit at {some(tight)}." if tight else ""
     )
 
 
@@ -79,7 +81,7 @@ def measure(plan: PlanData) -> str:
         size = f"{units.of_energy(sites.e_mwh.sum())} and {units.of_power(sites.p_mw.sum())}"
         text = f"Build storage of {size}{' in all' * (len(buses) > 1)}, at {where}."
     of_components = [view.measure(plan) for view in views_of(plan)]
-    sentences = [measures_in_words(plan), text, *of_components, stages_in_words(plan), taps_in_words(plan)]
+    sentences = [works_in_words(plan), text, *of_components, stages_in_words(plan), taps_in_words(plan)]
     if given_up := _given_up(plan, cases(plan)[1]):
         sentences.append(f"In operation, {given_up}.")
     return " ".join(filter(None, sentences))
@@ -240,7 +242,7 @@ def verdict(plan: PlanData) -> str:
 
 def wide_gap(plan: PlanData) -> str:
     """What a wide gap does and does not mean."""
-    if not plan.validation.ok or not _WIDE_GAP < plan.gap < np.inf:
+    if not (plan.validation.ok and plan.has_bound) or not _WIDE_GAP < plan.gap < np.inf:
         return ""
     cause = "may count fractions of sites, or losses that no real grid has"
     if len(plan.record.grid_candidates) or plan.record.moving_taps:
@@ -260,7 +262,7 @@ def method(plan: PlanData) -> str:
     """What was sought, how far the plan is proven the best, and how money is counted."""
     options = plan.options
     text = f"The aim was {OBJECTIVES[options.objective]}. {_STATUS.get(plan.status, plan.status)}."
-    if not np.isfinite(plan.bound):
+    if not plan.has_bound:
         text += " No bound is proven, so it is not known how much better one could be."
     elif explained := wide_gap(plan):
         text += f" {explained}"
@@ -358,8 +360,3 @@ def _own_yearly_cost(plan: PlanData) -> float:
 def _is_notable(plan: PlanData, mwh_per_year: float) -> bool:
     """Whether an energy is more than a solver's noise, scaled up to a year."""
     return mwh_per_year * grid_units(plan).scale >= 1
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_BUSES
-    return listing(names if more <= 0 else [*names[:_MOST_BUSES], f"{more:,} more"])

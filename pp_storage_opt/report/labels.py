@@ -1,20 +1,16 @@
 """The planner's words for elements, options and parts of the cost."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 from ..results.plan import PlanData
 from ..results.record import Record
+from ..results.words import kind_name, named_bus
 from .components import views_of
 
 _BUSES = ("bus", "bus_dc")
 _LONGEST_NAME = 24
 _LISTED_BUSES = re.compile(r"\bbus(?:_dc)? (\d+(?:, \d+)*)")
-_ELEMENTS = {
-    "trafo": "transformer", "trafo3w": "three-winding transformer", "ext_grid": "external grid", "gen": "generator",
-    "sgen": "static generator",
-}
 _COST_PARTS = {
     "grid": "energy bought less sold", "storage_capital": "storage annuity", "start_up": "generator starts",
     "measures_capital": "annuity of grid measures", "measures_upkeep": "upkeep of grid measures",
@@ -40,10 +36,7 @@ def cases(plan: PlanData) -> tuple[str, str]:
 
 def bus_name(record: Record, bus: Any) -> str:
     """A bus by its name and its index, such as "Mill (bus 4)"."""
-    name = record.buses["name"][bus]
-    if name.lower() in ("", str(bus), f"bus {bus}"):
-        return f"bus {bus}"
-    return f"bus {bus} (named {name})" if name.isdigit() else f"{name} (bus {bus})"
+    return named_bus(bus, record.buses["name"][bus])
 
 
 def bus_label(record: Record, bus: Any) -> str:
@@ -68,11 +61,6 @@ def site_names(plan: PlanData) -> dict[int, str]:
         + f" {site.Index if alike[site.Index] or not site.type else site.type}" * bool(shared[site.Index])
         for site in sites.itertuples()
     }
-
-
-def kind_name(element: str) -> str:
-    """A table's name in words, such as "transformer" for ``trafo``."""
-    return _ELEMENTS.get(element, element)
 
 
 def cost_part(plan: PlanData, part: str) -> str:
@@ -106,11 +94,6 @@ def notes(plan: PlanData) -> list[str]:
         return f"{listed[0]} ({', '.join(known)})" if all(name and not name.isdigit() for name in known) else listed[0]
 
     return [_LISTED_BUSES.sub(with_names, note) for note in plan.notes]
-
-
-def listing(words: Sequence[str]) -> str:
-    """Items joined as in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def plain(text: Any) -> str:

@@ -1,41 +1,15 @@
-"""Grid measures, taps and the alternatives, in words and tables."""
+"""Example prices, taps and the alternatives, in words and tables."""
 
 import numpy as np
 import pandas as pd
 
 from ..results.plan import PlanData, SideBySide
+from ..results.words import listing
 from ..tables.provenance import DEFAULT_CURRENCY
-from .labels import element_name, element_place, listing
+from .labels import element_name
 from .quantities import Units, count, number
 
 _MOST_NAMED = 3
-
-
-def measure_table(plan: PlanData) -> pd.DataFrame:
-    """What to change where, the dearest first."""
-    rows = plan.measures.sort_values("capex_eur", ascending=False, kind="stable")
-    own_project = rows.project.astype("string").mask(rows.project.astype(str).str.startswith("catalogue"))
-    table = pd.DataFrame({
-        "Element": [element_place(plan.record, row.element, row.element_index) for row in rows.itertuples()],
-        "Change": [plan.record.measures.action[candidate] for candidate in rows.index],
-        "Name": rows["name"].astype("string").fillna(own_project).fillna("").to_numpy(dtype=object),
-        f"Investment [{plan.record.currency}]": rows.capex_eur.to_numpy(dtype=float),
-    })
-    return table if table["Name"].any() else table.drop(columns="Name")
-
-
-def measures_in_words(plan: PlanData) -> str:
-    """A sentence for each of a few measures, or one for many."""
-    rows, record = plan.measures, plan.record
-    if len(rows) > _MOST_NAMED:
-        kinds = rows.element.replace({"trafo": "transformer", "trafo3w": "transformer"}).value_counts()
-        counted = [count(many, kind, "switches" * (kind == "switch")) for kind, many in kinds.items()]
-        return f"Change {listing(counted)}."
-    names = [element_name(record, row.element, row.element_index) for row in rows.itertuples()]
-    return " ".join(
-        f"{name[0].upper()}{name[1:]}: {record.measures.action[at]}."
-        for name, at in zip(names, rows.index, strict=True)
-    )
 
 
 def tap_positions(plan: PlanData) -> pd.DataFrame:
@@ -81,7 +55,7 @@ def alternatives_table(found: SideBySide | None, units: Units) -> pd.DataFrame:
         return pd.DataFrame()
     table = found.table
     storage = [f"storage of {units.of_energy(e_mwh)}" if e_mwh > 0 else "" for e_mwh in table.e_mwh]
-    built = [", ".join(filter(None, parts)) or "nothing" for parts in zip(storage, table.measures, strict=True)]
+    built = ["; ".join(filter(None, parts)) or "nothing" for parts in zip(storage, table.measures, strict=True)]
     return pd.DataFrame({
         "Alternative": table.index,
         f"Investment [{units.currency}]": table.capex_eur.to_numpy(dtype=float),

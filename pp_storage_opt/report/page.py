@@ -17,13 +17,14 @@ from .atomic import replacing
 from .breaches import breach_table
 from .calendar_map import is_long, plot_calendar
 from .components import ComponentView, views_of
-from .grid_map import is_flat, plot_grid
+from .grid_map import is_flat, plot_grid, shown_buses
 from .markup import bullets, figures, folded, note, paragraph, table
 from .measures import alternatives_table, break_even_in_words
 from .quantities import amount, count, grid_units
 from .security import outage_table, outages_left_out
 from .stages import stage_table
 from .time_axis import MOST_POINTS
+from .works import element_table
 from .worth import EFFICIENCY, storage_value
 
 _STYLE = """
@@ -85,7 +86,7 @@ def notebook_view(plan: PlanData) -> str:
 
 def _scope(plan: PlanData) -> str:
     dates, years = clock.dates(clock.one_year(plan)), plan.options.years
-    text = f"{count(len(plan.record.buses), 'bus', 'buses')}, studied over {clock.modelled_span(plan)}"
+    text = f"{count(len(shown_buses(plan.record)), 'bus', 'buses')}, studied over {clock.modelled_span(plan)}"
     return text + f" ({dates})" * bool(dates) + (f" in each of {count(years, 'year')}." if years else ".")
 
 
@@ -109,7 +110,8 @@ def _decision(plan: PlanData) -> str:
         f'<dl class="story">{terms}</dl><div class="cards">{"".join(map(_card, decision.headlines(plan)))}</div>'
         + paragraph(" ".join(decision.caveats(plan)), "caveat")
         + paragraph(decision.verdict(plan), "good" if confirmed else "bad")
-        + "".join(map(table, tables.all_sites(plan).values())) + note(decision.method(plan))
+        + "".join(map(table, tables.all_sites(plan).values()))
+        + folded("The works, element by element", table(element_table(plan))) + note(decision.method(plan))
     )
 
 

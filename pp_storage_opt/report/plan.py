@@ -32,12 +32,15 @@ class Plan(PlanData):
 
     Attributes:
         sites: a row per built candidate. ``n_units`` is 0 where sizes are free.
+        works: a row per piece of work in the grid, numbered from 1: its ``action`` in words, its ``elements``,
+            ``length_km`` and ``capex_eur``. Lines that join up and are laid in one year are one work.
         measures: a row per built grid candidate: ``element``, ``element_index``, ``changes`` and ``capex_eur``.
         first_violation_year: with ``years``, the year from 1 in which the grid as it is first breaks a limit, or None.
-        deferrals: with ``staged``, the measures that storage puts off, and today's worth of that. ``sites`` and
-            ``measures`` then have a ``year``.
+        deferrals: with ``staged``, the measures that storage puts off, and today's worth of that. ``sites``,
+            ``works`` and ``measures`` then have a ``year``.
         alternatives: where storage and grid candidates compete, a ``table`` with each alone and all together.
         objective, bound, gap: ``bound`` is a proven lower bound, or -inf; ``gap`` is a share of the saving.
+            ``has_bound`` is False where the bound says nothing.
         base_objective: of the same study without candidates of any kind; NaN where that is infeasible.
         status: ``"optimal"``, ``"locally_optimal"`` or ``"time_limit"``.
         costs, base_costs: euros over the weighted steps, by part.
@@ -65,7 +68,7 @@ class Plan(PlanData):
         page.write_page(self, path)
 
     def to_excel(self, path: str | Path) -> None:
-        """Write the decision, sites, costs and schedule as an Excel workbook.
+        """Write the decision, sites, works, costs and schedule as an Excel workbook.
 
         Args:
             path: the file to write. One that exists is replaced.
@@ -107,7 +110,7 @@ class Plan(PlanData):
 
     @_chart
     def plot_grid(self, ax: Any = None, before: bool = False) -> Any:
-        """A map of the grid with the sites, the measures and the broken limits."""
+        """A map of the grid with the sites, the works and the broken limits."""
         return grid_map.plot_grid(self, ax, before)
 
     @_chart

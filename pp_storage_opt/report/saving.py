@@ -13,7 +13,7 @@ import pandas as pd
 from ..results.plan import PlanData
 from .atomic import replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def save_plan(plan: PlanData, path: str | Path) -> None:

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from ..results.plan import PlanData
-from .labels import cases, element_name, element_place, listing
+from ..results.words import listing
+from .labels import cases, element_name, element_place
 from .quantities import count, grid_units, in_grid_units
 
 _MOST_SHOWN = 10

@@ -5,14 +5,15 @@ import pandas as pd
 
 from ..results.plan import PlanData
 from ..results.side_by_side import GRID
-from .labels import bus_name, element_name, element_place, listing
+from ..results.words import by_index, listing
+from .labels import bus_name
 from .quantities import count, grid_units
 
 _MOST_NAMED = 3
 
 
 def stage_table(plan: PlanData) -> pd.DataFrame:
-    """A row for each site and measure, by year."""
+    """A row for each site and work, by year."""
     if not plan.options.staged:
         return pd.DataFrame()
     record, units = plan.record, grid_units(plan)
@@ -22,11 +23,7 @@ def stage_table(plan: PlanData) -> pd.DataFrame:
          site.capex_eur)
         for site in plan.sites.itertuples()
     ]
-    rows += [
-        (row.year, f"{element_place(record, row.element, row.element_index)}: {record.measures.action[row.Index]}",
-         row.capex_eur)
-        for row in plan.measures.itertuples()
-    ]
+    rows += [(work.year, f"work {work.Index}: {work.summary}", work.capex_eur) for work in plan.works.itertuples()]
     table = pd.DataFrame(rows, columns=["Year", "Builds", f"Investment [{record.currency}]"])
     return table.sort_values("Year", kind="stable", ignore_index=True)
 
@@ -40,13 +37,13 @@ def stages_in_words(plan: PlanData) -> str:
         return text
     units, rows = grid_units(plan), plan.deferrals.sort_values("worth_eur", ascending=False)
     clauses = [
-        f"{element_name(plan.record, row.element, row.element_index)} "
-        + (f"from year {row.year_without_storage:g} beyond the horizon" if np.isnan(row.year) else
-           f"by {count(row.year - row.year_without_storage, 'year')}, "
-           f"from year {row.year_without_storage:g} to {row.year:g}")
-        for row in rows.head(_MOST_NAMED).itertuples()
+        f"{by_index(zip(own.element, own.element_index, strict=True), _MOST_NAMED)} "
+        + (f"from year {was:g} beyond the horizon" if np.isnan(year) else
+           f"by {count(year - was, 'year')}, from year {was:g} to {year:g}")
+        for (was, year), own in rows.groupby(["year_without_storage", "year"], sort=False, dropna=False)
     ]
-    clauses += [count(len(rows) - _MOST_NAMED, "other measure")] * (len(rows) > _MOST_NAMED)
+    if len(clauses) > _MOST_NAMED:
+        clauses[_MOST_NAMED:] = ["others by other spans"]
     text += f" The storage defers the work on {'; '.join(clauses)}."
     text += f" That is worth {units.of_money(rows.worth_eur.sum())} today"
     gain = plan.alternatives.table.objective[GRID] - plan.objective

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..results.plan import PlanData
 from ..results.validation import Validation
+from ..results.words import kind_name
 from . import decision, labels, tables
 from .breaches import hours_beyond
 from .components import views_of
@@ -15,9 +16,10 @@ from .measures import alternatives_table, break_even_in_words
 from .quantities import NO_VALUE, count, grid_units, number, table_text
 from .security import outage_table, outages_left_out
 from .stages import stage_table
+from .works import ACTION, ELEMENTS
 
 _MOST_SITES = 20
-_TEXTS = ("Builds", "Change", "Name")
+_TEXTS = ("Builds", "Name")
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
@@ -65,7 +67,7 @@ def _proof(plan: PlanData) -> str:
     """One line: the objective, how far it is proven the best, and how it was found."""
     text = f"Objective ({plan.options.objective}): {decision.of_objective(plan, plan.objective)}"
     text += f", {plan.status.replace('_', ' ')} ({plan.options.formulation}, {plan.timings.sum():.1f} s)"
-    if not isfinite(plan.bound):
+    if not plan.has_bound:
         return f"{text}; no bound is proven, so a better plan may exist"
     text += f"; bound {decision.of_objective(plan, plan.bound)}" + f", gap {plan.gap:.2%}" * isfinite(plan.gap)
     return text + ", which is how far the proof got and need not mean a better plan" * bool(decision.wide_gap(plan))
@@ -91,8 +93,18 @@ def as_text(frame: pd.DataFrame) -> str:
 def _sites(title: str, sites: pd.DataFrame) -> str:
     if sites.empty:
         return ""
-    more = f"\nand {len(sites) - _MOST_SITES:,} smaller ones" * (len(sites) > _MOST_SITES)
-    return f"{title}:\n{indent(as_text(sites.head(_MOST_SITES)) + more, '  ')}"
+    shown = sites.head(_MOST_SITES)
+    others = "more, in plan.works" if ACTION in sites else "smaller ones"
+    more = f"\nand {len(sites) - len(shown):,} {others}" * (len(sites) > len(shown))
+    return f"{title}:\n{indent((_orders(shown) if ACTION in sites else as_text(shown)) + more, '  ')}"
+
+
+def _orders(works: pd.DataFrame) -> str:
+    """The action comes last, with a line for each of its clauses."""
+    figures = as_text(works.drop(columns=[ACTION, ELEMENTS])).splitlines()
+    width = max(map(len, figures)) + 2
+    actions = [action.replace("; ", f";\n{' ' * width}") for action in (ACTION, *works[ACTION])]
+    return "\n".join(row.ljust(width) + action for row, action in zip(figures, actions, strict=True))
 
 
 def _extremes(plan: PlanData, flow: Validation | None) -> pd.Series:
@@ -105,6 +117,6 @@ def _extremes(plan: PlanData, flow: Validation | None) -> pd.Series:
         rows["highest voltage"] = f"{highest.max():.3f} pu at {labels.bus_name(record, highest.idxmax())}"
     for element, peaks in flow.loading_percent.max().dropna().groupby(level=0):
         worst = labels.element_name(record, *peaks.idxmax())
-        rows[f"highest {labels.kind_name(element)} loading"] = f"{number(peaks.max())} % at {worst}"
+        rows[f"highest {kind_name(element)} loading"] = f"{number(peaks.max())} % at {worst}"
     rows["modelled time beyond a limit"] = count(hours_beyond(plan, flow).sum(), "hour")
     return pd.Series(rows)

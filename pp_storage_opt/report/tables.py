@@ -14,8 +14,8 @@ from ..tables.columns import TABLES
 from . import labels
 from .breaches import hours_beyond
 from .components import views_of
-from .measures import measure_table
 from .quantities import grid_units, in_grid_units, number
+from .works import works_table
 
 _NOISE = 1e-4  # what a solver's tolerance leaves in MW, or in MWh a year
 _INFINITE = re.compile(r"\binf\b")
@@ -57,9 +57,9 @@ def sites(plan: PlanData) -> pd.DataFrame:
 
 
 def all_sites(plan: PlanData) -> dict[str, pd.DataFrame]:
-    """By heading: the storage to build, the grid measures, then what each component builds. A table may be empty."""
+    """By heading: the storage to build, the grid's works, then what each component builds. A table may be empty."""
     of_components = {view.sites_heading: view.sites(plan) for view in views_of(plan)}
-    return {"Sites": sites(plan), "Grid measures": measure_table(plan), **of_components}
+    return {"Sites": sites(plan), "Works": works_table(plan), **of_components}
 
 
 def built(plan: PlanData, table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:

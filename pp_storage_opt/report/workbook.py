@@ -1,5 +1,6 @@
 """The plan's workbook: sheets for programs under the names of the code, then sheets for people."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,7 @@ from .measures import alternatives_table, break_even_in_words, tap_positions
 from .quantities import grid_units, in_grid_units
 from .spreadsheet import MAX_ROWS, write_sheets
 from .stages import stage_table
+from .works import element_table
 from .worth import storage_value
 
 
@@ -49,6 +51,7 @@ def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
         **_of_measures(plan),
         **({"Outages": plan.validation.outages.reset_index()} if len(plan.validation.outages) else {}),
         **({"Deferrals": plan.deferrals.reset_index()} if len(plan.deferrals) else {}),
+        **({"Works": _works(plan)} if len(plan.record.grid_candidates) else {}),
     }
 
 
@@ -61,6 +64,11 @@ def _of_measures(plan: PlanData) -> dict[str, pd.DataFrame]:
     }
 
 
+def _works(plan: PlanData) -> pd.DataFrame:
+    lists = {name: plan.works[name].map(json.dumps) for name in ("elements", "buses", "candidates")}
+    return plan.works.assign(**lists).reset_index()
+
+
 def _for_people(plan: PlanData) -> dict[str, pd.DataFrame]:
     """The sheets in the words and units of the report, as far as they have rows."""
     broken = [breach_table(plan, flow).assign(Case=style["label"]) for flow, style in flows(plan)]
@@ -69,6 +77,7 @@ def _for_people(plan: PlanData) -> dict[str, pd.DataFrame]:
         "Decision": _decision(plan),
         "Alternatives": alternatives_table(plan.alternatives, grid_units(plan)),
         "To build": pd.concat([*filter(len, [storage, *others])] or [storage]),
+        "Works by element": element_table(plan),
         "Stages": stage_table(plan),
         "Before and after": tables.effects_in_brief(plan).reset_index(),
         "Broken limits": pd.concat(broken),

@@ -28,6 +28,7 @@ from .side_by_side import side_by_side
 from .sites import install, site_table
 from .staging import deferrals, first_violation_year
 from .validation import Validation, check_operation
+from .works.table import work_table
 
 _UNCHANGED = 1e-7  # per unit: a hundredth of the error that a confirmed plan may have
 
@@ -125,6 +126,7 @@ def assemble(
         cash_flow_eur=cash_flow(best, base),
         record=record_study(inputs, offered, best, base),
         measures=measure_table(study),
+        works=work_table(inputs.net, study.measures, options.staged),
         alternatives=side_by_side(inputs, found),
         first_violation_year=first_violation_year(inputs, found, without.validation if without else None),
         deferrals=deferrals(inputs, found),

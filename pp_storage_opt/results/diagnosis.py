@@ -16,8 +16,9 @@ from ..study.study import Study
 from ..tables.provenance import DEFAULT_CURRENCY
 from .assembly import check_dispatch
 from .limits import UNSUPPLIED, describe_violations
-from .measures import listed_measures
+from .works.table import work_table
 
+_MOST_WORKS = 6
 _VERDICTS = {True: "gives a plan", False: "does not help", None: "undecided with the effort allowed"}
 _RUNAWAY = (
     "The search ended with storage of far more power than all loads and generators together. "
@@ -45,7 +46,7 @@ def explain(inputs: Inputs, attempt: Case, remedies: Remedies) -> InfeasibleErro
     if len(violations):
         coupled = "".join(f" and the {component.name} flow" for component in study.components)
         if attempt.built and study.measures is not None:
-            lines.append(f"The best attempt builds: {listed_measures(inputs.net, study.measures)}.")
+            lines += ["The best attempt has these works:", *_listed(work_table(inputs.net, study.measures))]
         subject = "Without that storage, the grid" if ran_away else "The best attempt still"
         lines.append(f"{subject} breaks, by {'rundcpp' if dc else 'runpp'}{coupled}:")
         lines += [f"  {line}" for line in describe_violations(violations, len(study.time))]
@@ -54,15 +55,23 @@ def explain(inputs: Inputs, attempt: Case, remedies: Remedies) -> InfeasibleErro
     if tried := remedies.verdicts:
         lines += ["Changes tried:", *(f"  {change}: {_VERDICTS[helps]}" for change, helps in tried.items())]
     if (catalogue := remedies.catalogue) and (rows := catalogue.measures) is not None:
-        lines.append((
+        lines.append(
             f"The cheapest help found in the catalogue costs {np.round(rows.capex_eur.sum()):,.0f} {DEFAULT_CURRENCY} "
-            f"at its example prices: {listed_measures(inputs.net, rows)}. {catalogue.caveat}"
-        ).strip())
+            "at its example prices:"
+        )
+        lines += [*_listed(work_table(inputs.net, rows)), *filter(None, [catalogue.caveat])]
     if tried.get(WASTE):
         lines.append("As the study stands, only waste holds the limits: units that discharge into the surplus.")
     lines += ["Also consider:", *(f"  {advice}" for advice in _advice(inputs, study, violations))]
     table = pd.DataFrame(list(tried.items()), columns=["change", "helps"])
     return InfeasibleError("\n".join(lines), violations, outcome.proven_infeasible, table)
+
+
+def _listed(works: pd.DataFrame) -> list[str]:
+    lines = [f"  {action}" for action in works.action]
+    if len(lines) > _MOST_WORKS:
+        lines[_MOST_WORKS - 1 :] = [f"  and {len(lines) - _MOST_WORKS + 1:,} smaller works"]
+    return lines
 
 
 def _without_new_storage(study: Study, dispatch: Dispatch) -> Dispatch:

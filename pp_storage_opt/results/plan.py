@@ -12,6 +12,9 @@ from .operation import Frames
 from .record import Record
 from .staging import no_deferrals
 from .validation import Validation
+from .works.table import no_works
+
+_NEXT_TO_NOTHING = 1e-6  # of the objective: what a solver's tolerance leaves of a bound of 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +51,13 @@ class PlanData:
     alternatives: SideBySide | None = None
     first_violation_year: int | None = None
     deferrals: pd.DataFrame = field(default_factory=no_deferrals)
+    works: pd.DataFrame = field(default_factory=no_works)
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether anything is proven of how good the plan is. That no investment is below 0 proves nothing."""
+        is_trivial = self.options.sizes_only and self.gap > 0 and self.bound <= _NEXT_TO_NOTHING * self.objective
+        return bool(np.isfinite(self.bound)) and not is_trivial
 
     @property
     def cost_eur(self) -> float:

@@ -19,12 +19,14 @@ from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE, TABLES
 from ..tables.frames import read_table
 from ..tables.provenance import DEFAULT_CURRENCY, read_currency, read_input_files
 from ..tables.time_steps import read_time_steps
-from .measures import describe_measures, measure_table
+from .words import as_name
+from .works.table import describe_measures
 
 _ENDS = (
     ("line", "from_bus", "to_bus"), ("trafo", "hv_bus", "lv_bus"), ("trafo3w", "hv_bus", "mv_bus"),
     ("trafo3w", "hv_bus", "lv_bus"), ("impedance", "from_bus", "to_bus"), ("dcline", "from_bus", "to_bus"),
 )
+_SWITCHES = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 _LOADS = ("load", "asymmetric_load", "motor", "ward", "xward")
 _MOST_SERIES = 4
 OTHERS = "all others"
@@ -40,6 +42,8 @@ class Record:
     ``load_mw``, ``feed_in_mw``, ``fixed_storage_mw`` and ``price_eur_per_mwh`` are what the study was given, a row per
     step. The powers have a column for each of the largest elements, and one for all others. A file of format 1 has
     none of the fields that have a default, nor the branches' names.
+
+    ``branches`` are in service ``before`` the plan, ``after`` it, or both. ``open`` ones have an open switch before it.
     """
 
     name: str
@@ -73,7 +77,7 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
     })
     buses = pd.DataFrame([_point(geo) for geo in net.bus.get("geo", [None] * len(net.bus))], net.bus.index, ["x", "y"])
     buses = buses.assign(
-        name=net.bus["name"].map(_text),
+        name=net.bus["name"].map(as_name),
         min_vm_pu=np.max(network.bus_vm_min, axis=1), max_vm_pu=np.min(network.bus_vm_max, axis=1),
         ext_grid=net.bus.index.isin(net.ext_grid.bus),
     )
@@ -83,7 +87,7 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
         prices = pd.DataFrame(grid.at_buses(base.outcome.dispatch.price).T / grid.base_mva, columns=net.bus.index)
     drawn = {element: power.real for element, power in demands(inputs).items()}
     return Record(
-        str(net.name or ""), steps, buses, _branches(net), read_table(net, "storage_candidate"),
+        str(net.name or ""), steps, buses, _branches(as_it_was.net, net), read_table(net, "storage_candidate"),
         read_table(net, "demand_response"), _totals(study, dispatch),
         _totals(base.study, base.outcome.dispatch) if base else None, prices,
         currency=read_currency(net), files=read_input_files(net).copy(),
@@ -92,16 +96,12 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
         fixed_storage_mw=_largest_series(inputs, {"storage": _fixed_storage(study, drawn["storage"])}),
         price_eur_per_mwh=_prices(inputs),
         grid_candidates=offered.reindex(columns=list(TABLES["grid_candidate"])).assign(changes=offered.changes.map(as_text)),
-        measures=describe_measures(as_it_was.net, measure_table(study)),
+        measures=describe_measures(as_it_was.net, study.measures),
         moving_taps=[
             (element, int(row)) for (element, column), frame in inputs.chosen.items() if column == "tap_pos"
             for row in frame.columns[moving_taps(inputs, element, frame.columns).any(axis=1)]
         ],
     )
-
-
-def _text(name: Any) -> str:
-    return "" if pd.isna(name) else str(name)
 
 
 def _point(geo: Any) -> tuple[float, float]:
@@ -112,15 +112,21 @@ def _point(geo: Any) -> tuple[float, float]:
         return np.nan, np.nan
 
 
-def _branches(net: pandapowerNet) -> pd.DataFrame:
-    rows = [
-        (element, *row) for element, start, end in _ENDS
-        for row in net[element].loc[net[element].in_service.astype(bool), [start, end, "name"]].itertuples()
-    ]
-    couplers = net.switch[(net.switch.et == "b") & net.switch.closed.astype(bool)]
-    rows += [("switch", *row) for row in couplers[["bus", "element", "name"]].itertuples()]
-    table = pd.DataFrame(rows, columns=["element", "element_index", "from_bus", "to_bus", "name"])
-    return table.assign(name=table["name"].map(_text))
+def _branches(before: pandapowerNet, after: pandapowerNet) -> pd.DataFrame:
+    switch, parts = before.switch, []
+    for element, start, end in (*_ENDS, ("switch", "bus", "element")):
+        table, opened = before[element], switch.element[(switch.et == _SWITCHES.get(element)) & ~switch.closed.eq(True)]
+        is_there = [
+            net[element].in_service.eq(True) if element != "switch" else (switch.et == "b") & net.switch.closed.eq(True)
+            for net in (before, after)
+        ]
+        parts.append(pd.DataFrame({
+            "element": element, "element_index": table.index, "from_bus": table[start], "to_bus": table[end],
+            "name": table["name"].map(as_name), "before": is_there[0], "after": is_there[1],
+            "open": table.index.isin(opened),
+        }, table.index)[is_there[0] | is_there[1]])
+    table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+    return table.astype({"element_index": int, "from_bus": int, "to_bus": int})
 
 
 def _totals(study: Study, dispatch: Dispatch) -> pd.DataFrame:
@@ -166,7 +172,7 @@ def _largest_series(inputs: Inputs, p_mw: dict[str, np.ndarray]) -> pd.DataFrame
     names, series = [], []
     for element, values in p_mw.items():
         table = inputs.net[element]
-        given = table["name"].map(_text)
+        given = table["name"].map(as_name)
         given = given.mask(given.duplicated(keep=False), "")
         names += [name or f"{element} {index}" for index, name in given.items()]
         running = values * (inputs.series(element, "in_service") == 1)

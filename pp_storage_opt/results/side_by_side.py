@@ -9,8 +9,8 @@ from ..planning.variant import Case, SearchResult
 from ..study.inputs import Inputs
 from ..study.timeline import HOURS_PER_YEAR
 from .costs import cost_parts
-from .measures import listed_measures, measure_table
 from .plan import SideBySide
+from .works.table import brief_works, work_table
 
 NONE, STORAGE, GRID, ALL = "none", "storage", "grid measures", "all"
 _FIGURES = ["capex_eur", "cost_eur_per_year", "e_mwh", "objective"]
@@ -28,13 +28,13 @@ def side_by_side(inputs: Inputs, found: SearchResult) -> SideBySide | None:
 def _row(inputs: Inputs, case: Case | None) -> dict[str, Any]:
     if case is None:
         return {**dict.fromkeys(_FIGURES, np.nan), "measures": "", "limits_hold": False}
-    study, dispatch, built = case.study, case.outcome.dispatch, measure_table(case.study)
+    study, dispatch, works = case.study, case.outcome.dispatch, work_table(inputs.net, case.study.measures)
     units, per_year = study.units, HOURS_PER_YEAR / float(study.time.hours @ study.time.worth)
     return {
-        "capex_eur": units.capex(dispatch.e, dispatch.p)[units.offered].sum() + built.capex_eur.sum(),
+        "capex_eur": units.capex(dispatch.e, dispatch.p)[units.offered].sum() + works.capex_eur.sum(),
         "cost_eur_per_year": cost_parts(study, dispatch).sum() * per_year,
         "e_mwh": dispatch.e[units.new_storage].sum() * study.network.base_mva,
         "objective": case.outcome.objective,
-        "measures": listed_measures(inputs.net, built),
+        "measures": brief_works(works),
         "limits_hold": True,
     }

@@ -8,8 +8,8 @@ from ..grid.state import state_of
 from ..planning.variant import SearchResult
 from ..study.inputs import Inputs
 from ..study.study import build_study
-from .measures import describe_measures
 from .validation import Validation
+from .works.table import describe_measures
 
 _COLUMNS = ["element", "element_index", "action", "year_without_storage", "year", "worth_eur"]
 

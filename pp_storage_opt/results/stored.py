@@ -63,7 +63,7 @@ def write_back(
         for prefix, part in (("", operation.decisions), (_EXPECTED, operation.expected)) for key, frame in part.items()
     ]
     earlier = planned_rows(net.storage).index
-    layout, tables = layout_of(net), measure_tables(net, measures)
+    layout, tables = layout_of(net), measure_tables(net, measures, plan.works)
     for key, table in (entry for other, entries in also if other is net for entry in entries.items()):
         tables[key] = table
     tables |= links_without(pandapowerNet({**net, **tables}), "storage", earlier)

@@ -12,7 +12,7 @@ from ..errors import InputError, nearest
 from .anchors import REFERENCES, STUDY, follow
 from .columns import ADDED_COLUMNS, TABLES, Column
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NAN_PRICE = "the price is NaN; give a number, which is 0 if it is free"
 _FORMAT_KEY = "pp_storage_opt_format"
 

@@ -1,7 +1,9 @@
 """What earlier releases saved still opens, validates, replays, and can be planned again."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 import pandapower as pp
@@ -10,6 +12,7 @@ import pytest
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 import pp_storage_opt as pso
+from pp_storage_opt.report.earlier_plans import in_present_format
 from tests.compatibility import write_staged_plan as staged
 from tests.operating.running import assert_tables_are, element_tables, logged
 from tests.replay import replay
@@ -100,6 +103,35 @@ def test_its_plan_opens_reports_and_saves_again(tmp_path):
     assert {name: getattr(plan.options, name) for name in staged.OPTIONS} == staged.OPTIONS
     np.testing.assert_allclose(plan.validation.vm_pu, STAGED["schedule"]["res_bus.vm_pu"], atol=1e-7)
     assert_reports_and_saves_again(plan, tmp_path)
+
+
+def test_its_measures_become_works():
+    work = pso.load_plan(staged.FOLDER / "plan.zip").works.loc[1]
+    assert work.action == "Line 0 (bus 1 to bus 2): add 1 in parallel" and work.elements == [("line", 0)]
+    assert (work.capex_eur, work.year) == (60e3, STAGED["figures"]["measure_year"]) and np.isnan(work.length_km)
+    assert pso.load_plan(FOLDER / "plan.zip").works.columns.tolist() == work.index.drop("year").tolist()
+
+
+def test_an_earlier_plans_lines_join_by_year_and_its_projects_stay_together():
+    plan = pso.load_plan(staged.FOLDER / "plan.zip")
+    measures = plan.measures.loc[[0] * 5].set_axis(range(5)).assign(
+        element=[*["line"] * 3, "trafo", "trafo"], element_index=[0, 1, 2, 0, 1], year=[1, 1, 2, 1, 1],
+        project=[None, None, None, "both", "both"],
+    )
+    described = pd.DataFrame({"from_bus": [1, 2, 2, 0, 0], "to_bus": [2, 0, 1, 1, 1], "action": "add 1 in parallel"})
+    works = in_present_format(replace(plan, measures=measures, record=replace(plan.record, measures=described))).works
+    assert works.candidates.tolist() == [[0, 1], [3, 4], [2]] and works.capex_eur.tolist() == [120e3, 120e3, 60e3]
+    assert works.action[1] == "Lines 0 and 1: add 1 in parallel"
+
+
+def test_what_is_saved_now_is_beyond_the_releases_that_know_no_digs(tmp_path):
+    """They read up to format 2, and would leave ``dig_eur`` out of every price."""
+    net = OPENERS["from_json"]()
+    pso.create_grid_candidate(net, "line", net.line.index[0], {"parallel": 2})
+    pso.load_plan(FOLDER / "plan.zip").save(tmp_path / "plan.zip")
+    with ZipFile(tmp_path / "plan.zip") as archive:
+        assert json.loads(archive.read("plan.json"))["format_version"] == 3
+    assert pp.from_json_string(pp.to_json(net)).pp_storage_opt_format == 3
 
 
 @pytest.mark.slow

@@ -64,7 +64,7 @@ def test_a_sweep_of_the_grids_prices_starts_from_the_grid_as_it_was():
     net = study()
     pso.place(net, **OPTIONS)
     table = pso.sweep(net, "grid_cost_factor", [1, 100], workers=1, **OPTIONS).table
-    assert table.n_sites.tolist() == [0, 1] and "add 1 in parallel" in table.measures[1] and not table.measures[100]
+    assert table.n_sites.tolist() == [0, 1] and "along line" in table.measures[1] and not table.measures[100]
 
 
 def test_the_report_opens_with_the_alternatives_and_marks_the_measures(found, tmp_path):
@@ -75,8 +75,8 @@ def test_the_report_opens_with_the_alternatives_and_marks_the_measures(found, tm
     page = (tmp_path / "report.html").read_text()
     assert page.index("<h2>Alternatives") == page.index("<h2>") and "would enter the best plan" in page
     assert "=1+1 &lt;b&gt;" in page
-    marks = next(line for line in plan.plot_grid().lines if line.get_label() == "grid measure")
-    assert len(marks.get_xdata()) == len(plan.measures) > 0
+    marks = next(line for line in plan.plot_grid().lines if line.get_label() == "reinforced line")
+    assert np.isnan(marks.get_xdata()).sum() == len(plan.measures) > 0
     plan.to_excel(tmp_path / "plan.xlsx")
     sheets = pd.read_excel(tmp_path / "plan.xlsx", sheet_name=None)
     assert sheets["Measures"].name.tolist() == ["=1+1 <b>"] * len(plan.measures) and len(sheets["Alternatives"]) == 4
@@ -117,6 +117,6 @@ def test_the_readmes_first_command_prints_the_alternatives(tmp_path, monkeypatch
     )
     assert main(first.split("pp-storage-opt ")[1].split()) == 0
     shown = capsys.readouterr().out
-    assert shown.startswith("Grid plan: Transformer 0: replace by 0.4 MVA") and "It costs 10,000 EUR" in shown
+    assert shown.startswith("Grid plan: Replace the 160 kVA transformer 0") and "It costs 10,000 EUR" in shown
     assert "a year, optimal" in shown and "127,7" in shown and "EUR/kWh" in shown
     assert "catalogue's examples" in shown and pso.validate(pso.read_grid("results/net.json")).ok

@@ -130,7 +130,7 @@ def test_a_dc_grid_takes_measures_in_its_own_terms():
     for max_i_ka in (0.12, 0.13):
         pso.create_grid_candidate(net, "line_dc", 0, {"max_i_ka": max_i_ka}, 1e4 * max_i_ka)
     plan = pso.place(net, **OPTIONS)
-    assert net.line_dc.max_i_ka[0] == 0.13 and "Line_dc 0" in str(plan) and pso.validate(net).ok
+    assert net.line_dc.max_i_ka[0] == 0.13 and "(line_dc 0): set max_i_ka to 0.13" in str(plan) and pso.validate(net).ok
 
 
 @pytest.mark.parametrize(("change", "cause"), [
