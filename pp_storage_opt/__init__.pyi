@@ -41,6 +41,7 @@ from .results.validation import Validation as Validation
 from .tables.candidates import create_storage_candidate as create_storage_candidate
 from .tables.candidates import create_storage_candidates as create_storage_candidates
 from .tables.catalogue import grid_catalogue as grid_catalogue
+from .tables.catalogue_removal import remove_grid_candidates as remove_grid_candidates
 from .tables.demand_response import create_demand_response as create_demand_response
 from .tables.grid_candidates import create_grid_candidate as create_grid_candidate
 from .tables.outages import create_outage as create_outage

@@ -11,7 +11,7 @@ from ..study.study import working_copy
 from ..study.variants import Variants
 from ..tables.anchors import REFERENCES
 from ..tables.frames import read_table
-from ..tables.line_offers import without_lengths
+from ..tables.line_types import without_lengths
 from ..tables.usual_measures import offer_usual_measures
 from .evaluation import Evaluator
 from .measures.search import cheapest_measures
@@ -54,5 +54,5 @@ def _with_catalogue(net: pandapowerNet) -> pandapowerNet:
     for table in REFERENCES:
         net.pop(table, None)
     net["profile_link"] = links[links.element.isin(("line", "trafo", "switch"))]
-    offer_usual_measures(net)
+    offer_usual_measures(net, may_add_elements=False)  # the study's own copy of the grid would lack them
     return net

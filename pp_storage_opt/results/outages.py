@@ -17,7 +17,7 @@ from ..study.measures import NOTHING
 from ..study.network import build_network
 from ..study.outages import OutageGrids, build_outages
 from ..study.reserves import outage_hours
-from ..study.stages import NEW_STORAGE, STAGED
+from ..study.stages import NEW_BUS, NEW_STORAGE, STAGED
 from ..study.study import Study
 from ..study.variants import Variants, on_network
 from ..tables.columns import IN_OUTAGE
@@ -120,7 +120,7 @@ def _departures(inputs: Inputs, decisions: Frames, planned: Frames, steps: np.nd
     frames = {}
     for key in {**decisions, **planned}:
         rows = pd.Index(list(dict.fromkeys(row for own in (decisions, planned) for row in own.get(key, ()))))
-        if key[0] not in STAGED or key in decisions:
+        if (key[0] not in STAGED and key != NEW_BUS) or key in decisions:
             now, usual = (inputs.final_values(key, rows, own.get(key)).astype(float) for own in (decisions, planned))
             noise = _MOVED * (base_mva if key[1].endswith(("_mw", "_mvar")) else 1)
             if (differs := (abs(now - usual) > noise).any()).any():

@@ -16,7 +16,7 @@ from ..options import Options
 from ..study.controller_warnings import OWN_CONTROLLERS
 from ..study.devices import is_controllable
 from ..study.inputs import Inputs
-from ..study.stages import NEW_STORAGE, STAGED
+from ..study.stages import NEW_BUS, NEW_STORAGE, STAGED
 from ..study.study import Study, build_study, read_inputs
 from ..tables.built_changes import LAYOUT, layout_of, layout_record
 from ..tables.controller_table import CONTROLLER_DATA
@@ -115,7 +115,7 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
 
 def chosen_frames(decisions: Frames) -> Frames:
     """Those that change the grid itself: taps, and what is built in stages."""
-    return {key: frame for key, frame in decisions.items() if key[0] in STAGED or key == NEW_STORAGE}
+    return {key: frame for key, frame in decisions.items() if key[0] in STAGED or key in (NEW_STORAGE, NEW_BUS)}
 
 
 def read_saved_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:

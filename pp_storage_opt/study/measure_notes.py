@@ -12,7 +12,7 @@ from ..tables.cells import why_tap_is_idle
 from ..tables.dc_names import ac_name
 from ..tables.equipment import number, tap_steps
 from ..tables.grid_candidates import TABLE
-from ..tables.line_offers import without_lengths
+from ..tables.line_types import without_lengths
 from ..tables.transformer_offers import find_banks
 from .arrays import names
 from .inputs import Inputs

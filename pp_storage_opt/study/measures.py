@@ -19,6 +19,7 @@ from .arrays import names
 from .dc_grid import DC_PER_AC_CURRENT, RATED_CURRENT
 from .inputs import Inputs
 from .measure_notes import note_doubts
+from .resupplied_areas import without_unfit_rewiring
 from .staged_cells import before_and_after, lasting_cells
 from .timeline import annuity, investment_shares, shares_left
 from .works import dig_shares, first_years, with_places, work_numbers
@@ -130,6 +131,7 @@ def read_measures(net: pandapowerNet, inputs: Inputs, options: Options) -> Measu
     """``net`` is the user's, without the changes of an earlier plan."""
     rows = read_grid_candidates(pandapowerNet({**net, **followed_tables(net)}) if TABLE in net else net)
     note_doubts(net, inputs, rows)
+    rows = without_unfit_rewiring(inputs, rows)
     if options.staged and not inputs.direct_current:
         rows = _in_stages(inputs, rows)
     repaying, running = investment_shares(inputs.time, options)

@@ -18,6 +18,7 @@ from .study import Study
 
 STAGED = ("line", "trafo", "trafo3w", "impedance", "switch", "shunt")
 NEW_STORAGE: Key = ("storage", "in_service")
+NEW_BUS: Key = ("bus", "in_service")
 
 
 def check_staging(inputs: Inputs, study: Study, measures: Measures) -> None:
@@ -34,8 +35,8 @@ def check_staging(inputs: Inputs, study: Study, measures: Measures) -> None:
             raise InputError(f"staged does not go with {reason}")
     for row in measures.rows.itertuples():
         try:
-            if row.element not in STAGED:
-                raise InputError(f"a staged plan changes only {', '.join(STAGED)}")
+            if row.element not in STAGED and (row.element, *row.cells) != NEW_BUS:
+                raise InputError(f"a staged plan changes only {', '.join(STAGED)}, and in_service of a bus")
             before_and_after(inputs, row.element, row.element_index, row.cells)
         except InputError as error:
             raise InputError(error.cause, TABLE, row.Index, "changes") from None

@@ -23,7 +23,13 @@ COLUMNS = {
 # By the level of a line's voltage, and of a transformer's lowest.
 LINE_ITEMS = {"LV": "lv_cable", "MV": "mv_cable", "HV": "hv_line"}
 TRANSFORMER_ITEMS = {"LV": "mv_lv_trafo", "MV": "hv_mv_trafo", "HV": "ehv_hv_trafo"}
-_CABLES = {"rural": (60e3, 80e3), "urban": (100e3, 140e3)}
+DIG_ITEMS = {"LV": "lv_dig", "MV": "mv_dig", "HV": "hv_dig"}
+BAY_ITEMS = {"LV": "lv_bay", "MV": "mv_bay"}
+STATION_ITEM = "mv_lv_station"
+_ALONE_ITEMS = {"LV": "lv_cable_alone", "MV": "mv_cable_alone"}
+_CABLES = {"rural": (80e3, 161e3), "urban": (182e3, 278e3)}
+# A cable's price holds down to this resistance, that of 150 and of 240 mm² of aluminium. Then it grows with the metal.
+_PRICED_OHM_PER_KM, _THICKEST = {"LV": 0.2, "MV": 0.12}, 4
 _REGULATED = {250: 16e3, 400: 17.9e3, 630: 19.6e3, 1000: 21.9e3}
 
 
@@ -34,8 +40,8 @@ def grid_catalogue(area: str = "rural") -> pd.DataFrame:
         area: ``"rural"`` or ``"urban"``, for the prices of cables.
 
     Returns:
-        A row per item, with its ``capex_eur``, lifetime and upkeep. A line's price is per km. A transformer's holds up
-        to ``sn_mva``, and grows in proportion beyond.
+        A row per item, with its ``capex_eur``, lifetime and upkeep. A line's price is per km, and a dig's per work. A
+        transformer's holds up to ``sn_mva``, and grows in proportion beyond.
 
     Raises:
         InputError: the area is neither of the two.
@@ -48,6 +54,9 @@ def grid_catalogue(area: str = "rural") -> pd.DataFrame:
         "mv_lv_trafo": (0.63, 10e3, 35), "hv_mv_trafo": (40, 1e6, 35), "ehv_hv_trafo": (300, 5e6, 35),
         **{f"regulated_trafo_{kva}": (kva / 1e3, price, 35) for kva, price in _REGULATED.items()},
         "off_load_tap": (None, 500, 40), "open_point": (None, 500, 40),
+        "lv_cable_alone": (None, 20e3, 40), "mv_cable_alone": (None, 80e3, 40),
+        "lv_dig": (None, 3e3, 40), "mv_dig": (None, 10e3, 40), "hv_dig": (None, 50e3, 40),
+        "lv_bay": (None, 2e3, 40), "mv_bay": (None, 90e3, 40), STATION_ITEM: (None, 91e3, 40),
     }
     table = pd.DataFrame.from_dict(items, orient="index", columns=["sn_mva", "capex_eur", "lifetime_years"])
     return table.astype(float).assign(opex_percent_per_year=0.0).rename_axis("item")
@@ -65,7 +74,19 @@ class Price:
     sources: frozenset[str]
 
     def __mul__(self, amount: float) -> "Price":
-        return replace(self, capex_eur=self.capex_eur * amount)
+        return Price(
+            self.item, self.capex_eur * amount, self.lifetime_years, self.opex_percent_per_year, self.is_example,
+            self.sources,
+        )
+
+    def __add__(self, other: "Price") -> "Price":
+        """Both as one, under this item. It is written off and kept up for as much in a year as the two."""
+        capex_eur = self.capex_eur + other.capex_eur
+        share = other.capex_eur / capex_eur if capex_eur else 0
+        years = 1 / ((1 - share) / self.lifetime_years + share / other.lifetime_years)
+        upkeep = (1 - share) * self.opex_percent_per_year + share * other.opex_percent_per_year
+        is_example = self.is_example or other.is_example
+        return Price(self.item, capex_eur, round(years, 9), upkeep, is_example, self.sources | other.sources)
 
 
 class PriceList:
@@ -96,6 +117,21 @@ class PriceList:
             figures["opex_percent_per_year"], is_example, frozenset(used),
         )
 
+    def of_lines(self, level: str, std_type: Any, r_ohm_per_km: float, count: int) -> Price:
+        """The price per km of some lines side by side. Cables share their trench, and thicker ones cost more."""
+        laid = self.of(LINE_ITEMS[level], std_type)
+        if (item := _ALONE_ITEMS.get(level)) is None:
+            return laid * count
+        thickness = round(min(max(_PRICED_OHM_PER_KM[level] / r_ohm_per_km, 1), _THICKEST), 1) if r_ohm_per_km else 1
+        is_in_price = self.has_price(std_type)
+        if self.has_price(item):
+            alone = self.of(item).capex_eur
+        else:  # it keeps its share of a price that the user has given
+            alone = laid.capex_eur * self.examples[item]["capex_eur"] / self.examples[laid.item]["capex_eur"]
+            thickness = 1 if is_in_price else thickness
+        first = laid.capex_eur + (0 if is_in_price else alone * (thickness - 1))
+        return replace(laid, capex_eur=first + (count - 1) * alone * thickness, sources=laid.sources | {item})
+
     def of_regulated(self, plain: Price, sn_mva: float) -> Price:
         """The price of a regulated transformer. An example never undercuts the plain one, but adds its surcharge."""
         sizes = {
@@ -120,6 +156,10 @@ class PriceList:
                 [name for name in idle if name not in self.examples],
             "sn_mva is not used for {}, as only a two-winding transformer's price depends on it":
                 [name for name, own in self.own.items() if "sn_mva" in own and name not in self._sized],
+            "only capex_eur is used for {}, which is paid off and kept up as part of its line": [
+                name for name in (*_ALONE_ITEMS.values(), *DIG_ITEMS.values())
+                if self.own.get(name, {}).keys() - {"capex_eur", "sn_mva"}
+            ],
         }
         return [f"{text.format(', '.join(names))}." for text, names in texts.items() if names]
 

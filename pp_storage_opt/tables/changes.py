@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..errors import InputError, nearest
 from .anchors import ID
 from .cells import CHANGER_TYPES, WINDINGS, Cells, plain, why_tap_is_idle
 from .columns import ADDED_COLUMNS
+from .combined_types import combined, laid_beside
 from .dc_names import ac_name
 from .equipment import HIGHEST_KV, Values, filled_cells, number
 from .frames import read_table
@@ -34,6 +36,12 @@ _OPTIONAL = {
     **dict.fromkeys(("ext_grid", "gen", "sgen", "load", "storage"),
                     ("controllable", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")),
 }
+# The columns whose values decide what a change makes of an element. Of the others, it only matters which are filled.
+_DECISIVE = re.compile(
+    r"std_type|type|parallel|df|alpha|endtemp_degree|controllable|[rx]ft_pu|.*_per_km"
+    r"|(tap2?|shift|sn|vn|vkr?|min|max)_.*"
+)
+_BUSES = re.compile(r"(.*_)?bus")
 _VOLTAGE_MISMATCH = 0.15  # between a winding and its bus
 # Pairs of columns where the first cannot exceed the second.
 _ORDERED = (
@@ -54,14 +62,38 @@ class Grid:
         for link in read_table(net, "profile_link").itertuples():
             self.profiled[link.element, link.element_index].add(link.variable)
         self.controlled = {(control.element, control.row) for control in read_tap_controls(net)}
+        self._kinds = cache(self._sorted)
+
+    def kinds(self, element: str) -> dict[int, int]:
+        """A number for each row of a table, which is the same for those that any change affects alike."""
+        return self._kinds(element)[0]
+
+    def row(self, element: str, index: int) -> dict[str, Any]:
+        """The cells of an element, or of the first of its kind."""
+        kinds, rows = self._kinds(element)
+        return rows[kinds[index]]
+
+    def _sorted(self, element: str) -> tuple[dict[int, int], list[dict[str, Any]]]:
+        table, kv = self.net[element], self.net.bus.vn_kv.to_dict()
+        traits = [
+            pd.factorize(cells.map(kv) if _BUSES.fullmatch(str(name)) else cells)[0].tolist()
+            if _BUSES.fullmatch(str(name)) or _DECISIVE.fullmatch(str(name)) else cells.isna().tolist()
+            for name, cells in table.items()
+        ]
+        keys = [(element, index) for index in table.index.tolist()]
+        traits += [[frozenset(self.profiled.get(key, ())) for key in keys], [key in self.controlled for key in keys]]
+        kinds = pd.factorize(pd.Series(list(zip(*traits, strict=True)), dtype=object))[0]
+        firsts = table.iloc[np.unique(kinds, return_index=True)[1]]
+        return dict(zip(table.index.tolist(), kinds.tolist(), strict=True)), firsts.to_dict("records")
 
     def resolved(self, element: str, index: int, changes: Values) -> Cells:
         """The checked cells that some changes set. A ``std_type`` makes the element anew."""
         table, controlled = self.net[element], (element, index) in self.controlled
         cells = {column: _checked(table, element, column, value) for column, value in changes.items()}
-        old = table.loc[index].to_dict()
+        old = self.row(element, index)
         if "std_type" in cells:
             self._check_type(element, index, cells["std_type"])
+            cells = self._beside(index, old, cells) if element == "line" else cells
             cells = replacing_cells(self.net, element, old, cells, self.profiled[element, index], controlled)
             cells = {column: plain(value) for column, value in cells.items()}
         _check_sound(element, old | cells, cells)
@@ -72,6 +104,19 @@ class Grid:
                 _check_tap(element, index, old | cells)
             _check_position(old | cells, cells)
         return cells
+
+    def _beside(self, index: int, old: Values, cells: Cells) -> Cells:
+        """For a combined type, with the figures that follow from the line as it is now, which may have been edited."""
+        types, line = self.net.std_types["line"], filled_cells(old)
+        laid = laid_beside(types[cells["std_type"]])
+        if laid is None or laid.std_type not in types or cells["std_type"] == line.get("std_type"):
+            return cells
+        figures = combined(line, types[laid.std_type], laid.cables)
+        if figures is None:
+            raise InputError(f"{laid.std_type} can only be laid beside a line if both have an impedance and max_i_ka")
+        if "df" in line and "df" not in self.profiled["line", index]:  # the old one stays, and so does its derating
+            figures["df"] = line["df"]
+        return {column: value for column, value in figures.items() if column in old} | {"parallel": 1} | cells
 
     def _check_type(self, element: str, index: int, name: str) -> None:
         net, types = self.net, self.net.std_types.get(element, {})

@@ -139,6 +139,7 @@ TABLES: dict[str, dict[str, Column]] = {
         Column("project", str, None, "label; rows with the same one are built together or not at all"),
         Column("item", str, None, "the item of the catalogue that it was made from"),
         _number("example_capex_eur", nan, "while `capex_eur` equals this, the report calls the price an example"),
+        _number("example_dig_eur", nan, "the same for `dig_eur`"),
         _IN_SERVICE,
     ),
     "outage": _declare(

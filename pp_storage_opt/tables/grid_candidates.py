@@ -1,6 +1,7 @@
 """The ``grid_candidate`` table: priced changes to the cells of pandapower's own tables."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ _ELEMENTS = [element for element in PROFILE_VARIABLES if element != "poly_cost"]
 def create_grid_candidate(
     net: pandapowerNet, element: str, element_index: int, changes: Mapping[str, Any], capex_eur: float = 0.0,
     lifetime_years: float = 40.0, opex_percent_per_year: float = 0.0, project: str | None = None,
-    name: str | None = None, in_service: bool = True, index: int | None = None,
+    name: str | None = None, in_service: bool = True, index: int | None = None, dig_eur: float = 0.0,
 ) -> int:
     """Offer a change to one element of the grid. At most one candidate per element is built.
 
@@ -38,6 +39,7 @@ def create_grid_candidate(
         name: free text.
         in_service: whether the change is on offer.
         index: of the new row; by default the next free one.
+        dig_eur: a further investment, which all lines that join up and are laid in one year pay once.
 
     Returns:
         The new row of ``net.grid_candidate``.
@@ -48,7 +50,7 @@ def create_grid_candidate(
     row = {
         "element": element, "element_index": element_index, "changes": changes, "capex_eur": capex_eur,
         "lifetime_years": lifetime_years, "opex_percent_per_year": opex_percent_per_year, "project": project,
-        "name": name, "in_service": in_service,
+        "name": name, "in_service": in_service, "dig_eur": dig_eur,
     }
     return int(add_grid_candidates(net, [row], index=index)[0])
 
@@ -63,6 +65,8 @@ def add_grid_candidates(
             cause = f"expected columns with one new value each, such as {{'parallel': 2}}, got {row['changes']!r}"
             raise InputError(cause, TABLE, column="changes")
     kept = followed_table(net, net.get(TABLE, pd.DataFrame()).drop(list(replacing)), TABLE, "element_index")
+    if len(kept) and "dig_eur" not in kept:  # or the new rows would leave NaN, which is no price
+        kept = kept.assign(dig_eur=0.0)
     columns = {name: [row.get(name) for row in rows] for name in dict.fromkeys(key for row in rows for key in row)}
     columns["changes"] = [as_text(row["changes"]) for row in rows]
     new = new_rows({TABLE: kept}, TABLE, len(rows), columns, index)
@@ -83,25 +87,28 @@ def read_grid_candidates(net: pandapowerNet) -> pd.DataFrame:
     withdrawn = table.project[~table.in_service].dropna()
     table = table[table.in_service & ~table.project.isin(withdrawn)]
     _check_projects(table)
-    cells = _cells_of(net, table)
-    return table.assign(changes=table.changes.map(from_text), cells=pd.Series(cells, table.index, dtype=object))
+    cells, parsed = _cells_of(net, table), cache(from_text)
+    changes = [dict(parsed(text)) for text in table.changes]
+    return table.assign(changes=pd.Series(changes, table.index, object), cells=pd.Series(cells, table.index, object))
 
 
 def _cells_of(net: pandapowerNet, table: pd.DataFrame) -> list[Cells]:
     if table.empty:
         return []
-    grid, cells = Grid(net), []
+    grid, cells, resolved = Grid(net), [], dict[tuple[str, int, str], Cells]()
     for row, element, index, changes in table[["element", "element_index", "changes"]].itertuples():
         if element not in _ELEMENTS:
             raise InputError(
                 f"'{element}' is no table of the grid.{nearest(element, _ELEMENTS)}", TABLE, row, "element"
             )
-        if index not in net[element].index:
+        if (kind := grid.kinds(element).get(index)) is None:
             raise InputError(f"{element} {index} is not in the net", TABLE, row, "element_index")
-        try:
-            cells.append(grid.resolved(element, index, from_text(changes)))
-        except InputError as error:
-            raise InputError(error.cause, TABLE, row, "changes") from None
+        if (key := (element, kind, changes)) not in resolved:
+            try:
+                resolved[key] = grid.resolved(element, index, from_text(changes))
+            except InputError as error:
+                raise InputError(error.cause, TABLE, row, "changes") from None
+        cells.append(dict(resolved[key]))
     return cells
 
 

@@ -13,6 +13,8 @@ class Change(NamedTuple):
     row: int
     changes: dict[str, Any]
     price: Price
+    dig: Price | None = None
+    name: str | None = None
 
 
 Offer = Sequence[Change]  # one project

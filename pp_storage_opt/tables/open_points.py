@@ -6,15 +6,13 @@ from itertools import islice, pairwise, takewhile
 import networkx as nx
 import pandas as pd
 from pandapower import pandapowerNet
-from pandapower.topology import create_nxgraph
 
 from .catalogue import PriceList
 from .changes import Grid
 from .offers import Change, Offer
+from .supply import Edge, Supply
 
 _MOST_MOVES = 2  # switches along the ring, each way
-_UPSTREAM = "upstream"  # a node that joins all slacks, so that a path between two feeds is a ring too
-Edge = tuple[str, int]  # a line, a bus switch or another branch, as pandapower's graph names it
 
 
 def switches_at(net: pandapowerNet, lines: pd.Index) -> pd.DataFrame:
@@ -24,16 +22,16 @@ def switches_at(net: pandapowerNet, lines: pd.Index) -> pd.DataFrame:
     return switch[((switch.et == "l") & switch.element.isin(lines)) | at_ends]
 
 
-def open_point_offers(grid: Grid, prices: PriceList, lines: pd.Index) -> Iterator[Offer]:
+def open_point_offers(grid: Grid, supply: Supply, prices: PriceList, lines: pd.Index) -> Iterator[Offer]:
     """The offers that move an open point: each closes it and opens a switch nearby."""
-    for closing, opening in _moves(grid.net, lines):
+    for closing, opening in _moves(grid.net, supply, lines):
         states = {**dict.fromkeys(closing, True), opening: False}
         if not any("closed" in grid.profiled["switch", switch] for switch in states):
             price = prices.of("open_point") * (1 / len(states))
             yield [Change("switch", switch, {"closed": closed}, price) for switch, closed in states.items()]
 
 
-def _moves(net: pandapowerNet, lines: pd.Index) -> Iterator[tuple[list[int], int]]:
+def _moves(net: pandapowerNet, supply: Supply, lines: pd.Index) -> Iterator[tuple[list[int], int]]:
     """The switches to close and the one to open.
 
     That one is on the only path from a feed to one side, so all stays supplied and the two sides stay apart.
@@ -46,28 +44,15 @@ def _moves(net: pandapowerNet, lines: pd.Index) -> Iterator[tuple[list[int], int
             closed.setdefault(edge, switch.Index)
         else:
             opened.setdefault(edge, []).append(switch.Index)
-    if not opened:
-        return
-    graph = _supply_graph(net)
-    bridges = {next(iter(graph[start][end])) for start, end in nx.bridges(graph)}
+    graph, movable = supply.graph, closed.keys() & supply.bridges
     for (kind, index), switches in opened.items():
         ends = net[kind].loc[index, ["from_bus", "to_bus"] if kind == "line" else ["bus", "element"]].tolist()
-        if not (all(end in graph for end in ends) and nx.has_path(graph, *ends)):
+        if not all(end in supply.places for end in ends):
             continue
         ring = [next(iter(graph[start][end])) for start, end in pairwise(nx.shortest_path(graph, *ends))]
-        movable = closed.keys() & bridges
         nearest: list[Edge] = []
         for side in (ring, ring[::-1]):
             # Beyond a transformer, the move would feed the higher voltage from the lower one.
             feeder = takewhile(lambda edge: edge[0] in ("line", "switch"), side)
             nearest += islice((edge for edge in feeder if edge in movable and edge[0] in ("line", kind)), _MOST_MOVES)
         yield from ((switches, closed[edge]) for edge in dict.fromkeys(nearest))
-
-
-def _supply_graph(net: pandapowerNet) -> nx.MultiGraph:
-    graph = create_nxgraph(net, include_dclines=False)
-    slack_gens = net.gen[net.gen.slack.eq(True)]
-    for feeds in (net.ext_grid, slack_gens):
-        for bus in feeds.bus[feeds.in_service.eq(True) & feeds.bus.isin(list(graph))]:
-            graph.add_edge(_UPSTREAM, bus, key=(_UPSTREAM, bus))
-    return graph

@@ -100,6 +100,18 @@ def links_without(net: Any, element: str, rows: pd.Index) -> dict[str, pd.DataFr
     return {"profile_link": links[~theirs]} if theirs.any() else {}
 
 
+def results_without(net: Any, element: str, rows: pd.Index) -> dict[str, pd.DataFrame]:
+    """The entries that take some elements out of pandapower's results and out of the plan's schedule."""
+    results = [name for name in net if name in (f"res_{element}{kind}" for kind in ("", "_3ph", "_sc", "_est"))]
+    tables = {name: net[name].drop(rows, errors="ignore") for name in results}
+    if len(elements := plan_elements(net)) and SCHEDULE in net:
+        theirs = (elements.element == element) & follow(net, elements, "element_index")[0].element_index.isin(rows)
+        named = {(element, index) for index in elements.element_index[theirs]}
+        kept = [column for column in net[SCHEDULE] if _named_element(column) not in named]
+        tables |= {PLAN_ELEMENTS: elements[~theirs], SCHEDULE: net[SCHEDULE][kept]}
+    return tables
+
+
 def schedule_elements(columns: Iterable[Any]) -> pd.DataFrame:
     """The elements in column names such as ``load.p_mw.3`` and ``res_bus.vm_pu.0``."""
     named = dict.fromkeys(filter(None, map(_named_element, columns)))

@@ -12,11 +12,11 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
-from .catalogue import TRANSFORMER_ITEMS, Price, PriceList
+from .catalogue import STATION_ITEM, TRANSFORMER_ITEMS, Price, PriceList
 from .cells import WINDINGS, plain, why_tap_is_idle
 from .changes import Grid
 from .equipment import Values, as_connected, filled_cells, has_swapped_sides, number, percent_per_step, voltage_level
-from .example_types import Types, example_transformers, is_example, pandapower_types
+from .example_types import NEW_STATION_MVA, Types, example_transformers, is_example, pandapower_types
 from .offers import Change, Offer
 from .replacement import SHIFTS, like_position
 
@@ -127,6 +127,8 @@ class BankOffers:
                 price = self.prices.of(self.item, row.get("std_type"), _size(row))
                 if self._may_regulate and index in self._moving and not self._is_regulated(row.get("std_type")):
                     price = self.prices.of_regulated(price, _size(row))
+                if self.bank.level == "LV":  # a station has room for one
+                    price = self.prices.of(STATION_ITEM) + price
                 yield [Change(self.bank.element, index, {"parallel": int(row["parallel"]) + 1}, price)]
         if not self.shifts_phase:
             for name in self.types:
@@ -138,6 +140,18 @@ class BankOffers:
     def shifts_phase(self) -> bool:
         """Whether the bank has a phase shifter, whose work no plain type would do."""
         return any(row.get("tap_changer_type") == "Ideal" for row in self.bank.rows.values())
+
+    def for_new_station(self, index: int, sn_mva: float) -> Change | None:
+        """The plain type for a load, with the phase shift and the fixed ratio of one of the bank's transformers."""
+        names = [name for name in self.types if not self._is_regulated(name)]
+        if self.shifts_phase or not names:
+            return None
+        name = next((name for name in names if _size(self.types[name]) >= max(sn_mva, NEW_STATION_MVA)), names[-1])
+        values = self.types[name]
+        tap = self._same_ratio(index, values)
+        if index in self._moving and _has_tap(values):
+            tap = {**_awake(values), "tap_pos": values["tap_neutral"]}
+        return self._replaced(index, name, tap)._replace(price=self._plain_price(name))
 
     def _types(self) -> Types:
         """The types that fit the bank, smallest first. Of one size, the user's come before all others."""

@@ -10,19 +10,26 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
+from .added_elements import Additions, is_added
 from .anchors import Elements, no_ids_after_error
 from .built_changes import as_it_was
-from .catalogue import PriceList
+from .catalogue import STATION_ITEM, PriceList
+from .catalogue_removal import drop_unused_elements, types_in_use
 from .cells import WINDINGS
 from .changes import Grid
+from .combined_types import laid_beside
 from .dc_names import is_dc_grid
 from .equipment import number
 from .example_types import Types, example_cables, is_example, pandapower_types
+from .feeder_offers import FeederOffers
 from .frames import as_indices, read_table
 from .grid_candidates import TABLE, add_grid_candidates
-from .line_offers import LineOffers, without_lengths
+from .line_offers import LineOffers
+from .line_types import LineTypes, without_lengths
 from .offers import Offer
 from .open_points import open_point_offers, switches_at
+from .runs import Runs
+from .supply import Supply
 from .transformer_offers import BankOffers, find_banks
 
 _ELEMENTS = ("line", *WINDINGS)
@@ -35,10 +42,11 @@ Library = dict[str, Types]  # standard types, by table
 def create_grid_candidates(
     net: pandapowerNet, prices: Any = None, area: str = "rural", lines: Any = None, trafos: Any = None
 ) -> np.ndarray:
-    """Offer the usual measures: parallel and stronger lines and transformers, other taps, and other open points.
+    """Offer the usual works: more and stronger lines and transformers, taps, open points, split feeders and stations.
 
-    They replace those that an earlier call made for the same elements. Where the net has no standard type for an offer,
-    an example is added to its types. A ``StudyWarning`` names what was given and is not used.
+    They replace those that an earlier call made for the same elements. The net gains the buses, lines and transformers
+    that they need, out of service, and the standard types; ``remove_grid_candidates`` takes all that out again.
+    A ``StudyWarning`` names what was given and is not used.
 
     Args:
         net: the pandapower net.
@@ -60,33 +68,46 @@ def create_grid_candidates(
 
 
 def offer_usual_measures(
-    net: pandapowerNet, prices: Any = None, area: str = "rural", lines: Any = None, trafos: Any = None
+    net: pandapowerNet, prices: Any = None, area: str = "rural", lines: Any = None, trafos: Any = None,
+    may_add_elements: bool = True,
 ) -> tuple[np.ndarray, list[str]]:
     """Do what ``create_grid_candidates`` does, and return notes in place of its warnings."""
     library = type_library(net)
     grid = Grid(as_it_was(net)[0])
     price_list = PriceList(area, prices, {name: values for types in library.values() for name, values in types.items()})
     chosen, notes = _chosen(grid.net, lines, trafos)
-    line_offers = LineOffers(grid, price_list, library["line"])
+    earlier = _earlier(grid.net, chosen)
+    notes += _left_without(earlier, chosen) if lines is not None else []
+    line_types = LineTypes(grid.net, price_list, library["line"])
+    line_offers = LineOffers(grid, line_types, _combined_types(net, earlier.index))
     banks = [
         BankOffers(grid, price_list, bank) for kind in WINDINGS for bank in find_banks(grid.net, kind, chosen[kind])
     ]
+    supply, runs = Supply(grid.net), Runs(grid, chosen["line"])
+    additions = Additions(net, grid.net, library)
     offers = [
-        *(offer for line in chosen["line"] for offer in line_offers.of(line)),
+        *(offer for run in runs for offer in line_offers.of(run)),
         *(offer for bank in banks for offer in bank),
-        *open_point_offers(grid, price_list, chosen["line"]),
+        *open_point_offers(grid, supply, price_list, chosen["line"]),
+        *(FeederOffers(grid, supply, runs, line_types, banks, additions) if may_add_elements else ()),
     ]
-    notes += price_list.unused({source for offer in offers for change in offer for source in change.price.sources})
+    paid = [price for offer in offers for change in offer for price in (change.price, change.dig) if price]
+    notes += price_list.unused({source for price in paid for source in price.sources})
     notes += [*_undercut(offers, library, price_list), *filter(None, [without_lengths(grid.net, chosen["line"])])]
     notes += [
         f"{bank.bank.element} {', '.join(map(str, bank.bank.rows))}: no type is offered in place of a phase shifter."
         for bank in banks if bank.shifts_phase
     ]
+    needed = _needed_types(offers, line_offers.combined_types) | additions.std_types
     if lines is None and trafos is None:
-        notes += _idle_types(grid.net, offers, price_list)
-    earlier, std_types = _earlier(grid.net, chosen), _with_offered_types(net, offers, library)
+        notes += _idle_types(grid.net, {name for _, name in needed}, price_list)
+    std_types = _with_types(net, needed, library, line_offers.combined_types)
+    draft = pandapowerNet({**net, **additions.tables()})
     with no_ids_after_error(net):
-        return add_grid_candidates(net, list(_rows(net, offers)), earlier, std_types=std_types), notes
+        indices = add_grid_candidates(draft, list(_rows(draft, offers)), earlier.index, std_types=std_types)
+        notes += drop_unused_elements(draft)
+    net.update(draft)
+    return indices, notes
 
 
 def type_library(net: pandapowerNet) -> Library:
@@ -94,9 +115,10 @@ def type_library(net: pandapowerNet) -> Library:
     if not isinstance(net, pandapowerNet) or is_dc_grid(net):
         raise InputError("the catalogue is for a pandapower net with AC buses; use create_grid_candidate")
     grid, examples = as_it_was(net)[0], {"line": example_cables(), "trafo": {}, "trafo3w": {}}
-    for index in _in_service(grid, "trafo"):
-        examples["trafo"] |= find_banks(grid, "trafo", pd.Index([index]))[0].example_types()
-    return {element: examples[element] | net.std_types.get(element, {}) for element in _ELEMENTS}
+    for bank in find_banks(grid, "trafo", _in_service(grid, "trafo")):
+        examples["trafo"] |= bank.example_types()
+    library = {element: examples[element] | net.std_types.get(element, {}) for element in _ELEMENTS}
+    return library | {"line": {name: values for name, values in library["line"].items() if not laid_beside(values)}}
 
 
 def _in_service(net: pandapowerNet, element: str) -> pd.Index:
@@ -112,17 +134,37 @@ def _chosen(net: pandapowerNet, lines: Any, trafos: Any) -> tuple[Chosen, list[s
         wanted = pd.Index([] if indices is None else as_indices(indices))
         for index in wanted.difference(net[element].index):
             raise InputError(f"{element} {index} is not in the net", TABLE, column="element_index")
-        if len(idle := wanted.difference(chosen[element])):
+        added = net[element].index[is_added(net[element])]
+        if len(idle := wanted.difference(chosen[element]).difference(added)):
             notes.append(f"{element} {', '.join(map(str, idle))}: out of service, so no measure is on offer.")
         chosen[element] = chosen[element][chosen[element].isin(wanted)]
     return chosen, notes
 
 
-def _earlier(net: pandapowerNet, chosen: Chosen) -> pd.Index:
+def _earlier(net: pandapowerNet, chosen: Chosen) -> pd.DataFrame:
+    """The rows that an earlier call made for some elements. A new station is for a feeder and its transformer."""
     table, chosen = read_table(net, TABLE), {**chosen, "switch": switches_at(net, chosen["line"]).index}
-    theirs = [index in chosen.get(element, ()) for element, index in table[["element", "element_index"]].to_numpy()]
-    theirs = table["item"].notna() & np.array(theirs, dtype=bool)
-    return table.index[theirs | table.project.isin(table.project[theirs].dropna())]
+    theirs = pd.Series(False, table.index)
+    for element, indices in chosen.items():
+        theirs |= (table.element == element) & table.element_index.isin(indices) & table["item"].notna()
+    if chosen["trafo"].empty:
+        theirs &= table["item"] != STATION_ITEM
+    return table[theirs | table.project.isin(table.project[theirs].dropna())]
+
+
+def _left_without(earlier: pd.DataFrame, chosen: Chosen) -> list[str]:
+    """A note on the lines whose offers go, as they were for a longer run than is named now."""
+    laid = earlier[(earlier.element == "line") & ~earlier.changes.str.contains('"in_service"')]
+    if not (others := sorted(set(laid.element_index).difference(chosen["line"]))):
+        return []
+    return [f"line {', '.join(map(str, others))}: no longer on offer, as the rest of the run is offered anew."]
+
+
+def _combined_types(net: pandapowerNet, replaced: pd.Index) -> Types:
+    """Those that stay in use when some candidates are gone."""
+    types = {name: values for name, values in net.std_types["line"].items() if laid_beside(values)}
+    used = types_in_use(net, replaced) if types else set()
+    return {name: values for name, values in types.items() if name in used}
 
 
 def _rows(net: pandapowerNet, offers: list[Offer]) -> Iterator[dict[str, Any]]:
@@ -136,25 +178,35 @@ def _rows(net: pandapowerNet, offers: list[Offer]) -> Iterator[dict[str, Any]]:
             first = ids[offer[0].element][offer[0].row]
             counts[first] += 1
             label = f"catalogue: {first}, measure {counts[first]}"
-        for element, index, changes, price in offer:
+        for element, index, changes, price, dig, name in offer:
             yield {
                 "element": element, "element_index": index, "changes": changes, "project": label, "item": price.item,
                 "capex_eur": price.capex_eur, "example_capex_eur": price.capex_eur if price.is_example else None,
                 "lifetime_years": price.lifetime_years, "opex_percent_per_year": price.opex_percent_per_year,
+                "dig_eur": dig.capex_eur if dig else 0.0, "name": name,
+                "example_dig_eur": dig.capex_eur if dig and dig.is_example else None,
             }
 
 
-def _with_offered_types(net: pandapowerNet, offers: list[Offer], library: Library) -> Library:
+def _needed_types(offers: list[Offer], combined_types: Types) -> set[tuple[str, str]]:
+    """The table and the name of each type that the offers install."""
+    changes = (change for offer in offers for change in offer if "std_type" in change.changes)
+    laid = filter(None, map(laid_beside, combined_types.values()))
+    needed = {(change.element, change.changes["std_type"]) for change in changes}
+    return needed | {("line", each.std_type) for each in laid}
+
+
+def _with_types(net: pandapowerNet, needed: set[tuple[str, str]], library: Library, combined_types: Types) -> Library:
     std_types = {element: dict(types) for element, types in net.std_types.items()}
-    for change in (change for offer in offers for change in offer if "std_type" in change.changes):
-        name = change.changes["std_type"]
-        std_types[change.element].setdefault(name, library[change.element][name])
-    return std_types
+    std_types["line"] = {name: values for name, values in std_types["line"].items() if not laid_beside(values)}
+    for element, name in sorted(needed):
+        if name in library[element]:
+            std_types[element].setdefault(name, library[element][name])
+    return std_types | {"line": std_types["line"] | combined_types}
 
 
-def _idle_types(net: pandapowerNet, offers: list[Offer], prices: PriceList) -> Iterator[str]:
+def _idle_types(net: pandapowerNet, offered: set[str], prices: PriceList) -> Iterator[str]:
     """A note on the user's types that no element has and no offer takes. A SimBench grid brings all of SimBench's."""
-    offered = {change.changes.get("std_type") for offer in offers for change in offer}
     for element in _ELEMENTS if "voltLvl" not in net.bus else ():
         known = {*offered, *net[element].std_type, *pandapower_types(element), *prices.own}
         types = net.std_types.get(element, {})
@@ -169,9 +221,12 @@ def _idle_types(net: pandapowerNet, offers: list[Offer], prices: PriceList) -> I
 
 def _undercut(offers: list[Offer], library: Library, prices: PriceList) -> Iterator[str]:
     """A note where an example price makes a stronger type cheaper than one that the user has priced."""
+    if not prices.own:
+        return
     rivals = defaultdict[tuple[str, int], dict[tuple[str, bool], tuple[float, float]]](dict)
-    for element, index, changes, price in (change for offer in offers for change in offer):
-        if (name := changes.get("std_type")) and (price.is_example or prices.has_price(name)):
+    for element, index, changes, price, *_ in (change for offer in offers for change in offer):
+        name = changes.get("std_type", "")
+        if name in library.get(element, ()) and (price.is_example or prices.has_price(name)):
             values = library[element][name]
             strength = np.nanmax([number(values, column) for column in ("max_i_ka", "sn_mva", "sn_hv_mva")])
             priced_as = price.item if price.is_example and price.item.startswith("regulated") else name

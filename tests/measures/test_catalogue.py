@@ -20,7 +20,7 @@ def offers(net, element, index=0):
 def test_it_offers_each_kind_at_the_example_prices():
     net = village()
     pso.create_grid_candidates(net, area="urban")
-    assert ({"parallel": 2}, pytest.approx(15e3)) in offers(net, "line")
+    assert ({"parallel": 2}, pytest.approx(0.15 * 182e3)) in offers(net, "line")
     prices = {(change.get("std_type"), change.get("controllable")): price for change, price in offers(net, "trafo")}
     assert prices["0.63 MVA 20/0.4 kV", None] == 10e3 and prices["0.4 MVA 20/0.4 kV", True] == 17.9e3
     assert [change["tap_pos"] for change, _ in offers(net, "trafo") if len(change) == 1 and "tap_pos" in change] == [

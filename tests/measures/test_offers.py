@@ -21,6 +21,7 @@ _EMPTY = pp.create_empty_network()
 TAP = dict(
     tap_side="hv", tap_neutral=0, tap_min=-2, tap_max=2, tap_step_percent=2.5, tap_pos=0, tap_changer_type="Ratio"
 )
+SIZES = [0.25, 0.4, 0.63, 0.8, 1, 1.25, 1.6]
 CABLE = dict(r_ohm_per_km=0.1, x_ohm_per_km=0.1, c_nf_per_km=350, max_i_ka=0.5, type="cs")
 
 
@@ -46,11 +47,11 @@ def cable(kv):
 
 
 def types_on_offer(net, regulated=False):
-    """The price of each."""
+    """The price of each that takes an element's place."""
     rows = [(loads(row.changes), row.capex_eur) for row in net.grid_candidate.itertuples()]
     return {
         changes["std_type"]: capex_eur for changes, capex_eur in rows
-        if "std_type" in changes and ("tap_max" in changes) == regulated
+        if " + " not in changes.get("std_type", " + ") and ("tap_max" in changes) == regulated
     }
 
 
@@ -58,7 +59,7 @@ def types_on_offer(net, regulated=False):
 def test_each_usual_voltage_has_a_cable_and_takes_the_utilitys_own(kv, rated):
     net = cable(kv)
     pso.create_grid_candidates(net)
-    assert types_on_offer(net) == {f"NA2XS2Y 1x240 RM/25 {rated} kV": 160e3}
+    assert types_on_offer(net) == {f"NA2XS2Y 1x240 RM/25 {rated} kV": 2 * 161e3}
     pp.create_std_type(net, CABLE | {"voltage_rating": "MV"}, "XLPE 300")
     pp.create_std_type(net, CABLE | {"max_i_ka": 0.2, "r_ohm_per_km": 0.4}, "XLPE 70")
     pso.create_grid_candidates(net, {"XLPE 300": 70e3, "XLPE 70": 50e3})
@@ -66,9 +67,9 @@ def test_each_usual_voltage_has_a_cable_and_takes_the_utilitys_own(kv, rated):
 
 
 @pytest.mark.parametrize(("buses", "rated", "sn_mva", "plain", "regulated"), [
-    ((11, 0.416), (11, 0.416), 0.8, [1, 1.25], [0.8, 1, 1.25]),
-    ((11, 0.4), (11, 0.433), 0.5, [0.63, 0.8], [0.63, 0.8]),
-    ((15, 0.4), (15, 0.4), 0.16, [0.25, 0.4, 0.63], [0.25, 0.4, 0.63]),
+    ((11, 0.416), (11, 0.416), 0.8, [1, 1.25, 1.6], [0.8, 1, 1.25, 1.6]),
+    ((11, 0.4), (11, 0.433), 0.5, SIZES[2:], SIZES[2:]),
+    ((15, 0.4), (15, 0.4), 0.16, SIZES, SIZES),
     ((20, 0.42), (20, 0.42), 1.0, [1.25, 1.6], [1, 1.25, 1.6]),
     ((10, 0.4), (10, 0.4), 2.0, [2.5], [2, 2.5]),
     ((132, 33), (132, 33), 30, [40, 63], []),
@@ -87,7 +88,8 @@ def test_the_utilitys_transformers_take_the_place_of_the_examples():
     pp.create_std_type(net, dict(model), "Eco 630", "trafo")
     pp.create_std_type(net, model | {"oltc": True, "tap_min": -3, "tap_max": 3}, "Smart 630", "trafo")
     pso.create_grid_candidates(net, {"Eco 630": 14e3, "Smart 630": 21e3})
-    assert types_on_offer(net) == {"0.4 MVA 20/0.4 kV": 10e3, "Eco 630": 14e3, "Smart 630": 21e3}
+    larger = {f"{size:g} MVA 20/0.4 kV": pytest.approx(21e3 * size / 0.63) for size in SIZES[3:]}
+    assert types_on_offer(net) == {"0.4 MVA 20/0.4 kV": 10e3, "Eco 630": 14e3, "Smart 630": 21e3, **larger}
     smart = net.grid_candidate.changes[net.grid_candidate.changes.str.contains("Smart")].map(loads).tolist()
     assert smart == [{"std_type": "Smart 630", "tap_pos": 0, "controllable": True}]
 
@@ -105,7 +107,7 @@ def test_a_tap_that_moves_costs_a_regulated_transformer():
     net = station(0.4)
     net.trafo["controllable"] = True
     pso.create_grid_candidates(net)
-    assert sorted(net.grid_candidate.capex_eur) == [17.9e3, 19.6e3, 21.9e3]
+    assert sorted(net.grid_candidate.capex_eur) == [19.6e3, 21.9e3, 21.9e3, 21.9e3 * 1.25, 21.9e3 * 1.6, 91e3 + 17.9e3]
 
 
 def test_a_file_gives_the_size_up_to_which_a_price_holds(tmp_path):
@@ -132,7 +134,7 @@ def test_a_figure_that_is_left_out_keeps_its_example():
     pso.create_grid_candidates(net, pso.grid_catalogue())
     pso.create_grid_candidates(net, pd.DataFrame({"lifetime_years": {"mv_cable": 25}}))
     first = net.grid_candidate.iloc[0]
-    assert (first.capex_eur, first.example_capex_eur, first.lifetime_years) == (160e3, 160e3, 25)
+    assert (first.capex_eur, first.example_capex_eur, first.lifetime_years) == (2 * 161e3, 2 * 161e3, 25)
 
 
 def test_lines_without_lengths_get_a_warning():
@@ -163,7 +165,7 @@ def test_swapped_sides_change_neither_the_offers_nor_their_prices():
     pp.create_transformer_from_parameters(net, 1, 0, 0.4, 0.4, 20, 1, 4, 0.5, 0.2)
     for each in (net, usual):
         pso.create_grid_candidates(each)
-    assert types_on_offer(net) == types_on_offer(usual) and net.grid_candidate.capex_eur[0] == 10e3
+    assert types_on_offer(net) == types_on_offer(usual) and net.grid_candidate.capex_eur[0] == 91e3 + 10e3
 
 
 @pytest.mark.slow
