@@ -25,6 +25,7 @@ class CatalogueHelp:
     helps: bool | None
     measures: pd.DataFrame | None = None
     caveat: str = ""
+    net: pandapowerNet | None = None  # with the elements and types that the measures name
 
 
 def try_catalogue(evaluator: Evaluator) -> CatalogueHelp | None:
@@ -45,7 +46,8 @@ def try_catalogue(evaluator: Evaluator) -> CatalogueHelp | None:
     if not (found and found.outcome.feasible and found.built):
         return CatalogueHelp(None if timed_out else False)
     rows = measures.rows_of(found.built)
-    return CatalogueHelp(True, rows, without_lengths(offering, pd.Index(rows.element_index[rows.element == "line"])))
+    caveat = without_lengths(offering, pd.Index(rows.element_index[rows.element == "line"]))
+    return CatalogueHelp(True, rows, caveat, offering)
 
 
 def _with_catalogue(net: pandapowerNet) -> pandapowerNet:

@@ -41,12 +41,17 @@ def example_prices(plan: PlanData) -> str:
     """A warning if what is built, or else what was on offer, has the catalogue's prices."""
     offered = plan.record.grid_candidates
     rows = offered.loc[plan.measures.index] if len(plan.measures) else offered
-    if rows.empty or not (kept := np.isclose(rows.capex_eur, rows.example_capex_eur)).any():
+    if rows.empty:
+        return ""
+    prices, examples = (
+        rows.reindex(columns=[f"{kind}capex_eur", f"{kind}dig_eur"]).to_numpy(dtype=float) for kind in ("", "example_")
+    )
+    if not (kept := np.isclose(prices, examples)[prices > 0]).any():
         return ""
     text = f"The prices of the grid measures are {'partly ' * (not kept.all())}the catalogue's examples, not quotes."
     if plan.record.currency != DEFAULT_CURRENCY:
         text += f" They were not converted from {DEFAULT_CURRENCY} to {plan.record.currency}."
-    return f"{text} They are old, which favours cables over storage."
+    return text
 
 
 def alternatives_table(found: SideBySide | None, units: Units) -> pd.DataFrame:

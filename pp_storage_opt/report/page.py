@@ -219,7 +219,7 @@ def _assumptions(plan: PlanData) -> str:
         ("Storage candidates", record.candidates, "storage_candidate"),
         (
             "Grid candidates",
-            record.grid_candidates.drop(columns=["changes", "project", "example_capex_eur"], errors="ignore"),
+            record.grid_candidates.filter(regex="^(?!changes$|project$|example_)"),
             "grid_candidate",
         ),
         ("Demand response", record.demand_response, "demand_response"),

@@ -59,7 +59,7 @@ def explain(inputs: Inputs, attempt: Case, remedies: Remedies) -> InfeasibleErro
             f"The cheapest help found in the catalogue costs {np.round(rows.capex_eur.sum()):,.0f} {DEFAULT_CURRENCY} "
             "at its example prices:"
         )
-        lines += [*_listed(work_table(inputs.net, rows)), *filter(None, [catalogue.caveat])]
+        lines += [*_listed(work_table(catalogue.net, rows)), *filter(None, [catalogue.caveat])]
     if tried.get(WASTE):
         lines.append("As the study stands, only waste holds the limits: units that discharge into the surplus.")
     lines += ["Also consider:", *(f"  {advice}" for advice in _advice(inputs, study, violations))]

@@ -64,7 +64,7 @@ def test_a_sweep_of_the_grids_prices_starts_from_the_grid_as_it_was():
     net = study()
     pso.place(net, **OPTIONS)
     table = pso.sweep(net, "grid_cost_factor", [1, 100], workers=1, **OPTIONS).table
-    assert table.n_sites.tolist() == [0, 1] and "along line" in table.measures[1] and not table.measures[100]
+    assert table.n_sites.tolist() == [0, 1] and "reinforced from bus" in table.measures[1] and not table.measures[100]
 
 
 def test_the_report_opens_with_the_alternatives_and_marks_the_measures(found, tmp_path):

@@ -87,9 +87,9 @@ def works_of(net, *projects):
      f"(bus 3); lay 1 x {THIN} beside the cable from Busbar (bus 1) to bus 2, 100 m (line 0)", 220),
     ([STATION],
      f"Build a new station at bus 7 with a 630 kVA transformer (0.63 MVA 20/0.4 kV) and 350 m of MV cable ({MV}) "
-     "from Grid (bus 0) to bus 8; open line 5 before bus 7", 350),
+     "from Grid (bus 0); open line 5 before bus 7", 350),
     ([[("switch", 1, {"closed": True}), ("switch", 0, {"closed": False})]],
-     "Move the open point from switch 1 (Box 7) on line 8 (Tie) at bus 7 to switch 0 on line 1 at Fork (bus 3)", 0),
+     "Move the open point from switch 1 (Box 7) on line 8 at bus 7 to switch 0 on line 1 at Fork (bus 3)", 0),
     ([[("line", 6, ON)]], f"Lay a new line: 120 m of {THICK} from Busbar (bus 1) to Fork (bus 3)", 120),
     ([[("line", 8, OFF)]], "Take line 8 (Tie) from bus 7 to Mill (bus 4) out of service", 0),
     ([[("line", 4, {"max_i_ka": 0.2}), ("line", 5, {"max_i_ka": 0.3})]],
@@ -114,18 +114,26 @@ def test_a_dig_of_sixty_segments_gives_the_length_of_each_kind():
     ]
 
 
+def test_the_catalogues_thicker_cable_is_laid_beside_the_old_one_and_does_not_replace_it():
+    pso.create_grid_candidates(net := street(), lines=[4, 5])
+    offers = net.grid_candidate
+    project = offers.project[offers.changes.str.contains(f"{THIN} + NAYY 4x240 SE", regex=False)].iloc[0]
+    offers["in_service"] = offers.project == project
+    work = works_of(net).loc[1]
+    assert work.action == "Lay 1 x NAYY 4x240 SE beside the cable from Busbar (bus 1) to bus 7, 150 m (2 segments)"
+    assert work["name"] == "" and work.capex_eur == offers.query("in_service").capex_eur.sum() + offers.dig_eur.max()
+
+
 def growing_street():
     """The first feeder needs its split at once, and the second outgrows the old station in year 2."""
     net = street()
     net.load["p_mw"] = [0.06, 0.06, 0.085]
     pso.set_time_steps(net, 1, weight=8760)
-    # The spare station's own bus is in service, with nothing at it.
-    net.bus.loc[8, "in_service"] = True
-    for label, project in (("split", SPLIT), ("station", STATION[1:])):
+    for label, project in (("split", SPLIT), ("station", STATION)):
         for row in project:
             pso.create_grid_candidate(net, *row, capex_eur=1000 * (1 + row[1]), project=label)
-    net.grid_candidate["dig_eur"] = np.where(net.grid_candidate.element_index > 5, 500.0, 0.0)
-    net.grid_candidate["example_capex_eur"] = net.grid_candidate.capex_eur
+    net.grid_candidate["dig_eur"] = net.grid_candidate.element_index.isin([6, 7]) * 500.0
+    net.grid_candidate[["example_capex_eur", "example_dig_eur"]] = net.grid_candidate[["capex_eur", "dig_eur"]]
     return net
 
 
@@ -145,10 +153,12 @@ def plan():
 def test_works_sum_up_the_measures_with_their_digs(plan):
     works, results = plan.works, _planned()[0].res_grid_candidate
     assert works.kind.tolist() == ["split feeder", "new station"] and works.year.tolist() == [1, 2]
-    assert works.capex_eur.tolist() == [8500, 16500] and plan.measures.capex_eur.sum() == plan.capex_eur == 25000
-    assert results.work.tolist() == [1, 1, 2, 2, 2] and works.candidates.tolist() == [[0, 1], [2, 3, 4]]
+    assert works.capex_eur.tolist() == [8500, 25500] and plan.measures.capex_eur.sum() == plan.capex_eur == 34000
+    assert results.work.tolist() == [1, 1, 2, 2, 2, 2] and works.candidates.tolist() == [[0, 1], [2, 3, 4, 5]]
     assert list(plan.measures) == ["element", "element_index", "changes", "capex_eur", "project", "name", "year"]
     assert "prices of the grid measures are the catalogue's examples" in str(plan)
+    own_digs = replace(plan.record, grid_candidates=plan.record.grid_candidates.assign(example_dig_eur=np.nan))
+    assert "are partly the catalogue's examples" in str(replace(plan, record=own_digs))
 
 
 @pytest.mark.slow
@@ -186,7 +196,7 @@ def test_summary_report_and_workbook_list_the_works(plan, tmp_path):
         assert action in unescape(page) and action in " ".join(str(plan).split())
     assert sheets["To build"].Action.tolist() == sheets["Works"].action.tolist() == plan.works.action.tolist()
     assert json.loads(sheets["Works"].elements[0]) == [["line", 6], ["switch", 0]]
-    assert sheets["Works by element"].Work.tolist() == [1, 1, 2, 2, 2] and sheets["Stages"].Year.tolist() == [1, 2]
+    assert sheets["Works by element"].Work.tolist() == [1, 1, 2, 2, 2, 2] and sheets["Stages"].Year.tolist() == [1, 2]
 
 
 def test_the_map_shows_what_is_built_and_nothing_else(plan):

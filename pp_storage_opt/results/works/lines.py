@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..words import by_index, distance, listing
+from ...tables.combined_types import laid_beside
+from ...tables.example_types import Types
+from ..words import distance, listing
 from .changes import LINE, Change, Clause, grouped, settings, with_settings
 from .places import Places
 
@@ -23,9 +25,11 @@ def line_clauses(lines: Sequence[Change], places: Places) -> Iterator[Clause]:
     """A clause for each stretch on which the same is done; or for many, one with the length of each kind."""
     if not lines:
         return
-    groups = grouped(lines, _doing)
+    groups = grouped(lines, lambda line: _doing(line, places.net.std_types["line"]))
     stretches = [(doing, stretch) for doing, own in groups.items() for stretch in places.stretches(own)]
-    summary = f"{distance(_length_km(lines))} along {by_index(((line.table, line.index) for line in lines), 2)}"
+    ends = [bus for stretch in places.stretches(lines) for bus in places.ends(stretch)]
+    summary = f"{distance(_length_km(lines))} reinforced from bus {places.start(lines)}"
+    summary += f" to bus {ends[0]}" if len(ends) == 1 else f" to {len(ends)} ends"
     if len(stretches) <= _MOST_STRETCHES:
         for doing, own in sorted(stretches, key=lambda pair: places.hops(places.start(pair[1]))):
             place = f"the {_noun(own)} {places.route(own)}"
@@ -39,14 +43,17 @@ def line_clauses(lines: Sequence[Change], places: Places) -> Iterator[Clause]:
     yield Clause(LINE, action, summary)
 
 
-def _doing(line: Change) -> _Doing:
+def _doing(line: Change, types: Types) -> _Doing:
     count = int(line.after.get("parallel", 1))
-    if "std_type" in line.given:
-        return _Doing("replace", f" by {count} x {line.given['std_type']}", frozenset({"std_type", "parallel"}))
+    kind, of_type = line.given.get("std_type"), frozenset({"std_type", "parallel"})
+    if kind and kind != line.before.get("std_type") and (laid := laid_beside(types.get(kind, {}))) and count == 1:
+        return _Doing(f"lay {laid.cables} x {laid.std_type} beside", "", of_type)
+    if kind:
+        return _Doing("replace", f" by {count} x {kind}", of_type)
     if line.added:
         kind = line.before.get("std_type")
         what = f"{line.added} x {kind}" if kind else f"{line.added} more of the same"
-        return _Doing(f"lay {what} beside", "", frozenset({"parallel"}))
+        return _Doing(f"lay {what} beside", "", of_type)
     return _Doing("change", "", frozenset())
 
 
@@ -73,8 +80,8 @@ def _length_km(lines: Sequence[Change]) -> float:
     return sum(line.length_km for line in lines)
 
 
-def new_lines(lines: Sequence[Change], places: Places, level: str = "") -> str:
-    """Such as "420 m of NAYY 4x240 SE from A to B". ``level`` names the voltage, where a work has two."""
+def new_lines(lines: Sequence[Change], level: str = "") -> str:
+    """Such as "420 m of NAYY 4x240 SE". ``level`` names the voltage, where a work has two."""
     def material(line: Change) -> str:
         count, kind = int(line.after.get("parallel", 1)), line.after.get("std_type")
         noun = f"{level} {_NOUNS.get(str(line.after.get('type')), 'line')}".strip()
@@ -83,4 +90,4 @@ def new_lines(lines: Sequence[Change], places: Places, level: str = "") -> str:
 
     lengths = [f"{distance(_length_km(own))} of {kind}" for kind, own in grouped(lines, material).items()]
     rest = settings(lines, ("in_service", "std_type", "parallel"))
-    return f"{listing(lengths)} {places.route(lines)}" + f" (set {rest})" * bool(rest)
+    return listing(lengths) + f" (set {rest})" * bool(rest)

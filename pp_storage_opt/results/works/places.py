@@ -50,7 +50,8 @@ class Places:
         name, bus, other = self.element("switch", change.index), self.bus(change.ends[0]), int(change.before["element"])
         if (element := _SWITCHED.get(change.before["et"])) is None:
             return f"{name} between {bus} and {self.bus(other)}"
-        return f"{name} on {self.element(element, other)} at {bus}"
+        is_named = name != f"switch {change.index}"
+        return f"{name} on {f'{kind_name(element)} {other}' if is_named else self.element(element, other)} at {bus}"
 
     def stretches(self, lines: Sequence[Change]) -> list[list[Change]]:
         """Some lines by those that join up, the nearest to the supply first."""

@@ -47,7 +47,11 @@ def rewiring_clauses(project: Sequence[Change], places: Places) -> tuple[list[Cl
 def _station(stations: list[Change], lines: list[Change], places: Places) -> Clause:
     parts = [new_transformer(change) for change in stations]
     levels = grouped(lines, lambda line: voltage_level(places.net.bus.vn_kv[line.ends[0]]))
-    parts += [new_lines(own, places, level) for level, own in levels.items()]
+    own_buses = {change.ends[0] for change in stations}
+    for level, own in levels.items():
+        leads_here = len(places.stretches(own)) == 1 and own_buses.issuperset(places.ends(own))
+        route = f"from {places.bus(places.start(own))}" if leads_here else places.route(own)
+        parts.append(f"{new_lines(own, level)} {route}")
     buses = list(dict.fromkeys(change.ends[1] for change in stations))
     action = f"build a new station at {some([places.bus(bus) for bus in buses])} with {listing(parts)}"
     action += with_settings(stations, said_of(stations[0]))
@@ -57,11 +61,11 @@ def _station(stations: list[Change], lines: list[Change], places: Places) -> Cla
 def _new_line(lines: list[Change], opened: list[Change], places: Places) -> Clause:
     end = places.ends(places.stretches(lines)[-1])[0]
     reach = f"{distance(sum(line.length_km for line in lines))} to bus {end}"
-    ends = {bus for line in lines for bus in line.ends}
+    laid, ends = f"{new_lines(lines)} {places.route(lines)}", {bus for line in lines for bus in line.ends}
     # A line that goes out of service between the same buses is replaced, and one elsewhere may be anything.
     if any(change.element == "switch" or len(ends.intersection(change.ends)) == 1 for change in opened):
-        return Clause(SPLIT, f"split the feeder: lay {new_lines(lines, places)}", f"a split feeder of {reach}")
-    return Clause(NEW_LINE, f"lay a new line: {new_lines(lines, places)}", f"a new line of {reach}")
+        return Clause(SPLIT, f"split the feeder: lay {laid}", f"a split feeder of {reach}")
+    return Clause(NEW_LINE, f"lay a new line: {laid}", f"a new line of {reach}")
 
 
 def _switched(verb: str, changes: list[Change], places: Places, reached: Collection[int]) -> list[str]:

@@ -7,7 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ...tables.cells import WINDINGS
-from ..words import as_name, listing, some
+from ..words import as_name, some
 from .changes import Change, Clause, read_changes
 from .orders import order_of
 from .places import Places
@@ -18,7 +18,8 @@ _TYPES = {
     "action": object, "elements": object, "length_km": float, "capex_eur": float, "year": int, "kind": object,
     "summary": object, "name": object, "buses": object, "candidates": object,
 }
-_OF_THE_CATALOGUE = "catalogue"  # begins the labels of its projects
+_MOST_IN_BRIEF = 3
+_OFFERED = "catalogue"  # begins the labels of its projects
 
 
 def no_works(staged: bool = False) -> pd.DataFrame:
@@ -43,10 +44,8 @@ def numbered(
 ) -> pd.DataFrame:
     """The table of some works, each given by the positions of its ``rows``, its order, its length and its buses."""
     elements = list(zip(rows.element, rows.element_index.tolist(), strict=True))
-    labels = [
-        as_name(name) or (as_name(project) if not as_name(project).startswith(_OF_THE_CATALOGUE) else "")
-        for name, project in zip(rows["name"], rows.project, strict=True)
-    ]
+    is_own = rows.get("item", pd.Series(index=rows.index)).isna() & ~rows.project.map(as_name).str.startswith(_OFFERED)
+    labels = rows["name"].where(rows["name"].notna(), rows.project).where(is_own).map(as_name).tolist()
     capex, years = rows.capex_eur.to_numpy(dtype=float), np.broadcast_to(rows.get("year", 1), len(rows))
     return _table([
         {
@@ -71,9 +70,11 @@ def work_of_candidates(works: pd.DataFrame) -> pd.Series:
 
 
 def brief_works(works: pd.DataFrame) -> str:
-    """Such as "transformer 0 replaced by 400 kVA, 312 m along lines 3-11 and 2 more works", the dearest first."""
+    """Such as "transformer 0 replaced by 400 kVA; a split feeder of 93 m to bus 4", the dearest first."""
     summaries = works.sort_values("capex_eur", ascending=False, kind="stable").summary.tolist()
-    return listing(summaries) if len(summaries) <= 3 else some(summaries, 2, "more works")
+    if len(summaries) > _MOST_IN_BRIEF:
+        summaries[_MOST_IN_BRIEF - 1 :] = [f"{len(summaries) - _MOST_IN_BRIEF + 1:,} smaller works"]
+    return "; ".join(summaries)
 
 
 def describe_measures(net: pandapowerNet, rows: pd.DataFrame | None) -> pd.DataFrame:
