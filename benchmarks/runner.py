@@ -17,8 +17,12 @@ def run(
     measure: Callable[[str, float], list[str]],
     limit: int = 120,
     on_request: Collection[str] = (),
+    summary: Callable[[list[dict[str, str]]], str] | None = None,
 ) -> None:
-    """Print a row of ``measure(name, time_limit_s)`` per name. The exit code is 1 if any failed."""
+    """Print a row of ``measure(name, time_limit_s)`` per name. The exit code is 1 if any failed.
+
+    What ``measure`` prints follows the table, and then the ``summary`` of its rows.
+    """
     parser = argparse.ArgumentParser(prog=f"python -m {module}", epilog=f"names: {', '.join(names)}")
     parser.add_argument("names", nargs="*", help="default: all")
     parser.add_argument("--time-limit", type=float, default=limit, help=f"seconds for each run (default: {limit})")
@@ -32,8 +36,14 @@ def run(
         return
     _print_row(header)
     _print_row(["---"] * len(header))
-    succeeded = [_in_fresh_process(module, name, args.time_limit) for name in args.names or names]
-    sys.exit(not all(succeeded))
+    outputs = [_in_fresh_process(module, name, args.time_limit) for name in args.names or names]
+    for lines in outputs:
+        if len(lines) > 1:
+            print("", *lines[:-1], sep="\n")
+    if summary:
+        rows = [lines[-1][2:-2].split(" | ") for lines in outputs if lines]
+        print("", summary([dict(zip(header, row, strict=True)) for row in rows]), sep="\n")
+    sys.exit(not all(outputs))
 
 
 def peak_mb() -> float:
@@ -41,20 +51,21 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
-def _in_fresh_process(module: str, name: str, time_limit_s: float) -> bool:
+def _in_fresh_process(module: str, name: str, time_limit_s: float) -> list[str]:
+    """The lines that it prints, of which the row is the last; none if it fails."""
     command = [sys.executable, "-m", module, name, "--in-process", f"--time-limit={time_limit_s}"]
     patience_s = 3 * time_limit_s + 60  # loading and the power flows come on top of the limit
     try:
         done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=patience_s)
     except subprocess.TimeoutExpired:
         _print_row([name, f"FAILED: stopped after {patience_s:g} s"])
-        return False
+        return []
     if done.returncode:
         print(done.stderr, file=sys.stderr)
         _print_row([name, f"FAILED with exit code {done.returncode}"])
-        return False
+        return []
     print(done.stdout.splitlines()[-1], flush=True)
-    return True
+    return done.stdout.splitlines()
 
 
 def _print_row(cells: list[str]) -> None:

@@ -4,9 +4,8 @@ import warnings
 from time import perf_counter
 
 import pp_storage_opt as pso
-from benchmarks.population import peak_day
+from benchmarks import weak_grids
 from benchmarks.runner import peak_mb, run
-from pp_storage_opt.api.scaling import apply_factor
 from tests import cases
 from tests.replay import assert_confirmed
 from tests.replay_outages import assert_secure
@@ -16,10 +15,7 @@ _REPLAYED = 5  # of the outages, those with the highest loading
 
 def secure_day() -> tuple[float, str]:
     """The day of highest load with all loads doubled. The time includes making the outages and the catalogue."""
-    code = "1-MV-semiurb--2-sw"
-    net, options = cases.simbench_day(code, peak_day(cases.simbench_net(code), "load"))
-    del net["profiles"]
-    apply_factor(net, "load_factor", 2)
+    net, options = weak_grids.secure_day()
     started = perf_counter()
     with warnings.catch_warnings(action="ignore", category=pso.StudyWarning):
         pso.create_outages(net, 4)
