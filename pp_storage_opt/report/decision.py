@@ -74,7 +74,7 @@ def problem(plan: PlanData) -> str:
 def measure(plan: PlanData) -> str:
     """What to build where."""
     sites, units = plan.sites.sort_values("e_mwh", ascending=False), grid_units(plan)
-    text = "Build no storage."
+    text = "Build no storage." * bool(plan.record.candidates.in_service.any() or plan.works.empty)
     if len(sites):
         buses = [bus_name(plan.record, bus) for bus in sites.bus.unique()]
         where = listing(buses) if len(buses) <= _MOST_BUSES else count(len(buses), "bus", "buses")

@@ -7,8 +7,7 @@ import pandas as pd
 
 from ..results.words import by_index, capitalised, some
 from ..results.works.changes import LINE, OTHER, TRANSFORMER, Clause
-from ..results.works.table import CHANGED, OPENED, REINFORCED, no_works, numbered
-from ..results.works.table import TRANSFORMER as AT_TRANSFORMER
+from ..results.works.table import AT_TRANSFORMER, CHANGED, OPENED, REINFORCED, no_works, numbered
 from ..study.works import first_years, joined
 from .labels import element_place
 from .plan import Plan

@@ -8,17 +8,12 @@ import pandas as pd
 
 from ..results.plan import PlanData
 from ..results.record import Record
-from ..results.works.table import CHANGED, LAID, OPENED, REINFORCED, TRANSFORMER, work_of_candidates
 from .breaches import buses_at_limit
-from .canvas import AFTER, BEFORE, BROKEN, SITE, TIGHT, axes, legend
+from .canvas import BEFORE, BROKEN, SITE, TIGHT, axes, legend
 from .labels import bus_label, cases
+from .work_marks import draw_lines, draw_works
 
 _MOST_LABELS = 8
-_MOST_NUMBERED = 30  # works
-_ALONG: dict[str, dict[str, Any]] = {
-    REINFORCED: {"linewidth": 3.5, "alpha": 0.8}, LAID: {"linewidth": 2, "linestyle": (0, (2, 1))},
-}
-_AT = {TRANSFORMER: ("h", "transformer work"), OPENED: ("X", "opened"), CHANGED: ("P", "other work")}
 
 
 def plot_grid(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
@@ -33,21 +28,22 @@ def plot_grid(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
         if len(buses := points.index.intersection(buses)):
             ax.plot(*points.loc[buses].to_numpy().T, marker, **style)
 
-    _draw(ax, points, branches, color=BEFORE, linewidth=1)
-    buses = _buses_of(record, branches)
-    mark(buses, "o", color=BEFORE, markersize=3 if len(points) < 300 else 1)
+    draw_lines(ax, points, branches, color=BEFORE, linewidth=1)
+    mark(_buses_of(record, branches), "o", color=BEFORE, markersize=3 if len(points) < 300 else 1)
     mark(record.buses.index[record.buses.ext_grid], "s", color="black", zorder=4, label="external grid")
     if flow is not None:
         broken = pd.MultiIndex.from_frame(flow.violations[["element", "element_index"]].drop_duplicates())
         overloaded = branches[pd.MultiIndex.from_frame(branches[["element", "element_index"]]).isin(broken)]
         if len(overloaded):
-            _draw(ax, points, overloaded, color=BROKEN, linewidth=3, marker=".", label="overloaded")
+            draw_lines(ax, points, overloaded, color=BROKEN, linewidth=3, marker=".", label="overloaded")
         mark([index for element, index in broken if element in ("bus", "bus_dc")], "D", color=BROKEN, markersize=6,
              markerfacecolor="gold", label="voltage beyond limit")
         mark(buses_at_limit(record, flow), "^", color=TIGHT, zorder=4, label="voltage at limit")
     if not before and len(plan.works):
-        _draw_works(ax, points, plan)
-    named = buses if len(buses) <= _MOST_LABELS else buses[:0]
+        draw_lines(ax, points, record.branches[~record.branches.after], color=BEFORE, linewidth=1, linestyle=":")
+        draw_works(ax, points, plan)
+    earlier = _buses_of(record, record.branches[record.branches.before])
+    named = earlier if len(earlier) <= _MOST_LABELS else earlier[:0]
     if not before and len(plan.sites):
         sizes = plan.sites.groupby("bus").e_mwh.sum()
         ax.scatter(*points.loc[sizes.index].to_numpy().T, s=40 + 160 * sizes / max(sizes.max(), 1e-12), color=SITE,
@@ -58,33 +54,6 @@ def plot_grid(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
                     ha="center", fontsize=9, bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1})
     ax.margins(0.14, 0.1)
     return legend(ax, below=0)
-
-
-def _draw(ax: Any, points: pd.DataFrame, rows: pd.DataFrame, **style: Any) -> None:
-    ends = points.loc[rows.from_bus].to_numpy(), points.loc[rows.to_bus].to_numpy()
-    ax.plot(*np.stack([*ends, ends[0] * np.nan], axis=1).reshape(-1, 2).T, **style)
-
-
-def _draw_works(ax: Any, points: pd.DataFrame, plan: PlanData) -> None:
-    """Each built element by its kind, and the number of each of the dearest works at its main element."""
-    rows = plan.record.measures.assign(work=work_of_candidates(plan.works), capex_eur=plan.measures.capex_eur)
-    rows = rows[rows.from_bus.isin(points.index) & rows.to_bus.isin(points.index)]
-    middles = (points.loc[rows.from_bus].to_numpy() + points.loc[rows.to_bus].to_numpy()) / 2
-    rows = rows.assign(x=middles[:, 0], y=middles[:, 1])
-    size = 9 if len(plan.works) <= _MOST_NUMBERED else 6
-    for mark, own in rows.groupby("mark", sort=False):
-        if mark in _ALONG:
-            _draw(ax, points, own, color=AFTER, zorder=2, label=mark, **_ALONG[mark])
-        else:
-            marker, label = _AT[mark]
-            ax.plot(own.x, own.y, marker, color=AFTER, markersize=size, markeredgecolor="white", zorder=5, label=label)
-    main = rows.sort_values("capex_eur", ascending=False, kind="stable").drop_duplicates("work")
-    for row in main[main.work.isin(plan.works.capex_eur.nlargest(_MOST_NUMBERED).index)].itertuples():
-        ax.annotate(
-            str(row.work), (row.x, row.y), xytext=(0, -14), textcoords="offset points", ha="center", va="center",
-            fontsize=8, color=AFTER, zorder=6, arrowprops={"arrowstyle": "-", "color": AFTER, "shrinkB": 0},
-            bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": AFTER},
-        )
 
 
 def shown_buses(record: Record) -> pd.Index:

@@ -130,6 +130,7 @@ def _grid(plan: PlanData) -> str:
     flows = charts.flows(plan)
     text = "".join(table(breach_table(plan, flow), f"Limits broken {style['label']}") for flow, style in flows)
     text += figures(plan, *before_and_after(plot_grid), inches_high=1.6 if is_flat(plan.record) else 3.5)
+    text += note("The numbers on the map are those of the works." * bool(len(plan.works)))
     if is_long(plan):
         text += f"<h3>Calendar of broken limits</h3>{figures(plan, *before_and_after(plot_calendar))}"
     by_year = [bars.plot_breaches_by_year] if plan.options.years and not all(flow.ok for flow, _ in flows) else []

@@ -8,12 +8,13 @@ from ..results.side_by_side import GRID
 from ..results.words import by_index, listing
 from .labels import bus_name
 from .quantities import count, grid_units
+from .works import kinds_of
 
 _MOST_NAMED = 3
 
 
 def stage_table(plan: PlanData) -> pd.DataFrame:
-    """A row for each site and work, by year."""
+    """A row for each site and work, by year. A year's works share one if they are many."""
     if not plan.options.staged:
         return pd.DataFrame()
     record, units = plan.record, grid_units(plan)
@@ -23,7 +24,11 @@ def stage_table(plan: PlanData) -> pd.DataFrame:
          site.capex_eur)
         for site in plan.sites.itertuples()
     ]
-    rows += [(work.year, f"work {work.Index}: {work.summary}", work.capex_eur) for work in plan.works.itertuples()]
+    for year, works in plan.works.groupby("year"):
+        if len(works) > _MOST_NAMED:
+            rows.append((year, f"works {works.index[0]}-{works.index[-1]}: {kinds_of(works)}", works.capex_eur.sum()))
+        else:
+            rows += [(year, f"work {work.Index}: {work.summary}", work.capex_eur) for work in works.itertuples()]
     table = pd.DataFrame(rows, columns=["Year", "Builds", f"Investment [{record.currency}]"])
     return table.sort_values("Year", kind="stable", ignore_index=True)
 

@@ -10,7 +10,7 @@ from .quantities import count
 
 ACTION, ELEMENTS = "Action", "Elements"
 _MOST_NAMED = 3
-_LONGEST_NAMED = 240  # characters
+_LONGEST_ORDERS = 240  # characters
 
 
 def works_table(plan: PlanData) -> pd.DataFrame:
@@ -46,11 +46,17 @@ def _lengths(plan: PlanData, length_km: pd.Series) -> dict[str, pd.Series]:
 
 
 def works_in_words(plan: PlanData) -> str:
-    """The order for each of a few short works, or else how many there are of each kind."""
+    """The orders if they are short; else each of a few works in brief, or how many there are of each kind."""
     works = plan.works
-    if len(works) <= _MOST_NAMED and all(len(action) <= _LONGEST_NAMED for action in works.action):
-        return " ".join(f"{action}." for action in works.action)
-    kinds = listing([count(many, kind) for kind in KINDS if (many := (works.kind == kind).sum())])
+    if len(orders := " ".join(f"{action}." for action in works.action)) <= _LONGEST_ORDERS:
+        return orders
+    if len(works) <= _MOST_NAMED:
+        return f"Carry out {count(len(works), 'work')}: {'; '.join(works.summary)}."
     length_km = works.length_km.sum(skipna=False)
     along = f", along {distance(length_km)} of line in all" if length_km > 0 else ""
-    return f"Carry out {count(len(works), 'work')}{along}: {kinds}."
+    return f"Carry out {count(len(works), 'work')}{along}: {kinds_of(works)}."
+
+
+def kinds_of(works: pd.DataFrame) -> str:
+    """Such as "1 split feeder and 19 line reinforcements"."""
+    return listing([count(many, kind) for kind in KINDS if (many := (works.kind == kind).sum())])

@@ -85,7 +85,7 @@ def _advice(inputs: Inputs, study: Study, violations: pd.DataFrame) -> Iterator[
         yield "switches that re-supply those loads (close_switches), or a new line; storage runs no island"
     if not study.units.offered.any():
         yield "offering storage: the net has no candidates (create_storage_candidates)"
-    elif len(np.unique(study.units.bus[study.units.offered])) < len(inputs.net.bus):
+    elif len(np.unique(study.units.bus[study.units.offered])) < inputs.net.bus.in_service.sum():
         yield "candidates at more buses, at or behind the elements named"
     if (inputs.column("sgen", "controllable") != 1).any():
         yield "curtailment: controllable=True or max_curtailment_percent on sgens lets the plan reduce their output"

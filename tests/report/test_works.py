@@ -15,7 +15,7 @@ import pp_storage_opt as pso
 from pp_storage_opt.options import Options
 from pp_storage_opt.results.earlier import read_as_it_was
 from pp_storage_opt.results.works.table import work_table
-from tests.measures.test_write_back import assert_same_tables
+from tests.operating.running import assert_tables_are, element_tables, logged
 from tests.replay import assert_confirmed
 
 THIN, THICK, MV = "NAYY 4x50 SE", "NAYY 4x150 SE", "NA2XS2Y 1x95 RM/25 12/20 kV"
@@ -169,9 +169,12 @@ def test_new_elements_come_into_service_in_their_years_and_go_with_the_plan(plan
     assert_confirmed(net, plan)
     assert pso.simulate(net).hours_beyond == 0
     pd.testing.assert_frame_equal(pso.place(net, **GROWTH).works, plan.works)
-    pso.create_controllers(net)
+    for foresight in (False, True):
+        pso.create_controllers(net, foresight=foresight)
+        np.testing.assert_allclose(logged(net, range(2), "res_bus.vm_pu"), plan.validation.vm_pu, atol=1e-6)
+    assert pso.validate(pp.from_json_string(pp.to_json(net))).ok
     pso.remove_plan(net)
-    assert_same_tables(net, growing_street())
+    assert_tables_are(net, element_tables(growing_street()))
 
 
 def test_a_factor_on_the_grids_prices_covers_the_digs():
@@ -199,6 +202,13 @@ def test_summary_report_and_workbook_list_the_works(plan, tmp_path):
     assert sheets["Works by element"].Work.tolist() == [1, 1, 2, 2, 2, 2] and sheets["Stages"].Year.tolist() == [1, 2]
 
 
+def test_many_works_are_counted_by_kind_and_year(plan):
+    many = plan.works.loc[[1, 1, 1, 2, 2]].assign(year=[1, 1, 1, 1, 2]).set_axis(pd.Index(range(1, 6), name="work"))
+    text = " ".join(str(replace(plan, works=many)).split())
+    assert "Carry out 5 works, along 1.06 km of line in all: 2 new stations and 3 split feeders." in text
+    assert "1 works 1-4: 1 new station and 3 split feeders 51,000 2 work 5: a new station" in text
+
+
 def test_the_map_shows_what_is_built_and_nothing_else(plan):
     def drawn(ax):
         return {line.get_label(): np.isnan(line.get_xdata()).sum() for line in ax.lines}
@@ -206,7 +216,7 @@ def test_the_map_shows_what_is_built_and_nothing_else(plan):
     before, after = plan.plot_grid(before=True), plan.plot_grid()
     assert len(before.lines[1].get_xdata()) == 8 and len(after.lines[1].get_xdata()) == 9  # buses
     assert "new line" not in drawn(before) and drawn(after)["new line"] == 2
-    assert {"transformer work", "opened"} < set(drawn(after))
+    assert {"new station", "opened"} < set(drawn(after))
     assert {"1", "2"} <= {text.get_text() for text in after.texts}
 
 

@@ -19,7 +19,7 @@ STATION, SPLIT, NEW_LINE, LINE, TRANSFORMER, OPEN_POINT, TAP, OTHER = KINDS = (
     "new station", "split feeder", "new line", "line reinforcement", "transformer upgrade", "moved open point",
     "tap setting", "other change",
 )
-_ENDS = {
+ENDS = {
     **dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")),
     **dict.fromkeys(WINDINGS, ("hv_bus", "lv_bus")),
 }
@@ -89,7 +89,7 @@ def read_changes(net: pandapowerNet, rows: pd.DataFrame) -> list[Change]:
     for row in rows.itertuples():
         element, index = elements[row.element], int(row.element_index)
         before = earlier[row.element][index]
-        start, end = (index if element == "bus" else int(before[name]) for name in _ENDS.get(element, ("bus", "bus")))
+        start, end = (index if element == "bus" else int(before[name]) for name in ENDS.get(element, ("bus", "bus")))
         places = (start, end) if row.from_place == NOWHERE else (row.from_place, row.to_place)
         changes.append(Change(
             row.element, element, index, row.changes, filled_cells(before), filled_cells(before | row.cells),

@@ -11,7 +11,7 @@ from pandapower.topology import create_nxgraph
 
 from ...study.works import joined
 from ..words import as_name, by_index, kind_name, listing, named_bus, some
-from .changes import Change
+from .changes import ENDS, Change
 
 _MOST_NAMED = 3
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -52,6 +52,13 @@ class Places:
             return f"{name} between {bus} and {self.bus(other)}"
         is_named = name != f"switch {change.index}"
         return f"{name} on {f'{kind_name(element)} {other}' if is_named else self.element(element, other)} at {bus}"
+
+    def switched(self, change: Change) -> tuple[int, int]:
+        """A switch's bus, and the one that it leads to."""
+        bus, other = change.ends[0], int(change.before["element"])
+        if (element := _SWITCHED.get(change.before["et"])) is None:
+            return bus, other
+        return bus, next((int(end) for end in self.net[element].loc[other, list(ENDS[element])] if end != bus), bus)
 
     def stretches(self, lines: Sequence[Change]) -> list[list[Change]]:
         """Some lines by those that join up, the nearest to the supply first."""

@@ -8,12 +8,14 @@ from pandapower import pandapowerNet
 
 from ...tables.cells import WINDINGS
 from ..words import as_name, some
-from .changes import Change, Clause, read_changes
+from .changes import STATION, Change, Clause, read_changes
 from .orders import order_of
 from .places import Places
 
 # How the map draws a built candidate.
-REINFORCED, LAID, TRANSFORMER, OPENED, CHANGED = "reinforced line", "new line", "transformer", "opened", "changed"
+REINFORCED, LAID, NEW_STATION, AT_TRANSFORMER, OPENED, CLOSED, CHANGED, NOT_DRAWN = (
+    "reinforced line", "new line", "new station", "transformer work", "opened", "closed", "other work", "",
+)
 _TYPES = {
     "action": object, "elements": object, "length_km": float, "capex_eur": float, "year": int, "kind": object,
     "summary": object, "name": object, "buses": object, "candidates": object,
@@ -80,14 +82,19 @@ def brief_works(works: pd.DataFrame) -> str:
 def describe_measures(net: pandapowerNet, rows: pd.DataFrame | None) -> pd.DataFrame:
     """For each built candidate: its buses, its length, how the map draws it, and the order for it alone."""
     changes, places = [] if rows is None else read_changes(net, rows), Places(net)
-    described = [(*each.ends, each.length_km, _mark(each), order_of([each], places).action) for each in changes]
+    described = []
+    for change in changes:
+        order, ends = order_of([change], places), places.switched(change) if change.element == "switch" else change.ends
+        described.append((*ends, change.length_km, _mark(change, order), order.action))
     columns = {"from_bus": int, "to_bus": int, "length_km": float, "mark": object, "action": object}
     return pd.DataFrame(described, None if rows is None else rows.index, list(columns)).astype(columns)
 
 
-def _mark(change: Change) -> str:
-    if change.opens:
-        return OPENED
+def _mark(change: Change, order: Clause) -> str:
+    if change.opens or change.closes:
+        return OPENED if change.opens else CLOSED
     if change.element == "line":
         return LAID if change.is_new else REINFORCED
-    return TRANSFORMER if change.element in WINDINGS else CHANGED
+    if change.element in WINDINGS:
+        return NEW_STATION if order.kind == STATION else AT_TRANSFORMER
+    return NOT_DRAWN if change.element == "bus" and change.is_new else CHANGED
