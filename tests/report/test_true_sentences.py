@@ -85,7 +85,7 @@ def test_unnamed_measures_print_without_a_warning():
     plan = pso.place(net, objective="investment")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert str(plan).startswith("Grid plan: Line 0:")
+        assert str(plan).startswith("Grid plan: Lay 1 more of the same beside the line from bus 0 to bus 1")
 
 
 def test_storage_that_would_gain_nothing_has_no_chart_of_noise(tmp_path):

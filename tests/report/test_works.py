@@ -78,6 +78,8 @@ def works_of(net, *projects):
      "Replace the 250 kVA transformer 0 (Church) by a 400 kVA one (0.4 MVA 20/0.4 kV) with its tap at 1, and set "
      "shift_degree to 330", 0),
     ([[("trafo", 0, SECOND)]], "Add a 250 kVA transformer (0.25 MVA 20/0.4 kV) beside transformer 0 (Church)", 0),
+    ([[("trafo", 0, {"sn_mva": 0.4, "tap_pos": 1})]],
+     "Uprate the 250 kVA transformer 0 (Church) to 400 kVA, and set the tap of transformer 0 (Church) to 1", 0),
     ([[("trafo", 0, {"tap_pos": -1})]], "Set the tap of transformer 0 (Church) to -1", 0),
     ([SPLIT],
      f"Split the feeder: lay 120 m of {THICK} from Busbar (bus 1) to Fork (bus 3), and open switch 0 on line 1 at "

@@ -18,8 +18,12 @@ def is_worded(change: Change) -> bool:
     """Whether a change is one of a transformer that has words of its own."""
     if change.element not in SHIFTS or change.given.get("in_service") is False:
         return False
-    given = change.given
-    return bool(change.is_new or change.added or given.keys() & {"std_type", "tap_pos"} or given.get("controllable"))
+    is_other = change.is_new or change.added or _is_uprated(change) or "std_type" in change.given
+    return bool(is_other or "tap_pos" in change.given or change.given.get("controllable"))
+
+
+def _is_uprated(change: Change) -> bool:
+    return not change.added and number(change.given, "sn_mva") > number(change.before, "sn_mva")
 
 
 def transformer_clauses(changes: Sequence[Change], places: Places) -> Iterator[Clause]:
@@ -47,6 +51,9 @@ def _clause(alike: list[Change], places: Places) -> Clause:
         tap = f"let {taps} {who} regulate the voltage"
     elif "tap_pos" in change.given:
         tap = f"set {taps} {who} to {change.given['tap_pos']:g}"
+    if _is_uprated(change):
+        action = f"uprate the {_size(change.before)} {who} to {_size(change.after)}{' each' * several}"
+        return Clause(TRANSFORMER, action + f", and {tap}" * bool(tap), f"{brief} uprated to {_size(change.after)}")
     if change.added:
         action = f"add {new_transformer(change, count=change.added)} beside {'each of ' * several}{who}"
         return Clause(TRANSFORMER, action + f", and {tap}" * bool(tap), f"{change.added} more beside {brief}")
@@ -75,6 +82,7 @@ def said_of(change: Change) -> set[str]:
     """The columns that the words for a transformer cover. A phase shift counts if it stays as it was."""
     given, is_anew = change.given, change.is_new or "std_type" in change.given
     said = {"std_type", "tap_pos", "tap_changer_type", "in_service"}
+    said |= {"sn_mva"} if is_anew or _is_uprated(change) else set()
     said |= {"parallel"} if is_anew or change.added else set()
     said |= {shift for shift in SHIFTS[change.element] if given.get(shift) == change.before.get(shift, 0)}
     if _is_regulated(change) and (is_anew or given.get("controllable")):
