@@ -74,7 +74,7 @@ def _add_study(command: ArgumentParser, writes: bool = True) -> None:
     )
     command.add_argument(
         "--reinforce", action="store_true",
-        help="offer the catalogue of cables, transformers, off-load taps and open points, at example prices",
+        help="offer cables, transformers, taps, open points, split feeders and new stations, at example prices",
     )
     command.add_argument("--catalogue", type=Path, metavar="FILE", help="as --reinforce, with the prices in this file")
     command.add_argument(

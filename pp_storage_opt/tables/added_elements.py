@@ -92,9 +92,9 @@ class Additions:
             new = new.drop(old.index[old.in_service.astype(bool)], errors="ignore")
             if ID in old:
                 new[ID] = old[ID].reindex(new.index)
-            new = pd.DataFrame({column: _as_type(cells, old[column].dtype) for column, cells in new.items()})
-            order = old.index.append(new.index.difference(old.index))
-            tables[element] = pd.concat([old.drop(new.index, errors="ignore"), new]).loc[order] if len(new) else old
+            kept, order = old.drop(new.index, errors="ignore"), old.index.append(new.index.difference(old.index))
+            columns = {name: pd.concat([cells, _as_type(new[name], cells.dtype)]) for name, cells in kept.items()}
+            tables[element] = pd.DataFrame(columns).loc[order]
         return tables
 
 

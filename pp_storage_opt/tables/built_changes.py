@@ -5,8 +5,11 @@ a plan added or gave another type, and the rows that it gave an id.
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import cache
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -14,7 +17,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from .anchors import ID, anchored, follow, parse_anchor
-from .cells import Cells, as_text, plain, set_cells
+from .cells import Cells, as_text, plain, set_rows
 from .profiles import PROFILE_VARIABLES
 from .tap_controls import read_tap_controls
 
@@ -27,11 +30,12 @@ Layout = dict[tuple[str, str], str]
 
 def with_changes(net: pandapowerNet, changes: Iterable[tuple[str, int, Cells]]) -> dict[str, pd.DataFrame]:
     """The entries that write some elements' cells into a net, and record them. The net does not change."""
-    tables, rows = dict[str, pd.DataFrame](), []
+    changes, new = list(changes), defaultdict[str, dict[int, Cells]](dict)
     for element, index, cells in changes:
-        if element not in tables:
-            tables[element] = net[element].copy()
-        rows.append((element, index, as_text(set_cells(tables[element], index, cells)), as_text(cells)))
+        new[element][index] = cells
+    tables = {element: net[element].copy() for element in new}
+    before = {element: set_rows(tables[element], rows) for element, rows in new.items()}
+    rows = [(element, index, as_text(before[element][index]), as_text(cells)) for element, index, cells in changes]
     record = pd.DataFrame(rows, columns=["element", "element_index", "before", "after"])
     return tables | {CHANGES: anchored({**net, **tables}, record, "element_index")}
 
@@ -41,20 +45,23 @@ def as_it_was(net: pandapowerNet) -> tuple[pandapowerNet, list[str]]:
     if not isinstance(net, pandapowerNet) or not len(net.get(CHANGES, ())):
         return net, []
     record, lost = follow(net, net[CHANGES], "element_index")
-    tables, notes = {element: net[element].copy() for element in set(record.element)}, []
+    earlier, notes = {element: dict[int, Cells]() for element in set(record.element)}, []
     controlled = {(control.element, control.row) for control in read_tap_controls(net)}
+    cells = cache(lambda element, column: net[element].get(column, pd.Series()).to_dict())
     for at, change in enumerate(record.itertuples()):
-        table, index = tables[change.element], int(change.element_index)
         if at in lost:
             continue
-        after = json.loads(change.after)
-        if (change.element, index) in controlled:  # a power flow with its controller moves the tap, and is no edit
+        element, index, after = change.element, int(change.element_index), json.loads(change.after)
+        if (element, index) in controlled:  # a power flow with its controller moves the tap, and is no edit
             after.pop("tap_pos", None)
-        if all(column in table and _same(table.at[index, column], value) for column, value in after.items()):
-            set_cells(table, index, json.loads(change.before))
+        if all(index in (own := cells(element, name)) and _same(own[index], value) for name, value in after.items()):
+            earlier[element][index] = json.loads(change.before)
         else:
-            notes.append(f"{change.element} {index} was edited after the plan changed it, and stays as it is now.")
-    tables = {element: in_earlier_layout(net, element, table) for element, table in tables.items()}
+            notes.append(f"{element} {index} was edited after the plan changed it, and stays as it is now.")
+    tables = {}
+    for element, rows in earlier.items():
+        set_rows(table := net[element].copy(), rows)
+        tables[element] = in_earlier_layout(net, element, table)
     return pandapowerNet({**net, **tables, CHANGES: record.iloc[:0]}), notes
 
 
@@ -62,7 +69,7 @@ def _same(cell: Any, value: Any) -> bool:
     if pd.isna(cell) or pd.isna(value):
         return bool(pd.isna(cell) and pd.isna(value))
     cell = plain(cell)
-    return cell == value if isinstance(cell, str) or isinstance(value, str) else bool(np.isclose(cell, value, 1e-9, 0))
+    return cell == value if isinstance(cell, str) or isinstance(value, str) else isclose(cell, value, rel_tol=1e-9)
 
 
 def layout_of(net: Mapping[str, Any]) -> Layout:

@@ -2,6 +2,7 @@
 
 import json
 from ast import literal_eval
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Real
@@ -40,7 +41,8 @@ def why_tap_is_idle(row: Mapping[str, Any]) -> str:
     """Why a transformer's ``tap_pos`` does nothing in ``runpp``; empty if it does something."""
 
     def number(column: str) -> float:
-        return float(pd.to_numeric(plain(row.get(column)), errors="coerce"))
+        cell = plain(row.get(column))
+        return float(cell if isinstance(cell, int | float) else pd.to_numeric(cell, errors="coerce"))
 
     if not number("tap_min") < number("tap_max") or np.isnan(number("tap_neutral")):
         return "it needs tap_min below tap_max, and tap_neutral"
@@ -56,18 +58,35 @@ def why_tap_is_idle(row: Mapping[str, Any]) -> str:
     return "" if shifts or abs(number("tap_step_percent")) > 0 else "tap_step_percent is missing or 0"
 
 
-def set_cells(table: pd.DataFrame, row: int, cells: Mapping[str, Any]) -> Cells:
-    """Write into a table, and return what the cells held. A column gets a wider type only if it has to."""
-    before = {}
+def set_cells(table: pd.DataFrame, row: int, cells: Mapping[str, Any]) -> None:
+    """Write into a row of a table. A column gets a wider type only if it has to."""
     for column, value in cells.items():
-        if column not in table:
-            table[column] = False if isinstance(value, bool) else None if isinstance(value, str) else np.nan
-        before[column], kind = plain(table.at[row, column]), table[column].dtype.kind
-        number = isinstance(value, Real) and not isinstance(value, bool)
-        cannot_be_empty = value is None and isinstance(table[column].dtype, np.dtype)
-        if kind in "iu" and (cannot_be_empty or (number and not float(value).is_integer())):
-            table[column] = table[column].astype(float)
-        elif not (kind == "O" or (isinstance(value, bool) if kind == "b" else number or value is None)):
-            table[column] = table[column].astype(object)
+        _make_room(table, column, value)
         table.at[row, column] = value
+
+
+def set_rows(table: pd.DataFrame, rows: Mapping[int, Mapping[str, Any]]) -> dict[int, Cells]:
+    """The same for many rows, a column at a time. Returns what the cells held."""
+    columns, before = defaultdict[str, dict[int, Any]](dict), {row: dict(cells) for row, cells in rows.items()}
+    for row, cells in rows.items():
+        for column, value in cells.items():
+            columns[column][row] = value
+    for column, values in columns.items():
+        at, held = table.index.get_indexer(list(values)), table.get(column)
+        for _, value in dict.fromkeys((type(value), value) for value in values.values()):
+            _make_room(table, column, value)
+        for row, cell in zip(values, (table[column] if held is None else held).iloc[at].tolist(), strict=True):
+            before[row][column] = plain(cell)
+        table.iloc[at, table.columns.get_loc(column)] = pd.array(list(values.values()), dtype=table[column].dtype)
     return before
+
+
+def _make_room(table: pd.DataFrame, column: str, value: Any) -> None:
+    if column not in table:
+        table[column] = False if isinstance(value, bool) else None if isinstance(value, str) else np.nan
+    dtype, number = table[column].dtype, isinstance(value, Real) and not isinstance(value, bool)
+    cannot_be_empty = value is None and isinstance(dtype, np.dtype)
+    if dtype.kind in "iu" and (cannot_be_empty or (number and not float(value).is_integer())):
+        table[column] = table[column].astype(float)
+    elif not (dtype.kind == "O" or (isinstance(value, bool) if dtype.kind == "b" else number or value is None)):
+        table[column] = table[column].astype(object)

@@ -58,7 +58,7 @@ class Feeder(NamedTuple):
             return []
         aims = [(name, mw / 2) for name in ("load_mw", "feed_mw") if (mw := getattr(self, name)) > _MINOR * peak_mw]
         aims += [("peak_mw", peak_mw * share) for share in (2 / 3, 1 / 3)]
-        best = [max(points, key=lambda point: point.km * point.peak_mw)]
+        best = [max(points, key=lambda point: round(point.km * point.peak_mw, 9))]
         for name, mw in aims:
             new = points[int(np.argmin([abs(getattr(point, name) - mw) for point in points]))]
             if all(

@@ -37,6 +37,17 @@ def village(sunny=False, lengths_km=(0.15,) * 5, trafo="0.25 MVA 20/0.4 kV"):
     return net
 
 
+def street(loads_mw, km=0.1, std_type="NAYY 4x150 SE", kv=0.4):
+    """One feeder from the busbar 1, with a line of this length to each bus. Those with a power have a load."""
+    net, (high, trafo) = deepcopy(_EMPTY), {0.4: (20, "0.4 MVA 20/0.4 kV"), 20: (110, "25 MVA 110/20 kV")}[kv]
+    pp.create_ext_grid(net, pp.create_bus(net, high, min_vm_pu=0.95, max_vm_pu=1.05))
+    buses = pp.create_buses(net, len(loads_mw) + 1, kv, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_transformer(net, 0, 1, trafo, max_loading_percent=100)
+    pp.create_lines(net, buses[:-1], buses[1:], km, std_type, max_loading_percent=100)
+    pp.create_loads(net, buses[1:][np.nonzero(loads_mw)], [p_mw for p_mw in loads_mw if p_mw])
+    return net
+
+
 def draw_village(seed, count=6):
     """With so many projects of all kinds, and loads or sun that break a limit."""
     dice = Dice(seed, 5)

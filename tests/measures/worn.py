@@ -106,7 +106,7 @@ def built_anew(net, element, changes):
     net[element], net.line = _EMPTY[element].copy(), _EMPTY.line.copy()
     pp.create_line(
         net, 1, 2, line.length_km, of_line["std_type"], temperature_degree_celsius=line.temperature_degree_celsius,
-        alpha=net.std_types["line"][of_line["std_type"]]["alpha"],
+        alpha=net.std_types["line"][of_line["std_type"]]["alpha"], parallel=of_line.get("parallel", 1),
     )
     create, buses = (pp.create_transformer, (0, 1)) if element == "trafo" else (pp.create_transformer3w, (0, 1, 3))
     create(net, *buses, of_transformer.pop("std_type"))
