@@ -11,7 +11,7 @@ def before_each_check(action):
     """``action`` gets the net that is about to be solved. The call that only converts a net is passed over."""
 
     def runpp(net, solve=pp.runpp, **options):
-        if options.get("max_iteration") != 1:
+        if options.get("max_iteration") != 0:
             action(net)
         solve(net, **options)
 

@@ -8,6 +8,7 @@ from pp_storage_opt.api.place import place_without_remedies as place_without_rem
 
 _LOWERED = {
     "too large to branch on": {"solve.strategy.SMALL_UP_TO": 0},
+    "too large to model for nothing": {"solve.strategy.FLOW_ALONE_ABOVE": 0},
     "too long to estimate whole": {"solve.strategy.ESTIMATE_SIZE": 0},
     "too long to commit at once": {"solve.strategy.COMMITTED_AT_ONCE": 0},
     "too long for runpp alone": {"results.screening.SCREENED_ABOVE": 0, "results.screening.LEAST_SAMPLE": 2},

@@ -59,13 +59,18 @@ def create_outages(net: pandapowerNet, duration_h: float) -> np.ndarray:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # place gives them
         inputs = read_as_it_was(net, Options())[0]
-    stage, rows, hopeless = _at_highest_load(inputs), list[dict[str, Any]](), dict[str, list[int]]()
-    for element, row, ties in _resupplies(inputs):
-        if not ties:
+    grid, rows, hopeless = _at_highest_load(inputs), list[dict[str, Any]](), dict[str, list[int]]()
+    choices = {
+        (element, row): [Outage(-1, element, row, duration_h, closing, ()) for closing in ties]
+        for element, row, ties in _resupplies(inputs)
+    }
+    compared, only = [each for outages in choices.values() if len(outages) > 1 for each in outages], np.zeros(1, int)
+    stage = Stage(OutageGrids(grid, compared), NOTHING, only, only)
+    for (element, row), outages in choices.items():
+        if not outages:
             hopeless.setdefault(element, []).append(row)
             continue
-        outages = [Outage(-1, element, row, duration_h, closing, ()) for closing in ties]
-        best = min(outages, key=lambda outage: _severity(stage, outage)) if len(ties) > 1 else outages[0]
+        best = min(outages, key=lambda outage: _severity(stage, outage)) if len(outages) > 1 else outages[0]
         failing = {"element": element, "element_index": row, "duration_h": duration_h}
         rows.append(failing | {"close_switches": best.closing})
     if hopeless:
@@ -74,11 +79,11 @@ def create_outages(net: pandapowerNet, duration_h: float) -> np.ndarray:
     return add_outages(net, rows)
 
 
-def _at_highest_load(inputs: Inputs) -> Stage:
+def _at_highest_load(inputs: Inputs) -> Variants:
     peak = np.array([demands(inputs)["load"].real.sum(axis=0).argmax()])
-    inputs, only = replace(inputs, time=inputs.time.take(peak), quiet=True), np.zeros(1, dtype=int)
+    inputs = replace(inputs, time=inputs.time.take(peak), quiet=True)
     inputs.net.pop("storage_candidate", None)
-    return Stage(OutageGrids(Variants(inputs, build_study(inputs, Options()), Measures.none())), NOTHING, only, only)
+    return Variants(inputs, build_study(inputs, Options()), Measures.none())
 
 
 def _severity(stage: Stage, outage: Outage) -> tuple[float, float]:

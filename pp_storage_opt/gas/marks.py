@@ -7,7 +7,7 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..study.network import VOLTAGE_DEPENDENCE
+from ..study.inputs import VOLTAGE_DEPENDENCE
 from ..tables import planned
 from .nets import Nets
 

@@ -42,8 +42,10 @@ def violation_table(found: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 def labels(inputs: Inputs, elements: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """The index in its table of each element."""
-    return np.array([inputs.net[name].index[at] if name in inputs.net else at
-                     for name, at in zip(elements, positions, strict=True)], dtype=int)
+    found = np.array(positions, dtype=int)
+    for name in filter(inputs.net.__contains__, np.unique(elements)):
+        found[elements == name] = inputs.net[name].index.to_numpy()[found[elements == name]]
+    return found
 
 
 def beyond(element: Any, index: Any, constraint: str, value: np.ndarray, limit: Any, tolerance: Any) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Every outage at every step, with the storage at its planned levels, by power flow."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,11 +12,11 @@ from ..options import Options
 from ..planning.outages.contingency import Stage
 from ..planning.outages.emergency_dispatch import EmergencyDispatch, PlannedStorage, emergency_dispatch
 from ..planning.outages.taps import contingency_with_best_taps
-from ..study.arrays import names
+from ..study.arrays import batches, names
 from ..study.inputs import Inputs
 from ..study.measures import NOTHING
 from ..study.network import build_network
-from ..study.outages import OutageGrids, build_outages
+from ..study.outages import Outage, OutageGrids, build_outages
 from ..study.reserves import outage_hours
 from ..study.stages import NEW_BUS, NEW_STORAGE, STAGED
 from ..study.study import Study
@@ -24,12 +25,14 @@ from ..tables.columns import IN_OUTAGE
 from .as_built import built_stages
 from .limits import UNSUPPLIED, broken, violation_table
 from .operation import SOC, Frames, device_frames, scheduled
+from .powerflow import Flow
 from .rules.grid import check_grid
 from .rules.taps import check_band
-from .screening import SCREENED_ABOVE, Depth, solve_outage_steps
+from .screening import SCREENED_ABOVE, Depth, Operated, solve_outage_steps
 from .validation import Validation
 
 _MOVED = 1e-7  # per unit
+_ENTRIES_AT_ONCE = 300_000  # nodes × steps × outages, whose flows wait for a call of runpp
 _WORST = {
     "element": "first", "element_index": "first", "duration_h": "first", "min_vm_pu": "min", "max_vm_pu": "max",
     "max_loading_percent": "max", "storage_mw": "max", "storage_mwh": "max", "cut_mw": "max", "unsupplied": "max",
@@ -56,11 +59,11 @@ def with_outages(
     checks: dict[int, list[_Checked]] = {outage.label: [] for outage in outages}
     for steps, variants in built_stages(inputs, options):
         own = np.arange(len(steps))
-        stage, storage = Stage(OutageGrids(variants), NOTHING, own, own), _planned_storage(variants, decisions, steps)
+        stage = Stage(OutageGrids(variants, outages), NOTHING, own, own)
+        storage = _planned_storage(variants, decisions, steps)
         planned = {key: frame.iloc[steps] for key, frame in decisions.items() if key not in (SOC, NEW_STORAGE)}
-        for outage in outages:
-            dispatch = emergency_dispatch(contingency_with_best_taps(stage, outage), variants.study, storage)
-            checks[outage.label].append(_checked(dispatch, planned, steps, depth))
+        for dispatch, operated, flow in _solved(stage, outages, storage, depth):
+            checks[dispatch.contingency.outage.label].append(_checked(dispatch, operated, flow, planned, steps))
     every = [check for own in checks.values() for check in own]
     table = pd.DataFrame([check.figures for check in every]).groupby(level=0, sort=False).agg(_WORST)
     violations = violation_table([validation.violations.assign(outage=-1), *(check.violations for check in every)])
@@ -80,13 +83,30 @@ def _planned_storage(variants: Variants, decisions: Frames, steps: np.ndarray) -
     return PlannedStorage(units.e_max, units.p_max * np.isfinite(soc).all(axis=1), energy)
 
 
-def _checked(dispatch: EmergencyDispatch, planned: Frames, steps: np.ndarray, depth: Depth) -> _Checked:
-    contingency, outage = dispatch.contingency, dispatch.contingency.outage
+def _solved(
+    stage: Stage, outages: tuple[Outage, ...], storage: PlannedStorage, depth: Depth
+) -> Iterator[tuple[EmergencyDispatch, Operated, Flow]]:
+    """What is done in each outage, and its power flow. Many outages share a call of ``runpp``."""
+    study = stage.grids.intact.study
+    dispatches = (emergency_dispatch(contingency_with_best_taps(stage, outage), study, storage) for outage in outages)
+    pairs = ((dispatch, _operated(dispatch)) for dispatch in dispatches)
+    for batch in batches(pairs, lambda pair: len(pair[1].study.network.reference) * len(study.time), _ENTRIES_AT_ONCE):
+        dispatched, operated = zip(*batch, strict=True)
+        yield from zip(dispatched, operated, solve_outage_steps(operated, depth), strict=True)
+
+
+def _operated(dispatch: EmergencyDispatch) -> Operated:
+    contingency = dispatch.contingency
     inputs, grid = contingency.variants.inputs_of(NOTHING, contingency.taps), contingency.variants.study
     if contingency.taps.regulators:
         grid = on_network(grid, inputs, build_network(inputs, grid.network.base_mva))
-    decisions = inputs.chosen | _set_points(inputs, contingency.grid, dispatch.powers)
-    flow = solve_outage_steps(inputs, grid, decisions, depth)
+    return Operated(inputs, grid, inputs.chosen | _set_points(inputs, contingency.grid, dispatch.powers))
+
+
+def _checked(
+    dispatch: EmergencyDispatch, operated: Operated, flow: Flow, planned: Frames, steps: np.ndarray
+) -> _Checked:
+    contingency, outage, (inputs, grid, decisions) = dispatch.contingency, dispatch.contingency.outage, operated
     lost = {element: flags for element, flags in contingency.cut_off.items() if flags.any()}
     found = violation_table([
         *check_grid(inputs, grid, flow),
@@ -119,11 +139,11 @@ def _departures(inputs: Inputs, decisions: Frames, planned: Frames, steps: np.nd
     """What is set otherwise than in the plan. What only the plan sets goes back to its set point."""
     frames = {}
     for key in {**decisions, **planned}:
-        rows = pd.Index(list(dict.fromkeys(row for own in (decisions, planned) for row in own.get(key, ()))))
         if (key[0] not in STAGED and key != NEW_BUS) or key in decisions:
+            rows = pd.Index(np.concatenate([own[key].columns for own in (decisions, planned) if key in own])).unique()
             now, usual = (inputs.final_values(key, rows, own.get(key)).astype(float) for own in (decisions, planned))
             noise = _MOVED * (base_mva if key[1].endswith(("_mw", "_mvar")) else 1)
-            if (differs := (abs(now - usual) > noise).any()).any():
+            if (differs := (abs(now.to_numpy() - usual.to_numpy()) > noise).any(axis=0)).any():
                 frames[key] = now.loc[:, differs].set_axis(steps)
     return frames
 

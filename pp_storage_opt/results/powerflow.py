@@ -1,18 +1,29 @@
 """pandapower's power flow at the steps of a schedule."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
-from pandas.util import hash_pandas_object
 
 from ..parallel import run_all
-from ..study.arrays import take_steps
-from ..study.conversion import converged, dc_flows, flows_at, node_demand, node_voltages, quiet
-from ..study.copies import copies_agree, places, side_by_side
+from ..study.arrays import batches, take_steps
+from ..study.conversion import (
+    closed_branches,
+    converged,
+    dc_flows,
+    flows_at,
+    node_demand,
+    node_voltages,
+    nodes_of,
+    quiet,
+)
+from ..study.copies import copies_at_once, side_by_side
 from ..study.inputs import SCALED, Inputs, Key
 from ..study.network import Network
 from ..study.pf_options import own_numerics
@@ -27,7 +38,8 @@ _STARTS: tuple[dict[str, object], ...] = (
 _USUAL_TOLERANCE = 1e-8
 _MISMATCH = 1e-6  # of the net's own size, at a node: a tenth of the error that a confirmed plan may have
 _NOISE = 1e-8  # of the net's own size
-_BUSES_AT_ONCE, _HEAVY_CALLS = 10_000, 12
+_HEAVY_CALLS = 12
+_PIECES = 8  # into which a call that fails is split
 # runpp raises UserWarning for contradictory set points, ValueError for a start that does not fit,
 # and the others for a singular matrix.
 _FAILURES = (pp.LoadflowNotConverged, UserWarning, ValueError, FloatingPointError, np.linalg.LinAlgError)
@@ -61,77 +73,132 @@ class Flow:
         return Flow(*tables)
 
 
+class Run(NamedTuple):
+    """Some steps of a schedule, for ``runpp``."""
+
+    inputs: Inputs
+    network: Network
+    schedule: Frames
+    steps: np.ndarray
+
+
+class _Part(NamedTuple):
+    """Some steps of one switching state. Its network and its schedule have only these."""
+
+    net: pandapowerNet
+    network: Network
+    schedule: Frames
+    steps: int
+
+    def take(self, steps: np.ndarray) -> "_Part":
+        schedule = {key: frame.iloc[steps] for key, frame in self.schedule.items()}
+        return _Part(self.net, take_steps(self.network, steps), schedule, len(steps))
+
+
 def run_power_flows(inputs: Inputs, network: Network, schedule: Frames, steps: np.ndarray, dc: bool = False) -> Flow:
     """Solve some steps: equal ones once, many in one call, and long runs on all cores."""
-    net, state = working_copy(inputs.net), np.broadcast_to(network.state[0], len(inputs.time))
-    digests = [_digest(key, frame.iloc[steps], network.base_mva) for key, frame in schedule.items() if key != SOC]
-    keys = np.column_stack([state[steps].astype(np.uint64), *digests])
-    _, first, like = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return run_together([Run(inputs, network, schedule, steps)], dc)[0]
+
+
+def run_together(runs: Sequence[Run], dc: bool = False) -> list[Flow]:
+    """The same for several nets that differ only in some cells, such as those of outages."""
+    net = runs[0].inputs.net
+    divided = [_divided(run, copies_at_once(net, alike=True)) for run in runs]
+    every = [part for parts, _ in divided for part in parts]
+    tasks = [(batch, dc) for batch in batches(every, lambda part: part.steps, copies_at_once(net, alike=False))]
+    flows = iter([flow for solved in run_all(_run_batch, tasks, heavy=len(tasks) > _HEAVY_CALLS) for flow in solved])
+    return [_joined(list(islice(flows, len(parts)))).take(order) for parts, order in divided]
+
+
+def _divided(run: Run, most: int) -> tuple[list[_Part], np.ndarray]:
+    """The distinct steps in parts of at ``most`` so many, and where each step of the run is among them."""
+    inputs, network, schedule, steps = run
+    state = np.broadcast_to(network.state[0], len(inputs.time))
+    digests = [_digest(key, frame, steps, network.base_mva) for key, frame in schedule.items() if key != SOC]
+    _, first, like = np.unique(np.c_[state[steps], *digests], axis=0, return_index=True, return_inverse=True)
     distinct = np.sort(steps[first])
-    most = max(1, _BUSES_AT_ONCE // len(net.bus)) if copies_agree(net, network) else 1
-    batches = [
-        batch for alike in (distinct[state[distinct] == each] for each in np.unique(state[distinct]))
-        for batch in np.array_split(alike, -(-len(alike) // most))
+    groups = [
+        group for alike in (distinct[state[distinct] == each] for each in np.unique(state[distinct]))
+        for group in np.array_split(alike, -(-len(alike) // most))
     ]
-    tasks = [(net, *_at(network, schedule, batch), len(batch), dc) for batch in batches]
-    flow = _joined(list(run_all(_run_batch, tasks, heavy=len(tasks) > _HEAVY_CALLS)))
-    return flow.take(pd.Index(np.concatenate(batches)).get_indexer(steps[first[like.ravel()]]))
+    whole = _Part(inputs.net, network, schedule, len(state))
+    return list(map(whole.take, groups)), pd.Index(np.concatenate(groups)).get_indexer(steps[first[like.ravel()]])
 
 
-def _digest(key: Key, frame: pd.DataFrame, base_mva: float) -> pd.Series:
+def _digest(key: Key, frame: pd.DataFrame, steps: np.ndarray, base_mva: float) -> list[int]:
     """A number per step. Powers that differ by the solver's noise are the same."""
+    values = frame.to_numpy(dtype=float)[steps]
     if key[1] in ("p_mw", "q_mvar"):
-        frame = (frame / (_NOISE * base_mva)).round() + 0.0  # which makes −0 a 0
-    return hash_pandas_object(frame, index=False)
-
-
-def _at(network: Network, schedule: Frames, steps: np.ndarray) -> tuple[Network, Frames]:
-    return take_steps(network, steps), {key: frame.iloc[steps] for key, frame in schedule.items()}
+        values = (values / (_NOISE * base_mva)).round() + 0.0  # which makes −0 a 0
+    return [hash(row.tobytes()) for row in values]
 
 
 def _joined(flows: list[Flow]) -> Flow:
     return Flow(*(np.hstack([getattr(flow, field.name) for flow in flows]) for field in fields(Flow)))
 
 
-def _run_batch(net: pandapowerNet, network: Network, schedule: Frames, steps: int, dc: bool) -> Flow:
-    """Solve steps of one switching state together. One that diverges spoils all, so a failed batch is split."""
-    joined = side_by_side(net, steps)
-    _set_schedule(joined, net, schedule)
+def _run_batch(parts: list[_Part], dc: bool) -> list[Flow]:
+    """Solve some parts in one call. A step that diverges spoils all, so a failed batch is split."""
+    first, copies = parts[0], [part.steps for part in parts]
+    # A single step keeps its indices, and the results from which the user's options may start.
+    joined = side_by_side([part.net for part in parts], copies) if sum(copies) > 1 else working_copy(first.net)
+    _set_schedules(joined, parts)
     with quiet():
-        solved = _solve_dc(joined) if dc else _solve(joined, _starts(net, network.base_mva, steps))
-    if not solved and steps > 1:
-        parts = np.array_split(np.arange(steps), min(steps, 8))
-        return _joined([_run_batch(net, *_at(network, schedule, part), len(part), dc) for part in parts])
-    vm = np.full((len(network.node_state), steps), np.nan)
-    supply = np.full(vm.shape, complex(np.nan, np.nan))
-    currents = np.full((2, len(network.start), steps), np.nan)
-    if solved:
-        state = network.state[0, 0]
-        nodes, (at_node, at_branch) = network.node_state == state, places(joined, steps, network, state)
-        if dc:
-            supplied, flow = dc_flows(joined)
-            supply.real[nodes], currents[:, nodes[network.start]] = supplied[at_node], flow[at_branch]
-        else:
-            voltages = node_voltages(joined)
-            injection, *ends = flows_at(joined, voltages)
-            vm[nodes], supply[nodes] = abs(voltages)[at_node], (injection + node_demand(joined))[at_node]
-            currents[:, nodes[network.start]] = np.array(ends)[:, at_branch]
-    loading = np.maximum(currents[0] / network.rating_start, currents[1] / network.rating_end) / network.base_mva
-    supply.real /= network.base_mva
-    supply.imag /= network.base_mva
-    return Flow(np.full(steps, solved), np.ones(steps, dtype=bool), vm, supply, loading)
+        if _solve_dc(joined) if dc else _solve(joined, _starts(first.net, first.network.base_mva, sum(copies))):
+            return list(_read_flows(joined, parts, dc))
+    if len(parts) > 1:
+        smaller = batches(parts, lambda part: part.steps, sum(copies) // _PIECES)
+        return [flow for batch in smaller for flow in _run_batch(batch, dc)]
+    if first.steps > 1:
+        pieces = np.array_split(np.arange(first.steps), min(first.steps, _PIECES))
+        return [_joined([_run_batch([first.take(piece)], dc)[0] for piece in pieces])]
+    return [replace(Flow.unsolved(first.network, 1), by_runpp=np.ones(1, dtype=bool))]
 
 
-def _set_schedule(joined: pandapowerNet, net: pandapowerNet, schedule: Frames) -> None:
+def _set_schedules(joined: pandapowerNet, parts: list[_Part]) -> None:
     """Give each copy of the net its step's values, and a scaling of 1 where that is folded in."""
-    for (element, variable), frame in schedule.items():
-        if variable not in net[element] or (element, variable) == SOC or variable.startswith(("min_", "max_")):
-            continue
-        settings = {variable: frame.to_numpy(), **({"scaling": 1.0} if variable in SCALED.get(element, ()) else {})}
-        for name, values in settings.items():
-            column = joined[element][name].astype(float).to_numpy(copy=True)
-            column.reshape(len(frame), -1)[:, net[element].index.get_indexer(frame.columns)] = values
-            joined[element][name] = column > 0 if name in SWITCHES else column
+    columns, ends = dict[Key, np.ndarray](), np.cumsum([part.steps for part in parts])
+    for (net, _, schedule, steps), end in zip(parts, ends, strict=True):
+        for (element, variable), frame in schedule.items():
+            if variable not in net[element] or (element, variable) == SOC or variable.startswith(("min_", "max_")):
+                continue
+            folded = {"scaling": 1.0} if variable in SCALED.get(element, ()) else {}
+            for name, values in {variable: frame.to_numpy(), **folded}.items():
+                if (element, name) not in columns:
+                    columns[element, name] = joined[element][name].astype(float).to_numpy(copy=True)
+                by_copy = columns[element, name].reshape(ends[-1], -1)
+                by_copy[end - steps : end, net[element].index.get_indexer(frame.columns)] = values
+    for (element, name), column in columns.items():
+        joined[element][name] = column > 0 if name in SWITCHES else column
+
+
+def _read_flows(joined: pandapowerNet, parts: list[_Part], dc: bool) -> Iterator[Flow]:
+    """The results of each part, on the nodes and branches of its network."""
+    if dc:
+        supplied, flow = dc_flows(joined)
+        vm, supply, currents = np.full(len(supplied), np.nan), supplied.astype(complex), np.array([flow, flow])
+        supply.imag = np.nan
+    else:
+        injection, *at_ends = flows_at(joined, voltages := node_voltages(joined))
+        vm, supply, currents = abs(voltages), injection + node_demand(joined), np.array(at_ends)
+    ends = np.cumsum([part.steps for part in parts])
+    branches, of_bus = closed_branches(joined, ends[-1]), nodes_of(joined, joined.bus.index.to_numpy())
+    by_copy = np.argsort(branches.copy, kind="stable")
+    by_part = np.split(by_copy, np.searchsorted(branches.copy[by_copy], ends[:-1]))
+    for (_, network, _, steps), end, own in zip(parts, ends, by_part, strict=True):
+        state, at_branch, base = network.state[0, 0], own.reshape(steps, -1).T, network.base_mva
+        nodes, at_node = network.node_state == state, np.zeros((len(network.node_state) + 1, steps), dtype=int)
+        at_node[network.node_of_bus[state]] = of_bus.reshape(ends[-1], -1)[end - steps : end].T
+        present = nodes[network.start]
+        # The nodes that pandapower adds are all ends of branches.
+        at_node[network.start[present]] = branches.start[at_branch]
+        at_node[network.end[present]] = branches.end[at_branch]
+        found, at_node = Flow.unsolved(network, steps), at_node[:-1][nodes]
+        found.vm[nodes], powers = vm[at_node], supply[at_node]
+        found.supply.real[nodes], found.supply.imag[nodes] = powers.real / base, powers.imag / base
+        ratings = network.rating_start[present], network.rating_end[present]
+        found.loading[present] = np.maximum(*(currents[side, at_branch] / ratings[side] for side in (0, 1))) / base
+        yield replace(found, converged=np.ones(steps, dtype=bool), by_runpp=np.ones(steps, dtype=bool))
 
 
 def _starts(net: pandapowerNet, base_mva: float, steps: int) -> list[dict[str, object]]:

@@ -1,7 +1,9 @@
 """Which steps ``runpp`` solves. In a long study a batched power flow screens them all, and ``runpp`` confirms it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from ..study.devices import demands, element_nodes
 from ..study.inputs import Inputs
 from ..study.study import Study
 from .operation import Frames, device_values, scheduled
-from .powerflow import Flow, run_power_flows
+from .powerflow import Flow, Run, run_power_flows, run_together
 
 SCREENED_ABOVE = 300_000  # buses × steps
 NEAR_VM_PU, NEAR_LOADING, NEAR_POWER = 0.002, 0.02, 0.01  # the last is a share of the net's own size
@@ -31,6 +33,14 @@ class Known:
 
     flow: Flow
     steps: np.ndarray
+
+
+class Operated(NamedTuple):
+    """A grid during an outage, and what is set in it."""
+
+    inputs: Inputs
+    study: Study
+    decisions: Frames
 
 
 def solve_steps(
@@ -57,19 +67,29 @@ def solve_steps(
     return flow.with_steps(steps, run_power_flows(inputs, network, schedule, steps, dc)) if len(steps) else flow
 
 
-def solve_outage_steps(inputs: Inputs, study: Study, decisions: Frames, depth: Depth) -> Flow:
-    """The power flow of one of many outages. The steps with the extremes take the place of a sample."""
-    network, schedule, steps = study.network, inputs.schedule(decisions), np.arange(len(study.time))
-    if depth is not Depth.ALL and not len(study.devices.of("dcline")):
-        screened = _screened(inputs, study, decisions, steps)
-        wanted = _near_a_limit(study, screened) if depth is Depth.NEAR else np.zeros(len(steps), dtype=bool)
-        for table in (screened.vm, -screened.vm, screened.loading):
-            wanted[np.nan_to_num(table, nan=-np.inf).max(axis=0, initial=-np.inf).argmax()] = True
-        wanted |= ~screened.converged
-        solved = run_power_flows(inputs, network, schedule, steps[wanted])
-        if _agree(screened.take(wanted), solved):
-            return screened.with_steps(steps[wanted], solved)
-    return run_power_flows(inputs, network, schedule, steps)
+def solve_outage_steps(outages: Sequence[Operated], depth: Depth) -> list[Flow]:
+    """The power flows of some outages of one grid. The steps with the extremes take the place of a sample."""
+    steps = np.arange(len(outages[0].study.time))
+    whole = [Run(inputs, study.network, inputs.schedule(decisions), steps) for inputs, study, decisions in outages]
+    if depth is Depth.ALL or any(len(outage.study.devices.of("dcline")) for outage in outages):
+        return run_together(whole)
+    screened = [_screened(*outage, steps) for outage in outages]
+    runs = [
+        run._replace(steps=steps[_deciding(outage.study, flow, depth)])
+        for run, outage, flow in zip(whole, outages, screened, strict=True)
+    ]
+    return [
+        flow.with_steps(run.steps, solved) if _agree(flow.take(run.steps), solved) else run_power_flows(*in_full)
+        for flow, solved, run, in_full in zip(screened, run_together(runs), runs, whole, strict=True)
+    ]
+
+
+def _deciding(study: Study, screened: Flow, depth: Depth) -> np.ndarray:
+    """The steps of an outage that ``runpp`` solves."""
+    wanted = _near_a_limit(study, screened) if depth is Depth.NEAR else ~screened.converged
+    for table in (screened.vm, -screened.vm, screened.loading):
+        wanted[np.fmax.reduce(table, axis=0, initial=-np.inf).argmax()] = True
+    return wanted
 
 
 def _can_screen(inputs: Inputs, study: Study) -> bool:

@@ -17,6 +17,7 @@ SAMPLE_SIZE = 10_000  # of the periods that a decomposed study is sized on, so t
 PROCESSES_ABOVE = 45_000  # a pass over periods of this size repays starting worker processes
 SMALL_UP_TO = 3000  # above this size a solve with cones takes many times as long as one with tangents
 LARGE_ABOVE = 20_000  # and above this, too long to branch on
+FLOW_ALONE_ABOVE = 2000  # nodes. With more, a study without choices gets no model
 GREEDY_ABOVE = 1000  # a smaller study can afford to branch on its sites
 GREEDY_SITES, REINSERTIONS_PER_SITE = 8, 3  # more sites than these are rounded from a plan with fractions of them
 FEW_CANDIDATES = 6  # so few are cheaper to keep in the model than to price

@@ -12,6 +12,7 @@ from ..study.inputs import Inputs
 from ..study.study import Study
 from .clock import Clock
 from .components import Disagreement
+from .flow.flow_alone import flow_alone
 from .method import method_for
 from .outcome import Outcome, announce
 from .tolerances import RESOLUTION
@@ -38,7 +39,8 @@ def solve_with_and_without(study: Study, inputs: Inputs, clock: Clock, with_stor
     """Solve both, or only the first. If one fails and the other can stand alone, ``inputs`` gets a note."""
     solve = method_for(study)
     with_storage = with_storage and bool(study.units.offered.any())
-    base = _without_storage(partial(solve, study, clock=clock.aside()), inputs, with_storage)
+    if (base := flow_alone(study)) is None or (with_storage and not base.feasible):  # sizing starts from its prices
+        base = _without_storage(partial(solve, study, clock=clock.aside()), inputs, with_storage)
     if base and not with_storage:
         base = _with_checked_bound(study, base, inputs)
         return WithAndWithout(study if study.options.allow_waste else without_waste(study, base), base, base)

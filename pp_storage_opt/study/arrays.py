@@ -1,5 +1,6 @@
 """Conventions for the study's arrays: 1-D is per element, 2-D is element × step, or element × 1 if constant."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -36,6 +37,19 @@ def compact(values: np.ndarray) -> np.ndarray:
 def filled(values: np.ndarray, default: Any) -> np.ndarray:
     """The values with a default in place of NaN."""
     return np.where(np.isnan(values), default, values)
+
+
+def batches(parts: Iterable[Part], size: Callable[[Part], int], most: int) -> Iterator[list[Part]]:
+    """The parts in turn, as many together as stay within ``most`` in size. A larger one comes alone."""
+    batch, total = list[Part](), 0
+    for part in parts:
+        if batch and total + size(part) > most:
+            yield batch
+            batch, total = [], 0
+        batch.append(part)
+        total += size(part)
+    if batch:
+        yield batch
 
 
 def names(element: str, indices: Any, most: int = 8) -> str:

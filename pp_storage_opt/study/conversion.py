@@ -1,10 +1,10 @@
 """pandapower's own conversion of a net to nodes and branches. No branch is derived anywhere else."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandapower as pp
@@ -13,6 +13,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from pandapower.pypower.makeYbus import makeYbus
 
 from ..errors import InputError
+from .copies import copies_at_once, side_by_side
 
 # pandapower's results name one loading for the three windings of a trafo3w; its conversion lists them in turn.
 _WINDINGS = {"trafo3w": 3}
@@ -43,6 +44,17 @@ class Conversion:
     winding: np.ndarray
 
 
+class Branches(NamedTuple):
+    """The closed branches of the last power flow, of a net that has some copies side by side."""
+
+    copy: np.ndarray
+    element: np.ndarray
+    position: np.ndarray  # in the table of its copy
+    winding: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+
+
 @contextmanager
 def quiet() -> Iterator[None]:
     """Silence the numerical warnings of a power flow that diverges."""
@@ -53,50 +65,98 @@ def quiet() -> Iterator[None]:
 
 def convert(net: pandapowerNet) -> Conversion:
     """Convert a net as ``runpp`` does. It need not have a power-flow solution."""
+    # runpp leaves the ends of dclines in the table of gens that it was given, which other nets may share.
+    return _convert_copies(pandapowerNet({**net, "gen": net.gen.copy()}), 1)[0]
+
+
+def convert_all(nets: Sequence[pandapowerNet]) -> list[Conversion]:
+    """Convert nets that differ only in some cells, many in one call."""
+    most = 1 if any(map(_has_loose_lines, nets)) else copies_at_once(nets[0], alike=False)
+    return [each for first in range(0, len(nets), most) for each in _convert_together(nets[first : first + most])]
+
+
+def _has_loose_lines(net: pandapowerNet) -> bool:
+    """Whether a line ends at a bus that is out of service. pandapower mixes up the rated voltages of such ends."""
+    if not len(off := net.bus.index[~net.bus.in_service.to_numpy(bool)]):
+        return False
+    return bool((net.line.in_service & (net.line.from_bus.isin(off) != net.line.to_bus.isin(off))).any())
+
+
+def _convert_together(nets: Sequence[pandapowerNet]) -> list[Conversion]:
+    """If anything is wrong, each is converted alone, so that the error names its row."""
+    if len(nets) > 1:
+        with suppress(InputError):
+            conversions = _convert_copies(side_by_side(nets, [1] * len(nets)), len(nets))
+            if all(conversion.reference.any() for conversion in conversions):
+                return conversions
+    return [convert(net) for net in nets]
+
+
+def _convert_copies(net: pandapowerNet, copies: int) -> list[Conversion]:
     try:
         # runpp converts before it iterates, which gives the conversion without any private call.
         with quiet(), suppress(pp.LoadflowNotConverged):
-            pp.runpp(net, init="flat", max_iteration=1, numba=False, lightsim2grid=False)
+            pp.runpp(net, init="flat", max_iteration=0, numba=False, lightsim2grid=False)
     except (UserWarning, ValueError, KeyError, IndexError, FloatingPointError, NotImplementedError) as error:
         raise InputError(f"pandapower cannot build this net: {error}") from error
-    internal, lookups = _matrices(net), net._pd2ppc_lookups
-    bus, branch, base = internal["bus"].real, internal["branch"].real, net._ppc["baseMVA"]
-    labels = np.zeros((len(internal["branch_is"]), 3), dtype=object)
-    for element, (first, last) in lookups["branch"].items():
-        count = (last - first) // _WINDINGS.get(element, 1)
-        winding, position = np.divmod(np.arange(last - first), max(count, 1))
-        labels[first:last, 0], labels[first:last, 1], labels[first:last, 2] = element, position, winding
-    labels = labels[internal["branch_is"]]
+    internal, base, branches = _matrices(net), net._ppc["baseMVA"], closed_branches(net, copies)
+    bus, branch = internal["bus"].real, internal["branch"].real
 
     def pair(table: np.ndarray, real: int, imaginary: int) -> np.ndarray:
         return table[:, real] + 1j * table[:, imaginary]
 
     z, y = pair(branch, idx_brch.BR_R, idx_brch.BR_X), pair(branch, idx_brch.BR_G, idx_brch.BR_B)
     if (broken := ~np.isfinite(z + y + branch[:, idx_brch.TAP] + branch[:, idx_brch.SHIFT])).any():
-        element, position, _ = labels[broken][0]
+        element, position = str(branches.element[broken][0]), branches.position[broken][0]
         cause = "its impedance or ratio is no number; check its columns"
         raise InputError(cause, element, net[element].index[position])
-    return Conversion(
-        node_of_bus=nodes_of(net, net.bus.index.to_numpy()),
-        node_of_xward=nodes_of(net, lookups["aux"].get("xward", np.zeros(0, dtype=int))),
-        reference=bus[:, idx_bus.BUS_TYPE] == idx_bus.REF,
-        va_rad=np.radians(bus[:, idx_bus.VA]),
-        vn_kv=bus[:, idx_bus.BASE_KV],
-        shunt=pair(bus, idx_bus.GS, idx_bus.BS),
-        current_share=pair(bus, idx_bus.CID_P, idx_bus.CID_Q),
-        impedance_share=pair(bus, idx_bus.CZD_P, idx_bus.CZD_Q),
-        start=branch[:, idx_brch.F_BUS].astype(int),
-        end=branch[:, idx_brch.T_BUS].astype(int),
-        z=z / base,
-        z_end=(z + pair(branch, idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM)) / base,
-        y_start=y * base / 2,
-        y_end=(y + pair(branch, idx_brch.BR_G_ASYM, idx_brch.BR_B_ASYM)) * base / 2,
-        ratio=np.where(branch[:, idx_brch.TAP] == 0, 1, branch[:, idx_brch.TAP]),
-        shift_rad=np.radians(branch[:, idx_brch.SHIFT]),
-        element=labels[:, 0].astype(str),
-        position=labels[:, 1].astype(int),
-        winding=labels[:, 2].astype(int),
-    )
+    by_node = {
+        "reference": bus[:, idx_bus.BUS_TYPE] == idx_bus.REF,
+        "va_rad": np.radians(bus[:, idx_bus.VA]),
+        "vn_kv": bus[:, idx_bus.BASE_KV],
+        "shunt": pair(bus, idx_bus.GS, idx_bus.BS),
+        "current_share": pair(bus, idx_bus.CID_P, idx_bus.CID_Q),
+        "impedance_share": pair(bus, idx_bus.CZD_P, idx_bus.CZD_Q),
+    }
+    by_branch = {
+        "z": z / base,
+        "z_end": (z + pair(branch, idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM)) / base,
+        "y_start": y * base / 2,
+        "y_end": (y + pair(branch, idx_brch.BR_G_ASYM, idx_brch.BR_B_ASYM)) * base / 2,
+        "ratio": np.where(branch[:, idx_brch.TAP] == 0, 1, branch[:, idx_brch.TAP]),
+        "shift_rad": np.radians(branch[:, idx_brch.SHIFT]),
+        "element": branches.element, "position": branches.position, "winding": branches.winding,
+    }
+    xwards = net._pd2ppc_lookups["aux"].get("xward", np.zeros(0, dtype=int))
+    of_bus, of_xward = (nodes_of(net, buses).reshape(copies, -1) for buses in (net.bus.index.to_numpy(), xwards))
+    conversions = []
+    for copy in range(copies):
+        own = np.flatnonzero(branches.copy == copy)
+        named = {"node_of_bus": of_bus[copy], "node_of_xward": of_xward[copy]}
+        named |= {"start": branches.start[own], "end": branches.end[own]}
+        nodes = np.setdiff1d(np.concatenate(list(named.values())), -1)  # those that pandapower adds end a branch
+        conversions.append(Conversion(
+            **{name: np.where(at < 0, -1, np.searchsorted(nodes, at)) for name, at in named.items()},
+            **{name: values[nodes] for name, values in by_node.items()},
+            **{name: values[own] for name, values in by_branch.items()},
+        ))
+    return conversions
+
+
+def closed_branches(net: pandapowerNet, copies: int) -> Branches:
+    """Whose each branch of the last power flow is."""
+    closed, spans = net._ppc["internal"]["branch_is"], net._pd2ppc_lookups["branch"]
+    kind, copy, position, winding = np.zeros((4, len(closed)), dtype=int)
+    for at, (element, (first, last)) in enumerate(spans.items()):
+        own, count = slice(first, last), (last - first) // _WINDINGS.get(element, 1)
+        kind[own], (winding[own], row) = at, np.divmod(np.arange(last - first), max(count, 1))
+        # Only the closed bus switches with an impedance are branches, and each copy may have others.
+        in_table = np.flatnonzero(net._impedance_bb_switches) if element == "switch" else np.arange(count)
+        of_row = in_table // max(len(net[element]) // copies, 1)
+        copy[own], position[own] = of_row[row], row - np.searchsorted(of_row, of_row[row])
+    start, end = net._ppc["branch"].real[closed][:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(int).T
+    element = np.array(list(spans), dtype=str)[kind[closed]]
+    return Branches(copy[closed], element, position[closed], winding[closed], start, end)
 
 
 def _matrices(net: pandapowerNet) -> dict[str, Any]:

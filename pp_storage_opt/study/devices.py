@@ -9,7 +9,6 @@ from ..errors import InputError
 from ..tables.columns import ADDED_COLUMNS
 from ..tables.frames import read_added_columns
 from .arrays import compact, filled, names, stack
-from .idle import note_idle_elements
 from .inputs import Inputs
 from .network import Network
 
@@ -97,7 +96,6 @@ def build_devices(inputs: Inputs, network: Network) -> Devices:
     arrays = {field.name: stack([group[field.name] for group in groups]) for field in fields(Devices)}
     arrays.update({name: arrays[name] / network.base_mva for name in _POWERS})
     devices = Devices(**{**arrays, "node": compact(arrays["node"])})
-    note_idle_elements(inputs)
     _warn_of_set_points(inputs, network, devices)
     return devices
 

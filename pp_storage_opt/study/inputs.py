@@ -26,6 +26,7 @@ SCALED: dict[str, tuple[str, ...]] = {
     "gen": ("p_mw",),
     "motor": ("loading_percent",),
 }
+VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 
 
 @dataclass
@@ -51,7 +52,7 @@ class Inputs:
 
     def note(self, element: str, rows: np.ndarray, text: str) -> None:
         """Tell the user in the summary, with those of the rows that are in service in place of the text's ``{}``."""
-        if (rows := rows & self.active(element)).any():
+        if rows.any() and (rows := rows & self.active(element)).any():
             self.notes.append(text.format(names(element, self.net[element].index[rows])))
 
     def active(self, element: str) -> np.ndarray:
@@ -61,7 +62,7 @@ class Inputs:
     def column(self, element: str, variable: str) -> np.ndarray:
         """A column's numbers, NaN where it is empty or absent."""
         table = self.net[element]
-        if variable not in table:
+        if variable not in table or not len(table):
             return np.full(len(table), np.nan)
         numbers = to_numbers(cells := table[variable])
         if (wrong := np.isnan(numbers) & pd.notna(cells.to_numpy())).any():

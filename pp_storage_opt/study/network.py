@@ -1,19 +1,23 @@
 """Nodes, branches and their limits, in per unit."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..errors import InputError
 from ..tables.profiles import SWITCHES
 from .arrays import compact, filled, names, stack
-from .conversion import Conversion, convert
-from .inputs import Inputs, Key
+from .conversion import Conversion, convert_all
+from .inputs import VOLTAGE_DEPENDENCE, Inputs, Key
 from .topology import Forest, span
 
 MAX_STATES = 200
@@ -26,7 +30,6 @@ STRUCTURAL: frozenset[Key] = frozenset({
     ("switch", "closed"), ("trafo", "tap_pos"), ("trafo3w", "tap_pos"), ("ext_grid", "va_degree"),
     ("shunt", "p_mw"), ("shunt", "q_mvar"), ("shunt", "step"),
 })
-VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 
 
 @dataclass(frozen=True)
@@ -164,13 +167,21 @@ class Network:
         """Values per element and step, added up per node."""
         nodes, values = np.broadcast_arrays(nodes, values)
         total = np.zeros((len(self.node_state) + 1, values.shape[1]), dtype=values.dtype)
-        np.add.at(total, (nodes, np.arange(values.shape[1])), values)
+        entries = nodes * values.shape[1] + np.arange(values.shape[1])  # numpy adds far quicker along one axis
+        np.add.at(total.reshape(-1), entries.ravel(), values.ravel())
         return total[:-1]
 
 
-def build_network(inputs: Inputs, base_mva: float) -> Network:
-    """Convert each switching state, and join the copies."""
-    state, conversions = _convert_states(inputs)
+class States(NamedTuple):
+    """The switching state of each step, and the conversion of each state."""
+
+    of_step: np.ndarray
+    conversions: list[Conversion]
+
+
+def build_network(inputs: Inputs, base_mva: float, states: States | None = None) -> Network:
+    """Convert each switching state, unless that is done, and join the copies."""
+    state, conversions = states or convert_states([inputs])[0]
     offsets = np.cumsum([0, *(len(conversion.reference) for conversion in conversions)])
     parts = {field.name: [getattr(part, field.name) for part in conversions] for field in fields(Conversion)}
     for name in ("node_of_bus", "node_of_xward", "start", "end"):
@@ -215,7 +226,15 @@ def build_network(inputs: Inputs, base_mva: float) -> Network:
     )
 
 
-def _convert_states(inputs: Inputs) -> tuple[np.ndarray, list[Conversion]]:
+def convert_states(variants: Sequence[Inputs]) -> list[States]:
+    """The states of inputs that differ only in some cells, in few calls of pandapower."""
+    found = [_switching_states(inputs) for inputs in variants]
+    conversions = iter(convert_all([net for _, nets in found for net in nets]))
+    return [States(of_step, list(islice(conversions, len(nets)))) for of_step, nets in found]
+
+
+def _switching_states(inputs: Inputs) -> tuple[np.ndarray, list[pandapowerNet]]:
+    """The state of each step, and the net in each state."""
     net, structural = inputs.net, set(STRUCTURAL)
     if any(inputs.column("load", column).any() for column in VOLTAGE_DEPENDENCE):
         structural.add(("load", "in_service"))  # pandapower averages the dependence over the loads in service
@@ -226,7 +245,7 @@ def _convert_states(inputs: Inputs) -> tuple[np.ndarray, list[Conversion]]:
         profiles |= {key: pd.concat([profiles.get(key), frame], axis=1) for key, frame in chosen.items()}
         source = np.arange(len(source))
     if not profiles:
-        return np.zeros(len(inputs.time), dtype=int), [convert(net)]
+        return np.zeros(len(inputs.time), dtype=int), [net]
     settings = pd.concat(profiles.values(), axis=1).to_numpy()
     _, first_steps, state = np.unique(settings, axis=0, return_index=True, return_inverse=True)
     if len(first_steps) > MAX_STATES:
@@ -234,17 +253,15 @@ def _convert_states(inputs: Inputs) -> tuple[np.ndarray, list[Conversion]]:
             f"the values of {', '.join('.'.join(key) for key in profiles)} give {len(first_steps)} different grids, "
             f"and the limit is {MAX_STATES}. Round the profiles to fewer values, or move fewer taps", "profile_link",
         )
-    tables = {element: net[element] for element, _ in profiles}
-    conversions = []
+    nets = []
     for step in first_steps:
-        net.update({element: table.copy() for element, table in tables.items()})
+        tables = {element: net[element].copy() for element, _ in profiles}
         for (element, variable), frame in profiles.items():
-            column = net[element][variable].astype(float)
-            net[element][variable] = column > 0 if variable in SWITCHES else column  # an empty switch is off
-            net[element].loc[frame.columns, variable] = frame.iloc[step].astype(net[element][variable].dtype)
-        conversions.append(convert(net))
-    net.update(tables)
-    return state.ravel()[source], conversions
+            column = tables[element][variable].astype(float).to_numpy(copy=True)
+            column[net[element].index.get_indexer(frame.columns)] = frame.iloc[step]
+            tables[element][variable] = column > 0 if variable in SWITCHES else column  # an empty switch is off
+        nets.append(pandapowerNet({**net, **tables}))
+    return state.ravel()[source], nets
 
 
 def _voltage_limits(inputs: Inputs, supplied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -279,7 +296,8 @@ def _ratings(inputs: Inputs, grid: Conversion) -> tuple[np.ndarray, ...]:
     line = line * np.sqrt(3) * inputs.series("line", "max_i_ka")
     hv, mv, lv = (per_kv("trafo3w", f"sn_{side}_mva", f"vn_{side}_kv") for side in ("hv", "mv", "lv"))
     # runopp limits an impedance's current to its sn_mva at the nominal voltage of each end.
-    from_kv, to_kv = (inputs.net.bus.vn_kv[inputs.net.impedance[end]].to_numpy() for end in ("from_bus", "to_bus"))
+    ends_at = (inputs.net.bus.index.get_indexer(inputs.net.impedance[end]) for end in ("from_bus", "to_bus"))
+    from_kv, to_kv = (inputs.column("bus", "vn_kv")[buses] for buses in ends_at)
     impedance = inputs.series("impedance", "sn_mva")
     star = np.full_like(hv, np.inf)
     # Per element: for each of its windings, the rating at the start and at the end in MVA per kV.
@@ -293,6 +311,8 @@ def _ratings(inputs: Inputs, grid: Conversion) -> tuple[np.ndarray, ...]:
     starts, ends, loadings = ([np.full((1, 1), value)] for value in (np.inf, np.inf, 1.0))
     for element, windings in rated.items():
         index, mine = inputs.net[element].index, grid.element == element
+        if not len(index):
+            continue
         used = np.isin(np.arange(len(index)), grid.position[mine])
         loading = inputs.series(element, "max_loading_percent")
         _note_ratings(inputs, element, used, windings[0][0], loading)

@@ -1,5 +1,6 @@
 """The grid during an outage: without its element, switched, under emergency limits, with feed-in that may be cut."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -13,11 +14,12 @@ from ..tables.columns import ADDED_COLUMNS, IN_OUTAGE
 from ..tables.frames import checked
 from ..tables.outages import read_outages
 from .arrays import names
+from .copies import copies_at_once
 from .curtailment import CAP
 from .devices import element_nodes, is_controllable
 from .inputs import Inputs
 from .measures import Built, Changes
-from .network import Network, build_network
+from .network import Network, States, build_network, convert_states
 from .study import Study
 from .taps import Regulator
 from .variants import KEPT_ENTRIES, Variants, on_network, renumbered
@@ -71,13 +73,19 @@ def check_outages(inputs: Inputs, study: Study, outages: tuple[Outage, ...]) -> 
 
 def in_outage(inputs: Inputs, outage: Outage | None) -> Inputs:
     """A copy for the time of an outage. Without one, the grid is whole, and all else is as during an outage."""
-    inputs = replace(inputs, net=pandapowerNet({**inputs.net}), profiles=dict(inputs.profiles), notes=[], quiet=True)
+    inputs = _copy(inputs)
     for element, kind in _LIMITS.items():
         columns = {name: column for name, column in ADDED_COLUMNS[kind].items() if name.endswith(IN_OUTAGE)}
         if columns.keys() & set(inputs.net[element]):
             for name, limits in checked(inputs.net[element], element, columns).items():
                 _set(inputs, element, name.removesuffix(IN_OUTAGE), limits.dropna().index, limits.dropna())
     _set(inputs, "sgen", CAP, inputs.net.sgen.index[~is_controllable(inputs, "sgen")], 100.0)
+    return _switched(inputs, outage)
+
+
+def _switched(inputs: Inputs, outage: Outage | None) -> Inputs:
+    """A copy without the element that fails, and with the switching that re-supplies its loads."""
+    inputs = _copy(inputs)
     if outage:
         _set(inputs, outage.element, "in_service", [outage.row], False)
         _set(inputs, "switch", "closed", list(outage.closing), True)
@@ -85,31 +93,50 @@ def in_outage(inputs: Inputs, outage: Outage | None) -> Inputs:
     return inputs
 
 
+def _copy(inputs: Inputs) -> Inputs:
+    return replace(inputs, net=pandapowerNet({**inputs.net}), profiles=dict(inputs.profiles), notes=[], quiet=True)
+
+
 def _set(inputs: Inputs, element: str, column: str, rows: Any, values: Any) -> None:
     """Set some cells in a copy of their table, in place of any profile."""
     if not len(rows):
         return
     table = inputs.net[element] = inputs.net[element].copy()
-    table[column] = table[column].astype(bool) if isinstance(values, bool) else inputs.column(element, column)
-    table.loc[rows, column] = values
+    cells = table[column].to_numpy(bool, copy=True) if isinstance(values, bool) else inputs.column(element, column)
+    cells[table.index.get_indexer(rows)] = values
+    table[column] = cells
     if (profile := inputs.profiles.pop((element, column), None)) is not None and len(profile.columns.difference(rows)):
         inputs.profiles[element, column] = profile.drop(columns=rows, errors="ignore")
 
 
 class OutageGrids:
-    """The variants of a grid during each of its outages. A measure's branch is converted once for them all."""
+    """The variants of a grid during each of its outages. A measure's branch is converted once for them all.
 
-    def __init__(self, intact: Variants) -> None:
+    The ``expected`` outages are converted many at a time, ahead of their turn.
+    """
+
+    def __init__(self, intact: Variants, expected: Iterable[Outage] = ()) -> None:
         self.intact, inputs, study = intact, intact.inputs, intact.study
         self.during = lru_cache(max(2, KEPT_ENTRIES // 10 // study.size))(self._during)
-        self._whole = _DuringOutage(intact, None, None)
+        self._emergency, self._expected = in_outage(inputs, None), list(expected)
+        self._ahead = dict[Outage | None, tuple[Inputs, States]]()
+        self._whole = _DuringOutage(intact, None, None, *self._converted(None))
         self._loads = {
             element: (inputs.net.bus.index.get_indexer(inputs.net[element].bus), supplied)
             for element in LOADS if (supplied := element_nodes(inputs, study.network, element) >= 0).any()
         }
 
     def _during(self, outage: Outage) -> Variants:
-        return _DuringOutage(self.intact, outage, self._whole)
+        return _DuringOutage(self.intact, outage, self._whole, *self._converted(outage))
+
+    def _converted(self, outage: Outage | None) -> tuple[Inputs, States]:
+        if outage not in self._ahead:
+            inputs, states = self._emergency, len(self.intact.study.network.node_of_bus)
+            others = [each for each in self._expected if each != outage]
+            batch = [outage, *others[: max(copies_at_once(inputs.net, alike=False) // states - 1, 0)]]
+            variants, self._expected = [_switched(inputs, each) for each in batch], others[len(batch) - 1 :]
+            self._ahead |= zip(batch, zip(variants, convert_states(variants), strict=True), strict=True)
+        return self._ahead.pop(outage)
 
     def cut_off(self, network: Network, steps: np.ndarray) -> dict[str, np.ndarray]:
         """By table, row × step: the loads that the intact grid supplies, and the network of some steps does not."""
@@ -128,17 +155,18 @@ class OutageGrids:
 class _DuringOutage(Variants):
     """Operation costs nothing in it. The branches that measures change are those of ``whole``."""
 
-    def __init__(self, intact: Variants, outage: Outage | None, whole: Variants | None) -> None:
+    def __init__(
+        self, intact: Variants, outage: Outage | None, whole: Variants | None, inputs: Inputs, states: States
+    ) -> None:
         self._intact, self._outage, self._converter = intact, outage, whole
-        inputs, study = in_outage(intact.inputs, outage), intact.study
-        study = replace(study, options=replace(study.options, objective="investment"))
-        network = build_network(inputs, study.network.base_mva)
+        study = replace(intact.study, options=replace(intact.study.options, objective="investment"))
+        network = build_network(inputs, study.network.base_mva, states)
         study = (whole and renumbered(whole.study, network)) or on_network(study, inputs, network)
         super().__init__(inputs, study, intact.measures)
         self._branches = whole._branches if whole else {}
 
     def _changed(self, changes: Changes) -> Inputs:
-        return in_outage(self._intact._changed(changes), self._outage)
+        return in_outage(self._intact._changed(changes), self._outage) if changes else _copy(self.inputs)
 
     def _convert_together(self, changes: Changes) -> None:
         Variants._convert_together(self._converter or self, changes)

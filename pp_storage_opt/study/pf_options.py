@@ -11,8 +11,7 @@ from pandapower import pandapowerNet
 from ..errors import InputError
 from .arrays import names
 from .devices import controllable_gens, is_controllable
-from .inputs import Inputs
-from .network import VOLTAGE_DEPENDENCE
+from .inputs import VOLTAGE_DEPENDENCE, Inputs
 
 # These change the grid that runpp solves.
 _SHAPING = (

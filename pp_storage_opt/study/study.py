@@ -26,8 +26,9 @@ from .consistency import check_net
 from .curtailment import Curtailment, build_curtailment
 from .dc_grid import ac_equivalent
 from .devices import Devices, build_devices, demands, fixed_demand
-from .inputs import Inputs
-from .network import VOLTAGE_DEPENDENCE, Network, build_network
+from .idle import note_idle_elements
+from .inputs import VOLTAGE_DEPENDENCE, Inputs
+from .network import Network, build_network
 from .peak_charge import PeakCharge, build_peak_charge
 from .reserves import Reserve
 from .tariffs import Tariffs, build_tariffs
@@ -130,7 +131,9 @@ def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | Non
     """Convert the net to per-unit arrays. ``converters`` are a component's candidates: see ``build_units``."""
     drawn = demands(inputs)
     network = build_network(inputs, inputs.base_mva or base_mva(inputs, drawn))
-    devices = with_storage_inverters(inputs, build_devices(inputs, network), network.base_mva)
+    devices = build_devices(inputs, network)
+    note_idle_elements(inputs)
+    devices = with_storage_inverters(inputs, devices, network.base_mva)
     study = Study(
         options, inputs.time, network, devices,
         tariffs=build_tariffs(inputs, devices, network.base_mva),

@@ -150,6 +150,8 @@ class Contingency:
 
     def _redispatch(self) -> None:
         """In turn for each step's worst limit, all devices that relieve it move by one share of their range."""
+        if self.idle.worst.max() <= HOLDS:
+            return
         devices, (low, high), rest = self.grid.devices, _power_range(self.grid, self.at_rest), self.at_rest
         dimmed = (devices.q_min < devices.q_max) & ~devices.holds_voltage[:, None] & self._keeps_power_factor[:, None]
         q_per_p = np.divide(rest.device_q, rest.device_p, out=np.zeros(low.shape), where=dimmed & (rest.device_p > 0))

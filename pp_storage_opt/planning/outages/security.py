@@ -39,7 +39,7 @@ class Security:
     """
 
     def __init__(self, variants: Variants, outages: tuple[Outage, ...]) -> None:
-        self.grids, self.outages = OutageGrids(variants), outages
+        self.grids, self.outages = OutageGrids(variants, outages), outages
         self.steps = np.arange(len(variants.study.time))
         self.watched: list[Outage] = []
         self.contingency = lru_cache(kept_contingencies(variants.study))(contingency_with_best_taps)
