@@ -245,12 +245,10 @@ def wide_gap(plan: PlanData) -> str:
     if not (plan.validation.ok and plan.has_bound) or not _WIDE_GAP < plan.gap < np.inf:
         return ""
     cause = "may count fractions of sites, or losses that no real grid has"
-    if len(plan.record.grid_candidates) or plan.record.moving_taps:
-        cause = "takes each set of measures or tap positions that was not solved as if it needed nothing else"
-    if len(plan.validation.outages):
+    if len(plan.record.grid_candidates) or plan.record.moving_taps or plan.options.staged:
+        cause = "also counts cheaper choices that the search has not ruled out, and that may not hold the limits"
+    elif len(plan.validation.outages):
         cause = "counts little of what the outages need"
-    if plan.options.staged:
-        cause = "takes each timing that was not solved as if it needed nothing"
     return (
         f"The gap of {plan.gap:.0%} says how far the proof got: none is better by more than "
         f"{of_objective(plan, plan.objective - plan.bound)}. It does not mean that a better plan exists, as the bound "

@@ -103,6 +103,7 @@ def test_a_study_file_has_keys_for_all_of_it(tmp_path, capsys):
     assert main(["place", str(tmp_path / "study.toml"), "--json"]) == 0
     result, plan = json.loads(capsys.readouterr().out), pso.load_plan(tmp_path / "results" / "plan.zip")
     assert {row["element_index"] for row in result["measures"]} == {0, 1, 2} and plan.costs["peak_charge"] > 0
+    assert [(row["work"], row["action"]) for row in result["works"]] == list(plan.works.action.items())
     assert plan.record.moving_taps == [("trafo", 0)] and ("sgen", "p_mw") in plan.schedule
     assert "Tap positions" in (tmp_path / "results" / "report.html").read_text()
     assert main(["validate", str(tmp_path / "results" / "net.json")]) == 0

@@ -186,6 +186,14 @@ def test_a_factor_on_the_grids_prices_covers_the_digs():
     assert table.capex_eur[2] == 17000 and table.measures[2] == "a split feeder of 120 m to bus 3"
 
 
+@pytest.mark.slow
+def test_a_study_without_a_plan_is_told_the_catalogues_works():
+    net = street()
+    net.load["p_mw"] = [0.01, 0.01, 0.1]
+    with pytest.raises(pso.InfeasibleError, match=r"prices:\n  Lay 1 x .* from Busbar \(bus 1\) to bus 7, 150 m"):
+        pso.place(net, objective="investment")
+
+
 def test_a_saved_plan_keeps_its_works(plan, tmp_path):
     for works in (plan.works, plan.works.loc[[1]], plan.works.iloc[:0]):
         replace(plan, works=works).save(tmp_path / "plan.zip")
