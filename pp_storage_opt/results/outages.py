@@ -98,7 +98,8 @@ def _solved(
 def _operated(dispatch: EmergencyDispatch) -> Operated:
     contingency = dispatch.contingency
     inputs, grid = contingency.variants.inputs_of(NOTHING, contingency.taps), contingency.variants.study
-    if contingency.taps.regulators:
+    taps = ((frame, inputs.net[element].tap_pos[frame.columns]) for (element, _), frame in inputs.chosen.items())
+    if any((positions != in_table).any(axis=None) for positions, in_table in taps):
         grid = on_network(grid, inputs, build_network(inputs, grid.network.base_mva))
     return Operated(inputs, grid, inputs.chosen | _set_points(inputs, contingency.grid, dispatch.powers))
 
