@@ -9,6 +9,7 @@ from ..errors import InfeasibleError, InputError, SolverError
 from ..study.measures import read_measures
 from ..study.study import working_copy
 from ..study.variants import Variants
+from ..tables.added_elements import ADDED, ADDED_TO
 from ..tables.anchors import REFERENCES
 from ..tables.frames import read_table
 from ..tables.line_types import without_lengths
@@ -37,6 +38,7 @@ def try_catalogue(evaluator: Evaluator) -> CatalogueHelp | None:
     inputs = replace(given.inputs, net=working_copy(given.inputs.net), notes=[], quiet=True)
     try:
         offering = _with_catalogue(inputs.net)
+        inputs.net.update({element: offering[element].copy() for element in ADDED_TO})
         if not len(measures := read_measures(offering, inputs, options)):
             return None
         variants = Variants(inputs, evaluator.build(inputs, options), measures)
@@ -56,5 +58,7 @@ def _with_catalogue(net: pandapowerNet) -> pandapowerNet:
     for table in REFERENCES:
         net.pop(table, None)
     net["profile_link"] = links[links.element.isin(("line", "trafo", "switch"))]
-    offer_usual_measures(net, may_add_elements=False)  # the study's own copy of the grid would lack them
+    for element in ADDED_TO:  # unmarked, those of an earlier call stay, as the study may name them
+        net[element] = net[element].drop(columns=ADDED, errors="ignore")
+    offer_usual_measures(net)
     return net

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
 from .changes import Grid
@@ -109,7 +108,7 @@ def find_feeders(grid: Grid, supply: Supply, runs: Runs) -> Iterator[Feeder]:
 def _peaks_beyond(net: pandapowerNet, supply: Supply, powers: dict[str, tuple[str, ...]]) -> dict[int, float]:
     """For each bus, the sum of the peaks of some elements at it and at all that it supplies."""
     total, links = defaultdict[int, float](float), read_table(net, "profile_link")
-    stored = net.get("profile_value", pd.DataFrame()).rename(columns=str, copy=False)
+    stored = {str(name): values for name, values in net.get("profile_value", {}).items()}
     links = links[links.element.isin(list(powers))].drop_duplicates(["element", "element_index", "variable"])
     highest = {name: np.fmax.reduce(abs(to_numbers(stored[name])), initial=0) for name in {*links.series} & {*stored}}
     links = links.assign(peak=links.series.map(highest).astype(float).fillna(1) * links.factor.abs())

@@ -68,8 +68,7 @@ def create_grid_candidates(
 
 
 def offer_usual_measures(
-    net: pandapowerNet, prices: Any = None, area: str = "rural", lines: Any = None, trafos: Any = None,
-    may_add_elements: bool = True,
+    net: pandapowerNet, prices: Any = None, area: str = "rural", lines: Any = None, trafos: Any = None
 ) -> tuple[np.ndarray, list[str]]:
     """Do what ``create_grid_candidates`` does, and return notes in place of its warnings."""
     library = type_library(net)
@@ -89,7 +88,7 @@ def offer_usual_measures(
         *(offer for run in runs for offer in line_offers.of(run)),
         *(offer for bank in banks for offer in bank),
         *open_point_offers(grid, supply, price_list, chosen["line"]),
-        *(FeederOffers(grid, supply, runs, line_types, banks, additions) if may_add_elements else ()),
+        *FeederOffers(grid, supply, runs, line_types, banks, additions),
     ]
     paid = [price for offer in offers for change in offer for price in (change.price, change.dig) if price]
     notes += price_list.unused({source for price in paid for source in price.sources})

@@ -7,7 +7,7 @@ import pytest
 
 import pp_storage_opt as pso
 from tests import cases
-from tests.measures.small import built, is_radial, village
+from tests.measures.small import built, is_radial, street, village
 
 pytestmark = pytest.mark.slow
 
@@ -87,7 +87,16 @@ def test_a_study_without_a_plan_names_the_cheapest_measure():
     net = village()
     net.bus["min_vm_pu"] = 0.8
     pp.create_load(net, 1, 0.2)
-    with pytest.raises(pso.InfeasibleError, match=r"costs 10,000 EUR.*trafo 0 \(") as error:
+    with pytest.raises(pso.InfeasibleError, match=r"(?s)costs 10,000 EUR.*0\.(4|63) MVA") as error:
         pso.place(net)
     assert error.value.remedies.set_index("change").helps.filter(like="catalogue").tolist() == [True]
     assert "grid_candidate" not in net
+
+
+def test_a_study_that_needs_a_new_feeder_names_it():
+    net = street([0.03] * 4)
+    pso.set_time_steps(net, 1)
+    pso.create_profile(net, "line", "max_i_ka", [0.022], [0])
+    with pytest.raises(pso.InfeasibleError, match="(?s)cheapest help.*(station|feeder)"):
+        pso.place(net, objective="investment")
+    assert len(net.bus) == 6

@@ -64,7 +64,7 @@ def test_open_points_that_interact_do_not_hide_the_cables():
     """Without an off-load tap, the estimate promises much from pairs of open points that do not hold."""
     net, options = cases.simbench_day("1-MV-semiurb--2-sw", 206)
     del net["storage_candidate"]
-    pso.create_grid_candidates(net, lines=net.line.index)
+    pso.create_grid_candidates(net, {"mv_cable": 80e3, "mv_cable_alone": 80e3, "mv_dig": 0}, lines=net.line.index)
     plan = pso.place(net, **options)
     assert plan.objective < 13.35  # the greedy rule pays 13.87, and lines alone 16.05
     assert_confirmed(net, plan)

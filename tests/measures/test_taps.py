@@ -107,7 +107,8 @@ def time_series(net):
     writer = OutputWriter(net, output_path=None, log_variables=logged)
     run_timeseries(net, range(len(net.time_step)), verbose=False, numba=False)
     vm_pu = writer.output["res_bus.vm_pu"]
-    assert (vm_pu >= net.bus.min_vm_pu - 1e-4).all(axis=None) and (vm_pu <= net.bus.max_vm_pu + 1e-4).all(axis=None)
+    holds = (vm_pu >= net.bus.min_vm_pu - 1e-4) & (vm_pu <= net.bus.max_vm_pu + 1e-4)
+    assert holds.loc[:, net.bus.in_service].all(axis=None)
     assert max(writer.output[f"res_{name}.loading_percent"].max(axis=None) for name in ("line", "trafo")) <= 100.1
     return vm_pu, writer.output["trafo.tap_pos"]
 
