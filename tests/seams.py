@@ -1,10 +1,12 @@
 """All that tests outside ``tests/solve`` change inside the package, each where no study of a test's size gets there."""
 
 from contextlib import ExitStack, contextmanager
+from time import monotonic
 from unittest.mock import patch
 
 # Trying the remedies takes most of the time of a study that has no plan.
 from pp_storage_opt.api.place import place_without_remedies as place_without_remedies
+from pp_storage_opt.grid.power_flow import power_flow
 
 _LOWERED = {
     "too large to branch on": {"solve.strategy.SMALL_UP_TO": 0},
@@ -29,3 +31,13 @@ def as_if(situation):
 def gas_reviewed_by(review):
     """With a faulty judge of whether a plan suits the gas grid."""
     return patch("pp_storage_opt.gas.component.GasComponent.reviewed", review)
+
+
+@contextmanager
+def timed_by_power_flows(seconds_each):
+    """The search's clock jumps ahead with each of its power flows. Gives the mock that counts them."""
+    with (
+        patch("pp_storage_opt.grid.state.power_flow", side_effect=power_flow) as flows,
+        patch("pp_storage_opt.solve.clock.monotonic", lambda: monotonic() + seconds_each * flows.call_count),
+    ):
+        yield flows

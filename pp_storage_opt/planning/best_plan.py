@@ -19,8 +19,7 @@ def find_best_plan(trials: Trials) -> SearchResult:
     _check(trials)
     if trials.study.options.staged:
         trials = trials.by_clock(clock.within(_BEFORE_THE_LAST_SOLVE * clock.remaining_s))
-        at_once = choose_measures(trials)
-        return choose_years(trials, at_once) if at_once.best.outcome.feasible else at_once
+        return choose_years(trials, choose_measures(trials))
     if len(variants.measures) or variants.regulators(NOTHING) or trials.security:
         return choose_measures(trials)
     return _storage_alone(trials)

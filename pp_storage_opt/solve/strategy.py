@@ -42,8 +42,10 @@ ENUMERATION_WORK, ENUMERATION_OVERHEAD = 16_000, 250
 FLOW_WORK, FLOW_OVERHEAD = 1_000_000, 1000
 ESTIMATE_SIZE = 6000  # of the typical periods on which measures are proposed
 MOST_ESTIMATED_CUTS = 150_000
+FIRST_PLAN_ABOVE = 30  # projects; with fewer, the search's own first plan comes as soon as that of a rule
 
 STAGING_WORK, STAGING_OVERHEAD, LEAST_STAGING_SOLVES = 45_000, 300, 12
+MOST_CHAINED_SETS = 1024  # of measures, among which a staged plan looks for its cheapest chain
 RESERVE_UP_TO = 250_000
 CONTINGENCY_ENTRIES = 2_500_000  # the size of all that are kept; each entry takes about 100 bytes
 

@@ -9,7 +9,8 @@ from tests.generated.radial_check import check_against
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seed", [2, 6, 10])
-def test_the_plan_is_the_cheapest_that_holds(seed):
+# A regulated transformer; an outage and a budget; a bridge through outages; two cables in turn; no plan.
+@pytest.mark.parametrize(("seed", "ending"), [(2, "equal"), (6, "equal"), (3, "equal"), (5, "equal"), (31, "no plan")])
+def test_the_plan_is_the_cheapest_that_holds(seed, ending):
     study = draw_radial(seed)
-    assert check_against(study, cheapest(study)).startswith("equal")
+    assert check_against(study, cheapest(study)).startswith(ending)

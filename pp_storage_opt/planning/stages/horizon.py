@@ -1,6 +1,8 @@
 """The years of a horizon, each with the grid that is built by then: solved one by one, or together with storage."""
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cache
 from math import inf
 
@@ -8,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InfeasibleError, SolverError, TimeLimitError
+from ...solve.clock import out_of_time
 from ...study.inputs import Key
-from ...study.measures import Built
+from ...study.measures import NOTHING, Built, Measures
 from ...study.stages import staged_frames
 from ..trials import Trials
 from ..variant import Case, Timing, Variant, Years, built_by
@@ -25,14 +28,26 @@ class Horizon:
         weights = np.bincount(time.year, time.worth if self.options.objective == "cost" else None)
         self._count = weights.sum() / weights
         self._year, self.alone = cache(self._taken), cache(self._alone)
+        self._first_taps = cache(lambda year, built: self._year(year).first_taps(built))
 
     def lift_time_limit(self) -> None:
         """A timing that was found in time is solved to the end, however late it is."""
         self.trials = self.trials.by_clock(self.trials.clock.unlimited())
 
-    def of_year(self, year: int) -> Trials:
-        """The trials of one year without new storage."""
-        return self._year(year).by_clock(self.trials.clock.aside())
+    def check_time(self) -> None:
+        """Raise ``TimeLimitError`` if it has passed."""
+        if self.trials.clock.expired:
+            raise out_of_time()
+
+    def of_year(self, year: int, paid_for: Built = NOTHING) -> Trials:
+        """The trials of one year without new storage, in which some projects cost nothing more."""
+        trials = self._year(year).by_clock(self.trials.clock.aside())
+        if not paid_for:
+            return trials
+        variants, cost = copy(trials.variants), self.measures.cost.copy()
+        cost[sorted(paid_for)] = 0
+        variants.measures = replace(self.measures, cost=cost)
+        return replace(trials, evaluator=replace(trials.evaluator, variants=variants))
 
     def _taken(self, year: int) -> Trials:
         """As if all years were like this one, so that its operation weighs against whole annuities."""
@@ -40,9 +55,10 @@ class Horizon:
 
     def _alone(self, year: int, built: Built) -> Case | None:
         """One year without new storage; None if that cannot be solved."""
+        self.check_time()
         trials = self.of_year(year)
         try:
-            return trials.run(built, trials.first_taps(built))
+            return trials.run(built, self._first_taps(year, built))
         except TimeLimitError:
             raise
         except (InfeasibleError, SolverError):
@@ -55,23 +71,34 @@ class Horizon:
 
     def cost_of(self, projects: Years) -> float:
         """What the measures add to the objective."""
-        timed = self.measures.from_years(np.array(projects, dtype=int), self.options)
-        return timed.cost_of(built_by(projects, self.never - 1))
+        return self._timed(projects).cost_of(built_by(projects, self.never - 1))
+
+    def is_within_budget(self, projects: Years) -> bool:
+        """Whether the measures are, with a dig for each year in which lines are laid."""
+        budget, built = self.options.budget_eur, built_by(projects, self.never - 1)
+        return budget is None or self._timed(projects).capex_of(built) <= budget * (1 + 1e-9)
+
+    def _timed(self, projects: Years) -> Measures:
+        return self.measures.from_years(np.array(projects, dtype=int), self.options)
+
+    def running_cost(self, year: int, built: Built) -> float:
+        """What a year adds to the objective besides its measures, without new storage; infinite if it fails."""
+        if not ((case := self.alone(year, built)) and case.outcome.feasible):
+            return inf
+        return float((case.outcome.objective - case.measure_cost) / self._count[year])
 
     def without_storage(self, projects: Years) -> float:
         """The objective; infinite if any year fails."""
         total = self.cost_of(projects)
         for year in range(self.never):
-            case = self.alone(year, built := built_by(projects, year))
-            if not (case and case.outcome.feasible):
-                return inf
-            total += (case.outcome.objective - self.measures.cost_of(built)) / self._count[year]
+            if total < inf:
+                total += self.running_cost(year, built_by(projects, year))
         return total
 
-    def solve(self, projects: Years, units: Years, years: Sequence[int]) -> Case:
-        """Size the units for some years. Where operation counts, these have to be all."""
+    def solve(self, projects: Years, units: Years, years: Sequence[int] | None = None) -> Case:
+        """The case of a timing, with the units sized for all years. Where only sizes count, some may stand for all."""
         with_storage = bool((np.array(units) < self.never)[self.study.units.offered].any())
-        timing = Timing(projects, units, tuple(years), self._frames(projects))
+        timing = Timing(projects, units, tuple(range(self.never) if years is None else years), self._frames(projects))
         return self.trials.secured(Variant(built_by(projects, self.never - 1), with_storage), timing)
 
     def _frames(self, projects: Years) -> dict[Key, pd.DataFrame]:
@@ -80,8 +107,9 @@ class Horizon:
         frames = staged_frames(inputs, self.measures, np.array(projects, dtype=int))
         last = self.trials.variants.inputs_of(built_by(projects, self.never - 1)).net
         for year in range(self.never):
-            case = self.alone(year, built_by(projects, year))
-            for key, moves in (case.taps.frames() if case and case.taps else {}).items():
+            built = built_by(projects, year)
+            has_taps = self.trials.variants.regulators(built)
+            for key, moves in (self._first_taps(year, built).taps.frames() if has_taps else {}).items():
                 frame = frames.setdefault(key, pd.DataFrame(index=range(len(time))))
                 for row in moves.columns.difference(frame.columns):
                     frame[row] = float(last[key[0]].tap_pos.fillna(last[key[0]].tap_neutral)[row])

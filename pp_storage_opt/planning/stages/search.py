@@ -1,4 +1,8 @@
-"""The search for the years. Measures are pulled out of the last year's plan backwards, and storage then defers them."""
+"""The search for the years. The measures are timed without storage, and storage then defers them.
+
+A few measures are timed by their cheapest chain. Of many, the last year's plan is pulled out backwards, also with the
+best measures of an early year as a bridge.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -9,13 +13,13 @@ from math import inf
 import numpy as np
 
 from ...errors import InfeasibleError, SolverError, TimeLimitError
-from ...solve.clock import out_of_time
 from ...solve.strategy import all_failing_years, staging_solves
 from ...solve.tolerances import RESOLUTION
 from ...study.measures import NOTHING, Built
 from ..measures.search import choose_measures
 from ..trials import Trials
 from ..variant import Case, SearchResult, Years, built_by
+from .chains import Chain, cheapest_chain
 from .horizon import Horizon
 
 _FOR_SITES = 3  # one in so many solves is left for the years of the sites
@@ -32,9 +36,11 @@ class _Tried:
     value: float = inf
 
 
-def choose_years(trials: Trials, at_once: SearchResult) -> SearchResult:
-    """The best plan in stages. It starts from the best that is built at once, and is no dearer."""
-    return _Staging(trials).run(at_once)
+def choose_years(trials: Trials, at_once: SearchResult, starts: Iterable[Years] = ()) -> SearchResult:
+    """The best plan in stages: no dearer than the best that is built at once, or than some timings of the measures."""
+    if not (at_once.best.outcome.feasible or len(trials.variants.measures)):
+        return at_once  # storage that comes later can do no more
+    return _Staging(trials).run(at_once, starts)
 
 
 class _Staging:
@@ -45,9 +51,11 @@ class _Staging:
         self.study, self.measures, self.never = trials.study, trials.variants.measures, self.horizon.never
         self.options, self.offered = self.study.options, self.study.units.offered
         self.nothing, self.no_units = (self.never,) * len(self.measures), (self.never,) * len(self.offered)
+        self.everything = Built(range(len(self.measures)))
         self.timings: dict[Years, _Tried] = {}
         self.bounds: dict[Years, float] = {}
         self.solves_left, self.enumerated = staging_solves(self.study), False
+        self.proven = -inf  # a bound on all timings
 
     @property
     def best(self) -> _Tried:
@@ -56,27 +64,30 @@ class _Staging:
         equal = (timing for timing in self.timings.values() if timing.value <= least + RESOLUTION * abs(least))
         return min(equal, key=lambda timing: self.measures.capex @ (self.never - np.array(timing.projects)))
 
-    def run(self, at_once: SearchResult) -> SearchResult:
+    def run(self, at_once: SearchResult, starts: Iterable[Years]) -> SearchResult:
         """If the time passes, the best timing so far stands."""
         first = at_once.best
         sites = self._sites(first, (0,) * len(self.offered))
-        start = _Tried(self._from(0, first.built), sites, first.outcome.objective)
+        start = _Tried(self._from(0, first.built), sites, first.outcome.objective if first.outcome.feasible else inf)
         self.timings[start.projects] = start
         with suppress(TimeLimitError):
             self.trials.clock.report("the years")
+            for projects in starts:
+                self._time(projects)
             self._time_measures(at_once)
             self.timings[self.best.projects] = self._with_timed_sites(self.best)
         timed_out = first.outcome.timed_out or self.trials.clock.expired
+        if self.best.value == inf:
+            return self._without_a_plan(at_once, timed_out)
         self.horizon.lift_time_limit()
         ranked = [self.best, *sorted(self.timings.values(), key=lambda timing: timing.value), start]
         if (best := self._first_that_holds(ranked)) is None:
             raise SolverError("no timing of the plan could be solved for all years together; try staged=False")
-        bound = min(self.bounds.values()) if self.enumerated else self.trials.floor(NOTHING)
-        outcome = replace(best.outcome, bound=min(bound, best.outcome.objective), timed_out=timed_out)
+        outcome = replace(best.outcome, bound=min(self._bound(), best.outcome.objective), timed_out=timed_out)
         best = replace(best, outcome=outcome)
-        return SearchResult(
-            best, at_once.base, at_once.build_s, at_once.alone and self._each_alone(best, at_once.alone[1])
-        )
+        # The comparison takes more solves, and would be with timings that the search has not finished.
+        alone = self._each_alone(best, at_once.alone[1]) if at_once.alone and not timed_out else None
+        return SearchResult(best, at_once.base, at_once.build_s, alone)
 
     def _each_alone(self, best: Case, by_measures: Case | None) -> tuple[Case | None, Case | None]:
         """The best timing with storage alone, and with measures alone."""
@@ -93,7 +104,7 @@ class _Staging:
     def _first_that_holds(self, timings: Iterable[_Tried]) -> Case | None:
         for timing in dict.fromkeys(timing for timing in timings if timing.value < inf):
             with suppress(InfeasibleError, SolverError):
-                case = self.horizon.solve(timing.projects, timing.units, range(self.never))
+                case = self.horizon.solve(timing.projects, timing.units)
                 if case.outcome.feasible:
                     return case
         return None
@@ -106,32 +117,84 @@ class _Staging:
         dispatch = case.outcome.dispatch
         return tuple(np.where(self.offered & (dispatch.e + dispatch.p > 0), units, self.never).tolist())
 
+    def _without_a_plan(self, at_once: SearchResult, timed_out: bool) -> SearchResult:
+        """What is proven of the plans that are built at once says nothing of those in stages."""
+        proven = self._bound() == inf
+        outcome = replace(at_once.best.outcome, proven_infeasible=proven, timed_out=timed_out and not proven)
+        return replace(at_once, best=replace(at_once.best, outcome=outcome))
+
+    def _bound(self) -> float:
+        return max(self.proven, min(self.bounds.values()) if self.enumerated else self.trials.floor(NOTHING))
+
     def _time_measures(self, at_once: SearchResult) -> None:
-        failing = self.horizon.failing(self.nothing)
-        first = failing[0] if failing else self.never - 1
         alone = at_once.alone[1] if at_once.alone else None
         finals = [case.built for case in (alone, at_once.best) if case and case.outcome.feasible]
+        if of_all := self._chained(self.everything, finals):
+            self.proven = self.proven if self.offered.any() else of_all.bound
+            if self.proven >= self.best.value * (1 - RESOLUTION) and self.proven > -inf:
+                return
+        if self.best.value == inf:
+            finals += self._best_with_storage()
+            if self.proven == inf:
+                return
+        failing = self.horizon.failing(self.nothing)
+        first = failing[0] if failing else self.never - 1
         if len(self.measures) and not self.options.sizes_only:  # a measure may pay in the later years only
-            finals.append(self._best_in(self.never - 1, Built(range(len(self.measures)))))
+            finals.append(self._best_in(self.never - 1, self.everything))
         for built in dict.fromkeys(finals):
-            self._time(self._pulled_out(built))
             self._time(self._from(first, built))
+            self._time(self._pulled_out(built))
         self._time(self.nothing)
+        if not of_all:
+            self._time_bridges(failing, finals)
         if not self._enumerate(first if self.options.sizes_only else 0):
             for start in sorted(self.timings.values(), key=lambda timing: timing.value):
                 while start.value < inf and (deferred := self._deferred(start)) is not start:
                     start = deferred
 
-    def _best_in(self, year: int, among: Built) -> Built:
-        """The best of some projects for one year, without storage; all of them if none will do."""
+    def _chained(self, among: Built, likely: list[Built]) -> Chain | None:
+        """Time the cheapest chain of some projects, unless they are too many."""
+        chain = cheapest_chain(self.horizon, among, likely) if among else None
+        if chain and chain.projects:
+            self._time(chain.projects)
+        return chain
+
+    def _best_with_storage(self) -> list[Built]:
+        """The measures of the last and of the first year by itself. If either has no plan, the horizon has none."""
+        found = []
+        for year in dict.fromkeys((self.never - 1, 0)):
+            with suppress(InfeasibleError, SolverError):
+                best = choose_measures(replace(self.horizon.of_year(year), with_storage=self.trials.with_storage)).best
+                if best.outcome.proven_infeasible:
+                    self.proven = inf
+                    break
+                found += [best.built] * best.outcome.feasible
+        return found
+
+    def _time_bridges(self, failing: list[int], finals: list[Built]) -> None:
+        """What is best in an early year, with what the last one needs on top of it. They may put off dearer works."""
+        early, known = [year for year in failing if year < self.never - 1], list(finals)
+        for year in dict.fromkeys(early[:1] + early[len(early) // 2 :][:1]):
+            bridge = self._best_in(year, self.everything)
+            if any(bridge <= built for built in known) or self.horizon.running_cost(year, bridge) == inf:
+                continue
+            fitting = Built(project for project in self.everything if not self.measures.rivals(project, bridge))
+            final = bridge | self._best_in(self.never - 1, fitting, paid_for=bridge)
+            holds = self.horizon.running_cost(self.never - 1, final) < inf
+            known.append(final if holds else bridge)
+            if holds:
+                self._time(self._pulled_out(final))
+        self._chained(Built().union(*known), known)
+
+    def _best_in(self, year: int, among: Built, paid_for: Built = NOTHING) -> Built:
+        """The best of some projects for one year, without storage. If none will do, all, provided they go together."""
         base = self.horizon.alone(year, NOTHING)
         if not among or (self.options.sizes_only and base and base.outcome.feasible):
             return NOTHING
         with suppress(InfeasibleError, SolverError):
-            if (best := choose_measures(self.horizon.of_year(year).among(among)).best).outcome.feasible:
+            if (best := choose_measures(self.horizon.of_year(year, paid_for).among(among)).best).outcome.feasible:
                 return best.built
-        if self.trials.clock.expired:
-            raise out_of_time()
+        self.horizon.check_time()
         return among if self.measures.go_together(among) else NOTHING
 
     def _pulled_out(self, built: Built) -> Years:
@@ -193,7 +256,8 @@ class _Staging:
         """The best storage for a timing of the measures, and a bound for all plans with that timing."""
         horizon, floor = self.horizon, self._floor(projects)
         grids = [built_by(projects, year) for year in range(self.never)]
-        if not self.measures.go_together(grids[-1]) or any(map(self.trials.variants.objection, set(grids))):
+        is_allowed = self.measures.go_together(grids[-1]) and horizon.is_within_budget(projects)
+        if not is_allowed or any(map(self.trials.variants.objection, set(grids))):
             return _Tried(projects, self.no_units), inf
         best, failing = _Tried(projects, self.no_units, horizon.without_storage(projects)), horizon.failing(projects)
         first = horizon.alone(failing[0], grids[failing[0]]) if failing else None
@@ -210,8 +274,7 @@ class _Staging:
         return best, floor
 
     def _sized(self, projects: Years, units: Years) -> tuple[_Tried, Case | None]:
-        if self.trials.clock.expired:
-            raise out_of_time()
+        self.horizon.check_time()
         self.solves_left -= 1
         try:
             case = self.horizon.solve(projects, units, self._deciding(projects, units))
@@ -238,8 +301,10 @@ class _Staging:
 
     def _with_timed_sites(self, best: _Tried) -> _Tried:
         """Coordinate descent: each site in other years, and the other candidates from each year on."""
+        if not self.offered.any() or best.value == inf:
+            return best
         failing = self.horizon.failing(best.projects)
-        if not self.offered.any() or (self.options.sizes_only and (not failing or self.offered.sum() == 1)):
+        if self.options.sizes_only and (not failing or self.offered.sum() == 1):
             return best
         years, tried = failing if self.options.sizes_only else list(range(self.never)), {best.units}
         while True:
