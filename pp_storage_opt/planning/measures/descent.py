@@ -65,7 +65,8 @@ class Descent:
         for round_ in range(effort.trials + 1 if trials.has_choices else effort.cheap_trials):
             best = log.best(trials.with_storage, with_measures) or log.best(False, with_measures)
             misses = misses + 1 if last and last is not best and self.is_plan(best) else 0
-            if self.needs_nothing or (misses == _MOST_MISSES and trials.has_choices):
+            is_spent = self.periods.clock.expired or (misses == _MOST_MISSES and trials.has_choices)
+            if is_spent or self.needs_nothing:
                 return
             widened = self.periods.widen(last or best, trials.idle, trials.security)
             if not trials.has_choices and last and last.outcome.feasible and not widened:

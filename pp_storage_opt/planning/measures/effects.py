@@ -1,5 +1,6 @@
 """What each measure and each tap does to a state, by a power flow with that one change."""
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import filterfalse
@@ -10,10 +11,12 @@ from scipy import sparse
 from ...grid.powers import Powers
 from ...grid.running_costs import running_costs
 from ...grid.state import State, state_of
+from ...solve.clock import Clock, out_of_time
 from ...solve.estimate.linear_state import Options
-from ...study.measures import Built
+from ...study.measures import Built, Element
 from ...study.taps import Regulator, Taps
 from ...study.variants import Variants
+from .digs import with_digs
 
 _NEAR = -0.03  # the margin from which a limit counts as in play
 _FELT = 1e-6
@@ -55,6 +58,17 @@ def relevant_projects(variants: Variants, built: Built, state: State, cost: np.n
     return np.array([is_relevant(project) for project in range(len(cost))], dtype=bool)
 
 
+def prepare(variants: Variants, projects: list[int], clock: Clock) -> None:
+    """Convert the projects' branches, one for each element at a time, for as long as there is time."""
+    seen, layers = Counter[Element](), defaultdict(list)
+    for project in projects:
+        seen[element := min(variants.measures.changes[project])] += 1
+        layers[seen[element]].append(project)
+    for layer in layers.values():
+        if not clock.expired:
+            variants.prepare(np.array(layer, dtype=int))
+
+
 @dataclass(frozen=True)
 class _Tap:
     """A regulator that exists if ``project`` is built; or, without one, unless any of ``replaced_by`` is."""
@@ -67,12 +81,13 @@ class _Tap:
 
 @dataclass
 class Effects:
-    """Around the variant ``built``. The options are the projects, then the position and the move of each tap."""
+    """Around the variant ``built``. The options are the projects, each tap's position and move, and the digs."""
 
     variants: Variants
     built: Built
     powers: Powers
     linear: bool
+    clock: Clock
     projects: list[int] = field(default_factory=list)  # those whose effect is known
     taps: list[_Tap] = field(default_factory=list)
 
@@ -81,6 +96,8 @@ class Effects:
         self.columns: dict[int, sparse.csc_matrix] = {}
 
     def _table(self, built: Built, positions: list[float] | tuple[()] = ()) -> np.ndarray | None:
+        if self.clock.expired:
+            raise out_of_time()
         if self.variants.objection(built, with_budget=False):
             return None
         state = state_of(self.variants.grid(built, positions), self.powers, self.linear)
@@ -90,7 +107,7 @@ class Effects:
         """Find the effects of the built projects and of those on offer. ``known`` ones are reused if they can be."""
         measures, centre = self.variants.measures, self.centre.table
         wanted = [*sorted(self.built), *(k for k in np.flatnonzero(offered).tolist() if k not in self.built)]
-        self.variants.prepare(np.array(wanted, dtype=int))
+        prepare(self.variants, wanted, self.clock)
         for project in wanted:
             rivals = measures.rivals(project, self.built)
             untouched = not (rivals or project in self.built or self.variants.rewires(project))
@@ -145,7 +162,8 @@ class Effects:
         effects, identity = [self.columns[project] for project in self.projects], sparse.identity(width, format="csr")
 
         def any_of(projects: list[int]) -> sparse.csr_matrix:
-            return sparse.csr_matrix(identity[[at[project] for project in projects if project in at]].sum(axis=0))
+            own = [at[project] for project in projects if project in at]
+            return sparse.csr_matrix((np.ones(len(own)), own, [0, len(own)]), (1, width))
 
         for group in measures.exclusive:
             if (row := any_of(group)).nnz:
@@ -165,12 +183,13 @@ class Effects:
                     rows.append((way * identity[own] - most * every @ any_of([tap.project]), np.zeros(steps)))
                 for other in tap.replaced_by:
                     rows.append((way * identity[own] + most * every @ any_of([other]), np.full(steps, most)))
-        return Options(
+        options = Options(
             sparse.hstack([sparse.csc_matrix((self.centre.table.size, 0)), *effects], format="csr"),
             present, lower, upper, whole > 0, costs, capex,
             sparse.vstack([identity[:0], *(matrix for matrix, _ in rows)], format="csr"),
             np.concatenate([np.zeros(0), *(most for _, most in rows)]),
         )
+        return with_digs(options, self.variants, self.projects)
 
     @property
     def rewiring(self) -> list[int]:
@@ -190,7 +209,8 @@ class Effects:
         """The projects and the taps that some values of the options stand for."""
         count, built = len(self.projects), self.projects_in(options)
         taps = Taps.unmoved(self.variants.regulators(built), steps)
-        for tap, moved in zip(self.taps, options[count:].reshape(-1, 2, steps)[:, 0], strict=True):
+        of_taps = options[count : count + 2 * steps * len(self.taps)]
+        for tap, moved in zip(self.taps, of_taps.reshape(-1, 2, steps)[:, 0], strict=True):
             if self._exists(tap, built) and tap.regulator in taps.regulators:
                 taps.positions[taps.regulators.index(tap.regulator)] = tap.regulator.start + moved.round()
         return built, taps

@@ -16,7 +16,7 @@ from ...study.measures import NOTHING, Built
 from ...study.taps import Taps
 from ...study.variants import Variants
 from ..trials import Trials
-from .effects import relevant_projects
+from .effects import prepare, relevant_projects
 
 _STEPS_JUDGED = 12  # of those that break a limit
 _LEAST_RELIEF, _LEAST_COST = 1e-6, 1e-3
@@ -26,6 +26,7 @@ def greedy_sets(trials: Trials, variants: Variants) -> Iterator[tuple[Built, boo
     """The rule's sets, from the empty one, and whether each holds the limits. It ends if one does, or if it is stuck.
 
     The taps are at their best after each measure, and nothing else is flexible. ``variants`` may have fewer steps.
+    It also ends when the time passes.
     """
     built: Built | None = NOTHING
     idle = Powers.at_set_points(variants.study)
@@ -43,9 +44,11 @@ def _with_most_relief(trials: Trials, flows: TapFlows, taps: Taps, state: State)
     broken = np.flatnonzero(state.excess)
     steps = np.union1d(broken[:: -(-len(broken) // _STEPS_JUDGED)], [state.excess.argmax()])
     relevant = np.flatnonzero(relevant_projects(variants, built, state, np.full(len(measures), inf)))
-    variants.prepare(relevant)
+    prepare(variants, relevant.tolist(), trials.clock)
     best, best_ratio = None, 0.0
     for project in relevant.tolist():
+        if trials.clock.expired:
+            return None
         tried = (built - measures.rivals(project, built)) | {project}
         if project in built or variants.objection(tried):
             continue

@@ -16,6 +16,7 @@ from ...study.outages import Outage
 from ...study.reserves import Reserve
 from ..outages.contingency import Contingency
 from ..outages.security import Security
+from .deciding_periods import DecidingPeriods
 from .effects import Effects, relevant_projects
 
 _WORST_STEPS = 4  # of an outage, where no storage has to last through it
@@ -34,8 +35,8 @@ class _Centre:
 class OutageEffects:
     """For the ``steps`` of the deciding periods, and the outages that are watched when a descent begins."""
 
-    def __init__(self, security: Security, steps: np.ndarray, with_storage: bool) -> None:
-        self.security, self.steps, self.with_storage = security, steps, with_storage
+    def __init__(self, security: Security, periods: DecidingPeriods, with_storage: bool) -> None:
+        self.security, self.steps, self.clock, self.with_storage = security, periods.steps, periods.clock, with_storage
         self.outages, projects = list(security.watched), len(security.grids.intact.measures)
         self.relevant: dict[Outage, np.ndarray] = defaultdict(lambda: np.zeros(projects, dtype=bool))
         self._centres: list[_Centre] = []
@@ -70,9 +71,9 @@ class OutageEffects:
         steps = np.union1d(self._deciding(contingency), self._deciding(as_it_is))
         variants = contingency.variants.take(steps)
         whole, powers = contingency.idle.state, contingency.powers.take(steps)
-        effects = Effects(variants, built, powers, linear=False)
+        effects = Effects(variants, built, powers, linear=False, clock=self.clock)
         if not effects.centre.solved.all():
-            effects = Effects(variants, built, powers, linear=True)
+            effects = Effects(variants, built, powers, linear=True, clock=self.clock)
         state = State(effects.centre.network, whole.table[:, steps], whole.vm[:, steps])
         return _Centre(contingency, steps, state, effects)
 

@@ -102,7 +102,7 @@ class Proposer:
         self.visited: dict[Built, Proposal] = {}  # each with the estimate around itself
         self.settled: set[Built] = set()  # sets of rewiring projects with which nothing better is left
         self.reference = inf  # the estimate of the plan that it starts from, with its taps as they are
-        self.outages = trials.security and OutageEffects(trials.security, periods.steps, trials.has_storage)
+        self.outages = trials.security and OutageEffects(trials.security, periods, trials.has_storage)
         self._lay_out_model()
 
     def _lay_out_model(self) -> None:
@@ -138,7 +138,7 @@ class Proposer:
         """The estimate around a variant, if the effort allows it. Beyond collapse, the linear flow stands in."""
         for linear in (False, True):
             state = TapFlows(self.variants, built, self.powers, linear).at(taps.positions)
-            effects = Effects(self.variants, built, self.powers, linear)
+            effects = Effects(self.variants, built, self.powers, linear, self.periods.clock)
             if state.solved.all() and effects.centre.solved.all():
                 break
         else:

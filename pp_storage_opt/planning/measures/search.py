@@ -15,6 +15,7 @@ from ..variant import Case, SearchResult
 from .capacity import capacity_bound
 from .deciding_periods import DecidingPeriods
 from .descent import Descent
+from .first_plan import first_plan
 from .greedy import greedy_sets
 from .trial_log import TrialLog
 
@@ -25,13 +26,15 @@ _MOST_GREEDY_MEASURES = 40
 def choose_measures(trials: Trials) -> SearchResult:
     """The best measures, taps and storage, all built at once. If the time passes, the best trial so far stands."""
     grid_alone, together = _descents(trials)
-    bound = -inf
+    bound, in_reserve = -inf, first_plan(trials)
     with suppress(TimeLimitError):
         _try_without_storage(grid_alone)
         _try_greedy_rule(grid_alone)
         _try_with_storage(together)
         bound = _bound_by_capacity(together)
         _try_all_that_might_be_better(together, bound)
+    if in_reserve:  # only now, as it is a poor start for a descent
+        together.log.enter(in_reserve)
     return _result(together, bound)
 
 
@@ -70,7 +73,8 @@ def _try_greedy_rule(descent: Descent) -> None:
         return
     best = descent.log.best(with_storage=False)
     most = best.outcome.objective if best and best.outcome.feasible else inf
-    for built, holds in islice(greedy_sets(trials, descent.periods.variants), _MOST_GREEDY_MEASURES + 1):
+    sets = greedy_sets(trials.by_clock(descent.periods.clock), descent.periods.variants)
+    for built, holds in islice(sets, _MOST_GREEDY_MEASURES + 1):
         if descent.periods.clock.expired or measures.cost_of(built) >= most:
             return
         if holds and (case := descent.try_measures(built)) and case is descent.log.best(with_storage=False):
@@ -95,7 +99,7 @@ def _try_with_storage(descent: Descent) -> None:
 
 
 def _bound_by_capacity(descent: Descent) -> float:
-    is_open = descent.log.bound() < descent.log.cutoff()
+    is_open = descent.log.bound() < descent.log.cutoff() and not descent.trials.clock.expired
     return capacity_bound(descent.trials.variants, descent.trials.security) if is_open else -inf
 
 
@@ -107,6 +111,8 @@ def _try_all_that_might_be_better(descent: Descent, bound: float) -> None:
         return
     trials.clock.report("proof")
     for built in log.open_sets():
+        if trials.clock.expired:
+            raise out_of_time()
         if trials.variants.objection(built) or (not trials.has_choices and trials.is_ruled_out(built)):
             log.bounds[built, trials.with_storage] = inf
         else:
