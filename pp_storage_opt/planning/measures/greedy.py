@@ -43,19 +43,22 @@ def _with_most_relief(trials: Trials, flows: TapFlows, taps: Taps, state: State)
     variants, built, measures = flows.variants, flows.built, flows.variants.measures
     broken = np.flatnonzero(state.excess)
     steps = np.union1d(broken[:: -(-len(broken) // _STEPS_JUDGED)], [state.excess.argmax()])
-    relevant = np.flatnonzero(relevant_projects(variants, built, state, np.full(len(measures), inf)))
-    prepare(variants, relevant.tolist(), trials.clock)
+    relevant = np.flatnonzero(relevant_projects(variants, built, state, np.full(len(measures), inf))).tolist()
+    prepare(variants, relevant, trials.clock)
+    sets = [(built - measures.rivals(project, built)) | {project} for project in relevant if project not in built]
+    cost, excess = measures.cost_of(built), state.excess[steps].sum()
+    more = {tried: max(measures.cost_of(tried) - cost, _LEAST_COST) for tried in sets}
     best, best_ratio = None, 0.0
-    for project in relevant.tolist():
+    for tried in sorted(sets, key=more.__getitem__):
         if trials.clock.expired:
             return None
-        tried = (built - measures.rivals(project, built)) | {project}
-        if project in built or variants.objection(tried):
+        if excess / more[tried] <= best_ratio:  # even a full cure would be too dear
+            break
+        if variants.objection(tried):
             continue
         flows = TapFlows(variants, tried, flows.powers)
         own = taps if flows.regulators == taps.regulators else trials.taps_for(flows).taps
-        relief = state.excess[steps].sum() - flows.at(own.positions[:, steps], steps).excess.sum()
-        ratio = relief / max(measures.cost_of(tried) - measures.cost_of(built), _LEAST_COST)
-        if relief > _LEAST_RELIEF and ratio > best_ratio:
-            best, best_ratio = tried, ratio
+        relief = excess - flows.at(own.positions[:, steps], steps).excess.sum()
+        if relief > _LEAST_RELIEF and relief / more[tried] > best_ratio:
+            best, best_ratio = tried, relief / more[tried]
     return best
