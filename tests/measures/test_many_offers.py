@@ -4,6 +4,8 @@ import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
+from tests.generated.enumeration import cheapest
+from tests.generated.radial import draw_radial
 from tests.measures.small import with_useless_offers
 from tests.replay import assert_confirmed
 from tests.seams import timed_by_power_flows
@@ -45,3 +47,11 @@ def test_a_plan_holds_before_there_was_time_to_try_each_measure(with_outage):
         plan = pso.place(net, objective="cost", time_limit_s=60e3)
     assert_confirmed(net, plan)
     assert plan.status == "time_limit" and flows.call_count <= 60
+
+
+def test_a_new_station_is_seen_in_place_of_cables_and_a_transformer():
+    study = draw_radial(64)
+    best = cheapest(study)
+    plan = pso.place(with_useless_offers(study.net, 8), **study.options | {"objective": "cost"})
+    assert set(plan.measures.project) == set(best.years) == {"station 7"}
+    assert plan.objective == pytest.approx(best.cost)

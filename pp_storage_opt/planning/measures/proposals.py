@@ -101,6 +101,7 @@ class Proposer:
             self.relevant = relevant_projects(self.variants, NOTHING, periods.idle, self.prices.projects)
         self.visited: dict[Built, Proposal] = {}  # each with the estimate around itself
         self.settled: set[Built] = set()  # sets of rewiring projects with which nothing better is left
+        self.rewired: Proposal | None = None  # the best first move of all, while one in the same topology is followed
         self.reference = inf  # the estimate of the plan that it starts from, with its taps as they are
         self.outages = trials.security and OutageEffects(trials.security, periods, trials.has_storage)
         self._lay_out_model()
@@ -128,7 +129,7 @@ class Proposer:
             if self.periods.clock.expired or (around := self._around(built, taps)) is None:
                 return
             self._visit(*around, effort)
-            if not left or (following := self._following(*around, solved, effort)) is None:
+            if not left or (following := self._following(*around, solved, effort) or self._other_way()) is None:
                 return
             del around  # in a mesh its effects take hundreds of megabytes, and so will the next
             built = following.built
@@ -192,10 +193,17 @@ class Proposer:
         elif rewiring and not is_first and not self._is_best_topology(effects):
             topology = np.isin(column, np.searchsorted(effects.projects, rewiring))
             if proposal := self._next(effects, estimator, topology, effort):
+                if len(self.visited) <= 1:
+                    self.rewired = self._next(effects, estimator, column < 0, effort)
                 return proposal
             self.settled.add(effects.built.intersection(rewiring))
         _exclude(effects, estimator, self.settled, rewiring)
         return self._next(effects, estimator, column < 0, effort)
+
+    def _other_way(self) -> Proposal | None:
+        """A split feeder or a new station may do in place of many cables, which no estimate around those shows."""
+        other, self.rewired, best = self.rewired, None, self._best
+        return other if other and other.built not in self.visited and not (best and best.rank <= other.rank) else None
 
     @property
     def _best(self) -> Proposal | None:
