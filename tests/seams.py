@@ -7,10 +7,11 @@ from unittest.mock import patch
 # Trying the remedies takes most of the time of a study that has no plan.
 from pp_storage_opt.api.place import place_without_remedies as place_without_remedies
 from pp_storage_opt.grid.power_flow import power_flow
+from pp_storage_opt.planning.reinforcement.search import Finding
 
 _LOWERED = {
     "too large to branch on": {"solve.strategy.SMALL_UP_TO": 0},
-    "too large to model for nothing": {"solve.strategy.FLOW_ALONE_ABOVE": 0},
+    "too large to reinforce whole": {"solve.strategy.BY_AREA_ABOVE": 0},
     "too long to estimate whole": {"solve.strategy.ESTIMATE_SIZE": 0},
     "too long to commit at once": {"solve.strategy.COMMITTED_AT_ONCE": 0},
     "too long for runpp alone": {"results.screening.SCREENED_ABOVE": 0, "results.screening.LEAST_SAMPLE": 2},
@@ -41,3 +42,8 @@ def timed_by_power_flows(seconds_each):
         patch("pp_storage_opt.solve.clock.monotonic", lambda: monotonic() + seconds_each * flows.call_count),
     ):
         yield flows
+
+
+def general_search_only():
+    """Without the search for the least investment in a radial grid, so that it can be set beside the other one."""
+    return patch("pp_storage_opt.planning.best_plan.least_investment", lambda _: Finding(None, 0.0))

@@ -1,11 +1,17 @@
 """The planning as a whole: which searches a study needs."""
 
+from dataclasses import replace
+from math import inf
+
+from ..errors import InfeasibleError, SolverError
+from ..solve.tolerances import RESOLUTION
 from ..solve.with_and_without import solve_with_and_without
 from ..study.measures import NOTHING
 from ..study.outages import check_outages
 from ..study.stages import check_staging
 from ..study.taps import note_tap_controls
 from .measures.search import choose_measures
+from .reinforcement.search import Finding, least_investment
 from .stages.search import choose_years
 from .trials import Trials
 from .variant import Case, SearchResult, Variant
@@ -15,8 +21,43 @@ _BEFORE_THE_LAST_SOLVE = 0.75  # of a time limit; a staged plan needs the rest t
 
 def find_best_plan(trials: Trials) -> SearchResult:
     """The best plan, or the attempt that breaks the limits least. Notes go to the study's inputs."""
-    variants, clock = trials.variants, trials.clock
     _check(trials)
+    options, has_measures = trials.study.options, len(trials.variants.measures) > 0
+    if options.objective != "investment" or not (has_measures or options.staged or trials.security):
+        return _by_general_search(trials)
+    finding = least_investment(trials)
+    found = finding.result if finding.result and finding.is_conclusive else _with_general_search(trials, finding)
+    best, outcome = found.best, found.best.outcome
+    bound = min(max(outcome.bound, finding.bound), outcome.objective) if outcome.feasible else outcome.bound
+    if finding.obstacle and has_measures and outcome.feasible and bound < outcome.objective * (1 - options.gap):
+        trials.variants.inputs.notes.append(
+            f"There is no bound from the grid's flows on what works can save, as {finding.obstacle}."
+        )
+    is_hopeless = not outcome.feasible and (outcome.proven_infeasible or finding.bound == inf)
+    if bound == outcome.bound and is_hopeless == outcome.proven_infeasible:
+        return found
+    return replace(found, best=replace(best, outcome=replace(outcome, bound=bound, proven_infeasible=is_hopeless)))
+
+
+def _with_general_search(trials: Trials, finding: Finding) -> SearchResult:
+    """The better of what both searches find, with the general one's bound."""
+    if finding.result is None:
+        return _by_general_search(trials)
+    own = finding.result.best
+    try:
+        found = _by_general_search(trials)
+    except (InfeasibleError, SolverError):
+        return finding.result
+    other = found.best.outcome
+    if other.feasible and other.objective <= own.outcome.objective * (1 + RESOLUTION):
+        return found
+    outcome = replace(own.outcome, bound=other.bound if other.feasible else 0.0, timed_out=other.timed_out)
+    alone = found.alone and (found.alone[0], found.alone[1] if own.variant.with_storage else own)
+    return replace(found, best=replace(own, outcome=outcome), alone=alone)
+
+
+def _by_general_search(trials: Trials) -> SearchResult:
+    variants, clock = trials.variants, trials.clock
     if trials.study.options.staged:
         trials = trials.by_clock(clock.within(_BEFORE_THE_LAST_SOLVE * clock.remaining_s))
         return choose_years(trials, choose_measures(trials))

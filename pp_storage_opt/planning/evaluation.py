@@ -13,6 +13,7 @@ from ..solve.method import method_for
 from ..solve.outcome import Outcome
 from ..solve.with_and_without import solve_with_and_without
 from ..study.inputs import Inputs
+from ..study.measures import Measures
 from ..study.study import Study
 from ..study.taps import with_margins
 from ..study.timeline import shares_left
@@ -32,9 +33,10 @@ class Evaluator:
 
     def evaluate(self, variant: Variant, timing: Timing | None = None) -> Case:
         """The best storage for the intact grid. Without a timing, all is built at once."""
-        measures, (inputs, study) = self.variants.measures, self._study_of(variant, timing)
+        measures = self.variants.measures
         if timing:
-            measures = measures.from_years(np.array(timing.projects, dtype=int), study.options)
+            measures = measures.from_years(np.array(timing.projects, dtype=int), self.variants.study.options)
+        inputs, study = self._study_of(variant, timing, measures)
         study = replace(study, measures=measures.rows_of(variant.built) if len(measures) else None)
         solved = solve_with_and_without(_posed(study, variant), inputs, self.clock.aside(), variant.with_storage)
         study = replace(study, units=replace(study.units, may_discharge=solved.study.units.may_discharge))
@@ -48,12 +50,12 @@ class Evaluator:
         study = replace(case.study, reserves=posed.reserves)
         return replace(case, study=study, outcome=_with_cost(outcome, case.measure_cost), posed=posed)
 
-    def _study_of(self, variant: Variant, timing: Timing | None) -> tuple[Inputs, Study]:
+    def _study_of(self, variant: Variant, timing: Timing | None, measures: Measures) -> tuple[Inputs, Study]:
         whole, taps = self.variants.study, variant.taps
         inputs, options = self.variants.inputs_of(variant.built, taps), whole.options
         if not (timing or variant.built or (taps and taps.regulators)):
             return inputs, whole
-        left = options.budget_eur and max(options.budget_eur - self.variants.measures.capex_of(variant.built), 0.0)
+        left = options.budget_eur and max(options.budget_eur - measures.capex_of(variant.built), 0.0)
         if timing:
             steps = np.flatnonzero(np.isin(whole.time.year, timing.years))
             cells = {key: frame.iloc[steps].reset_index(drop=True) for key, frame in timing.cells.items()}

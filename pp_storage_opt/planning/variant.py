@@ -89,6 +89,7 @@ class SearchResult:
     base: Case | None
     build_s: float
     alone: tuple[Case | None, Case | None] | None = None  # with storage, and with measures, if both are offered
+    has_storage_alone: bool = True  # if not, the first of those was not solved
 
 
 def built_by(projects: Years, year: int) -> Built:

@@ -21,6 +21,8 @@ def side_by_side(inputs: Inputs, found: SearchResult) -> SideBySide | None:
     if found.alone is None:
         return None
     cases = dict(zip((NONE, STORAGE, GRID, ALL), (found.base, *found.alone, found.best), strict=True))
+    if not found.has_storage_alone:
+        del cases[STORAGE]
     rows = [_row(inputs, case if case and case.outcome.feasible else None) for case in cases.values()]
     return SideBySide(pd.DataFrame(rows, pd.Index(list(cases), name="alternative")))
 

@@ -17,7 +17,6 @@ SAMPLE_SIZE = 10_000  # of the periods that a decomposed study is sized on, so t
 PROCESSES_ABOVE = 45_000  # a pass over periods of this size repays starting worker processes
 SMALL_UP_TO = 3000  # above this size a solve with cones takes many times as long as one with tangents
 LARGE_ABOVE = 20_000  # and above this, too long to branch on
-FLOW_ALONE_ABOVE = 2000  # nodes. With more, a study without choices gets no model
 GREEDY_ABOVE = 1000  # a smaller study can afford to branch on its sites
 GREEDY_SITES, REINSERTIONS_PER_SITE = 8, 3  # more sites than these are rounded from a plan with fractions of them
 FEW_CANDIDATES = 6  # so few are cheaper to keep in the model than to price
@@ -43,6 +42,9 @@ FLOW_WORK, FLOW_OVERHEAD = 1_000_000, 1000
 ESTIMATE_SIZE = 6000  # of the typical periods on which measures are proposed
 MOST_ESTIMATED_CUTS = 150_000
 FIRST_PLAN_ABOVE = 30  # projects; with fewer, the search's own first plan comes as soon as that of a rule
+
+REINFORCEMENT_WORK = 20_000  # in the unit of ``Found.work``
+BY_AREA_ABOVE = 400  # nodes
 
 STAGING_WORK, STAGING_OVERHEAD, LEAST_STAGING_SOLVES = 45_000, 300, 12
 MOST_CHAINED_SETS = 1024  # of measures, among which a staged plan looks for its cheapest chain
@@ -213,6 +215,16 @@ def search_effort(study: Study) -> SearchEffort:
         sets_solved=ENUMERATION_WORK // max(study.size, ENUMERATION_OVERHEAD),
         sets_by_flows=FLOW_WORK // max(study.size, FLOW_OVERHEAD),
     )
+
+
+def reinforcement_work(options: Options) -> float:
+    """What the search for the least investment in a radial grid may do. It is more for a gap below the default."""
+    return REINFORCEMENT_WORK * min(max(1.0, Options.gap / (options.gap or 1e-9)), 100)
+
+
+def by_area(nodes: int) -> bool:
+    """Whether a grid's stations and feeders are reinforced one by one."""
+    return nodes > BY_AREA_ABOVE
 
 
 def holds_a_reserve(study: Study) -> bool:

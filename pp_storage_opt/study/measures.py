@@ -1,7 +1,7 @@
 """The grid measures on offer: each project's changes, what it costs, and which exclude each other."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..tables.grid_candidates import TABLE, read_grid_candidates
 from ..tables.references import followed_tables
 from .arrays import names
 from .dc_grid import DC_PER_AC_CURRENT, RATED_CURRENT
+from .handed_over import ties_kept_open
 from .inputs import Inputs
 from .measure_notes import note_doubts
 from .resupplied_areas import without_unfit_rewiring
@@ -43,6 +44,7 @@ class Measures:
     capex: np.ndarray
     cost: np.ndarray  # in the objective
     are_priced: bool = True  # whether the objective counts what they cost
+    kept: dict[int, Changes] = field(default_factory=dict)  # the cells that a project needs as they are
 
     @classmethod
     def none(cls) -> "Measures":
@@ -53,10 +55,15 @@ class Measures:
         return len(self.changes)
 
     @cached_property
+    def claims(self) -> list[Changes]:
+        """The cells that each project changes or keeps, and which no other can have with it."""
+        return [self.kept[project] | own if project in self.kept else own for project, own in enumerate(self.changes)]
+
+    @cached_property
     def exclusive(self) -> list[list[int]]:
         """The projects on each element that has several. At most one of each list is built."""
         on: dict[Element, list[int]] = defaultdict(list)
-        for project, changes in enumerate(self.changes):
+        for project, changes in enumerate(self.claims):
             for element in changes:
                 on[element].append(project)
         return [projects for projects in on.values() if len(projects) > 1]
@@ -64,7 +71,7 @@ class Measures:
     def rivals(self, project: int, built: Built) -> Built:
         """Which of the ``built`` projects exclude this one."""
         return frozenset(
-            other for other in built - {project} if self.changes[other].keys() & self.changes[project].keys()
+            other for other in built - {project} if self.claims[other].keys() & self.claims[project].keys()
         )
 
     def go_together(self, built: Built) -> bool:
@@ -147,7 +154,8 @@ def read_measures(net: pandapowerNet, inputs: Inputs, options: Options) -> Measu
     sums = rows.groupby("position")[["capex_eur", "capital_eur", "upkeep_eur"]].sum()
     are_priced = options.objective in ("cost", "investment")
     cost = (sums.capital_eur + sums.upkeep_eur) * are_priced
-    return Measures(rows, changes, sums.capex_eur.to_numpy(dtype=float), cost.to_numpy(dtype=float), are_priced)
+    kept = ties_kept_open(inputs.net, rows) if options.objective == "investment" else {}
+    return Measures(rows, changes, sums.capex_eur.to_numpy(dtype=float), cost.to_numpy(dtype=float), are_priced, kept)
 
 
 def _in_stages(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:

@@ -188,7 +188,7 @@ def build_network(inputs: Inputs, base_mva: float, states: States | None = None)
         parts[name] = [np.where(nodes < 0, -1, nodes + offsets[s]) for s, nodes in enumerate(parts[name])]
     grid = Conversion(**{name: np.concatenate(arrays) for name, arrays in parts.items()})
     bus_vm_min, bus_vm_max = _voltage_limits(inputs, np.any([nodes >= 0 for nodes in parts["node_of_bus"]], axis=0))
-    rating_start, rating_end, max_loading = _ratings(inputs, grid)
+    rating_start, rating_end, max_loading = branch_ratings(inputs, grid)
 
     def tightest(limits: np.ndarray, pick: np.ufunc, none: float) -> np.ndarray:
         per_node = np.full((offsets[-1] + 1, limits.shape[1]), none)
@@ -286,7 +286,7 @@ def _voltage_limits(inputs: Inputs, supplied: np.ndarray) -> tuple[np.ndarray, n
     return limits[0], limits[1]
 
 
-def _ratings(inputs: Inputs, grid: Conversion) -> tuple[np.ndarray, ...]:
+def branch_ratings(inputs: Inputs, grid: Conversion) -> tuple[np.ndarray, ...]:
     """The rated current at both ends of each branch, in MVA at 1 pu, and the loading allowed."""
 
     def per_kv(element: str, power: str, voltage: str) -> np.ndarray:

@@ -28,7 +28,7 @@ from .units import build_shifts
 Frozen = frozenset[tuple[Element, frozenset[tuple[str, Any]]]]
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance")
 _OF_A_BRANCH = ("z", "z_end", "y_start", "y_end", "ratio", "rating_start", "rating_end", "max_loading")
-_SUPPLIED = ("load", "asymmetric_load", "motor", "sgen", "asymmetric_sgen", "gen", "storage", "ward", "xward")
+SUPPLIED = ("load", "asymmetric_load", "motor", "sgen", "asymmetric_sgen", "gen", "storage", "ward", "xward")
 KEPT_ENTRIES = 20_000_000  # nodes × steps, of the grids that are kept for later
 
 
@@ -188,7 +188,7 @@ class Variants:
             return ""
         network = self._topology(built)
         inputs = self.inputs_of(built)
-        for element in _SUPPLIED:
+        for element in SUPPLIED:
             if len(self.inputs.net[element]):
                 # A plant may be taken out of service by a measure of its own, and a load may not.
                 nodes = element_nodes(inputs if element == "load" else self.inputs, network, element)

@@ -201,7 +201,7 @@ def _scale(study, step, table, light, target):
         strains.append(_strains(net, copies.flows(), outage))
     first, second = np.swapaxes(strains, 0, 1)
     slope = np.maximum(second - first, 1e-9) / (light[1] - light[0])
-    factor = (light[0] + (target - first) / slope).min()
+    factor = max((light[0] + (target - first) / slope).min(), 0.0)
     net[table][["p_mw", "q_mvar"]] *= factor
     return (first + slope * (factor - light[0])).max(axis=0)
 

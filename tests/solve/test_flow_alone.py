@@ -1,4 +1,4 @@
-"""A large study without choices gets its outcome from the power flow, and the same one as from a model."""
+"""A study without choices gets its outcome from the power flow, and the same one as from a model."""
 
 import numpy as np
 import pytest
@@ -10,9 +10,6 @@ from pp_storage_opt.solve.one_model import optimise
 from pp_storage_opt.study.study import build_study, read_inputs
 from tests.outages.rings import ring
 from tests.replay import assert_confirmed
-from tests.seams import as_if
-
-large = as_if("too large to model for nothing")
 
 
 def study_of(net, objective="investment"):
@@ -27,7 +24,6 @@ def study_of(net, objective="investment"):
         ("bus", "min_vm_pu", 0.99, False), ("ext_grid", "max_p_mw", 7, False), ("ext_grid", "max_q_mvar", 0.5, False),
     ],
 )
-@large
 def test_it_agrees_with_the_model(table, column, limit, holds):
     net = ring()
     net[table][column] = float(limit)
@@ -42,7 +38,6 @@ def test_it_agrees_with_the_model(table, column, limit, holds):
     np.testing.assert_allclose(direct.dispatch.loading[present], modelled.dispatch.loading[present], atol=1e-5)
 
 
-@large
 def test_choices_and_costs_are_left_to_the_model():
     net = ring()
     assert flow_alone(study_of(net, "losses")) is None
@@ -50,7 +45,6 @@ def test_choices_and_costs_are_left_to_the_model():
     assert flow_alone(study_of(net)) is None
 
 
-@large
 def test_runpp_confirms_its_plan():
     net = ring()
     net.line.loc[0, "max_loading_percent"] = 40.0

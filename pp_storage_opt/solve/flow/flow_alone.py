@@ -1,6 +1,6 @@
-"""A large study in which nothing is chosen and operation costs nothing: its power flow is its outcome.
+"""A study in which nothing is chosen and operation costs nothing: its power flow is its outcome.
 
-Compiling a model of thousands of nodes takes a hundred times as long as solving their power flow.
+Compiling a model takes a hundred times as long as solving the power flow.
 """
 
 import numpy as np
@@ -10,7 +10,6 @@ from ...grid.power_flow import power_flow
 from ...grid.powers import Powers
 from ...model.devices import sharing_slacks
 from ...study.study import Study
-from .. import strategy
 from ..outcome import Dispatch, Outcome
 from ..programs.solvers import find_solver
 from ..tolerances import NEGLIGIBLE_EXCESS
@@ -18,7 +17,7 @@ from ..tolerances import NEGLIGIBLE_EXCESS
 
 def flow_alone(study: Study) -> Outcome | None:
     """The outcome without new storage. None if the study needs a model, or a step has no solution."""
-    if len(study.network.reference) <= strategy.FLOW_ALONE_ABOVE or not _is_plain(study):
+    if not _is_plain(study):
         return None
     find_solver(study.options.solver)  # which refuses an unknown one
     if not (flow := power_flow(study, Powers.at_set_points(study))).converged.all():

@@ -1,0 +1,80 @@
+"""One search by rounds: for a whole wiring, or for a part of it."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from ...errors import TimeLimitError
+from ...solve.clock import Clock
+from ...study.measures import Measures
+from ...study.study import Study
+from ...study.wiring.circuit import Circuit
+from ...study.wiring.wiring import Wiring
+from .offer import Offer
+from .proposal import Proposal
+from .rounds import Rounds
+from .separation import Separator
+
+_MOST_SEEDS = 4
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The best proposal and its cost, or else an ``attempt``; and a bound on all plans with what was on offer."""
+
+    best: Proposal | None
+    cost: float
+    bound: float
+    attempt: Proposal = field(default_factory=Proposal)
+    rounds: Rounds | None = None  # which can go on
+
+
+@dataclass(frozen=True)
+class Job:
+    """``circuits`` are the intact one and those of the outages. It chooses among ``projects`` and ``units``."""
+
+    study: Study
+    measures: Measures
+    wiring: Wiring
+    clock: Clock
+    circuits: tuple[Circuit, ...]
+    projects: np.ndarray
+    units: np.ndarray
+
+    def at_rest(self) -> "Job":
+        """Without storage, and with every device at its set point while the grid is intact."""
+        nodes, none = self.circuits[0].nodes, np.zeros((len(self.circuits[0].nodes), 1), dtype=complex)
+        intact = (
+            replace(self.circuits[0], nodes=replace(nodes, less=none, more=none, cuttable=none))
+            if nodes.are_flexible
+            else self.circuits[0]
+        )
+        return replace(self, circuits=(intact, *self.circuits[1:]), units=self.units[:0])
+
+    @cached_property
+    def offer(self) -> Offer:
+        """What its master chooses from."""
+        return Offer(self.study, self.measures, self.wiring, self.projects, self.units)
+
+    def rounds(self, cutoff: float = inf) -> Rounds:
+        """A search that has not begun."""
+        return Rounds(self.offer, Separator(self.wiring, self.circuits, self.study, self.clock), cutoff)
+
+    def solve(self, work: float, known: Answer | None = None) -> Answer:
+        """Within so much work, and the time. It looks for less than a ``known`` answer, from what that tried."""
+        rounds = self.rounds(known.cost if known else inf)
+        with suppress(TimeLimitError):
+            rounds.consider(nothing := rounds.offer.nothing)
+            for tried in known.rounds.visited[1:][-_MOST_SEEDS:] if known and known.rounds else ():
+                rounds.consider(replace(nothing, years=tried.years), repairs=False)
+            rounds.improve(work)
+            rounds.without_idle_projects()
+        return answer_of(rounds)
+
+
+def answer_of(rounds: Rounds) -> Answer:
+    """What some rounds have so far."""
+    return Answer(rounds.best, rounds.cutoff, rounds.bound, rounds.attempt, rounds)

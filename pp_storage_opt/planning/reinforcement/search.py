@@ -1,0 +1,165 @@
+"""The least investment in a radial grid: works alone, then with storage, each confirmed by a trial."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from math import inf, nan
+
+import numpy as np
+
+from ...errors import InfeasibleError, SolverError, TimeLimitError
+from ...solve.outcome import announce
+from ...solve.strategy import GREEDY_ABOVE, SMALL_UP_TO, by_area, reinforcement_work
+from ...study.wiring.build import build_wiring
+from ...study.wiring.links import Unsupported
+from ..trials import Trials
+from ..variant import Case, SearchResult
+from .areas import areas_of
+from .by_area import ByArea
+from .confirmation import Confirmation
+from .job import Answer, Job, answer_of
+from .rounds import FEW_PROJECTS
+
+_FOR_PROPOSALS = 0.75  # of a time limit; the rest is for trying them
+_AT_REST, _WITH_CHOICES, _AFTER_A_TRIAL = 0.5, 0.5, 0.1  # shares of the work, where there is more to choose than works
+_TIMES_AT_REST = 2
+_WITH_OUTAGES = 0.5  # of the work, as their confirmation takes as long again
+_MOST_TRIALS, _MOST_TRIALS_AT_REST = 3, 30
+_AS_PROMISED = 1.05  # times its estimate, that a trial of storage may cost
+_FEW_TO_TRY = 12
+_FAR_DEARER = 2  # times the best plan
+
+
+@dataclass(frozen=True)
+class Finding:
+    """``bound`` holds for all plans. Unless it ``is_conclusive``, the general search may find a better one."""
+
+    result: SearchResult | None
+    bound: float
+    is_conclusive: bool = False
+    obstacle: str = ""  # why the study has no such bound
+
+
+def least_investment(trials: Trials) -> Finding:
+    """If the time passes, the best plan so far stands."""
+    job = _job_of(trials)
+    return Finding(None, 0.0, obstacle=job) if isinstance(job, str) else _Search(trials, job).run()
+
+
+def _job_of(trials: Trials) -> Job | str:
+    """Or else what stands in its way."""
+    variants, study = trials.variants, trials.study
+    if study.options.n_units or study.options.extra or study.components:
+        return "it has n_units, extra or a coupled net"
+    try:
+        wiring = build_wiring(variants, trials.security.outages if trials.security else (), trials.offered)
+    except Unsupported as obstacle:
+        return str(obstacle)
+    return Job(
+        study,
+        variants.measures,
+        wiring,
+        trials.clock.within(_FOR_PROPOSALS * trials.clock.remaining_s),
+        (wiring.intact, *wiring.outages),
+        np.flatnonzero(trials.offered & ~wiring.foreign),
+        np.flatnonzero(study.units.offered & trials.with_storage),
+    )
+
+
+class _Search:
+    """``is_trusted`` holds while the trials agree with what the proposals promised."""
+
+    def __init__(self, trials: Trials, job: Job) -> None:
+        self.trials, self.job, self.confirmation = trials, job, Confirmation(trials, job)
+        areas = areas_of(job) if by_area(len(job.circuits[0].nodes)) else []
+        self.areas, self.is_small = areas if len(areas) > 1 else [], job.study.size <= SMALL_UP_TO
+        self.work = reinforcement_work(job.study.options) * (_WITH_OUTAGES if len(job.circuits) > 1 else 1)
+        self.is_flexible, self.is_trusted = job.circuits[0].nodes.are_flexible, True
+
+    def run(self) -> Finding:
+        job, clock = self.job, self.trials.clock
+        has_choices = self.is_flexible or len(job.units) > 0
+        clock.report("grid measures")
+        work = self.work * (_AT_REST if has_choices else 1)
+        answer = at_rest = ByArea(job, self.areas).at_rest(work) if self.areas else job.at_rest().solve(work)
+        best = by_measures = self._confirmed(at_rest, with_storage=False)
+        self.is_trusted &= (
+            not at_rest.rounds or all(cut.is_proven for cut in at_rest.rounds.cuts) or len(job.projects) > FEW_PROJECTS
+        )
+        if has_choices and not (best and best.outcome.objective == 0):
+            clock.report("storage and grid measures")
+            known = replace(at_rest, cost=best.outcome.objective) if best else replace(at_rest, best=None, cost=inf)
+            work = self.work * _WITH_CHOICES
+            if at_rest.rounds and best:  # a grid that was quick without storage should stay so
+                work = min(work, max(_TIMES_AT_REST * at_rest.rounds.work, work / 4))
+            answer = self._with_choices(job, work, known)
+            best = self._confirmed(answer, True, best) if len(job.units) else best
+        # A project that the wiring leaves out may be a plan by itself.
+        foreign = replace(job, projects=np.flatnonzero(job.wiring.foreign)).offer.costs.min(initial=inf)
+        bound, timed_out = min(answer.rounds.bound if answer.rounds else answer.bound, foreign), job.clock.expired
+        if best is None:
+            attempt = self.confirmation.attempt(at_rest.attempt) if bound == inf and not self.is_small else None
+            return Finding(SearchResult(attempt, None, 0.0) if attempt else None, bound, attempt is not None)
+
+        cost = best.outcome.objective
+        has_seen_all = not self.is_flexible and foreign >= cost and len(job.projects) > 0
+        is_closed = cost - bound <= job.study.options.gap * cost
+        # Few sets, each solved with its storage, prove more than the cuts do.
+        can_try_all = len(job.units) > 0 and len(job.projects) <= _FEW_TO_TRY and not job.study.options.staged
+        is_doubted = self.is_small and (can_try_all or not self.is_trusted)
+        is_conclusive = is_closed or timed_out or (has_seen_all and not is_doubted)
+        best = replace(best, outcome=replace(best.outcome, bound=0.0, timed_out=timed_out or best.outcome.timed_out))
+        result = SearchResult(best, self.confirmation.base(best), self.confirmation.build_s)
+        if len(job.units) and len(job.measures) and is_conclusive:
+            result = self._with_each_alone(result, by_measures)
+        return Finding(result, bound, is_conclusive)
+
+    def _with_choices(self, job: Job, work: float, known: Answer) -> Answer:
+        return ByArea(job, self.areas).with_choices(work, known) if self.areas else job.solve(work, known)
+
+    def _confirmed(self, answer: Answer, with_storage: bool, best: Case | None = None) -> Case | None:
+        """The cheapest trial that holds. Where one fails or costs far more than its estimate, the search goes on."""
+        for left in reversed(range(_MOST_TRIALS_AT_REST if self.is_small and not with_storage else _MOST_TRIALS)):
+            if (proposal := answer.best) is None:
+                break
+            case = None
+            with suppress(InfeasibleError, SolverError):
+                case = self.confirmation.case(proposal, with_storage)
+            if case and case.outcome.feasible:
+                best = case if best is None or case.outcome.objective < best.outcome.objective else best
+                announce(self.trials.clock, self.job.study, replace(best.outcome, bound=0.0), nan)
+                if case.outcome.objective <= answer.cost * _AS_PROMISED:
+                    break
+            self.is_trusted &= not with_storage and answer.rounds is not None and left > 0
+            if not (rounds := answer.rounds) or not left or self.job.clock.expired:
+                break
+            last_year = rounds.offer.costs.shape[1] - 1
+            failures = {last_year: False} if with_storage else self.confirmation.failures(proposal, case)
+            cuts = [rounds.no_good(proposal, year, is_proven) for year, is_proven in failures.items()]
+            rounds.reject(cuts, best.outcome.objective if best else inf)
+            with suppress(TimeLimitError):
+                rounds.improve(self.work * _AFTER_A_TRIAL)
+            answer = answer_of(rounds)
+        return best
+
+    def _with_each_alone(self, result: SearchResult, by_measures: Case | None) -> SearchResult:
+        """For comparison. Storage alone is left out where it would take far longer than the plan."""
+        if not result.best.built:
+            return replace(result, alone=(result.best, by_measures))
+        self.trials.clock.report("storage")
+        job, case = replace(self.job, projects=self.job.projects[:0]), None
+        is_slow = bool(self.areas) or (not self.is_small and len(job.circuits) > 1)
+        answer = Answer(None, inf, 0.0) if is_slow else job.solve(self.work * _AFTER_A_TRIAL * self.is_small)
+        times, is_tiny = answer.cost / max(result.best.outcome.objective, 1e-12), job.study.size <= GREEDY_ABOVE
+        if answer.best:
+            with suppress(InfeasibleError, SolverError):
+                case = self.confirmation.case(answer.best, True, is_rough=times > _FAR_DEARER and not is_tiny)
+        case = case if case and case.outcome.feasible else None
+        if case is None and answer.bound < inf and (self.areas or not is_tiny):
+            estimate = f" It would cost about {times:,.{int(times < 10)}f} times as much, by an estimate." * (
+                times < inf
+            )
+            self.trials.variants.inputs.notes.append(
+                f"Storage alone is not among the alternatives, as it takes long to solve: use alternatives().{estimate}"
+            )
+            return replace(result, alone=(None, by_measures), has_storage_alone=False)
+        return replace(result, alone=(case or self.confirmation.storage_alone(answer.bound), by_measures))
