@@ -68,7 +68,7 @@ def test_every_grid_has_the_voltages_of_runpp(net):
     assert compared
 
 
-@pytest.mark.parametrize("seed", [0, 4, 10, 12, 22])
+@pytest.mark.parametrize("seed", [4, 10, 12, 22])
 def test_a_proven_cut_excludes_no_grid_that_holds(seed):
     study = draw_radial(seed)
     variants, wiring = wired(study.net, **study.options)

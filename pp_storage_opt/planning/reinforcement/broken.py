@@ -120,7 +120,7 @@ def rewiring_projects(grid: Grid, rows: np.ndarray, wiring: Wiring) -> Iterator[
     circuit, tree, known = grid.circuit, grid.tree, dict[int, Built]()
     switching = wiring.switching[circuit.links]
     ties = np.flatnonzero(wiring.is_switched[circuit.links] & (tree.sign == 0))
-    loops, feeder = abs(tree.cycles(ties)), _feeders(grid)
+    loops, feeder = abs(tree.cycles(ties)), feeders_of(grid)
     for head in feeder[nodes_of(grid, rows)].tolist():
         if head not in known:
             links = (tree.above[head].toarray()[0] > 0) | ((feeder[tree.child] == head) & (tree.sign != 0))
@@ -133,7 +133,7 @@ def with_nearest_limits(broken: Broken, wiring: Wiring) -> Broken:
     """Also those that hold now, and that another tap or a moved open point would be the first to break."""
     grid, margins, count = broken.grid, broken.flow.margins.max(axis=1), len(broken.grid.circuit.nodes)
     circuit, live = grid.circuit, np.flatnonzero(grid.tree.supplied & ~grid.circuit.nodes.reference)
-    ties, feeders = np.flatnonzero(wiring.is_switched[circuit.links] & (grid.tree.sign == 0)), _feeders(grid)
+    ties, feeders = np.flatnonzero(wiring.is_switched[circuit.links] & (grid.tree.sign == 0)), feeders_of(grid)
     ties = ties[
         (feeders[circuit.start[ties]] != circuit.start[ties]) & (feeders[circuit.end[ties]] != circuit.end[ties])
     ]
@@ -174,7 +174,7 @@ def _telling(grid: Grid, margins: np.ndarray, wiring: Wiring) -> np.ndarray:
     for side, own in enumerate(margins[: 2 * count].reshape(2, count)):
         is_peak = own > HOLDS
         is_peak[np.where(own[ends[0]] < own[ends[1]], *ends)] = False
-        peaks, feeders = np.flatnonzero(is_peak), _feeders(grid)
+        peaks, feeders = np.flatnonzero(is_peak), feeders_of(grid)
         highest = np.full(count, HOLDS)
         np.maximum.at(highest, feeders[peaks], own[peaks])
         # Of peaks that are about as high, that behind the fewest switches keeps its cut when an open point moves.
@@ -200,7 +200,7 @@ def nodes_of(grid: Grid, rows: np.ndarray) -> np.ndarray:
     return np.r_[np.arange(count), np.arange(count), grid.tree.child, grid.tree.child][rows]
 
 
-def _feeders(grid: Grid) -> np.ndarray:
+def feeders_of(grid: Grid) -> np.ndarray:
     """Each node's first after a busbar; a busbar is its own."""
     tree = grid.tree
     busbar = (tree.parent < 0) | grid.circuit.transforms[tree.feeding]

@@ -11,11 +11,12 @@ from ...solve.clock import Clock, in_threads, out_of_time
 from .areas import Area, without_shared_digs
 from .grids import Flow, Grid
 from .job import Answer, Job
+from .neighbourhoods import improve
 from .proposal import Proposal
 from .rounds import Rounds
 
 _SWEEPS = 8
-_FOR_THE_TOP = 0.7  # of the work, for the areas that feed others
+_FOR_THE_TOP, _FOR_THE_TOP_AGAIN = 0.6, 0.03  # of the work, for the areas that feed others
 _LEAST_WORK = 300  # that is worth giving to an area
 _TO_GET_UNSTUCK = 2000  # the work for an area in which the greedy rule finds nothing
 
@@ -44,10 +45,15 @@ class ByArea:
             if upper := [area for area in upper if any(map(area.breaks, self.flows))]:
                 plan = self._improved(job, plan, dict.fromkeys(upper, inf), work * _FOR_THE_TOP)
             plans.append(settled := self._settled(job, plan))
-            if settled and (costs := {area: cost for area in lower if (cost := area.cost_of(settled)) > 0}):
+            if settled and (costs := _costs(lower, settled)):
                 plans.append(
                     self._settled(job, self._improved(job, settled, costs, work * (1 - _FOR_THE_TOP * bool(upper))))
                 )
+            # The areas below lose less now, which may spare a work above them.
+            if costs := _costs(upper, plan := plans[-1] or Proposal()):
+                self._solve_flows(job, plan)
+                if (cheaper := self._improved(job, plan, costs, work * _FOR_THE_TOP_AGAIN)).years != plan.years:
+                    plans.append(self._settled(job, cheaper))
         best = min(filter(None, plans), key=job.offer.cost_of, default=None)
         return Answer(best, inf if best is None else job.offer.cost_of(best), sum(self.bounds.values()))
 
@@ -118,11 +124,15 @@ class ByArea:
             rounds = own.rounds(inf if costs[area] == inf else own.offer.cost_of(area.within(plan)))
             with suppress(TimeLimitError):
                 rounds.consider(own.offer.nothing, repairs=costs[area] == inf)
-                rounds.improve(shares[area])
-                rounds.without_idle_projects()
+                improve(rounds, shares[area])
             return rounds
 
         for area, rounds in zip(areas, in_threads(improved, areas, job.clock), strict=True):
             self.bounds[area] = 0.0 if area.has_areas_below else rounds.bound
             plan = area.into(plan, rounds.best) if rounds.best else plan
         return plan
+
+
+def _costs(areas: list[Area], plan: Proposal) -> dict[Area, float]:
+    """Of those in which a plan spends anything."""
+    return {area: cost for area in areas if (cost := area.cost_of(plan)) > 0}

@@ -13,6 +13,7 @@ from ...study.measures import Measures
 from ...study.study import Study
 from ...study.wiring.circuit import Circuit
 from ...study.wiring.wiring import Wiring
+from .neighbourhoods import improve
 from .offer import Offer
 from .proposal import Proposal
 from .rounds import Rounds
@@ -70,8 +71,7 @@ class Job:
             rounds.consider(nothing := rounds.offer.nothing)
             for tried in known.rounds.visited[1:][-_MOST_SEEDS:] if known and known.rounds else ():
                 rounds.consider(replace(nothing, years=tried.years), repairs=False)
-            rounds.improve(work)
-            rounds.without_idle_projects()
+            improve(rounds, work)
         return answer_of(rounds)
 
 

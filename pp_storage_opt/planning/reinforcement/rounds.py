@@ -18,8 +18,9 @@ from .separation import Separator, Verdict
 # Only what undercuts the best plan by the next aim is looked at, which is far less than all that is cheaper.
 _AIMS = 0.045, 0.01
 _SHARE_WHEN_NEAR = 0.25  # of the work, once the first aim is reached
+_FAR = 0.4  # a gap that more rounds seldom close
 _ROUGH = 0.02  # the master's own gap
-_LEAST_NODES, _NODES_BEFORE_A_SPLIT, _WORK_PER_NODE = 20, 400, 4
+_LEAST_NODES, _NODES_BEFORE_A_SPLIT, _WORK_PER_NODE = 20, 400, 4.0
 _REPAIRS = 12
 _OVERSHOOT = 0.001  # the margin that estimates keep; it grows with the rounds in which they fall short
 _WORTH_A_DIVE = 0.04  # of the best plan's cost, that a proposal has to undercut it by
@@ -40,7 +41,7 @@ class Rounds:
         self.attempt, self.visited = offer.nothing, list[Proposal]()
         self.cuts: list[Cut] = []
         self.work = self._diving = 0.0
-        self._pools, self._has_proposed = True, False
+        self._pools, self._has_proposed, self._work_per_node = True, False, _WORK_PER_NODE
         self._branches, self._avoided = [Branch()], list[Proposal]()
         self._proposed = Counter[frozenset[tuple[int, int]]]()
 
@@ -50,11 +51,20 @@ class Rounds:
         floor = min(branch.floor for branch in self._branches)
         return 0.0 if floor >= self.cutoff else 1 - floor / self.cutoff
 
-    def improve(self, work: float) -> None:
-        """For about so much more work. Raises ``TimeLimitError`` if the time passes, and keeps what it has by then."""
-        wanted, started = max(self.offer.study.options.gap, RESOLUTION), self.work
+    @property
+    def is_near(self) -> bool:
+        """Whether the best plan is within the first aim of all that the master has yet to rule out."""
+        return self._open <= _AIMS[0]
+
+    def improve(self, work: float, gap: float = 0.0, share_when_far: float = 1.0) -> None:
+        """For about so much more work, or a share of it while the gap is wide.
+
+        Raises ``TimeLimitError`` if the time passes, and keeps what it has by then.
+        """
+        wanted, started = max(self.offer.study.options.gap, gap, RESOLUTION), self.work
         while self._open > wanted:
-            if (left := started + work * (1 if self._open > _AIMS[0] else _SHARE_WHEN_NEAR) - self.work) <= 0:
+            share = _SHARE_WHEN_NEAR if self.is_near else share_when_far if self.best and self._open > _FAR else 1
+            if (left := started + work * share - self.work) <= 0:
                 break
             aim = 0.99 * next(each for each in (*_AIMS, wanted) if wanted <= each < self._open)
             proposal, promised = self._propose(self.cutoff * (1 - aim), left)
@@ -63,6 +73,17 @@ class Rounds:
                 if proposal.sizes is not None:
                     break
                 self._avoided.append(proposal)
+
+    def improve_within(self, branch: Branch, work: float) -> None:
+        """Look for a cheaper plan among those of a branch. The bound stays, and only proven cuts are kept."""
+        part = Rounds(self.offer, self.separator, self.cutoff)
+        part.cuts = [cut for cut in self.cuts if not (cut.needs & branch.absent or cut.bars & branch.there)]
+        part._branches, known = [branch], len(part.cuts)
+        try:
+            part.improve(work, _AIMS[1])
+        finally:
+            self.cuts = self.cuts + [cut for cut in part.cuts[known:] if cut.is_proven]
+            self.best, self.cutoff, self.work = part.best or self.best, part.cutoff, self.work + part.work
 
     def consider(self, proposal: Proposal, proves: bool = True, repairs: bool = True) -> bool:
         """Whether a proposal passes. If not, it is cut off and repaired."""
@@ -116,9 +137,11 @@ class Rounds:
         )
         master.require(branch.there, branch.absent)
         self._has_proposed = True
-        nodes = max(min(work / _WORK_PER_NODE, _NODES_BEFORE_A_SPLIT if parts else inf), _LEAST_NODES)
+        nodes = max(min(work / self._work_per_node, _NODES_BEFORE_A_SPLIT if parts else inf), _LEAST_NODES)
         proposal, found = master.solve(clock.remaining_s, _ROUGH, nodes)
         self.work, branch.floor = self.work + found.work, max(branch.floor, min(found.bound, cutoff))
+        if not found.is_finished:
+            self._work_per_node = max(found.work / nodes, _WORK_PER_NODE)
         if all(cut.is_proven for cut in self.cuts):
             self.bound = max(self.bound, min(each.floor for each in self._branches))
         clock.report("")

@@ -36,11 +36,11 @@ class _Tried:
     value: float = inf
 
 
-def choose_years(trials: Trials, at_once: SearchResult, starts: Iterable[Years] = ()) -> SearchResult:
-    """The best plan in stages: no dearer than the best that is built at once, or than some timings of the measures."""
+def choose_years(trials: Trials, at_once: SearchResult) -> SearchResult:
+    """The best plan in stages: no dearer than the best that is built at once."""
     if not (at_once.best.outcome.feasible or len(trials.variants.measures)):
         return at_once  # storage that comes later can do no more
-    return _Staging(trials).run(at_once, starts)
+    return _Staging(trials).run(at_once)
 
 
 class _Staging:
@@ -64,7 +64,7 @@ class _Staging:
         equal = (timing for timing in self.timings.values() if timing.value <= least + RESOLUTION * abs(least))
         return min(equal, key=lambda timing: self.measures.capex @ (self.never - np.array(timing.projects)))
 
-    def run(self, at_once: SearchResult, starts: Iterable[Years]) -> SearchResult:
+    def run(self, at_once: SearchResult) -> SearchResult:
         """If the time passes, the best timing so far stands."""
         first = at_once.best
         sites = self._sites(first, (0,) * len(self.offered))
@@ -72,8 +72,6 @@ class _Staging:
         self.timings[start.projects] = start
         with suppress(TimeLimitError):
             self.trials.clock.report("the years")
-            for projects in starts:
-                self._time(projects)
             self._time_measures(at_once)
             self.timings[self.best.projects] = self._with_timed_sites(self.best)
         timed_out = first.outcome.timed_out or self.trials.clock.expired
