@@ -1,6 +1,6 @@
-"""Large neighbourhood search: two feeders that a tie joins are planned anew, and the rest of the best plan is kept.
+"""Large neighbourhood search: a feeder, or two that a tie joins, is planned anew while the rest of the plan is kept.
 
-The master of a whole grid with many open points is too hard to finish, while that of two feeders is easy.
+The master of a whole grid with many feeders or open points is too hard to finish, while that of two feeders is easy.
 """
 
 import numpy as np
@@ -12,18 +12,23 @@ from .grids import Grid
 from .proposal import Proposal
 from .rounds import Rounds
 
-# Shares of the work: for a whole grid that stays far from its bound, for one neighbourhood, and for all beyond the rest.
+# Shares of the work: for a whole grid that stays far from its bound, for one neighbourhood, and extra for them all.
 _FOR_THE_WHOLE, _FOR_EACH, _BEYOND = 0.3, 0.05, 0.2
+# Neighbourhoods with works, without and with open points to move. The master of so many multiplies their searches.
+_TOO_MANY = 8, 15
 _BUSBAR = -1  # in place of a feeder
 
 
 def improve(rounds: Rounds, work: float) -> None:
     """As a whole, and by neighbourhoods if that leaves a wide gap. Raises ``TimeLimitError`` if the time passes."""
     end = rounds.work + work
-    rounds.improve(work, share_when_far=_FOR_THE_WHOLE if rounds.offer.rewiring else 1)
-    if not rounds.is_near and rounds.offer.rewiring:
-        _improve_by_neighbourhoods(rounds, max(end - rounds.work, 0) + work * _BEYOND, work * _FOR_EACH)
-        if rounds.work < end:
+    if rounds.best and len(_neighbourhoods(rounds, rounds.best)) > _TOO_MANY[bool(rounds.offer.rewiring)]:
+        _improve_by_neighbourhoods(rounds, work, work * _FOR_EACH)
+        rounds.raise_bound()
+    else:
+        rounds.improve(work, share_when_far=_FOR_THE_WHOLE if rounds.offer.rewiring else 1)
+        if not rounds.is_near:
+            _improve_by_neighbourhoods(rounds, max(end - rounds.work, 0) + work * _BEYOND, work * _FOR_EACH)
             rounds.improve(end - rounds.work)
     rounds.without_idle_projects()
 

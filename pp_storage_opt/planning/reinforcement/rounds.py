@@ -21,6 +21,7 @@ _SHARE_WHEN_NEAR = 0.25  # of the work, once the first aim is reached
 _FAR = 0.4  # a gap that more rounds seldom close
 _ROUGH = 0.02  # the master's own gap
 _LEAST_NODES, _NODES_BEFORE_A_SPLIT, _WORK_PER_NODE = 20, 400, 4.0
+_FIRST_NODES = 100.0  # until the work of a node is known, which grows with the grid
 _REPAIRS = 12
 _OVERSHOOT = 0.001  # the margin that estimates keep; it grows with the rounds in which they fall short
 _WORTH_A_DIVE = 0.04  # of the best plan's cost, that a proposal has to undercut it by
@@ -41,7 +42,8 @@ class Rounds:
         self.attempt, self.visited = offer.nothing, list[Proposal]()
         self.cuts: list[Cut] = []
         self.work = self._diving = 0.0
-        self._pools, self._has_proposed, self._work_per_node = True, False, _WORK_PER_NODE
+        self._pools, self._has_proposed = True, False
+        self._work_per_node, self._most_nodes = _WORK_PER_NODE, _FIRST_NODES
         self._branches, self._avoided = [Branch()], list[Proposal]()
         self._proposed = Counter[frozenset[tuple[int, int]]]()
 
@@ -73,6 +75,10 @@ class Rounds:
                 if proposal.sizes is not None:
                     break
                 self._avoided.append(proposal)
+
+    def raise_bound(self) -> None:
+        """By one short solve of the master, whose proposal is not looked at."""
+        self._propose(self.cutoff, 0.0)
 
     def improve_within(self, branch: Branch, work: float) -> None:
         """Look for a cheaper plan among those of a branch. The bound stays, and only proven cuts are kept."""
@@ -137,11 +143,11 @@ class Rounds:
         )
         master.require(branch.there, branch.absent)
         self._has_proposed = True
-        nodes = max(min(work / self._work_per_node, _NODES_BEFORE_A_SPLIT if parts else inf), _LEAST_NODES)
+        nodes = max(min(work / self._work_per_node, _NODES_BEFORE_A_SPLIT if parts else self._most_nodes), _LEAST_NODES)
         proposal, found = master.solve(clock.remaining_s, _ROUGH, nodes)
         self.work, branch.floor = self.work + found.work, max(branch.floor, min(found.bound, cutoff))
         if not found.is_finished:
-            self._work_per_node = max(found.work / nodes, _WORK_PER_NODE)
+            self._work_per_node, self._most_nodes = max(found.work / nodes, _WORK_PER_NODE), inf
         if all(cut.is_proven for cut in self.cuts):
             self.bound = max(self.bound, min(each.floor for each in self._branches))
         clock.report("")

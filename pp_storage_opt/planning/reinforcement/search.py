@@ -20,7 +20,7 @@ from .job import Answer, Job, answer_of
 from .rounds import FEW_PROJECTS
 
 _FOR_PROPOSALS = 0.75  # of a time limit; the rest is for trying them
-_AT_REST, _WITH_CHOICES, _AFTER_A_TRIAL = 0.5, 0.5, 0.1  # shares of the work, where there is more to choose than works
+_WITH_CHOICES, _WHEN_HARD, _AFTER_A_TRIAL = 0.5, 0.15, 0.1  # shares of the work, on top of that for works alone
 _TIMES_AT_REST = 2
 _WITH_OUTAGES = 0.5  # of the work, as their confirmation takes as long again
 _MOST_TRIALS, _MOST_TRIALS_AT_REST = 3, 30
@@ -79,8 +79,7 @@ class _Search:
         job, clock = self.job, self.trials.clock
         has_choices = self.is_flexible or len(job.units) > 0
         clock.report("grid measures")
-        work = self.work * (_AT_REST if has_choices else 1)
-        answer = at_rest = ByArea(job, self.areas).at_rest(work) if self.areas else job.at_rest().solve(work)
+        answer = at_rest = ByArea(job, self.areas).at_rest(self.work) if self.areas else job.at_rest().solve(self.work)
         best = by_measures = self._confirmed(at_rest, with_storage=False)
         self.is_trusted &= (
             not at_rest.rounds or all(cut.is_proven for cut in at_rest.rounds.cuts) or len(job.projects) > FEW_PROJECTS
@@ -91,6 +90,7 @@ class _Search:
             work = self.work * _WITH_CHOICES
             if at_rest.rounds and best:  # a grid that was quick without storage should stay so
                 work = min(work, max(_TIMES_AT_REST * at_rest.rounds.work, work / 4))
+                work = work if at_rest.rounds.is_near else self.work * _WHEN_HARD
             answer = self._with_choices(job, work, known)
             best = self._confirmed(answer, True, best) if len(job.units) else best
         # A project that the wiring leaves out may be a plan by itself.
