@@ -45,13 +45,17 @@ class PowerFlow:
         return self.behind_taps * self.series_current.conj()
 
     @property
+    def end_currents(self) -> np.ndarray:
+        """The complex current into each branch: at its start, and at its end."""
+        own, other = branch_admittances(self.network)[:, :, :, None]
+        ends = self.voltages[np.array([self.network.start, self.network.end])]
+        return np.asarray(own * ends + other * ends[::-1])
+
+    @property
     def loading(self) -> np.ndarray:
         """Each branch's current at the more loaded end, as a fraction of its rating."""
-        net = self.network
-        own, other = branch_admittances(net)[:, :, :, None]
-        ends = self.voltages[np.array([net.start, net.end])]
-        at_start, at_end = abs(own * ends + other * ends[::-1])
-        return np.asarray(np.maximum(at_start / net.rating_start, at_end / net.rating_end))
+        at_start, at_end = abs(self.end_currents)
+        return np.asarray(np.maximum(at_start / self.network.rating_start, at_end / self.network.rating_end))
 
     @property
     def directed_loading(self) -> np.ndarray:

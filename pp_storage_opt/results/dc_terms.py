@@ -1,6 +1,7 @@
 """Results and errors of a DC grid's AC equivalent, under the names of the DC tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -24,19 +25,27 @@ def in_own_terms(function: Function) -> Function:
     def translated(net: pandapowerNet, *args: Any, **options: Any) -> Any:
         if not is_dc_grid(net):
             return function(net, *args, **options)
-        try:
+        with errors_in_own_terms(net):
             result = function(net, *args, **options)
-        except InputError as error:
-            if error.table in DC_TABLES and len(net[error.table]):  # about a stray AC element
-                raise
-            table, column = dc_name(error.table or "", error.column or "")
-            raise InputError(dc_text(error.cause), table or None, error.row, column or None) from None
-        except InfeasibleError as error:
-            violations = _renamed(error.violations)
-            raise InfeasibleError(dc_text(str(error)), violations, error.proven, error.remedies) from None
         return _plan(result) if isinstance(result, PlanData) else _validation(result)
 
     return cast(Function, translated)
+
+
+@contextmanager
+def errors_in_own_terms(net: pandapowerNet) -> Iterator[None]:
+    """Make the errors inside this block speak of DC tables if the net is a DC grid."""
+    try:
+        yield
+    except InputError as error:
+        if not is_dc_grid(net) or (error.table in DC_TABLES and len(net[error.table])):  # about a stray AC element
+            raise
+        table, column = dc_name(error.table or "", error.column or "")
+        raise InputError(dc_text(error.cause), table or None, error.row, column or None) from None
+    except InfeasibleError as error:
+        if not is_dc_grid(net):
+            raise
+        raise InfeasibleError(dc_text(str(error)), _renamed(error.violations), error.proven, error.remedies) from None
 
 
 def _plan(plan: PlanData) -> PlanData:

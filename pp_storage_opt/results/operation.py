@@ -107,3 +107,22 @@ def device_values(inputs: Inputs, study: Study, frames: Frames, variable: str, d
             at = frame.columns.get_indexer(inputs.net[element].index[devices.position[mine]])
             values[mine[at >= 0]] = frame.to_numpy(dtype=float).T[at[at >= 0]]
     return values
+
+
+def scheduled_power(inputs: Inputs, study: Study, decisions: Frames) -> np.ndarray:
+    """Each device's MW at each step, in its own sign: as decided, or else at its set point."""
+    devices, base = study.devices, study.network.base_mva
+    p_mw = device_values(inputs, study, decisions, "p_mw", devices.p_set * base)
+    for at in devices.of("dcline"):
+        if inputs.net.dcline.index[devices.position[at]] in decisions.get(("dcline", "p_mw"), ()):
+            forward = (inputs.series("dcline", "p_mw")[devices.position[at]] > 0).any()
+            share, sent = devices.link_share[at], p_mw[at] if forward else -p_mw[at]
+            p_mw[at] = sent if np.isnan(share) else share * sent - devices.link_loss[at] * base
+    return p_mw
+
+
+def scheduled_voltages(inputs: Inputs, study: Study, decisions: Frames) -> np.ndarray:
+    """The voltage that each device holds at each step; NaN if it holds none."""
+    vm_set = device_values(inputs, study, decisions, "vm_pu", study.devices.vm_set)
+    at_start, at_end = (device_values(inputs, study, decisions, f"vm_{end}_pu", vm_set) for end in ("from", "to"))
+    return np.where(_to_ends(study)[:, None], at_end, at_start)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..grid.power_flow import batched_flow, held_voltages
-from ..study.arrays import at_steps
+from ..study.arrays import at_steps, take_steps
 from ..study.devices import demands, element_nodes
 from ..study.inputs import Inputs
 from ..study.study import Study
-from .operation import Frames, device_values, scheduled
+from .operation import Frames, device_values, scheduled, scheduled_power, scheduled_voltages
 from .powerflow import Flow, Run, run_power_flows, run_together
 
 SCREENED_ABOVE = 300_000  # buses × steps
@@ -99,8 +99,10 @@ def _can_screen(inputs: Inputs, study: Study) -> bool:
     return not (linked or devices.committable.any()) and len(inputs.net.bus) * len(study.time) > SCREENED_ABOVE
 
 
-def _screened(inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray) -> Flow:
-    """From the net's tables and the schedule, as ``runpp`` gets them, and not from the model's arrays."""
+def node_powers(
+    inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For ``batched_flow``: from the tables and the schedule, as ``runpp`` gets them, and not from the model."""
     part, count, base = study.take(steps), len(study.time), study.network.base_mva
     net, devices = part.network, part.devices
     drawn = np.zeros((len(net.node_state), len(steps)), dtype=complex)
@@ -113,10 +115,16 @@ def _screened(inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray
                     np.copyto(values, sign * decided, where=np.isfinite(decided))
             drawn += net.sum_at_nodes(at_steps(element_nodes(inputs, study.network, element), steps), power / base)
     holds = devices.holds_voltage[:, None]
-    p_mw = device_values(inputs, study, decisions, "p_mw", study.devices.p_set * base)[:, steps]
-    vm_set = device_values(inputs, study, decisions, "vm_pu", study.devices.vm_set)[:, steps]
-    fed = net.sum_at_nodes(devices.node, np.where(holds & ~devices.slack[:, None], p_mw / base, 0))
-    flow = batched_flow(net, drawn, fed, held_voltages(net, devices.node, vm_set))
+    running = device_values(inputs, study, decisions, "in_service", np.ones(1))[:, steps] == 1
+    p_mw = scheduled_power(inputs, study, decisions)[:, steps] * devices.sign[:, None]
+    fed = net.sum_at_nodes(devices.node, np.where(holds & running & ~devices.slack[:, None], p_mw / base, 0))
+    vm_set = np.where(running, scheduled_voltages(inputs, study, decisions)[:, steps], np.nan)
+    return drawn, fed, held_voltages(net, devices.node, vm_set)
+
+
+def _screened(inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray) -> Flow:
+    net = take_steps(study.network, steps)
+    flow = batched_flow(net, *node_powers(inputs, study, decisions, steps))
     return Flow(
         flow.converged,
         np.zeros(len(steps), dtype=bool),

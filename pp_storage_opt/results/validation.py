@@ -9,7 +9,7 @@ import pandas as pd
 from ..study.inputs import Inputs
 from ..study.study import Study
 from .limits import describe_violations, labels, power_tolerance, violation_table
-from .operation import Frames, Operation, device_values
+from .operation import Frames, Operation, device_values, scheduled_power
 from .powerflow import Flow
 from .rules.curtailment import check_curtailment
 from .rules.devices import check_devices
@@ -127,12 +127,7 @@ def _device_power(
 ) -> tuple[np.ndarray, float]:
     """Each device's MW in the power flow, and the most that a slack node differs from the model."""
     devices, network, base = study.devices, study.network, study.network.base_mva
-    p_mw = device_values(inputs, study, operation.decisions, "p_mw", devices.p_set * base)
-    for at in devices.of("dcline"):
-        if inputs.net.dcline.index[devices.position[at]] in operation.decisions.get(("dcline", "p_mw"), ()):
-            forward = (inputs.series("dcline", "p_mw")[devices.position[at]] > 0).any()
-            share, sent = devices.link_share[at], p_mw[at] if forward else -p_mw[at]
-            p_mw[at] = sent if np.isnan(share) else share * sent - devices.link_loss[at] * base
+    p_mw = scheduled_power(inputs, study, operation.decisions)
     p_mw = np.where(running, device_values(inputs, study, operation.expected, "p_mw", p_mw), 0.0)
     claimed = network.sum_at_nodes(devices.node, p_mw * (devices.sign * devices.holds_voltage)[:, None])
     at_device = devices.node, np.arange(len(study.time))

@@ -17,7 +17,7 @@ from ..state import State
 from .flows import TapFlows
 
 _STEPS_AT_ONCE = 96
-_MOST_MOVES = 30  # at one step, as in run_control
+MOST_MOVES = 30  # at one step, as in run_control
 _CLEAR_PU = 2e-5  # from the edge of a band, so that the solver's noise cannot change what the controller does
 
 
@@ -53,7 +53,7 @@ def follow_controllers(flows: TapFlows, planned: Taps) -> TapWindows:
         vm = voltage(step, now)
         for at in controlled:
             positions[at, step] = now[at]
-            lowest[at, step], highest[at, step] = _window(regulators[at], now[at], vm[at], passed.get(at, 0.0))
+            lowest[at, step], highest[at, step] = window_of(regulators[at], now[at], vm[at], passed.get(at, 0.0))
     return TapWindows(Taps(regulators, positions), lowest, highest)
 
 
@@ -68,14 +68,14 @@ def settle_controllers(
     levels = {at: regulator.control.levels for at, regulator in enumerate(regulators) if regulator.control}
     now, passed = list(positions), dict[int, float]()
     for level in sorted(set().union(*levels.values())):
-        for moves in range(_MOST_MOVES + 1):
+        for moves in range(MOST_MOVES + 1):
             vm = voltage(tuple(now))
-            beyond = {at: _beyond(regulators[at], vm[at]) for at in levels if level in levels[at]}
-            moved = {at: _moved(regulators[at], now[at], beyond[at]) for at in beyond}
+            beyond = {at: beyond_band(regulators[at], vm[at]) for at in levels if level in levels[at]}
+            moved = {at: moved_position(regulators[at], now[at], beyond[at]) for at in beyond}
             if not (moving := [at for at in moved if moved[at] != now[at]]):
                 break
-            if moves == _MOST_MOVES:
-                raise _hunting(regulators[moving[0]], step)
+            if moves == MOST_MOVES:
+                raise hunting_error(regulators[moving[0]], step)
             for at in moving:
                 now[at], passed[at] = moved[at], beyond[at]
     return tuple(now), passed
@@ -100,13 +100,13 @@ def with_bands(flows: TapFlows, taps: Taps, state: State) -> State:
     for regulator, positions, nodes in zip(taps.regulators, taps.positions, held, strict=True):
         for step in np.flatnonzero(nodes >= 0):
             at = nodes[step], step
-            lowest, highest = _window(regulator, positions[step], vm := state.vm[at], 0.0)
+            lowest, highest = window_of(regulator, positions[step], vm := state.vm[at], 0.0)
             table[rows.high][at] = max(table[rows.high][at], PER_PU * (vm - highest))
             table[rows.low][at] = max(table[rows.low][at], PER_PU * (lowest - vm))
     return replace(state, table=table)
 
 
-def _beyond(regulator: Regulator, vm: float) -> float:
+def beyond_band(regulator: Regulator, vm: float) -> float:
     """Positive above the band, negative below it, and 0 within. A continuous one aims at the middle half."""
     assert regulator.control
     low, high = planned_band(regulator.control)
@@ -114,7 +114,8 @@ def _beyond(regulator: Regulator, vm: float) -> float:
     return vm - high + inset if vm > high - inset else vm - low - inset if vm < low + inset else 0.0
 
 
-def _moved(regulator: Regulator, position: float, beyond: float) -> float:
+def moved_position(regulator: Regulator, position: float, beyond: float) -> float:
+    """Where a controller moves its tap next, if its voltage is so far beyond the band."""
     assert regulator.control
     low, high = planned_band(regulator.control)
     count = max(1, int(abs(beyond) / (high - low))) if regulator.control.continuous else 1
@@ -122,22 +123,23 @@ def _moved(regulator: Regulator, position: float, beyond: float) -> float:
     return round(float(np.clip(moved, min(regulator.lowest, position), max(regulator.highest, position))), 9)
 
 
-def _window(regulator: Regulator, position: float, vm: float, passed: float) -> tuple[float, float]:
+def window_of(regulator: Regulator, position: float, vm: float, passed: float) -> tuple[float, float]:
     """In its band unless it is at an end; and after a move, so near the edge that the move was needed."""
     assert regulator.control
     if np.isnan(vm):
         return -np.inf, np.inf
     low, high = planned_band(regulator.control)
-    if _moved(regulator, position, -1) == position:
+    if moved_position(regulator, position, -1) == position:
         low = -np.inf
-    if _moved(regulator, position, 1) == position:
+    if moved_position(regulator, position, 1) == position:
         high = np.inf
     if passed and not regulator.control.continuous:
         low, high = (max(low, vm - passed), high) if passed > 0 else (low, min(high, vm - passed))
     return low, high
 
 
-def _hunting(regulator: Regulator, step: int) -> InputError:
+def hunting_error(regulator: Regulator, step: int) -> InputError:
+    """For a controller that moves back and forth."""
     assert regulator.control
     cause = f"it does not settle at step {step}, as in run_timeseries: its band must be wider than one tap step"
     return InputError(cause, "controller", regulator.control.controller)
@@ -165,7 +167,7 @@ def agree(flows: TapFlows, planned: Taps, followed: TapWindows) -> bool:
         if regulator.control.continuous:
             acts = np.isfinite(followed.lowest[at]) | np.isfinite(followed.highest[at])
             states = zip(planned.positions[at], np.where(acts, own, np.nan), strict=True)
-            lowest, highest = np.transpose([_window(regulator, position, seen, 0.0) for position, seen in states])
+            lowest, highest = np.transpose([window_of(regulator, position, seen, 0.0) for position, seen in states])
         elif (followed.taps.positions[at] != planned.positions[at]).any():
             return False
         else:

@@ -1,0 +1,1 @@
+"""Connection requests: hosting capacity, operating envelopes, and what a connection is accepted by."""

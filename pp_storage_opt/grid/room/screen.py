@@ -1,0 +1,129 @@
+"""At which of many steps a probe may break a limit, from its exact effect at one of them.
+
+That effect is added to the grid's own reading at each step, with an allowance for its error. Power flows then decide
+all steps that come within the allowance, and the allowance is widened if their error takes half of it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..limits import PER_PU
+from .probed_grid import NOISE, ProbedGrid
+from .readings import Probes
+
+_ERROR = 0.015  # of an effect, beyond what the differences between two steps account for
+_TOP_AHEAD = 1.5  # times the largest size, within which a margin that peaks may hold again
+_SPREAD = 1.2  # of a tap's step at its busbar, that it may move any voltage
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """By step: the highest margin, the same with the allowance, and whether a flow at the full size cannot decide."""
+
+    likely: np.ndarray
+    worst: np.ndarray
+    may_hold_again: bool
+
+
+class Screen:
+    """For some ``references``, which are probes at their largest size, and ``steps`` at which the grid is alike."""
+
+    def __init__(self, grid: ProbedGrid, references: Probes, size: np.ndarray, steps: np.ndarray) -> None:
+        self.grid, self.references, self.size, self.steps = grid, references, size, steps
+        self.rest = rest = grid.at_rest if len(steps) == len(grid.steps) else grid.at_rest[steps]
+        self.nodes, self.own = grid.nodes_of(references), grid.at_rest[references.step]
+        half, whole = (grid.read(references, share * size, grid.taps[..., references.step]) for share in (0.5, 1))
+        self.linear, self.current = (
+            _parabola(*(getattr(each, name) for each in (self.own, half, whole))) for name in ("linear", "current")
+        )
+        with np.errstate(all="ignore"):  # at the nodes of other switching states
+            self.voltage_change = np.nan_to_num(abs(whole.voltages / self.own.voltages - 1)).max(axis=0)
+        self.is_solved = np.isfinite(half.worst + whole.worst)
+        self.highest, self.most_loaded = rest.linear.max(axis=1), (abs(rest.current) / rest.room).max(axis=1)
+        self.least_room = rest.room.min(axis=1)
+        bands = [each.control.highest_pu - each.control.lowest_pu for each in grid.regulators if each.control]
+        self.tap_move = PER_PU * _SPREAD * sum(bands)
+
+    def forecast(self, at: int, share: np.ndarray, width: float = 1.0) -> Forecast:
+        """For one reference, with a share of its size at each step. ``width`` multiplies the allowance."""
+        if not self.is_solved[at]:
+            return Forecast(share, np.full(len(share), np.inf), True)
+        rest, own, rows = self.rest, self.own, self.grid.rows
+        # The same power is a current that is larger where the voltage is lower, and that turns with it.
+        turn = (own.voltages[self.nodes[at], at] / rest.voltages[self.nodes[at]]).conj()
+        scale, largest = share * abs(turn), (1 + 10 * _ERROR * width) * abs(turn).max()
+        unlike = _ERROR + abs(abs(turn) - 1)
+
+        slope, bend = self.linear[..., at]
+        top = np.where((bend < 0) & (slope > 0), -slope / np.minimum(2 * bend, -1e-300), np.inf)
+        effect = abs(slope) + abs(bend)
+        windows = np.arange(rows.windows.start, rows.windows.stop)
+        passing = rest.linear[windows] + np.outer(
+            slope[windows].clip(0) + abs(bend[windows]) + effect[windows] * 0.1, scale
+        )
+        passing = passing.max(axis=0, initial=0)
+        moved = np.where(passing > 0, self.tap_move + _SPREAD * passing, 0)
+
+        is_near = (
+            self.highest + (slope.clip(0) + bend.clip(0) + 5 * _ERROR * width * effect) * largest + moved.max() > 0
+        )
+        is_near[rows.windows] = False
+        near = np.flatnonzero(is_near)
+        reached = np.minimum(scale, top[near, None])
+        likely = rest.linear[near] + reached * (slope[near, None] + bend[near, None] * reached)
+        apart = abs(rest.linear[near] - own.linear[near, at, None]) / PER_PU
+        worst = likely + width * effect[near, None] * scale * (unlike + 2 * apart) + moved
+        likely, worst = (each.max(axis=0, initial=-1) for each in (likely, worst))
+        may_hold_again = bool(((top[near] < _TOP_AHEAD) & (effect[near] > NOISE)).any() or moved.any())
+
+        slope, bend = self.current[..., at]
+        effect, change = abs(slope) + abs(bend), self.voltage_change[at]
+        most = self.most_loaded * (1 + 2 * width * change + moved.max() / PER_PU) + largest * effect / self.least_room
+        near = np.flatnonzero(most > 1)
+        current, room = rest.current[near], rest.room[near]
+        loading = abs(current + share * turn * (slope[near, None] + bend[near, None] * scale)) / room
+        apart = abs(current / turn - own.current[near, at, None])
+        error = width * scale * (effect[near, None] * unlike + change * apart) / room + loading * moved / PER_PU
+        return Forecast(
+            np.maximum(likely, loading.max(axis=0, initial=0) - 1),
+            np.maximum(worst, (loading + error).max(axis=0, initial=0) - 1),
+            may_hold_again,
+        )
+
+    def breaking(self, share: np.ndarray) -> list[np.ndarray]:
+        """For each reference, the steps at which a limit may break up to a share of its size."""
+        found, open_, width = [self.steps[:0]] * len(self.size), list(range(len(self.size))), 1.0
+        while open_:
+            tested = {}
+            for at in open_:
+                forecast = self.forecast(at, share, width)
+                doubtful = (forecast.worst > 0) & (share > 0)
+                if self.grid.follows_voltages:  # whose answer at one step says little about another
+                    found[at] = self.steps[share > 0]
+                elif forecast.may_hold_again:
+                    found[at] = self.steps[doubtful]
+                else:
+                    own = np.flatnonzero(doubtful)
+                    tested[at] = own, forecast.likely[own], forecast.worst[own]
+            margins, open_, width = self._margins({at: own for at, (own, *_) in tested.items()}, share), [], 2 * width
+            for (at, (own, likely, worst)), margin in zip(tested.items(), margins, strict=True):
+                found[at] = self.steps[own[margin > NOISE]]
+                is_off = (margin - likely > (worst - likely) / 2 + NOISE) & np.isfinite(margin) & (likely < 0)
+                open_ += [at] * bool(is_off.any() and width < 1 / _ERROR)
+        return found
+
+    def _margins(self, steps: dict[int, np.ndarray], share: np.ndarray) -> list[np.ndarray]:
+        """The highest margin at some steps of each reference, by power flow."""
+        counts = [len(own) for own in steps.values()]
+        at, own = np.repeat(list(steps), counts).astype(int), np.concatenate([self.steps[:0], *steps.values()])
+        size = self.size[at] * share[own]
+        probes, margins = replace(self.references[at], step=self.steps[own]), np.zeros(len(own))
+        for batch in self.grid.in_batches(len(own)):
+            margins[batch] = self.grid.read(probes[batch], size[batch], self.grid.taps[..., probes.step[batch]]).worst
+        return np.split(margins, np.cumsum(counts)[:-1]) if counts else []
+
+
+def _parabola(start: np.ndarray, half: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """The factors on a share and on its square."""
+    return np.array([4 * half - 3 * start - whole, 2 * (start + whole - 2 * half)])
