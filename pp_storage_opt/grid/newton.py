@@ -52,8 +52,8 @@ class Newton:
     unknown: np.ndarray
     injection: Injection
 
-    def solve(self, start: np.ndarray) -> np.ndarray:
-        """The voltages, which are NaN at a step that does not converge."""
+    def solve(self, start: np.ndarray, has_kinks: bool = False) -> np.ndarray:
+        """The voltages, which are NaN at a step that does not converge. Kinks in the injection cause setbacks too."""
         solution, voltages = np.full_like(start, np.nan), start
         steps = np.arange(start.shape[1])
         last, setbacks = np.full(len(steps), np.inf), np.zeros(len(steps), dtype=int)
@@ -62,7 +62,7 @@ class Newton:
             change = abs(voltages - before).max(axis=0)
             solution[:, steps[change <= _SETTLED]] = voltages[:, change <= _SETTLED]
             setbacks += change > last
-            if not (going := (change > _SETTLED) & (setbacks < _MOST_SETBACKS)).any():
+            if not (going := (change > _SETTLED) & (setbacks < _MOST_SETBACKS * (1 + 2 * has_kinks))).any():
                 break
             voltages, steps, last, setbacks = voltages[:, going], steps[going], change[going], setbacks[going]
         return solution

@@ -1,6 +1,6 @@
 """The AC power flow, for many steps at once. Arrays are node × step or branch × step, in per unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ..study.network import Network
 from ..study.study import Study
 from .admittances import admittances, at_voltage, branch_admittances, complex_ratios
 from .powers import Powers
+from .volt_var import VoltVar
 from .z_bus import Factorisations, solve_voltages
 
 
@@ -17,7 +18,8 @@ class PowerFlow:
 
     network: Network
     voltages: np.ndarray
-    drawn: np.ndarray  # what each node draws at 1 pu
+    drawn: np.ndarray  # what each node draws at 1 pu, less what the inverters on a curve feed in
+    volt_var: VoltVar | None = None
 
     @property
     def converged(self) -> np.ndarray:
@@ -28,6 +30,11 @@ class PowerFlow:
     def vm(self) -> np.ndarray:
         """The voltage magnitudes."""
         return np.asarray(abs(self.voltages))
+
+    @property
+    def inverter_q(self) -> np.ndarray:
+        """Inverter × step: the reactive power that each row of ``volt_var`` feeds in."""
+        return self.volt_var.q(self.volt_var.seen(self.vm)) if self.volt_var else np.zeros((0, self.voltages.shape[1]))
 
     @property
     def behind_taps(self) -> np.ndarray:
@@ -81,7 +88,7 @@ def power_flow(study: Study, powers: Powers, linear: bool = False) -> PowerFlow:
 
 def batched_flow(
     network: Network, drawn: np.ndarray, fed: np.ndarray, vm_set: np.ndarray, linear: bool = False,
-    kept: Factorisations | None = None,
+    kept: Factorisations | None = None, volt_var: VoltVar | None = None,
 ) -> PowerFlow:
     """The flow for given powers at the nodes.
 
@@ -91,8 +98,10 @@ def batched_flow(
         vm_set: that voltage; NaN at nodes without one.
         linear: linearise the equations at no load, which gives an estimate even beyond voltage collapse.
         kept: the factorisations of earlier calls for the same grid.
+        volt_var: inverters whose reactive power follows their voltage, and comes on top of ``drawn``.
     """
-    return PowerFlow(network, solve_voltages(network, drawn, fed, vm_set, linear, kept), drawn)
+    flow = PowerFlow(network, solve_voltages(network, drawn, fed, vm_set, linear, kept, volt_var), drawn, volt_var)
+    return replace(flow, drawn=drawn - 1j * volt_var.summed(flow.inverter_q, len(drawn))) if volt_var else flow
 
 
 def held_voltages(network: Network, nodes: np.ndarray, vm_set: np.ndarray) -> np.ndarray:
