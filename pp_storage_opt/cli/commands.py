@@ -118,6 +118,7 @@ def _figures(plan: Plan) -> dict[str, Any]:
     yearly = plan.key_figures()[["cost_eur_per_year", "saving_eur_per_year", "payback_years"]]
     data |= {**yearly, "sites": plan.sites.to_dict("records"), "validation": _verdict(plan.validation)}
     data |= {"first_violation_year": plan.first_violation_year, "deferrals": plan.deferrals.to_dict("records")}
+    data["checks"] = plan.checks.reset_index().to_dict("records")
     return data | {"measures": plan.measures.to_dict("records"), "works": plan.works.reset_index().to_dict("records")}
 
 

@@ -16,6 +16,7 @@ from . import bars, charts, clock, decision, given, labels, tables
 from .atomic import replacing
 from .breaches import breach_table
 from .calendar_map import is_long, plot_calendar
+from .checks import check_table, failed_checks
 from .components import ComponentView, views_of
 from .grid_map import is_flat, plot_grid, shown_buses
 from .markup import bullets, figures, folded, note, paragraph, table
@@ -110,6 +111,7 @@ def _decision(plan: PlanData) -> str:
         f'<dl class="story">{terms}</dl><div class="cards">{"".join(map(_card, decision.headlines(plan)))}</div>'
         + paragraph(" ".join(decision.caveats(plan)), "caveat")
         + paragraph(decision.verdict(plan), "good" if confirmed else "bad")
+        + paragraph(failed_checks(plan.checks), "bad")
         + "".join(map(table, tables.all_sites(plan).values()))
         + folded("The works, element by element", table(element_table(plan))) + note(decision.method(plan))
     )
@@ -140,7 +142,7 @@ def _grid(plan: PlanData) -> str:
     text += figures(plan, charts.plot_voltage, charts.plot_loading, *by_year, beside=effects)
     if len(plan.record.steps) > MOST_POINTS:
         text += note("Charts over time show the range within each group of steps, so no peak is lost.")
-    return text
+    return text + table(check_table(plan.checks), "Further checks of the new storage")
 
 
 def _outages(plan: PlanData) -> str:

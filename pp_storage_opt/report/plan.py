@@ -47,6 +47,8 @@ class Plan(PlanData):
         schedule: by ``(element, variable)``, steps × element index, with scaling folded in.
         validation, base_validation: the power flows with and without the new storage; the latter is None
             if the grid then has no operating point.
+        checks: if storage is built, a row each for ``short_circuit`` and ``unbalance``. Its ``status`` is
+            ``"passed"``, ``"failed"`` or ``"not checked"``, with ``value``, ``limit``, ``bus`` and a ``message``.
         prices: steps × bus; the change of the objective per MWh drawn there.
         notes: defaults that were assumed, and what is not modelled.
         timings: seconds spent building, solving and validating.

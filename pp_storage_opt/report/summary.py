@@ -11,6 +11,7 @@ from ..results.validation import Validation
 from ..results.words import kind_name
 from . import decision, labels, tables
 from .breaches import hours_beyond
+from .checks import check_table, failed_checks
 from .components import views_of
 from .measures import alternatives_table, break_even_in_words
 from .quantities import NO_VALUE, count, grid_units, number, table_text
@@ -33,7 +34,7 @@ def summarise(plan: PlanData) -> str:
         filter(
             None,
             [
-                _sentences([_opening(plan)]),
+                _sentences([_opening(plan), failed_checks(plan.checks)]),
                 _sentences(story),
                 _proof(plan),
                 "\n".join(
@@ -52,6 +53,7 @@ def summarise(plan: PlanData) -> str:
                 as_text(limits.rename_axis("Limits").reset_index()),
                 "\n".join(filter(None, [as_text(outage_table(plan)), outages_left_out(plan)])),
                 "\n".join([_sentences([decision.verdict(plan)]), *map(str, plan.validation.components.values())]),
+                _checks(plan),
                 "\n  ".join(["Notes", *notes]) if notes else "",
             ],
         )
@@ -61,6 +63,14 @@ def summarise(plan: PlanData) -> str:
 def _opening(plan: PlanData) -> str:
     broken = " (LIMITS ARE BROKEN, see below)" * (not plan.validation.ok)
     return f"{labels.title(plan)}{broken}: {decision.measure(plan)}"
+
+
+def _checks(plan: PlanData) -> str:
+    """One line, unless the net has the data for none of them."""
+    if plan.checks.empty or plan.checks.value.isna().all():
+        return ""
+    results = "; ".join(f"{row.Check.lower()} {row.Result}" for row in check_table(plan.checks).itertuples())
+    return f"With the new storage: {results}. See plan.checks."
 
 
 def _proof(plan: PlanData) -> str:

@@ -10,6 +10,7 @@ from ..tables.cells import as_text
 from . import clock, decision, given, labels, tables
 from .breaches import breach_table, hours_beyond
 from .charts import flows
+from .checks import check_table
 from .components import views_of
 from .measures import alternatives_table, break_even_in_words, tap_positions
 from .quantities import grid_units, in_grid_units
@@ -52,6 +53,7 @@ def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
         **({"Outages": plan.validation.outages.reset_index()} if len(plan.validation.outages) else {}),
         **({"Deferrals": plan.deferrals.reset_index()} if len(plan.deferrals) else {}),
         **({"Works": _works(plan)} if len(plan.record.grid_candidates) else {}),
+        **({"Checks": plan.checks.reset_index()} if len(plan.checks) else {}),
     }
 
 
@@ -100,6 +102,7 @@ def _decision(plan: PlanData) -> pd.DataFrame:
         *(("Break-even", None, text) for text in filter(None, [break_even_in_words(plan.alternatives, units)])),
         *(("Caution", None, text) for text in decision.caveats(plan)),
         ("Check", None, decision.verdict(plan)),
+        *((row.Check, None, f"{row.Result.capitalize()}. {row.Why}") for row in check_table(plan.checks).itertuples()),
         ("Method", None, decision.method(plan)),
     ]
     return pd.DataFrame(rows, columns=["Item", "Value", "In words"])

@@ -14,6 +14,7 @@ from ..solve.outcome import Dispatch, relative_gap
 from ..study.inputs import Inputs
 from ..study.measure_notes import note_side_effects
 from ..study.study import Study
+from .checks.table import run_checks
 from .component import Check, reporting
 from .costs import cash_flow, cost_parts
 from .measures import measure_table
@@ -107,8 +108,10 @@ def assemble(
     gap = relative_gap(outcome.objective, outcome.bound, np.nan if is_base else reference, typical_size(study))
     costs = cost_parts(study, dispatch)
     prices = study.network.at_buses(dispatch.price).T / study.network.base_mva
+    sites = site_table(checked.inputs, study, dispatch)
     plan = PlanData(
-        sites=site_table(checked.inputs, study, dispatch),
+        sites=sites,
+        checks=run_checks(checked.inputs, {"storage": sites.storage}, checked.operation.decisions),
         objective=float(outcome.objective),
         base_objective=float(reference),
         bound=float(outcome.bound),

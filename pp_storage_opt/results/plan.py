@@ -52,6 +52,7 @@ class PlanData:
     first_violation_year: int | None = None
     deferrals: pd.DataFrame = field(default_factory=no_deferrals)
     works: pd.DataFrame = field(default_factory=no_works)
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def has_bound(self) -> bool:

@@ -142,7 +142,7 @@ def _run_batch(parts: list[_Part], dc: bool) -> list[Flow]:
     first, copies = parts[0], [part.steps for part in parts]
     # A single step keeps its indices, and the results from which the user's options may start.
     joined = side_by_side([part.net for part in parts], copies) if sum(copies) > 1 else working_copy(first.net)
-    _set_schedules(joined, parts)
+    _set_schedules(joined, [(part.net, part.schedule, part.steps) for part in parts])
     with quiet():
         if _solve_dc(joined) if dc else _solve(joined, _starts(first.net, first.network.base_mva, sum(copies))):
             return list(_read_flows(joined, parts, dc))
@@ -155,10 +155,17 @@ def _run_batch(parts: list[_Part], dc: bool) -> list[Flow]:
     return [replace(Flow.unsolved(first.network, 1), by_runpp=np.ones(1, dtype=bool))]
 
 
-def _set_schedules(joined: pandapowerNet, parts: list[_Part]) -> None:
+def net_at_steps(net: pandapowerNet, schedule: Frames, steps: int) -> pandapowerNet:
+    """A private net with an island for each of the schedule's steps."""
+    joined = side_by_side([net], [steps]) if steps > 1 else net
+    _set_schedules(joined := working_copy(joined), [(net, schedule, steps)])
+    return joined
+
+
+def _set_schedules(joined: pandapowerNet, parts: list[tuple[pandapowerNet, Frames, int]]) -> None:
     """Give each copy of the net its step's values, and a scaling of 1 where that is folded in."""
-    columns, ends = dict[Key, np.ndarray](), np.cumsum([part.steps for part in parts])
-    for (net, _, schedule, steps), end in zip(parts, ends, strict=True):
+    columns, ends = dict[Key, np.ndarray](), np.cumsum([steps for *_, steps in parts])
+    for (net, schedule, steps), end in zip(parts, ends, strict=True):
         for (element, variable), frame in schedule.items():
             if variable not in net[element] or (element, variable) == SOC or variable.startswith(("min_", "max_")):
                 continue

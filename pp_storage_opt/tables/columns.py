@@ -62,6 +62,7 @@ _CYCLE_COSTS = (
     _price("life_cycle_cost_eur_per_mwh", "payment per MWh that enters or leaves the store"),
 )
 _INVERTER = _number("max_s_mva", nan, "apparent-power rating of a controllable unit's inverter", positive=True)
+_FAULT_CURRENT = _number("k", nan, "the inverter's short-circuit current ÷ its rated current", positive=True)
 _OUTAGE_LOADING = _number(
     "max_loading_percent_nminus1", nan, "highest loading during an outage; empty: the normal limit", positive=True
 )
@@ -125,6 +126,7 @@ TABLES: dict[str, dict[str, Column]] = {
         _price("opex_eur_per_mw_year", "upkeep per MW"),
         *_CYCLE_COSTS,
         Column("reactive", bool, False, "the inverter also gives reactive power, within its rating"),
+        _FAULT_CURRENT,
         _IN_SERVICE,
     ),
     "grid_candidate": _declare(
@@ -181,6 +183,8 @@ ADDED_COLUMNS: dict[str, dict[str, Column]] = {
         _number("max_storage_e_mwh", nan, "most new storage at the bus, over all its candidates"),
         _number("min_vm_pu_nminus1", nan, "lowest voltage during an outage; empty: the normal limit"),
         _number("max_vm_pu_nminus1", nan, "highest voltage during an outage; empty: the normal limit", positive=True),
+        _number("max_ikss_ka", nan, "short-circuit rating of its switchgear; `inf`: any current", positive=True),
+        _number("max_unbalance_percent", 2, "highest voltage unbalance; by default as in EN 50160", positive=True),
     ),
     "line": _declare(_OUTAGE_LOADING),
     "trafo": _declare(
@@ -193,6 +197,7 @@ ADDED_COLUMNS: dict[str, dict[str, Column]] = {
     "load": _declare(*_CURTAILMENT),
     "storage": _declare(
         *_EFFICIENCIES, _SELF_DISCHARGE, _MAX_SOC, *(replace(cost, price=False) for cost in _CYCLE_COSTS), _INVERTER,
+        _FAULT_CURRENT,
         _number("chosen_soc_percent", nan, "the initial level that a plan chose; while `soc_percent` equals it, "
                 "that level stays free", maximum=100),
         _number("ready_soc_percent", nan, "the level at which it waits when it is run without foresight; empty: the "

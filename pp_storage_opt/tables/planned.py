@@ -13,7 +13,7 @@ NAME = f"{MARK}candidate "
 # The columns that a unit takes over from its candidate as they are.
 INHERITED = (
     "charge_efficiency", "discharge_efficiency", "self_discharge_percent_per_day", "max_soc_percent",
-    "cycle_cost_eur_per_mwh", "cycle_cost_eur_per_mw2", "life_cycle_cost_eur_per_mwh",
+    "cycle_cost_eur_per_mwh", "cycle_cost_eur_per_mw2", "life_cycle_cost_eur_per_mwh", "k",
 )
 
 

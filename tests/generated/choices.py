@@ -164,6 +164,15 @@ def _sizes(dice, mw, whole_units, free_duration):
     return columns
 
 
+def add_fault_data(dice, net):
+    """What the short-circuit check needs, and limits that it may or may not meet."""
+    net.ext_grid[["s_sc_max_mva", "rx_max"]] = dice.between(50, 2000), 0.1
+    net.bus[["max_ikss_ka", "max_unbalance_percent"]] = dice.between(1, 40), dice.between(1, 3)
+    for table in ("sgen", "storage"):
+        net[table][["sn_mva", "k"]] = 1.0, dice.between(1, 1.5)
+    net.storage_candidate["k"] = dice.between(1, 1.5)
+
+
 def horizon(dice):
     options = dice.some(0.3, discount_rate=(0.01, 0.1))
     if dice.chance(0.15):

@@ -68,6 +68,8 @@ def draw(seed, gas=False):
         options |= outages.staging(later, options)
     if len(net.storage) and later.chance(0.3):
         net.storage["ready_soc_percent"] = later.between(0, 100)
+    if not direct_current and (faults := Dice(seed, 21)).chance(0.3):
+        choices.add_fault_data(faults, net)
     if gas:
         from tests.generated.coupling import with_gas
 
