@@ -77,7 +77,7 @@ def _positions(record: Record) -> pd.DataFrame:
     points, branches = record.buses.loc[shown_buses(record), ["x", "y"]], record.branches
     earlier = _buses_of(record, branches[branches.before]).intersection(points.index)
     if points.loc[earlier].isna().any(axis=None) or len(points.loc[earlier].drop_duplicates()) <= 1:
-        points = _tree(record, earlier).reindex(points.index)
+        points = tree_layout(branches, earlier, record.buses.index[record.buses.ext_grid]).reindex(points.index)
     # A new bus stands with its transformer, or else at the other end of its line.
     new = branches[~branches.before].sort_values("element", ascending=False, kind="stable")
     for ends in [*zip(new.from_bus, new.to_bus, strict=True)] * 2:
@@ -87,14 +87,14 @@ def _positions(record: Record) -> pd.DataFrame:
     return points.fillna(points.mean())
 
 
-def _tree(record: Record, buses: pd.Index) -> pd.DataFrame:
-    """Along the feeders as they are switched."""
-    closed = record.branches[record.branches.before & ~record.branches.open]
+def tree_layout(branches: pd.DataFrame, buses: pd.Index, roots: pd.Index) -> pd.DataFrame:
+    """Positions along the feeders as they are switched, with the distance from one of the ``roots`` as x."""
+    closed = branches[branches.before & ~branches.open]
     graph = nx.Graph(zip(closed.from_bus, closed.to_bus, strict=True))
     graph.add_nodes_from(buses)
     placed: dict[int, tuple[float, float]] = {}
     leaves = 0
-    for root in (*record.buses.index[record.buses.ext_grid], *buses):
+    for root in (*roots, *buses):
         if root in placed:
             continue
         tree = nx.bfs_tree(graph, root)

@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._version import __version__
 from ..results.plan import PlanData
 from ..tables.provenance import DEFAULT_CURRENCY
 from . import bars, charts, clock, decision, given, labels, tables
-from .atomic import replacing
 from .breaches import breach_table
 from .calendar_map import is_long, plot_calendar
 from .checks import check_table, failed_checks
 from .components import ComponentView, views_of
+from .document import write_document
 from .grid_map import is_flat, plot_grid, shown_buses
 from .markup import bullets, figures, folded, note, paragraph, table
 from .measures import alternatives_table, break_even_in_words
@@ -28,36 +27,10 @@ from .time_axis import MOST_POINTS
 from .works import element_table
 from .worth import EFFICIENCY, storage_value
 
-_STYLE = """
-body{font:16px/1.5 system-ui,sans-serif;color:#1c2330;background:#fff;max-width:1080px;margin:auto;padding:16px;
-overflow-wrap:break-word;print-color-adjust:exact;-webkit-print-color-adjust:exact}
-h1{margin-bottom:0;overflow-wrap:anywhere}h2{margin-top:1.6em;border-bottom:1px solid #d8dce3}h1+p{margin-top:0}
-.story{display:grid;grid-template-columns:auto minmax(0,1fr);gap:8px 20px}dt{color:#566070}dd{margin:0}
-.cards,.charts{display:grid;gap:12px}.cards{grid-template-columns:repeat(auto-fit,minmax(150px,1fr))}
-.charts{grid-template-columns:repeat(auto-fill,minmax(min(420px,100%),1fr))}
-.cards div{background:#f1f4f8;padding:12px;border-radius:6px}.cards b{display:block;font-size:1.25em}
-.good,.bad,.caveat{padding:10px 14px;border-left:5px solid #1b8a5a;background:#e9f6ef}
-.bad{border-color:#c62828;background:#fdecec}.caveat{border-color:#e08a00;background:#fff5e2}
-.note,small,summary{color:#566070;font-size:.9em}small{display:block;font-size:.8em;line-height:1.3}
-figure{margin:0}svg{width:100%;height:auto}.scroll{overflow-x:auto;margin:12px 0}
-table{border-collapse:collapse;font-size:.9em}th,td{padding:4px 10px;border-bottom:1px solid #e2e5ea;text-align:left}
-.number{text-align:right;font-variant-numeric:tabular-nums}
-@media screen and (max-width:480px){table{font-size:.75em}th,td{padding:4px}h1{font-size:1.5em}h2{font-size:1.25em}
-h3{font-size:1em}.story{display:block}dd{margin-bottom:8px}.cards b{font-size:1.05em}}
-@page{margin:15mm 14mm;@bottom-right{content:counter(page) " / " counter(pages);font:8pt sans-serif;color:#566070}}
-@media print{body{font-size:9.5pt;max-width:none;padding:0}th,td{padding:2px 8px}.scroll{overflow:visible}
-.charts{display:block;font-size:0;orphans:1;widows:1}
-.charts>*{display:inline-block;width:50%;vertical-align:top;font-size:9.5pt;
-box-sizing:border-box;padding:0 8px 6px 0}details:not([open]){display:none}
-.cards{grid-template-columns:none;grid-auto-flow:column;grid-auto-columns:1fr}.cards b{font-size:1.1em}
-h2,h3{break-after:avoid}figure,table,p,.cards,.charts>div{break-inside:avoid}}
-"""
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-
 
 def write_page(plan: PlanData, path: str | Path) -> None:
     """Write the report."""
-    title = escape(": ".join(filter(None, [labels.title(plan), plan.record.name])))
+    title = ": ".join(filter(None, [labels.title(plan), plan.record.name]))
     notes = f"See also {count(len(plan.notes), 'note')} under Assumptions." if plan.notes else ""
     sections = {
         "Alternatives": _alternatives(plan),
@@ -67,16 +40,7 @@ def write_page(plan: PlanData, path: str | Path) -> None:
         "Costs": _costs(plan), "Where storage is worth most": _worth(plan),
         "Inputs": _inputs(plan), "Assumptions": _assumptions(plan),
     }
-    body = "\n".join(f"<section><h2>{heading}</h2>{text}</section>" for heading, text in sections.items() if text)
-    page = (
-        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
-        '<meta name="viewport" content="width=device-width,initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
-        f"<style>{_STYLE}</style></head><body><h1>{title}</h1>{note(_scope(plan))}{body}"
-        f"{note(f'Made with pp_storage_opt {__version__}.')}</body></html>"
-    )
-    with replacing(path) as draft:
-        draft.write_text(page, encoding="utf-8")
+    write_document(path, title, _scope(plan), sections)
 
 
 def notebook_view(plan: PlanData) -> str:

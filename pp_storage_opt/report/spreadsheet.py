@@ -95,7 +95,7 @@ def _writer(sheet: Any, heading: str, column: pd.Series) -> Callable[[Any], Any]
 
 
 def _cell(sheet: Any, value: Any) -> Any:
-    if value is None or (isinstance(value, float) and not isfinite(value)):
+    if value is None or value is pd.NA or (isinstance(value, float) and not isfinite(value)):
         return None
     if pd.api.types.is_bool(value):
         return bool(value)

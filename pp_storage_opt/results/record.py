@@ -75,8 +75,7 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
         "time": table.time.to_numpy(), "year": time.year, "period": time.period,
         "duration_h": time.duration_h, "hours": time.hours, "worth": time.worth,
     })
-    buses = pd.DataFrame([_point(geo) for geo in net.bus.get("geo", [None] * len(net.bus))], net.bus.index, ["x", "y"])
-    buses = buses.assign(
+    buses = bus_points(net).assign(
         name=net.bus["name"].map(as_name),
         min_vm_pu=np.max(network.bus_vm_min, axis=1), max_vm_pu=np.min(network.bus_vm_max, axis=1),
         ext_grid=net.bus.index.isin(net.ext_grid.bus),
@@ -87,7 +86,7 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
         prices = pd.DataFrame(grid.at_buses(base.outcome.dispatch.price).T / grid.base_mva, columns=net.bus.index)
     drawn = {element: power.real for element, power in demands(inputs).items()}
     return Record(
-        str(net.name or ""), steps, buses, _branches(as_it_was.net, net), read_table(net, "storage_candidate"),
+        str(net.name or ""), steps, buses, branch_table(as_it_was.net, net), read_table(net, "storage_candidate"),
         read_table(net, "demand_response"), _totals(study, dispatch),
         _totals(base.study, base.outcome.dispatch) if base else None, prices,
         currency=read_currency(net), files=read_input_files(net).copy(),
@@ -104,6 +103,13 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
     )
 
 
+def bus_points(net: pandapowerNet) -> pd.DataFrame:
+    """By bus, the ``x`` and ``y`` of its geodata; NaN without any."""
+    cells = net.bus.get("geo", [None] * len(net.bus))
+    points = pd.DataFrame([_point(cell) for cell in cells], net.bus.index, ["x", "y"])
+    return points.where(np.isfinite(points).all(axis=1))
+
+
 def _point(geo: Any) -> tuple[float, float]:
     try:
         x, y = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
@@ -112,7 +118,8 @@ def _point(geo: Any) -> tuple[float, float]:
         return np.nan, np.nan
 
 
-def _branches(before: pandapowerNet, after: pandapowerNet) -> pd.DataFrame:
+def branch_table(before: pandapowerNet, after: pandapowerNet) -> pd.DataFrame:
+    """What joins two buses in either net: see ``Record.branches``."""
     switch, parts = before.switch, []
     for element, start, end in (*_ENDS, ("switch", "bus", "element")):
         table, opened = before[element], switch.element[(switch.et == _SWITCHES.get(element)) & ~switch.closed.eq(True)]

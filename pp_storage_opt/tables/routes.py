@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from .supply import Supply
 
 DETOUR = 1.4  # a route's length per straight line
-_KM_PER_DEGREE = 111.2
+KM_PER_DEGREE = 111.2
 _PLAUSIBLE, _MOST_OF_THEM = (0.9, 2.0), 0.8  # a line's length per straight line, and the share of the km with such
 _SHORTEST_KM = 0.02
 
@@ -49,7 +49,7 @@ class Routes:
         first, second = (np.array([self._xy.get(bus, (np.nan,) * 2) for bus in buses]) for buses in (starts, ends))
         east, north = (first - second).T
         if in_degrees:
-            return np.asarray(np.hypot(east * np.cos(np.radians(first[:, 1])), north) * _KM_PER_DEGREE)
+            return np.asarray(np.hypot(east * np.cos(np.radians(first[:, 1])), north) * KM_PER_DEGREE)
         return np.asarray(np.hypot(east, north) / 1e3)
 
     def shortest(self, along: Route, starts: list[int]) -> Route:

@@ -1,0 +1,187 @@
+"""A hosting capacity in a planner's words: its figures, its limits and its terms."""
+
+from math import floor, isinf
+
+import numpy as np
+import pandas as pd
+
+from ..connection.capacity import CapacityData
+from ..results.limits import UNSUPPLIED
+from ..results.words import as_name, capitalised, kind_name, named_bus, some
+from ..tables.columns import IN_OUTAGE
+from ..tables.dc_names import ac_name
+from ..tables.time_steps import read_time_steps
+from . import clock
+from .quantities import Units, count, decimals, number
+from .summary import as_text
+
+UNLIMITED, NO_SUPPLY = "unlimited", "no supply"
+_LOW_VOLTAGE_KV = 1.0
+_MOST_NAMED, _MOST_LIMITS = 3, 5
+_USES = {"sgen": "feed-in", "load": "load", "storage": "storage"}
+_LIMITS = {
+    "max_loading_percent": "loading of", "max_vm_pu": "overvoltage at", "min_vm_pu": "undervoltage at",
+    "max_rise_percent": "voltage rise at", "max_p_mw": "import from", "min_p_mw": "export to",
+    "max_q_mvar": "reactive power from", "min_q_mvar": "reactive power into",
+}
+_WITHOUT_ELEMENT = {"none": "nothing", UNSUPPLIED: NO_SUPPLY, "convergence": "voltage collapse"}
+
+
+def title(capacity: CapacityData) -> str:
+    """Such as "Firm hosting capacity for feed-in"."""
+    kind = "Flexible" if capacity.max_curtailment_percent else "Firm"
+    return f"{kind} hosting capacity for {_USES[capacity.element]}"
+
+
+def units_of(capacity: CapacityData) -> Units:
+    """kW if a bus is at low voltage or none takes 1 MW; else MW."""
+    p_mw = capacity.table.p_mw[np.isfinite(capacity.table.p_mw)]
+    is_small = (capacity.net.bus.vn_kv[capacity.table.index] <= _LOW_VOLTAGE_KV).any() or 0 < p_mw.max() < 1
+    return Units("kW", 1e3, "") if is_small else Units("MW", 1.0, "")
+
+
+def rounded_down(value: float) -> str:
+    """Three digits, but never more than the value, as a rating that was rounded up would break a limit."""
+    scale = 10.0 ** min(decimals(value), 3)
+    return number(floor(value * scale + 1e-9) / scale)
+
+
+def rating(p_mw: float, units: Units) -> str:
+    """Such as "3.61 MW"."""
+    return UNLIMITED if isinf(p_mw) else f"{rounded_down(p_mw * units.scale)} {units.power}"
+
+
+def described(capacity: CapacityData) -> pd.DataFrame:
+    """The table with each bus's ``name`` and ``vn_kv``, the ``limit`` in words, and ``when`` it binds."""
+    table, buses = capacity.table, capacity.net.bus.loc[capacity.table.index]
+    causes = list(table[["constraint", "element", "element_index", "outage"]].itertuples(index=False, name=None))
+    limits = {cause: _limit(capacity, *cause) for cause in set(causes)}
+    steps, moments = read_time_steps(capacity.net), table.step.where(table.constraint != UNSUPPLIED)
+    when = {step: _moment(steps, step, moments.max()) for step in moments.dropna().unique()}
+    return pd.concat([buses["name"].map(as_name), buses.vn_kv.astype(float), table], axis=1).assign(
+        limit=[limits[cause] for cause in causes], when=[when.get(step, "") for step in moments]
+    ).rename_axis("bus")
+
+
+def _limit(capacity: CapacityData, constraint: str, element: str, index: int, outage: int) -> str:
+    kind = constraint.removesuffix(IN_OUTAGE)
+    text = _WITHOUT_ELEMENT.get(kind) or f"{_LIMITS.get(kind, f'{kind} of')} {_element(capacity, element, index)}"
+    if pd.isna(outage):
+        return text
+    failing = capacity.net.outage.loc[outage]
+    return f"{text} after the loss of {_element(capacity, failing.element, failing.element_index)}"
+
+
+def _element(capacity: CapacityData, element: str, index: int) -> str:
+    table = ac_name(element, "")[0]  # the net of a DC grid is its AC equivalent
+    name, index = as_name(capacity.net[table]["name"].get(index)), int(index)
+    if table == "bus":
+        return named_bus(index, name)
+    words = f"{kind_name(table)} {index}"
+    return words if name.lower() in ("", str(index), words, f"{table} {index}") else f"{words} ({name})"
+
+
+def _moment(steps: pd.DataFrame, step: int, latest: int) -> str:
+    """A horizon repeats the steps. Its years count from 1."""
+    year, own = divmod(int(step), len(steps))
+    has_years, text = bool(latest >= len(steps)), f"step {own}" * (len(steps) > 1)
+    if (times := clock.wall_times(steps.iloc[[own]])) is not None:
+        text = f"{(clock.day_of if has_years else clock.date_of)(times.iloc[0])} {times.iloc[0]:%H:%M}"
+    return ", ".join(filter(None, [f"year {year + 1}" * has_years, text]))
+
+
+def findings(rows: pd.DataFrame, units: Units) -> list[tuple[str, str]]:
+    """By heading: the range at each voltage level, its best and worst buses, and those without a figure."""
+
+    def named(buses: pd.DataFrame, with_rating: bool = False) -> list[str]:
+        return [
+            named_bus(bus, name) + f" with {rating(p_mw, units)}" * with_rating
+            for bus, name, p_mw in zip(buses.index, buses["name"], buses.p_mw, strict=True)
+        ]
+
+    is_cut_off, found = rows.constraint == UNSUPPLIED, []
+    limited = rows[np.isfinite(rows.p_mw) & ~is_cut_off].sort_values("p_mw", kind="stable")
+    for vn_kv, level in reversed(list(limited.groupby("vn_kv"))):
+        if len(level) <= _MOST_NAMED:
+            found.append((f"At {vn_kv:g} kV", some(named(level[::-1], True))))
+            continue
+        least, median, most = (rating(each, units) for each in level.p_mw.quantile([0, 0.5, 1]))
+        shown = min(_MOST_NAMED, len(level) // 2)
+        span = f"{least} to {most}, median {median}," if least != most else least
+        found.append((f"At {vn_kv:g} kV", f"{span} at {count(len(level), 'bus', 'buses')}"))
+        if least != most:
+            found += [("Most", some(named(level[::-1][:shown], True))), ("Least", some(named(level[:shown], True)))]
+    others = {
+        "No room": limited[limited.p_mw == 0], capitalised(UNLIMITED): rows[np.isinf(rows.p_mw)],
+        capitalised(NO_SUPPLY): rows[is_cut_off],
+    }
+    return found + [(heading, some(named(buses))) for heading, buses in others.items() if len(buses)]
+
+
+def binding_limits(rows: pd.DataFrame, units: Units) -> pd.DataFrame:
+    """A row per limit, first the one that binds at the most buses."""
+    limited = rows[np.isfinite(rows.p_mw) & (rows.constraint != UNSUPPLIED)]
+    found = limited.groupby("limit").p_mw.agg(["size", "min", "max"])
+    found = found.sort_values(["size", "min"], ascending=[False, True])
+    return pd.DataFrame({
+        "What stops a larger rating": found.index, "Buses": found["size"].to_numpy(),
+        f"From [{units.power}]": [rounded_down(each * units.scale) for each in found["min"]],
+        f"To [{units.power}]": [rounded_down(each * units.scale) for each in found["max"]],
+    })
+
+
+def chief_limits(rows: pd.DataFrame, units: Units) -> tuple[pd.DataFrame, str]:
+    """The first of those, and a sentence on the rest."""
+    limits = binding_limits(rows, units)
+    rest = limits[_MOST_LIMITS:]
+    more = f"and {count(len(rest), 'other limit')} at {count(rest.Buses.sum(), 'bus', 'buses')}"
+    return limits[:_MOST_LIMITS], more * bool(len(rest))
+
+
+def terms_in_words(capacity: CapacityData) -> list[str]:
+    """Sentences on what was asked."""
+    terms, profile, cap = capacity.terms, capacity.profile, capacity.max_curtailment_percent
+    ways = ", drawing or feeding in," * (capacity.element == "storage")
+    lines = [f"It runs{ways} at its full rating at every step."] if profile is None else [
+        f"It follows a profile{ways} with a mean of {profile.mean():.0%} and a peak of {profile.max():.0%} of its "
+        "rating.".replace("%", " %")
+    ]
+    if cap:
+        lines.append(f"Up to {cap:g} % of its energy may be cut.")
+    if terms.q_per_p:
+        feeds = (terms.q_per_p > 0) == (capacity.element == "sgen")
+        lines.append(
+            f"It {'feeds in' if feeds else 'draws'} {abs(terms.q_per_p):g} Mvar per MW"
+            f"{' while it charges, and the reverse while it discharges' * (capacity.element == 'storage')}."
+        )
+    if terms.q_curve is not None:
+        points = ", ".join(f"{share:g} at {vm_pu:g} pu" for vm_pu, share in terms.q_curve)
+        lines.append(f"It feeds in reactive power by Q(U), as a share of its rating: {points}.")
+    if terms.max_rise_percent is not None:
+        lines.append(f"All feed-in together may raise a voltage by {terms.max_rise_percent:g} %.")
+    return lines
+
+
+def scope(capacity: CapacityData) -> str:
+    """What the figures mean, and what they were found on."""
+    steps, outages = read_time_steps(capacity.net), capacity.net.get("outage", pd.DataFrame())
+    listed = len(outages) - int(outages.get("in_service", pd.Series()).eq(False).sum())
+    dates = clock.dates(steps)
+    return (
+        f"The largest rating of one new element at each bus alone, over {count(len(steps), 'time step')}"
+        f"{f' ({dates})' * bool(dates)}" + f" and {count(listed, 'outage')}" * bool(listed) + "."
+    )
+
+
+def summarise(capacity: CapacityData) -> str:
+    """The range, the best and worst buses, what binds, and the notes."""
+    rows, units = described(capacity), units_of(capacity)
+    figures, (limits, more) = findings(rows, units), chief_limits(rows, units)
+    width = max(len(heading) for heading, _ in figures)
+    parts = [
+        [title(capacity), scope(capacity), *terms_in_words(capacity)],
+        [f"{heading:{width}}  {text}" for heading, text in figures],
+        [as_text(limits), more],
+        ["Notes", *(f"  {note}" for note in capacity.notes)] * bool(capacity.notes),
+    ]
+    return "\n\n".join(filter(None, ("\n".join(filter(None, lines)) for lines in parts)))
