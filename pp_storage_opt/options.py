@@ -99,6 +99,9 @@ class Options:
         None, Kind(float, _cap_by_type), "a cap on the energy built: a number, or one for each type of candidate"
     )
     budget_eur: float | None = _option(None, _CAP, "a cap on the investment")
+    max_rise_percent: float | None = _option(
+        None, _CAP, "a cap on each voltage's rise above that of the same step without feed-in, in percent of nominal"
+    )
     discount_rate: float = _option(0.0, _FRACTION, "a fraction per year, for the annuity")
     gap: float = _option(1e-3, _FRACTION, "the share of the saving that the search may leave open")
     allow_waste: bool = _option(
@@ -140,6 +143,8 @@ class Options:
                 object.__setattr__(self, option.name, option.metadata["kind"].check(option.name, value))
         if self.years is None and (self.load_growth or self.sgen_growth or self.staged or self.inflation):
             raise InputError("staged, sgen_growth, load_growth and inflation need a horizon: set years")
+        if self.max_rise_percent is not None and self.formulation == "dc":
+            raise InputError("max_rise_percent needs voltages, and formulation='dc' has none: use 'ac' or 'socp'")
         if self.extra is not None and (self.method == "decomposed" or self.typical_periods):
             raise InputError("extra may link any steps, so it excludes method='decomposed' and typical_periods")
 

@@ -27,7 +27,7 @@ from ..tables.dc_names import dc_text, is_dc_grid
 from ..tables.provenance import read_currency, read_input_columns
 from ..tables.time_steps import read_time_steps
 
-_GRID_LIMITS = ("convergence", "min_vm_pu", "max_vm_pu", "max_loading_percent", "unsupplied")
+_GRID_LIMITS = ("convergence", "min_vm_pu", "max_vm_pu", "max_rise_percent", "max_loading_percent", "unsupplied")
 _SUPPLY = ("ext_grid", "source_dc")
 _MOST_ROWS = 20  # of one list in the text
 

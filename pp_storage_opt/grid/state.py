@@ -14,6 +14,7 @@ from .dc_flow import dc_flow
 from .limits import Limits, Margins, voltage_margins
 from .power_flow import power_flow
 from .powers import Powers
+from .rise import with_rise_limits
 
 UNLIMITED = 1e3  # the room on a branch without a rating
 
@@ -117,7 +118,8 @@ def state_of(study: Study, powers: Powers, linear: bool = False) -> State:
         flow = power_flow(study, powers, linear)
         vm, supply = flow.vm, flow.supply.real
         current = flow.directed_loading * np.where(np.isfinite(rating), rating, 0)
-        losses, voltages = flow.into_grid.real.sum(axis=0, keepdims=True), voltage_margins(net, vm, steps)
+        losses = flow.into_grid.real.sum(axis=0, keepdims=True)
+        voltages = voltage_margins(with_rise_limits(study, linear).network, vm, steps)
     room = np.broadcast_to(np.minimum(rating * net.max_loading, UNLIMITED), current.shape)
     supply = supply * (net.reference[:, None] & net.node_present)
     return State(net, np.vstack([voltages, supply, current.real, current.imag, room, losses]), vm)

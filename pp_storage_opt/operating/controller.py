@@ -65,10 +65,11 @@ class RuleControl(StepControl):
     """
 
     _run: _Run
+    max_rise_percent: float | None = None  # one that an earlier release saved has none
 
     def __init__(
         self, net: pandapowerNet, ready_percent: pd.Series, cut: dict[str, pd.Index], banks: Sequence[dict[str, Any]],
-        duration_h: Sequence[float],
+        duration_h: Sequence[float], max_rise_percent: float | None = None,
     ) -> None:
         rows = {"storage": ready_percent.index, **cut}
         moved = [transformer for bank in banks for transformer in TapBank.from_saved(bank).transformers]
@@ -80,6 +81,7 @@ class RuleControl(StepControl):
         }
         self.ready_percent, self.banks, self.steps = ready_percent.tolist(), list(banks), len(duration_h)
         self.duration_h = list(duration_h[: 1 if np.ptp(duration_h) == 0 else None])
+        self.max_rise_percent = max_rise_percent
         super().__init__(net, level=_AFTER_ALL_OTHERS)
         self.set_recycle(net)
 
@@ -133,7 +135,8 @@ class RuleControl(StepControl):
         """From the tables as the other controllers have set them. Returns whether it did more than rest."""
         self.undo(net)
         run, positions = self._run, self._positions(net)
-        reader, start = NetReader(net, run.rows, [run.banks[at] for at in positions]), tuple(positions.values())
+        reader = NetReader(net, run.rows, [run.banks[at] for at in positions], self.max_rise_percent)
+        start = tuple(positions.values())
         fleet = Fleet.of(reader.inputs, pd.Series(self.ready_percent, run.rows["storage"], dtype=float))
         hours = self.duration_h[int(time) % len(self.duration_h) if isinstance(time := run.step.time, Integral) else 0]
         reach = fleet.at(0, fleet.start if run.before.level is None else run.before.level, hours)
@@ -174,5 +177,6 @@ def create_rule_controllers(net: pandapowerNet) -> pd.Index:
     banks = [asdict(TapBank.of(regulator)) for regulator in regulators if regulator.control is None]
     with replacing_controllers(net):
         add_plan_controls(net, schedule, overrules=False)
-        RuleControl(net, plan.ready_percent, cuttable_rows(inputs), banks, inputs.time.duration_h.tolist())
+        hours = inputs.time.duration_h.tolist()
+        RuleControl(net, plan.ready_percent, cuttable_rows(inputs), banks, hours, plan.options.max_rise_percent)
     return plan_controllers(net)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..grid.power_flow import batched_flow, held_voltages
 from ..grid.powers import Powers
+from ..grid.rise import with_rise_limits
 from ..grid.taps.controllers import controlled_nodes, settle_controllers
 from ..grid.z_bus import Factorisations
 from ..study.arrays import at_steps, take_steps
@@ -51,7 +52,9 @@ class GridReader:
         ]
         sign, ones = np.repeat([1, -1], list(map(len, self.rows.values())))[:, None], np.ones(nodes[0].shape)
         self._nodes, self._draws = np.vstack(nodes), np.vstack([ones, 1j * ones, sign * per_mw(self.given)])
-        self._grid = lru_cache(None)(lambda setting: (variants.grid(NOTHING, setting).network, Factorisations()))
+        self._grid = lru_cache(None)(
+            lambda setting: (with_rise_limits(variants.grid(NOTHING, setting)).network, Factorisations())
+        )
         self._idle = lru_cache(64)(self._idle_block)
         self._controlled_nodes = controlled_nodes(variants, NOTHING)
 

@@ -8,16 +8,19 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..grid.power_flow import PowerFlow
+from ..grid.rise import within_rise
 from ..results.overwrites import overwrite
 from ..results.powerflow import solve_step
 from ..study.conversion import branch_shifts, node_voltages
 from ..study.devices import demands, element_nodes
+from ..study.feed_in import without_feed_in
 from ..study.inputs import Inputs
 from ..study.network import Network, build_network
 from ..study.pf_options import options_of_last_flow
 from ..study.study import base_mva, working_copy
 from ..study.taps import Positions
 from ..study.timeline import Timeline
+from ..tables.cells import WINDINGS
 from ..tables.planned import complete_format_1
 from .built_plan import CUT, cuttable, per_mw
 from .rule import Reading
@@ -29,13 +32,17 @@ _ONE_STEP = Timeline(*np.zeros((3, 1), dtype=int), *np.ones((3, 1)))
 class NetReader:
     """``rows`` are those that the rule runs, by table."""
 
-    def __init__(self, net: pandapowerNet, rows: dict[str, pd.Index], banks: list[TapBank]) -> None:
+    def __init__(
+        self, net: pandapowerNet, rows: dict[str, pd.Index], banks: list[TapBank], max_rise_percent: float | None
+    ) -> None:
         self.inputs, self.rows, self.banks = Inputs(working_copy(net), _ONE_STEP, {}, quiet=True), rows, banks
         self.inputs.net.user_pf_options = options_of_last_flow(net)
         complete_format_1(self.inputs.net)
         self.given, self.cuttable = (part[:, 0] for part in cuttable(self.inputs, {name: rows[name] for name in CUT}))
         self._base_mva = base_mva(self.inputs, demands(self.inputs))
         self._networks: dict[Positions, Network] = {}
+        self._max_rise_percent = max_rise_percent
+        self._unfed = None if max_rise_percent is None else working_copy(without_feed_in(self.inputs).net)
         for element in ("storage", *CUT):
             overwrite(self.inputs.net, element, "scaling", rows[element], 1.0)
 
@@ -52,8 +59,16 @@ class NetReader:
             for element, row, tap_pos in bank.settings(self.inputs.net, position):
                 overwrite(self.inputs.net, element, "tap_pos", [row], tap_pos)
         if positions not in self._networks:
-            self._networks[positions] = build_network(self.inputs, self._base_mva)
+            self._networks[positions] = self._with_rise_limits(build_network(self.inputs, self._base_mva))
         return self._networks[positions]
+
+    def _with_rise_limits(self, network: Network) -> Network:
+        if self._unfed is None or self._max_rise_percent is None:
+            return network
+        self._unfed.update({element: self.inputs.net[element].copy() for element in WINDINGS})
+        if not solve_step(self._unfed, self._base_mva):
+            return network
+        return within_rise(network, abs(node_voltages(self._unfed))[:, None], self._max_rise_percent)
 
     def wiring(self, positions: Positions) -> Hashable:
         """The closed branches, and the node of each element that the rule runs."""

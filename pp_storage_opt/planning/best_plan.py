@@ -4,6 +4,7 @@ from dataclasses import replace
 from math import inf
 
 from ..errors import InfeasibleError, SolverError
+from ..grid.rise import with_rise_limits
 from ..solve.tolerances import RESOLUTION
 from ..solve.with_and_without import solve_with_and_without
 from ..study.measures import NOTHING
@@ -79,7 +80,7 @@ def _check(trials: Trials) -> None:
 
 def _storage_alone(trials: Trials) -> SearchResult:
     """There is one variant, so its solver reports to the user directly."""
-    inputs, study = trials.variants.inputs, trials.study
+    inputs, study = trials.variants.inputs, with_rise_limits(trials.study)
     solved = solve_with_and_without(study, inputs, trials.clock)
     base = Case(Variant(with_storage=False), inputs, study, solved.base, study) if solved.base else None
     return SearchResult(Case(Variant(), inputs, solved.study, solved.best, solved.study), base, solved.build_s)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import SolverError
+from ..grid.rise import with_rise_limits
 from ..grid.taps.controllers import within_windows
 from ..options import Options
 from ..solve.clock import Clock
@@ -46,6 +47,7 @@ class Evaluator:
 
     def reevaluate(self, case: Case, posed: Study) -> Case:
         """The same grid with other conditions on its storage, such as a reserve for outages or a lifted cap."""
+        posed = with_rise_limits(posed)
         outcome = method_for(posed)(posed, clock=self.clock.aside(), with_storage=case.variant.with_storage)
         study = replace(case.study, reserves=posed.reserves)
         return replace(case, study=study, outcome=_with_cost(outcome, case.measure_cost), posed=posed)
@@ -67,6 +69,7 @@ class Evaluator:
 def _posed(study: Study, variant: Variant) -> Study:
     if variant.taps:
         study = replace(study, network=with_margins(study.network, variant.taps.regulators))
+    study = with_rise_limits(study)
     if variant.sites is not None and len(variant.sites) == len(study.units):  # a variant may supply other candidates
         study = study.at_sites(variant.sites)
     return within_windows(study, variant.tap_windows) if variant.tap_windows and variant.keeps_controllers else study

@@ -25,6 +25,7 @@ _QUANTITIES = {
     "vm_pu": ("voltage", "pu"), "p_mw": ("power", "MW"), "q_mvar": ("reactive power", "Mvar"),
     "s_mva": ("apparent power", "MVA"), "ramp_mw_per_h": ("ramp", "MW/h"), "loading_percent": ("loading", "%"),
     "soc_percent": ("state of charge", "%"), "cycle_gap_percent": ("gap in the cycle", "%"),
+    "rise_percent": ("voltage rise", "%"),
 }
 
 

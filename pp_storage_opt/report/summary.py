@@ -125,6 +125,8 @@ def _extremes(plan: PlanData, flow: Validation | None) -> pd.Series:
         lowest, highest = flow.vm_pu.min(), flow.vm_pu.max()
         rows["lowest voltage"] = f"{lowest.min():.3f} pu at {labels.bus_name(record, lowest.idxmin())}"
         rows["highest voltage"] = f"{highest.max():.3f} pu at {labels.bus_name(record, highest.idxmax())}"
+    if len(rises := flow.rise_percent.max().dropna()):
+        rows["highest voltage rise"] = f"{rises.max():.2f} % at {labels.bus_name(record, rises.idxmax())}"
     for element, peaks in flow.loading_percent.max().dropna().groupby(level=0):
         worst = labels.element_name(record, *peaks.idxmax())
         rows[f"highest {kind_name(element)} loading"] = f"{number(peaks.max())} % at {worst}"

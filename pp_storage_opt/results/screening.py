@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..grid.power_flow import batched_flow, held_voltages
+from ..grid.rise import with_rise_limits
 from ..study.arrays import at_steps, take_steps
 from ..study.devices import demands, element_nodes
 from ..study.inputs import Inputs
@@ -57,7 +58,7 @@ def solve_steps(
     if may_screen and not dc and left.any() and _can_screen(inputs, study):
         steps = np.flatnonzero(left)
         screened = _screened(inputs, study, decisions, steps)
-        wanted = _near_a_limit(study.take(steps), screened) | _sample(study, steps)
+        wanted = _near_a_limit(with_rise_limits(study.take(steps)), screened) | _sample(study, steps)
         solved = run_power_flows(inputs, network, schedule, steps[wanted])
         flow = flow.with_steps(steps, screened).with_steps(steps[wanted], solved)
         if _agree(screened.take(wanted), solved):
@@ -65,6 +66,17 @@ def solve_steps(
         left = left & ~flow.by_runpp
     steps = np.flatnonzero(left)
     return flow.with_steps(steps, run_power_flows(inputs, network, schedule, steps, dc)) if len(steps) else flow
+
+
+def solve_like(other: Flow, inputs: Inputs, study: Study, decisions: Frames) -> Flow:
+    """The power flow of every step, by ``runpp`` at those at which it solved the ``other`` flow."""
+    steps, schedule = np.arange(len(study.time)), inputs.schedule(decisions)
+    if not other.by_runpp.all():
+        screened = _screened(inputs, study, decisions, steps)
+        wanted = steps[other.by_runpp | ~screened.converged]
+        if _agree(screened.take(wanted), solved := run_power_flows(inputs, study.network, schedule, wanted)):
+            return screened.with_steps(wanted, solved)
+    return run_power_flows(inputs, study.network, schedule, steps)
 
 
 def solve_outage_steps(outages: Sequence[Operated], depth: Depth) -> list[Flow]:

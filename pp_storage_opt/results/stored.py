@@ -44,7 +44,7 @@ from .validation import Validation, check_operation, without_schedule_rules
 
 _EXPECTED = "res_"  # before the element, on columns that the power flow should reproduce
 _SHAPING = ("formulation", "years", "load_growth", "sgen_growth", "staged", "inflation", "discount_rate")
-_CAPS = ("n_units", "max_sites", "max_total_e_mwh", "budget_eur")
+_CAPS = ("n_units", "max_sites", "max_total_e_mwh", "budget_eur", "max_rise_percent")
 
 
 def plan_controllers(net: pandapowerNet) -> pd.Index:

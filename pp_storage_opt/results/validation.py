@@ -14,6 +14,7 @@ from .powerflow import Flow
 from .rules.curtailment import check_curtailment
 from .rules.devices import check_devices
 from .rules.grid import check_grid
+from .rules.rise import check_rise
 from .rules.set_points import check_demand_response, check_set_points
 from .rules.sizes import check_sizes
 from .rules.staged_taps import check_taps_by_stage
@@ -34,6 +35,7 @@ class Validation:
         violations: a row per step, element and broken limit, also of outages and coupled nets.
         converged: for each step, whether the power flow has a solution.
         vm_pu, loading_percent, slack_p_mw: the power flow's results, a row per step.
+        rise_percent: with ``max_rise_percent``, how far each voltage is above that without feed-in, a row per step.
         components: the checks of coupled nets, by name.
         screened: the steps of a long study that were far from all limits in a batched power flow, and that ``runpp``
             did not solve again. ``validate`` leaves none.
@@ -54,6 +56,7 @@ class Validation:
     screened: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
     outages: pd.DataFrame = field(default_factory=pd.DataFrame)
     outage_schedules: dict[int, Frames] = field(default_factory=dict)
+    rise_percent: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __str__(self) -> str:
         steps = len(self.converged)
@@ -88,8 +91,10 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
     network, devices = study.network, study.devices
     running = devices.present & (device_values(inputs, study, operation.decisions, "in_service", np.ones(1)) == 1)
     p_mw, slack_error = _device_power(inputs, study, operation, flow, running)
+    rise_percent, of_rise = check_rise(inputs, study, flow)
     violations = violation_table([
         *check_grid(inputs, study, flow),
+        *of_rise,
         *check_devices(inputs, study, flow, operation.decisions, p_mw, running),
         *check_set_points(inputs, study, operation.decisions),
         *check_demand_response(inputs, study, operation.decisions),
@@ -119,6 +124,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
         loading_percent=frame(network.element[rated], network.position[rated], 100 * flow.loading[rated]),
         slack_p_mw=frame(devices.element[devices.slack], devices.position[devices.slack], p_mw[devices.slack]),
         screened=np.flatnonzero(~flow.by_runpp),
+        rise_percent=rise_percent,
     )
 
 

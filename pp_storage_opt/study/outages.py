@@ -153,13 +153,14 @@ class OutageGrids:
 
 
 class _DuringOutage(Variants):
-    """Operation costs nothing in it. The branches that measures change are those of ``whole``."""
+    """Operation costs nothing in it, and any rise goes. The branches that measures change are those of ``whole``."""
 
     def __init__(
         self, intact: Variants, outage: Outage | None, whole: Variants | None, inputs: Inputs, states: States
     ) -> None:
         self._intact, self._outage, self._converter = intact, outage, whole
-        study = replace(intact.study, options=replace(intact.study.options, objective="investment"))
+        options = replace(intact.study.options, objective="investment", max_rise_percent=None)
+        study = replace(intact.study, options=options, unfed_demand=None)
         network = build_network(inputs, study.network.base_mva, states)
         study = (whole and renumbered(whole.study, network)) or on_network(study, inputs, network)
         super().__init__(inputs, study, intact.measures)

@@ -26,6 +26,7 @@ from .consistency import check_net
 from .curtailment import Curtailment, build_curtailment
 from .dc_grid import ac_equivalent
 from .devices import Devices, build_devices, demands, fixed_demand
+from .feed_in import note_what_is_no_feed_in, unfed_demand
 from .idle import note_idle_elements
 from .inputs import VOLTAGE_DEPENDENCE, Inputs
 from .network import Network, build_network
@@ -60,6 +61,7 @@ class Study:
     reserves: tuple[Reserve, ...] = ()  # for the outages that bind
     likely_sites: tuple[int, ...] = ()  # units that are in the model from the start, such as those of a plan before
     measures: pd.DataFrame | None = None  # the grid candidates that this grid has built; None if none are offered
+    unfed_demand: np.ndarray | None = None  # of all without feed-in, while a rise is not among the voltage limits
     compiled: CompiledModels = field(default_factory=CompiledModels)
 
     @property
@@ -146,6 +148,9 @@ def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | Non
         direct_current=inputs.direct_current,
         labels={name: inputs.net[name].index.to_numpy() for name in _LABELLED},
     )
+    if options.max_rise_percent is not None:
+        note_what_is_no_feed_in(inputs, devices)
+        study = replace(study, unfed_demand=unfed_demand(inputs, network, drawn))
     _check_options(study)
     return study
 

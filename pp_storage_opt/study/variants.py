@@ -18,6 +18,7 @@ from ..tables.cells import WINDINGS, set_cells
 from ..tables.grid_candidates import TABLE
 from .arrays import at_steps, names, take_steps
 from .devices import build_devices, demands, element_nodes, fixed_demand
+from .feed_in import unfed_demand
 from .inputs import Inputs
 from .measures import Built, Changes, Element, Measures
 from .network import Network, build_network
@@ -210,6 +211,7 @@ def on_network(study: Study, inputs: Inputs, network: Network) -> Study:
         units=replace(study.units, node=network.nodes_at(study.units.bus)),
         shifts=build_shifts(inputs, network, drawn["load"]),
         demand=fixed_demand(inputs, network, drawn),
+        unfed_demand=None if study.unfed_demand is None else unfed_demand(inputs, network, drawn),
     )
 
 
@@ -230,6 +232,7 @@ def renumbered(study: Study, network: Network) -> Study | None:
         units=replace(study.units, node=number[study.units.node]),
         shifts=replace(study.shifts, node=number[study.shifts.node]),
         demand=network.sum_at_nodes(number[:-1, None], study.demand),
+        unfed_demand=None if (unfed := study.unfed_demand) is None else network.sum_at_nodes(number[:-1, None], unfed),
     )
 
 

@@ -17,6 +17,7 @@ from tests.generated.operation import check_rule_as_controller
 from tests.generated.studies import draw
 from tests.replay import assert_confirmed, check_storage, ready_to_replay, set_step
 from tests.replay_outages import assert_secure
+from tests.replay_rise import rise_percent
 
 NOISE = 1e-5  # of the size of the terms in the objective
 _RULES_BROKEN = 3  # per study, of all that apply to it
@@ -91,6 +92,8 @@ def check_plan(study, plan):
         assert_confirmed(study.power, plan)
         if len(plan.validation.outages):
             assert_secure(study.power, plan)
+        if plan.options.max_rise_percent is not None and study.net is study.power:
+            assert rise_percent(study.net, plan).max(axis=None) <= plan.options.max_rise_percent + 0.01, "the rise"
     elif plan.options.formulation == "ac":  # runpp cannot solve a DC grid alone
         assert plan.validation.ok and plan.validation.exact
     check_storage(study.power, plan)

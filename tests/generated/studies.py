@@ -70,11 +70,13 @@ def draw(seed, gas=False):
         net.storage["ready_soc_percent"] = later.between(0, 100)
     if not direct_current and (faults := Dice(seed, 21)).chance(0.3):
         choices.add_fault_data(faults, net)
+    if options["formulation"] != "dc" and (rise := Dice(seed, 22)).chance(0.15):
+        options["max_rise_percent"] = 10 ** rise.between(-1, 0.5)
     if gas:
         from tests.generated.coupling import with_gas
 
         net = with_gas(dice, net, mw)
     # The lossless flow differs from the one that the limits were set by.
-    strained = tight or has_controller or has_outage or "sgen_growth" in options
+    strained = tight or has_controller or has_outage or bool(options.keys() & {"sgen_growth", "max_rise_percent"})
     idle_holds = not strained and not options.get("n_units") and options["formulation"] != "dc"
     return Drawn(net, options, mw, idle_holds, may_decompose)

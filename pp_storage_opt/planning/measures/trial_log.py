@@ -5,6 +5,7 @@ from math import inf, nan
 
 import numpy as np
 
+from ...grid.rise import with_rise_limits
 from ...model.objective import typical_size
 from ...solve.tolerances import RESOLUTION
 from ...study.measures import NOTHING, Built
@@ -110,4 +111,4 @@ class TrialLog:
 
 def _excess(case: Case) -> float:
     """By how much a case breaks the limits, in the intact grid and in outages."""
-    return case.outage_excess + float(case.outcome.dispatch.margins(case.study).excess.sum())
+    return case.outage_excess + float(case.outcome.dispatch.margins(with_rise_limits(case.study)).excess.sum())

@@ -93,6 +93,7 @@ def _check(inputs: Inputs, study: Study) -> None:
     limits = net.vm_min, net.vm_max, net.rating_start, net.rating_end, net.max_loading
     for refused, reason in (
         (study.options.formulation != "ac", "it is not in the AC formulation"),
+        (study.options.max_rise_percent is not None, "it limits the rise of voltages"),
         (not len(net.start), "it has no branch"),
         (len(net.node_of_bus) > 1, "its profiles switch the grid or move a tap"),
         (any(limit.shape[1] > 1 for limit in limits), "its limits follow profiles"),
