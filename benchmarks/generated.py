@@ -9,7 +9,7 @@ from time import perf_counter
 
 import loky
 
-from pp_storage_opt.parallel import one_core_each
+from pp_storage_opt.parallel import run_studies
 from tests.generated.checks import check
 
 FAILED = "FAILED"
@@ -39,12 +39,12 @@ def main() -> int:
     parser.add_argument("--verbose", action="store_true", help="print every study")
     args = parser.parse_args()
     seeds, verdicts = args.seeds or range(args.first, args.first + args.count), Counter[str]()
-    with one_core_each(args.workers) as pool:
-        outcomes = pool.map(partial(outcome, gas=args.gas, thorough=not args.quick, surplus=args.surplus), seeds)
-        for seed, (verdict, problem, seconds) in zip(seeds, outcomes, strict=True):
-            verdicts[verdict] += 1
-            if problem or args.verbose:
-                print(f"seed {seed} ({seconds:.1f} s): {problem or verdict}", flush=True)
+    check_seed = partial(outcome, gas=args.gas, thorough=not args.quick, surplus=args.surplus)
+    for seed, ended in zip(seeds, run_studies(check_seed, seeds, args.workers), strict=True):
+        verdict, problem, seconds = ended or (FAILED, "its worker died", 0.0)
+        verdicts[verdict] += 1
+        if problem or args.verbose:
+            print(f"seed {seed} ({seconds:.1f} s): {problem or verdict}", flush=True)
     print(f"{len(seeds)} studies:", ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common()))
     return int(FAILED in verdicts)
 
