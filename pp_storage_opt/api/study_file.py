@@ -34,6 +34,7 @@ from ..tables.provenance import record_input, set_currency
 from ..tables.time_steps import read_time_steps, set_time_steps
 from ..tables.usual_measures import create_grid_candidates
 from .outages import create_outages
+from .study_connection import CONNECTION_KEYS, PROFILE_KEYS, check_connection, profile_keys
 
 # In the order of use. section: (its function with a key `file`, and without)
 _SECTIONS: dict[str, tuple[Callable[..., Any] | None, Callable[..., Any] | None]] = {
@@ -87,6 +88,7 @@ def parse_study(path: str | Path) -> dict[str, Any]:
 def named_files(study: Mapping[str, Any], folder: Path) -> list[Path]:
     """The files that a checked study reads."""
     entries = [entry for section in _SECTIONS for entry in section_entries(study, section)]
+    entries.append(profile_keys(study.get("connection", {})))
     return [_path(folder, study["grid"]), *(_path(folder, entry["file"]) for entry in entries if "file" in entry)]
 
 
@@ -171,16 +173,20 @@ def section_entries(study: Mapping[str, Any], section: str) -> list[Any]:
 
 def _check_study(study: Mapping[str, Any], file: str) -> None:
     """Refuse wrong keys before any file is read."""
-    _check_keys(study, ["grid", "days", "controllers", "taps", "timezone", "currency", "place", *_SECTIONS], file)
+    known = ["grid", "days", "controllers", "taps", "timezone", "currency", "place", "connection", *_SECTIONS]
+    _check_keys(study, known, file)
     for section, functions in _SECTIONS.items():
         for entry in section_entries(study, section):
             where = f"{file} [{section}]"
             _check_keys(entry, [key for function in functions for key in _keys(function)], where)
-            if "timezone" in study and entry.get("timezone", study["timezone"]) != study["timezone"]:
-                raise InputError("the study has another timezone; for a file's own clock, set file_timezone", where)
+            _check_zone(study, entry, where)
             if other := [key for key in entry if key not in _keys(_function(section, entry))]:
                 need = "cannot go with" if "file" in entry else "needs"
                 raise InputError(f"the key '{other[0]}' {need} the key 'file'", where)
+    _check_keys(connection := study.get("connection", {}), CONNECTION_KEYS, f"{file} [connection]")
+    _check_keys(profile_keys(connection), PROFILE_KEYS, f"{file} [connection.profile]")
+    _check_zone(study, profile_keys(connection), f"{file} [connection.profile]")
+    check_connection(connection, f"{file} [connection]")
     _check_keys(options := study.get("place", {}), _OPTIONS, f"{file} [place]")
     if not isinstance(study.get("grid"), str):
         raise InputError('expected a grid, such as grid = "grid.json"', file)
@@ -195,6 +201,11 @@ def _check_study(study: Mapping[str, Any], file: str) -> None:
         Options(**{"years": 1, **options})  # the command may yet give the years
     except InputError as error:
         raise InputError(error.cause, f"{file} [place]") from error
+
+
+def _check_zone(study: Mapping[str, Any], entry: Mapping[str, Any], where: str) -> None:
+    if "timezone" in study and entry.get("timezone", study["timezone"]) != study["timezone"]:
+        raise InputError("the study has another timezone; for a file's own clock, set file_timezone", where)
 
 
 def _function(section: str, entry: Mapping[str, Any]) -> Callable[..., Any]:
@@ -245,5 +256,7 @@ def _check_keys(entry: Any, known: list[str], where: str) -> None:
     for key in entry:
         if key not in known:
             hint = " It belongs below [place]." if key in _OPTIONS else nearest(key.lower(), known)
+            if key in PROFILE_KEYS and known is CONNECTION_KEYS:
+                hint = " It belongs below [connection.profile]."
             hint = hint or f" Expected one of {', '.join(dict.fromkeys(known))}."
             raise InputError(f"unknown key '{key}'.{hint}", where)

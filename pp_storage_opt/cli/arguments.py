@@ -1,6 +1,7 @@
 """The arguments and help of the ``pp-storage-opt`` command."""
 
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 from .._version import __version__
 from ..options import AS_TEXT, MEANINGS, Options
 from .exit_codes import EXIT_CODES_HELP
+
+HORIZON = ("years", "load_growth", "sgen_growth")
 
 
 def build_parser() -> ArgumentParser:
@@ -42,6 +45,12 @@ def build_parser() -> ArgumentParser:
     )
     sweep.add_argument("--values", required=True, nargs="+", type=_value, metavar="VALUE", help="separated by spaces")
     sweep.add_argument("--workers", type=int, metavar="N", help="processes (default: one per core)")
+    capacity = add("hosting-capacity", "Find how much can connect at each bus, as a map, a workbook and GeoJSON.")
+    _add_grid_as_it_is(capacity)
+    _add_connection(capacity, "element", "buses", "profile", "relative_to", "max_curtailment_percent")
+    envelope = add("operating-envelope", "Find the most that a bus may draw and feed in at each step, as a table.")
+    _add_grid_as_it_is(envelope)
+    _add_connection(envelope, "bus", "p_mw")
     report = add("report", "Write the report and the workbook of a saved plan.")
     report.add_argument("plan", nargs="?", type=Path, default="results/plan.zip", help="default: %(default)s")
     report.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="where to write (default: beside the plan)")
@@ -61,13 +70,8 @@ def _add_simulation(command: ArgumentParser) -> None:
         command.add_argument(f"--{element}-factor", type=float, metavar="N", help=meaning)
 
 
-def _add_study(command: ArgumentParser, writes: bool = True) -> None:
-    command.add_argument(
-        "study", nargs="?", default="study.toml",
-        help="a study file (default: %(default)s) or a grid: a .json, .xlsx, .m or .mat file, simbench:CODE, "
-        "or a name from pandapower.networks",
-    )
-    command.add_argument("--days", type=_days, help="SimBench days from 0, such as 140, 10,140-146 or all")
+def _add_study(command: ArgumentParser, writes: bool = True, options: Iterable[str] = AS_TEXT) -> None:
+    _add_grid(command, writes)
     command.add_argument(
         "--storage", metavar="TYPE",
         help="the standard type offered at every load bus if there are no candidates (default: li_ion)",
@@ -78,11 +82,32 @@ def _add_study(command: ArgumentParser, writes: bool = True) -> None:
     )
     command.add_argument("--catalogue", type=Path, metavar="FILE", help="as --reinforce, with the prices in this file")
     command.add_argument(
+        "--curtail", type=float, metavar="PERCENT", help="let the plan cut this share of each sgen's yearly energy"
+    )
+    if writes:
+        command.add_argument(
+            "--scheduler", metavar="ADDRESS",
+            help="solve the periods on this Dask cluster, such as tcp://HOST:8786 (default: on all cores here)",
+        )
+    _add_options(command, options)
+
+
+def _add_grid_as_it_is(command: ArgumentParser) -> None:
+    _add_grid(command, writes=True)
+    _add_options(command, HORIZON)
+    command.set_defaults(storage=None, reinforce=False, catalogue=None, curtail=None)
+
+
+def _add_grid(command: ArgumentParser, writes: bool) -> None:
+    command.add_argument(
+        "study", nargs="?", default="study.toml",
+        help="a study file (default: %(default)s) or a grid: a .json, .xlsx, .m or .mat file, simbench:CODE, "
+        "or a name from pandapower.networks",
+    )
+    command.add_argument("--days", type=_days, help="SimBench days from 0, such as 140, 10,140-146 or all")
+    command.add_argument(
         "--taps", action="store_true",
         help="let the plan move the taps of SimBench's regulating transformers, or in another grid of all",
-    )
-    command.add_argument(
-        "--curtail", type=float, metavar="PERCENT", help="let the plan cut this share of each sgen's yearly energy"
     )
     command.add_argument(
         "--outages", type=float, metavar="HOURS",
@@ -93,18 +118,51 @@ def _add_study(command: ArgumentParser, writes: bool = True) -> None:
             "-o", "--output", type=Path, metavar="FOLDER",
             help="where to write (default: results, beside the study file or here)",
         )
-        command.add_argument(
-            "--scheduler", metavar="ADDRESS",
-            help="solve the periods on this Dask cluster, such as tcp://HOST:8786 (default: on all cores here)",
-        )
+
+
+def _add_options(command: ArgumentParser, names: Iterable[str]) -> None:
     options = command.add_argument_group("options of place, which override the study file's")
-    for name, kind in AS_TEXT.items():
-        flag, default = "--" + name.replace("_", "-"), getattr(Options, name)
+    for name in names:
+        flag, kind, default = "--" + name.replace("_", "-"), AS_TEXT[name], getattr(Options, name)
         text = MEANINGS[name] + (f" (default: {default})" if default else "")
         if kind is bool:
             options.add_argument(flag, action=BooleanOptionalAction, help=text)
         else:
             options.add_argument(flag, type=kind, help=text, metavar="NAME" if kind is str else "N")
+
+
+def _add_connection(command: ArgumentParser, *own: str) -> None:
+    """The flags that are the command's ``own``, and those of the terms, which all share."""
+    flags: dict[str, tuple[Any, str, str]] = {
+        "element": (str, "KIND", "what connects: sgen, load, or storage for both ways (default: sgen)"),
+        "bus": (_label, "BUS", "where it connects, by name or index"),
+        "buses": (_label, "BUS", "by name or index, separated by spaces (default: all)"),
+        "p_mw": (float, "N", "its rating"),
+        "profile": (str, "FILE", "its power as a share of the rating: a file, or simbench:NAME (default: always 1)"),
+        "relative_to": (_value, "BASE", "what a file of powers is divided by: peak, p_mw, or a rating in MW"),
+        "max_curtailment_percent": (float, "N", "for a flexible connection, the share of its energy that may be cut"),
+        "q_per_p": (float, "N", "its reactive power per active power, in its own sign"),
+        "q_curve": (_curve, "U:Q,U:Q", "the share of its rating fed in as reactive power, as in 1.03:0,1.07:-0.33"),
+        "max_rise_percent": (float, "N", "by how much all feed-in together may raise a voltage"),
+        "max_worsening_percent": (float, "N", "by how many points a limit that is broken already may get worse"),
+    }
+    group = command.add_argument_group("the connection; these override the study file's [connection]")
+    for name in (*own, "q_per_p", "q_curve", "max_rise_percent", "max_worsening_percent"):
+        kind, metavar, text = flags[name]
+        group.add_argument(
+            "--" + name.replace("_", "-"), type=kind, metavar=metavar, help=text, nargs="+" if name == "buses" else None
+        )
+
+
+def _label(text: str) -> int | str:
+    return int(text) if text.isdecimal() and str(int(text)) == text else text
+
+
+def _curve(text: str) -> list[list[float]]:
+    try:
+        return [[float(vm_pu), float(share)] for vm_pu, share in (pair.split(":") for pair in text.split(","))]
+    except ValueError:
+        raise ArgumentTypeError(f"expected pairs such as 1.03:0,1.07:-0.33, got '{text}'") from None
 
 
 def _value(text: str) -> Any:

@@ -1,6 +1,5 @@
 """The subcommands. Each calls the public functions, and says what to print."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,60 +13,32 @@ from ..api.check import check_study
 from ..api.place import place
 from ..api.scaling import apply_factor
 from ..api.simulate import simulate
-from ..api.study_file import build_net, named_files, parse_study, section_entries, set_profiles
+from ..api.study_file import parse_study, set_profiles
 from ..api.sweep import sweep
-from ..errors import InfeasibleError, InputError, SolverError, StudyWarning
+from ..errors import InfeasibleError, SolverError
 from ..files.grid import read_grid
-from ..files.simbench_grids import leave_out_year, simbench_code
-from ..options import AS_TEXT
+from ..files.simbench_grids import leave_out_year
 from ..report.archive import load_plan
 from ..report.plan import Plan
 from ..results.stored import validate
 from ..results.validation import Validation
-from ..tables.candidates import create_storage_candidates
-from ..tables.dc_names import load_buses, own_table
+from . import connections
 from .example import write_example
 from .exit_codes import EXIT_CODES, INTERRUPTED, NOT_VALIDATED
 from .interrupt import stopping_on_ctrl_c, wants_to_keep
 from .output import check_targets, write_files
 from .result import Result
 from .scheduler import executor_at
+from .study import is_study_file, net_of, study_of
 
 _PLAN_FILES = ("net.json", "plan.zip", "plan.xlsx", "report.html")
 
 
 def _read(args: Namespace, outputs: Sequence[str]) -> tuple[pp.pandapowerNet, dict[str, Any], Path]:
     """The net, the options of ``place``, and the checked folder for ``outputs``."""
-    path = Path(args.study)
-    is_study = path.suffix.lower() == ".toml"
-    if args.study == "study.toml" and not path.exists():
-        raise InputError("there is no study.toml here; name a study or a grid, or run: pp-storage-opt example")
-    study, folder = (parse_study(path), path.parent) if is_study else ({"grid": args.study}, Path())
-    if args.days is not None:
-        study["days"] = args.days
-    elif not is_study and simbench_code(args.study) is not None:
-        raise InputError("a SimBench grid needs --days, such as --days 140 or --days all")
-    if args.taps:
-        study["taps"] = True
-    if args.curtail is not None:
-        study["curtailment"] = [*section_entries(study, "curtailment"), {"max_curtailment_percent": args.curtail}]
-    if args.outages is not None:
-        study["outages"] = [*section_entries(study, "outages"), {"duration_h": args.outages}]
-    if args.catalogue:
-        study["catalogue"] = {"file": str(args.catalogue.absolute())}
-    elif args.reinforce:
-        study.setdefault("catalogue", {})
-    net, options = build_net(study, folder, args.study)
+    study, folder = study_of(args)
+    net, options, output = net_of(args, study, folder, outputs, None if is_study_file(args) else "li_ion")
     leave_out_year(net, study["grid"])
-    options |= {name: getattr(args, name) for name in AS_TEXT if getattr(args, name) is not None}
-    if len(net.get("storage_candidate", ())):
-        if args.storage:
-            warnings.warn("--storage is not used, as there are candidates already", StudyWarning, stacklevel=1)
-    elif args.storage or not is_study:
-        buses = load_buses(net)[net[own_table(net, "load")].in_service].unique()
-        create_storage_candidates(net, buses, args.storage or "li_ion")
-    output = getattr(args, "output", None) or folder / "results"
-    check_targets([output / name for name in outputs], [path, *named_files(study, folder)])
     return net, options, output
 
 
@@ -179,4 +150,5 @@ def _example(args: Namespace) -> Result:
 COMMANDS: dict[str, Callable[[Namespace], Result]] = {
     "check": _check, "place": _place, "alternatives": _alternatives,
     "validate": _validate, "simulate": _simulate, "sweep": _sweep, "report": _report, "example": _example,
+    "hosting-capacity": connections.capacity, "operating-envelope": connections.envelope,
 }

@@ -29,6 +29,13 @@ file = "prices.csv"
 [[candidates]]
 file = "candidates.csv"
 
+# For pp-storage-opt hosting-capacity, operating-envelope and assess-connection: a charging hub asks to connect.
+[connection]
+element = "load"
+bus = "Farm"
+p_mw = 0.08
+max_worsening_percent = 1  # of the limits that the solar park breaks already
+
 [place]
 objective = "cost"
 discount_rate = 0.04

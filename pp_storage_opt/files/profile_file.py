@@ -49,7 +49,7 @@ def find_targets(
             for index in elements.find_all(labels, file):
                 offered.setdefault(index, []).extend(table.find(text, "columns", loosely=False))
     elif chosen is not None:
-        offered = dict.fromkeys(elements.find_all(chosen, file), _only_series(table, variable, reactive))
+        offered = dict.fromkeys(elements.find_all(chosen, file), only_series(table, variable, reactive))
     elif table.has_day_types:
         raise InputError("set elements to those that follow these standard days, and yearly_mwh to their energy", file)
     else:
@@ -80,7 +80,7 @@ def _fitting(columns: list[Column], variable: str) -> list[Column]:
     return [column for column in fitting if not (is_energy(column.unit) and column.label in powers)]
 
 
-def _only_series(table: TimedTable, variable: str, reactive: str | None) -> list[Column]:
+def only_series(table: TimedTable, variable: str, reactive: str | None) -> list[Column]:
     """The file's one column for the variable, and any of reactive power."""
     if table.has_day_types:
         return [Column(DAY_TYPES, DAY_TYPES, table.columns[0].unit)]

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, nearest
 from ..tables.cells import set_cells
 from ..tables.frames import as_indices, to_numbers
 from ..tables.profiles import Link, add_links
-from ..tables.time_steps import set_time_steps
+from ..tables.time_steps import read_time_steps, set_time_steps
+from .notes import listed
 from .simbench_grids import year_of_profiles
 
-_STEPS_PER_DAY = 96
+_STEPS_PER_DAY, _STAMP = 96, "%d.%m.%Y %H:%M"
 # element, variable, the tables of net.profiles that hold its shapes, the suffix of their names
 _SOURCES = (
     ("load", "p_mw", ("load",), "_pload"),
@@ -48,11 +49,32 @@ def set_simbench_profiles(net: pandapowerNet, days: Any = None) -> pd.Index:
     rows = (_STEPS_PER_DAY * chosen[:, None] + np.arange(_STEPS_PER_DAY)).ravel()
     links = [link for source in _SOURCES for link in _links(draft, rows, *source)]
     # The stamps are local time and jump with daylight saving, so the duration is not taken from them.
-    time = pd.to_datetime(stamps.iloc[rows], format="%d.%m.%Y %H:%M")
+    time = pd.to_datetime(stamps.iloc[rows], format=_STAMP)
     steps = set_time_steps(draft, time, duration_h=0.25, period=np.repeat(chosen, _STEPS_PER_DAY))
     add_links(draft, links)
     net.update(draft)
     return steps
+
+
+def simbench_shares(net: pandapowerNet, name: str) -> np.ndarray:
+    """One of the grid's own profiles of active power, such as ``PV2`` or ``H0-A``, at each of its SimBench steps."""
+    profiles = year_of_profiles(net)
+    shapes = {
+        column.removesuffix("_pload"): values for table in profiles.values() for column, values in table.items()
+        if column != "time" and not column.endswith("_qload")
+    }
+    if (shape := shapes.get(name.removesuffix("_pload"))) is None:
+        cause = f"the grid has no SimBench profile '{name}'.{nearest(name, shapes)}"
+        raise InputError(f"{cause} It has {listed(sorted(shapes), 100)}.")
+    steps = read_time_steps(net)
+    own = pd.to_datetime(steps.time.astype(str).str[:16], format="ISO8601", errors="coerce")
+    year, wanted = (
+        pd.MultiIndex.from_arrays([times, times.groupby(times, dropna=False).cumcount()])  # an hour comes twice
+        for times in (pd.to_datetime(profiles["load"]["time"], format=_STAMP), own)
+    )
+    if ((rows := year.get_indexer(wanted)) < 0).any() or (steps.duration_h != 24 / _STEPS_PER_DAY).any():
+        raise InputError(f"the profile simbench:{name} needs SimBench's own time steps; set days")
+    return np.asarray(shape.to_numpy(dtype=float)[rows])
 
 
 def set_simbench_tap_changers(net: pandapowerNet) -> pd.Index:

@@ -32,7 +32,7 @@ def write_geojson(capacity: CapacityData, path: str | Path) -> None:
             "The geodata seem to be those of a diagram: as longitude and latitude, they lie far further apart than "
             "the lines are long. The GeoJSON has them as they are."
         )
-    rows = rows.assign(unlimited=np.isinf(rows.p_mw), p_mw=rows.p_mw.replace(np.inf, np.nan)).reset_index()
+    rows = rows.assign(p_mw=rows.p_mw.replace(np.inf, np.nan)).reset_index()
     features = [
         {
             "type": "Feature", "id": row["bus"], "properties": row,

@@ -35,7 +35,8 @@ stroke-linejoin:round;vector-effect:non-scaling-stroke}.sheet .open{stroke-dasha
 .legend{display:flex;flex-wrap:wrap;gap:2px 16px;list-style:none;padding:0;margin:8px 0;font-size:.9em}
 .legend i{display:inline-block;width:13px;height:13px;margin-right:5px;vertical-align:-1px}
 .legend .source{background:#1c2330;border-radius:0}
-.zoom{position:absolute;top:8px;left:8px;z-index:2}.zoom button{width:32px;height:32px;font-size:18px;margin-right:4px}
+.bar{display:flex;justify-content:space-between;align-items:center;break-after:avoid}
+.zoom{flex:none}.zoom button{width:30px;height:30px;font-size:18px;margin-left:4px}
 #tip{position:absolute;z-index:3;width:max-content;max-width:min(340px,80%);padding:6px 10px;border-radius:6px;
 background:#1c2330;color:#fff;font-size:.85em;white-space:pre-line;pointer-events:none}#tip:first-line{font-weight:700}
 @media screen and (max-width:480px){.bus{scale:.7;transform-origin:0 0}}
@@ -95,8 +96,8 @@ def capacity_map(net: pandapowerNet, rows: pd.DataFrame, units: Units) -> str:
     dot_px = 13 if len(rows) <= 300 else 10 if len(rows) <= 1500 else 7
     keys = "".join(f'<li><i class="{name}"></i>{escape(text)}</li>' for name, text in legend.items())
     return (
-        f'<ul class="legend">{keys}</ul><div class="map"><div class="zoom" hidden>'
-        '<button aria-label="Zoom in">+</button><button aria-label="Zoom out">−</button></div>'
+        f'<div class="bar"><ul class="legend">{keys}</ul><div class="zoom" hidden>'
+        '<button aria-label="Zoom in">+</button><button aria-label="Zoom out">−</button></div></div><div class="map">'
         f'<div class="view" data-shape="{_WIDTH}/{height}"><div class="sheet" style="--dot:{dot_px}px">'
         f'<svg viewBox="0 0 {_WIDTH} {height}" aria-hidden="true">{_paths(layout, rows, sources)}</svg>'
         f"{_dots(layout, height, rows.assign(css=classes), units, dot_px)}</div></div>"

@@ -59,7 +59,7 @@ def write_capacity_workbook(capacity: CapacityData, path: str | Path) -> None:
         *(("Terms", line) for line in words.terms_in_words(capacity)), *words.findings(rows, units),
     ]
     sheets = {
-        "Capacity": rows.assign(unlimited=np.isinf(rows.p_mw)).reset_index(),
+        "Capacity": rows.reset_index(),
         "Summary": pd.DataFrame(summary, columns=["Figure", "Value"]),
         "Notes": pd.DataFrame({"Note": capacity.notes}),
     }

@@ -33,11 +33,15 @@ def title(capacity: CapacityData) -> str:
     return f"{kind} hosting capacity for {_USES[capacity.element]}"
 
 
-def units_of(capacity: CapacityData) -> Units:
-    """kW if a bus is at low voltage or none takes 1 MW; else MW."""
-    p_mw = capacity.table.p_mw[np.isfinite(capacity.table.p_mw)]
-    is_small = (capacity.net.bus.vn_kv[capacity.table.index] <= _LOW_VOLTAGE_KV).any() or 0 < p_mw.max() < 1
+def units_for(p_mw: np.ndarray, vn_kv: float) -> Units:
+    """kW at low voltage, or if no rating reaches 1 MW; else MW."""
+    is_small = vn_kv <= _LOW_VOLTAGE_KV or 0 < p_mw[np.isfinite(p_mw)].max(initial=0) < 1
     return Units("kW", 1e3, "") if is_small else Units("MW", 1.0, "")
+
+
+def units_of(capacity: CapacityData) -> Units:
+    """Those that suit its lowest voltage level."""
+    return units_for(capacity.table.p_mw.to_numpy(), capacity.net.bus.vn_kv[capacity.table.index].min())
 
 
 def rounded_down(value: float) -> str:
@@ -52,14 +56,15 @@ def rating(p_mw: float, units: Units) -> str:
 
 
 def described(capacity: CapacityData) -> pd.DataFrame:
-    """The table with each bus's ``name`` and ``vn_kv``, the ``limit`` in words, and ``when`` it binds."""
+    """The table with ``name`` and ``vn_kv``, the ``limit`` in words, ``when`` it binds, and ``unlimited``."""
     table, buses = capacity.table, capacity.net.bus.loc[capacity.table.index]
     causes = list(table[["constraint", "element", "element_index", "outage"]].itertuples(index=False, name=None))
     limits = {cause: _limit(capacity, *cause) for cause in set(causes)}
     steps, moments = read_time_steps(capacity.net), table.step.where(table.constraint != UNSUPPLIED)
-    when = {step: _moment(steps, step, moments.max()) for step in moments.dropna().unique()}
+    when = {step: moment(steps, step, moments.max()) for step in moments.dropna().unique()}
     return pd.concat([buses["name"].map(as_name), buses.vn_kv.astype(float), table], axis=1).assign(
-        limit=[limits[cause] for cause in causes], when=[when.get(step, "") for step in moments]
+        limit=[limits[cause] for cause in causes], when=[when.get(step, "") for step in moments],
+        unlimited=np.isinf(table.p_mw),
     ).rename_axis("bus")
 
 
@@ -81,8 +86,8 @@ def _element(capacity: CapacityData, element: str, index: int) -> str:
     return words if name.lower() in ("", str(index), words, f"{table} {index}") else f"{words} ({name})"
 
 
-def _moment(steps: pd.DataFrame, step: int, latest: int) -> str:
-    """A horizon repeats the steps. Its years count from 1."""
+def moment(steps: pd.DataFrame, step: int, latest: int) -> str:
+    """A step's time or number. If the ``latest`` lies beyond the net's own, also its year of the horizon, from 1."""
     year, own = divmod(int(step), len(steps))
     has_years, text = bool(latest >= len(steps)), f"step {own}" * (len(steps) > 1)
     if (times := clock.wall_times(steps.iloc[[own]])) is not None:

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 import pp_storage_opt as pso
 from pp_storage_opt.report.atomic import replacing
+from tests.report.browser import CHROMIUM, offline_flags
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 PROBE = """<!doctype html><iframe src="report.html" width="390" height="800"></iframe><script>
 onload = () => { const page = frames[0].document; document.body.textContent = JSON.stringify({
   charts: [...page.querySelectorAll("figure > svg")].map(svg => [svg.clientHeight, svg.getBBox().width]),
@@ -28,9 +28,7 @@ onload = () => { const page = frames[0].document; document.body.textContent = JS
 
 def chromium(folder, *arguments):
     return subprocess.run(
-        [CHROMIUM, "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking",
-         "--host-resolver-rules=MAP * ~NOTFOUND", "--allow-file-access-from-files", "--enable-logging=stderr",
-         f"--user-data-dir={folder / 'profile'}", *arguments],
+        [CHROMIUM, *offline_flags(folder), "--allow-file-access-from-files", "--enable-logging=stderr", *arguments],
         capture_output=True, text=True, timeout=120, check=True,
     )
 

@@ -1,0 +1,64 @@
+"""From a subcommand's arguments to its study and its net."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pandapower import pandapowerNet
+
+from ..api.study_file import build_net, named_files, parse_study, section_entries
+from ..errors import InputError, StudyWarning
+from ..files.simbench_grids import simbench_code
+from ..options import AS_TEXT
+from ..tables.candidates import create_storage_candidates
+from ..tables.dc_names import load_buses, own_table
+from .output import check_targets
+
+
+def is_study_file(args: Namespace) -> bool:
+    """Otherwise the command names a grid."""
+    return Path(args.study).suffix.lower() == ".toml"
+
+
+def study_of(args: Namespace) -> tuple[dict[str, Any], Path]:
+    """The study's keys with those that flags stand for, and the folder that its paths start from."""
+    path = Path(args.study)
+    if args.study == "study.toml" and not path.exists():
+        raise InputError("there is no study.toml here; name a study or a grid, or run: pp-storage-opt example")
+    study, folder = (parse_study(path), path.parent) if is_study_file(args) else ({"grid": args.study}, Path())
+    if args.days is not None:
+        study["days"] = args.days
+    elif not is_study_file(args) and simbench_code(args.study) is not None:
+        raise InputError("a SimBench grid needs --days, such as --days 140 or --days all")
+    if args.taps:
+        study["taps"] = True
+    if args.curtail is not None:
+        study["curtailment"] = [*section_entries(study, "curtailment"), {"max_curtailment_percent": args.curtail}]
+    if args.outages is not None:
+        study["outages"] = [*section_entries(study, "outages"), {"duration_h": args.outages}]
+    if args.catalogue:
+        study["catalogue"] = {"file": str(args.catalogue.absolute())}
+    elif args.reinforce:
+        study.setdefault("catalogue", {})
+    return study, folder
+
+
+def net_of(
+    args: Namespace, study: dict[str, Any], folder: Path, outputs: Sequence[str], usual_storage: str | None = None
+) -> tuple[pandapowerNet, dict[str, Any], Path]:
+    """The net, the options of ``place``, and the checked folder for ``outputs``.
+
+    A net without candidates is offered the type that ``--storage`` names, or else any ``usual_storage``.
+    """
+    net, options = build_net(study, folder, args.study)
+    options |= {name: value for name in AS_TEXT if (value := getattr(args, name, None)) is not None}
+    if len(net.get("storage_candidate", ())):
+        if args.storage:
+            warnings.warn("--storage is not used, as there are candidates already", StudyWarning, stacklevel=1)
+    elif std_type := args.storage or usual_storage:
+        create_storage_candidates(net, load_buses(net)[net[own_table(net, "load")].in_service].unique(), std_type)
+    output = getattr(args, "output", None) or folder / "results"
+    check_targets([output / name for name in outputs], [Path(args.study), *named_files(study, folder)])
+    return net, options, output

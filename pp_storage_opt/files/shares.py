@@ -1,0 +1,76 @@
+"""The profile of an element that is not in the net yet, from a file: a share of its rating at each step."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from ..tables.provenance import record_input
+from .column_units import factor_to, fits, shown
+from .hints import read_hints
+from .notes import collected_notes, note
+from .profile_file import only_series
+from .readers import all_or_nothing, finds_sheet
+from .series import laid_on_steps
+from .timed_table import read_timed_table
+from .values import read_values
+
+PEAK = "peak"
+_PER_RATING = ("w/wp", "kw/kwp", "mw/mwp", "kw/kw", "mw/mw")
+_HIGHEST_SHARE = 1.2  # values without a unit that pass it may be anything
+_REMEDY = 'set relative_to to "peak", to "p_mw", or to the rating in MW of the plant that it is from'
+
+
+@finds_sheet
+def read_shares(
+    net: pandapowerNet, path: str | Path, relative_to: float | str | None = None, **hints: Any
+) -> np.ndarray:
+    """The file's only series: shares as they are, or powers ``relative_to`` their peak or a rating in MW.
+
+    A net without time steps takes the file's. The net keeps the reader's notes.
+    """
+    file = str(path)
+    told = read_hints(file, **hints)
+    with all_or_nothing(net) as draft, collected_notes() as notes:
+        table = read_timed_table(path, told, None, [])
+        column = only_series(table, "p_mw", None)[0]
+        reading = read_values(draft, table, {column: "p_mw"}, is_shape=True)
+        figures = reading.figures(column.header)
+        peak = max(figures["highest"], -figures["lowest"])
+        try:
+            full = _full_output(reading.units[column.header], peak, relative_to)
+        except InputError as error:
+            raise InputError(error.cause, file, column=column.header) from None
+        if peak > figures["highest"]:
+            note(file, "the peak is negative, so the element runs against its own direction; else set factor = -1")
+        if peak > _HIGHEST_SHARE * full:
+            note(file, f"the profile reaches {peak / full:.3g} times the rating")
+        shares = laid_on_steps(draft, reading.series, told, file)[column.header].to_numpy() / full
+        record_input(draft, path, "profile of the connection", notes)
+    return np.asarray(shares)
+
+
+def _full_output(unit: str | None, peak: float, relative_to: float | str | None) -> float:
+    """The value that stands for the whole rating. Powers are in MW by now, and all else as the file has it."""
+    if not peak:
+        raise InputError("all values are 0")
+    if relative_to == PEAK:
+        return peak
+    if unit is None:
+        if relative_to is not None:
+            raise InputError('relative_to a rating needs the unit of the values; set unit, such as "kW"')
+        if peak > _HIGHEST_SHARE:
+            cause = f"reaches {peak:g} without a unit, which is no share of the rating"
+            raise InputError(f'{cause}; set unit, such as "%", or set relative_to to "peak"')
+        return 1.0
+    if fits(unit, "p_mw"):
+        if relative_to is None:
+            raise InputError(f"is in {shown(unit)}, and not a share of the rating; {_REMEDY}")
+        return float(relative_to)
+    if (per_unit := 1.0 if unit in _PER_RATING else factor_to(unit, "scaling")) is None:
+        raise InputError(f"the unit '{unit}' is neither a share nor a power; set unit, or set relative_to to \"peak\"")
+    if relative_to is not None:
+        raise InputError(f"is in {unit}, and so a share of the rating already; leave out relative_to")
+    return 1 / per_unit
