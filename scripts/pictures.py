@@ -1,11 +1,12 @@
 """Draw the pictures in docs/pictures: ``python -m scripts.pictures [NAME ...]``, by default all of them.
 
-The map needs the extra ``simbench``, and the report needs ``chromium``.
+The map needs the extra ``simbench``, and the report and the capacity need ``chromium``.
 """
 
 import subprocess
 import sys
 import tomllib
+from base64 import b64decode
 from functools import cache
 from html import escape
 from io import BytesIO
@@ -17,6 +18,8 @@ from PIL import Image
 
 import pp_storage_opt as pso
 from pp_storage_opt.cli import main
+from tests.cases import oberrhein
+from tests.report.browser import browser, offline_flags
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "docs" / "pictures"
@@ -83,12 +86,24 @@ def draw_report() -> None:
         page, shot = Path(folder, "report.html"), Path(folder, "report.png")
         _example_plan().to_html(page)
         subprocess.run(
-            ["chromium", "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking",
-             "--hide-scrollbars", f"--user-data-dir={folder}", "--window-size=1100,1470", f"--screenshot={shot}",
-             page.as_uri()],
+            ["chromium", *offline_flags(Path(folder)), "--hide-scrollbars", "--window-size=1100,1470",
+             f"--screenshot={shot}", page.as_uri()],
             check=True, capture_output=True, timeout=120,
         )
         _save_small(shot, "report.png")
+
+
+def draw_capacity() -> None:
+    """The map of the Oberrhein grid's hosting capacity, with the mouse on its weakest bus."""
+    room = pso.hosting_capacity(oberrhein())
+    with TemporaryDirectory() as folder, browser(Path(folder)) as tab:
+        room.to_html(page := Path(folder, "capacity.html"))
+        tab.open(page, width=720)
+        tab.hover(f'[data-bus="{room.table.p_mw.idxmin()}"]')
+        legend, grid = tab.box(".bar"), tab.box(".map")
+        clip = {"x": 8, "y": legend["top"], "width": grid["width"] + 16, "height": grid["bottom"] - legend["top"] + 8}
+        shot = tab.call("Page.captureScreenshot", clip=clip | {"scale": 1})
+    _save_small(BytesIO(b64decode(shot["data"])), "capacity.png")
 
 
 def draw_layers() -> None:
@@ -145,7 +160,10 @@ def _save_small(image: Path | BytesIO, name: str) -> None:
     Image.open(image).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(FOLDER / name, optimize=True)
 
 
-PICTURES = {"plan": draw_plan, "schedule": draw_schedule, "report": draw_report, "layers": draw_layers}
+PICTURES = {
+    "plan": draw_plan, "schedule": draw_schedule, "report": draw_report, "capacity": draw_capacity,
+    "layers": draw_layers,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PICTURES.keys():

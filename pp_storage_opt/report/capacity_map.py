@@ -29,7 +29,8 @@ stroke-linejoin:round;vector-effect:non-scaling-stroke}.sheet .open{stroke-dasha
 .sheet .limit{stroke:none}.sheet .limit.on{stroke:#c62828;stroke-width:5}
 .sheet .ring.on{stroke-width:26;opacity:.5}.sheet .source{stroke:#1c2330;stroke-width:20;stroke-linecap:square}
 .bus,.legend i{box-sizing:border-box;border:1px solid #1c2330;border-radius:50%}
-.bus{position:absolute;width:var(--dot);height:var(--dot);transform:translate(-50%,-50%);cursor:pointer}
+.bus{position:absolute;width:min(13px,var(--dot) + (var(--zoom,1) - 1)*1px);aspect-ratio:1;cursor:pointer;
+transform:translate(-50%,-50%)}
 .bus:hover,.bus:focus{outline:2px solid #1c2330;outline-offset:1px;z-index:1}
 .full{background:#c62828}.free{background:#fff}.dead{background:#b4b9c1;border-style:dashed!important}
 .legend{display:flex;flex-wrap:wrap;gap:2px 16px;list-style:none;padding:0;margin:8px 0;font-size:.9em}
@@ -61,20 +62,23 @@ function show(target) {
   const dot = bus.getBoundingClientRect(), box = map.getBoundingClientRect();
   const left = dot.left - box.left - tip.offsetWidth / 2, above = dot.top - tip.offsetHeight - 14;
   tip.style.left = Math.max(0, Math.min(left, box.width - tip.offsetWidth)) + "px";
-  tip.style.top = (above < 0 ? dot.bottom + 14 : above) - box.top + "px";
+  // Away from the map's middle, where it hides less, if the window has room there.
+  const isLow = dot.top > box.top + box.height / 2 && dot.bottom + tip.offsetHeight + 14 < innerHeight;
+  tip.style.top = (isLow || above < 0 ? dot.bottom + 14 : above) - box.top + "px";
 }
 function zoomBy(factor, x = view.clientWidth / 2, y = view.clientHeight / 2) {
-  const before = zoom, left = view.scrollLeft + x, top = view.scrollTop + y;
+  const before = sheet.offsetWidth, left = view.scrollLeft + x, top = view.scrollTop + y;
   zoom = Math.max(1, Math.min(zoom * factor, 64));
   view.style.aspectRatio = zoom > 1 ? view.dataset.shape : "";
   sheet.style.setProperty("--zoom", zoom);
-  view.scrollTo(left * zoom / before - x, top * zoom / before - y);
+  const growth = sheet.offsetWidth / before;
+  view.scrollTo(left * growth - x, top * growth - y);
   show();
 }
 for (const event of ["pointerover", "focusin", "click"]) sheet.addEventListener(event, ({target}) => show(target));
 sheet.addEventListener("focusout", () => show());
 sheet.addEventListener("pointerleave", ({pointerType}) => pointerType == "mouse" && show());
-view.addEventListener("scroll", () => show(shown == document.activeElement ? shown : null));
+view.addEventListener("scroll", () => show(shown?.matches(":focus, :hover") ? shown : null));
 addEventListener("keydown", ({key}) => key == "Escape" && show());
 sheet.addEventListener("mousemove", event => event.buttons == 1 && view.scrollBy(-event.movementX, -event.movementY));
 sheet.addEventListener("dblclick", ({clientX, clientY}) => {

@@ -200,7 +200,7 @@ def test_a_bus_shows_its_figures_to_the_mouse_and_the_keyboard_and_nothing_is_lo
 
     spot, width = tab.middle(dot(3)), tab.box(".sheet")["width"]
     tab.click(dot(3), count=2)
-    assert tab.box(".sheet")["width"] > 1.9 * width and tab.middle(dot(3)) == pytest.approx(spot, abs=20)
+    assert tab.box(".sheet")["width"] > 1.9 * width and tab.middle(dot(3)) == pytest.approx(spot, abs=3)
     requested = {each["request"]["url"] for each in tab.seen("Network.requestWillBeSent")}
     assert requested - {"data:,"} == {(tmp_path / "capacity.html").as_uri()}
     assert not tab.seen("Log.entryAdded", "Runtime.exceptionThrown", "Page.javascriptDialogOpening")
@@ -226,4 +226,4 @@ def test_the_print_has_the_legend_and_every_bus(room, tab, tmp_path):
     pdf = base64.b64decode(tab.call("Page.printToPDF")["data"])
     text = subprocess.check_output(["pdftotext", "-layout", "-", "-"], input=pdf).decode()
     assert "external grid" in text.split("\f")[0] and "−" not in text
-    assert re.search(rf"4 +Mühle +0.4 +{kw(room, 4)} ", text) and re.search("Supply +20 +unlimited", text)
+    assert re.search(rf"4 +Mühle +0.4 +{kw(room, 4)}\b", text) and re.search("Supply +20 +unlimited", text)
