@@ -10,6 +10,7 @@ from .api.compare import compare as compare
 from .api.controllers import create_controllers as create_controllers
 from .api.hosting import hosting_capacity as hosting_capacity
 from .api.hosting import operating_envelope as operating_envelope
+from .api.offer import assess_connection as assess_connection
 from .api.outages import create_outages as create_outages
 from .api.place import place as place
 from .api.relink import relink as relink
@@ -38,6 +39,7 @@ from .gas.tables import set_gas_price as set_gas_price
 from .operating.simulation import Simulation as Simulation
 from .report.archive import load_plan as load_plan
 from .report.capacity import HostingCapacity as HostingCapacity
+from .report.offer import ConnectionOffer as ConnectionOffer
 from .report.plan import Plan as Plan
 from .results.removal import remove_plan as remove_plan
 from .results.validation import Validation as Validation

@@ -80,7 +80,7 @@ def check_study(net: pandapowerNet, **options: Any) -> StudyCheck:
         InputError: a table or an option is wrong.
     """
     checked, notes = Options(**options), list[str]()
-    flow, steps = _flow_as_it_is(net, checked, notes), read_time_steps(net)
+    flow, steps = flow_as_it_is(net, checked, notes), read_time_steps(net)
     notes = [dc_text(note) if is_dc_grid(net) else note for note in dict.fromkeys(notes)]
     candidates = len(net.get("storage_candidate", ()))
     columns = read_input_columns(net).drop(columns=["link", "absolute", "notes"])
@@ -89,7 +89,8 @@ def check_study(net: pandapowerNet, **options: Any) -> StudyCheck:
 
 
 @in_own_terms
-def _flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Validation:
+def flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Validation:
+    """The power flows without a plan, with all units at their set points. It adds to the ``notes``."""
     inputs, measures = read_as_it_was(net, options)
     study = build_study(inputs, options)
     variants = Variants(inputs, study, measures)

@@ -56,8 +56,8 @@ def given_schedule(inputs: Inputs) -> Frames:
     for (element, variable), index in sorted(rows.items()):
         at = inputs.net[element].index.get_indexer(index)
         values = inputs.series(element, variable)[at] * np.ones(len(inputs.time))
-        if variable == "scaling":
-            values *= inputs.growth(element)
+        if variable == "scaling" and element in inputs.yearly_growth:
+            values *= np.asarray(inputs.growth(element))[at]
         if variable == "tap_pos":  # the rule or a controller moves a tap from where the table has it
             moving = moving_taps(inputs, element, index)
             values = np.where(moving, inputs.column(element, variable)[at, None], values)

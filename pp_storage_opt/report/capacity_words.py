@@ -18,7 +18,7 @@ from .summary import as_text
 UNLIMITED, NO_SUPPLY = "unlimited", "no supply"
 _LOW_VOLTAGE_KV = 1.0
 _MOST_NAMED, _MOST_LIMITS = 3, 5
-_USES = {"sgen": "feed-in", "load": "load", "storage": "storage"}
+USES = {"sgen": "feed-in", "load": "load", "storage": "storage"}
 _LIMITS = {
     "max_loading_percent": "loading of", "max_vm_pu": "overvoltage at", "min_vm_pu": "undervoltage at",
     "max_rise_percent": "voltage rise at", "max_p_mw": "import from", "min_p_mw": "export to",
@@ -30,7 +30,7 @@ _WITHOUT_ELEMENT = {"none": "nothing", UNSUPPLIED: NO_SUPPLY, "convergence": "vo
 def title(capacity: CapacityData) -> str:
     """Such as "Firm hosting capacity for feed-in"."""
     kind = "Flexible" if capacity.max_curtailment_percent else "Firm"
-    return f"{kind} hosting capacity for {_USES[capacity.element]}"
+    return f"{kind} hosting capacity for {USES[capacity.element]}"
 
 
 def units_for(p_mw: np.ndarray, vn_kv: float) -> Units:
@@ -59,7 +59,7 @@ def described(capacity: CapacityData) -> pd.DataFrame:
     """The table with ``name`` and ``vn_kv``, the ``limit`` in words, ``when`` it binds, and ``unlimited``."""
     table, buses = capacity.table, capacity.net.bus.loc[capacity.table.index]
     causes = list(table[["constraint", "element", "element_index", "outage"]].itertuples(index=False, name=None))
-    limits = {cause: _limit(capacity, *cause) for cause in set(causes)}
+    limits = {cause: limit_in_words(capacity, *cause) for cause in set(causes)}
     steps, moments = read_time_steps(capacity.net), table.step.where(table.constraint != UNSUPPLIED)
     when = {step: moment(steps, step, moments.max()) for step in moments.dropna().unique()}
     return pd.concat([buses["name"].map(as_name), buses.vn_kv.astype(float), table], axis=1).assign(
@@ -68,7 +68,8 @@ def described(capacity: CapacityData) -> pd.DataFrame:
     ).rename_axis("bus")
 
 
-def _limit(capacity: CapacityData, constraint: str, element: str, index: int, outage: int) -> str:
+def limit_in_words(capacity: CapacityData, constraint: str, element: str, index: int, outage: int) -> str:
+    """Such as "overvoltage at bus 4 after the loss of line 2"."""
     kind = constraint.removesuffix(IN_OUTAGE)
     text = _WITHOUT_ELEMENT.get(kind) or f"{_LIMITS.get(kind, f'{kind} of')} {_element(capacity, element, index)}"
     if pd.isna(outage):

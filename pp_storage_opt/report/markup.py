@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from ..results.plan import PlanData
 from .canvas import plain_svg
 from .quantities import table_text
 
@@ -53,7 +52,7 @@ def folded(summary: str, content: str) -> str:
     return f"<details><summary>{escape(summary)}</summary>{content}</details>" if content else ""
 
 
-def figures(plan: PlanData, *plots: Callable[..., Any], beside: str = "", inches_high: float = 3.5) -> str:
+def figures(shown: Any, *plots: Callable[..., Any], beside: str = "", inches_high: float = 3.5) -> str:
     """Charts as inline SVG, two abreast where there is room. ``beside`` is HTML that takes the next place."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -63,7 +62,7 @@ def figures(plan: PlanData, *plots: Callable[..., Any], beside: str = "", inches
         with rc_context({"svg.fonttype": "none", "text.usetex": False}), warnings.catch_warnings(), plain_svg():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
             figure, text = Figure(figsize=(5, inches_high), layout="constrained"), io.StringIO()
-            title = plot(plan, figure.subplots()).get_title("left")
+            title = plot(shown, figure.subplots()).get_title("left")
             figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         svg = text.getvalue()
         drawn.append(f'<figure aria-label="{escape(title)}">{svg[svg.index("<svg"):]}</figure>')

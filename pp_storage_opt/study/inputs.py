@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 from ..errors import InputError, StudyWarning
 from ..tables.dc_names import dc_text
 from ..tables.frames import to_numbers
+from ..tables.planned import REQUEST
 from ..tables.profiles import SWITCHES
 from ..tables.tap_controls import TapControl
 from .arrays import names
@@ -88,8 +89,11 @@ class Inputs:
         return values * self.growth(element) if element in self.yearly_growth else values
 
     def growth(self, element: str) -> np.ndarray | float:
-        """The factor on a table's powers at each step."""
-        return (1 + self.yearly_growth[element]) ** self.time.year if element in self.yearly_growth else 1.0
+        """The factor on a table's powers: row × step."""
+        if element not in self.yearly_growth:
+            return 1.0
+        grows = (self.net[element]["name"] != REQUEST).to_numpy(bool, na_value=True)
+        return np.where(grows[:, None], (1 + self.yearly_growth[element]) ** self.time.year, 1.0)
 
     def profiled(self, element: str, *variables: str) -> np.ndarray:
         """Which rows have a profile on any of the variables."""

@@ -1,0 +1,128 @@
+"""The least investment for a long study: plan on the periods that bind, operate all, add those that fail, repeat."""
+
+from dataclasses import dataclass, replace
+from math import inf
+from time import monotonic
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..connection.variations import STORAGE, WORKS, at_steps, copy_of, narrowed, offers
+from ..errors import InfeasibleError, TimeLimitError
+from ..options import Keywords
+from ..report.plan import Plan
+from ..solve.outcome import relative_gap
+from ..study.curtailment import CAP
+from ..tables.dc_names import own_table
+from ..tables.frames import to_numbers
+from ..tables.references import PLAN
+from ..tables.time_steps import read_time_steps
+from .place import place_without_remedies
+
+_LONG_ABOVE = 15_000  # buses × steps
+_FEWEST_PERIODS, _MOST_ROUNDS = 5, 6
+_AS_SAMPLED = 1.02  # times the sample's objective, up to which the other periods cannot favour another plan by much
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A plan, and the net that holds it."""
+
+    plan: Plan
+    net: pandapowerNet
+
+
+def plan_by_binding_periods(net: pandapowerNet, keywords: Keywords, stress: np.ndarray, deadline: float) -> Planned:
+    """``place`` on a copy. ``stress`` is kind × step: where limits are expected to break, and how far.
+
+    The ``deadline`` ends the search. Operating all periods with what it found comes on top.
+    """
+    table = read_time_steps(net)
+    period, chosen = pd.factorize(table.period)[0], set[int]()
+    wanted = _most_stressed(stress, period) if _can_be_sampled(net, keywords, period) else chosen
+    held = None
+    for _ in range(_MOST_ROUNDS):
+        if wanted <= chosen:
+            break
+        chosen |= wanted
+        steps = np.flatnonzero(np.isin(period, list(chosen)))
+        try:
+            sample = _placed(at_steps(net, steps), _at_steps(keywords, steps), deadline).plan
+        except InfeasibleError as error:
+            if held:
+                break
+            raise InfeasibleError(str(error), _in_all(error.violations, steps, len(table)), error.proven) from None
+        except TimeLimitError:
+            if held:
+                break
+            raise
+        try:
+            whole = _placed(narrowed(narrowed(net, WORKS, sample), STORAGE, sample), keywords, inf)
+        except InfeasibleError as error:
+            wanted = _most_stressed(stress_of(error.violations, len(table)) * ~np.isin(period, list(chosen)), period)
+            continue
+        whole = _with_all_candidates(whole, net, sample)
+        held = min(whole, held or whole, key=lambda each: each.plan.objective)
+        if held.plan.objective <= sample.objective * _AS_SAMPLED:
+            break
+        wanted = _most_stressed(_busy(whole.plan, len(table)), period)
+    return held or _placed(net, keywords, deadline)
+
+
+def stress_of(violations: pd.DataFrame, steps: int) -> np.ndarray:
+    """Kind of limit × step: the largest excess, over any years. A limit that has no value counts as 1."""
+    kinds = violations.groupby(["element", "constraint"]).ngroup().to_numpy(dtype=int)
+    stress = np.zeros((kinds.max(initial=0) + 1, steps))
+    np.maximum.at(stress, (kinds, violations.step.to_numpy(dtype=int) % steps), violations.excess.fillna(1).to_numpy())
+    return stress
+
+
+def _can_be_sampled(net: pandapowerNet, keywords: Keywords, period: np.ndarray) -> bool:
+    """Only where some periods are a relaxation of all, which a cap on a year's curtailment prevents."""
+    caps = [to_numbers(net[name][CAP]) for name in ("sgen", "load", "load_dc") if CAP in net[name]]
+    is_capped = any(((cap > 0) & (cap < 100)).any() for cap in caps)
+    is_long = period.max() >= _FEWEST_PERIODS and len(net[own_table(net, "bus")]) * len(period) > _LONG_ABOVE
+    return is_long and keywords.sizes_only and not (is_capped or keywords.extra or keywords.typical_periods)
+
+
+def _most_stressed(stress: np.ndarray, period: np.ndarray) -> set[int]:
+    """For each kind, the period with its peak, which sizes a power, and that with its largest sum, an energy."""
+    stress = stress[stress.any(axis=1)]
+    return {*period[stress.argmax(axis=1)].tolist(), *(int(np.bincount(period, each).argmax()) for each in stress)}
+
+
+def _busy(plan: Plan, steps: int) -> np.ndarray:
+    """What the new storage draws and feeds in, over any years."""
+    p_mw = plan.schedule.get(("storage", "p_mw"), pd.DataFrame(index=plan.record.steps.index))[plan.sites.storage]
+    return np.asarray(p_mw.abs().sum(axis=1).to_numpy().reshape(-1, steps).max(axis=0, keepdims=True))
+
+
+def _placed(net: pandapowerNet, keywords: Keywords, deadline: float) -> Planned:
+    if (left_s := deadline - monotonic()) <= 0:
+        raise TimeLimitError("time_limit_s passed before there was a plan that holds the limits")
+    given: dict[str, Any] = vars(replace(keywords, time_limit_s=None if left_s == inf else left_s))
+    return Planned(place_without_remedies(net := copy_of(net), **given), net)
+
+
+def _at_steps(keywords: Keywords, steps: np.ndarray) -> Keywords:
+    costs = keywords.loss_cost_eur_per_mwh
+    return replace(keywords, loss_cost_eur_per_mwh=np.asarray(costs)[steps]) if np.size(costs) > 1 else keywords
+
+
+def _in_all(violations: pd.DataFrame, steps: np.ndarray, count: int) -> pd.DataFrame:
+    """A sample's violations, at the steps of the whole study."""
+    year, at = np.divmod(violations.step.to_numpy(dtype=int), len(steps))
+    return violations.assign(step=year * count + steps[at])
+
+
+def _with_all_candidates(whole: Planned, net: pandapowerNet, sample: Plan) -> Planned:
+    """The plan for a few candidates proves nothing of the others, but the sample's bound holds for all."""
+    plan, bound = whole.plan, min(sample.bound, whole.plan.objective)
+    gap = relative_gap(plan.objective, bound, np.nan, plan.objective)
+    unproven = "time_limit" if sample.status == "time_limit" else "locally_optimal"
+    whole.net[PLAN]["status"] = status = "optimal" if gap <= plan.options.gap else unproven
+    record = replace(plan.record, candidates=sample.record.candidates, grid_candidates=sample.record.grid_candidates)
+    whole.net.update({kind: net[kind].copy() for kind in (WORKS, STORAGE) if offers(net, kind)})
+    return Planned(replace(plan, bound=bound, gap=gap, status=status, record=record, alternatives=None), whole.net)

@@ -1,0 +1,104 @@
+"""What is asked to connect, and a net that holds it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from ..study.curtailment import CAP
+from ..study.inputs import VOLTAGE_DEPENDENCE
+from ..tables.dc_names import dc_name, is_dc_grid
+from ..tables.planned import REQUEST
+from ..tables.profiles import create_profile
+from .terms import DIRECTIONS, Terms
+from .variations import at_steps, copy_of
+
+_USUAL = {"type": "wye", "current_source": True, **dict.fromkeys(VOLTAGE_DEPENDENCE, 0.0)}
+_FROM_THE_REQUEST = {
+    "name", "bus", "bus_dc", "p_mw", "p_dc_mw", "q_mvar", "scaling", "in_service", "controllable", CAP,
+}
+
+
+class Row(NamedTuple):
+    """A new element, the column of its ``power``, and that in its own sign at each of the net's steps."""
+
+    table: str
+    label: int
+    power: str
+    p_mw: np.ndarray
+
+
+@dataclass(frozen=True)
+class Application:
+    """``profile`` has a share for each of the net's steps, and ``columns`` are further cells of the new element."""
+
+    element: str
+    bus: int
+    p_mw: float
+    profile: np.ndarray
+    terms: Terms
+    columns: Mapping[str, Any]
+
+    @property
+    def courses(self) -> dict[str, np.ndarray]:
+        """The MW at each step, as an sgen's or a load's. A storage has both, each of which must hold alone."""
+        share = abs(self.profile) if self.element == "storage" else self.profile
+        return {"load" if way > 0 else "sgen": self.p_mw * share for way in DIRECTIONS[self.element]}
+
+
+def checked_columns(columns: Any) -> dict[str, Any]:
+    """Further cells of the new element, which may not contradict the request."""
+    if not isinstance(columns := {} if columns is None else columns, Mapping):
+        raise InputError(f"columns: expected a value for each column, such as {{'k': 1.2}}, got {columns!r}")
+    for name, value in columns.items():
+        if name in _FROM_THE_REQUEST:
+            raise InputError(f"columns: {name} follows from the request")
+        if not isinstance(name, str) or not pd.api.types.is_scalar(value):
+            raise InputError(f"columns: expected a name and one value, got {name!r} and {value!r}")
+    return dict(columns)
+
+
+def for_each_course(net: pandapowerNet, application: Application) -> pandapowerNet:
+    """A copy with its steps once for each course."""
+    steps, times = np.arange(len(application.profile)), len(application.courses)
+    return at_steps(net, np.tile(steps, times)) if times > 1 else copy_of(net)
+
+
+def connect_in_turn(net: pandapowerNet, application: Application) -> list[Row]:
+    """Add the request to a net that has its steps ``for_each_course``."""
+    courses = application.courses
+    return [
+        connect(net, application, element, np.kron(turn, p_mw))
+        for turn, (element, p_mw) in zip(np.eye(len(courses)), courses.items(), strict=True)
+    ]
+
+
+def connect(net: pandapowerNet, application: Application, element: str, p_mw: np.ndarray) -> Row:
+    """Add an sgen or a load with this power. In a DC grid, feed-in is a negative load."""
+    terms, cells = application.terms, {"name": REQUEST, "scaling": 1.0, "in_service": True}
+    if is_dc_grid(net):
+        (table, power), sign = dc_name("load", "p_mw"), 1 if element == "load" else -1
+        cells |= {"bus_dc": application.bus, power: sign * application.p_mw}
+    else:
+        table, power, sign = element, "p_mw", 1
+        cells |= {"bus": application.bus, "sn_mva": application.p_mw * np.hypot(1, terms.q_per_p)}
+        cells |= {"p_mw": application.p_mw, "q_mvar": application.p_mw * terms.q_per_p}
+    label = _append(net, table, cells | dict(application.columns))
+    create_profile(net, table, power, sign * p_mw, label)
+    if terms.q_per_p:
+        create_profile(net, table, "q_mvar", p_mw * terms.q_per_p, label)
+    return Row(table, label, power, sign * p_mw)
+
+
+def _append(net: pandapowerNet, element: str, cells: dict[str, Any]) -> int:
+    """Not by ``create_sgen``, which turns the other rows' empty ``controllable`` into True."""
+    table = net[element]
+    label = int(table.index.max()) + 1 if len(table) else 0
+    usual = dict.fromkeys(table.select_dtypes(bool), False) | {name: _USUAL[name] for name in _USUAL if name in table}
+    row = pd.DataFrame([usual | cells], [label])
+    net[element] = pd.concat([table, row]) if len(table) else row.reindex(columns=list({**table, **row}))
+    return label
