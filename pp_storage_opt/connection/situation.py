@@ -27,12 +27,14 @@ from ..study.outages import Outage, OutageGrids, build_outages
 from ..study.study import read_inputs
 from ..study.taps import note_tap_controls
 from ..study.variants import Variants
-from ..tables.added_elements import ADDED
+from ..tables.added_elements import is_added
 from ..tables.columns import IN_OUTAGE
 from ..tables.frames import as_indices
 from ..tables.planned import planned_rows
 from ..tables.references import PLAN
 from .terms import Terms
+
+_KEPT_ENTRIES = 5_000_000  # buses × steps × cases; each takes about 100 bytes
 
 
 class Cause(NamedTuple):
@@ -92,6 +94,7 @@ class Situation:
         self.stages = list(built_stages(self.inputs, replace(self.options, formulation="ac")))
         self.base_mva = self.stages[0][1].study.network.base_mva
         self.broken, self.unsolved = dict[Cause, None](), dict[int | None, None]()
+        self._kept: dict[tuple[Past, ...], list[Case]] = {}
         note_tap_controls(self.inputs, regulators := self.stages[-1][1].regulators(NOTHING))
         self.has_past = len(self.time) > 1 and any(regulator.control for regulator in regulators)
 
@@ -99,9 +102,7 @@ class Situation:
         """In the table of buses. By default all, but for those that only an offer of works would add."""
         table = self.inputs.net.bus
         if buses is None:
-            return np.flatnonzero(
-                table.in_service.to_numpy(bool) | table.get(ADDED, pd.Series(index=table.index)).isna()
-            )
+            return np.flatnonzero(table.in_service.to_numpy(bool) | ~is_added(table))
         buses = as_indices(buses.item() if isinstance(buses, np.ndarray) and not buses.ndim else buses)
         for bus in buses:
             if isinstance(bus, bool | np.bool_) or not pd.api.types.is_scalar(bus) or bus not in table.index:
@@ -111,8 +112,15 @@ class Situation:
         return np.asarray(table.index.get_indexer(list(dict.fromkeys(buses))))
 
     def cases(self, *pasts: Past) -> Iterator[Case]:
-        """One at a time, as each takes much memory. By default a controller's tap comes from either end."""
+        """By default a controller's tap comes from either end. Cases that take much memory are made one at a time."""
         pasts = pasts or ((Past.LOWEST, Past.HIGHEST) if self.has_past else (Past.STEP_BEFORE,))
+        if len(self.inputs.net.bus) * len(self.time) * (1 + len(self.outages)) * len(pasts) > _KEPT_ENTRIES:
+            return self._made(pasts)
+        if pasts not in self._kept:
+            self._kept[pasts] = list(self._made(pasts))
+        return iter(self._kept[pasts])
+
+    def _made(self, pasts: tuple[Past, ...]) -> Iterator[Case]:
         operated = {key: frame for key, frame in self.decisions.items() if key not in chosen_frames(self.decisions)}
         for steps, intact in self.stages:
             decisions = {key: frame.iloc[steps].reset_index(drop=True) for key, frame in operated.items()}

@@ -35,10 +35,20 @@ def reach_of(grid: ProbedGrid, probes: Probes, most: np.ndarray, start: np.ndarr
     for at in (supplied[batch] for batch in grid.in_batches(len(supplied))):
         own = _through_tap_moves(grid, probes[at], most[at], start[:, probes.step[at]])
         reach.size[at], reach.row[at], reach.taps[..., at] = own.size, own.row, own.taps
-    # What only the noise on a broken limit leaves is no room.
-    is_none = np.isin(reach.row, grid.broken_rows) & (reach.size * abs(probes.drawn) < _FIRST_TRIAL)
-    reach.size[is_none], reach.taps[..., is_none] = 0.0, grid.taps[..., probes.step[is_none]]
+    if len(at := np.flatnonzero(np.isin(reach.row, grid.broken_rows) & (grid.worsening == 0))):
+        at = at[_worsens_at_once(grid, probes[at], reach.size[at], reach.row[at])]
+        reach.size[at], reach.taps[..., at] = 0.0, grid.taps[..., probes.step[at]]
     return reach
+
+
+def _worsens_at_once(grid: ProbedGrid, probes: Probes, size: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Whether a limit is broken already, and only the noise that it is allowed has left any room."""
+    found = grid.broken[np.searchsorted(grid.broken_rows, rows), probes.step] > 0
+    for at in grid.in_batches(len(probes)):
+        halfway = grid.read(probes[at], size[at] / 2, grid.taps[..., probes.step[at]])
+        own = rows[at], np.arange(len(at))
+        found[at] &= halfway.margins[own] >= grid.at_rest[probes.step[at]].margins[own]
+    return np.asarray(found)
 
 
 def _through_tap_moves(grid: ProbedGrid, probes: Probes, most: np.ndarray, start: np.ndarray) -> Reach:

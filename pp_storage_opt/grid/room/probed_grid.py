@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -48,20 +48,20 @@ class ProbedGrid:
         self.controlled_nodes = controlled_nodes(variants, NOTHING)
         self.is_rough = np.zeros(len(self.steps), dtype=bool)  # the linear flow stands in, as there is no solution
         self.broken_rows, self.allowance = np.zeros(0, dtype=int), np.zeros((0, len(self.steps)))
-        self.network_at, self._unfed_vm = cache(self._network_at), cache(self._vm_without_feed_in)
+        self._networks, self._unfed = dict[Positions, Network](), dict[Positions, np.ndarray]()
         self._kept = defaultdict[Positions, Factorisations](dict)
 
     def rest_at(self, taps: np.ndarray, worsening: float) -> None:
         """Take these taps as those without a probe. A limit that is broken then may get worse by a margin."""
-        self.taps, alone = taps, Probes.of(0, self.steps, 0j, 0.0)
+        self.taps, self.worsening, alone = taps, worsening, Probes.of(0, self.steps, 0j, 0.0)
         reading = self.read(alone, np.zeros(len(alone)), taps)
         if np.isinf(reading.worst).any():
             self.is_rough = np.isinf(reading.worst)
             reading = self.read(alone, np.zeros(len(alone)), taps)
-        margins = reading.margins
-        margins[self.rows.windows] = NO_LIMIT
-        self.broken_rows = np.flatnonzero((margins > 0).any(axis=1))
-        self.broken = margins[self.broken_rows]
+        highest = reading.highest
+        highest[self.rows.windows] = NO_LIMIT
+        self.broken_rows = np.flatnonzero(highest > 0)
+        self.broken = np.hstack([reading[at].margins[self.broken_rows] for at in self.in_batches(len(alone))])
         self.allowance = np.where(self.broken > 0, self.broken + HOLDS / 2 + worsening * (self.broken > HOLDS), 0)
         self.at_rest = self._allowed(reading, self.steps)
 
@@ -116,21 +116,23 @@ class ProbedGrid:
         vm = self.held_vm(flow.voltages, steps)
         windows = PER_PU * np.vstack([taps[1] - vm, vm - taps[2]])
         windows = np.where(np.isfinite(windows), windows, NO_LIMIT)
-        unfed_vm = None if self.powers.unfed is None else self._unfed_vm(setting)[:, steps]
+        unfed_vm = None if (unfed := self._unfed_vm(setting)) is None else unfed[:, steps]
         return self.rows.read(flow, at_steps(self.powers.fed, steps), steps, windows, unfed_vm)
 
     def _solved(self, setting: Positions, steps: np.ndarray, drawn: np.ndarray) -> PowerFlow:
-        network = take_steps(self.network_at(setting), steps)
+        network = take_steps(self._network_at(setting), steps)
         fed, vm_set = at_steps(self.powers.fed, steps), at_steps(self.powers.vm_set, steps)
         return batched_flow(network, drawn, fed, vm_set, bool(self.is_rough[steps].all()), self._kept[setting])
 
     def _network_at(self, setting: Positions) -> Network:
-        return self.variants.grid(NOTHING, setting).network
+        if setting not in self._networks:
+            self._networks[setting] = self.variants.grid(NOTHING, setting).network
+        return self._networks[setting]
 
-    def _vm_without_feed_in(self, setting: Positions) -> np.ndarray:
-        assert self.powers.unfed is not None
-        network = self.network_at(setting)
-        return batched_flow(network, self.powers.unfed, self.powers.fed, self.powers.vm_set).vm
+    def _unfed_vm(self, setting: Positions) -> np.ndarray | None:
+        if (powers := self.powers).unfed is not None and setting not in self._unfed:
+            self._unfed[setting] = batched_flow(self._network_at(setting), powers.unfed, powers.fed, powers.vm_set).vm
+        return self._unfed.get(setting)
 
     def _allowed(self, reading: Reading, steps: np.ndarray) -> Reading:
         if not len(self.broken_rows):

@@ -65,6 +65,12 @@ class Reading:
         """Of all limits. A positive one is broken."""
         return np.vstack([self.linear, abs(self.current) / self.room - 1])
 
+    @property
+    def highest(self) -> np.ndarray:
+        """The highest margin of each row."""
+        loadings = [np.fmax.reduce(abs(current) / room) for current, room in zip(self.current, self.room, strict=True)]
+        return np.r_[np.fmax.reduce(self.linear, axis=1), np.subtract(loadings, 1)]
+
     @cached_property
     def worst(self) -> np.ndarray:
         """The highest margin of each column, which is infinite without a solution."""

@@ -40,7 +40,7 @@ class Screen:
         with np.errstate(all="ignore"):  # at the nodes of other switching states
             self.voltage_change = np.nan_to_num(abs(whole.voltages / self.own.voltages - 1)).max(axis=0)
         self.is_solved = np.isfinite(half.worst + whole.worst)
-        self.highest, self.most_loaded = rest.linear.max(axis=1), (abs(rest.current) / rest.room).max(axis=1)
+        self.highest, self.most_loaded = np.split(rest.highest, [len(rest.linear)])
         self.least_room = rest.room.min(axis=1)
         bands = [each.control.highest_pu - each.control.lowest_pu for each in grid.regulators if each.control]
         self.tap_move = PER_PU * _SPREAD * sum(bands)
@@ -79,7 +79,9 @@ class Screen:
 
         slope, bend = self.current[..., at]
         effect, change = abs(slope) + abs(bend), self.voltage_change[at]
-        most = self.most_loaded * (1 + 2 * width * change + moved.max() / PER_PU) + largest * effect / self.least_room
+        most = (1 + self.most_loaded) * (
+            1 + 2 * width * change + moved.max() / PER_PU
+        ) + largest * effect / self.least_room
         near = np.flatnonzero(most > 1)
         current, room = rest.current[near], rest.room[near]
         loading = abs(current + share * turn * (slope[near, None] + bend[near, None] * scale)) / room
