@@ -33,7 +33,8 @@ def confirm(case: Case, probes: Probes, size: np.ndarray, taps: np.ndarray) -> N
     decisions = {key: frame.iloc[probes.step].reset_index(drop=True) for key, frame in case.decisions.items()}
     schedule = inputs.schedule(decisions | Taps(grid.regulators, positions).frames())
     added = pp.create_sgens(inputs.net, inputs.net.bus.index[probes.bus], 0.0)
-    fed = np.diag(-size * probes.drawn * grid.network.base_mva)
+    by_curve = np.array([flow.inverter_q[0, 0] if grid.q_curve is not None else 0.0 for flow in flows])
+    fed = np.diag(1j * by_curve - size * probes.drawn) * grid.network.base_mva
     for name, values in (("p_mw", fed.real), ("q_mvar", fed.imag)):
         schedule["sgen", name] = pd.concat([schedule.get(("sgen", name)), pd.DataFrame(values, columns=added)], axis=1)
     found = run_power_flows(inputs, take_steps(grid.network, probes.step), schedule, np.arange(len(at)))

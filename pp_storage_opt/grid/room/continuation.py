@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import SolverError
 from .probed_grid import NOISE, ProbedGrid
 from .readings import NO_ROW, UNSUPPLIED, Probes, Reading
 from .taps import answering_taps
@@ -15,8 +16,9 @@ from .taps import answering_taps
 TOLERANCE = 2e-4  # of a size
 _FIRST_TRIAL, _ENDLESS = 1e-4, 1e5  # sizes, where the net's own is 1
 _CLOSE = 0.2  # of a size: a line through two trials so near each other can be trusted
-_MOST_GROWTH, _MOST_TRIALS = 1e5, 80
-_BY_SECANTS = 12  # trials, after which a bracket is only halved
+_MOST_GROWTH, _MOST_TRIALS = 1e5, 200
+_ON_A_CURVE = 1.5  # the most that a size grows by in one trial
+_BY_SECANTS = 16  # trials, after which a bracket is only halved
 
 
 @dataclass
@@ -54,32 +56,26 @@ def _worsens_at_once(grid: ProbedGrid, probes: Probes, size: np.ndarray, rows: n
 def _through_tap_moves(grid: ProbedGrid, probes: Probes, most: np.ndarray, start: np.ndarray) -> Reach:
     """The taps stand until a limit breaks or a controller acts. It goes on if the limits hold after their answer."""
     reach = Reach(np.zeros(len(probes)), np.full(len(probes), NO_ROW), grid.taps[..., probes.step])
-    going, reading = np.arange(len(probes)), grid.at_rest[probes.step]
-    size, taps = reach.size.copy(), reach.taps.copy()
     is_controlled = np.array([regulator.control is not None for regulator in grid.regulators], dtype=bool)[:, None]
-    if (probes.rating > 0).any() and grid.q_curve is not None:  # it has reactive power at no size
-        taps = answering_taps(grid, probes, size, np.where(is_controlled, start, taps[0]))
-        reading = grid.read(probes, size, taps)
+
+    def answered(at: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, Reading]:
+        taps = answering_taps(grid, probes[at], size, np.where(is_controlled, start[:, at], reach.taps[0][:, at]))
+        return taps, grid.read(probes[at], size, taps)
+
+    going, size = np.arange(len(probes)), np.zeros(len(probes))
+    acts_at_no_size = grid.q_curve is not None and (probes.rating > 0).any()
+    taps, reading = answered(going, size) if acts_at_no_size else (reach.taps.copy(), grid.at_rest[probes.step])
     while True:
-        holds = reading.worst <= NOISE
-        reach.row[going] = np.where(
-            holds | (reach.row[going] >= 0) & ~_is_window(grid, reach.row[going]), reach.row[going], reading.worst_row
-        )
+        holds, rows = reading.worst <= NOISE, reach.row[going]
+        is_unnamed = np.flatnonzero(~holds & ((rows == NO_ROW) | grid.rows.are_windows(rows)))
+        reach.row[going[is_unnamed]] = reading[is_unnamed].worst_row
         going, size, taps, reading = going[holds], size[holds], taps[..., holds], reading[np.flatnonzero(holds)]
-        if len(going):
-            reach.size[going], reach.row[going] = _march(grid, probes[going], taps, size, reading, most[going])
-            reach.taps[..., going] = taps
+        reach.size[going], reach.row[going] = _march(grid, probes[going], taps, size, reading, most[going])
+        reach.taps[..., going] = taps
         if not grid.regulators or not len(going := going[reach.row[going] != NO_ROW]):
             return reach
-        size = np.minimum(reach.size[going] * (1 + 3 * TOLERANCE) + _FIRST_TRIAL * TOLERANCE * 10, most[going])
-        taps = answering_taps(
-            grid, probes[going], size, np.where(is_controlled, start[:, going], reach.taps[0][:, going])
-        )
-        reading = grid.read(probes[going], size, taps)
-
-
-def _is_window(grid: ProbedGrid, rows: np.ndarray) -> np.ndarray:
-    return np.asarray((rows >= grid.rows.windows.start) & (rows < grid.rows.windows.stop))
+        size = np.minimum(reach.size[going] + 3 * TOLERANCE * np.maximum(reach.size[going], _FIRST_TRIAL), most[going])
+        taps, reading = answered(going, size)
 
 
 def _march(
@@ -92,28 +88,32 @@ def _march(
     trial = np.minimum(last * (1 + 10 * TOLERANCE) + _FIRST_TRIAL, most[going])
     for count in range(_MOST_TRIALS):
         if not len(going):
-            break
+            return low, rows
         reading = grid.read(probes[going], trial, taps[..., going])
-        holds, is_solved = reading.worst <= NOISE, np.isfinite(reading.worst)
+        holds = reading.worst <= NOISE
         low[going[holds]], high[going[~holds]] = trial[holds], trial[~holds]
         rows[going[~holds]] = reading[np.flatnonzero(~holds)].worst_row
         further, row = reading.first_crossing(before, trial - last)
-        crossing, own_low, own_high = trial + further, low[going], high[going]
 
         is_at_limit = holds & (further <= TOLERANCE * trial) & (abs(trial - last) <= _CLOSE * trial)
-        is_enclosed = own_high - own_low <= TOLERANCE * np.maximum(own_low, _FIRST_TRIAL)
-        is_free = holds & ((trial >= most[going]) | (trial >= _ENDLESS))
+        is_enclosed = high[going] - low[going] <= TOLERANCE * np.maximum(low[going], _FIRST_TRIAL)
+        is_free = holds & (trial >= np.minimum(most[going], _ENDLESS))
         rows[going[is_at_limit]], rows[going[is_free]] = row[is_at_limit], NO_ROW
         low[going[is_free]] = most[going[is_free]]
 
-        aim = np.maximum(crossing * (1 - TOLERANCE / 2), own_low * (1 + TOLERANCE / 2))
-        is_useful = is_solved & (aim < own_high) & (crossing > own_low) & ((count < _BY_SECANTS) | np.isinf(own_high))
-        halfway = np.where(
-            own_high > 4 * own_low, np.maximum(np.sqrt(own_low * own_high), own_high / 30), (own_low + own_high) / 2
-        )
-        aim = np.where(is_useful, aim, np.where(np.isinf(own_high), np.maximum(aim, 0), halfway))
-        aim = np.minimum(np.minimum(aim, _MOST_GROWTH * trial), most[going])
-
+        aim = _next_trial(low[going], high[going], np.minimum(trial + further, _MOST_GROWTH * trial), count)
+        if grid.follows_voltages:  # a curve bends either way, so no line can be trusted far
+            aim = np.minimum(aim, np.maximum(_ON_A_CURVE * low[going], (count == 0) * aim / 3) + _FIRST_TRIAL)
         left = np.flatnonzero(~(is_at_limit | is_enclosed | is_free))
-        going, last, trial, before = going[left], trial[left], aim[left], reading[left]
-    return low, rows
+        going, last, before = going[left], trial[left], reading[left]
+        trial = np.minimum(aim[left], most[going])
+    raise SolverError("the search for the largest rating at a bus did not settle")
+
+
+def _next_trial(low: np.ndarray, high: np.ndarray, crossing: np.ndarray, count: int) -> np.ndarray:
+    """Just short of the crossing, unless that leaves the bracket from a size that holds to one that does not."""
+    aim = np.maximum(crossing * (1 - TOLERANCE / 2), low * (1 + TOLERANCE / 2))
+    is_useful = np.isinf(high) | ((crossing > low) & (aim < high) & (count < _BY_SECANTS))
+    with np.errstate(invalid="ignore"):  # of a bracket that is still open
+        halfway = np.where(high > 4 * low, np.maximum(np.sqrt(low * high), high / 30), (low + high) / 2)
+    return np.where(is_useful, aim, halfway)

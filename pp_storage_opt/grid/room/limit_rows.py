@@ -59,6 +59,10 @@ class LimitRows:
         linear = np.where(flow.converged, np.vstack([*rows, windows]), np.nan)
         return Reading(linear, flow.end_currents.reshape(-1, len(steps)), room, flow.voltages)
 
+    def are_windows(self, rows: np.ndarray) -> np.ndarray:
+        """Which of some rows are no limit, but say that a controller moves its tap."""
+        return np.asarray((rows >= self.windows.start) & (rows < self.windows.stop))
+
     def limit(self, row: int, bus: int) -> Limit:
         """What a row stands for. ``bus`` is the position of the probe's."""
         net, nodes = self.network, len(self.network.reference)

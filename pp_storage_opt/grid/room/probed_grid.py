@@ -15,6 +15,7 @@ from ...study.variants import Variants
 from ..limits import HOLDS, NO_LIMIT, PER_PU
 from ..power_flow import PowerFlow, batched_flow
 from ..taps.controllers import controlled_nodes
+from ..volt_var import VoltVar
 from ..z_bus import Factorisations
 from .limit_rows import LimitRows
 from .readings import Probes, Reading
@@ -100,11 +101,17 @@ class ProbedGrid:
         return self._allowed(reading if (np.diff(order) > 0).all() else reading[np.argsort(order)], probes.step)
 
     def flow(self, setting: Positions, probes: Probes, size: np.ndarray) -> PowerFlow:
-        """Of probes with the same taps, whose steps are all rough or none."""
+        """Of probes with the same taps, whose steps are all rough or none. Their Q(U) is the flow's first inverter."""
         steps, nodes = probes.step, self.nodes_of(probes)
         drawn = self.powers.drawn[:, steps]
         drawn[nodes, np.arange(len(steps))] += np.where(nodes >= 0, size * probes.drawn, 0)
-        return self._solved(setting, steps, drawn)
+        inverters = None
+        if self.q_curve is not None:
+            inverters = VoltVar.of([self.q_curve], nodes, np.where(np.isnan(probes.rating), size, probes.rating))
+        network = take_steps(self._network_at(setting), steps)
+        fed, vm_set = at_steps(self.powers.fed, steps), at_steps(self.powers.vm_set, steps)
+        is_rough = bool(self.is_rough[steps].all())
+        return batched_flow(network, drawn, fed, vm_set, is_rough, self._kept[setting], inverters)
 
     def held_vm(self, voltages: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Regulator × probe: the voltage that each controller looks at, or NaN."""
@@ -118,11 +125,6 @@ class ProbedGrid:
         windows = np.where(np.isfinite(windows), windows, NO_LIMIT)
         unfed_vm = None if (unfed := self._unfed_vm(setting)) is None else unfed[:, steps]
         return self.rows.read(flow, at_steps(self.powers.fed, steps), steps, windows, unfed_vm)
-
-    def _solved(self, setting: Positions, steps: np.ndarray, drawn: np.ndarray) -> PowerFlow:
-        network = take_steps(self._network_at(setting), steps)
-        fed, vm_set = at_steps(self.powers.fed, steps), at_steps(self.powers.vm_set, steps)
-        return batched_flow(network, drawn, fed, vm_set, bool(self.is_rough[steps].all()), self._kept[setting])
 
     def _network_at(self, setting: Positions) -> Network:
         if setting not in self._networks:
