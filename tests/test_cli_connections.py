@@ -46,6 +46,7 @@ def run(capsys):
 
 def write_series(header, values):
     pd.DataFrame({header: values}, TIMES.rename("time")).to_csv("sun.csv")
+    return "sun.csv"
 
 
 def p_mw(found):
@@ -120,6 +121,8 @@ def test_a_file_that_can_be_read_two_ways_is_refused(run, header, flags, message
     ("hosting-capacity --buses Fram", "", "no bus has the name or index 'Fram'. Did you mean"),
     ("hosting-capacity --q-curve 1.05:0,1.02:-0.3", "", "the voltages must rise"),
     ("hosting-capacity --q-curve 1:0,1.1:-0.3 --q-per-p 0.1", "", "exclude each other"),
+    ("assess-connection --bus 1 --p-mw 1", "", "element is missing: give --element"),
+    ("assess-connection --element load --bus 1", "p_mw = 0", "p_mw: expected a rating above 0"),
     ("operating-envelope", "", "bus is missing: give --bus"),
     ("operating-envelope", "bus = [0, 1]", "for several, set buses"),
     ("operating-envelope --bus 1 --p-mw -1", "", "p_mw: expected a number from 0"),
@@ -148,6 +151,26 @@ def test_the_envelope_has_the_time_and_the_year_of_each_step(run):
     assert table.max_feed_mw[4] - table.max_feed_mw[0] > 0.25 and table.max_draw_mw[4] < table.max_draw_mw[0]
     assert [step["max_feed_mw"] for step in found["steps"]] == pytest.approx(table.max_feed_mw.tolist())
     assert any("Missing loading limits" in note for note in found["notes"])
+
+
+@pytest.mark.slow
+def test_an_offer_has_storage_only_if_that_is_asked_for(run):
+    request = f"assess-connection grid.json --element sgen --bus Farm --p-mw 8 --profile {write_series('sun', SHARES)}"
+    found = run(request)
+    assert found["firm_mw"] == pytest.approx(2 * FLAT_MW, rel=1e-3) and found["cut_hours"] == 6
+    assert found["cut_mwh"] == pytest.approx(6 * (4 - FLAT_MW), rel=0.01)
+    assert {way["way"]: way["status"] for way in found["ways"]}["storage"] == "no candidates"
+    assert "Farm (bus 1)" in Path("results/offer.html").read_text(encoding="utf-8")
+    storage = {way["way"]: way for way in run(f"{request} --storage li_ion")["ways"]}["storage"]
+    assert storage["status"] == "possible" and storage["p_mw"] == pytest.approx(4 - FLAT_MW, rel=0.02)
+
+
+@pytest.mark.slow
+def test_an_offer_takes_its_keys_and_the_options_of_place(run):
+    keys = 'element = "sgen"\nbus = "Farm"\np_mw = 2\ncurtailment_cost_eur_per_mwh = 50\n[place]\nmax_rise_percent = 2'
+    found = run("assess-connection", keys)
+    assert found["firm_mw"] == pytest.approx(1.341, rel=1e-3)
+    assert found["ways"][0]["cost_eur_per_year"] == pytest.approx((2 - 1.341) * 8760 * 50, rel=0.01)
 
 
 @pytest.mark.slow

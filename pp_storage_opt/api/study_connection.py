@@ -18,7 +18,10 @@ from ..tables.dc_names import own_table
 from ..tables.frames import as_indices
 
 TERMS = [field.name for field in fields(Terms)]
-CONNECTION_KEYS = ["element", "bus", "buses", "p_mw", "profile", "max_curtailment_percent", *TERMS]
+CONNECTION_KEYS = [
+    "element", "bus", "buses", "p_mw", "profile", "max_curtailment_percent", "curtailment_cost_eur_per_mwh", "columns",
+    *TERMS,
+]
 PROFILE_KEYS = ["file", "relative_to", *(field.name for field in fields(Hints) if field.name != "time_steps")]
 
 

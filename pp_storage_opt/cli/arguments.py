@@ -51,6 +51,12 @@ def build_parser() -> ArgumentParser:
     envelope = add("operating-envelope", "Find the most that a bus may draw and feed in at each step, as a table.")
     _add_grid_as_it_is(envelope)
     _add_connection(envelope, "bus", "p_mw")
+    offer = add("assess-connection", "Answer a request: what is firm, what is cut, and what each way to connect costs.")
+    _add_study(offer, options=[name for name in AS_TEXT if name != "max_rise_percent"], usual_storage="none")
+    _add_connection(
+        offer, "element", "bus", "p_mw", "profile", "relative_to", "max_curtailment_percent",
+        "curtailment_cost_eur_per_mwh",
+    )
     report = add("report", "Write the report and the workbook of a saved plan.")
     report.add_argument("plan", nargs="?", type=Path, default="results/plan.zip", help="default: %(default)s")
     report.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="where to write (default: beside the plan)")
@@ -70,11 +76,13 @@ def _add_simulation(command: ArgumentParser) -> None:
         command.add_argument(f"--{element}-factor", type=float, metavar="N", help=meaning)
 
 
-def _add_study(command: ArgumentParser, writes: bool = True, options: Iterable[str] = AS_TEXT) -> None:
+def _add_study(
+    command: ArgumentParser, writes: bool = True, options: Iterable[str] = AS_TEXT, usual_storage: str = "li_ion"
+) -> None:
     _add_grid(command, writes)
     command.add_argument(
         "--storage", metavar="TYPE",
-        help="the standard type offered at every load bus if there are no candidates (default: li_ion)",
+        help=f"the standard type offered at every load bus if there are no candidates (default: {usual_storage})",
     )
     command.add_argument(
         "--reinforce", action="store_true",
@@ -134,13 +142,14 @@ def _add_options(command: ArgumentParser, names: Iterable[str]) -> None:
 def _add_connection(command: ArgumentParser, *own: str) -> None:
     """The flags that are the command's ``own``, and those of the terms, which all share."""
     flags: dict[str, tuple[Any, str, str]] = {
-        "element": (str, "KIND", "what connects: sgen, load, or storage for both ways (default: sgen)"),
+        "element": (str, "KIND", "what connects: sgen, load, or storage for both ways"),
         "bus": (_label, "BUS", "where it connects, by name or index"),
         "buses": (_label, "BUS", "by name or index, separated by spaces (default: all)"),
         "p_mw": (float, "N", "its rating"),
         "profile": (str, "FILE", "its power as a share of the rating: a file, or simbench:NAME (default: always 1)"),
         "relative_to": (_value, "BASE", "what a file of powers is divided by: peak, p_mw, or a rating in MW"),
         "max_curtailment_percent": (float, "N", "for a flexible connection, the share of its energy that may be cut"),
+        "curtailment_cost_eur_per_mwh": (float, "N", "the worth of its lost energy (default: the study's price)"),
         "q_per_p": (float, "N", "its reactive power per active power, in its own sign"),
         "q_curve": (_curve, "U:Q,U:Q", "the share of its rating fed in as reactive power, as in 1.03:0,1.07:-0.33"),
         "max_rise_percent": (float, "N", "by how much all feed-in together may raise a voltage"),

@@ -151,4 +151,5 @@ COMMANDS: dict[str, Callable[[Namespace], Result]] = {
     "check": _check, "place": _place, "alternatives": _alternatives,
     "validate": _validate, "simulate": _simulate, "sweep": _sweep, "report": _report, "example": _example,
     "hosting-capacity": connections.capacity, "operating-envelope": connections.envelope,
+    "assess-connection": connections.offer,
 }

@@ -9,18 +9,25 @@ from typing import Any, NamedTuple
 from pandapower import pandapowerNet
 
 from ..api.hosting import hosting_capacity, operating_envelope
+from ..api.offer import assess_connection
 from ..api.study_connection import CONNECTION_KEYS, TERMS, check_connection, profile_keys, read_connection
 from ..errors import InputError
 from ..files.simbench_grids import simbench_code
 from ..report.capacity_words import described
 from ..report.envelope import summarise_envelope, with_times
 from .arguments import HORIZON
+from .exit_codes import NOT_VALIDATED
 from .output import write_files
 from .result import Result
+from .scheduler import executor_at
 from .study import net_of, study_of
 
 _CAPACITY_FILES = ("capacity.html", "capacity.xlsx", "capacity.geojson")
 _ENVELOPE_FILE = "envelope.csv"
+_OFFER_FILES = ("offer.html", "offer.xlsx")
+_OFFER_FIGURES = (
+    "element", "bus", "p_mw", "firm_mw", "cut_percent", "cut_mwh", "cut_hours", "longest_cut_h", "currency", "notes",
+)
 
 
 class _Request(NamedTuple):
@@ -76,3 +83,17 @@ def envelope(args: Namespace) -> Result:
     files = write_files(request.output, {_ENVELOPE_FILE: partial(table.to_csv, index=False)})
     data = {"bus": keys["bus"], "steps": table.to_dict("records"), "notes": notes}
     return Result(f"{summarise_envelope(request.net, keys['bus'], found)}\n", data, files)
+
+
+def offer(args: Namespace) -> Result:
+    """The subcommand ``assess-connection``."""
+    keys = [key for key in CONNECTION_KEYS if key != "buses"]
+    request = _read(args, _OFFER_FILES, keys, needed=["element", "bus", "p_mw"])
+    with executor_at(args.scheduler) as executor:
+        found = assess_connection(request.net, executor=executor, **request.options | request.keys)
+    files = write_files(request.output, dict(zip(_OFFER_FILES, (found.to_html, found.to_excel), strict=True)))
+    data = {name: getattr(found, name) for name in _OFFER_FIGURES}
+    data |= {"ways": found.table.reset_index().to_dict("records"), "limits": found.limits.to_dict("records")}
+    data["checks"] = found.checks.reset_index().to_dict("records")
+    holds = all(plan.validation.ok for plan in found.plans.values() if plan)
+    return Result(f"{found}\n", data, files, 0 if holds else NOT_VALIDATED)

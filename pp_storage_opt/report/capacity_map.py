@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 from ..results.limits import UNSUPPLIED
 from ..results.words import capitalised, named_bus
 from ..tables.dc_names import ac_name
-from .capacity_words import NO_SUPPLY, UNLIMITED, rating
+from .capacity_words import NO_SUPPLY, UNLIMITED, rating, units_for
 from .geography import Layout, layout_of
 from .markup import note
 from .quantities import Units, count, number
@@ -104,7 +104,7 @@ def capacity_map(net: pandapowerNet, rows: pd.DataFrame, units: Units) -> str:
         '<button aria-label="Zoom in">+</button><button aria-label="Zoom out">−</button></div></div><div class="map">'
         f'<div class="view" data-shape="{_WIDTH}/{height}"><div class="sheet" style="--dot:{dot_px}px">'
         f'<svg viewBox="0 0 {_WIDTH} {height}" aria-hidden="true">{_paths(layout, rows, sources)}</svg>'
-        f"{_dots(layout, height, rows.assign(css=classes), units, dot_px)}</div></div>"
+        f"{_dots(layout, height, rows.assign(css=classes), dot_px)}</div></div>"
         f'<div id="tip" role="tooltip" hidden></div></div>{note(_reading_aid(layout, rows))}'
     )
 
@@ -170,14 +170,14 @@ def _paths(layout: Layout, rows: pd.DataFrame, sources: pd.DataFrame) -> str:
     return "".join(paths)
 
 
-def _dots(layout: Layout, height: int, rows: pd.DataFrame, units: Units, dot_px: int) -> str:
+def _dots(layout: Layout, height: int, rows: pd.DataFrame, dot_px: int) -> str:
     """The least capacities come last, and so lie on top. Buses on one spot are fanned out around it."""
     rows = rows.join(layout.points).sort_values("p_mw", ascending=False, kind="stable")
     turns = rows.groupby([(rows[axis] / _SAME_SPOT).round() for axis in "xy"]).cumcount()
     fanned = dot_px * np.sqrt(turns) * np.exp(1j * _GOLDEN_ANGLE * turns)
-    dots = []
+    dots, units = [], {vn_kv: units_for(level.to_numpy(), vn_kv) for vn_kv, level in rows.groupby("vn_kv").p_mw}
     for row, off in zip(rows.itertuples(), fanned, strict=True):
-        figure = NO_SUPPLY if row.constraint == UNSUPPLIED else rating(row.p_mw, units)
+        figure = NO_SUPPLY if row.constraint == UNSUPPLIED else rating(row.p_mw, units[row.vn_kv])
         lines = [f"{capitalised(figure)} at {named_bus(row.Index, row.name)}", f"{row.vn_kv:g} kV"]
         if row.constraint != UNSUPPLIED and np.isfinite(row.p_mw):
             lines += [f"Limit: {row.limit}", *[f"When: {row.when}"] * bool(row.when)]

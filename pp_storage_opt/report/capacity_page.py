@@ -29,7 +29,7 @@ _TABLES = """
 def write_capacity_page(capacity: CapacityData, path: str | Path) -> None:
     """The findings, the map, what binds, the terms and notes, and a row per bus."""
     rows, units = words.described(capacity), words.units_of(capacity)
-    story = "".join(f"<dt>{heading}</dt><dd>{escape(text)}</dd>" for heading, text in words.findings(rows, units))
+    story = "".join(f"<dt>{heading}</dt><dd>{escape(text)}</dd>" for heading, text in words.findings(rows))
     limits, more = words.chief_limits(rows, units)
     sections = {
         "Capacity": paragraph(" ".join(words.terms_in_words(capacity))) + f'<dl class="story">{story}</dl>'
@@ -53,10 +53,10 @@ def _bus_table(rows: pd.DataFrame, units: Units) -> pd.DataFrame:
 
 def write_capacity_workbook(capacity: CapacityData, path: str | Path) -> None:
     """A row per bus under the names of the code, and the summary for people."""
-    rows, units = words.described(capacity), words.units_of(capacity)
+    rows = words.described(capacity)
     summary = [
         ("Study", words.title(capacity)), ("Meaning", words.scope(capacity)),
-        *(("Terms", line) for line in words.terms_in_words(capacity)), *words.findings(rows, units),
+        *(("Terms", line) for line in words.terms_in_words(capacity)), *words.findings(rows),
     ]
     sheets = {
         "Capacity": rows.reset_index(),

@@ -96,27 +96,28 @@ def moment(steps: pd.DataFrame, step: int, latest: int) -> str:
     return ", ".join(filter(None, [f"year {year + 1}" * has_years, text]))
 
 
-def findings(rows: pd.DataFrame, units: Units) -> list[tuple[str, str]]:
+def findings(rows: pd.DataFrame) -> list[tuple[str, str]]:
     """By heading: the range at each voltage level, its best and worst buses, and those without a figure."""
 
-    def named(buses: pd.DataFrame, with_rating: bool = False) -> list[str]:
+    def named(buses: pd.DataFrame, units: Units | None = None) -> list[str]:
         return [
-            named_bus(bus, name) + f" with {rating(p_mw, units)}" * with_rating
+            named_bus(bus, name) + (f" with {rating(p_mw, units)}" if units else "")
             for bus, name, p_mw in zip(buses.index, buses["name"], buses.p_mw, strict=True)
         ]
 
     is_cut_off, found = rows.constraint == UNSUPPLIED, []
     limited = rows[np.isfinite(rows.p_mw) & ~is_cut_off].sort_values("p_mw", kind="stable")
     for vn_kv, level in reversed(list(limited.groupby("vn_kv"))):
+        units = units_for(level.p_mw.to_numpy(), vn_kv)
         if len(level) <= _MOST_NAMED:
-            found.append((f"At {vn_kv:g} kV", some(named(level[::-1], True))))
+            found.append((f"At {vn_kv:g} kV", some(named(level[::-1], units))))
             continue
         least, median, most = (rating(each, units) for each in level.p_mw.quantile([0, 0.5, 1]))
         shown = min(_MOST_NAMED, len(level) // 2)
         span = f"{least} to {most}, median {median}," if least != most else least
         found.append((f"At {vn_kv:g} kV", f"{span} at {count(len(level), 'bus', 'buses')}"))
         if least != most:
-            found += [("Most", some(named(level[::-1][:shown], True))), ("Least", some(named(level[:shown], True)))]
+            found += [("Most", some(named(level[::-1][:shown], units))), ("Least", some(named(level[:shown], units)))]
     others = {
         "No room": limited[limited.p_mw == 0], capitalised(UNLIMITED): rows[np.isinf(rows.p_mw)],
         capitalised(NO_SUPPLY): rows[is_cut_off],
@@ -182,7 +183,7 @@ def scope(capacity: CapacityData) -> str:
 def summarise(capacity: CapacityData) -> str:
     """The range, the best and worst buses, what binds, and the notes."""
     rows, units = described(capacity), units_of(capacity)
-    figures, (limits, more) = findings(rows, units), chief_limits(rows, units)
+    figures, (limits, more) = findings(rows), chief_limits(rows, units)
     width = max(len(heading) for heading, _ in figures)
     parts = [
         [title(capacity), scope(capacity), *terms_in_words(capacity)],

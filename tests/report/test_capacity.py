@@ -83,6 +83,12 @@ def test_no_rating_is_rounded_up(room, p_mw, shown):
     assert f"(bus 2) with {shown} kW" in str(replace(room, table=room.table.loc[[2]].assign(p_mw=p_mw)))
 
 
+def test_each_voltage_level_has_its_own_unit(room, tmp_path):
+    table = room.table.loc[[1, 2]].set_axis([0, 2]).assign(p_mw=[12.34, 0.2])
+    text, page = str(both := replace(room, table=table)), page_of(both, tmp_path)
+    assert "(bus 0) with 12.3 MW" in text and "(bus 2) with 200 kW" in text and "12.3 MW at Supply" in page
+
+
 @pytest.mark.parametrize("bus", [0, 5])
 def test_a_bus_without_a_figure_is_shown_alone(room, bus, tmp_path):
     alone = replace(room, table=room.table.loc[[bus]])
