@@ -10,7 +10,7 @@ import pytest
 
 import pp_storage_opt as pso
 from pp_storage_opt.cli import main
-from tests.cases import long_feeder
+from tests.cases import Q_CURVE, long_feeder
 
 STUDY = 'grid = "grid.json"\n[connection]\n'
 SHARES = [0, 0.25, 0.5, 0.125]
@@ -66,6 +66,7 @@ def test_the_capacity_of_a_grid_is_written_three_ways(run):
     ('buses = ["Farm"]\nq_per_p = -0.2', "", 4.678),
     ("buses = [0]\nq_per_p = 0.3", "--buses Farm --q-per-p -0.2", 4.678),
     ("q_curve = [[1.0, 0], [1.1, -0.3]]", "--buses 1 --q-per-p -0.2", 4.678),
+    ("q_per_p = 0.3", "--q-curve " + ",".join(f"{vm_pu}:{share}" for vm_pu, share in Q_CURVE), 6.294),
     ('element = "load"\nmax_rise_percent = 2', "--element sgen", 1.341),
     (f"profile = {SHARES}", "", 2 * FLAT_MW),
 ])
