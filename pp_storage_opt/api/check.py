@@ -16,7 +16,7 @@ from ..results.dc_terms import in_own_terms
 from ..results.earlier import read_as_it_was
 from ..results.operation import Operation
 from ..results.outages import with_outages
-from ..results.screening import Depth, solve_steps
+from ..results.screening import Depth, solve_steps, with_settled_inverters
 from ..results.validation import Validation, check_operation, without_schedule_rules
 from ..study.measures import NOTHING
 from ..study.study import build_study
@@ -103,8 +103,9 @@ def flow_as_it_is(net: pandapowerNet, options: Options, notes: list[str]) -> Val
     if not np.isfinite(study.network.max_loading).any():
         notes.append("No line or transformer has a loading limit; set max_loading_percent below [limits].")
     unknown = pd.DataFrame(np.nan, range(len(inputs.time)), inputs.net.bus.index)
+    decisions = with_settled_inverters(inputs, study, inputs.chosen)
     flow = check_operation(
-        inputs, study, Operation(inputs.chosen, {("bus", "vm_pu"): unknown}), solve_steps(inputs, study, inputs.chosen)
+        inputs, study, Operation(decisions, {("bus", "vm_pu"): unknown}), solve_steps(inputs, study, decisions)
     )
     return with_outages(without_schedule_rules(flow), inputs, options, {}, Depth.EXTREMES)
 

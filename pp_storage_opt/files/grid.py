@@ -38,6 +38,7 @@ _CLASSES = {
     "pandapower.timeseries.output_writer": "OutputWriter",
     "pp_storage_opt.results.controllers": "PlanControl",
     "pp_storage_opt.operating.controller": "RuleControl",
+    "pp_storage_opt.results.inverter_control": "InverterControl",
     "pandapower.timeseries.data_sources.frame_data": "DFData",
 }
 # suffixes: (what such a file is, the function of pandapower that reads it)

@@ -40,7 +40,10 @@ def voltage_dependence(study: Study, values: Values) -> dict[str, tuple[np.ndarr
 
 
 def flow_error(study: Study, values: Values, angles: bool = True) -> float:
-    """The power and angle that the solution has wrong, summed over what one slack feeds, at its worst."""
+    """The power and angle that the solution has wrong, summed over what one slack feeds, at its worst.
+
+    Without ``angles`` it also leaves out the inverters' laws, as the relaxation does.
+    """
     net, (power, w) = study.network, series_power(study, values)
     # Far down a large net a little power is much voltage, of which the validation allows ten times the error.
     weight = abs(net.z) * np.maximum(1, net.distance[net.end] / 10)
@@ -54,7 +57,16 @@ def flow_error(study: Study, values: Values, angles: bool = True) -> float:
     if len(net.voltage_dependent):
         for kind, (factor, _) in voltage_dependence(study, values).items():
             error += net.forest.trees @ abs(values[f"change_{kind}"] - factor * values[f"total_{kind}"])
+    if angles and "inverter_q" in values:
+        error += net.forest.trees @ net.sum_at_nodes(study.inverters.node, inverter_errors(study, values))
     return float(error.max())
+
+
+def inverter_errors(study: Study, values: Values) -> np.ndarray:
+    """Inverter × step: by how much its reactive power differs from what its controller would set."""
+    inverters = study.inverters
+    wanted = inverters.q(inverters.p(values["device_p"]), inverters.seen(np.sqrt(values["v"].clip(0))))
+    return np.asarray(abs(values["inverter_q"] - wanted))
 
 
 def beyond_stability(study: Study, values: Values) -> bool:

@@ -83,7 +83,9 @@ class PowerFlow:
 def power_flow(study: Study, powers: Powers, linear: bool = False) -> PowerFlow:
     """The flow of a study's grid with its elements at some powers."""
     powers, net = powers.fitted(study), study.network
-    return batched_flow(net, *powers.at_nodes(), held_voltages(net, study.devices.node, powers.vm_set), linear)
+    vm_set, inverters = held_voltages(net, study.devices.node, powers.vm_set), study.inverters
+    volt_var = VoltVar.of_inverters(inverters, inverters.p(powers.device_p)) if len(inverters) else None
+    return batched_flow(net, *powers.at_nodes(), vm_set, linear, volt_var=volt_var)
 
 
 def batched_flow(

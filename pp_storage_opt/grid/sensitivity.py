@@ -110,6 +110,9 @@ def _by_power(
     np.add.at(sides[0], (nodes, steps, slot), (factors * 1j * v).real)
     np.add.at(sides[1], (nodes, steps, slot), (factors * v / abs(v)).real)
     if unknown.any():
-        slopes[unknown] = -splu(jacobian(admittances(flow.network), flow.voltages, unknown)).solve(sides[unknown], "T")
+        curves = flow.volt_var
+        by_curves = -1j * curves.summed(curves.slope(curves.seen(flow.vm)), len(free)) if curves else 0.0
+        matrix = jacobian(admittances(flow.network), flow.voltages, unknown, by_curves)
+        slopes[unknown] = -splu(matrix).solve(sides[unknown], "T")
     by_p, by_q = slopes[:, :, steps, slot]
     return np.asarray((by_p + 1j * by_q).T)

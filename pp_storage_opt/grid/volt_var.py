@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..study.arrays import at_steps, stack
+from ..study.inverters import Inverters
 
 _PER_STEP = ("node", "rating", "q_min", "q_max")
 _JUST_PAST_PU = 1e-9
@@ -30,10 +31,20 @@ class VoltVar:
     ) -> "VoltVar":
         """From each inverter's curve, as pairs of voltage and share. A 1-D array is the steps of a single inverter."""
         points = max(map(len, curves))
-        beyond = [curve[-1] + np.outer(1 + np.arange(points - len(curve)), [1.0, 0.0]) for curve in curves]
-        vm, share = np.array([np.vstack(parts) for parts in zip(curves, beyond, strict=True)]).transpose(2, 0, 1)
+        padded = [
+            np.vstack([curve, curve[-1] + np.outer(1 + np.arange(lacking), [1.0, 0.0])])
+            if (lacking := points - len(curve)) else curve
+            for curve in curves
+        ]
+        vm, share = np.array(padded, dtype=float).transpose(2, 0, 1)
         tables = map(np.atleast_2d, (node, rating, q_min, q_max))
         return cls(vm, share, *(np.broadcast_to(table, (len(curves), table.shape[1])) for table in tables))
+
+    @classmethod
+    def of_inverters(cls, inverters: Inverters, p: np.ndarray) -> "VoltVar":
+        """Those of a study, at some active powers."""
+        curves = [law.curve for law in inverters.laws]
+        return cls.of([curves[law] for law in inverters.law], inverters.node, inverters.rating, *inverters.limits(p))
 
     def __len__(self) -> int:
         return len(self.vm)

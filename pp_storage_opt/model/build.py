@@ -14,6 +14,7 @@ from .current_cuts import add_current_cuts
 from .curtailment import add_curtailment
 from .devices import add_demand_response, add_devices
 from .hook import add_extra
+from .inverters import add_inverter_laws, add_inverter_powers, inverter_data
 from .network import add_network
 from .network_data import network_data, wiring_alone
 from .nodes import Injections
@@ -30,7 +31,7 @@ def build_model(
 ) -> tuple[Template, Counts]:
     """The compiled model of a study. With limits on the ratings, the currents get their cuts."""
     core, counts = study.compiled.get(_core, _core_study(study), len(study.network.reference))
-    b = core.continued(network_data(study))
+    b = core.continued(network_data(study) | inverter_data(study))
     bar_waste(b, study)
     add_reserves(b, study)
     add_commitment(b, study)
@@ -55,7 +56,9 @@ def _core(study: Study) -> tuple[Builder, Counts]:
     add_demand_response(b, study, injections)
     add_storage(b, study, injections)
     counts = add_investment(b, study)
+    add_inverter_powers(b, study, injections)
     add_network(b, study, injections)
+    add_inverter_laws(b, study)
     return b, counts
 
 

@@ -125,5 +125,8 @@ def own_demand(study: Study, vm_min: np.ndarray, vm_max: np.ndarray) -> tuple[np
         ends = list(np.broadcast_arrays(*ends))
         low[at] = part(study.demand) + np.minimum(*drawn) - moved + net.sum_at_nodes(d.node, np.min(ends, axis=0))
         high[at] = part(study.demand) + np.maximum(*drawn) + moved + net.sum_at_nodes(d.node, np.max(ends, axis=0))
+    if len(inverters := study.inverters):
+        least, most = (net.sum_at_nodes(inverters.node, q) for q in inverters.reach(d, net.vm_min, net.vm_max))
+        low[1], high[1] = low[1] - most, high[1] - least
     low[:, net.voltage_dependent], high[:, net.voltage_dependent] = -np.inf, np.inf
     return low, high

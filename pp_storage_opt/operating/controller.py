@@ -12,6 +12,7 @@ from pandapower import pandapowerNet
 from ..errors import InputError
 from ..results.control_loop import ControlLoop, Step, StepControl
 from ..results.controllers import add_plan_controls, followed_rows, plan_controllers, replacing_controllers
+from ..results.inverter_control import hand_over_powers
 from ..study.inputs import Inputs
 from ..study.network import build_network
 from ..study.study import working_copy
@@ -152,7 +153,12 @@ class RuleControl(StepControl):
         for element in CUT:  # by scaling, which keeps the power factor and leaves the set points to other controllers
             rows = run.rows[element][cut := powers[element].real < uncut[element].real]
             kept = powers[element][cut].real / uncut[element][cut].real
-            self.write(net, element, "scaling", rows, net[element].scaling[rows] * kept)
+            by_power = rows.isin(reader.inputs.der_rows(element, with_fixed_factors=False))  # whose rating must stay
+            for column, own in (("scaling", ~by_power), ("p_mw", by_power)):
+                self.write(net, element, column, rows[own], net[element][column][rows[own]] * kept[own])
+        for element, q_mvar in reader.inverter_q(action.setting, action.positions, net).items():
+            self.write(net, element, "q_mvar", q_mvar.index, q_mvar)
+        hand_over_powers(net)
         return action.differs_from_rest(start)
 
     def _write(self, net: pandapowerNet, storage_mva: np.ndarray, positions: dict[int, float]) -> None:

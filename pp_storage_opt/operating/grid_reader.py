@@ -12,6 +12,7 @@ from ..grid.power_flow import batched_flow, held_voltages
 from ..grid.powers import Powers
 from ..grid.rise import with_rise_limits
 from ..grid.taps.controllers import controlled_nodes, settle_controllers
+from ..grid.volt_var import VoltVar
 from ..grid.z_bus import Factorisations
 from ..study.arrays import at_steps, take_steps
 from ..study.devices import element_nodes
@@ -57,6 +58,15 @@ class GridReader:
         )
         self._idle = lru_cache(64)(self._idle_block)
         self._controlled_nodes = controlled_nodes(variants, NOTHING)
+        self._inverter_cuts = self._cuts_of_inverters()
+
+    def _cuts_of_inverters(self) -> np.ndarray:
+        """Inverter × row of a setting: 1 where that cuts its active power."""
+        inverters, net = self.study.inverters, self.variants.inputs.net
+        cut = [(element, at) for element, rows in self.rows.items() for at in net[element].index.get_indexer(rows)]
+        row = {key: 2 * len(self.units) + at for at, key in enumerate(cut)}
+        own = np.array([row.get(key, -1) for key in zip(inverters.element, inverters.position, strict=True)])
+        return np.asarray(own[:, None] == np.arange(len(self._nodes)), dtype=float)
 
     def _at_rest(self) -> Powers:
         """Storage is idle, and what may be cut is as given."""
@@ -108,17 +118,23 @@ class GridReader:
     def _with_settings(self, step: int, settings: np.ndarray, positions: Positions) -> _Flows:
         drawn = np.zeros((len(self._drawn) + 1, settings.shape[1]), dtype=complex)
         np.add.at(drawn, self._nodes[:, step], settings * self._draws[:, step, None] / self.study.network.base_mva)
-        return self._flow(np.array([step]), drawn[:-1], positions)
+        return self._flow(np.array([step]), drawn[:-1], self._inverter_cuts @ settings, positions)
 
     def _idle_block(self, block: int, positions: Positions) -> _Flows:
         steps = np.arange(block * _STEPS_AT_ONCE, min((block + 1) * _STEPS_AT_ONCE, len(self.study.time)))
-        return self._flow(steps, 0.0, positions)
+        return self._flow(steps, 0.0, 0.0, positions)
 
-    def _flow(self, steps: np.ndarray, more: np.ndarray | float, positions: Positions) -> _Flows:
+    def _flow(
+        self, steps: np.ndarray, more: np.ndarray | float, cut_mw: np.ndarray | float, positions: Positions
+    ) -> _Flows:
         whole, kept = self._grid(positions)
         net = take_steps(whole, steps)
         fed, held = at_steps(self._fed, steps), at_steps(self._held, steps)
-        flow = batched_flow(net, self._drawn[:, steps] + more, fed, held, kept=kept)
+        volt_var = None
+        if len(self.study.inverters):
+            inverters = take_steps(self.study.inverters, steps)
+            volt_var = VoltVar.of_inverters(inverters, inverters.p_set - cut_mw / net.base_mva)
+        flow = batched_flow(net, self._drawn[:, steps] + more, fed, held, kept=kept, volt_var=volt_var)
         reading = Reading.of(flow)
         nodes = at_steps(self._controlled_nodes, steps)
         measured = np.where(nodes >= 0, flow.vm[nodes, np.arange(flow.vm.shape[1])], np.nan)

@@ -9,15 +9,18 @@ from pandapower import pandapowerNet
 
 from ..grid.power_flow import PowerFlow
 from ..grid.rise import within_rise
+from ..options import Options
 from ..results.overwrites import overwrite
 from ..results.powerflow import solve_step
+from ..results.screening import with_settled_inverters
 from ..study.conversion import branch_shifts, node_voltages
 from ..study.devices import demands, element_nodes
 from ..study.feed_in import without_feed_in
-from ..study.inputs import Inputs
+from ..study.followed_controls import follow_der_controls
+from ..study.inputs import LEAST_SCALING, Inputs
 from ..study.network import Network, build_network
 from ..study.pf_options import options_of_last_flow
-from ..study.study import base_mva, working_copy
+from ..study.study import base_mva, build_study, working_copy
 from ..study.taps import Positions
 from ..study.timeline import Timeline
 from ..tables.cells import WINDINGS
@@ -38,11 +41,17 @@ class NetReader:
         self.inputs, self.rows, self.banks = Inputs(working_copy(net), _ONE_STEP, {}, quiet=True), rows, banks
         self.inputs.net.user_pf_options = options_of_last_flow(net)
         complete_format_1(self.inputs.net)
+        follow_der_controls(self.inputs)
         self.given, self.cuttable = (part[:, 0] for part in cuttable(self.inputs, {name: rows[name] for name in CUT}))
         self._base_mva = base_mva(self.inputs, demands(self.inputs))
         self._networks: dict[Positions, Network] = {}
         self._max_rise_percent = max_rise_percent
         self._unfed = None if max_rise_percent is None else working_copy(without_feed_in(self.inputs).net)
+        self._with_inverters = None
+        if any(not control.is_fixed_factor for control in self.inputs.der_controls):
+            given = replace(self.inputs, net=working_copy(self.inputs.net), base_mva=self._base_mva)
+            given.net.pop("storage_candidate", None)
+            self._with_inverters = given, build_study(given, Options())
         for element in ("storage", *CUT):
             overwrite(self.inputs.net, element, "scaling", rows[element], 1.0)
 
@@ -52,6 +61,22 @@ class NetReader:
         p_mw, q_mvar, cuts = np.split(setting, [count, 2 * count])
         left = np.split(self.given - cuts * per_mw(self.given), [len(self.rows[CUT[0]])])
         return {"storage": p_mw + 1j * q_mvar, **dict(zip(CUT, left, strict=True))}
+
+    def inverter_q(self, setting: np.ndarray, positions: Positions, net: pandapowerNet) -> dict[str, pd.Series]:
+        """By table, the ``q_mvar`` on which the ``DERController`` settle with a setting, for a net's scaling."""
+        if self._with_inverters is None:
+            return {}
+        inputs, study = self._with_inverters
+        decisions = {
+            (element, name): pd.DataFrame([part(powers)], columns=self.rows[element])
+            for element, powers in self.powers(setting).items()
+            for name, part in (("p_mw", np.real), ("q_mvar", np.imag))
+        }
+        settled = with_settled_inverters(inputs, replace(study, network=self.network(positions)), decisions)
+        return {
+            element: settled[element, "q_mvar"].loc[0, rows] / net[element].scaling[rows].clip(LEAST_SCALING)
+            for element in ("storage", *CUT) if (rows := inputs.der_rows(element, with_fixed_factors=False))
+        }
 
     def network(self, positions: Positions) -> Network:
         """Move the copy's taps, and give its grid."""
@@ -88,6 +113,8 @@ class NetReader:
                 if len(powers):
                     overwrite(net, element, "p_mw", self.rows[element], powers.real)
                     overwrite(net, element, "q_mvar", self.rows[element], powers.imag)
+            for element, q_mvar in self.inverter_q(setting, positions, net).items():
+                overwrite(net, element, "q_mvar", q_mvar.index, q_mvar)
             if solve_step(net, self._base_mva):
                 voltages[:, at] = node_voltages(net)
                 # runpp's angles include the phase shifts that a Network takes out.

@@ -69,7 +69,7 @@ def simulate_net(net: pandapowerNet) -> Simulation:
     inputs.chosen |= {key: frame for key, frame in decisions.items() if key[1] == "tap_pos"}
     # The level carries over, so for an outage all steps are one period.
     flowing = replace(inputs, time=replace(inputs.time, period=np.zeros(len(inputs.time), dtype=int)))
-    intact = check_as_operated(inputs, plan.options, decisions)
+    intact, decisions = check_as_operated(inputs, plan.options, decisions)
     checked = with_outages(intact, flowing, plan.options, decisions, Depth.NEAR)
     hours = float(inputs.time.duration_h[checked.violations.step.unique().astype(int)].sum())
     return Simulation(**vars(checked), hours_beyond=hours, storage_factor=factor, schedule=inputs.schedule(decisions))

@@ -24,7 +24,7 @@ from .plan import PlanData
 from .powerflow import Flow
 from .ready_levels import ready_levels
 from .record import record_study
-from .screening import Depth, Known, solve_steps
+from .screening import Depth, Known, solve_steps, with_settled_inverters
 from .side_by_side import side_by_side
 from .sites import install, site_table
 from .staging import deferrals, first_violation_year
@@ -53,6 +53,7 @@ def check_dispatch(
     operation = read_operation(installed, study, dispatch)
     for component in reporting(study):
         installed, operation = component.install(installed, study, dispatch, operation)
+    operation = replace(operation, decisions=with_settled_inverters(installed, study, operation.decisions))
     flow = solve_steps(installed, study, operation.decisions, dc, known=known)
     validation = check_operation(installed, study, operation, flow)
     for component in reporting(study):

@@ -10,13 +10,14 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from ..errors import InputError
-from ..study.inputs import SCALED, Inputs, Key
+from ..study.inputs import LEAST_SCALING, SCALED, Inputs, Key
 from ..tables.anchors import ID, Elements, LostElementError, parse_anchor
 from ..tables.built_changes import LAYOUT, layout_of, layout_record
 from ..tables.controller_table import CONTROLLER_DATA, with_readable_levels
 from ..tables.dc_names import is_dc_grid
 from ..tables.references import relinked_tables
 from .control_loop import ControlLoop, Step, StepControl
+from .inverter_control import InverterControl, der_controls
 from .operation import Frames
 from .overwrites import overwrite
 from .stored import plan_controllers, read_plan
@@ -104,10 +105,21 @@ def create_controllers(net: pandapowerNet) -> pd.Index:
         if scaled := [schedule[element, name] for name in variables if (element, name) in schedule]:
             rows = pd.concat(scaled, axis=1).columns.unique()
             schedule[element, "scaling"] = pd.DataFrame(1.0, index=scaled[0].index, columns=rows)
+    _unfold_scaling(inputs, schedule)
     with replacing_controllers(net):
         add_plan_controls(net, {key: frame for key, frame in schedule.items() if key[1] in net[key[0]]})
         add_plan_controls(net, tap_starts, starts_taps=True)
     return plan_controllers(net)
+
+
+def _unfold_scaling(inputs: Inputs, schedule: Frames) -> None:
+    """A ``DERController`` works on the powers before scaling, which so has to stay what it is."""
+    for element in {control.element for control in inputs.der_controls}:
+        rows = inputs.der_rows(element)
+        scaling = inputs.applied_scaling(element)[inputs.net[element].index.get_indexer(rows)].clip(LEAST_SCALING).T
+        schedule[element, "scaling"][rows] *= scaling
+        for variable in SCALED[element]:
+            schedule[element, variable][rows] /= scaling
 
 
 def _split_off_controlled_taps(inputs: Inputs, schedule: Frames) -> Frames:
@@ -148,4 +160,6 @@ def replacing_controllers(net: pandapowerNet) -> Iterator[None]:
     net.update(relinked_tables(net))
     net.controller, layout = others, layout_of(net)
     yield
+    if der_controls(net):  # it is the last to put the tables back
+        InverterControl(net, level=_BEFORE_ALL_OTHERS - 1)
     net[LAYOUT] = layout_record(net, layout, layout_of(net))  # pandapower adds a column

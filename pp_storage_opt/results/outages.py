@@ -28,7 +28,7 @@ from .operation import SOC, Frames, device_frames, scheduled
 from .powerflow import Flow
 from .rules.grid import check_grid
 from .rules.taps import check_band
-from .screening import SCREENED_ABOVE, Depth, Operated, solve_outage_steps
+from .screening import SCREENED_ABOVE, Depth, Operated, solve_outage_steps, with_settled_inverters
 from .validation import Validation
 
 _MOVED = 1e-7  # per unit
@@ -101,7 +101,8 @@ def _operated(dispatch: EmergencyDispatch) -> Operated:
     taps = ((frame, inputs.net[element].tap_pos[frame.columns]) for (element, _), frame in inputs.chosen.items())
     if any((positions != in_table).any(axis=None) for positions, in_table in taps):
         grid = on_network(grid, inputs, build_network(inputs, grid.network.base_mva))
-    return Operated(inputs, grid, inputs.chosen | _set_points(inputs, contingency.grid, dispatch.powers))
+    decisions = inputs.chosen | _set_points(inputs, contingency.grid, dispatch.powers)
+    return Operated(inputs, grid, with_settled_inverters(inputs, grid, decisions))
 
 
 def _checked(

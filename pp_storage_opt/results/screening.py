@@ -13,6 +13,7 @@ from ..study.arrays import at_steps, take_steps
 from ..study.devices import demands, element_nodes
 from ..study.inputs import Inputs
 from ..study.study import Study
+from .inverter_schedule import net_volt_var, with_inverter_q, without_inverter_q
 from .operation import Frames, device_values, scheduled, scheduled_power, scheduled_voltages
 from .powerflow import Flow, Run, run_power_flows, run_together
 
@@ -132,6 +133,16 @@ def node_powers(
     fed = net.sum_at_nodes(devices.node, np.where(holds & running & ~devices.slack[:, None], p_mw / base, 0))
     vm_set = np.where(running, scheduled_voltages(inputs, study, decisions)[:, steps], np.nan)
     return drawn, fed, held_voltages(net, devices.node, vm_set)
+
+
+def with_settled_inverters(inputs: Inputs, study: Study, decisions: Frames) -> Frames:
+    """The decisions with the reactive power on which the net's ``DERController`` settle at each step."""
+    steps = np.arange(len(study.time))
+    if (volt_var := net_volt_var(inputs, study, decisions, steps)) is None:
+        return decisions
+    powers = node_powers(inputs, study, without_inverter_q(inputs, decisions), steps)
+    flow = batched_flow(study.network, *powers, volt_var=volt_var)
+    return with_inverter_q(inputs, study, decisions, flow.inverter_q)
 
 
 def _screened(inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray) -> Flow:

@@ -39,7 +39,7 @@ from .measures import measure_tables
 from .operation import Frames, Operation
 from .outages import with_outages
 from .plan import PlanData
-from .screening import Depth, solve_steps
+from .screening import Depth, solve_steps, with_settled_inverters
 from .validation import Validation, check_operation, without_schedule_rules
 
 _EXPECTED = "res_"  # before the element, on columns that the power flow should reproduce
@@ -184,13 +184,17 @@ def check_plan(inputs: Inputs, options: Options, operation: Operation) -> Valida
     return with_outages(validation, inputs, options, operation.decisions, Depth.ALL)
 
 
-def check_as_operated(inputs: Inputs, options: Options, decisions: Frames) -> Validation:
-    """The check of the intact grid for decisions that no model made, and whose levels need not close a cycle."""
+def check_as_operated(inputs: Inputs, options: Options, decisions: Frames) -> tuple[Validation, Frames]:
+    """The check of the intact grid for decisions that no model made, and whose levels need not close a cycle.
+
+    It also returns them with the reactive power that controllers set.
+    """
     study = _with_units_set(inputs, options)
+    decisions = with_settled_inverters(inputs, study, decisions)
     unknown = pd.DataFrame(np.nan, range(len(inputs.time)), inputs.net.bus.index)
     operation = Operation(decisions, {("bus", "vm_pu"): unknown})
     flow = solve_steps(inputs, study, decisions)
-    return without_schedule_rules(check_operation(inputs, study, operation, flow, False))
+    return without_schedule_rules(check_operation(inputs, study, operation, flow, False)), decisions
 
 
 def _with_units_set(inputs: Inputs, options: Options) -> Study:

@@ -8,12 +8,14 @@ import pandas as pd
 
 from ..study.inputs import Inputs
 from ..study.study import Study
+from .inverter_schedule import without_inverter_q
 from .limits import describe_violations, labels, power_tolerance, violation_table
 from .operation import Frames, Operation, device_values, scheduled_power
 from .powerflow import Flow
 from .rules.curtailment import check_curtailment
 from .rules.devices import check_devices
 from .rules.grid import check_grid
+from .rules.inverters import check_inverters
 from .rules.rise import check_rise
 from .rules.set_points import check_demand_response, check_set_points
 from .rules.sizes import check_sizes
@@ -92,11 +94,13 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
     running = devices.present & (device_values(inputs, study, operation.decisions, "in_service", np.ones(1)) == 1)
     p_mw, slack_error = _device_power(inputs, study, operation, flow, running)
     rise_percent, of_rise = check_rise(inputs, study, flow)
+    chosen = without_inverter_q(inputs, operation.decisions)
     violations = violation_table([
         *check_grid(inputs, study, flow),
         *of_rise,
-        *check_devices(inputs, study, flow, operation.decisions, p_mw, running),
-        *check_set_points(inputs, study, operation.decisions),
+        *check_devices(inputs, study, flow, chosen, p_mw, running),
+        *check_inverters(inputs, study, flow, operation.decisions),
+        *check_set_points(inputs, study, chosen),
         *check_demand_response(inputs, study, operation.decisions),
         *check_curtailment(inputs, study, operation.decisions),
         *(check_storage(inputs, study, operation.decisions) if planned else ()),

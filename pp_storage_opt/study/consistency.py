@@ -6,6 +6,7 @@ from ..errors import InputError
 from ..tables.frames import check_references
 from .arrays import names
 from .controller_warnings import warn_of_controllers
+from .followed_controls import follow_der_controls
 from .inputs import SCALED, Inputs
 from .pf_options import follow_pf_options
 
@@ -52,6 +53,7 @@ def check_net(inputs: Inputs) -> None:
     if not (inputs.active("ext_grid").any() or (inputs.active("gen") & (inputs.column("gen", "slack") == 1)).any()):
         raise InputError("the net has no slack in service: add an ext_grid, or set slack=True on a gen", "ext_grid")
     warn_of_controllers(inputs)  # before an option clips the profiles that it compares
+    follow_der_controls(inputs)
     follow_pf_options(inputs)
     _warn_of_omissions(inputs)
 

@@ -12,6 +12,7 @@ from pandapower.timeseries import DFData
 
 from ..errors import InputError
 from ..tables.controller_table import read_levels
+from ..tables.der_controls import as_const_control, is_der_control
 from ..tables.frames import as_indices, to_numbers
 from ..tables.time_steps import read_time_steps
 
@@ -25,18 +26,22 @@ def is_plain_const_control(control: Any) -> bool:
 
 
 def data_controllers(net: pandapowerNet) -> dict[int, ConstControl]:
-    """The plain ``ConstControl`` controllers in service that have data, by row, in the order in which they write."""
+    """The plain ``ConstControl`` controllers in service that have data, by row, in the order in which they write.
+
+    A ``DERController`` with a ``p_profile`` counts as one.
+    """
     table = net.controller.astype({"in_service": bool})
     rows = {
         id(control): row for row, control in table.object[table.in_service].items()
-        if is_plain_const_control(control) and control.data_source is not None
+        if (is_plain_const_control(control) and control.data_source is not None)
+        or (is_der_control(control) and as_const_control(control))
     }
     if not rows:
         return {}
     table["level"] = read_levels(table)
     writes = [control for level in get_controller_order(net, table)[1] for control, _ in level if id(control) in rows]
     last_first = {rows[id(control)]: control for control in reversed(writes)}  # one may be on several levels
-    return dict(reversed(last_first.items()))
+    return {row: as_const_control(each) if is_der_control(each) else each for row, each in reversed(last_first.items())}
 
 
 def written_values(control: ConstControl, row: int) -> pd.DataFrame:

@@ -227,8 +227,12 @@ def _controllable(inputs: Inputs, element: str) -> dict[str, Any]:
     low, high = _limits(inputs, element, "q_mvar")
     low, high = filled(low, -s_max[:, None]), filled(high, s_max[:, None])
     lacking = (np.isnan(low) | np.isnan(high)).any(axis=1)
-    inputs.note(element, lacking & rows, "A missing reactive limit is taken as q_mvar: {}.")
     values["q_min"], values["q_max"] = filled(low, np.fmin(q_set, high)), filled(high, np.fmax(q_set, low))
+    if controlled := inputs.der_rows(element):
+        is_set = inputs.net[element].index.isin(controlled)[:, None]
+        values["q_min"], values["q_max"] = (np.where(is_set, q_set, values[name]) for name in ("q_min", "q_max"))
+        lacking &= ~is_set[:, 0]
+    inputs.note(element, lacking & rows, "A missing reactive limit is taken as q_mvar: {}.")
     values["s_max"] = np.where(rows, s_max, np.nan)
     if (dimmed := values["rows"] & ~rows).any():
         for name, limit in _dimming_range(inputs, element).items():

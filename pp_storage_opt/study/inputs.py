@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
 from ..tables.dc_names import dc_text
+from ..tables.der_controls import DerControl
 from ..tables.frames import to_numbers
 from ..tables.planned import REQUEST
 from ..tables.profiles import SWITCHES
@@ -27,6 +28,7 @@ SCALED: dict[str, tuple[str, ...]] = {
     "gen": ("p_mw",),
     "motor": ("loading_percent",),
 }
+LEAST_SCALING = 1e-9  # stands for 0 where a power is divided by it
 VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 
 
@@ -41,6 +43,7 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     direct_current: bool = False  # the net is the AC equivalent of a DC grid
     tap_controls: list[TapControl] = field(default_factory=list)
+    der_controls: list[DerControl] = field(default_factory=list)
     chosen: dict[Key, pd.DataFrame] = field(default_factory=dict)  # taps and stages, at each step of the horizon
     base_mva: float | None = None  # of the study that this is a variant of
     quiet: bool = False  # for a variant of the grid, whose warnings the user has had
@@ -81,7 +84,25 @@ class Inputs:
         if (chosen := self.chosen.get((element, variable))) is not None:
             values = values * np.ones(len(self.time))
             values[self.net[element].index.get_indexer(chosen.columns)] = chosen.to_numpy().T
-        return values
+        return self._controlled_q(element, values) if variable == "q_mvar" and self.der_rows(element) else values
+
+    def der_rows(self, element: str, with_fixed_factors: bool = True) -> list[int]:
+        """The rows whose reactive power a ``DERController`` sets."""
+        own = (each for each in self.der_controls if with_fixed_factors or not each.is_fixed_factor)
+        return [row for control in own if control.element == element for row in control.rows]
+
+    def _controlled_q(self, element: str, q_mvar: np.ndarray) -> np.ndarray:
+        """It is 0 for the study's ``inverters``, whose reactive power only a power flow can tell."""
+        p_mw, q_mvar = map(np.array, np.broadcast_arrays(self.series(element, "p_mw"), q_mvar))
+        for control in self.der_controls:
+            if control.element == element:
+                at = self.net[element].index.get_indexer(control.rows)
+                q_mvar[at] = p_mw[at] * control.law.q_per_p + 0.0 if control.is_fixed_factor else 0.0
+        return q_mvar
+
+    def applied_scaling(self, element: str) -> np.ndarray:
+        """The scaling with the growth."""
+        return self.series(element, "scaling") * self.growth(element)
 
     def scaled(self, element: str, variable: str) -> np.ndarray:
         """A power with its scaling, and with its growth."""
@@ -105,6 +126,7 @@ class Inputs:
         rows: dict[Key, pd.Index] = {}
         touched = [(key, frame.columns) for key, frame in (*self.profiles.items(), *decisions.items())]
         touched += [((element, "scaling"), self.net[element].index) for element in self.yearly_growth]
+        touched += [((each.element, "scaling"), pd.Index(each.rows)) for each in self.der_controls]
         for (element, variable), indices in touched:
             if element == "poly_cost" or "_eur_per_" in variable:
                 continue

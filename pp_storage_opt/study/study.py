@@ -29,6 +29,7 @@ from .devices import Devices, build_devices, demands, fixed_demand
 from .feed_in import note_what_is_no_feed_in, unfed_demand
 from .idle import note_idle_elements
 from .inputs import VOLTAGE_DEPENDENCE, Inputs
+from .inverters import Inverters, build_inverters
 from .network import Network, build_network
 from .peak_charge import PeakCharge, build_peak_charge
 from .reserves import Reserve
@@ -52,6 +53,7 @@ class Study:
     units: Units
     shifts: Shifts
     curtailment: Curtailment
+    inverters: Inverters
     peak_charge: PeakCharge
     demand: np.ndarray  # complex, per node and step
     loss_cost: np.ndarray
@@ -77,7 +79,7 @@ class Study:
 
     def take(self, steps: np.ndarray, count: np.ndarray | float = 1.0) -> "Study":
         """Some whole periods, each step counting ``count`` times as much as before."""
-        timed = ("network", "devices", "tariffs", "units", "shifts", "curtailment")
+        timed = ("network", "devices", "tariffs", "units", "shifts", "curtailment", "inverters")
         parts = {name: take_steps(getattr(self, name), steps) for name in timed}
         parts["components"] = tuple(component.take(steps) for component in self.components)
         parts["reserves"] = tuple(reserve.take(steps) for reserve in self.reserves)
@@ -142,6 +144,7 @@ def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | Non
         units=build_units(inputs, network, devices, options, converters),
         shifts=build_shifts(inputs, network, drawn["load"]),
         curtailment=build_curtailment(inputs, devices),
+        inverters=build_inverters(inputs, network, devices),
         peak_charge=build_peak_charge(inputs, devices, network.base_mva),
         demand=fixed_demand(inputs, network, drawn),
         loss_cost=_loss_cost(inputs, options) * network.base_mva,

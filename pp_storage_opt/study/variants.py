@@ -20,6 +20,7 @@ from .arrays import at_steps, names, take_steps
 from .devices import build_devices, demands, element_nodes, fixed_demand
 from .feed_in import unfed_demand
 from .inputs import Inputs
+from .inverters import build_inverters
 from .measures import Built, Changes, Element, Measures
 from .network import Network, build_network
 from .study import Study
@@ -203,11 +204,12 @@ class Variants:
 
 def on_network(study: Study, inputs: Inputs, network: Network) -> Study:
     """With the elements of some inputs at the nodes of another network. It is good for a power flow."""
-    drawn = demands(inputs)
+    drawn, devices = demands(inputs), build_devices(inputs, network)
     return replace(
         study,
         network=network,
-        devices=build_devices(inputs, network),
+        devices=devices,
+        inverters=build_inverters(inputs, network, devices),
         units=replace(study.units, node=network.nodes_at(study.units.bus)),
         shifts=build_shifts(inputs, network, drawn["load"]),
         demand=fixed_demand(inputs, network, drawn),
@@ -230,6 +232,7 @@ def renumbered(study: Study, network: Network) -> Study | None:
         network=network,
         devices=replace(study.devices, node=number[study.devices.node]),
         units=replace(study.units, node=number[study.units.node]),
+        inverters=replace(study.inverters, node=number[study.inverters.node]),
         shifts=replace(study.shifts, node=number[study.shifts.node]),
         demand=network.sum_at_nodes(number[:-1, None], study.demand),
         unfed_demand=None if (unfed := study.unfed_demand) is None else network.sum_at_nodes(number[:-1, None], unfed),

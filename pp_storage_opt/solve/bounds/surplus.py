@@ -63,6 +63,8 @@ def _flow_with_most_feed_in(study: Study) -> Values | None:
         return None
     if devices.vm_free.any() or devices.committable.any() or not all(np.isfinite(part).all() for part in origin):
         return None
+    if len(study.inverters):  # the cuts take the reactive power as given
+        return None
     p, q, shift = origin
     flow = power_flow(study, replace(Powers.at_set_points(study), device_p=p, device_q=q, shift=shift))
     return flow_values(flow) if flow.converged.all() else None

@@ -24,7 +24,7 @@ _WORTH_A_ROUND = 0.2  # of the gap, that the candidates outside the model must a
 def where_losses_cost(problem: Problem, point: Point) -> Point | None:
     """The point, or one without the limits of the steps at which losses help it. None if the bound cannot be had."""
     net = problem.study.network
-    if not net.radial or len(net.voltage_dependent):
+    if not net.radial or len(net.voltage_dependent) or len(problem.study.inverters):
         return None
     if (costly := _costly_steps(problem, point)).all():
         return point

@@ -10,6 +10,7 @@ from ...model.template import Series
 from ...study.study import Study
 from ..problem.point import Point
 from ..problem.problem import Problem
+from .inverter_tangents import inverter_tangents
 
 
 @dataclass(frozen=True)
@@ -76,4 +77,4 @@ def tangents(study: Study, values: Values) -> dict[str, np.ndarray]:
         for kind, (factor, slope) in voltage_dependence(study, values).items():
             slope = slope * values[f"total_{kind}"]
             series.update({f"factor_{kind}": factor, f"slope_{kind}": slope, f"offset_{kind}": -slope * values["v"]})
-    return series
+    return series | inverter_tangents(study, values) if len(study.inverters) else series

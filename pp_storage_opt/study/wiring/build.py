@@ -101,6 +101,7 @@ def _check(inputs: Inputs, study: Study) -> None:
         (devices.vm_free.any(), "the voltage of a slack is chosen"),
         (len(net.voltage_dependent), "its loads depend on the voltage"),
         (inputs.tap_controls, "it has tap controllers"),
+        (len(study.inverters), "a DERController sets a reactive power that is no fixed set point"),
         ((inputs.column("trafo3w", "controllable") == 1).any(), "the tap of a three-winding transformer moves"),
         ((net.element == "switch").any(), "a bus switch has an impedance"),
         (
