@@ -82,5 +82,5 @@ def _place(net: pandapowerNet, keywords: Keywords, remedies: bool) -> Plan:
         plan, checked = assemble(inputs, options, measures.rows, found, timings)
 
     also = coupling.planned_tables(net, plan)
-    write_back(power, plan, checked.inputs.net.storage, checked.operation, found.best.study.measures, also)
+    write_back(power, plan, checked.inputs, checked.operation, found.best.study.measures, also)
     return Plan(**vars(plan))

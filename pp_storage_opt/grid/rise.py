@@ -8,6 +8,7 @@ from ..study.arrays import compact
 from ..study.network import Network
 from ..study.study import Study
 from .power_flow import batched_flow, held_voltages
+from .volt_var import VoltVar
 
 
 def with_rise_limits(study: Study, linear: bool = False) -> Study:
@@ -21,9 +22,11 @@ def with_rise_limits(study: Study, linear: bool = False) -> Study:
     drawn = np.broadcast_to(study.unfed_demand, (len(net.node_state), len(study.time)))
     by_gens = np.where((devices.holds_voltage & ~devices.slack)[:, None], devices.sign[:, None] * devices.p_set, 0)
     powers = drawn, net.sum_at_nodes(devices.node, by_gens), held_voltages(net, devices.node, devices.vm_set)
-    vm = (flow := batched_flow(net, *powers, linear)).vm
+    drawing = replace(study.inverters, node=np.where(study.inverters.sign[:, None] < 0, study.inverters.node, -1))
+    volt_var = VoltVar.of_inverters(drawing, drawing.p_set) if drawing.present.any() else None
+    vm = (flow := batched_flow(net, *powers, linear, volt_var=volt_var)).vm
     if not flow.converged.all():
-        vm = np.where(flow.converged, vm, batched_flow(net, *powers, linear=True).vm)
+        vm = np.where(flow.converged, vm, batched_flow(net, *powers, linear=True, volt_var=volt_var).vm)
     return replace(study, network=within_rise(net, vm, percent), unfed_demand=None)
 
 

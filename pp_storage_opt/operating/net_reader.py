@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 from ..grid.power_flow import PowerFlow
 from ..grid.rise import within_rise
 from ..options import Options
+from ..results.operation import Frames
 from ..results.overwrites import overwrite
 from ..results.powerflow import solve_step
 from ..results.screening import with_settled_inverters
@@ -20,7 +21,7 @@ from ..study.followed_controls import follow_der_controls
 from ..study.inputs import LEAST_SCALING, Inputs
 from ..study.network import Network, build_network
 from ..study.pf_options import options_of_last_flow
-from ..study.study import base_mva, build_study, working_copy
+from ..study.study import Study, base_mva, build_study, working_copy
 from ..study.taps import Positions
 from ..study.timeline import Timeline
 from ..tables.cells import WINDINGS
@@ -66,17 +67,12 @@ class NetReader:
         """By table, the ``q_mvar`` on which the ``DERController`` settle with a setting, for a net's scaling."""
         if self._with_inverters is None:
             return {}
-        inputs, study = self._with_inverters
         decisions = {
             (element, name): pd.DataFrame([part(powers)], columns=self.rows[element])
             for element, powers in self.powers(setting).items()
             for name, part in (("p_mw", np.real), ("q_mvar", np.imag))
         }
-        settled = with_settled_inverters(inputs, replace(study, network=self.network(positions)), decisions)
-        return {
-            element: settled[element, "q_mvar"].loc[0, rows] / net[element].scaling[rows].clip(LEAST_SCALING)
-            for element in ("storage", *CUT) if (rows := inputs.der_rows(element, with_fixed_factors=False))
-        }
+        return _settled_q(*self._with_inverters, self.network(positions), decisions, net)
 
     def network(self, positions: Positions) -> Network:
         """Move the copy's taps, and give its grid."""
@@ -91,6 +87,10 @@ class NetReader:
         if self._unfed is None or self._max_rise_percent is None:
             return network
         self._unfed.update({element: self.inputs.net[element].copy() for element in WINDINGS})
+        if self._with_inverters is not None:
+            inputs, study = self._with_inverters
+            for element, q_mvar in _settled_q(without_feed_in(inputs), study, network, {}, self._unfed).items():
+                overwrite(self._unfed, element, "q_mvar", q_mvar.index, q_mvar)
         if not solve_step(self._unfed, self._base_mva):
             return network
         return within_rise(network, abs(node_voltages(self._unfed))[:, None], self._max_rise_percent)
@@ -120,3 +120,13 @@ class NetReader:
                 # runpp's angles include the phase shifts that a Network takes out.
                 network = replace(network, forest=replace(network.forest, shift_rad=branch_shifts(net)))
         return Reading.of(PowerFlow(network, voltages, drawn=np.full(voltages.shape, np.nan)))
+
+
+def _settled_q(
+    inputs: Inputs, study: Study, network: Network, decisions: Frames, net: pandapowerNet
+) -> dict[str, pd.Series]:
+    settled = with_settled_inverters(inputs, replace(study, network=network), decisions)
+    return {
+        element: settled[element, "q_mvar"].loc[0, rows] / net[element].scaling[rows].clip(LEAST_SCALING)
+        for element in ("storage", *CUT) if (rows := inputs.der_rows(element, with_fixed_factors=False))
+    }

@@ -5,9 +5,13 @@ from typing import Any
 from pandapower import pandapowerNet
 
 from ..tables.der_controls import is_der_control
+from ..tables.saved_laws import saved_model
 from .control_loop import Step, StepControl
 
-_STATE = ("p_mw", "q_mvar", "p_series_mw", "q_series_mvar", "p_curtailment", "target_p_mw", "target_q_mvar")
+_STATE = (
+    "p_mw", "q_mvar", "p_series_mw", "q_series_mvar", "p_curtailment", "target_p_mw", "target_q_mvar", "q_model",
+    "pqv_area",
+)
 
 
 class InverterControl(StepControl):
@@ -26,6 +30,9 @@ class InverterControl(StepControl):
     def begin_step(self, net: pandapowerNet, step: Step) -> None:
         """It comes before all others, and so finds the tables' own values."""
         self._run = [(each, {key: vars(each)[key] for key in vars(each).keys() & _STATE}) for each in der_controls(net)]
+        for control, _ in self._run:
+            if model := saved_model(net, control):
+                control.q_model, control.pqv_area = model, None
         for element in {control.element for control, _ in self._run}:
             own = [row for control, _ in self._run if control.element == element for row in control.element_index]
             rows = net[element].index.intersection(own)
@@ -35,6 +42,10 @@ class InverterControl(StepControl):
     def level_reset(self, net: pandapowerNet) -> None:
         """All profiles are in the tables by now."""
         hand_over_powers(net)
+
+    def is_converged(self, net: pandapowerNet) -> bool:
+        """It has nothing to settle."""
+        return True
 
     def end_step(self, net: pandapowerNet, finished: bool) -> None:
         """The controllers too are as they were."""

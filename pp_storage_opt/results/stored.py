@@ -33,6 +33,7 @@ from ..tables.references import (
     plan_elements,
     relinked_tables,
 )
+from ..tables.saved_laws import LAWS, laws_as_text
 from .control_loop import end_broken_run
 from .dc_terms import in_own_terms
 from .measures import measure_tables
@@ -54,7 +55,7 @@ def plan_controllers(net: pandapowerNet) -> pd.Index:
 
 
 def write_back(
-    net: pandapowerNet, plan: PlanData, storage: pd.DataFrame, operation: Operation,
+    net: pandapowerNet, plan: PlanData, inputs: Inputs, operation: Operation,
     measures: pd.DataFrame | None, also: Sequence[tuple[Any, Any]] = (),
 ) -> None:
     """Replace the earlier plan, and drop its controllers. ``also`` pairs nets with further tables for them."""
@@ -62,7 +63,7 @@ def write_back(
         frame.add_prefix(f"{prefix}{'.'.join(dc_name(*key) if is_dc_grid(net) else key)}.")
         for prefix, part in (("", operation.decisions), (_EXPECTED, operation.expected)) for key, frame in part.items()
     ]
-    earlier = planned_rows(net.storage).index
+    earlier, storage = planned_rows(net.storage).index, inputs.net.storage
     layout, tables = layout_of(net), measure_tables(net, measures, plan.works)
     for key, table in (entry for other, entries in also if other is net for entry in entries.items()):
         tables[key] = table
@@ -70,7 +71,7 @@ def write_back(
     tables |= {
         SITES: _candidate_results(net, plan),
         SCHEDULE: pd.concat(frames, axis=1),
-        PLAN: _plan_row(plan),
+        PLAN: _plan_row(plan, inputs),
         PLAN_ELEMENTS: pd.DataFrame(),
     }
     if not storage.equals(net.storage):
@@ -92,7 +93,7 @@ def _candidate_results(net: pandapowerNet, plan: PlanData) -> pd.DataFrame:
     return table.fillna({name: 0.0 for name in table if name not in ("storage", "year")})
 
 
-def _plan_row(plan: PlanData) -> pd.DataFrame:
+def _plan_row(plan: PlanData, inputs: Inputs) -> pd.DataFrame:
     row: dict[str, Any] = {"format_version": FORMAT_VERSION, "status": plan.status, "objective_value": plan.objective}
     row.update(cost_eur=plan.cost_eur, base_cost_eur=plan.base_cost_eur, capex_eur=plan.capex_eur)
     for field in fields(plan.options):
@@ -101,6 +102,8 @@ def _plan_row(plan: PlanData) -> pd.DataFrame:
             row[field.name] = json.dumps({str(kind): float(cap) for kind, cap in value.items()})
         elif np.isscalar(value) and value != np.inf:
             row[field.name] = value
+    if inputs.der_controls:
+        row[LAWS] = laws_as_text([(each.element, each.rows, each.law) for each in inputs.der_controls])
     return pd.DataFrame([row])
 
 

@@ -62,7 +62,8 @@ class _Elements:
 
     def checked_laws(self, control: Any) -> list[tuple[ReactiveLaw, bool]]:
         """Each element's law, and whether that is no more than a fixed power factor."""
-        laws, at = read_laws(control), self.table.index.get_indexer(as_indices(control.element_index))
+        laws = read_laws(self.inputs.net, control)
+        at = self.table.index.get_indexer(as_indices(control.element_index))
         if (at < 0).any() or (np.asarray(control.bus) != self.table.bus.to_numpy()[at]).any():
             raise NotFollowed("its elements are no longer where they were when it was created")
         self._check(at)

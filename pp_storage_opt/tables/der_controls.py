@@ -5,10 +5,12 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from pandapower import pandapowerNet
 from pandapower.control.controller import DERController as der
 
 from .frames import as_indices
 from .reactive_law import ReactiveLaw, Table
+from .saved_laws import SavedModel, saved_model
 
 SIGNS = {"sgen": 1, "load": -1, "storage": -1}
 _STEPS = ("time_step", "is_converged", "control_step", "_determine_target_powers", "_step_p", "_step_q", "_saturate")
@@ -55,14 +57,19 @@ def ratings(control: Any) -> np.ndarray:
     return np.asarray(control.sn_mva, dtype=float)
 
 
-def read_laws(control: Any) -> list[ReactiveLaw]:
+def read_laws(net: pandapowerNet, control: Any) -> list[ReactiveLaw]:
     """The law of each of its elements, without the part of its area that depends on the voltage."""
     if control.element not in SIGNS:
         raise NotFollowed(f"it controls a {control.element}")
     if not (np.isfinite(sn_mva := ratings(control)) & (sn_mva > 0)).all():
         raise NotFollowed("sn_mva was not above 0 when it was created")
-    count, area = len(as_indices(control.element_index)), _area_by_p(control.pqv_area)
-    laws = _of_q_model(control.q_model, ReactiveLaw(SIGNS[control.element], area_by_p=area), count)
+    if saved := saved_model(net, control):
+        laws = saved.laws
+    elif isinstance(control.q_model, str) or isinstance(control.pqv_area, str):
+        raise NotFollowed("pandapower's files keep only the names of its q_model and pqv_area; set them again")
+    else:
+        within_area = ReactiveLaw(SIGNS[control.element], area_by_p=_area_by_p(control.pqv_area))
+        laws = _of_q_model(control.q_model, within_area, len(as_indices(control.element_index)))
     s_max = np.nan_to_num(np.asarray(control.saturate_sn_mva, dtype=float) / sn_mva, nan=np.inf, posinf=np.inf)
     return [replace(law, s_max=float(most)) for law, most in zip(laws, s_max, strict=True)]
 
@@ -83,8 +90,8 @@ def _of_q_model(model: Any, law: ReactiveLaw, count: int) -> list[ReactiveLaw]:
         if (np.diff(law.curve[:, 1]) > 0).any():
             raise NotFollowed("its curve feeds in more as the voltage rises, so that the voltage may run away")
         return [law] * count
-    if isinstance(model, str):
-        raise NotFollowed("its q_model came back from a file as text; create the controller again")
+    if isinstance(model, SavedModel):
+        return model.laws
     raise NotFollowed("it has no q_model" if model is None else f"its q_model is a {type(model).__name__}")
 
 

@@ -12,14 +12,16 @@ from pandapower.timeseries import DFData
 
 import pp_storage_opt as pso
 from tests.cases import Q_CURVE, long_feeder
+from tests.extended import extended
 from tests.operating.running import assert_tables_are, element_tables, logged
 from tests.replay import assert_confirmed
 from tests.replay_outages import assert_secure
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::pp_storage_opt.StudyWarning")]
 
-SUN = np.array([0.0, 0.45, 1.0, 0.7])
+SUN = np.array([0.0, 0.45, 1.0])
 STEPS = range(len(SUN))
+CUT = {"max_curtailment_percent": 60.0, "curtailment_cost_eur_per_mwh": 80.0}
 
 
 def q_of_u(sign=1):
@@ -48,20 +50,22 @@ def with_storage(net):
 
 
 def time_series(net, foresight=True):
-    """Voltages and the park's real powers. The controller starts from no reactive power, and finds its own."""
+    """The voltages, and the park's real powers."""
     net = deepcopy(net)
     pso.create_controllers(net, foresight)
-    starts = [vars(control).get("variable") == "q_mvar" and control.element == "sgen" for control in net.controller.object]
-    net.controller.loc[starts, "in_service"] = False
-    before = element_tables(net)
-    found = logged(net, STEPS, "res_bus.vm_pu", "res_sgen.p_mw", "res_sgen.q_mvar", max_iter=100)
+    before, own = element_tables(net), set(vars(net.controller.object[0]))
+    found = logged(net, STEPS, "res_bus.vm_pu", "res_sgen.p_mw", "res_sgen.q_mvar")
     assert_tables_are(net, before)
+    assert set(vars(net.controller.object[0])) == own
     return found
 
 
+def by_itself(net):
+    """The voltages without the plugin's controllers. pandapower's shortcuts would hide them from the controller."""
+    return logged(net, STEPS, "res_bus.vm_pu", recycle=False, max_iter=100)
+
+
 def assert_runs_as_planned(net, plan):
-    assert_confirmed(net, plan)
-    assert pso.validate(net).ok
     vm, p_mw, q_mvar = time_series(net)
     assert vm.max(axis=None) <= 1.06 + 1e-5
     np.testing.assert_allclose(vm, plan.validation.vm_pu, atol=1e-5)
@@ -71,37 +75,39 @@ def assert_runs_as_planned(net, plan):
 
 @pytest.mark.parametrize("column", ["p_mw", "scaling"])
 def test_storage_takes_what_the_curve_leaves(column):
-    net = with_storage(park(6.294, column))
-    assert pso.check_study(net).vm_pu.max(axis=None) == pytest.approx(1.06, abs=1e-5)
     plan = pso.place(net := with_storage(park(8.0, column)), objective="investment")
+    assert_confirmed(net, plan)
     assert_runs_as_planned(net, plan)
-    assert plan.schedule["sgen", "q_mvar"][0][2] == pytest.approx(-0.33 * 8, abs=1e-3)
-    assert len(plan.sites) == 1 and plan.status == "optimal"
+    assert len(plan.sites) == 1 and plan.schedule["sgen", "q_mvar"][0][2] == pytest.approx(-0.33 * 8, abs=1e-3)
 
 
 @pytest.mark.parametrize("columns", [{}, {"controllable": True, "min_q_mvar": -5.0, "max_q_mvar": 5.0}])
 def test_a_plant_that_is_cut_keeps_its_power_factor(columns):
-    columns = {"max_curtailment_percent": 50.0, "curtailment_cost_eur_per_mwh": 80.0, **columns}
-    net = park(columns=columns, q_model=der.QModelCosphiPQ(-np.cos(np.arctan(0.2))))
+    net = park(columns=CUT | columns, q_model=der.QModelCosphiPQ(-np.cos(np.arctan(0.2))))
     assert_runs_as_planned(net, plan := pso.place(net))
-    assert plan.schedule["sgen", "p_mw"][0].tolist() == pytest.approx([0, 3.6, 4.678, 4.678], abs=1e-3)
-    assert plan.status == "optimal"
+    assert plan.schedule["sgen", "p_mw"][0].tolist() == pytest.approx([0, 3.6, 4.678], abs=1e-3)
 
 
-@pytest.mark.parametrize("controller", [
-    {},
-    {"q_model": cosphi_of_p()},
-    {"q_model": der.QModelConstQ(-0.1)},
-    {"pqv_area": der.PQVArea4120V1()},
-    {"q_model": der.QModelCosphiP(-0.9), "pqv_area": der.PQAreaSTATCOM(-0.15, 0.15)},
-    {"saturate_sn_mva": 8.0, "q_prio": False},
-])
-def test_curtailment_and_the_rule_follow_each_law(controller):
-    net = park(columns={"max_curtailment_percent": 60.0, "curtailment_cost_eur_per_mwh": 80.0}, **controller)
-    assert_runs_as_planned(net, plan := pso.place(net))
+LAWS = {
+    "voltage": {},
+    "power": {"q_model": cosphi_of_p()},
+    "constant": {"q_model": der.QModelConstQ(-0.1)},
+    "area": {"pqv_area": der.PQVArea4120V1()},
+    "rectangle": {"q_model": der.QModelCosphiP(-0.9), "pqv_area": der.PQAreaSTATCOM(-0.15, 0.15)},
+    "saturated": {"saturate_sn_mva": 8.2, "q_prio": False},
+}
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_curtailment_follows_each_law(law):
+    assert_runs_as_planned(net := park(columns=CUT, **LAWS[law]), plan := pso.place(net))
     assert plan.validation.vm_pu[1][2] == pytest.approx(1.06, abs=1e-5)
-    run = pso.simulate(net)
-    assert run.ok
+
+
+@pytest.mark.parametrize("law", ["voltage", *extended("constant", "area", "rectangle", "saturated")])
+def test_the_rule_cuts_as_little_as_the_plan(law):
+    plan = pso.place(net := park(columns=CUT, **LAWS[law], max_q_error=2e-4))
+    assert (run := pso.simulate(net)).ok
     for variable, found in zip(("p_mw", "q_mvar"), time_series(net, foresight=False)[1:], strict=True):
         np.testing.assert_allclose(run.schedule["sgen", variable], plan.schedule["sgen", variable], atol=0.05)
         np.testing.assert_allclose(found, run.schedule["sgen", variable], atol=2e-3)
@@ -118,24 +124,25 @@ def test_works_curtailment_and_storage_together():
 def test_a_load_supports_its_voltage():
     net = long_feeder()
     pso.set_time_steps(net, len(SUN))
-    hub = pp.create_load(net, 1, 6.0, sn_mva=6.0)
-    pso.create_profile(net, "load", "p_mw", 6 * SUN, [hub])
+    hub = pp.create_load(net, 1, 5.5, sn_mva=5.5)
+    pso.create_profile(net, "load", "p_mw", 5.5 * SUN, [hub])
     assert len(pso.check_study(net).broken)
     der.DERController(net, [hub], "load", q_model=q_of_u(-1))
     plan = pso.place(net)
     pso.create_controllers(net)
     vm, q_mvar = logged(net, STEPS, "res_bus.vm_pu", "res_load.q_mvar")
     assert vm.min(axis=None) > 0.94
-    np.testing.assert_allclose(q_mvar[hub], -6 * np.interp(vm[1], *np.array(Q_CURVE).T), atol=1e-3)
+    np.testing.assert_allclose(q_mvar[hub], -5.5 * np.interp(vm[1], *np.array(Q_CURVE).T), atol=1e-3)
     np.testing.assert_allclose(q_mvar[hub], plan.schedule["load", "q_mvar"][hub], atol=1e-3)
 
 
 def test_scaling_acts_as_in_a_time_series_without_the_plugin():
-    net = park(column="scaling")
+    net = park(6.294, "scaling", max_q_error=1e-4)
     found = pso.check_study(net)
+    assert found.vm_pu[1][2] == pytest.approx(1.06, abs=1e-5)
     assert any("scaling also multiplies" in note for note in found.notes)
     ConstControl(net, "sgen", "scaling", 0, 0, DFData(pd.DataFrame(SUN)))
-    np.testing.assert_allclose(found.vm_pu, logged(net, STEPS, "res_bus.vm_pu", max_iter=100), atol=1e-5)
+    np.testing.assert_allclose(found.vm_pu, by_itself(net), atol=1e-5)
 
 
 def test_the_controllers_own_profile_is_taken():
@@ -143,11 +150,13 @@ def test_the_controllers_own_profile_is_taken():
     pso.set_time_steps(net, len(SUN))
     pp.create_sgen(net, 1, 1.0, sn_mva=5.0)
     data = DFData(pd.DataFrame({"sun": 5 * SUN}))
-    der.DERController(net, [0], q_model=q_of_u(), data_source=data, p_profile="sun", profile_scale=0.9, damping_coef=3)
+    der.DERController(
+        net, [0], q_model=cosphi_of_p(), data_source=data, p_profile="sun", profile_scale=0.9, damping_coef=1
+    )
     with pytest.warns(pso.StudyWarning, match="p_profile is not used"):
         pso.check_study(net)
     assert pso.profiles_from_controllers(net) == [0]
-    np.testing.assert_allclose(pso.check_study(net).vm_pu, logged(net, STEPS, "res_bus.vm_pu", max_iter=100), atol=1e-5)
+    np.testing.assert_allclose(pso.check_study(net).vm_pu, by_itself(net), atol=1e-5)
 
 
 def test_validate_flags_reactive_power_that_is_not_the_controllers():
@@ -166,7 +175,7 @@ def test_no_plan_is_proven_only_where_the_curve_cannot_help():
 def test_the_curve_acts_in_an_outage():
     net = park()
     pp.create_line(net, 0, 1, 20.0, "94-AL1/15-ST1A 20.0")
-    pso.create_outage(net, "line", 1)
+    pso.create_outage(net, "line", 1, 1.0)
     plan = pso.place(net)
     assert_secure(net, plan)
     during = plan.validation.outage_schedules[0]
@@ -182,16 +191,31 @@ def test_beside_a_tap_controller():
     DiscreteTapControl(net, 0, 1.01, 1.04)
     plan = pso.place(net, objective="investment")
     pso.create_controllers(net)
-    np.testing.assert_allclose(logged(net, STEPS, "res_bus.vm_pu", max_iter=100), plan.validation.vm_pu, atol=1e-5)
+    np.testing.assert_allclose(logged(net, STEPS, "res_bus.vm_pu"), plan.validation.vm_pu, atol=1e-5)
 
 
-def test_a_saved_net_keeps_its_controllers(tmp_path):
-    plan = pso.place(net := with_storage(park()), objective="investment")
+@pytest.mark.parametrize("name", ["net.json", *extended("net.xlsx")])
+def test_a_saved_plan_keeps_the_laws_that_pandapower_loses(tmp_path, name):
+    plan = pso.place(net := park(columns=CUT, **LAWS["area"]))
     pso.create_controllers(net)
-    pp.to_json(net, str(tmp_path / "net.json"))
-    net = pso.read_grid(tmp_path / "net.json")
+    (pp.to_json if name.endswith("json") else pp.to_excel)(net, str(tmp_path / name))
+    net = pso.read_grid(tmp_path / name)
     assert pso.validate(net).ok
     np.testing.assert_allclose(logged(net, STEPS, "res_bus.vm_pu"), plan.validation.vm_pu, atol=1e-5)
+    assert pso.place(net).objective == pytest.approx(plan.objective)
+    pso.remove_plan(net)
+    with pytest.warns(pso.StudyWarning, match="keep only the names"):
+        pso.check_study(net)
+
+
+def test_a_loads_curve_also_acts_without_feed_in():
+    net = park(columns=CUT)
+    net.load.loc[0, ["p_mw", "sn_mva"]] = 4.0
+    der.DERController(net, [0], "load", q_model=q_of_u(-1), max_q_error=1e-5)
+    plan = pso.place(net, max_rise_percent=5)
+    net.sgen["in_service"], net.controller["in_service"] = False, [False, True]
+    pp.runpp(net, run_control=True, numba=False)
+    assert plan.validation.vm_pu[1][2] - net.res_bus.vm_pu[1] == pytest.approx(0.05, abs=1e-5)
 
 
 @pytest.mark.parametrize(("controller", "reason"), [

@@ -16,7 +16,8 @@ def inverter_tangents(study: Study, values: Values) -> dict[str, np.ndarray]:
     """The series that put each inverter on the piece of its law where it would be with the solution's powers."""
     inverters = study.inverters
     vm = inverters.seen(_voltages(study, values)).clip(0.1)
-    p = inverters.p(values.get("device_p", study.devices.p_set)).clip(0)
+    # From full power, a power factor that falls with it can make every small cut look harmful.
+    p = inverters.p(values.get("device_p", study.devices.p_min)).clip(0)
     q = inverters.q(p, vm)
     by_v = (inverters.q(p, vm + _NUDGE) - q) / (2 * vm * _NUDGE)
     nudge = _NUDGE * inverters.rating * np.where(p > _NUDGE * inverters.rating, -1, 1)  # a plant can only be cut

@@ -279,10 +279,15 @@ def repair(problem: Problem, choice: Choice, start: Point) -> Point | None:
     first, second = from_the_point, from_no_flow
     if invents_losses(problem.study, start.values):
         first, second = second, first
+    point = None
     with suppress(SolverError):
-        if point := first():
-            return point
-    return second()
+        point = first()
+    if point is None:
+        return second()
+    if not point.feasible and (problem.study.inverters.device >= 0).any():  # their laws have local optima
+        with suppress(SolverError):
+            return other if (other := second()) and other.feasible else point
+    return point
 
 
 def or_fail(repaired: Point | None) -> Point:
