@@ -19,7 +19,16 @@ from .variations import at_steps, copy_of
 
 _USUAL = {"type": "wye", "current_source": True, **dict.fromkeys(VOLTAGE_DEPENDENCE, 0.0)}
 _FROM_THE_REQUEST = {
-    "name", "bus", "bus_dc", "p_mw", "p_dc_mw", "q_mvar", "scaling", "in_service", "controllable", CAP,
+    "name",
+    "bus",
+    "bus_dc",
+    "p_mw",
+    "p_dc_mw",
+    "q_mvar",
+    "scaling",
+    "in_service",
+    "controllable",
+    CAP,
 }
 
 

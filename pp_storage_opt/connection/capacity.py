@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from ..options import Options
 from ..tables.dc_names import DC_TABLES, dc_text
 from .firm import IN_TURN_UP_TO, firm_capacities
 from .flexible import make_flexible
@@ -25,6 +26,7 @@ class CapacityData:
     profile: np.ndarray | None
     max_curtailment_percent: float
     terms: Terms
+    options: Options
     notes: list[str]
     net: pandapowerNet
 
@@ -46,7 +48,7 @@ def capacity_of(
     is_in_turn = len(shares) <= IN_TURN_UP_TO and not max_curtailment_percent
     notes = notes_of(situation, with_any_past=not is_in_turn)
     given = None if (profile == 1).all() else profile
-    return CapacityData(table, element, given, max_curtailment_percent, situation.terms, notes, net)
+    return CapacityData(table, element, given, max_curtailment_percent, situation.terms, situation.options, notes, net)
 
 
 def envelope_of(situation: Situation, bus: int, rating_mw: float) -> pd.DataFrame:

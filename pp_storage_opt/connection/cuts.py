@@ -46,7 +46,9 @@ class Cuts:
         (way, hours), is_cut = self.worst, self.cut_mw.any(axis=0)
         stretch = np.cumsum(~(is_cut & joins & np.roll(is_cut, 1)))
         return {
-            "cut_percent": self.percent, "cut_mwh": float(self.cut_mw[way] @ hours), "cut_hours": float(is_cut @ hours),
+            "cut_percent": self.percent,
+            "cut_mwh": float(self.cut_mw[way] @ hours),
+            "cut_hours": float(is_cut @ hours),
             "longest_cut_h": float(np.bincount(stretch, is_cut * self.time.duration_h).max()),
         }
 
@@ -70,8 +72,10 @@ def cuts_of(situation: Situation, application: Application, bus: int, is_firm: b
             limits.append((*room.causes[number], by_it @ time.hours, by_it.max(), by_it.argmax()))
     table = pd.DataFrame(limits, columns=[*Cause._fields, "cut_mwh", "deepest_mw", "step"])
     table = table.astype({"element_index": "Int64", "outage": "Int64", "cut_mwh": float, "deepest_mw": float})
-    by_limit = table.sort_values("deepest_mw").groupby(list(Cause._fields), dropna=False, as_index=False).agg(
-        share_percent=("cut_mwh", "sum"), deepest_mw=("deepest_mw", "last"), step=("step", "last")
+    by_limit = (
+        table.sort_values("deepest_mw")
+        .groupby(list(Cause._fields), dropna=False, as_index=False)
+        .agg(share_percent=("cut_mwh", "sum"), deepest_mw=("deepest_mw", "last"), step=("step", "last"))
     )
     by_limit["share_percent"] *= 100 / (table.cut_mwh.sum() or 1)
     return Cuts(time, list(ways), asked, cut, by_limit.sort_values("share_percent", ascending=False, ignore_index=True))

@@ -70,7 +70,8 @@ class MovedLimits:
             notes.append(
                 f"No plan was found that cures {constraint} of {names(str(element), rows.element_index.unique())}. "
                 f"The plans {'may bring it to its worst value in any outage' if in_outage else 'take it as it is'}"
-                + f", and {self.worsening:g} points more" * bool(self.worsening) + "."
+                + f", and {self.worsening:g} points more" * bool(self.worsening)
+                + "."
             )
         if len(self._lost_outages):
             notes.append(

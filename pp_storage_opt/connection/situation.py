@@ -195,11 +195,13 @@ class Situation:
             return
         table = pd.DataFrame(list(self.broken), dtype=object)
         more = self.terms.max_worsening_percent
-        rule = f"may get worse by {more:g} points" if more else "may not get worse"
+        rule = f"may get worse by {more:g} point{'s' * (more != 1)}" if more else "may not get worse"
         for (constraint, element), rows in table.groupby(["constraint", "element"], sort=False):
             during = f" in {names('outage', rows.outage.unique())}" if rows.outage.notna().any() else ""
             limit = f"{str(constraint).removesuffix(IN_OUTAGE)} of {names(element, rows.element_index.unique())}"
             yield f"Broken already{during}, and {rule}: {limit}."
+        if not more:
+            yield "The least worsening ends a capacity, however far away it is. max_worsening_percent allows some."
 
 
 def _powers(variants: Variants, decisions: Frames, with_unfed: bool) -> NodePowers:

@@ -21,6 +21,7 @@ class HostingCapacity(CapacityData):
         profile: its output as a share of the rating; None if that is 1 throughout.
         max_curtailment_percent: the share of its energy that may be cut.
         terms: the ``q_per_p``, ``q_curve``, ``max_rise_percent`` and ``max_worsening_percent`` that were given.
+        options: the horizon, with its ``years``, ``load_growth`` and ``sgen_growth``.
         notes: limits that are broken already, defaults that were assumed, and what is not modelled.
         net: a copy of the net without its profiles' values, for names and geodata.
     """

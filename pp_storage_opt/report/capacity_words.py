@@ -61,7 +61,8 @@ def described(capacity: CapacityData) -> pd.DataFrame:
     causes = list(table[["constraint", "element", "element_index", "outage"]].itertuples(index=False, name=None))
     limits = {cause: limit_in_words(capacity, *cause) for cause in set(causes)}
     steps, moments = read_time_steps(capacity.net), table.step.where(table.constraint != UNSUPPLIED)
-    when = {step: moment(steps, step, moments.max()) for step in moments.dropna().unique()}
+    last = len(steps) * (capacity.options.years or 1) - 1
+    when = {step: moment(steps, step, last) for step in moments.dropna().unique()}
     return pd.concat([buses["name"].map(as_name), buses.vn_kv.astype(float), table], axis=1).assign(
         limit=[limits[cause] for cause in causes], when=[when.get(step, "") for step in moments],
         unlimited=np.isinf(table.p_mw),
@@ -166,6 +167,10 @@ def terms_in_words(capacity: CapacityData) -> list[str]:
         lines.append(f"It feeds in reactive power by Q(U), as a share of its rating: {points}.")
     if terms.max_rise_percent is not None:
         lines.append(f"All feed-in together may raise a voltage by {terms.max_rise_percent:g} %.")
+    if years := capacity.options.years:
+        load, sgen = 100 * capacity.options.load_growth, 100 * capacity.options.sgen_growth
+        growth = f"as load grows by {load:g} % a year and feed-in by {sgen:g} %"
+        lines.append(f"This holds for {count(years, 'year')}, {growth}.")
     return lines
 
 
