@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import SolverError
 from ..grid.room.readings import Probes
+from ..results.inverter_schedule import with_inverter_q
 from ..results.powerflow import run_power_flows
 from ..study.arrays import take_steps
 from ..study.study import working_copy
@@ -31,9 +32,10 @@ def confirm(case: Case, probes: Probes, size: np.ndarray, taps: np.ndarray) -> N
 
     inputs = replace(given, net=working_copy(given.net), time=given.time.take(probes.step))
     decisions = {key: frame.iloc[probes.step].reset_index(drop=True) for key, frame in case.decisions.items()}
+    decisions = with_inverter_q(inputs, grid.variants.study, decisions, np.hstack([flow.inverter_q for flow in flows]))
     schedule = inputs.schedule(decisions | Taps(grid.regulators, positions).frames())
     added = pp.create_sgens(inputs.net, inputs.net.bus.index[probes.bus], 0.0)
-    by_curve = np.array([flow.inverter_q[0, 0] if grid.q_curve is not None else 0.0 for flow in flows])
+    by_curve = np.array([flow.inverter_q[-1, 0] if grid.q_curve is not None else 0.0 for flow in flows])
     fed = np.diag(1j * by_curve - size * probes.drawn) * grid.network.base_mva
     for name, values in (("p_mw", fed.real), ("q_mvar", fed.imag)):
         schedule["sgen", name] = pd.concat([schedule.get(("sgen", name)), pd.DataFrame(values, columns=added)], axis=1)

@@ -17,11 +17,12 @@ from ..grid.room.readings import Probes
 from ..grid.room.taps import answering_taps, standing
 from ..options import Options
 from ..results.as_built import built_stages
+from ..results.inverter_schedule import net_volt_var, without_inverter_q
 from ..results.operation import Frames
 from ..results.screening import node_powers
 from ..results.stored import chosen_frames, read_plan
 from ..study.arrays import names
-from ..study.inputs import Inputs
+from ..study.feed_in import without_feed_in
 from ..study.measures import NOTHING
 from ..study.outages import Outage, OutageGrids, build_outages
 from ..study.study import read_inputs
@@ -30,7 +31,6 @@ from ..study.variants import Variants
 from ..tables.added_elements import is_added
 from ..tables.columns import IN_OUTAGE
 from ..tables.frames import as_indices
-from ..tables.planned import planned_rows
 from ..tables.references import PLAN
 from .terms import Terms
 
@@ -86,12 +86,14 @@ class Situation:
                     "the net's plan has other years or another growth: leave them out, or call remove_plan"
                 )
             self.decisions = operation.decisions
+            if terms.max_rise_percent is None:  # a plan's limit stays in force
+                self.terms = replace(terms, max_rise_percent=self.options.max_rise_percent)
         else:
             self.inputs = read_inputs(net, self.options)
         if self.inputs.direct_current and (terms.q_per_p or terms.q_curve is not None):
             raise InputError("a DC grid has no reactive power: leave out q_per_p and q_curve")
         self.time, self.outages = self.inputs.time, build_outages(self.inputs)
-        self.stages = list(built_stages(self.inputs, replace(self.options, formulation="ac")))
+        self.stages = list(built_stages(self.inputs, replace(self.options, formulation="ac", max_rise_percent=None)))
         self.base_mva = self.stages[0][1].study.network.base_mva
         self.broken, self.unsolved = dict[Cause, None](), dict[int | None, None]()
         self._kept: dict[tuple[Past, ...], list[Case]] = {}
@@ -207,17 +209,6 @@ class Situation:
 def _powers(variants: Variants, decisions: Frames, with_unfed: bool) -> NodePowers:
     inputs, study = variants.inputs, variants.study
     steps = np.arange(len(study.time))
-    drawn, fed, vm_set = node_powers(inputs, study, decisions, steps)
-    unfed = node_powers(*_without_feed_in(inputs, study, decisions), steps)[0] if with_unfed else None
-    return NodePowers(np.asfortranarray(drawn), fed, vm_set, unfed)
-
-
-def _without_feed_in(inputs: Inputs, study: Any, decisions: Frames) -> tuple[Inputs, Any, Frames]:
-    net = pandapowerNet({**inputs.net})
-    for element in ("sgen", "asymmetric_sgen"):
-        net[element] = net[element].assign(in_service=False)
-    net["storage"] = net.storage.assign(
-        in_service=net.storage.in_service & ~net.storage.index.isin(planned_rows(net.storage).index)
-    )
-    profiles = {key: frame for key, frame in inputs.profiles.items() if not key[0].endswith("sgen")}
-    return replace(inputs, net=net, profiles=profiles), study, decisions
+    drawn, fed, vm_set = node_powers(inputs, study, without_inverter_q(inputs, decisions), steps)
+    unfed = node_powers(without_feed_in(inputs), study, {}, steps) if with_unfed else None
+    return NodePowers(np.asfortranarray(drawn), fed, vm_set, net_volt_var(inputs, study, decisions, steps), unfed)

@@ -7,6 +7,7 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 from pandapower.control import DiscreteTapControl
+from pandapower.control.controller.DERController import DERController, QModelQVCurve, QVCurve
 from pandapower.toolbox import nets_equal
 
 import pp_storage_opt as pso
@@ -142,6 +143,20 @@ def test_a_tap_controller_runs_through_the_steps_and_an_envelope_holds_for_any_p
     assert_is_capacity(Replay(net, "sgen"), row := capacity(net, "sgen", 2))
     feeding = pso.operating_envelope(net, 2).max_feed_mw
     assert feeding.min() <= row.p_mw * 1.001 and not Replay(net, "sgen", feeding.to_numpy()).broken(2, 1.0)
+
+
+@pytest.mark.parametrize("q_curve", [None, cases.Q_CURVE])
+def test_the_nets_own_inverter_follows_its_curve(q_curve):
+    net = cases.long_feeder()
+    plant = pp.create_sgen(net, 1, 2.0, sn_mva=2.0)
+    fixed = capacity(net, "sgen", 1, q_curve=q_curve).p_mw
+    DERController(net, [plant], QModelQVCurve(QVCurve(*np.transpose(cases.Q_CURVE))))
+    p_mw = capacity(net, "sgen", 1, q_curve=q_curve).p_mw
+    # At the limit of 1.06 pu, each inverter draws 0.33 of its rating.
+    net.sgen["q_mvar"] = -0.33 * 2.0
+    pp.create_sgen(net, 1, p_mw, -0.33 * p_mw * bool(q_curve))
+    pp.runpp(net, numba=False)
+    assert p_mw > 1.2 * fixed and net.res_bus.vm_pu[1] == pytest.approx(1.06, abs=2e-5)
 
 
 def test_a_bus_without_supply_and_one_without_limit_say_so():

@@ -26,12 +26,13 @@ _ENTRIES_AT_ONCE = 120_000  # nodes × probes
 
 @dataclass(frozen=True)
 class NodePowers:
-    """The arguments of ``batched_flow`` at all steps, and what the nodes draw without feed-in if that is needed."""
+    """The arguments of ``batched_flow`` at all steps, and the first three without feed-in if those are needed."""
 
     drawn: np.ndarray
     fed: np.ndarray
     vm_set: np.ndarray
-    unfed: np.ndarray | None = None
+    inverters: VoltVar | None
+    unfed: tuple[np.ndarray, np.ndarray, np.ndarray] | None
 
 
 class ProbedGrid:
@@ -77,7 +78,7 @@ class ProbedGrid:
     @property
     def follows_voltages(self) -> bool:
         """Whether any reactive power does."""
-        return self.q_curve is not None
+        return self.q_curve is not None or self.powers.inverters is not None
 
     def nodes_of(self, probes: Probes) -> np.ndarray:
         """The node of each; -1 where its bus is not supplied."""
@@ -101,13 +102,14 @@ class ProbedGrid:
         return self._allowed(reading if (np.diff(order) > 0).all() else reading[np.argsort(order)], probes.step)
 
     def flow(self, setting: Positions, probes: Probes, size: np.ndarray) -> PowerFlow:
-        """Of probes with the same taps, whose steps are all rough or none. Their Q(U) is the flow's first inverter."""
+        """Of probes with the same taps, whose steps are all rough or none. Their Q(U) is the flow's last inverter."""
         steps, nodes = probes.step, self.nodes_of(probes)
         drawn = self.powers.drawn[:, steps]
         drawn[nodes, np.arange(len(steps))] += np.where(nodes >= 0, size * probes.drawn, 0)
-        inverters = None
+        inverters = self.powers.inverters.take(steps) if self.powers.inverters else None
         if self.q_curve is not None:
-            inverters = VoltVar.of([self.q_curve], nodes, np.where(np.isnan(probes.rating), size, probes.rating))
+            own = VoltVar.of([self.q_curve], nodes, np.where(np.isnan(probes.rating), size, probes.rating))
+            inverters = inverters.joined(own) if inverters else own
         network = take_steps(self._network_at(setting), steps)
         fed, vm_set = at_steps(self.powers.fed, steps), at_steps(self.powers.vm_set, steps)
         is_rough = bool(self.is_rough[steps].all())
@@ -132,8 +134,8 @@ class ProbedGrid:
         return self._networks[setting]
 
     def _unfed_vm(self, setting: Positions) -> np.ndarray | None:
-        if (powers := self.powers).unfed is not None and setting not in self._unfed:
-            self._unfed[setting] = batched_flow(self._network_at(setting), powers.unfed, powers.fed, powers.vm_set).vm
+        if self.powers.unfed is not None and setting not in self._unfed:
+            self._unfed[setting] = batched_flow(self._network_at(setting), *self.powers.unfed).vm
         return self._unfed.get(setting)
 
     def _allowed(self, reading: Reading, steps: np.ndarray) -> Reading:
