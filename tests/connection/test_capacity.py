@@ -150,7 +150,7 @@ def test_the_nets_own_inverter_follows_its_curve(q_curve):
     net = cases.long_feeder()
     plant = pp.create_sgen(net, 1, 2.0, sn_mva=2.0)
     fixed = capacity(net, "sgen", 1, q_curve=q_curve).p_mw
-    DERController(net, [plant], QModelQVCurve(QVCurve(*np.transpose(cases.Q_CURVE))))
+    DERController(net, [plant], q_model=QModelQVCurve(QVCurve(*np.transpose(cases.Q_CURVE))))
     p_mw = capacity(net, "sgen", 1, q_curve=q_curve).p_mw
     # At the limit of 1.06 pu, each inverter draws 0.33 of its rating.
     net.sgen["q_mvar"] = -0.33 * 2.0

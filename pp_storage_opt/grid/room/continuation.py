@@ -103,7 +103,7 @@ def _march(
 
         aim = _next_trial(low[going], high[going], np.minimum(trial + further, _MOST_GROWTH * trial), count)
         if grid.follows_voltages:  # a curve bends either way, so no line can be trusted far
-            aim = np.minimum(aim, np.maximum(_ON_A_CURVE * low[going], (count == 0) * aim / 3) + _FIRST_TRIAL)
+            aim = np.minimum(aim, np.maximum(_ON_A_CURVE * low[going], 0 if count else aim / 3) + _FIRST_TRIAL)
         left = np.flatnonzero(~(is_at_limit | is_enclosed | is_free))
         going, last, before = going[left], trial[left], reading[left]
         trial = np.minimum(aim[left], most[going])
