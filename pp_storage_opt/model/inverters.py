@@ -7,6 +7,9 @@ from .builder import Builder
 from .nodes import Injections
 
 TANGENT_TERMS = ("inverter_by_v", "inverter_by_p", "inverter_rest")
+PIECE_ENDS = ("piece_low", "piece_high")  # as squared voltages
+OFF_PIECE = "off_piece_cost"
+_OFF_PIECE_WEIGHT = 100.0  # more than the voltage limits of a feeder can gain by it
 
 
 def add_inverter_powers(b: Builder, study: Study, injections: Injections) -> None:
@@ -33,15 +36,23 @@ def add_inverter_laws(b: Builder, study: Study) -> None:
     q_per_p = np.nan_to_num(factors)[inverters.law, None]
     by_v, by_p, rest = map(b.series, TANGENT_TERMS, (0 * q_per_p, q_per_p, 0 * q_per_p))
 
+    v = [sum(m.v[node] for node in np.unique(own[own >= 0]).tolist()) for own in inverters.node]  # one in each state
+
     def on_line(k: int) -> object:
-        v = sum(m.v[node] for node in np.unique(inverters.node[k]).tolist() if node >= 0)  # one per switching state
         p = m.device_p[inverters.device[k]] if inverters.device[k] >= 0 else 0
-        return m.inverter_q[k] == by_v[k] * v + by_p[k] * p + rest[k]
+        return m.inverter_q[k] == by_v[k] * v[k] + by_p[k] * p + rest[k]
 
     b.constraint("inverter_law", rows, on_line, ("on_line",))
     least, most = (b.series(name, np.zeros((len(inverters), 1))) for name in ("inverter_least", "inverter_most"))
     b.constraint("inverter_floor", rows, lambda k: least[k] <= m.inverter_q[k], ("in_reach",))
     b.constraint("inverter_ceiling", rows, lambda k: m.inverter_q[k] <= most[k], ("in_reach",))
+
+    b.mask("confined", False)
+    low, high = (b.series(name, np.zeros((len(inverters), 1))) for name in PIECE_ENDS)
+    off = b.variable("off_piece", len(inverters), 0.0, when=("confined",))
+    b.cost(OFF_PIECE, rows, lambda k: _OFF_PIECE_WEIGHT * off[k], "penalty", ("confined",))
+    b.constraint("piece_floor", rows, lambda k: low[k] - off[k] <= v[k], ("confined",))
+    b.constraint("piece_ceiling", rows, lambda k: v[k] <= high[k] + off[k], ("confined",))
 
 
 def inverter_data(study: Study) -> dict[str, np.ndarray]:

@@ -141,7 +141,7 @@ class RuleControl(StepControl):
         fleet = Fleet.of(reader.inputs, pd.Series(self.ready_percent, run.rows["storage"], dtype=float))
         hours = self.duration_h[int(time) % len(self.duration_h) if isinstance(time := run.step.time, Integral) else 0]
         reach = fleet.at(0, fleet.start if run.before.level is None else run.before.level, hours)
-        run.rule.ranges = [bank.range for bank in reader.banks]
+        run.rule.ranges, run.rule.has_curves = [bank.range for bank in reader.banks], reader.has_inverters
         action = run.rule.act(reader.read, reader.wiring(start), reach, reader.cuttable, start)
         powers = reader.powers(action.setting)
         level = reach.after(powers["storage"].real)

@@ -49,7 +49,8 @@ class NetReader:
         self._max_rise_percent = max_rise_percent
         self._unfed = None if max_rise_percent is None else working_copy(without_feed_in(self.inputs).net)
         self._with_inverters = None
-        if any(not control.is_fixed_factor for control in self.inputs.der_controls):
+        self.has_inverters = any(not control.is_fixed_factor for control in self.inputs.der_controls)
+        if self.has_inverters:
             given = replace(self.inputs, net=working_copy(self.inputs.net), base_mva=self._base_mva)
             given.net.pop("storage_candidate", None)
             self._with_inverters = given, build_study(given, Options())

@@ -75,6 +75,7 @@ class Rule:
     ranges: Sequence[tuple[float, float]]
     answers: Reading | None = None
     wiring: Hashable = None
+    has_curves: bool = False  # inverters that follow one change how the grid answers, so no probe lasts
 
     def act(self, read: Read, wiring: Hashable, reach: Reach, cuttable: np.ndarray, positions: Positions) -> Action:
         """``positions`` are where the taps stand, and ``cuttable`` is in MW.
@@ -92,7 +93,7 @@ class Rule:
         for round_ in range(_MOST_ROUNDS if setting.size and (broken or reach.returning.any()) else 0):
             if np.isnan(reading.voltages).any():
                 break
-            if self.answers is None or (round_ == _STALE_AFTER and not probed):
+            if self.answers is None or self.has_curves or (round_ == _STALE_AFTER and not probed):
                 self.answers, probed = _probed(read, reach, cuttable, setting, positions, reading), True
             slopes, margins = _linear(reading, self.answers)
             wanted = _wanted(slopes, margins - slopes @ setting, reach, cuttable, setting, broken)

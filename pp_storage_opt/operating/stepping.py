@@ -34,6 +34,7 @@ def _walk(
     """Each step's action, if there is any, and the level and the taps after it. Tap controllers go first."""
     hours, rest = reader.study.time.duration_h.tolist(), np.zeros(2 * len(level) + len(reader.cuttable))
     rule = Rule([(inf, -inf) if each.control else (each.lowest, each.highest) for each in reader.regulators])
+    rule.has_curves = len(reader.study.inverters) > 0
     for step in steps:
         reach, positions = fleet.at(step, level, hours[step]), reader.settled_taps(step, rest, positions)
         if reader.holds(step, positions) and not reach.returning.any():

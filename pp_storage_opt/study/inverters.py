@@ -52,22 +52,29 @@ class Inverters:
 
     def q(self, p: np.ndarray, vm: np.ndarray) -> np.ndarray:
         """Their reactive power at some active powers and voltages."""
-        return self._by_law(ReactiveLaw.q, p, vm)
+        return self._powers(ReactiveLaw.q, p, vm)
 
     def limits(self, p: np.ndarray) -> np.ndarray:
         """The least and the most reactive power at some active powers, whatever their curves ask for."""
-        return self._by_law(ReactiveLaw.limits, p)
+        return self._powers(ReactiveLaw.limits, p)
+
+    def pieces(self, p: np.ndarray, vm: np.ndarray) -> np.ndarray:
+        """The voltages between which each stays on the straight piece of its curve that it is on."""
+        return self._by_law(ReactiveLaw.piece, p, vm)
 
     def reach(self, devices: Devices, vm_min: np.ndarray, vm_max: np.ndarray) -> np.ndarray:
         """The least and the most reactive power in any plan that keeps the nodes between these voltages."""
         p, high, low = self.p(devices.p_max), self.seen(vm_max), self.seen(vm_min)
-        loose = self._by_law(lambda law, most, *vm: law.extremes(most, np.array(vm)), p, high, low)
+        loose = self._powers(lambda law, most, *vm: law.extremes(most, np.array(vm)), p, high, low)
         return np.where(self.device[:, None] >= 0, loose, np.broadcast_arrays(self.q(p, high), self.q(p, low)))
 
-    def _by_law(self, shares: Callable[..., np.ndarray], p: np.ndarray, *more: np.ndarray) -> np.ndarray:
+    def _powers(self, shares: Callable[..., np.ndarray], p: np.ndarray, *more: np.ndarray) -> np.ndarray:
+        return np.where(self.present, self._by_law(shares, p, *more) * self.rating, 0.0)
+
+    def _by_law(self, method: Callable[..., np.ndarray], p: np.ndarray, *more: np.ndarray) -> np.ndarray:
         tables = np.broadcast_arrays(p.clip(0) / self.rating, *more)
-        parts = [shares(law, *(table[self.law == at] for table in tables)) for at, law in enumerate(self.laws)]
-        return np.where(self.present, np.concatenate(parts, axis=-2) * self.rating, 0.0)
+        parts = [method(law, *(table[self.law == at] for table in tables)) for at, law in enumerate(self.laws)]
+        return np.concatenate(parts, axis=-2)
 
 
 def build_inverters(inputs: Inputs, network: Network, devices: Devices) -> Inverters:

@@ -52,6 +52,15 @@ class ReactiveLaw:
         """The reactive power."""
         return np.asarray(np.clip(np.interp(vm, *self.curve.T), *self.limits(p)))
 
+    def piece(self, p: np.ndarray, vm: np.ndarray) -> np.ndarray:
+        """The voltages below and above ``vm`` between which the reactive power is a straight line."""
+        points, shares = self.curve.T
+        clipped = np.interp(-self.limits(p), -shares, points)
+        kinks = np.concatenate([clipped, np.multiply.outer(points, np.ones(vm.shape))])
+        if not self.follows_voltage:
+            kinks[:] = 0
+        return np.array([np.where(kinks <= vm, kinks, 0).max(axis=0), np.where(kinks > vm, kinks, 2).min(axis=0)])
+
     def extremes(self, most_p: np.ndarray, vm: np.ndarray) -> np.ndarray:
         """Bounds on the reactive power for any active power up to ``most_p``, between the two voltages of ``vm``."""
         values = list(np.interp(vm, *self.curve.T))

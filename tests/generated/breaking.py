@@ -16,7 +16,8 @@ def broken_copies(net, plan, rng) -> Iterator[tuple[str, pandapowerNet]]:
     A copy may break other rules too. ``rng`` picks the elements and steps.
     """
     planned = _Planned(net, plan, rng)
-    for rules in (_grid, _slacks, _controllable, _commitment, _demand_response, _caps, _taps, _storage, _sizes):
+    of_elements = _controllable, _commitment, _demand_response, _inverters, _caps
+    for rules in (_grid, _slacks, *of_elements, _taps, _storage, _sizes):
         for constraint, *edits in rules(planned):
             yield constraint, edited(net, *edits)
 
@@ -168,6 +169,13 @@ def _demand_response(p):
         yield "max_shift_mw", (SCHEDULE, step, active, most + p.margin)
         yield "shift_gap_mwh", p.moved(active, step, p.margin * max(1, p.hours.max()) / p.hours[step])
         yield "power_factor_gap_mvar", p.moved(reactive, step, p.margin)
+
+
+def _inverters(p):
+    for control in p.net.controller.object:
+        if control.element == "sgen" and getattr(control.q_model, "qv_curve", None):
+            for row, step in p.pick(p.running("sgen", control.element_index)):
+                yield "controller_gap_mvar", p.moved(f"sgen.q_mvar.{row}", step, p.margin)
 
 
 def _caps(p):

@@ -1,7 +1,9 @@
 """What a generated study may do besides building storage: measures, taps, capped curtailment, and a peak charge."""
 
+import numpy as np
 import pandapower as pp
 from pandapower.control import DiscreteTapControl
+from pandapower.control.controller import DERController as der
 
 import pp_storage_opt as pso
 from pp_storage_opt.tables.dc_names import own_table
@@ -26,6 +28,20 @@ def add_measures(dice, net, mw):
         return False
     DiscreteTapControl(net, net.trafo.index, 0.98, 1.025)
     return True
+
+
+def add_der_controller(dice, net, mw):
+    """On a new plant, which the plan may be free to cut."""
+    rating, shift = mw * dice.between(0.5, 3), dice.between(-0.02, 0.01)
+    curve = der.QVCurve(np.array([0.94, 0.99, 1.0, 1.05]) + shift, [0.33, 0, 0, -0.33])
+    by_power = der.QModelCosphiPCurve({"p_points_pu": [0, 0.5, 1], "cosphi_points": [1, 1, -0.95]})
+    models = der.QModelQVCurve(curve), der.QModelCosphiPQ(-0.95), by_power, der.QModelConstQ(0.1)
+    columns = dice.pick([{}, {"max_curtailment_percent": 30.0}, {"controllable": True, "min_p_mw": 0.0}])
+    plant = pp.create_sgen(net, dice.pick(net.load.bus), rating, sn_mva=rating, **columns)
+    column, share = dice.pick(["p_mw", "scaling"]), dice.between(-0.3, 1, len(net.time_step)).clip(0)
+    pso.create_profile(net, "sgen", column, share * (rating if column == "p_mw" else 1), [plant])
+    area = der.PQAreaSTATCOM(-0.2, 0.2) if dice.chance(0.2) else None
+    der.DERController(net, [plant], q_model=dice.pick(models, [6, 2, 1, 1]), pqv_area=area, max_q_error=1e-5 * mw)
 
 
 def _add_grid_candidates(dice, net, mw):

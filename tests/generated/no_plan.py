@@ -63,5 +63,8 @@ def _without_choices(study):
     for element, column in (("sgen", "max_curtailment_percent"), ("load", "max_curtailment_percent"),
                             ("trafo", "controllable"), ("ext_grid", "controllable")):
         net[element] = net[element].drop(columns=column, errors="ignore")
+    for control in net.controller.object:
+        if control.element == "sgen":
+            net.sgen.loc[control.element_index, "in_service"] = False
     net.controller = net.controller.iloc[:0]
     return net

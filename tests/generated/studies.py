@@ -72,11 +72,13 @@ def draw(seed, gas=False):
         choices.add_fault_data(faults, net)
     if options["formulation"] != "dc" and (rise := Dice(seed, 22)).chance(0.15):
         options["max_rise_percent"] = 10 ** rise.between(-1, 0.5)
+    if has_inverter := not direct_current and (inverters := Dice(seed, 39)).chance(0.15):
+        measures.add_der_controller(inverters, net, mw)
     if gas:
         from tests.generated.coupling import with_gas
 
         net = with_gas(dice, net, mw)
     # The lossless flow differs from the one that the limits were set by.
-    strained = tight or has_controller or has_outage or bool(options.keys() & {"sgen_growth", "max_rise_percent"})
+    strained = has_inverter or tight or has_controller or has_outage or bool(options.keys() & {"sgen_growth", "max_rise_percent"})
     idle_holds = not strained and not options.get("n_units") and options["formulation"] != "dc"
     return Drawn(net, options, mw, idle_holds, may_decompose)

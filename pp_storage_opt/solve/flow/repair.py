@@ -21,6 +21,7 @@ from ..problem.problem import Problem
 from ..tolerances import EXACT
 from .artefacts import invents_losses
 from .directions import Directions
+from .inverter_tangents import Confinement
 from .lazy_limits import Penalty, Stagnation, at_all_steps, with_broken_limits, with_limits_near, without_slack_limits
 from .linearisation import Linearisation
 from .step_control import Step, StepControl
@@ -44,7 +45,7 @@ class _Repair:
         self.problem, self.choice, self.active, self.around = problem, choice, active, around
         self.control, self.directions = StepControl(), Directions(problem)
         self.columns, self.penalty = RepairedColumns(problem, active.units), Penalty(problem)
-        self.stagnation = Stagnation(problem)
+        self.stagnation, self.confinement = Stagnation(problem), Confinement(problem.study)
         self.ac = problem.study.options.formulation == "ac"
         self.taking_turns = False  # as soon as a unit does both
         self.last: Point | None = None
@@ -151,8 +152,9 @@ class _Repair:
         changes = {"break_ties": np.ones((1, 1), dtype=bool), "tie": np.full((1, 1), tie), **self.directions.series()}
         if self.problem.effort.are_many(self.active.units.sum()):
             self.active = self.active.with_work_counted(len(self.problem.study.time))
+        confined = self.confinement.series(self.last.values) if self.last and self.ac else {}
         while True:
-            changes.update(self.around.series(self.control.damping))
+            changes.update(self.around.series(self.control.damping) | confined)
             try:
                 return self.problem.solve(self.choice, self.active, changes)
             except SolverError as failure:
@@ -170,6 +172,7 @@ class _Repair:
         tolerance = self.problem.tolerance(point.merit) if point.feasible else _EXCESS_TOLERANCE * abs(point.merit)
         price = self.problem.scale * (1 if point.feasible else PENALTIES[point.active.penalty_level])
         gain = self.last.merit - point.merit if self.last else inf
+        self.confinement.count(point.values)
         step = Step(error, point.merit, gain, tolerance, error_cost=error * price)
         self.around, self.last = Linearisation.at(self.problem, point), point
         return step

@@ -8,6 +8,7 @@ from math import nan
 import numpy as np
 
 from ...model.build import build_model
+from ...model.inverters import OFF_PIECE
 from ...model.network import power_flow_part
 from ...model.objective import TIE_BREAKS, paid_for_losses, typical_size
 from ...model.reserve import OUTAGE
@@ -29,7 +30,7 @@ from .point import PENALTIES, ActiveSet, Point
 
 _POWERS = ("charge", "discharge", "unit_q")
 _SIZES = ("e", "p", "count", "built")
-_GUIDES = (*TIE_BREAKS, "step_p", "step_q")  # costs that only steer the solve
+_GUIDES = (*TIE_BREAKS, "step_p", "step_q", OFF_PIECE)  # costs that only steer the solve
 _LEAST_OBJECTIVE = 0.01  # of its scale: an objective near 0 has terms that cancel, and their noise
 _RAISED_SCALE = 100  # of the objective, with a raised penalty
 
