@@ -79,6 +79,7 @@ def draw(seed, gas=False):
 
         net = with_gas(dice, net, mw)
     # The lossless flow differs from the one that the limits were set by.
-    strained = has_inverter or tight or has_controller or has_outage or bool(options.keys() & {"sgen_growth", "max_rise_percent"})
+    strained = tight or has_controller or has_outage or bool(options.keys() & {"sgen_growth", "max_rise_percent"})
+    strained = strained or has_inverter
     idle_holds = not strained and not options.get("n_units") and options["formulation"] != "dc"
     return Drawn(net, options, mw, idle_holds, may_decompose)

@@ -4,6 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks as pn
 import pandas as pd
 import pytest
 from pandapower.control import ConstControl, DiscreteTapControl
@@ -73,7 +74,7 @@ def assert_runs_as_planned(net, plan):
     np.testing.assert_allclose(q_mvar[0], plan.schedule["sgen", "q_mvar"][0], atol=1e-3)
 
 
-@pytest.mark.parametrize("column", ["p_mw", "scaling"])
+@pytest.mark.parametrize("column", ["scaling", *extended("p_mw")])
 def test_storage_takes_what_the_curve_leaves(column):
     plan = pso.place(net := with_storage(park(8.0, column)), objective="investment")
     assert_confirmed(net, plan)
@@ -98,7 +99,7 @@ LAWS = {
 }
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", ["power", "saturated", *extended("voltage", "constant", "area", "rectangle")])
 def test_curtailment_follows_each_law(law):
     assert_runs_as_planned(net := park(columns=CUT, **LAWS[law]), plan := pso.place(net))
     assert plan.validation.vm_pu[1][2] == pytest.approx(1.06, abs=1e-5)
@@ -111,6 +112,26 @@ def test_the_rule_cuts_as_little_as_the_plan(law):
     for variable, found in zip(("p_mw", "q_mvar"), time_series(net, foresight=False)[1:], strict=True):
         np.testing.assert_allclose(run.schedule["sgen", variable], plan.schedule["sgen", variable], atol=0.05)
         np.testing.assert_allclose(found, run.schedule["sgen", variable], atol=2e-3)
+
+
+def test_many_inverters_settle_at_the_kinks_of_their_curves():
+    net, random = pn.case33bw(), np.random.default_rng(5)
+    net.poly_cost, net.ext_grid["controllable"] = net.poly_cost.iloc[:0], False
+    net.ext_grid = net.ext_grid.drop(columns=["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"])
+    net.bus[["min_vm_pu", "max_vm_pu"]] = 0.93, 1.05
+    pso.set_time_steps(net, 12)
+    pso.create_profile(net, "load", "scaling", random.uniform(0.2, 0.9, 12))
+    pso.set_price(net, random.uniform(30, 150, 12))
+    plants = pp.create_sgens(net, random.integers(5, 33, 30), 0.33, sn_mva=0.33, max_curtailment_percent=5.0)
+    pso.create_profile(net, "sgen", "p_mw", 0.33 * np.sin(np.linspace(-0.5, 3.6, 12)).clip(0))
+    der.DERController(net, plants, q_model=q_of_u())
+    for bus in (12, 17, 24, 32):
+        pso.create_storage_candidate(net, bus, "li_ion", reactive=True, capex_eur_per_mwh=2e5)
+    plan = pso.place(net)
+    assert_confirmed(net, plan)
+    wanted = 0.33 * np.interp(plan.validation.vm_pu[net.sgen.bus], *np.array(Q_CURVE).T)
+    np.testing.assert_allclose(plan.schedule["sgen", "q_mvar"], wanted, atol=1e-5)
+    assert plan.base_validation is not None and plan.objective - plan.bound < 0.02 * abs(plan.objective)
 
 
 def test_works_curtailment_and_storage_together():
@@ -183,6 +204,7 @@ def test_the_curve_acts_in_an_outage():
     assert 6.294 < during["sgen", "p_mw"][0][2] < 8
 
 
+@pytest.mark.extended
 def test_beside_a_tap_controller():
     net = with_storage(park(10.0))
     net.ext_grid.loc[0, "bus"] = pp.create_bus(net, 110.0, min_vm_pu=0.9, max_vm_pu=1.1)

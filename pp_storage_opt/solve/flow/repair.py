@@ -154,7 +154,7 @@ class _Repair:
             self.active = self.active.with_work_counted(len(self.problem.study.time))
         confined = self.confinement.series(self.last.values) if self.last and self.ac else {}
         while True:
-            changes.update(self.around.series(self.control.damping) | confined)
+            changes.update({**self.around.series(self.control.damping), **confined})
             try:
                 return self.problem.solve(self.choice, self.active, changes)
             except SolverError as failure:
