@@ -8,8 +8,9 @@ from pandapower import pandapowerNet
 
 from ..options import Options
 from ..tables.dc_names import DC_TABLES, dc_text
-from .firm import IN_TURN_UP_TO, firm_capacities
+from .firm import firm_capacities
 from .flexible import make_flexible
+from .in_turn import IN_TURN_UP_TO, raise_in_turn
 from .rooms import Request, rooms_for
 from .situation import Situation
 from .terms import Terms
@@ -37,15 +38,17 @@ def capacity_of(
     """``buses`` are positions, and ``profile`` has a share for each of the net's time steps."""
     shares, net = profile[situation.time.source], situation.inputs.net
     found = firm_capacities(situation, element, buses, shares)
+    is_in_turn = situation.has_past and len(shares) <= IN_TURN_UP_TO and not max_curtailment_percent
     if max_curtailment_percent:
         make_flexible(situation, found, element, shares, max_curtailment_percent / 100)
+    elif is_in_turn:
+        raise_in_turn(situation, found, element, shares)
     table = pd.DataFrame(found.causes, net.bus.index[buses].rename("bus"), dtype=object)
     table = table.assign(p_mw=found.p_mw, step=pd.Series(found.step, table.index).where(found.step >= 0))
     table = table.astype(dict.fromkeys(("element_index", "step", "outage"), "Int64"))
     table = table[["p_mw", "constraint", "element", "element_index", "step", "outage"]]
     if situation.inputs.direct_current:
         table = table.replace({"element": DC_TABLES})
-    is_in_turn = len(shares) <= IN_TURN_UP_TO and not max_curtailment_percent
     notes = notes_of(situation, with_any_past=not is_in_turn)
     given = None if (profile == 1).all() else profile
     return CapacityData(table, element, given, max_curtailment_percent, situation.terms, situation.options, notes, net)

@@ -5,19 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..grid.room.continuation import TOLERANCE, reach_of
-from ..grid.room.probed_grid import NOISE
+from ..grid.room.continuation import reach_of
 from ..grid.room.readings import NO_ROW, UNSUPPLIED, Probes
 from ..grid.room.screen import Screen
-from ..grid.room.taps import answering_taps, standing
 from .confirmation import confirm
 from .rooms import FEW_STEPS
-from .situation import NO_CAUSE, Case, Cause, Past, Situation
+from .situation import NO_CAUSE, Case, Cause, Situation
 from .terms import DIRECTIONS
 
-IN_TURN_UP_TO = 100  # steps, through which tap controllers are followed for each bus and rating
 _LIKELIEST, _WORTH_ANOTHER_LOOK = 6, 0.99  # steps that are tried at a time, and the share of the rating that they leave
-_RUNG = 0.04  # of the rating
 _AT_REST = 1e-9  # the share of a step without power, at which a Q(U) curve still acts
 
 
@@ -54,8 +50,6 @@ def firm_capacities(situation: Situation, element: str, buses: np.ndarray, profi
             for steps in case.grid.kinds:
                 if (own := share[case.steps]).take(steps).any():
                     _Search(case, found, situation.terms.drawn(direction), own).run(steps)
-    if situation.has_past and len(situation.time) <= IN_TURN_UP_TO:
-        _in_turn(situation, found, [each * situation.terms.drawn(1) for each in _courses(element, profile)])
     return found
 
 
@@ -119,46 +113,3 @@ def _likeliest(margins: np.ndarray, share: np.ndarray) -> np.ndarray:
     """The steps that leave the smallest rating, if each margin falls in proportion to its share."""
     breaking = np.flatnonzero((margins > 0) & (share > 0))
     return breaking[np.argsort(-margins[breaking] / share[breaking], kind="stable")[:_LIKELIEST]]
-
-
-def _courses(element: str, profile: np.ndarray) -> list[np.ndarray]:
-    """What the element draws at each step, for each of its directions."""
-    return [direction * profile for direction in DIRECTIONS[element]]
-
-
-def _in_turn(situation: Situation, found: Capacities, courses: list[np.ndarray]) -> None:
-    """Raise ratings that hold wherever the controllers' taps come from, for as long as they hold in a real run."""
-    cases, low = list(situation.cases(Past.STEP_BEFORE)), found.p_mw
-    unsupplied = np.array([cause.constraint == "unsupplied" for cause in found.causes])
-    going, high = np.flatnonzero(np.isfinite(low) & ~unsupplied), np.full(len(low), np.inf)
-    least = 1e-3 * situation.base_mva
-    while len(going):
-        rung = np.maximum(low * (1 + _RUNG), np.minimum(np.maximum(2 * low, least), low + 10 * least))
-        trial = np.where(np.isinf(high), rung, (low + high) / 2)[going]
-        holds = np.ones(len(going), dtype=bool)
-        for case, course in ((case, course) for case in cases for course in courses):
-            own = np.flatnonzero(holds)
-            for at, row, step in _failures(case, found.buses[going[own]], trial[own], course):
-                bus, holds[own[at]] = going[own[at]], False
-                found.causes[bus], found.step[bus] = case.cause(row, int(found.buses[bus])), step
-        low[going[holds]], high[going[~holds]] = trial[holds], trial[~holds]
-        going = going[(high - low)[going] > TOLERANCE * np.maximum(low[going], 10 * least)]
-
-
-def _failures(case: Case, buses: np.ndarray, p_mw: np.ndarray, drawn: np.ndarray) -> Iterator[tuple[int, int, int]]:
-    """Run through the steps with a rating at each bus: which of them break a limit, with its row and step."""
-    grid, going = case.grid, np.arange(len(buses))
-    size, positions = p_mw / grid.network.base_mva, np.repeat(case.start[:, :1], len(buses), axis=1)
-    is_controlled = np.array([[regulator.control is not None] for regulator in grid.regulators], dtype=bool)
-    for step, of_study in enumerate(case.steps.tolist()):
-        if not len(going):
-            return
-        probes = Probes.of(buses[going], step, drawn[of_study])
-        taps = answering_taps(grid, probes, size[going], np.where(is_controlled, positions, grid.taps[0][:, [step]]))
-        reading = grid.read(probes, size[going], standing(taps[0]))
-        breaks = reading.worst > NOISE
-        yield from (
-            (at, row, of_study)
-            for at, row in zip(going[breaks].tolist(), reading.worst_row[breaks].tolist(), strict=True)
-        )
-        going, positions = going[~breaks], taps[0][:, ~breaks]

@@ -150,10 +150,9 @@ class Situation:
                 ahead = (regulator.highest if is_up else regulator.lowest) - regulator.start
                 own[1:] += np.trunc(ahead / regulator.step) * regulator.step
         if past is Past.STEP_BEFORE and self.has_past:
-            is_controlled = np.array([regulator.control is not None for regulator in grid.regulators])
             for step in range(1, len(steps)):
                 before = answering_taps(grid, Probes.of(0, step - 1, 0j, 0.0), np.zeros(1), start[:, [step - 1]])
-                start[is_controlled, step] = before[0, is_controlled, 0]
+                start[grid.is_controlled, step] = before[0, grid.is_controlled, 0]
         return start
 
     def _at_rest(self, case: Case) -> Case:

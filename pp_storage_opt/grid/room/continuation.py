@@ -37,16 +37,16 @@ def reach_of(grid: ProbedGrid, probes: Probes, most: np.ndarray, start: np.ndarr
     for at in (supplied[batch] for batch in grid.in_batches(len(supplied))):
         own = _through_tap_moves(grid, probes[at], most[at], start[:, probes.step[at]])
         reach.size[at], reach.row[at], reach.taps[..., at] = own.size, own.row, own.taps
-    if len(at := np.flatnonzero(np.isin(reach.row, grid.broken_rows) & (grid.worsening == 0))):
-        at = at[_worsens_at_once(grid, probes[at], reach.size[at], reach.row[at])]
-        reach.size[at], reach.taps[..., at] = 0.0, grid.taps[..., probes.step[at]]
+    is_none = worsens_at_once(grid, probes, reach.size, reach.row)
+    reach.size[is_none], reach.taps[..., is_none] = 0.0, grid.taps[..., probes.step[is_none]]
     return reach
 
 
-def _worsens_at_once(grid: ProbedGrid, probes: Probes, size: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def worsens_at_once(grid: ProbedGrid, probes: Probes, size: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Whether a limit is broken already, and only the noise that it is allowed has left any room."""
-    found = grid.broken[np.searchsorted(grid.broken_rows, rows), probes.step] > 0
-    for at in grid.in_batches(len(probes)):
+    found = np.isin(rows, grid.broken_rows) & (grid.worsening == 0)
+    found[found] = grid.broken[np.searchsorted(grid.broken_rows, rows[found]), probes.step[found]] > 0
+    for at in [np.flatnonzero(found)[batch] for batch in grid.in_batches(found.sum())]:
         halfway = grid.read(probes[at], size[at] / 2, grid.taps[..., probes.step[at]])
         own = rows[at], np.arange(len(at))
         found[at] &= halfway.margins[own] >= grid.at_rest[probes.step[at]].margins[own]
@@ -56,7 +56,7 @@ def _worsens_at_once(grid: ProbedGrid, probes: Probes, size: np.ndarray, rows: n
 def _through_tap_moves(grid: ProbedGrid, probes: Probes, most: np.ndarray, start: np.ndarray) -> Reach:
     """The taps stand until a limit breaks or a controller acts. It goes on if the limits hold after their answer."""
     reach = Reach(np.zeros(len(probes)), np.full(len(probes), NO_ROW), grid.taps[..., probes.step])
-    is_controlled = np.array([regulator.control is not None for regulator in grid.regulators], dtype=bool)[:, None]
+    is_controlled = grid.is_controlled[:, None]
 
     def answered(at: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, Reading]:
         taps = answering_taps(grid, probes[at], size, np.where(is_controlled, start[:, at], reach.taps[0][:, at]))

@@ -47,6 +47,7 @@ class ProbedGrid:
         self.variants, self.powers, self.rows, self.q_curve = variants, powers, rows, q_curve
         self.regulators, self.network = variants.regulators(NOTHING), variants.study.network
         self.steps = np.arange(len(variants.study.time))
+        self.is_controlled = np.array([each.control is not None for each in self.regulators], dtype=bool)
         self.controlled_nodes = controlled_nodes(variants, NOTHING)
         self.is_rough = np.zeros(len(self.steps), dtype=bool)  # the linear flow stands in, as there is no solution
         self.broken_rows, self.allowance = np.zeros(0, dtype=int), np.zeros((0, len(self.steps)))
