@@ -1,5 +1,6 @@
 """The least investment for a long study: plan on the periods that bind, operate all, add those that fail, repeat."""
 
+import gc
 from dataclasses import dataclass, replace
 from math import inf
 from time import monotonic
@@ -34,15 +35,18 @@ class Planned:
     net: pandapowerNet
 
 
-def plan_by_binding_periods(net: pandapowerNet, keywords: Keywords, stress: np.ndarray, deadline: float) -> Planned:
+def plan_by_binding_periods(
+    net: pandapowerNet, keywords: Keywords, stress: np.ndarray, deadline: float, held: Planned | None = None
+) -> Planned:
     """``place`` on a copy. ``stress`` is kind × step: where limits are expected to break, and how far.
 
-    The ``deadline`` ends the search. Operating all periods with what it found comes on top.
+    The ``deadline`` ends the search. Operating all periods with what it found comes on top, unless a plan that
+    ``held`` before is as good.
     """
     table = read_time_steps(net)
     period, chosen = pd.factorize(table.period)[0], set[int]()
-    wanted = _most_stressed(stress, period) if _can_be_sampled(net, keywords, period) else chosen
-    held = None
+    if not (_can_be_sampled(net, keywords, period) and (wanted := _most_stressed(stress, period))):
+        return _placed(net, keywords, deadline)
     for _ in range(_MOST_ROUNDS):
         if wanted <= chosen:
             break
@@ -58,6 +62,9 @@ def plan_by_binding_periods(net: pandapowerNet, keywords: Keywords, stress: np.n
             if held:
                 break
             raise
+        if held and held.plan.objective <= sample.objective * (1 + keywords.gap):
+            break
+        gc.collect()  # the arrays of a long study that has ended are still held by cycles
         try:
             whole = _placed(narrowed(narrowed(net, WORKS, sample), STORAGE, sample), keywords, inf)
         except InfeasibleError as error:

@@ -28,7 +28,7 @@ from ..results.checks.table import check_new_elements
 from ..results.dc_terms import errors_in_own_terms
 from ..results.limits import UNSUPPLIED
 from ..study.timeline import build_timeline
-from ..tables.dc_names import DC_TABLES, ac_name
+from ..tables.dc_names import DC_TABLES, ac_name, is_dc_grid
 from ..tables.frames import to_numbers
 from ..tables.provenance import read_currency
 from ..tables.time_steps import read_time_steps
@@ -102,10 +102,11 @@ def assess_connection(
             else:
                 deadline = started + (inf if keywords.time_limit_s is None else keywords.time_limit_s)
                 search = Ways(copy_of(net), situation, application, cuts, keywords, price, deadline)
+                del situation  # a long study needs its memory
                 ways = {offer.FLEXIBLE: (flexible := _flexible(cuts, price, cap))}
                 ways |= search.find(flexible, cap or 0.0, line.set_postfix_str)
-                notes += [*_of_the_price(price, given, element), *search.notes]
-                notes += _of_the_plans(situation, application, search) * any(way.planned for way in ways.values())
+                notes += _of_the_price(price, given, element, read_currency(net))
+                notes += search.notes * any(way.planned for way in ways.values())
                 base = search.base_plan
 
     names = [each.name for each in fields(Way) if each.name not in ("message", "planned")]
@@ -113,7 +114,7 @@ def assess_connection(
     return ConnectionOffer(
         element, label, rating, firm_mw, HostingCapacity(**vars(firm)), **cuts.figures(joined_steps(steps, cuts.time)),
         steps=_by_step(steps, cuts),
-        limits=cuts.by_limit.replace({"element": DC_TABLES}) if situation.inputs.direct_current else cuts.by_limit,
+        limits=cuts.by_limit.replace({"element": DC_TABLES}) if is_dc_grid(net) else cuts.by_limit,
         table=table.drop(columns="running_eur_per_year" if keywords.sizes_only else []),
         plans={name: way.planned and way.planned.plan for name, way in ways.items()},
         nets={name: way.planned.net for name, way in ways.items() if way.planned},
@@ -153,25 +154,10 @@ def _by_step(steps: pd.DataFrame, cuts: Cuts) -> pd.DataFrame:
     }).rename_axis("step")
 
 
-def _of_the_price(price: np.ndarray, given: Any, element: str) -> list[str]:
+def _of_the_price(price: np.ndarray, given: Any, element: str, currency: str) -> list[str]:
     if np.isnan(price).any():
         return ["To price the lost energy, give curtailment_cost_eur_per_mwh."]
     if given is None:
         side = "export" if element == "sgen" else "import"
         return [f"Lost energy is worth the net's price of {side}, and nothing where that is negative."]
-    return [f"Lost energy is worth {'the prices given' if np.ptp(price) else f'{price[0]:g} per MWh'}."]
-
-
-def _of_the_plans(situation: Situation, application: Application, search: Ways) -> list[str]:
-    """Where the plans rest on other terms than the firm capacity."""
-    notes = {
-        "The plans replace the net's own plan, and their costs are against a new plan without the request.":
-            search.had_plan,
-        "During an outage the plans may cut any feed-in, also the request's. The firm capacity and the flexible "
-        "connection hold without that.": situation.outages,
-        "The plans also operate what the net marks as controllable or curtailable. The firm capacity and the flexible "
-        "connection leave plants and loads at their set points.": search.may_operate,
-        "Each plan has the steps twice, at half their weight: first the request draws, as a load, and then it feeds "
-        "in, as an sgen.": application.element == "storage",
-    }
-    return [note for note, applies in notes.items() if applies]
+    return [f"Lost energy is worth {'the prices given' if np.ptp(price) else f'{price[0]:g} {currency}/MWh'}."]

@@ -24,6 +24,7 @@ from ..results.removal import remove_plan
 from ..results.words import capitalised
 from ..results.works.table import brief_works
 from ..study.curtailment import CAP
+from ..study.devices import is_controllable
 from ..study.measures import NOTHING
 from ..study.timeline import build_timeline
 from ..tables.frames import read_table
@@ -72,9 +73,10 @@ class Ways:
         self.had_plan = bool(len(net.get(PLAN, ())))
         if self.had_plan:
             remove_plan(net)
-        self.grid, self.notes = for_each_course(net, application), list[str]()
+        self.grid, self._has_outages = for_each_course(net, application), bool(situation.outages)
         variants = situation.stages[-1][1]
-        self.may_operate = variants.study.flexible or any(not each.control for each in variants.regulators(NOTHING))
+        self._is_flexible = variants.study.flexible or bool(is_controllable(situation.inputs, "storage").any())
+        self.may_operate = self._is_flexible or any(not each.control for each in variants.regulators(NOTHING))
         self.may_break = bool(situation.broken or situation.unsolved or self.had_plan)
         self.broken = pd.DataFrame(columns=["step", "element", "element_index", "constraint", "excess"], dtype=object)
         self.moved = MovedLimits(self.broken, application.terms.max_worsening_percent)
@@ -101,7 +103,7 @@ class Ways:
                 wanted = []
         for at, name in enumerate(wanted):
             report(name)
-            ways[name] = self._way(name, cap * (name == offer.MIX), len(wanted) - at)
+            ways[name] = self._way(name, cap * (name == offer.MIX), len(wanted) - at, ways)
         alone = [ways[name] for name in has if has[name]] + [flexible] * cutting_suffices
         if offer.MIX not in wanted and alone:
             ways[offer.MIX] = alone[-1]
@@ -110,6 +112,21 @@ class Ways:
         if possible and (self.keywords.sizes_only or ways[offer.MIX].status != offer.POSSIBLE):
             ways[offer.MIX] = min(possible, key=_yearly_cost)
         return ways
+
+    @property
+    def notes(self) -> list[str]:
+        """Where the plans rest on other terms than the firm capacity."""
+        notes = {
+            "The plans replace the net's own plan, and their costs are against a new plan without the request.":
+                self.had_plan,
+            "During an outage the plans may cut any feed-in, also the request's. The firm capacity and the flexible "
+            "connection hold without that.": self._has_outages,
+            "The plans also operate what the net marks as controllable or curtailable. The firm capacity and the "
+            "flexible connection leave plants and loads at their set points.": self._is_flexible,
+            "Each plan has the steps twice, at half their weight: first the request draws, as a load, and then it "
+            "feeds in, as an sgen.": self.application.element == "storage",
+        }
+        return self.moved.notes + [note for note, applies in notes.items() if applies]
 
     def _plan_base(self, searches_left: int) -> Way | None:
         """Where nothing cures the grid, more and more limits move. Those of equipment that works may renew go late."""
@@ -130,16 +147,16 @@ class Ways:
             except SolverError as error:
                 return _failure(error, self.steps, "Even without the request, ")
             else:
-                self.notes += self.moved.notes
                 return None
 
-    def _way(self, name: str, cap: float, searches_left: int) -> Way:
+    def _way(self, name: str, cap: float, searches_left: int, earlier: dict[str, Way]) -> Way:
         """Of the other kind of candidate, a way has only what the grid needs anyway."""
         net, base = self.grid, self.base_plan
         if name != offer.MIX:
             net = narrowed(net, STORAGE if name == offer.BY_WORKS else WORKS, base, keeps_sizes=True)
         stress = np.vstack([self.stress, stress_of(self.broken, self.steps)])
-        rows = list[Row]()
+        found = [way.planned for way in earlier.values() if way.planned and name == offer.MIX]
+        rows, held = list[Row](), min(found, key=lambda each: each.plan.objective, default=None)
 
         def with_request(grid: pandapowerNet) -> None:
             rows[:] = connect_in_turn(grid, self.application)
@@ -147,20 +164,20 @@ class Ways:
                 grid[row.table].loc[row.label, CAP] = cap
 
         try:
-            return self._row(self._planned(net, stress, searches_left, with_request), rows)
+            return self._row(self._planned(net, stress, searches_left, with_request, held), rows)
         except (InfeasibleError, SolverError) as error:
             return _failure(error, self.steps)
 
     def _planned(
         self, grid: pandapowerNet, stress: np.ndarray, searches_left: int,
-        change: Callable[[pandapowerNet], None] = lambda _: None,
+        change: Callable[[pandapowerNet], None] = lambda _: None, held: Planned | None = None,
     ) -> Planned:
         """With the moved limits, but for those of equipment that the plan renews."""
         moved, now = self.moved, monotonic()
         deadline = now + (self.deadline - now) / searches_left
         while True:
             change(net := moved.applied_to(grid))
-            planned = plan_by_binding_periods(net, self.keywords, stress, deadline)
+            planned = plan_by_binding_periods(net, self.keywords, stress, deadline, held)
             if len(fewer := moved.but_for(planned.plan.measures)) == len(moved):
                 return planned
             moved = fewer

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
+from pandapower.control.controller import DERController as der
 
 from ..errors import InputError
 from ..study.curtailment import CAP
@@ -17,18 +18,10 @@ from ..tables.profiles import create_profile
 from .terms import DIRECTIONS, Terms
 from .variations import at_steps, copy_of
 
+_DAMPING = 4  # with its own, the controller swings on a steep curve
 _USUAL = {"type": "wye", "current_source": True, **dict.fromkeys(VOLTAGE_DEPENDENCE, 0.0)}
 _FROM_THE_REQUEST = {
-    "name",
-    "bus",
-    "bus_dc",
-    "p_mw",
-    "p_dc_mw",
-    "q_mvar",
-    "scaling",
-    "in_service",
-    "controllable",
-    CAP,
+    "name", "bus", "bus_dc", "p_mw", "p_dc_mw", "q_mvar", "sn_mva", "scaling", "in_service", "controllable", CAP,
 }
 
 
@@ -51,6 +44,13 @@ class Application:
     profile: np.ndarray
     terms: Terms
     columns: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        """The plans leave Q(U) to pandapower's ``DERController``, of which they cannot follow all."""
+        if (curve := self.terms.q_curve) is not None and (np.diff(curve[:, 1]) > 0).any():
+            raise InputError("q_curve: the reactive power fed in may not rise with the voltage")
+        if curve is not None and any((p_mw < 0).any() for p_mw in self.courses.values()):
+            raise InputError("profile: with a q_curve, no share may be below 0")
 
     @property
     def courses(self) -> dict[str, np.ndarray]:
@@ -79,11 +79,12 @@ def for_each_course(net: pandapowerNet, application: Application) -> pandapowerN
 
 def connect_in_turn(net: pandapowerNet, application: Application) -> list[Row]:
     """Add the request to a net that has its steps ``for_each_course``."""
-    courses = application.courses
-    return [
-        connect(net, application, element, np.kron(turn, p_mw))
-        for turn, (element, p_mw) in zip(np.eye(len(courses)), courses.items(), strict=True)
-    ]
+    courses, rows = application.courses, []
+    for turn, (element, p_mw) in zip(np.eye(len(courses)), courses.items(), strict=True):
+        rows.append(row := connect(net, application, element, np.kron(turn, p_mw)))
+        if len(courses) > 1 and application.terms.q_curve is not None:  # which also acts without active power
+            create_profile(net, row.table, "in_service", turn.repeat(len(p_mw)), row.label)
+    return rows
 
 
 def connect(net: pandapowerNet, application: Application, element: str, p_mw: np.ndarray) -> Row:
@@ -100,6 +101,10 @@ def connect(net: pandapowerNet, application: Application, element: str, p_mw: np
     create_profile(net, table, power, sign * p_mw, label)
     if terms.q_per_p:
         create_profile(net, table, "q_mvar", p_mw * terms.q_per_p, label)
+    if terms.q_curve is not None and application.p_mw:
+        vm_pu, share = terms.q_curve.T
+        model = der.QModelQVCurve(der.QVCurve(vm_pu, share if element == "sgen" else -share))
+        der.DERController(net, [label], element, q_model=model, damping_coef=_DAMPING)
     return Row(table, label, power, sign * p_mw)
 
 

@@ -59,7 +59,7 @@ def _firm(offer: OfferData) -> str:
     if offer.table.status[names.FLEXIBLE] == names.NO_SUPPLY:
         return f"Nothing can connect. {offer.table.message[names.FLEXIBLE]}"
     row, rating = capacity_words.described(offer.firm).iloc[0], capacity_words.rating(offer.firm_mw, units_of(offer))
-    limit = f"{row.limit}{f' ({row.when})' * bool(row.when)}"
+    limit = f"{row.limit}{f', at {row.when}' * bool(row.when)}"
     if offer.p_mw <= offer.firm_mw:
         more = "Nothing in the grid limits it." if isinf(offer.firm_mw) else f"Above {rating}, the limit is {limit}."
         return f"All of it can connect with no works and no cuts. {more}"

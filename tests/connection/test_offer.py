@@ -123,6 +123,7 @@ def test_a_cut_lasts_into_the_next_period_only_if_that_follows(time, longest):
     ({"max_curtailment_percent": 100}, "max_curtailment"), ({"curtailment_cost_eur_per_mwh": [1, 2]}, "per time step"),
     ({"curtailment_cost_eur_per_mwh": "much"}, "a number"), ({"columns": {"p_mw": 1}}, "follows from the request"),
     ({"columns": ["k"]}, "columns"), ({"objective": "fame"}, "objective"), ({"bus": [1]}, "bus"),
+    ({"q_curve": [(1, 0), (1.1, 0.3)]}, "may not rise"), ({"q_curve": cases.Q_CURVE, "profile": [1, 1, 1, -1]}, "below 0"),
 ])
 def test_bad_input(wrong, text):
     with pytest.raises(pso.InputError, match=text):
@@ -213,6 +214,43 @@ def test_the_request_does_not_grow_with_the_other_loads():
     offer = pso.assess_connection(net, "load", 1, 3.0, years=2, load_growth=1.0)
     assert offer.cut_mwh == pytest.approx(8760 * (5 - LIMIT_MW), 1e-3) and offer.table.capex_eur["works"] == 1_000
     assert offer.plans["works"].schedule["load", "p_mw"].to_numpy().tolist() == [[1, 3], [2, 3]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("terms", "firm_mw"), [
+    ({"q_curve": cases.Q_CURVE}, 6.294), pytest.param({"q_per_p": -0.2}, 4.678, marks=pytest.mark.extended),
+    ({"max_rise_percent": 2}, 1.341),
+])
+def test_the_plans_keep_the_terms_of_the_firm_capacity(terms, firm_mw):
+    """Without the terms, the first request would need more than a second line, and the last nothing."""
+    net = cases.long_feeder()
+    pso.create_grid_candidate(net, "line", 0, {"parallel": 2}, capex_eur=1_000)
+    pso.create_grid_candidate(net, "line", 0, {"parallel": 4}, capex_eur=3_000)
+    offer = pso.assess_connection(net, "sgen", 1, 1.5 * firm_mw, **terms)
+    assert offer.firm_mw == pytest.approx(firm_mw, 3e-3) and offer.table.capex_eur["works"] == 1_000
+    pp.runpp(planned := offer.nets["works"], run_control=True)
+    assert planned.res_bus.vm_pu[1] == pytest.approx(offer.plans["works"].validation.vm_pu[1][0], abs=1e-4)
+
+
+@pytest.mark.slow
+def test_the_short_circuit_check_counts_the_request():
+    net = street()
+    net.ext_grid[["s_sc_max_mva", "rx_max"]], net.bus["max_ikss_ka"] = (100.0, 0.1), 2.95
+    found = [pso.assess_connection(net, "sgen", 1, 3.0, columns=k).checks.loc["short_circuit"] for k in ({}, {"k": 1.2})]
+    assert found[0].status == "not checked" and "sgen.k" in found[0].message and found[1].status == "failed"
+    assert found[1].value == pytest.approx((100 + 1.2 * 3) / (20 * np.sqrt(3)), 3e-3)
+
+
+@pytest.mark.slow
+def test_a_dc_grid():
+    net = pp.create_empty_network()
+    first, last = (pp.create_bus_dc(net, 1.0, min_vm_pu=0.9, max_vm_pu=1.1) for _ in range(2))
+    pp.create_source_dc(net, first)
+    pp.create_line_dc_from_parameters(net, first, last, 0.01, 0.1, 0.1, max_loading_percent=100.0)
+    pso.create_grid_candidate(net, "line_dc", 0, {"max_i_ka": 0.2}, capex_eur=1_000)
+    offer = pso.assess_connection(net, "sgen", last, 0.15)
+    assert offer.cut_mwh == pytest.approx(0.05, 1e-3) and offer.table.capex_eur["works"] == 1_000
+    assert offer.limits.element.tolist() == ["line_dc"] and "100 kW can connect" in str(offer)
 
 
 def test_no_time_is_a_row():
