@@ -1,6 +1,8 @@
 """The least investment for a long study: plan on the periods that bind, operate all, add those that fail, repeat."""
 
+import ctypes
 import gc
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
 from time import monotonic
@@ -47,13 +49,14 @@ def plan_by_binding_periods(
     period, chosen = pd.factorize(table.period)[0], set[int]()
     if not (_can_be_sampled(net, keywords, period) and (wanted := _most_stressed(stress, period))):
         return _placed(net, keywords, deadline)
+    earlier, samples = held, list[Plan]()
     for _ in range(_MOST_ROUNDS):
         if wanted <= chosen:
             break
         chosen |= wanted
         steps = np.flatnonzero(np.isin(period, list(chosen)))
         try:
-            sample = _placed(at_steps(net, steps), _at_steps(keywords, steps), deadline).plan
+            samples.append(sample := _placed(at_steps(net, steps), _at_steps(keywords, steps), deadline).plan)
         except InfeasibleError as error:
             if held:
                 break
@@ -64,18 +67,19 @@ def plan_by_binding_periods(
             raise
         if held and held.plan.objective <= sample.objective * (1 + keywords.gap):
             break
-        gc.collect()  # the arrays of a long study that has ended are still held by cycles
+        _release_memory()
         try:
             whole = _placed(narrowed(narrowed(net, WORKS, sample), STORAGE, sample), keywords, inf)
         except InfeasibleError as error:
             wanted = _most_stressed(stress_of(error.violations, len(table)) * ~np.isin(period, list(chosen)), period)
             continue
-        whole = _with_all_candidates(whole, net, sample)
         held = min(whole, held or whole, key=lambda each: each.plan.objective)
         if held.plan.objective <= sample.objective * _AS_SAMPLED:
             break
         wanted = _most_stressed(_busy(whole.plan, len(table)), period)
-    return held or _placed(net, keywords, deadline)
+    if held is None:
+        return _placed(net, keywords, deadline)
+    return held if held is earlier else _with_all_candidates(held, net, max(samples, key=lambda each: each.bound))
 
 
 def stress_of(violations: pd.DataFrame, steps: int) -> np.ndarray:
@@ -111,6 +115,13 @@ def _placed(net: pandapowerNet, keywords: Keywords, deadline: float) -> Planned:
         raise TimeLimitError("time_limit_s passed before there was a plan that holds the limits")
     given: dict[str, Any] = vars(replace(keywords, time_limit_s=None if left_s == inf else left_s))
     return Planned(place_without_remedies(net := copy_of(net), **given), net)
+
+
+def _release_memory() -> None:
+    """Of a long study that has ended, cycles and glibc's heap still hold hundreds of MB that the next cannot use."""
+    gc.collect()
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _at_steps(keywords: Keywords, steps: np.ndarray) -> Keywords:

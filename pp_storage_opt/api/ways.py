@@ -18,7 +18,8 @@ from ..connection.variations import STORAGE, WORKS, narrowed, offers
 from ..errors import InfeasibleError, SolverError, TimeLimitError
 from ..options import Keywords
 from ..report.plan import Plan
-from ..report.tables import per_year
+from ..report.quantities import number
+from ..report.tables import per_year, yearly_hours
 from ..results.limits import describe_violations
 from ..results.removal import remove_plan
 from ..results.words import capitalised
@@ -26,7 +27,7 @@ from ..results.works.table import brief_works
 from ..study.curtailment import CAP
 from ..study.devices import is_controllable
 from ..study.measures import NOTHING
-from ..study.timeline import build_timeline
+from ..study.timeline import HOURS_PER_YEAR, build_timeline
 from ..tables.frames import read_table
 from ..tables.references import PLAN
 from ..tables.time_steps import read_time_steps
@@ -190,7 +191,10 @@ class Ways:
         works = plan.works
         if base:
             works = works[~works.candidates.map(lambda own: set(own) <= set(base.measures.index)).astype(bool)]
+        others = added.curtailed - cuts.cut_mw.sum(axis=0) @ yearly_hours(plan).to_numpy()
         messages = [
+            f"Other plants or loads lose {number(others)} MWh a year more, which is not in the cost."
+            * bool(others > _NOISE * self.application.p_mw * HOURS_PER_YEAR),
             "The search ended at the time limit." * (plan.status == "time_limit"),
             "The lost energy has no price." * bool(np.isnan(lost)),
             "The power flow does not confirm this plan." * (not plan.validation.ok),
@@ -214,6 +218,7 @@ def _figures(plan: Plan) -> pd.Series:
     return pd.Series({
         "capex_eur": plan.capex_eur, "yearly": yearly, "running": plan.cost_eur * per_year(plan) - yearly,
         "e_mwh": plan.sites.e_mwh.sum(), "p_mw": plan.sites.p_mw.sum(),
+        "curtailed": plan.record.totals.filter(["curtailed_mw", "dimmed_mw"]).sum(axis=1) @ yearly_hours(plan),
     }, dtype=float)
 
 

@@ -83,21 +83,18 @@ def margins_of(study: Study, values: Values) -> Margins:
         return Margins.of(net, None, abs(values["P"]) / limit)
     (power, w), vm = series_power(study, values), np.sqrt(np.maximum(values["v"], 0))
     current = np.maximum(values["l"], abs(power) ** 2 / w)
-    turn, uses = (net.z / net.z_end)[:, None], []
-    for flow, series, square, y, rating in (
-        (power, current, w, net.y_start[:, None], net.rating_start * net.ratio[:, None]),
-        (
-            turn.conj() * (net.z[:, None] * values["l"] - power),
-            abs(turn) ** 2 * current,
-            vm[net.end] ** 2,
-            net.y_end[:, None],
-            net.rating_end,
-        ),
-    ):
-        uses.append(
-            np.sqrt(np.maximum(series + abs(y) ** 2 * square + 2 * (y * flow).real, 0)) / (rating * net.max_loading)
-        )
-    return Margins.of(net, vm, np.maximum(*uses) * net.branch_present)
+    turn = (net.z / net.z_end)[:, None]
+
+    def use(flow: np.ndarray, series: np.ndarray, square: np.ndarray, y: np.ndarray, rating: np.ndarray) -> np.ndarray:
+        squared = series + abs(y) ** 2 * square + 2 * (y * flow).real
+        return np.asarray(np.sqrt(np.maximum(squared, 0)) / (rating * net.max_loading))
+
+    # One end after the other, as the arrays of both would set the peak of a year's memory.
+    most = use(power, current, w, net.y_start[:, None], net.rating_start * net.ratio[:, None])
+    power, current = turn.conj() * (net.z[:, None] * values["l"] - power), abs(turn) ** 2 * current
+    most = np.maximum(most, use(power, current, vm[net.end] ** 2, net.y_end[:, None], net.rating_end))
+    del power, current, w
+    return Margins.of(net, vm, most * net.branch_present)
 
 
 def squared_excess(margins: Margins) -> np.ndarray:

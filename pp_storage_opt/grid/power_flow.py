@@ -61,7 +61,11 @@ class PowerFlow:
     @property
     def loading(self) -> np.ndarray:
         """Each branch's current at the more loaded end, as a fraction of its rating."""
-        at_start, at_end = abs(self.end_currents)
+        own, other = branch_admittances(net := self.network)[:, :, :, None]
+        at_start, at_end = (  # one end at a time, as a year's ``end_currents`` would set the peak of memory
+            abs(own[end] * self.voltages[here] + other[end] * self.voltages[there])
+            for end, (here, there) in enumerate(((net.start, net.end), (net.end, net.start)))
+        )
         return np.asarray(np.maximum(at_start / self.network.rating_start, at_end / self.network.rating_end))
 
     @property

@@ -50,7 +50,7 @@ def _cards(offer: OfferData) -> str:
     if offer.cut_mwh and mix.status != names.NO_SUPPLY:
         cards["Lost if flexible"] = f"{number(offer.cut_percent)} %"
     if mix.status == names.POSSIBLE:
-        cards["Cheapest investment"] = units.of_money(mix.capex_eur)
+        cards["Investment in the mix"] = units.of_money(mix.capex_eur)
     shown = "".join(f"<div>{name} <b>{escape(text)}</b></div>" for name, text in cards.items())
     return f'<div class="cards">{shown}</div>'
 

@@ -83,9 +83,12 @@ def _cheapest(offer: OfferData) -> str:
         return "The flexible connection, which loses no more than is allowed and needs nothing built."
     builds = capitalised(_builds(mix, units)) or "Nothing more is built"
     cuts = f"{number(mix.cut_percent)} % of its energy cut" if mix.cut_percent else "no cuts"
+    flexible = offer.table.cost_eur_per_year[names.FLEXIBLE]
     return (
         f"{builds}. That connects all of it with {cuts}, for an investment of {units.of_money(mix.capex_eur)}, or "
         f"{units.of_money(mix.cost_eur_per_year)} a year."
+    ) + f" If more may be cut, a flexible connection costs less: {units.of_money(flexible)} a year." * bool(
+        flexible < mix.cost_eur_per_year
     )
 
 

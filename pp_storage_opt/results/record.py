@@ -84,7 +84,7 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
     if base and base.outcome.feasible:
         grid = base.study.network
         prices = pd.DataFrame(grid.at_buses(base.outcome.dispatch.price).T / grid.base_mva, columns=net.bus.index)
-    drawn = {element: power.real for element, power in demands(inputs).items()}
+    drawn = {element: power.real.copy() for element, power in demands(inputs).items()}  # a view would keep it all
     return Record(
         str(net.name or ""), steps, buses, branch_table(as_it_was.net, net), read_table(net, "storage_candidate"),
         read_table(net, "demand_response"), _totals(study, dispatch),

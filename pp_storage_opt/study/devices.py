@@ -325,7 +325,7 @@ def demands(inputs: Inputs) -> dict[str, np.ndarray]:
         "asymmetric_sgen": -phases("asymmetric_sgen"),
         "motor": motor * (1 + 1j * np.tan(np.arccos(inputs.series("motor", "cos_phi")))),
     }
-    return {element: np.nan_to_num(values) for element, values in drawn.items()}
+    return {element: np.nan_to_num(values, copy=False) for element, values in drawn.items()}
 
 
 def fixed_demand(inputs: Inputs, network: Network, drawn: dict[str, np.ndarray]) -> np.ndarray:

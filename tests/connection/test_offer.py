@@ -1,5 +1,6 @@
 """``assess_connection`` against plain ``runpp`` and closed forms."""
 
+import re
 from copy import deepcopy
 
 import numpy as np
@@ -10,14 +11,16 @@ import pytest
 
 import pp_storage_opt as pso
 from tests import cases
+from tests.extended import extended
 
 LIMIT_MW = 20 * 0.1 * np.sqrt(3)  # of each line below, whose impedance is next to nothing
+EMPTY = pp.create_empty_network()
 SHARES = np.array([0.2, 1.0, 0.9, 0.1])
 
 
 def street(lines=1, load_mw=0.0, steps=4, **time):
     """A bus at the end of each of some lines from the substation. The last has a load."""
-    net = pp.create_empty_network()
+    net = deepcopy(EMPTY)
     pp.create_buses(net, lines + 1, 20.0, min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_ext_grid(net, 0)
     for bus in range(1, lines + 1):
@@ -123,7 +126,8 @@ def test_a_cut_lasts_into_the_next_period_only_if_that_follows(time, longest):
     ({"max_curtailment_percent": 100}, "max_curtailment"), ({"curtailment_cost_eur_per_mwh": [1, 2]}, "per time step"),
     ({"curtailment_cost_eur_per_mwh": "much"}, "a number"), ({"columns": {"p_mw": 1}}, "follows from the request"),
     ({"columns": ["k"]}, "columns"), ({"objective": "fame"}, "objective"), ({"bus": [1]}, "bus"),
-    ({"q_curve": [(1, 0), (1.1, 0.3)]}, "may not rise"), ({"q_curve": cases.Q_CURVE, "profile": [1, 1, 1, -1]}, "below 0"),
+    ({"q_curve": [(1, 0), (1.1, 0.3)]}, "may not rise"),
+    ({"q_curve": cases.Q_CURVE, "profile": [1, 1, 1, -1]}, "below 0"),
 ])
 def test_bad_input(wrong, text):
     with pytest.raises(pso.InputError, match=text):
@@ -131,7 +135,7 @@ def test_bad_input(wrong, text):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("is_planned", [False, True])
+@pytest.mark.parametrize("is_planned", [*extended(False), True])
 def test_costs_are_what_the_request_adds(is_planned):
     net = street(2, load_mw=4.0)
     offer_line(net, 0, 40_000), offer_line(net, 1, 7_000), offer_battery(net)
@@ -155,12 +159,19 @@ def test_a_limit_that_nothing_cures_stays_where_it_is():
     expected = np.array([2.5, 2, 4]) / LIMIT_MW * 100
     assert highest_loading(offer.nets["works"], offer.plans["works"]) == pytest.approx(expected, 1e-3)
     assert any("cures max_loading_percent of line 2." in note for note in offer.notes)
-    worse = pso.assess_connection(net, "load", 3, 0.1).table.loc["works"]
-    assert worse.status == "no plan" and "line 2" in worse.message
-    assert pso.assess_connection(net, "load", 3, 0.1, max_worsening_percent=3).table.status["works"] == "not needed"
 
 
 @pytest.mark.slow
+@pytest.mark.extended
+def test_a_limit_that_nothing_cures_may_not_get_worse():
+    offer_line(net := street(2, load_mw=4.0), 0, 40_000)
+    worse = pso.assess_connection(net, "load", 2, 0.1).table.loc["works"]
+    assert worse.status == "no plan" and "line 1" in worse.message
+    assert pso.assess_connection(net, "load", 2, 0.1, max_worsening_percent=3).table.status["works"] == "not needed"
+
+
+@pytest.mark.slow
+@pytest.mark.extended
 def test_new_equipment_keeps_its_own_limit():
     """A line of 0.11 kA would carry the request at 113 %, which is less than the old one's 115 %."""
     offer_line(net := street(load_mw=4.0), 0, 1_000, 0.11)
@@ -196,6 +207,15 @@ def test_the_mix_cuts_only_as_far_as_it_may_and_only_the_request():
 
 
 @pytest.mark.slow
+def test_cuts_of_other_plants_that_the_net_allows_are_named():
+    pp.create_sgen(net := street(steps=1), 1, 1.0, max_curtailment_percent=100.0)
+    offer = pso.assess_connection(net, "sgen", 1, 3.0)
+    mix, lost_mwh = offer.table.loc["mix"], 8760 * (4 - LIMIT_MW)
+    assert (mix.status, mix.capex_eur, mix.cut_percent) == ("possible", 0, 0)
+    assert float(re.search(r"lose (\S+) MWh", mix.message)[1].replace(",", "")) == pytest.approx(lost_mwh, 3e-3)
+
+
+@pytest.mark.slow
 def test_a_storage_holds_both_ways():
     net = street(load_mw=1.0, steps=2)
     pso.create_profile(net, "load", "p_mw", [1.0, -2.0])
@@ -218,11 +238,10 @@ def test_the_request_does_not_grow_with_the_other_loads():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("terms", "firm_mw"), [
-    ({"q_curve": cases.Q_CURVE}, 6.294), pytest.param({"q_per_p": -0.2}, 4.678, marks=pytest.mark.extended),
-    ({"max_rise_percent": 2}, 1.341),
+    ({"q_curve": cases.Q_CURVE}, 6.294), *extended(({"q_per_p": -0.2}, 4.678)), ({"max_rise_percent": 2}, 1.341),
 ])
 def test_the_plans_keep_the_terms_of_the_firm_capacity(terms, firm_mw):
-    """Without the terms, the first request would need more than a second line, and the last nothing."""
+    """Without its terms, a request with reactive power would need four lines, and the other none."""
     net = cases.long_feeder()
     pso.create_grid_candidate(net, "line", 0, {"parallel": 2}, capex_eur=1_000)
     pso.create_grid_candidate(net, "line", 0, {"parallel": 4}, capex_eur=3_000)
@@ -236,7 +255,7 @@ def test_the_plans_keep_the_terms_of_the_firm_capacity(terms, firm_mw):
 def test_the_short_circuit_check_counts_the_request():
     net = street()
     net.ext_grid[["s_sc_max_mva", "rx_max"]], net.bus["max_ikss_ka"] = (100.0, 0.1), 2.95
-    found = [pso.assess_connection(net, "sgen", 1, 3.0, columns=k).checks.loc["short_circuit"] for k in ({}, {"k": 1.2})]
+    found = [pso.assess_connection(net, "sgen", 1, 3.0, columns=k).checks.iloc[0] for k in ({}, {"k": 1.2})]
     assert found[0].status == "not checked" and "sgen.k" in found[0].message and found[1].status == "failed"
     assert found[1].value == pytest.approx((100 + 1.2 * 3) / (20 * np.sqrt(3)), 3e-3)
 
@@ -260,7 +279,7 @@ def test_no_time_is_a_row():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("max_p_mw", [np.nan, 2.0])
+@pytest.mark.parametrize("max_p_mw", [np.nan, *extended(2.0)])
 def test_a_long_study_holds_on_a_day_that_only_its_storage_makes_hard(max_p_mw):
     """Day 3 has the deepest and largest cut. Day 7 leaves so little time to recharge that it needs more power."""
     days, low = 10, 0.1
