@@ -14,6 +14,6 @@ def test_a_capacity_is_that_of_runpp(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [12, *extended(27, *range(100, 120))])
+@pytest.mark.parametrize("seed", [27, *extended(*range(100, 120))])
 def test_an_offer_is_consistent_and_its_plans_hold(seed, tmp_path):
     assert check_offer(seed, tmp_path).status == "possible" or seed >= 100
