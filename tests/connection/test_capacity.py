@@ -14,8 +14,6 @@ import pp_storage_opt as pso
 from tests import cases
 from tests.connection.replay import Replay, assert_is_capacity
 
-CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
-
 
 def substation(load_mw, **steps):
     """A 10 MVA transformer of next to no impedance."""
@@ -106,6 +104,17 @@ def test_a_broken_limit_may_not_get_worse_and_is_named():
     assert capacity(net, "sgen", 1, profile=[1, 0]).p_mw == pytest.approx(24, rel=1e-3)
     assert capacity(net, "load", 1, profile=[0, 1]).p_mw == pytest.approx(5, rel=1e-3)
     assert capacity(net, "load", 1, max_worsening_percent=3).p_mw == pytest.approx(0.3, rel=2e-3)
+
+
+def test_a_broken_current_that_only_turns_limits_nothing():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 20)
+    pp.create_ext_grid(net, 0)
+    pp.create_lines_from_parameters(net, [0, 1], [1, 2], 1, 0, [20, 0.1], 0, [0.3, 0.01])
+    pp.create_gen(net, 1, 0, 1.0)
+    pp.create_load(net, 2, 1)
+    assert_is_capacity(Replay(net, "load"), row := capacity(net, "load", 1))
+    assert row.p_mw > 5
 
 
 def test_an_outage_counts_also_in_a_grid_that_fails_it():

@@ -18,7 +18,7 @@ _FIRST_TRIAL, _ENDLESS = 1e-4, 1e5  # sizes, where the net's own is 1
 _CLOSE = 0.2  # of a size: a line through two trials so near each other can be trusted
 _MOST_GROWTH, _MOST_TRIALS = 1e5, 200
 _ON_A_CURVE = 1.5  # the most that a size grows by in one trial
-_BY_SECANTS = 16  # trials, after which a bracket is only halved
+_BY_SECANTS = 16  # trials, after which a bracket is only widened or halved
 
 
 @dataclass
@@ -112,7 +112,7 @@ def _march(
 
 def _next_trial(low: np.ndarray, high: np.ndarray, crossing: np.ndarray, count: int) -> np.ndarray:
     """Just short of the crossing, unless that leaves the bracket from a size that holds to one that does not."""
-    aim = np.maximum(crossing * (1 - TOLERANCE / 2), low * (1 + TOLERANCE / 2))
+    aim = np.maximum(crossing * (1 - TOLERANCE / 2), low * (1 + (TOLERANCE / 2 if count < _BY_SECANTS else _CLOSE)))
     is_useful = np.isinf(high) | ((crossing > low) & (aim < high) & (count < _BY_SECANTS))
     with np.errstate(invalid="ignore"):  # of a bracket that is still open
         halfway = np.where(high > 4 * low, np.maximum(np.sqrt(low * high), high / 30), (low + high) / 2)

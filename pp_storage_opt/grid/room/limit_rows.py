@@ -57,7 +57,10 @@ class LimitRows:
             )
         room = np.vstack(np.broadcast_arrays(net.rating_start * net.max_loading, net.rating_end * net.max_loading))
         linear = np.where(flow.converged, np.vstack([*rows, windows]), np.nan)
-        return Reading(linear, flow.end_currents.reshape(-1, len(steps)), room, flow.voltages)
+        # Against its own voltage, a current does not turn with the angles of the grid above it.
+        turn = np.divide(flow.voltages.conj(), vm, out=np.ones_like(flow.voltages), where=vm > 0)
+        current = flow.end_currents.reshape(-1, len(steps)) * turn[np.r_[net.start, net.end]]
+        return Reading(linear, current, room, flow.voltages)
 
     def are_windows(self, rows: np.ndarray) -> np.ndarray:
         """Which of some rows are no limit, but say that a controller moves its tap."""

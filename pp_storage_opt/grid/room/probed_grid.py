@@ -55,7 +55,7 @@ class ProbedGrid:
         self._kept = defaultdict[Positions, Factorisations](dict)
 
     def rest_at(self, taps: np.ndarray, worsening: float) -> None:
-        """Take these taps as those without a probe. A limit that is broken then may get worse by a margin."""
+        """Take these taps as those without a probe. A limit that breaks at any step may get worse by a margin."""
         self.taps, self.worsening, alone = taps, worsening, Probes.of(0, self.steps, 0j, 0.0)
         reading = self.read(alone, np.zeros(len(alone)), taps)
         if np.isinf(reading.worst).any():
@@ -65,7 +65,7 @@ class ProbedGrid:
         highest[self.rows.windows] = NO_LIMIT
         self.broken_rows = np.flatnonzero(highest > 0)
         self.broken = np.hstack([reading[at].margins[self.broken_rows] for at in self.in_batches(len(alone))])
-        self.allowance = np.where(self.broken > 0, self.broken + HOLDS / 2 + worsening * (self.broken > HOLDS), 0)
+        self.allowance = (self.broken + np.maximum(worsening, HOLDS / 2 * (self.broken > 0))).clip(0)
         self.at_rest = self._allowed(reading, self.steps)
 
     @cached_property

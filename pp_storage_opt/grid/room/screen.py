@@ -5,6 +5,7 @@ all steps that come within the allowance, and the allowance is widened if their 
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,15 @@ class Forecast:
     likely: np.ndarray
     worst: np.ndarray
     may_hold_again: bool
+
+
+class _Steps(NamedTuple):
+    """For one reference, by step."""
+
+    scale: np.ndarray  # of its effect
+    doubt: np.ndarray  # that times the width of the allowance
+    apart: np.ndarray  # how far its bus's complex voltage is from that at its own step
+    by_taps: np.ndarray
 
 
 class Screen:
@@ -49,49 +59,47 @@ class Screen:
         """For one reference, with a share of its size at each step. ``width`` multiplies the allowance."""
         if not self.is_solved[at]:
             return Forecast(share, np.full(len(share), np.inf), True)
-        rest, own, rows = self.rest, self.own, self.grid.rows
-        # The same power is a current that is larger where the voltage is lower, and that turns with it.
-        turn = (own.voltages[self.nodes[at], at] / rest.voltages[self.nodes[at]]).conj()
-        scale, largest = share * abs(turn), (1 + 10 * _ERROR * width) * abs(turn).max()
-        unlike = _ERROR + abs(abs(turn) - 1)
+        own, voltages = self.own.voltages[self.nodes[at], at], self.rest.voltages[self.nodes[at]]
+        # The same power is a current that is larger where the voltage is lower.
+        scale = share * abs(own / voltages)
+        steps = _Steps(scale, width * scale, abs(voltages - own), self._by_tap_moves(at, scale))
+        parts = self._of_linear_rows(at, steps), self._of_currents(at, steps)
+        likely, worst = (np.maximum(*(getattr(part, name) for part in parts)) for name in ("likely", "worst"))
+        return Forecast(likely, worst, parts[0].may_hold_again or bool(steps.by_taps.any()))
 
+    def _by_tap_moves(self, at: int, scale: np.ndarray) -> np.ndarray:
+        """By step, the most that controllers add to any margin, if a voltage may leave its window."""
+        slope, bend = self.linear[:, self.grid.rows.windows, at]
+        most = _SPREAD * (slope.clip(0) + abs(bend)) + _ERROR * PER_PU * self.voltage_change[at]
+        passing = (self.rest.linear[self.grid.rows.windows] + np.outer(most, scale)).max(axis=0, initial=0)
+        return np.where(passing > 0, self.tap_move + _SPREAD * passing, 0)
+
+    def _of_linear_rows(self, at: int, steps: _Steps) -> Forecast:
         slope, bend = self.linear[..., at]
+        effect, change = abs(slope) + abs(bend), PER_PU * self.voltage_change[at]
+        most = (slope.clip(0) + bend.clip(0)) * max(steps.scale.max(), 1) ** 2 + steps.by_taps.max()
+        most += steps.doubt.max() * (effect * (_ERROR + steps.apart.max()) + change * steps.apart.max())
+        near = np.setdiff1d(np.flatnonzero(self.highest + most > 0), np.r_[self.grid.rows.windows])
+        slope, bend, effect = slope[near, None], bend[near, None], effect[near, None]
         top = np.where((bend < 0) & (slope > 0), -slope / np.minimum(2 * bend, -1e-300), np.inf)
-        effect = abs(slope) + abs(bend)
-        windows = np.arange(rows.windows.start, rows.windows.stop)
-        passing = rest.linear[windows] + np.outer(
-            slope[windows].clip(0) + abs(bend[windows]) + effect[windows] * 0.1, scale
-        )
-        passing = passing.max(axis=0, initial=0)
-        moved = np.where(passing > 0, self.tap_move + _SPREAD * passing, 0)
+        reached = np.minimum(steps.scale, top)
+        likely = self.rest.linear[near] + reached * (slope + bend * reached)
+        worst = likely + steps.doubt * (effect * (_ERROR + steps.apart) + change * steps.apart) + steps.by_taps
+        may_hold_again = bool(((top < _TOP_AHEAD) & (effect > NOISE)).any())
+        return Forecast(likely.max(axis=0, initial=-1), worst.max(axis=0, initial=-1), may_hold_again)
 
-        is_near = (
-            self.highest + (slope.clip(0) + bend.clip(0) + 5 * _ERROR * width * effect) * largest + moved.max() > 0
-        )
-        is_near[rows.windows] = False
-        near = np.flatnonzero(is_near)
-        reached = np.minimum(scale, top[near, None])
-        likely = rest.linear[near] + reached * (slope[near, None] + bend[near, None] * reached)
-        apart = abs(rest.linear[near] - own.linear[near, at, None]) / PER_PU
-        worst = likely + width * effect[near, None] * scale * (unlike + 2 * apart) + moved
-        likely, worst = (each.max(axis=0, initial=-1) for each in (likely, worst))
-        may_hold_again = bool(((top[near] < _TOP_AHEAD) & (effect[near] > NOISE)).any() or moved.any())
-
+    def _of_currents(self, at: int, steps: _Steps) -> Forecast:
+        """A change of the voltages also changes the currents that flow already, which differ from step to step."""
         slope, bend = self.current[..., at]
-        effect, change = abs(slope) + abs(bend), self.voltage_change[at]
-        most = (1 + self.most_loaded) * (
-            1 + 2 * width * change + moved.max() / PER_PU
-        ) + largest * effect / self.least_room
+        effect, change, doubt = abs(slope) + abs(bend), self.voltage_change[at], steps.doubt.max()
+        most = (1 + self.most_loaded) * (1 + 2 * doubt * change + steps.by_taps.max() / PER_PU)
+        most += effect / self.least_room * (max(steps.scale.max(), 1) ** 2 + doubt * (_ERROR + steps.apart.max()))
         near = np.flatnonzero(most > 1)
-        current, room = rest.current[near], rest.room[near]
-        loading = abs(current + share * turn * (slope[near, None] + bend[near, None] * scale)) / room
-        apart = abs(current / turn - own.current[near, at, None])
-        error = width * scale * (effect[near, None] * unlike + change * apart) / room + loading * moved / PER_PU
-        return Forecast(
-            np.maximum(likely, loading.max(axis=0, initial=0) - 1),
-            np.maximum(worst, (loading + error).max(axis=0, initial=0) - 1),
-            may_hold_again,
-        )
+        current, room = self.rest.current[near], self.rest.room[near]
+        loading = abs(current + steps.scale * (slope[near, None] + bend[near, None] * steps.scale)) / room
+        error = effect[near, None] * (_ERROR + steps.apart) + change * abs(current - self.own.current[near, at, None])
+        worst = loading * (1 + steps.by_taps / PER_PU) + steps.doubt * error / room
+        return Forecast(loading.max(axis=0, initial=0) - 1, worst.max(axis=0, initial=0) - 1, False)
 
     def breaking(self, share: np.ndarray) -> list[np.ndarray]:
         """For each reference, the steps at which a limit may break up to a share of its size."""
