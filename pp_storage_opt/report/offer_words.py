@@ -122,6 +122,8 @@ def cost_basis(offer: OfferData) -> str:
     text = "A yearly cost has the annuity and upkeep of what is built, and the request's lost energy."
     if base and base.capex_eur:
         text += f" All is on top of {units.of_money(base.capex_eur)} that the grid needs without the request."
+        if base.status != "optimal":
+            text += " That plan is not proven the cheapest, so what a way adds to it is an estimate."
     if "running_eur_per_year" in offer.table:
         text += " Running costs are the change in those of the whole grid, with the request's own energy."
     return text

@@ -119,14 +119,15 @@ def node_powers(
     part, count, base = study.take(steps), len(study.time), study.network.base_mva
     net, devices = part.network, part.devices
     drawn = np.zeros((len(net.node_state), len(steps)), dtype=complex)
-    for element, power in demands(inputs).items():
-        if len(power):
+    for element in list(powers := demands(inputs)):
+        if len(power := powers.pop(element)):  # so that a year's memory is freed table by table
             power, sign = np.broadcast_to(power, (len(power), count))[:, steps], -1 if element == "sgen" else 1
             for name, values in (("p_mw", power.real), ("q_mvar", power.imag)):
                 if (element, name) in decisions:
                     decided = scheduled(decisions, (element, name), inputs.net[element].index, count)[:, steps]
                     np.copyto(values, sign * decided, where=np.isfinite(decided))
-            drawn += net.sum_at_nodes(at_steps(element_nodes(inputs, study.network, element), steps), power / base)
+            power /= base
+            drawn += net.sum_at_nodes(at_steps(element_nodes(inputs, study.network, element), steps), power)
     holds = devices.holds_voltage[:, None]
     running = device_values(inputs, study, decisions, "in_service", np.ones(1))[:, steps] == 1
     p_mw = scheduled_power(inputs, study, decisions)[:, steps] * devices.sign[:, None]
