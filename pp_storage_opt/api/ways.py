@@ -188,13 +188,14 @@ class Ways:
         added = _figures(plan) - (_figures(base) if base else 0)
         cuts = self._cuts_of(plan, rows)
         lost = cuts.yearly_cost(self.price) * len(rows)
-        works = plan.works
-        if base:
-            works = works[~works.candidates.map(lambda own: set(own) <= set(base.measures.index)).astype(bool)]
+        anyway = set(base.measures.index if base else ())
+        works = plan.works[~plan.works.candidates.map(anyway.issuperset).astype(bool)]
+        kept = {candidate for own in plan.works.candidates.drop(works.index) for candidate in own}
         others = added.curtailed - cuts.cut_mw.sum(axis=0) @ yearly_hours(plan).to_numpy()
         messages = [
             f"Other plants or loads lose {number(others)} MWh a year more, which is not in the cost."
             * bool(others > _NOISE * self.application.p_mw * HOURS_PER_YEAR),
+            "It extends or replaces works that the grid needs anyway, whose cost is taken off." * (kept != anyway),
             "The search ended at the time limit." * (plan.status == "time_limit"),
             "The lost energy has no price." * bool(np.isnan(lost)),
             "The power flow does not confirm this plan." * (not plan.validation.ok),

@@ -167,8 +167,8 @@ def works_of(plan: PlanData, offer: OfferData) -> pd.DataFrame:
     table, base = works_table(plan), offer.base_plan
     if base is None or base is plan or base.works.empty:
         return table
-    anyway = [set(own) <= set(base.measures.index) for own in plan.works.candidates]
-    return table.assign(**{"Needed anyway": np.where(anyway, "yes", "no")})
+    shares = np.array([base.measures.index.isin(own).sum() / len(own) for own in plan.works.candidates])
+    return table.assign(**{"Needed anyway": np.select([shares == 1, shares > 0], ["yes", "partly"], "no")})
 
 
 def summarise(offer: OfferData) -> str:

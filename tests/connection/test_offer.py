@@ -150,6 +150,17 @@ def test_costs_are_what_the_request_adds(is_planned):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
+def test_a_larger_line_in_place_of_one_that_is_needed_anyway_costs_the_difference(tmp_path):
+    net = street(load_mw=4.0, steps=1)
+    offer_line(net, 0, 7_000, 0.13), offer_line(net, 0, 10_000, 0.2)
+    offer = pso.assess_connection(net, "load", 1, 2.0)
+    assert offer.table.capex_eur["works"] == 3_000 and "extends or replaces" in offer.table.message["works"]
+    offer.to_excel(tmp_path / "offer.xlsx")
+    assert pd.read_excel(tmp_path / "offer.xlsx", "Works")["Needed anyway"].iloc[-1] == "no"
+
+
+@pytest.mark.slow
 def test_a_limit_that_nothing_cures_stays_where_it_is():
     net = street(3, load_mw=4.0)
     pp.create_load(net, 2, 4.0)
