@@ -89,7 +89,7 @@ class Situation:
             if terms.max_rise_percent is None:  # a plan's limit stays in force
                 self.terms = replace(terms, max_rise_percent=self.options.max_rise_percent)
         else:
-            self.inputs = read_inputs(net, self.options)
+            self.inputs = read_inputs(net, self.options, for_a_model=False)
         if self.inputs.direct_current and (terms.q_per_p or terms.q_curve is not None):
             raise InputError("a DC grid has no reactive power: leave out q_per_p and q_curve")
         self.time, self.outages = self.inputs.time, build_outages(self.inputs)

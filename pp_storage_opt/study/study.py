@@ -93,8 +93,8 @@ class Study:
         return replace(self, units=replace(units, e_max=e_max, p_max=p_max), options=options)
 
 
-def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
-    """Check a net, and take a private copy with its profiles."""
+def read_inputs(net: pandapowerNet, options: Options, for_a_model: bool = True) -> Inputs:
+    """Check a net, and take a private copy with its profiles. Only a model limits the length of a period."""
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
     followed = followed_tables(net)
@@ -102,7 +102,7 @@ def read_inputs(net: pandapowerNet, options: Options) -> Inputs:
     net = pandapowerNet({**net, **followed})
     steps = read_time_steps(net)
     time = build_timeline(steps, options)
-    _check_size(len(net[own_table(net, "bus")]), time)
+    _check_size(len(net[own_table(net, "bus")]), time, for_a_model)
     inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), _yearly_growth(options), notes)
     inputs = ac_equivalent(inputs) if is_dc_grid(net) else inputs
     inputs.notes += read_input_notes(net)
@@ -158,9 +158,9 @@ def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | Non
     return study
 
 
-def _check_size(buses: int, time: Timeline) -> None:
+def _check_size(buses: int, time: Timeline, for_a_model: bool) -> None:
     longest = np.bincount(time.period).max()
-    if buses * longest > MAX_BUS_STEPS_PER_PERIOD:
+    if for_a_model and buses * longest > MAX_BUS_STEPS_PER_PERIOD:
         raise InputError(
             f"{buses:,} buses × {longest:,} steps in one period is above the limit of {MAX_BUS_STEPS_PER_PERIOD:,}. "
             "Split the steps into periods with set_time_steps(period=...), or use longer steps", "time_step",

@@ -191,6 +191,11 @@ def test_without_limits_it_ends_where_the_voltage_collapses():
     assert (row.p_mw, row.constraint) == (pytest.approx(20**2 / (2 * 10), rel=3e-3), "convergence")
 
 
+def test_a_period_may_be_longer_than_a_model_takes(monkeypatch):
+    monkeypatch.setattr("pp_storage_opt.study.study.MAX_BUS_STEPS_PER_PERIOD", 3)
+    assert capacity(substation([3.0, 4]), "load", 1).p_mw == pytest.approx(6, rel=1e-3)
+
+
 def test_a_dc_grid():
     net = pp.create_empty_network()
     buses = [pp.create_bus_dc(net, 0.75, min_vm_pu=0.9, max_vm_pu=1.1) for _ in range(2)]
