@@ -84,7 +84,7 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
     if base and base.outcome.feasible:
         grid = base.study.network
         prices = pd.DataFrame(grid.at_buses(base.outcome.dispatch.price).T / grid.base_mva, columns=net.bus.index)
-    drawn = {element: power.real.copy() for element, power in demands(inputs).items()}  # a view would keep it all
+    drawn = {element: power.real for element, power in demands(inputs, with_reactive=False).items()}
     return Record(
         str(net.name or ""), steps, buses, branch_table(as_it_was.net, net), read_table(net, "storage_candidate"),
         read_table(net, "demand_response"), _totals(study, dispatch),
@@ -182,15 +182,15 @@ def _largest_series(inputs: Inputs, p_mw: dict[str, np.ndarray]) -> pd.DataFrame
         given = table["name"].map(as_name)
         given = given.mask(given.duplicated(keep=False), "")
         names += [name or f"{element} {index}" for index, name in given.items()]
-        running = values * (inputs.series(element, "in_service") == 1)
-        series.append(np.broadcast_to(running, (len(table), len(inputs.time))))
-    power = np.concatenate(series)
-    peaks = abs(power).max(axis=1)
+        is_on = inputs.series(element, "in_service") == 1
+        series += list(np.broadcast_to(values if is_on.all() else values * is_on, (len(table), len(inputs.time))))
+    peaks = np.array([abs(each).max() for each in series])  # by row, as copies of a year set the peak of memory
     order = np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks)]
     largest, others = order[:_MOST_SERIES], order[_MOST_SERIES:]
-    frame = pd.DataFrame(power[largest].T, columns=[names[at] for at in largest])
+    frame = pd.DataFrame(np.reshape([series[at] for at in largest], (-1, len(inputs.time))).T)
+    frame.columns = [names[at] for at in largest]
     if len(others):
-        frame.insert(len(largest), OTHERS, power[others].sum(axis=0), allow_duplicates=True)
+        frame.insert(len(largest), OTHERS, sum(series[at] for at in others), allow_duplicates=True)
     return frame
 
 

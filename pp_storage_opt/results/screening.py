@@ -55,17 +55,17 @@ def solve_steps(
 ) -> Flow:
     """The power flow of every step. If ``runpp`` differs from the screening anywhere, it solves them all."""
     network, schedule, everywhere = study.network, inputs.schedule(decisions), np.ones(len(study.time), dtype=bool)
-    flow, left = (known.flow, ~known.steps) if known else (Flow.unsolved(network, len(study.time)), everywhere)
+    flow, left = (known.flow, ~known.steps) if known else (None, everywhere)
     if may_screen and not dc and left.any() and _can_screen(inputs, study):
         steps = np.flatnonzero(left)
         screened = _screened(inputs, study, decisions, steps)
         wanted = _near_a_limit(with_rise_limits(study.take(steps)), screened) | _sample(study, steps)
         solved = run_power_flows(inputs, network, schedule, steps[wanted])
-        flow = flow.with_steps(steps, screened).with_steps(steps[wanted], solved)
+        flow = (flow.with_steps(steps, screened) if flow else screened).with_steps(steps[wanted], solved)
         if _agree(screened.take(wanted), solved):
             return flow
         left = left & ~flow.by_runpp
-    steps = np.flatnonzero(left)
+    flow, steps = flow or Flow.unsolved(network, len(study.time)), np.flatnonzero(left)
     return flow.with_steps(steps, run_power_flows(inputs, network, schedule, steps, dc)) if len(steps) else flow
 
 

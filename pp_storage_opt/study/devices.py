@@ -306,11 +306,12 @@ def _dcline_end(inputs: Inputs, end: str) -> dict[str, Any]:
     return {**values, "link_share": np.where(sends, np.nan, share), "link_loss": loss}
 
 
-def demands(inputs: Inputs) -> dict[str, np.ndarray]:
+def demands(inputs: Inputs, with_reactive: bool = True) -> dict[str, np.ndarray]:
     """The complex power in MVA that each row of the tables without voltage control draws at its set point."""
 
     def power(element: str, p: str, q: str) -> np.ndarray:
-        return inputs.scaled(element, p) + 1j * inputs.scaled(element, q)
+        active = inputs.scaled(element, p)
+        return active + 1j * inputs.scaled(element, q) if with_reactive else active
 
     def phases(element: str) -> np.ndarray:
         return np.asarray(sum(power(element, f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc"))

@@ -3,6 +3,8 @@
 The master of a whole grid with many feeders or open points is too hard to finish, while that of two feeders is easy.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...study.measures import Built
@@ -42,7 +44,9 @@ def _improve_by_neighbourhoods(rounds: Rounds, work: float, for_each: float) -> 
         if not new:
             return
         free = min(new, key=lambda own: visits[list(own)].min())
-        rounds.improve_within(Branch(best.built - free, every - free - best.built), min(end - rounds.work, for_each))
+        kept = replace(best, years={project: best.years[project] for project in best.built - free})
+        branch, settled = Branch(kept.built, every - free - best.built), rounds.offer.cost_of(kept)
+        rounds.improve_within(branch, settled * (settled < rounds.cutoff), min(end - rounds.work, for_each))
         searched.add((free, free & best.built))
         visits[list(free)] += 1
 

@@ -19,7 +19,7 @@ from .separation import Separator, Verdict
 _AIMS = 0.045, 0.01
 _SHARE_WHEN_NEAR = 0.25  # of the work, once the first aim is reached
 _FAR = 0.4  # a gap that more rounds seldom close
-_ROUGH = 0.02  # the master's own gap
+_ROUGH = 0.02
 _LEAST_NODES, _NODES_BEFORE_A_SPLIT, _WORK_PER_NODE = 20, 400, 4.0
 _FIRST_NODES = 100.0  # until the work of a node is known, which grows with the grid
 _REPAIRS = 12
@@ -44,6 +44,8 @@ class Rounds:
         self.work = self._diving = 0.0
         self._pools, self._has_proposed = True, False
         self._work_per_node, self._most_nodes = _WORK_PER_NODE, _FIRST_NODES
+        # All its plans are in this branch. No aim is a share of the cost that this settles.
+        self._within, self._settled = Branch(), 0.0
         self._branches, self._avoided = [Branch()], list[Proposal]()
         self._proposed = Counter[frozenset[tuple[int, int]]]()
 
@@ -51,7 +53,16 @@ class Rounds:
     def _open(self) -> float:
         """The share of the cutoff that the master has yet to rule out. Cuts that prove nothing count here."""
         floor = min(branch.floor for branch in self._branches)
-        return 0.0 if floor >= self.cutoff else 1 - floor / self.cutoff
+        return 0.0 if floor >= self.cutoff else 1 - max(floor - self._settled, 0) / (self.cutoff - self._settled or inf)
+
+    def _less(self, share: float) -> float:
+        """The cutoff, less a share of what is not settled."""
+        return self.cutoff * (1 - share) + self._settled * share
+
+    @property
+    def _rough(self) -> float:
+        """The master's own gap."""
+        return _ROUGH * (1 - self._settled / self.cutoff if self._settled else 1)
 
     @property
     def is_near(self) -> bool:
@@ -69,8 +80,8 @@ class Rounds:
             if (left := started + work * share - self.work) <= 0:
                 break
             aim = 0.99 * next(each for each in (*_AIMS, wanted) if wanted <= each < self._open)
-            proposal, promised = self._propose(self.cutoff * (1 - aim), left)
-            if proposal and self.consider(proposal) and self.cutoff * (1 - aim) > promised:
+            proposal, promised = self._propose(self._less(aim), left)
+            if proposal and self.consider(proposal) and self._less(aim) > promised:
                 # It costs more than the master knows, as digs of unlike prices do, and would come again.
                 if proposal.sizes is not None:
                     break
@@ -80,11 +91,11 @@ class Rounds:
         """By one short solve of the master, whose proposal is not looked at."""
         self._propose(self.cutoff, 0.0)
 
-    def improve_within(self, branch: Branch, work: float) -> None:
+    def improve_within(self, branch: Branch, settled: float, work: float) -> None:
         """Look for a cheaper plan among those of a branch. The bound stays, and only proven cuts are kept."""
         part = Rounds(self.offer, self.separator, self.cutoff)
         part.cuts = [cut for cut in self.cuts if not (cut.needs & branch.absent or cut.bars & branch.there)]
-        part._branches, known = [branch], len(part.cuts)
+        part._branches, part._within, part._settled, known = [branch], branch, settled, len(part.cuts)
         try:
             part.improve(work, _AIMS[1])
         finally:
@@ -107,7 +118,7 @@ class Rounds:
             self.cuts += self._last_resort(proposal, verdict, repeats)
         if repairs and proposal.sizes is None:
             self._repair(proposal, verdict, by_master=False)
-        is_promising = self.offer.cost_of(proposal) < self.cutoff * (1 - _WORTH_A_DIVE)
+        is_promising = self.offer.cost_of(proposal) < self._less(_WORTH_A_DIVE)
         is_new = bool(proposal.years) or proposal.sizes is not None
         if repairs and proves and is_new and is_promising and not repeats and self._diving <= self.work * _FOR_DIVES:
             before = self.work
@@ -144,7 +155,7 @@ class Rounds:
         master.require(branch.there, branch.absent)
         self._has_proposed = True
         nodes = max(min(work / self._work_per_node, _NODES_BEFORE_A_SPLIT if parts else self._most_nodes), _LEAST_NODES)
-        proposal, found = master.solve(clock.remaining_s, _ROUGH, nodes)
+        proposal, found = master.solve(clock.remaining_s, self._rough, nodes)
         self.work, branch.floor = self.work + found.work, max(branch.floor, min(found.bound, cutoff))
         if not found.is_finished:
             self._work_per_node, self._most_nodes = max(found.work / nodes, _WORK_PER_NODE), inf
@@ -202,7 +213,8 @@ class Rounds:
     def _dive(self, proposal: Proposal, cuts: list[Cut]) -> Proposal | None:
         """By the master. Of a proposal with storage, only that is chosen anew."""
         master = self._master(cuts, self.cutoff)
+        master.require(self._within.there, self._within.absent)
         master.keep(proposal, self.offer.rewiring if proposal.sizes is None else Built(self.offer.projects.tolist()))
-        repaired, found = master.solve(self.separator.clock.remaining_s, _ROUGH / 2, _LEAST_NODES)
+        repaired, found = master.solve(self.separator.clock.remaining_s, self._rough / 2, _LEAST_NODES)
         self.work += found.work
         return repaired
