@@ -3,7 +3,7 @@
 Its signature and help, the command's flags, the study file's keys, the report and the docs are all made from this.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from math import inf, isfinite
 from numbers import Real
@@ -18,7 +18,7 @@ from .errors import InputError, nearest
 class Kind:
     """The values that an option takes."""
 
-    parse: type | None  # reads one from the command line; None if it cannot be given there
+    parse: Callable[[str], Any] | None  # reads one from the command line; None if it cannot be given there
     check: Callable[[str, Any], Any]  # takes the option's name and a value, and returns the value to keep
 
 
@@ -52,6 +52,20 @@ def _cap_by_type(name: str, caps: Any) -> Any:
     return caps
 
 
+def fractions(text: str) -> float | tuple[float, ...]:
+    """Read one fraction, or several with commas between them."""
+    parts = text.split(",")
+    if len(parts) > 1 and "." not in text and any(map(float, parts)):  # 0,03 is a decimal comma
+        raise ValueError(text)
+    return tuple(map(float, parts)) if len(parts) > 1 else float(text)
+
+
+def _by_year(name: str, value: Any) -> Any:
+    if isinstance(value, str) or not (isinstance(value, Sequence) or np.ndim(value)):
+        return _GROWTH.check(name, value)
+    return tuple(float(_GROWTH.check(f"{name} in year {year}", each)) for year, each in enumerate(value, 1))
+
+
 def _solver(name: str, value: Any) -> Any:
     if not isinstance(value, str):
         raise InputError(f"{name}: expected a name such as 'clarabel', 'highs' or 'scip', got {value!r}")
@@ -78,6 +92,7 @@ def _option(default: Any, kind: Kind, meaning: str) -> Any:
     return field(default=default, metadata={"kind": kind, "meaning": meaning})
 
 
+BY_YEAR = ("load_growth", "sgen_growth")  # the options that may have a value for each year
 _CAP, _FRACTION, _GROWTH = Kind(float, _cap), _number(0, 1), _number(-0.99, 1)
 
 
@@ -112,8 +127,10 @@ class Options:
     )
     solver: str | None = _option(None, Kind(str, _solver), "a solver's name; by default chosen to suit the problem")
     years: int | None = _option(None, _number(1, whole=True), "a horizon, over which the steps repeat once a year")
-    load_growth: float = _option(0.0, _GROWTH, "a fraction per year; needs years")
-    sgen_growth: float = _option(0.0, _GROWTH, "of the feed-in of sgens, a fraction per year; needs years")
+    load_growth: float | Sequence[float] = _option(
+        0.0, Kind(fractions, _by_year), "a fraction per year, or one from each year to the next; needs years"
+    )
+    sgen_growth: float | Sequence[float] = _option(0.0, Kind(fractions, _by_year), "the same for the feed-in of sgens")
     staged: bool = _option(
         False, Kind(bool, _switch), "choose the year in which each site and measure is built; needs years"
     )
@@ -143,6 +160,12 @@ class Options:
                 object.__setattr__(self, option.name, option.metadata["kind"].check(option.name, value))
         if self.years is None and (self.load_growth or self.sgen_growth or self.staged or self.inflation):
             raise InputError("staged, sgen_growth, load_growth and inflation need a horizon: set years")
+        for name in BY_YEAR:
+            if isinstance(rates := getattr(self, name), tuple) and (self.years or 1) - len(rates) not in (0, 1):
+                raise InputError(
+                    f"{name}: expected one fraction, or one from each of the {self.years} years to the next, "
+                    f"got {len(rates)}"
+                )
         if self.max_rise_percent is not None and self.formulation == "dc":
             raise InputError("max_rise_percent needs voltages, and formulation='dc' has none: use 'ac' or 'socp'")
         if self.extra is not None and (self.method == "decomposed" or self.typical_periods):
@@ -165,8 +188,14 @@ class Keywords(Options):
         return Options(**{option.name: getattr(self, option.name) for option in fields(Options)})
 
 
+def check_ahead(options: Mapping[str, Any]) -> None:
+    """Refuse wrong values among some options, to which ``years`` may yet be added."""
+    lengths = [np.size(_by_year(name, options[name])) for name in BY_YEAR if name in options]
+    Options(**{"years": max([1, *lengths]), **options})
+
+
 MEANINGS: dict[str, str] = {option.name: option.metadata["meaning"] for option in fields(Keywords)}
-# The options that a command line or a study file can give, with the type that reads them.
-AS_TEXT: dict[str, type] = {
+# The options that a command line or a study file can give, with what reads them.
+AS_TEXT: dict[str, Callable[[str], Any]] = {
     option.name: parse for option in fields(Options) if (parse := option.metadata["kind"].parse)
 }

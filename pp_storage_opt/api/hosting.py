@@ -21,7 +21,7 @@ def hosting_capacity(
     net: pandapowerNet, element: str = "sgen", buses: Any = None, *, profile: Any = None,
     max_curtailment_percent: float = 0.0, q_per_p: float = 0.0, q_curve: Curve | None = None,
     max_rise_percent: float | None = None, max_worsening_percent: float = 0.0, years: int | None = None,
-    load_growth: float = 0.0, sgen_growth: float = 0.0,
+    load_growth: float | Sequence[float] = 0.0, sgen_growth: float | Sequence[float] = 0.0,
 ) -> HostingCapacity:
     """Find the largest rating of one new element at each bus alone. The net does not change.
 
@@ -59,7 +59,7 @@ def hosting_capacity(
 def operating_envelope(
     net: pandapowerNet, bus: int, *, q_per_p: float = 0.0, q_curve: Curve | None = None,
     rating_mw: float | None = None, max_rise_percent: float | None = None, max_worsening_percent: float = 0.0,
-    years: int | None = None, load_growth: float = 0.0, sgen_growth: float = 0.0,
+    years: int | None = None, load_growth: float | Sequence[float] = 0.0, sgen_growth: float | Sequence[float] = 0.0,
 ) -> pd.DataFrame:
     """Find the most that one new element at a bus may draw and feed in at each step. The net does not change.
 

@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from tqdm import tqdm
 
 from ..errors import InfeasibleError, InputError, SolverError, nearest
-from ..options import Options
+from ..options import Options, check_ahead
 from ..parallel import most_workers, run_studies
 from ..report.plan import Plan
 from ..tables.built_changes import as_it_was
@@ -46,7 +46,7 @@ def run_each(
         raise InputError(f"cannot sweep {parameter!r}: expected an option, a candidate's value or a factor.{hint}")
     if parameter in _OPTIONS:  # refuse a bad value before any solve
         for value in values:
-            Options(**{"years": 1, str(parameter): value})
+            check_ahead({str(parameter): value})
     if parameter in FACTORS:
         warn_if_without_effect(net, str(parameter))
     if options.get("executor") is not None:  # it takes each study's periods, and cannot be sent to a process

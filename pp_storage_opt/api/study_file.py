@@ -21,7 +21,7 @@ from ..files.operation import set_curtailment, set_taps
 from ..files.readers import read_candidates, read_prices, read_profiles
 from ..files.simbench import set_simbench_profiles
 from ..files.source import decode, read_bytes
-from ..options import AS_TEXT, Options
+from ..options import AS_TEXT, check_ahead
 from ..tables.candidates import create_storage_candidates
 from ..tables.columns import TABLES
 from ..tables.dates import time_zone
@@ -198,7 +198,7 @@ def _check_study(study: Mapping[str, Any], file: str) -> None:
         cause = f"a study file cannot name the solver {options['solver']!r}, as it could be any program; use --solver"
         raise InputError(cause, f"{file} [place]")
     try:
-        Options(**{"years": 1, **options})  # the command may yet give the years
+        check_ahead(options)  # the command may yet give the years
     except InputError as error:
         raise InputError(error.cause, f"{file} [place]") from error
 

@@ -89,7 +89,7 @@ def connect_in_turn(net: pandapowerNet, application: Application) -> list[Row]:
 
 def connect(net: pandapowerNet, application: Application, element: str, p_mw: np.ndarray) -> Row:
     """Add an sgen or a load with this power. In a DC grid, feed-in is a negative load."""
-    terms, cells = application.terms, {"name": REQUEST, "scaling": 1.0, "in_service": True}
+    terms, cells = application.terms, {"name": REQUEST, "scaling": 1.0, "in_service": True, "growth": 0.0}
     if is_dc_grid(net):
         (table, power), sign = dc_name("load", "p_mw"), 1 if element == "load" else -1
         cells |= {"bus_dc": application.bus, power: sign * application.p_mw}

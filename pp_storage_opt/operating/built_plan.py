@@ -48,7 +48,7 @@ def given_schedule(inputs: Inputs) -> Frames:
 
     Scaling is not folded in, so a user's controller can set a power or its scaling and leave the other as it is.
     """
-    rows: dict[Key, pd.Index] = {(element, "scaling"): inputs.net[element].index for element in inputs.yearly_growth}
+    rows: dict[Key, pd.Index] = dict(inputs.changed_by_the_years())
     for key, frame in (*inputs.profiles.items(), *inputs.chosen.items()):
         if key[0] != "poly_cost" and "_eur_per_" not in key[1]:
             rows[key] = frame.columns.union(rows.get(key, frame.columns))

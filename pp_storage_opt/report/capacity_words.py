@@ -12,7 +12,7 @@ from ..tables.columns import IN_OUTAGE
 from ..tables.dc_names import ac_name
 from ..tables.time_steps import read_time_steps
 from . import clock
-from .quantities import Units, count, decimals, number
+from .quantities import Units, count, decimals, number, percent_a_year
 from .summary import as_text
 
 UNLIMITED, NO_SUPPLY = "unlimited", "no supply"
@@ -167,9 +167,9 @@ def terms_in_words(capacity: CapacityData) -> list[str]:
         lines.append(f"It feeds in reactive power by Q(U), as a share of its rating: {points}.")
     if terms.max_rise_percent is not None:
         lines.append(f"All feed-in together may raise a voltage by {terms.max_rise_percent:g} %.")
-    if years := capacity.options.years:
-        load, sgen = 100 * capacity.options.load_growth, 100 * capacity.options.sgen_growth
-        growth = f"as load grows by {load:g} % a year and feed-in by {sgen:g} %"
+    if years := (options := capacity.options).years:
+        load, sgen = (percent_a_year(each, years) for each in (options.load_growth, options.sgen_growth))
+        growth = f"as load grows by {load} and feed-in by {sgen}"
         lines.append(f"This holds for {count(years, 'year')}, {growth}.")
     return lines
 

@@ -15,7 +15,7 @@ from .breaches import buses_at_limit, describe, find_breaches, first_breach
 from .components import views_of
 from .labels import OBJECTIVES, bus_name, cases
 from .measures import example_prices, taps_in_words
-from .quantities import count, grid_units, number
+from .quantities import count, grid_units, number, percent_a_year
 from .security import outages_in_words
 from .stages import stages_in_words
 from .works import works_in_words
@@ -274,8 +274,8 @@ def method(plan: PlanData) -> str:
         if options.staged:
             when = "Each investment counts by its annuity from its year on."
         text += f" {when}" * _builds(plan)
-        text += f" The load changes by {100 * options.load_growth:+.3g} % a year." * bool(options.load_growth)
-        text += f" The feed-in changes by {100 * options.sgen_growth:+.3g} % a year." * bool(options.sgen_growth)
+        for what, growth in (("load", options.load_growth), ("feed-in", options.sgen_growth)):
+            text += f" The {what} changes by {percent_a_year(growth, options.years, '+')}." * bool(growth)
         text += f" Money a year is the even payment with the same present value over {count(options.years, 'year')}"
         text += ", at today's prices." if options.inflation else "."
     return text

@@ -1,6 +1,7 @@
 """Numbers and units as people read them."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import floor, isfinite, log10
 
@@ -54,6 +55,13 @@ def table_text(frame: pd.DataFrame) -> pd.DataFrame:
         for row in frame.itertuples(index=False)
     ]
     return pd.DataFrame(rows, columns=frame.columns)
+
+
+def percent_a_year(growth: float | Sequence[float], years: int, sign: str = "") -> str:
+    """A growth in words, such as "3 % a year". With ``sign="+"`` a rise has its sign too."""
+    if not np.ndim(growth):
+        return f"{100 * np.asarray(growth):{sign}.3g} % a year"
+    return f"{', '.join(f'{100 * rate:{sign}.3g}' for rate in np.array(growth)[: years - 1]) or 0} % from year to year"
 
 
 def count(value: float, noun: str, plural: str = "") -> str:

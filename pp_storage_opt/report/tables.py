@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 
-from ..options import MEANINGS, Options
+from ..options import BY_YEAR, MEANINGS, Options
 from ..results.plan import PlanData
 from ..results.validation import Validation
 from ..study.timeline import HOURS_PER_YEAR
@@ -138,7 +138,7 @@ def options(plan: PlanData) -> pd.DataFrame:
         value = getattr(plan.options, field.name)
         text = "none" if value is None else "a function" if callable(value) else str(value)
         text = _INFINITE.sub("no limit", text)
-        if np.ndim(value):
+        if np.ndim(value) and field.name not in BY_YEAR:
             text = f"{np.min(value):g} to {np.max(value):g}, by step"
         source = "default" if not np.ndim(value) and value == field.default else "set"
         rows.append((field.name, text, source, MEANINGS[field.name]))

@@ -12,7 +12,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError, StudyWarning
-from ..options import Options
+from ..options import BY_YEAR, Options
 from ..study.controller_warnings import OWN_CONTROLLERS
 from ..study.devices import is_controllable
 from ..study.inputs import Inputs
@@ -44,7 +44,7 @@ from .screening import Depth, solve_steps, with_settled_inverters
 from .validation import Validation, check_operation, without_schedule_rules
 
 _EXPECTED = "res_"  # before the element, on columns that the power flow should reproduce
-_SHAPING = ("formulation", "years", "load_growth", "sgen_growth", "staged", "inflation", "discount_rate")
+_SHAPING = ("formulation", "years", *BY_YEAR, "staged", "inflation", "discount_rate")
 _CAPS = ("n_units", "max_sites", "max_total_e_mwh", "budget_eur", "max_rise_percent")
 
 
@@ -100,6 +100,8 @@ def _plan_row(plan: PlanData, inputs: Inputs) -> pd.DataFrame:
         value = getattr(plan.options, field.name)
         if isinstance(value, Mapping):
             row[field.name] = json.dumps({str(kind): float(cap) for kind, cap in value.items()})
+        elif field.name in BY_YEAR and isinstance(value, tuple):
+            row[field.name] = json.dumps(value)
         elif np.isscalar(value) and value != np.inf:
             row[field.name] = value
     if inputs.der_controls:
@@ -165,11 +167,12 @@ def read_saved_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
 
 def _saved_options(row: pd.Series) -> Options:
     saved = {name: row[name] for name in (*_SHAPING, *_CAPS) if name in row}
-    if isinstance(caps := saved.get("max_total_e_mwh"), str):
+    for name, per in {"max_total_e_mwh": "type", **dict.fromkeys(BY_YEAR, "year")}.items():
         try:
-            saved["max_total_e_mwh"] = json.loads(caps)
+            if isinstance(saved.get(name), str):
+                saved[name] = json.loads(saved[name])
         except ValueError as error:
-            raise InputError("expected a number, or JSON with one per type", PLAN, column="max_total_e_mwh") from error
+            raise InputError(f"expected a number, or JSON with one per {per}", PLAN, column=name) from error
     return Options(**saved)
 
 

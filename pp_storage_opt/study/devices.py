@@ -214,7 +214,8 @@ def _power_range(inputs: Inputs, element: str, rows: np.ndarray, slack: Any = np
 def _limits(inputs: Inputs, element: str, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The lower and the upper limit of a power, NaN where missing. They grow with the element."""
     growth = inputs.growth(element)
-    return inputs.series(element, f"min_{name}") * growth, inputs.series(element, f"max_{name}") * growth
+    low, high = (inputs.series(element, f"{side}_{name}") for side in ("min", "max"))
+    return low * np.where(np.isinf(low), 1, growth), high * np.where(np.isinf(high), 1, growth)
 
 
 def _controllable(inputs: Inputs, element: str) -> dict[str, Any]:

@@ -11,10 +11,10 @@ from ..errors import InputError, StudyWarning
 from ..tables.dc_names import dc_text
 from ..tables.der_controls import DerControl
 from ..tables.frames import to_numbers
-from ..tables.planned import REQUEST
 from ..tables.profiles import SWITCHES
 from ..tables.tap_controls import TapControl
 from .arrays import names
+from .growth import GROWING, yearly_factors
 from .timeline import Timeline
 
 Key = tuple[str, str]
@@ -39,7 +39,7 @@ class Inputs:
     net: pandapowerNet
     time: Timeline
     profiles: dict[Key, pd.DataFrame]
-    yearly_growth: dict[str, float] = field(default_factory=dict)  # by table
+    yearly_growth: dict[str, np.ndarray] = field(default_factory=dict)  # the rates of each table that changes
     notes: list[str] = field(default_factory=list)
     direct_current: bool = False  # the net is the AC equivalent of a DC grid
     tap_controls: list[TapControl] = field(default_factory=list)
@@ -84,6 +84,8 @@ class Inputs:
         if (chosen := self.chosen.get((element, variable))) is not None:
             values = values * np.ones(len(self.time))
             values[self.net[element].index.get_indexer(chosen.columns)] = chosen.to_numpy().T
+        if variable == "in_service" and len(self.arriving(element)):
+            values = values * (np.asarray(self.growth(element)) > 0)
         return self._controlled_q(element, values) if variable == "q_mvar" and self.der_rows(element) else values
 
     def der_rows(self, element: str, with_fixed_factors: bool = True) -> list[int]:
@@ -110,11 +112,30 @@ class Inputs:
         return values * self.growth(element) if element in self.yearly_growth else values
 
     def growth(self, element: str) -> np.ndarray | float:
-        """The factor on a table's powers: row × step."""
-        if element not in self.yearly_growth:
-            return 1.0
-        grows = (self.net[element]["name"] != REQUEST).to_numpy(bool, na_value=True)
-        return np.where(grows[:, None], (1 + self.yearly_growth[element]) ** self.time.year, 1.0)
+        """The factor on a table's powers: row × step. It is 0 until a row arrives, which is out of service so long."""
+        return self.growth_by_year(element)[:, self.time.year] if element in self.yearly_growth else 1.0
+
+    def growth_by_year(self, element: str) -> np.ndarray:
+        """The same for a table that changes, as row × year of the whole horizon."""
+        empty = np.full(len(self.net[element]), np.nan)
+        cells = (self.column(element, name) if element in GROWING else empty for name in ("first_year", "growth"))
+        return yearly_factors(self.yearly_growth[element], *cells)
+
+    def arriving(self, element: str) -> pd.Index:
+        """The rows that are not there from the first year."""
+        if element not in self.yearly_growth or element not in GROWING:
+            return self.net[element].index[:0]
+        return self.net[element].index[self.column(element, "first_year") > 1]
+
+    def changed_by_the_years(self) -> list[tuple[Key, pd.Index]]:
+        """The cells that differ from year to year, with growth as a change of ``scaling``."""
+        cells = []
+        for element, rates in self.yearly_growth.items():
+            grows = (self.growth_by_year(element) != 1).any(axis=1) | rates.any()
+            cells.append(((element, "scaling"), self.net[element].index[grows]))
+            if len(rows := self.arriving(element)):
+                cells.append(((element, "in_service"), rows))
+        return cells
 
     def profiled(self, element: str, *variables: str) -> np.ndarray:
         """Which rows have a profile on any of the variables."""
@@ -125,7 +146,7 @@ class Inputs:
         """Every input that differs from the tables, as steps × element index, with scaling folded in."""
         rows: dict[Key, pd.Index] = {}
         touched = [(key, frame.columns) for key, frame in (*self.profiles.items(), *decisions.items())]
-        touched += [((element, "scaling"), self.net[element].index) for element in self.yearly_growth]
+        touched += self.changed_by_the_years()
         touched += [((each.element, "scaling"), pd.Index(each.rows)) for each in self.der_controls]
         for (element, variable), indices in touched:
             if element == "poly_cost" or "_eur_per_" in variable:

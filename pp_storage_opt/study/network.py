@@ -240,7 +240,10 @@ def _switching_states(inputs: Inputs) -> tuple[np.ndarray, list[pandapowerNet]]:
         structural.add(("load", "in_service"))  # pandapower averages the dependence over the loads in service
     profiles = {key: frame for key, frame in inputs.profiles.items() if key in structural}
     source = inputs.time.source
-    if chosen := {key: frame for key, frame in inputs.chosen.items() if key[0] != "storage"}:  # these go by year too
+    chosen = {key: frame for key, frame in inputs.chosen.items() if key[0] != "storage"}
+    if ("load", "in_service") in structural and len(rows := inputs.arriving("load")):
+        chosen["load", "in_service"] = inputs.final_values(("load", "in_service"), rows).astype(float)
+    if chosen:  # these go by year too
         profiles = {key: frame.iloc[source].reset_index(drop=True) for key, frame in profiles.items()}
         profiles |= {key: pd.concat([profiles.get(key), frame], axis=1) for key, frame in chosen.items()}
         source = np.arange(len(source))

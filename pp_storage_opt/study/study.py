@@ -27,6 +27,7 @@ from .curtailment import Curtailment, build_curtailment
 from .dc_grid import ac_equivalent
 from .devices import Devices, build_devices, demands, fixed_demand
 from .feed_in import note_what_is_no_feed_in, unfed_demand
+from .growth import read_growth
 from .idle import note_idle_elements
 from .inputs import VOLTAGE_DEPENDENCE, Inputs
 from .inverters import Inverters, build_inverters
@@ -103,7 +104,8 @@ def read_inputs(net: pandapowerNet, options: Options, for_a_model: bool = True) 
     steps = read_time_steps(net)
     time = build_timeline(steps, options)
     _check_size(len(net[own_table(net, "bus")]), time, for_a_model)
-    inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), _yearly_growth(options), notes)
+    inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), notes=notes)
+    inputs.yearly_growth = read_growth(net, options)
     inputs = ac_equivalent(inputs) if is_dc_grid(net) else inputs
     inputs.notes += read_input_notes(net)
     inputs.tap_controls = read_tap_controls(net)
@@ -113,11 +115,6 @@ def read_inputs(net: pandapowerNet, options: Options, for_a_model: bool = True) 
     for column in VOLTAGE_DEPENDENCE:  # some SimBench releases leave NaN here, on which runpp fails
         inputs.net.load[column] = np.nan_to_num(inputs.column("load", column))
     return inputs
-
-
-def _yearly_growth(options: Options) -> dict[str, float]:
-    rates = {"load": options.load_growth, "sgen": options.sgen_growth}
-    return {name: rate for kind, rate in rates.items() if rate for name in (kind, f"asymmetric_{kind}")}
 
 
 def working_copy(net: pandapowerNet) -> pandapowerNet:

@@ -81,6 +81,12 @@ _COMMITMENT = (
     _number("start_up_cost_eur", 0, "cost of each start"),
     Column("initially_on", bool, False, "state before the first step of each period"),
 )
+OVER_THE_YEARS = _declare(
+    _number("first_year", nan, "the year, from 1, from which it is there with the powers given; needs `years`",
+            minimum=1),
+    _number("growth", nan, "its own fraction per year from then on, in place of the option's; needs `years`",
+            minimum=-0.99, maximum=1),
+)
 
 TABLES: dict[str, dict[str, Column]] = {
     "time_step": _declare(
@@ -193,8 +199,8 @@ ADDED_COLUMNS: dict[str, dict[str, Column]] = {
     ),
     "ext_grid": _declare(_RAMP),
     "gen": _declare(_RAMP, *_COMMITMENT),
-    "sgen": _declare(_RAMP, _INVERTER, *_CURTAILMENT, *_COMMITMENT),
-    "load": _declare(*_CURTAILMENT),
+    "sgen": _declare(_RAMP, _INVERTER, *_CURTAILMENT, *_COMMITMENT, *OVER_THE_YEARS.values()),
+    "load": _declare(*_CURTAILMENT, *OVER_THE_YEARS.values()),
     "storage": _declare(
         *_EFFICIENCIES, _SELF_DISCHARGE, _MAX_SOC, *(replace(cost, price=False) for cost in _CYCLE_COSTS), _INVERTER,
         _FAULT_CURRENT,

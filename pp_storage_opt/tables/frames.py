@@ -101,7 +101,7 @@ def _checked_column(cells: pd.Series, table: str, column: Column) -> pd.Series |
         valid, blank = valid & np.isfinite(numbers), blank | no_limit
     if (wrong := ~valid & ~blank).any():
         at = int(wrong.argmax())
-        hint = " (a fraction, such as 0.95)" if column.maximum == 1 else ""
+        hint = f" (a fraction, such as {0.03 if column.minimum < 0 else 0.95})" if column.maximum == 1 else ""
         got = cells.astype(object).iloc[at]
         raise InputError(f"expected {column.expected}{hint}, got {got!r}", table, cells.index[at], column.name)
     if blank.any():

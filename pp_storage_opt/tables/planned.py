@@ -10,7 +10,7 @@ from .references import PLAN, SITES, followed_results, plan_elements
 # The name marks a row as the plan's. A user who renames it keeps it.
 MARK = "pp_storage_opt "
 NAME = f"{MARK}candidate "
-REQUEST = f"{MARK}request"  # names the element of a connection request, whose rating does not grow
+REQUEST = f"{MARK}request"  # names the element of a connection request
 # The columns that a unit takes over from its candidate as they are.
 INHERITED = (
     "charge_efficiency", "discharge_efficiency", "self_discharge_percent_per_day", "max_soc_percent",

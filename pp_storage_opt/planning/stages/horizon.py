@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...errors import InfeasibleError, SolverError, TimeLimitError
 from ...solve.clock import out_of_time
+from ...study.growth import turning_years
 from ...study.inputs import Key
 from ...study.measures import NOTHING, Built, Measures
 from ...study.stages import staged_frames
@@ -27,6 +28,10 @@ class Horizon:
         self.never = self.options.years or 1
         weights = np.bincount(time.year, time.worth if self.options.objective == "cost" else None)
         self._count = weights.sum() / weights
+        inputs = trials.variants.inputs
+        factors = np.vstack([np.ones(self.never), *map(inputs.growth_by_year, inputs.yearly_growth)])
+        # Between these years all changes at a steady pace, so that the hardest year of such a stretch is at its ends.
+        self.turning, self.shrinks = turning_years(factors), bool((np.diff(factors) < 0).any())
         self._year, self.alone = cache(self._taken), cache(self._alone)
         self._first_taps = cache(lambda year, built: self._year(year).first_taps(built))
 

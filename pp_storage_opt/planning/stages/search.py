@@ -142,6 +142,8 @@ class _Staging:
         for built in dict.fromkeys(finals):
             self._time(self._from(first, built))
             self._time(self._pulled_out(built))
+            if self.horizon.turning or self.horizon.shrinks:  # a year may need what the next one does not
+                self._time(self._as_needed(built))
         self._time(self.nothing)
         if not of_all:
             self._time_bridges(failing, finals)
@@ -158,9 +160,9 @@ class _Staging:
         return chain
 
     def _best_with_storage(self) -> list[Built]:
-        """The measures of the last and of the first year by itself. If either has no plan, the horizon has none."""
+        """The measures of each year by itself that may be the hardest. If one has no plan, the horizon has none."""
         found = []
-        for year in dict.fromkeys((self.never - 1, 0)):
+        for year in dict.fromkeys((self.never - 1, 0, *self.horizon.turning)):
             with suppress(InfeasibleError, SolverError):
                 best = choose_measures(replace(self.horizon.of_year(year), with_storage=self.trials.with_storage)).best
                 if best.outcome.proven_infeasible:
@@ -202,6 +204,14 @@ class _Staging:
             built = built if year == self.never - 1 else self._best_in(year, built)
             years[sorted(built)] = year
         return tuple(years.tolist())
+
+    def _as_needed(self, built: Built) -> Years:
+        """From the first year on, each year adds what it lacks of some measures."""
+        years = self.nothing
+        for year in range(self.never):
+            if self.horizon.running_cost(year, there := built_by(years, year)) == inf:
+                years = tuple(map(min, years, self._from(year, self._best_in(year, built, paid_for=there))))
+        return years
 
     def _enumerate(self, earliest: int) -> bool:
         """Try every timing of the measures, the cheapest first, if they are few."""
@@ -290,11 +300,12 @@ class _Staging:
         failing = self.horizon.failing(projects)
         if all_failing_years(self.study, len(failing)):
             return failing
-        starts, shrinks = {*projects, *units, self.never}, min(self.options.load_growth, self.options.sgen_growth) < 0
+        starts, shrinks = {*projects, *units, self.never}, self.horizon.shrinks
         # Growing load eases a surplus, and growing feed-in a lack, so a stage's first year may be its hardest too.
         return [
             year for year in failing
             if year + 1 in starts or year + 1 not in failing or (year in (*starts, 0) and (shrinks or year == 0))
+            or year in self.horizon.turning
         ]
 
     def _with_timed_sites(self, best: _Tried) -> _Tried:
