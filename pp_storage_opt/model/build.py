@@ -65,8 +65,9 @@ def _core(study: Study) -> tuple[Builder, Counts]:
 def _core_study(study: Study) -> Study:
     """The study without what ``_core`` does not read, and what may differ between variants."""
     time, unread = study.time, dict.fromkeys(("tariffs", "peak_charge", "loss_cost", "measures"), cast(Any, None))
+    dated = study.units.first_year.any() or study.units.storage.ages.any()
     time = replace(
-        time, source=0 * time.source, year=time.year * study.units.first_year.any(), period=time.first.cumsum(),
+        time, source=0 * time.source, year=time.year * dated, period=time.first.cumsum(),
         hours=time.hours / time.hours.mean(), worth=0 * time.worth,
     )
     return replace(

@@ -105,10 +105,12 @@ class Builder:
             kind = "equal" if constraint[rows[0]].equality else "at_most"
             self._add(name, kind, rows, [[left - right] for left, right in sides], when, once)
 
-    def pooled_constraint(self, name: str, index: Iterable[int], rule: Rule, pools: str) -> None:
-        """Declare ``Σ expression ≤ 0`` over the steps of each pool. The series ``pools`` labels the steps."""
+    def pooled_constraint(
+        self, name: str, index: Iterable[int], rule: Rule, pools: str, when: tuple[str, ...] = (), equal: bool = False
+    ) -> None:
+        """Declare ``Σ expression ≤ 0``, or ``= 0``, over each pool of steps, which the series ``pools`` labels."""
         rows = [int(row) for row in index]
-        self._add(name, "at_most", rows, [[rule(row)] for row in rows], (), False)
+        self._add(name, "equal" if equal else "at_most", rows, [[rule(row)] for row in rows], when, False)
         self.template.rows[name] = replace(self.template.rows[name], pools=pools)
 
     def linked_constraint(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..study.study import Study
+from .ageing import add_ageing, remaining_capacity
 from .builder import Builder, where
 from .nodes import Injections
 
@@ -139,12 +140,14 @@ def add_storage(b: Builder, study: Study, injections: Injections) -> None:
         lambda k: level[k] == kept[k] * before[k] + m.duration[0] * u.storage[k].stored(c[k], d[k]),
         _STORING,
     )
-    b.constraint("level_floor", units, lambda k: u.storage.floor[k] * e[k] - level[k] <= 0, _ACTIVE)
-    b.constraint("level_ceiling", units, lambda k: level[k] <= u.storage.ceiling[k] * e[k], _ACTIVE)
+    add_ageing(b, study.ageing)
+    capacity = [remaining_capacity(b, k) for k in units]
+    b.constraint("level_floor", units, lambda k: u.storage.floor[k] * capacity[k] - level[k] <= 0, _ACTIVE)
+    b.constraint("level_ceiling", units, lambda k: level[k] <= u.storage.ceiling[k] * capacity[k], _ACTIVE)
     b.constraint(
         "level_at_end",
         where(np.isfinite(u.soc_initial)),
-        lambda k: level[k] == u.soc_initial[k] * e[k],
+        lambda k: level[k] == u.soc_initial[k] * capacity[k],
         (*_ACTIVE, "closing"),
     )
     b.constraint(

@@ -76,7 +76,7 @@ def _operating_costs(study: Study, dispatch: Dispatch) -> dict[str, np.ndarray]:
     before = np.where(time.first, devices.initially_on[:, None], dispatch.on[:, time.previous])
     starts = np.maximum(dispatch.on - before, 0) * devices.committable[:, None]
     cycling = (
-        units.charge_cost @ dispatch.charge + units.discharge_cost @ dispatch.discharge
+        (units.charge_cost - units.charge_fee) @ dispatch.charge + units.discharge_cost @ dispatch.discharge
         + units.discharge_square_cost @ dispatch.discharge**2
     )
     return {
@@ -87,4 +87,5 @@ def _operating_costs(study: Study, dispatch: Dispatch) -> dict[str, np.ndarray]:
         "demand_response": total(study.shifts.cost @ abs(dispatch.shift) / 2),
         "losses": total(study.loss_cost * dispatch.losses),
         "storage_cycling": total(cycling),
+        **({"storage_fees": total(units.charge_fee @ dispatch.charge)} if units.charge_fee.any() else {}),
     }

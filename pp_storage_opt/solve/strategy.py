@@ -67,7 +67,7 @@ def by_period(study: Study) -> bool:
     asked = options.method == "decomposed" or options.typical_periods is not None
     if asked and options.method == "single":
         raise InputError("typical_periods needs method='auto' or 'decomposed'")
-    if study.reserves:
+    if study.reserves or study.units.storage.ages.any():
         return False
     one_model = options.extra is not None or study.components or study.devices.committable.any()
     if one_model or (options.solver or "clarabel").lower() != "clarabel":

@@ -1,4 +1,4 @@
-"""How a storage unit's level follows its power: efficiency, self-discharge and the usable range.
+"""How a storage unit's level follows its power: efficiency, self-discharge, the usable range and the rates of fade.
 
 The optimisation model, the pricing of candidates, the estimates, the reserve for outages and the rule all read it
 here. Only the validation has arithmetic of its own, so that it can catch a fault in this.
@@ -18,8 +18,12 @@ class StorageModel:
     gain: np.ndarray  # the rise of the level per energy drawn from the grid
     drain: np.ndarray  # its fall per energy fed into the grid
     kept_per_day: np.ndarray  # the share of the level that self-discharge leaves
-    floor: np.ndarray  # the lowest level, as a share of the rated energy
+    floor: np.ndarray  # the lowest level, as a share of the capacity: the rated energy, less what has faded
     ceiling: np.ndarray
+    fade_per_year: np.ndarray  # a share of the rated energy; ``ageing.py`` applies these four
+    fade_per_cycle: np.ndarray
+    most_cycles: np.ndarray  # in a year
+    lifetime: np.ndarray  # in years
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "StorageModel":
@@ -30,6 +34,10 @@ class StorageModel:
             kept_per_day=1 - table.self_discharge_percent_per_day.to_numpy(dtype=float) / 100,
             floor=table.min_soc_percent.to_numpy(dtype=float) / 100,
             ceiling=table.max_soc_percent.to_numpy(dtype=float) / 100,
+            fade_per_year=table.fade_percent_per_year.to_numpy(dtype=float) / 100,
+            fade_per_cycle=table.fade_percent_per_1000_cycles.to_numpy(dtype=float) / 100 / 1000,
+            most_cycles=table.max_cycles_per_year.astype(float).fillna(np.inf).to_numpy(),
+            lifetime=table.lifetime_years.to_numpy(dtype=float),
         )
 
     def __getitem__(self, at: Any) -> "StorageModel":
@@ -37,8 +45,23 @@ class StorageModel:
 
     @property
     def usable(self) -> np.ndarray:
-        """The share of the rated energy between the lowest and the highest level."""
+        """The share of the capacity between the lowest and the highest level."""
         return np.asarray(self.ceiling - self.floor)
+
+    @property
+    def fades(self) -> np.ndarray:
+        """Which units lose capacity."""
+        return np.asarray((self.fade_per_year > 0) | (self.fade_per_cycle > 0))
+
+    @property
+    def counts_cycles(self) -> np.ndarray:
+        """The units whose throughput links all steps of a year, by their wear or by a limit."""
+        return np.asarray((self.fade_per_cycle > 0) | np.isfinite(self.most_cycles))
+
+    @property
+    def ages(self) -> np.ndarray:
+        """The units that fade, or whose cycles are limited."""
+        return np.asarray(self.fades | self.counts_cycles)
 
     def stored(self, charge: Any, discharge: Any) -> Any:
         """The rate at which two powers move the level. They may be numbers or variables of a model."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from ..tables.provenance import read_input_notes
 from ..tables.references import SCHEDULE, followed_tables, reference_notes
 from ..tables.tap_controls import read_tap_controls
 from ..tables.time_steps import read_time_steps
+from .ageing import Ageing
 from .arrays import compact, take_steps
 from .compiled import CompiledModels
 from .component import Component
@@ -77,6 +79,11 @@ class Study:
     def size(self) -> int:
         """Nodes × steps, the measure of the work in one solve."""
         return len(self.network.node_state) // len(self.network.node_of_bus) * len(self.time)
+
+    @cached_property
+    def ageing(self) -> Ageing:
+        """How the units age over its steps."""
+        return Ageing.of(self.units.storage, self.time, self.units.first_year if self.options.years else None)
 
     def take(self, steps: np.ndarray, count: np.ndarray | float = 1.0) -> "Study":
         """Some whole periods, each step counting ``count`` times as much as before."""

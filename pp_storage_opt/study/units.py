@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..options import Options
-from ..tables.candidates import read_candidate_table
+from ..tables.candidates import check_fade, read_candidate_table
 from ..tables.columns import TABLES
 from ..tables.demand_response import read_demand_response
 from ..tables.frames import checked, read_added_columns
@@ -58,7 +58,8 @@ class Units:
     capital_share: np.ndarray  # of the capex that falls on the study
     upkeep_share: np.ndarray
     upkeep_p: np.ndarray
-    charge_cost: np.ndarray
+    charge_cost: np.ndarray  # with the fee
+    charge_fee: np.ndarray
     discharge_cost: np.ndarray
     discharge_square_cost: np.ndarray
 
@@ -134,6 +135,7 @@ def build_units(
 
     repaying, running = investment_shares(inputs.time, options)
     storage, life_cycle = StorageModel.of(table), column("life_cycle_cost_eur_per_mwh") * base
+    fee = column("charge_fee_eur_per_mwh") * base
     return Units(
         table=table["table"].to_numpy(), stores=table.stores.to_numpy(dtype=bool),
         label=table.index.to_numpy(), bus=bus, type=table["type"].to_numpy(), device=device, node=node,
@@ -158,7 +160,8 @@ def build_units(
         capital_share=np.asarray(annuity(options.discount_rate, column("lifetime_years")) * repaying),
         upkeep_share=column("opex_percent_per_year") / 100 * running,
         upkeep_p=column("opex_eur_per_mw_year") * base * running,
-        charge_cost=life_cycle * storage.gain,
+        charge_cost=life_cycle * storage.gain + fee,
+        charge_fee=fee,
         discharge_cost=column("cycle_cost_eur_per_mwh") * base + life_cycle * storage.drain,
         discharge_square_cost=column("cycle_cost_eur_per_mw2") * base**2,
     )
@@ -211,6 +214,7 @@ def _existing(inputs: Inputs, devices: Devices, rows: np.ndarray, base_mva: floa
     ):
         if wrong.any():
             raise InputError(cause, "storage", wrong.idxmax(), column)
+    check_fade(table, "storage")
     table["bus"] = inputs.net.storage.bus.iloc[at]
     table["min_soc_percent"] = np.fmin(least, start.fillna(table.max_soc_percent))
     rating = np.maximum(abs(devices.p_min[rows]), abs(devices.p_max[rows])).max(axis=1)

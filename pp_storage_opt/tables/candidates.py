@@ -88,9 +88,18 @@ def read_candidate_table(net: pandapowerNet) -> pd.DataFrame:
     return candidates
 
 
+def check_fade(units: pd.DataFrame, table: str) -> None:
+    """Refuse a unit of which age alone leaves nothing within its lifetime."""
+    if (wrong := units.fade_percent_per_year * units.lifetime_years >= 100 * (1 - _ROUNDING)).any():
+        row = units.loc[wrong.idxmax()]
+        cause = f"{row.fade_percent_per_year:g} % a year leaves nothing within lifetime_years ({row.lifetime_years:g})"
+        raise InputError(cause, table, row.name, "fade_percent_per_year")
+
+
 def _check(net: pandapowerNet, candidates: pd.DataFrame) -> None:
     buses = own_table(net, "bus")
     check_references(candidates, _TABLE, "bus", net[buses], buses)
+    check_fade(candidates, _TABLE)
     for low, high in _ORDERED:
         if (wrong := candidates[low] > candidates[high] * (1 + _ROUNDING)).any():
             row = candidates.loc[wrong.idxmax()]

@@ -61,6 +61,12 @@ _CYCLE_COSTS = (
     _price("cycle_cost_eur_per_mw2", "cost per hour on the square of the discharge power"),
     _price("life_cycle_cost_eur_per_mwh", "payment per MWh that enters or leaves the store"),
 )
+_AGEING = (
+    _number("fade_percent_per_year", 0, "share of the rated energy lost with each year of age", maximum=100),
+    _number("fade_percent_per_1000_cycles", 0, "the same with use; a cycle is the rated energy, leaving the store"),
+    _number("max_cycles_per_year", nan, "most cycles in a year, over the weighted steps"),
+)
+_CHARGE_FEE = _price("charge_fee_eur_per_mwh", "fee per MWh that the unit draws from the grid")
 _INVERTER = _number("max_s_mva", nan, "apparent-power rating of a controllable unit's inverter", positive=True)
 _FAULT_CURRENT = _number("k", nan, "the inverter's short-circuit current ÷ its rated current", positive=True)
 _OUTAGE_LOADING = _number(
@@ -131,6 +137,8 @@ TABLES: dict[str, dict[str, Column]] = {
         _price("opex_percent_per_year", "upkeep as a share of the investment"),
         _price("opex_eur_per_mw_year", "upkeep per MW"),
         *_CYCLE_COSTS,
+        _CHARGE_FEE,
+        *_AGEING,
         Column("reactive", bool, False, "the inverter also gives reactive power, within its rating"),
         _FAULT_CURRENT,
         _IN_SERVICE,
@@ -203,7 +211,8 @@ ADDED_COLUMNS: dict[str, dict[str, Column]] = {
     "load": _declare(*_CURTAILMENT, *OVER_THE_YEARS.values()),
     "storage": _declare(
         *_EFFICIENCIES, _SELF_DISCHARGE, _MAX_SOC, *(replace(cost, price=False) for cost in _CYCLE_COSTS), _INVERTER,
-        _FAULT_CURRENT,
+        _FAULT_CURRENT, replace(_CHARGE_FEE, price=False), *_AGEING,
+        _number("lifetime_years", 15, "years for which it fades from `max_e_mwh`, until it is replaced", positive=True),
         _number("chosen_soc_percent", nan, "the initial level that a plan chose; while `soc_percent` equals it, "
                 "that level stays free", maximum=100),
         _number("ready_soc_percent", nan, "the level at which it waits when it is run without foresight; empty: the "

@@ -15,6 +15,8 @@ REQUEST = f"{MARK}request"  # names the element of a connection request
 INHERITED = (
     "charge_efficiency", "discharge_efficiency", "self_discharge_percent_per_day", "max_soc_percent",
     "cycle_cost_eur_per_mwh", "cycle_cost_eur_per_mw2", "life_cycle_cost_eur_per_mwh", "k",
+    "charge_fee_eur_per_mwh", "fade_percent_per_year", "fade_percent_per_1000_cycles", "max_cycles_per_year",
+    "lifetime_years",
 )
 
 

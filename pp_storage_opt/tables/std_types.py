@@ -30,6 +30,12 @@ BUILT_IN: dict[str, dict[str, float]] = {
         "charge_efficiency": 0.95, "discharge_efficiency": 0.95,
         "capex_eur_per_mwh": 250e3, "capex_eur_per_mw": 100e3, "lifetime_years": 15,
     },
+    # The fade is a straight line through the model of Naumann et al. (2018, 2020); see ``benchmarks/ageing.py``.
+    "lfp": {
+        "charge_efficiency": 0.95, "discharge_efficiency": 0.95,
+        "capex_eur_per_mwh": 250e3, "capex_eur_per_mw": 100e3, "lifetime_years": 15,
+        "fade_percent_per_year": 1.1, "fade_percent_per_1000_cycles": 2.3,
+    },
     # Efficiency, duration and daily cost: Wogrin and Gayme (2015), tables I and II.
     "pumped_hydro": _fixed_duration(0.87, 12, 250, 50),
     "compressed_air": _fixed_duration(0.78, 24, 50, 30),

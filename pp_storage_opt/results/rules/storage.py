@@ -12,6 +12,7 @@ from ...study.units import level_columns
 from ...tables.planned import built_rows, candidates_of, planned_rows
 from ..limits import SOC_TOLERANCE_PERCENT, beyond, broken, power_tolerance
 from ..operation import SOC, Frames, scheduled
+from .ageing import capacity_left, check_cycles, yearly_cycles
 
 
 def check_storage(inputs: Inputs, study: Study, decisions: Frames) -> Iterator[pd.DataFrame]:
@@ -72,8 +73,12 @@ def _levels(
         before = start[:, step] if time.first[step] else soc[:, step - 1]
         soc[:, step] = np.minimum(kept[:, step] * before + gain[:, step], ceiling[:, step])
     slack = SOC_TOLERANCE_PERCENT + 100 * power_tolerance(study) / e_mwh
-    yield beyond(*who, "min_soc_percent", soc, column("min_soc_percent"), slack)
-    yield beyond(*who, "max_soc_percent", soc, column("max_soc_percent"), slack)
-    yield beyond(*who, "initial_soc_percent", np.where(time.first, start, np.nan), column("initial_soc_percent"), slack)
+    cycles = yearly_cycles(study, -gain.clip(max=0) / 100)
+    left = capacity_left(study, units, cycles, there)
+    yield check_cycles(study, units, cycles, slack / 100)
+    yield beyond(*who, "min_soc_percent", soc, column("min_soc_percent") * left, slack)
+    yield beyond(*who, "max_soc_percent", soc, column("max_soc_percent") * left, slack)
+    first = np.where(time.first, start, np.nan)
+    yield beyond(*who, "initial_soc_percent", first, column("initial_soc_percent") * left, slack)
     yield beyond(*who, "cycle_gap_percent", np.where(time.last, abs(soc - claimed), np.nan), 0.0, slack)
     yield beyond(*who, "level_gap_percent", np.where(time.last, np.nan, abs(soc - claimed)), 0.0, slack)

@@ -97,7 +97,9 @@ def slopes(
         table[np.ix_(which, steps)].T[:, :, None]
         for table in (costs["charge"], allowed, costs["unit_q"], connected)
     )
-    storage = u.storage[which, None]
+    storage, ageing = u.storage[which, None], study.ageing
+    left = ageing.left_by_age[which, ageing.years.of_step[steps[0]], None]
+    hours = hours * left
     gain, drain, low, high = duration * storage.gain, duration * storage.drain, storage.floor, storage.ceiling
     initial, in_share, out_share = (each[which, None] for each in (u.soc_initial, u.charge_share, u.discharge_share))
     # The margin with reactive power is bounded as if the whole rating could charge or discharge.
@@ -128,7 +130,10 @@ def slopes(
     change = np.roll(value * u.kept(study.time, steps)[which].T[:, :, None], -1, axis=0) - value
     per_e = np.where(linked > 0, np.maximum(high * change, low * change), start * change)
     in_outages = emergency_slopes(study, which, steps, costs, hours)
-    return per_e.sum(axis=0) + in_outages[0], margin(value)[0].sum(axis=0) + in_outages[1]
+    per_e = per_e.sum(axis=0) + in_outages[0]
+    # Wear leaves a unit any capacity up to what its age does.
+    per_e = np.where(storage.fade_per_cycle > 0, np.maximum(per_e, 0), per_e) * left
+    return per_e, margin(value)[0].sum(axis=0) + in_outages[1]
 
 
 def _level_set(slope: np.ndarray, rise: np.ndarray, fall: np.ndarray) -> np.ndarray:
