@@ -43,6 +43,7 @@ from .report.offer import ConnectionOffer as ConnectionOffer
 from .report.plan import Plan as Plan
 from .results.removal import remove_plan as remove_plan
 from .results.validation import Validation as Validation
+from .tables.balancing import create_balancing_product as create_balancing_product
 from .tables.candidates import create_storage_candidate as create_storage_candidate
 from .tables.candidates import create_storage_candidates as create_storage_candidates
 from .tables.catalogue import grid_catalogue as grid_catalogue

@@ -25,6 +25,8 @@ from .step_cuts import StepCuts, add_step_cuts
 from .storage import Counts, add_investment, add_storage, bar_waste
 from .template import Template
 
+_UNREAD = ("tariffs", "peak_charge", "loss_cost", "measures", "balancing")  # by the core of the model
+
 
 def build_model(
     study: Study, most_power: np.ndarray | None = None, cuts: Sequence[StepCuts] = ()
@@ -64,7 +66,7 @@ def _core(study: Study) -> tuple[Builder, Counts]:
 
 def _core_study(study: Study) -> Study:
     """The study without what ``_core`` does not read, and what may differ between variants."""
-    time, unread = study.time, dict.fromkeys(("tariffs", "peak_charge", "loss_cost", "measures"), cast(Any, None))
+    time, unread = study.time, dict.fromkeys(_UNREAD, cast(Any, None))
     dated = study.units.first_year.any() or study.units.storage.ages.any()
     time = replace(
         time, source=0 * time.source, year=time.year * dated, period=time.first.cumsum(),

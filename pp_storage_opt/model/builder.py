@@ -83,13 +83,17 @@ class Builder:
         when: tuple[str, ...] = (),
         once: bool = False,
         before: str | None = None,
+        renewed: str | None = None,
     ) -> pyo.Var:
-        """Declare a variable. With ``before``, it is that variable's value in the previous step of the period."""
+        """Declare a variable. With ``before``, it is that variable's value in the previous step of the period.
+
+        With ``renewed``, it keeps its value until that boolean series is true again, and so must its bounds.
+        """
         rows = np.arange(size) if index is None else np.array(list(index), dtype=int)
         variable, first = pyo.Var(rows.tolist()), self.template.variable_count
         self._declare(name, variable)
         self._terms.update({id(variable[row]): (first + at, -1, 1.0, ()) for at, row in enumerate(rows.tolist())})
-        self.template.variables[name] = Variables(size, rows, first, when, once, before)
+        self.template.variables[name] = Variables(size, rows, first, when, once, before, renewed)
         self.template.series.update({f"{name}.lower": np.atleast_2d(lower), f"{name}.upper": np.atleast_2d(upper)})
         return variable
 

@@ -19,6 +19,7 @@ class Variables:
     when: tuple[str, ...]
     once: bool
     before: str | None
+    renewed: str | None = None  # a boolean series; at a step where it is false, the variable is the last step's
 
     @property
     def span(self) -> slice:
@@ -137,11 +138,12 @@ class Expansion:
                 lower, upper = (self._pick(f"{name}.{side}", block.index, block.once) for side in ("lower", "upper"))
                 present = self._present(block)
                 free = present & (lower < upper)
-                self._column[block.span] = np.where(free, self._width + free.cumsum().reshape(free.shape) - 1, -1)
+                new = free & self._pick(block.renewed, block.index) if block.renewed else free
+                self._column[block.span] = np.where(free, self._width + new.cumsum().reshape(free.shape) - 1, -1)
                 self._fixed[block.span] = np.where(present & ~free, lower, 0.0)
-                self._width += int(free.sum())
-                lowers.append(lower[free])
-                uppers.append(upper[free])
+                self._width += int(new.sum())
+                lowers.append(lower[new])
+                uppers.append(upper[new])
         return np.concatenate(lowers), np.concatenate(uppers)
 
     def _expand_rows(self) -> None:
@@ -242,10 +244,10 @@ class Expansion:
         return table
 
     def column_steps(self) -> np.ndarray:
-        """The step of each column; -1 if it is declared once."""
+        """The step of each column; -1 if it is declared once, or stands for several steps."""
         steps = np.full(self._width, -1)
         for block in self.template.variables.values():
-            if not block.once and not block.before:
+            if not (block.once or block.before or block.renewed):
                 columns = self._column[block.span]
                 steps[columns[columns >= 0]] = np.nonzero(columns >= 0)[1]
         return steps

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import inf
 
-from ..errors import InfeasibleError, SolverError
+from ..errors import InfeasibleError, InputError, SolverError
 from ..grid.rise import with_rise_limits
 from ..solve.tolerances import RESOLUTION
 from ..solve.with_and_without import solve_with_and_without
@@ -70,6 +70,8 @@ def _by_general_search(trials: Trials) -> SearchResult:
 def _check(trials: Trials) -> None:
     """Refuse what does not go together, and note what may surprise."""
     variants, inputs = trials.variants, trials.variants.inputs
+    if len(trials.study.balancing):
+        raise InputError("place does not plan balancing offers yet", "balancing_product")
     if trials.study.options.staged:
         check_staging(inputs, trials.study, variants.measures)
     note_tap_controls(inputs, variants.regulators(NOTHING))

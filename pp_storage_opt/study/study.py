@@ -22,6 +22,7 @@ from ..tables.tap_controls import read_tap_controls
 from ..tables.time_steps import read_time_steps
 from .ageing import Ageing
 from .arrays import compact, take_steps
+from .balancing import Balancing, build_balancing
 from .compiled import CompiledModels
 from .component import Component
 from .consistency import check_net
@@ -58,6 +59,7 @@ class Study:
     curtailment: Curtailment
     inverters: Inverters
     peak_charge: PeakCharge
+    balancing: Balancing
     demand: np.ndarray  # complex, per node and step
     loss_cost: np.ndarray
     direct_current: bool  # a DC grid: no reactive power and no angles
@@ -90,6 +92,7 @@ class Study:
         timed = ("network", "devices", "tariffs", "units", "shifts", "curtailment", "inverters")
         parts = {name: take_steps(getattr(self, name), steps) for name in timed}
         parts["components"] = tuple(component.take(steps) for component in self.components)
+        parts["balancing"] = self.balancing.take(steps)
         parts["reserves"] = tuple(reserve.take(steps) for reserve in self.reserves)
         return replace(take_steps(self, steps), time=self.time.take(steps, count), **parts)
 
@@ -150,6 +153,7 @@ def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | Non
         curtailment=build_curtailment(inputs, devices),
         inverters=build_inverters(inputs, network, devices),
         peak_charge=build_peak_charge(inputs, devices, network.base_mva),
+        balancing=build_balancing(inputs, network.base_mva),
         demand=fixed_demand(inputs, network, drawn),
         loss_cost=_loss_cost(inputs, options) * network.base_mva,
         direct_current=inputs.direct_current,

@@ -46,6 +46,7 @@ def _declare(*columns: Column) -> dict[str, Column]:
     return {column.name: column for column in columns}
 
 
+BALANCING, BALANCING_PRICE = "balancing_product", "price_eur_per_mw_h"
 IN_OUTAGE = "_nminus1"  # ends the name of a limit that holds during an outage, as in pandapower
 _NAME = Column("name", str, None, "free text")
 _IN_SERVICE = Column("in_service", bool, True, "whether the row takes part")
@@ -165,6 +166,16 @@ TABLES: dict[str, dict[str, Column]] = {
         Column("duration_h", float, None, "how long it lasts", maximum=8760, positive=True, required=True),
         Column("close_switches", list, None, "switches that are closed while it lasts"),
         Column("open_switches", list, None, "switches that are opened while it lasts"),
+        _IN_SERVICE,
+    ),
+    BALANCING: _declare(
+        _NAME,
+        _number(BALANCING_PRICE, nan, "what one MW earns in an hour; empty if a profile sets it", minimum=-inf),
+        Column("direction", str, "both", "`up`: feed in more when called; `down`: draw more; `both`: either"),
+        _number("hold_h", 0.25, "how long a unit must be able to deliver its offer"),
+        _number("block_h", 4, "an offer is constant for so long, counted from the start of each period", positive=True),
+        _number("power_ratio", 1, "so many times the offer must fit into the unit's rating", minimum=1),
+        _number("max_mw", nan, "most that all units together may offer"),
         _IN_SERVICE,
     ),
     "p2g_candidate": _declare(

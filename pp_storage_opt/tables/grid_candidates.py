@@ -18,7 +18,7 @@ from .profiles import PROFILE_VARIABLES
 from .references import followed_table
 
 TABLE = "grid_candidate"
-_ELEMENTS = [element for element in PROFILE_VARIABLES if element != "poly_cost"]
+_ELEMENTS = [element for element in PROFILE_VARIABLES if element not in ("poly_cost", "balancing_product")]
 
 
 def create_grid_candidate(

@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError, nearest
 from .anchors import anchor_column, anchored, follow
-from .columns import ADDED_COLUMNS, EXPORT_PRICE, IMPORT_PRICE, PEAK_PRICE, TABLES
+from .columns import ADDED_COLUMNS, BALANCING, BALANCING_PRICE, EXPORT_PRICE, IMPORT_PRICE, PEAK_PRICE, TABLES
 from .dc_names import own_table
 from .frames import as_indices, check_references, checked, read_table, store, to_numbers
 from .provenance import forget_dropped_profiles
@@ -48,6 +48,7 @@ PROFILE_VARIABLES: dict[str, tuple[str, ...]] = {
     "load_dc": ("p_dc_mw", "scaling", "in_service", "min_p_mw", "max_p_mw"),
     "source_dc": ("vm_pu", "in_service", *_PRICES, "min_p_mw", "max_p_mw"),
     "poly_cost": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2", "cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
+    BALANCING: (BALANCING_PRICE,),
 }
 # The flags that a profile or a plan's schedule can set.
 SWITCHES = ("in_service", "closed", "tap_dependency_table", "tap_at_star_point", "step_dependency_table")
@@ -128,13 +129,14 @@ def checked_links(
     """The links of a profile on the tables of any net, whose columns in ``allowed`` can take one."""
     _check_variable(element, variable, allowed)
     by_column = isinstance(values, pd.DataFrame)
+    rows = net.get(element, pd.DataFrame()).index
     if element_index is None:
-        element_index = values.columns if by_column else net[element].index
+        element_index = values.columns if by_column else rows
     indices, what = as_indices(element_index), f"{element}.{variable}"
     if not indices:
         raise InputError(f"there is no {element} for the profile on {variable}", "profile_link")
     for index in indices:
-        if index not in net[element].index:
+        if index not in rows:
             raise InputError(f"{element} {index!r} is not in the net", "profile_link", column="element_index")
         if by_column and list(values.columns).count(index) != 1:
             raise InputError(f"the DataFrame needs one column for {element} {index}", "profile_value")
@@ -243,7 +245,7 @@ def read_profile_values(
     profiles = {}
     for (element, variable), group in links.groupby(["element", "variable"], sort=False):
         _check_variable(element, variable, allowed, group.index[0])
-        check_references(group, "profile_link", "element_index", net[element], element)
+        check_references(group, "profile_link", "element_index", net.get(element, pd.DataFrame()), element)
         values = np.column_stack([series[name] for name in group.series]) * group.factor.to_numpy()
         if variable in SWITCHES and (wrong := ~np.isin(values, (0, 1))).any():
             step, position = np.argwhere(wrong)[0]
