@@ -38,12 +38,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.enumeration")
     parser.add_argument("seeds", type=int, nargs="*", default=range(STUDIES), help=f"default: the first {STUDIES}")
     parser.add_argument("--cache", type=Path, help="a JSON file that keeps the enumeration's answers")
+    parser.add_argument("--unsteady", action="store_true", help="with loads and plants that arrive, or shrink")
     parser.add_argument("--verbose", action="store_true", help="print every study")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     verdicts, planning_s = Counter[str](), 0.0
     for seed in args.seeds:
-        study = draw_radial(seed)
+        study = draw_radial(seed, args.unsteady)
         best, started = enumerated(study, args.cache), process_time()
         try:
             verdict, problem = check_against(study, best), ""

@@ -31,6 +31,7 @@ from .files.grid import read_grid as read_grid
 from .files.readers import read_candidates as read_candidates
 from .files.readers import read_prices as read_prices
 from .files.readers import read_profiles as read_profiles
+from .files.requests import read_requests as read_requests
 from .files.simbench import set_simbench_profiles as set_simbench_profiles
 from .files.simbench import set_simbench_tap_changers as set_simbench_tap_changers
 from .gas.tables import create_gas_profile as create_gas_profile

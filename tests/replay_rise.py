@@ -4,6 +4,7 @@ import pandapower as pp
 import pandas as pd
 
 from pp_storage_opt.tables.profiles import read_profile_values
+from tests.generated.growth import growth_factors
 from tests.replay import ready_to_replay, set_step
 
 _GRID = ("bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt")
@@ -23,7 +24,9 @@ def rise_percent(net, plan, schedule=None):
         set_step(unfed, profiles, step % steps)
         set_step(unfed, of_grid, step)
         for element in ("load", "asymmetric_load"):
-            unfed[element]["scaling"] *= (1 + plan.options.load_growth) ** (step // steps)
+            factors = growth_factors(net[element], plan.options.load_growth, plan.options.years or 1)[step // steps]
+            unfed[element]["scaling"] *= factors
+            unfed[element]["in_service"] &= factors > 0
         unfed.sgen["in_service"] = unfed.asymmetric_sgen["in_service"] = False
         unfed.storage.loc[plan.sites.storage, "in_service"] = False
         for grid in (fed, unfed):

@@ -17,6 +17,7 @@ from ..planning.outages.contingency import Contingency, Stage
 from ..results.earlier import read_as_it_was
 from ..study.arrays import names
 from ..study.devices import demands
+from ..study.growth import without_years
 from ..study.inputs import Inputs
 from ..study.measures import NOTHING, Measures
 from ..study.outages import LOADS, Outage, OutageGrids
@@ -58,7 +59,7 @@ def create_outages(net: pandapowerNet, duration_h: float) -> np.ndarray:
         raise InputError("outages are not planned in a DC grid, as runpp cannot check them", "outage")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # place gives them
-        inputs = read_as_it_was(net, Options())[0]
+        inputs = read_as_it_was(without_years(net) if isinstance(net, pandapowerNet) else net, Options())[0]
     grid, rows, hopeless = _at_highest_load(inputs), list[dict[str, Any]](), dict[str, list[int]]()
     choices = {
         (element, row): [Outage(-1, element, row, duration_h, closing, ()) for closing in ties]

@@ -19,6 +19,7 @@ from ..files.limits import set_limits
 from ..files.names import Elements
 from ..files.operation import set_curtailment, set_taps
 from ..files.readers import read_candidates, read_prices, read_profiles
+from ..files.requests import follow_profiles_again, read_requests
 from ..files.simbench import set_simbench_profiles
 from ..files.source import decode, read_bytes
 from ..options import AS_TEXT, check_ahead
@@ -42,6 +43,7 @@ _SECTIONS: dict[str, tuple[Callable[..., Any] | None, Callable[..., Any] | None]
     "time": (None, set_time_steps),
     "profiles": (read_profiles, None),
     "prices": (read_prices, set_price),
+    "requests": (read_requests, None),
     "candidates": (read_candidates, create_storage_candidates),
     "demand_response": (None, create_demand_response),
     "curtailment": (None, set_curtailment),
@@ -89,6 +91,7 @@ def named_files(study: Mapping[str, Any], folder: Path) -> list[Path]:
     """The files that a checked study reads."""
     entries = [entry for section in _SECTIONS for entry in section_entries(study, section)]
     entries.append(profile_keys(study.get("connection", {})))
+    entries += [keys for keys in _request_profiles(study, Path()).values() if isinstance(keys, Mapping)]
     return [_path(folder, study["grid"]), *(_path(folder, entry["file"]) for entry in entries if "file" in entry)]
 
 
@@ -106,6 +109,8 @@ def build_net(study: Mapping[str, Any], folder: Path, file: str) -> tuple[pandap
     if study.get("taps", False) is not False:
         set_taps(net, study["taps"], file)
     for section, entry in _in_order(study, net):
+        if section == "requests":
+            entry["profiles"] = _request_profiles({**study, section: entry}, folder)
         _apply(net, section, entry, folder, f"{file} [{section}]")
     return net, study.get("place", {})
 
@@ -121,6 +126,19 @@ def set_profiles(net: pandapowerNet, study: Mapping[str, Any], folder: Path, fil
         set_simbench_profiles(net, None if own["days"] == "all" else own["days"])
     for section, entry in _in_order(own, net):
         _apply(net, section, entry, folder, f"{file} [{section}]")
+    follow_profiles_again(net, _request_profiles(study, folder))
+
+
+def _request_profiles(study: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The profiles of all ``[[requests]]`` by name. One that comes from a file has its path and the study's zone."""
+    zone, found = {"timezone": study["timezone"]} if "timezone" in study else {}, {}
+    for entry in section_entries(study, "requests"):
+        if not isinstance(profiles := entry.get("profiles", {}), Mapping):
+            raise InputError(f'profiles: expected names, as in {{ pv = "pv.csv" }}, got {profiles!r}', "[requests]")
+        for name, profile in profiles.items():
+            keys = profile_keys({"profile": profile})
+            found[name] = zone | keys | {"file": _path(folder, keys["file"])} if "file" in keys else profile
+    return found
 
 
 def _in_order(study: Mapping[str, Any], net: pandapowerNet) -> Iterator[tuple[str, dict[str, Any]]]:

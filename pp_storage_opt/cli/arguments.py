@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..options import AS_TEXT, MEANINGS, Options
+from ..options import AS_TEXT, MEANINGS, Options, fractions
 from .exit_codes import EXIT_CODES_HELP
 
 HORIZON = ("years", "load_growth", "sgen_growth")
+_METAVARS: dict[Any, str] = {str: "NAME", fractions: "N[,N...]"}
 
 
 def build_parser() -> ArgumentParser:
@@ -136,7 +137,7 @@ def _add_options(command: ArgumentParser, names: Iterable[str]) -> None:
         if kind is bool:
             options.add_argument(flag, action=BooleanOptionalAction, help=text)
         else:
-            options.add_argument(flag, type=kind, help=text, metavar="NAME" if kind is str else "N")
+            options.add_argument(flag, type=kind, help=text, metavar=_METAVARS.get(kind, "N"))
 
 
 def _add_connection(command: ArgumentParser, *own: str) -> None:
@@ -175,7 +176,7 @@ def _curve(text: str) -> list[list[float]]:
 
 
 def _value(text: str) -> Any:
-    for kind in (int, float):
+    for kind in (int, fractions):
         with suppress(ValueError):
             return kind(text)
     return {"true": True, "false": False, "none": None}.get(text.lower(), text)

@@ -11,15 +11,15 @@ from pandapower.control.controller import DERController as der
 
 from ..errors import InputError
 from ..study.curtailment import CAP
-from ..study.inputs import VOLTAGE_DEPENDENCE
+from ..tables.columns import OVER_THE_YEARS
 from ..tables.dc_names import dc_name, is_dc_grid
+from ..tables.new_elements import append_elements
 from ..tables.planned import REQUEST
 from ..tables.profiles import create_profile
 from .terms import DIRECTIONS, Terms
 from .variations import at_steps, copy_of
 
 _DAMPING = 4  # with its own, the controller swings on a steep curve
-_USUAL = {"type": "wye", "current_source": True, **dict.fromkeys(VOLTAGE_DEPENDENCE, 0.0)}
 _FROM_THE_REQUEST = {
     "name", "bus", "bus_dc", "p_mw", "p_dc_mw", "q_mvar", "sn_mva", "scaling", "in_service", "controllable", CAP,
 }
@@ -66,6 +66,8 @@ def checked_columns(columns: Any) -> dict[str, Any]:
     for name, value in columns.items():
         if name in _FROM_THE_REQUEST:
             raise InputError(f"columns: {name} follows from the request")
+        if name in OVER_THE_YEARS:
+            raise InputError(f"columns: a request has no {name}, as it has to hold at its rating in every year")
         if not isinstance(name, str) or not pd.api.types.is_scalar(value):
             raise InputError(f"columns: expected a name and one value, got {name!r} and {value!r}")
     return dict(columns)
@@ -89,7 +91,7 @@ def connect_in_turn(net: pandapowerNet, application: Application) -> list[Row]:
 
 def connect(net: pandapowerNet, application: Application, element: str, p_mw: np.ndarray) -> Row:
     """Add an sgen or a load with this power. In a DC grid, feed-in is a negative load."""
-    terms, cells = application.terms, {"name": REQUEST, "scaling": 1.0, "in_service": True, "growth": 0.0}
+    terms, cells = application.terms, {"name": REQUEST, "growth": 0.0}
     if is_dc_grid(net):
         (table, power), sign = dc_name("load", "p_mw"), 1 if element == "load" else -1
         cells |= {"bus_dc": application.bus, power: sign * application.p_mw}
@@ -97,7 +99,7 @@ def connect(net: pandapowerNet, application: Application, element: str, p_mw: np
         table, power, sign = element, "p_mw", 1
         cells |= {"bus": application.bus, "sn_mva": application.p_mw * np.hypot(1, terms.q_per_p)}
         cells |= {"p_mw": application.p_mw, "q_mvar": application.p_mw * terms.q_per_p}
-    label = _append(net, table, cells | dict(application.columns))
+    label = int(append_elements(net, table, [cells | dict(application.columns)])[0])
     create_profile(net, table, power, sign * p_mw, label)
     if terms.q_per_p:
         create_profile(net, table, "q_mvar", p_mw * terms.q_per_p, label)
@@ -106,13 +108,3 @@ def connect(net: pandapowerNet, application: Application, element: str, p_mw: np
         model = der.QModelQVCurve(der.QVCurve(vm_pu, share if element == "sgen" else -share))
         der.DERController(net, [label], element, q_model=model, damping_coef=_DAMPING)
     return Row(table, label, power, sign * p_mw)
-
-
-def _append(net: pandapowerNet, element: str, cells: dict[str, Any]) -> int:
-    """Not by ``create_sgen``, which turns the other rows' empty ``controllable`` into True."""
-    table = net[element]
-    label = int(table.index.max()) + 1 if len(table) else 0
-    usual = dict.fromkeys(table.select_dtypes(bool), False) | {name: _USUAL[name] for name in _USUAL if name in table}
-    row = pd.DataFrame([usual | cells], [label])
-    net[element] = pd.concat([table, row]) if len(table) else row.reindex(columns=list({**table, **row}))
-    return label

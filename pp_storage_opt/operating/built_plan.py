@@ -88,9 +88,9 @@ def cuttable(inputs: Inputs, rows: dict[str, pd.Index]) -> tuple[np.ndarray, np.
     for element, index in rows.items():
         at, shape = inputs.net[element].index.get_indexer(index), (len(index), len(inputs.time))
         p_mw, q_mvar = (np.broadcast_to(inputs.scaled(element, name)[at], shape) for name in ("p_mw", "q_mvar"))
-        least, running = filled(inputs.series(element, "min_p_mw")[at], 0.0), inputs.series(element, "in_service")[at]
+        least = (filled(inputs.series(element, "min_p_mw"), 0.0).clip(0) * inputs.growth(element))[at]
         given.append(p_mw + 1j * q_mvar)
-        most.append((p_mw - least.clip(0)).clip(0) * running)
+        most.append((p_mw - least).clip(0) * inputs.series(element, "in_service")[at])
     return np.vstack(given), np.vstack(most)
 
 

@@ -10,8 +10,10 @@ from ..options import Options
 from ..tables.columns import OVER_THE_YEARS
 from ..tables.dc_names import own_table
 from ..tables.frames import checked, to_numbers
+from .arrays import names
 
 GROWING = ("load", "sgen")  # the tables that have the two columns
+_CALENDAR_FROM = 1000
 
 
 def yearly_rates(growth: float | Sequence[float], years: int) -> np.ndarray:
@@ -48,14 +50,40 @@ def read_growth(net: pandapowerNet, options: Options) -> dict[str, np.ndarray]:
     return found
 
 
+def growth_notes(net: pandapowerNet, options: Options) -> list[str]:
+    """Which rows arrive later or never, and which have their own growth."""
+    notes = []
+    for element in (own_table(net, "load"), "sgen") if options.years else ():
+        cells = checked(net[element], element, OVER_THE_YEARS)[to_numbers(net[element].in_service) != 0]
+        late = cells.first_year[cells.first_year > 1].clip(upper=(options.years or 1) + 1)
+        arrivals = [
+            f"{names(element, rows.index)} " + (f"in year {year:g}" if year <= options.years else "after the horizon")
+            for year, rows in late.groupby(late)
+        ]
+        notes += [f"Not there from the start: {'; '.join(arrivals)}."] * bool(arrivals)
+        if len(own := cells.index[cells.growth.abs() > 0]):
+            notes.append(f"With a growth of their own: {names(element, own)}.")
+    return notes
+
+
+def without_years(net: pandapowerNet) -> pandapowerNet:
+    """For a question that has no horizon: all loads and sgens are there, at the powers given."""
+    tables = {element: net[element].drop(columns=list(OVER_THE_YEARS), errors="ignore") for element in GROWING}
+    return pandapowerNet({**net, **tables})
+
+
 def _has_own_course(net: pandapowerNet, element: str, options: Options) -> bool:
     """Whether a row arrives later or has its own growth. Wrong cells are refused."""
     if not (table := net[element]).columns.isin(list(OVER_THE_YEARS)).any():
         return False
     cells = checked(table, element, OVER_THE_YEARS)
-    if (wrong := cells.first_year % 1 > 0).any():
-        cause = f"expected a whole number, got {cells.first_year[wrong].iloc[0]:g}"
-        raise InputError(cause, element, wrong.idxmax(), "first_year")
+    for expected, wrong in (
+        ("a whole number", cells.first_year % 1 > 0),
+        ("a year of the horizon, which counts from 1", cells.first_year > max(_CALENDAR_FROM, options.years or 1)),
+    ):
+        if wrong.any():
+            cause = f"expected {expected}, got {cells.first_year[wrong].iloc[0]:g}"
+            raise InputError(cause, element, wrong.idxmax(), "first_year")
     is_set = {"first_year": cells.first_year > 1, "growth": cells.growth.abs() > 0}
     for column, rows in is_set.items() if options.years is None else ():
         if (wrong := rows & (to_numbers(table.in_service) != 0)).any():

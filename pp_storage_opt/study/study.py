@@ -30,7 +30,7 @@ from .curtailment import Curtailment, build_curtailment
 from .dc_grid import ac_equivalent
 from .devices import Devices, build_devices, demands, fixed_demand
 from .feed_in import note_what_is_no_feed_in, unfed_demand
-from .growth import read_growth
+from .growth import growth_notes, read_growth
 from .idle import note_idle_elements
 from .inputs import VOLTAGE_DEPENDENCE, Inputs
 from .inverters import Inverters, build_inverters
@@ -117,7 +117,7 @@ def read_inputs(net: pandapowerNet, options: Options, for_a_model: bool = True) 
     inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), notes=notes)
     inputs.yearly_growth = read_growth(net, options)
     inputs = ac_equivalent(inputs) if is_dc_grid(net) else inputs
-    inputs.notes += read_input_notes(net)
+    inputs.notes += [*read_input_notes(net), *growth_notes(net, options)]
     inputs.tap_controls = read_tap_controls(net)
     check_net(inputs)
     inputs.notes += complete_format_1(inputs.net)

@@ -13,6 +13,7 @@ from .anchors import anchored
 from .built_changes import as_it_was
 from .cells import Cells, as_text, from_text
 from .changes import Grid
+from .columns import OVER_THE_YEARS
 from .frames import appended, new_rows, read_table, store
 from .profiles import PROFILE_VARIABLES
 from .references import followed_table
@@ -106,6 +107,8 @@ def _cells_of(net: pandapowerNet, table: pd.DataFrame) -> list[Cells]:
         if (key := (element, kind, changes)) not in resolved:
             try:
                 resolved[key] = grid.resolved(element, index, from_text(changes))
+                for column in resolved[key].keys() & OVER_THE_YEARS:
+                    raise InputError(f"{column} is no choice of the plan; a scenario can change it")
             except InputError as error:
                 raise InputError(error.cause, TABLE, row, "changes") from None
         cells.append(dict(resolved[key]))

@@ -12,6 +12,7 @@ import pp_storage_opt as pso
 from tests.generated.breaking import broken_copies
 from tests.generated.dice import Dice
 from tests.generated.feeders import draw_surplus
+from tests.generated.growth import check_powers
 from tests.generated.no_plan import check_no_plan
 from tests.generated.operation import check_rule_as_controller
 from tests.generated.studies import draw
@@ -96,6 +97,8 @@ def check_plan(study, plan):
             assert rise_percent(study.net, plan).max(axis=None) <= plan.options.max_rise_percent + 0.01, "the rise"
     elif plan.options.formulation == "ac":  # runpp cannot solve a DC grid alone
         assert plan.validation.ok and plan.validation.exact
+    if plan.options.years and study.net is study.power and len(study.net.bus):
+        check_powers(study.net, plan)
     check_storage(study.power, plan)
     check_money(study, plan)
     check_sizes(study, plan)

@@ -104,7 +104,7 @@ def holding(study, sets):
         for kept in _FEED_IN_KEPT if outage and study.sun[step] else [1.0]:
             at, year = np.nonzero(open_cases)
             copies = grids.take(at)
-            study.set_state(copies, step, year[:, None], outage)
+            study.set_state(copies, step, year, outage)
             copies.cells["sgen"]["scaling"] *= kept
             open_cases[at, year] = ~_holds_at_some_taps(copies, outage)
         holds &= ~open_cases

@@ -123,7 +123,7 @@ def dc_grid(dice):
 
 
 def idle_flows(net, load_factors):
-    """``runpp`` at every step with the set points as they are, and the loads times each factor.
+    """``runpp`` at every step with the set points as they are, and the loads times each factor, or row of such.
 
     Committable units are off, and controllable ones feed in their least. Returns a frame per result, a row per run.
     """
@@ -138,6 +138,7 @@ def idle_flows(net, load_factors):
                 if variable in ("p_mw", "scaling", "tap_pos", "in_service"):
                     grid[element].loc[frame.columns, variable] = frame.iloc[step].astype(grid[element][variable].dtype)
             grid.load["scaling"] *= factor
+            grid.load["in_service"] &= np.asarray(factor) > 0
             _make_idle(grid)
             pp.runpp(grid, numba=False, init_vm_pu="flat", init_va_degree="dc")
             for (element, result), rows in found.items():

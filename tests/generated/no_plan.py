@@ -1,10 +1,10 @@
 """What must hold for a generated study that ends without a plan."""
 
-import numpy as np
 import pandas as pd
 
 import pp_storage_opt as pso
 from tests.generated.grids import flag, idle_flows
+from tests.generated.growth import growth_factors
 from tests.replay import LOADING_TOLERANCE_PERCENT, VM_TOLERANCE_PU
 from tests.seams import place_without_remedies
 
@@ -37,7 +37,7 @@ def check_remedies(study, error):
 def check_violations(study):
     """With nothing to choose, ``runpp`` knows the best attempt. The error has to name just what that breaks."""
     net, growth = _without_choices(study), {name: study.options.get(name) for name in ("years", "load_growth")}
-    factors = (1 + (growth["load_growth"] or 0)) ** np.arange(growth["years"] or 1)
+    factors = growth_factors(net.load, growth["load_growth"], growth["years"] or 1)
     flows, reported = idle_flows(net, factors), None
     try:
         place_without_remedies(net, objective="investment", **{name: value for name, value in growth.items() if value})
@@ -61,7 +61,8 @@ def _without_choices(study):
     for element in ("sgen", "gen", "load", "storage"):
         net[element]["in_service"] &= ~flag(net[element], "controllable")
     for element, column in (("sgen", "max_curtailment_percent"), ("load", "max_curtailment_percent"),
-                            ("trafo", "controllable"), ("ext_grid", "controllable")):
+                            ("trafo", "controllable"), ("ext_grid", "controllable"),
+                            ("sgen", ["first_year", "growth"])):
         net[element] = net[element].drop(columns=column, errors="ignore")
     for control in net.controller.object:
         if control.element == "sgen":

@@ -13,6 +13,7 @@ import pp_storage_opt as pso
 from tests.generated.copies import Copies
 from tests.generated.dice import Dice
 from tests.generated.enumeration import limit
+from tests.generated.growth import add_courses, growth_factors
 
 _EMPTY = pp.create_empty_network()
 _MOST_PROJECTS = 9
@@ -74,22 +75,30 @@ class Radial:
     def couplers(self):
         return self.net.switch.query("et == 'b' and closed")[["bus", "element"]].to_numpy().tolist()
 
+    def factors(self, table):
+        return growth_factors(self.net[table], self.options.get(f"{table}_growth"), self.options.get("years", 1))
+
     def set_state(self, copies, step, year, outage):
         """``year`` counts from 0."""
         for table, shares in (("load", self.load), ("sgen", self.sun)):
-            copies.cells[table]["scaling"][:] = shares[step] * (1 + self.options.get(f"{table}_growth", 0)) ** year
+            copies.cells[table]["scaling"][:] = shares[step] * self.factors(table)[year]
         if outage:
             copies.change(outage.element, outage.row, {"in_service": False})
             copies.change("switch", outage.closing, {"closed": True})
 
 
-def draw_radial(seed):
+def draw_radial(seed, unsteady=False):
+    """If ``unsteady``, elements arrive and shrink over a horizon, so that any year may be the hardest."""
     dice = Dice(seed, 11)
     is_staged, has_outages = seed % 2 == 1, seed % 3 == 0
     steps = [(1.0, 0.0), (dice.between(0.1, 0.35), 1.0), (0.7, 0.5)][: dice.pick([1, 2, 3], [2, 5, 1])]
     load, sun = map(list, zip(*steps, strict=True))
     study = Radial(deepcopy(_EMPTY), dice.pick([LV, MV], [3, 2]), load, sun, _options(dice, is_staged))
     _add_feeders(dice, study, _add_stations(dice, study))
+    if unsteady:
+        study.options.setdefault("years", 3)
+        study.options |= add_courses(Dice(seed, 41), study.net, study.options, pace=0.25)
+        study.net.load.loc[0, "first_year"] = study.net.sgen.loc[0, "first_year"] = 1 + seed % 2
     _set_limits(dice, study, has_outages)
     if has_outages:
         _add_outages(dice, study)
@@ -193,10 +202,12 @@ def _overload(dice, study):
 
 def _scale(study, step, table, light, target):
     """By a straight line through two ``light`` cases, as a heavy one may have no solution. Returns the strains."""
-    net, last_year, strains = study.net, study.options.get("years", 1) - 1, []
+    net, strains, year = study.net, [], study.options.get("years", 1) - 1
+    if "first_year" in net[table]:
+        year = (study.factors(table) @ net[table].p_mw).argmax()
     for outage in [None, *study.outages] if table == "load" else [None]:
         copies = Copies.of(net, 2)
-        study.set_state(copies, step, last_year, outage)
+        study.set_state(copies, step, year, outage)
         copies.cells[table]["scaling"] *= light[:, None]
         strains.append(_strains(net, copies.flows(), outage))
     first, second = np.swapaxes(strains, 0, 1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import pp_storage_opt as pso
-from tests.generated import choices, grids, measures, outages
+from tests.generated import choices, grids, growth, measures, outages
 from tests.generated.dice import Dice
 from tests.seams import as_if, place_without_remedies
 
@@ -45,8 +45,8 @@ def draw(seed, gas=False):
     choices.add_prices(dice, net, mw)
     if not direct_current:
         choices.add_flexible_elements(dice, net, mw, may_commit)
-        growth = {1.0, (1 + options.get("load_growth", 0)) ** (options.get("years", 1) - 1)}
-        flows = grids.idle_flows(net, sorted(growth))
+        factors = {1.0, (1 + options.get("load_growth", 0)) ** (options.get("years", 1) - 1)}
+        flows = grids.idle_flows(net, sorted(factors))
         grids.set_limits(dice, net, flows, mw)
         if tight:
             grids.tighten(dice, net, flows)
@@ -74,12 +74,14 @@ def draw(seed, gas=False):
         options["max_rise_percent"] = 10 ** rise.between(-1, 0.5)
     if has_inverter := not direct_current and (inverters := Dice(seed, 39)).chance(0.15):
         measures.add_der_controller(inverters, net, mw)
+    if is_unsteady := options.get("years", 1) > 1 and (courses := Dice(seed, 41)).chance(0.6):
+        options |= growth.add_courses(courses, net, options)
     if gas:
         from tests.generated.coupling import with_gas
 
         net = with_gas(dice, net, mw)
     # The lossless flow differs from the one that the limits were set by.
     strained = tight or has_controller or has_outage or bool(options.keys() & {"sgen_growth", "max_rise_percent"})
-    strained = strained or has_inverter
+    strained = strained or has_inverter or is_unsteady
     idle_holds = not strained and not options.get("n_units") and options["formulation"] != "dc"
     return Drawn(net, options, mw, idle_holds, may_decompose)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.extended import extended
 from tests.generated.enumeration import cheapest
 from tests.generated.radial import draw_radial
 from tests.generated.radial_check import check_against
@@ -14,3 +15,9 @@ pytestmark = pytest.mark.slow
 def test_the_plan_is_the_cheapest_that_holds(seed, ending):
     study = draw_radial(seed)
     assert check_against(study, cheapest(study)).startswith(ending)
+
+
+@pytest.mark.parametrize("seed", [1, *extended(3, 5, 11, 13)])
+def test_the_same_with_elements_that_arrive_and_shrink(seed):
+    study = draw_radial(seed, unsteady=True)
+    assert check_against(study, cheapest(study)).startswith("equal")
