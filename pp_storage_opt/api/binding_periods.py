@@ -18,8 +18,9 @@ from ..options import Keywords
 from ..report.plan import Plan
 from ..solve.outcome import relative_gap
 from ..study.curtailment import CAP
+from ..tables.candidates import read_candidate_table
 from ..tables.dc_names import own_table
-from ..tables.frames import to_numbers
+from ..tables.frames import read_added_columns, to_numbers
 from ..tables.references import PLAN
 from ..tables.time_steps import read_time_steps
 from .place import place_without_remedies
@@ -91,9 +92,11 @@ def stress_of(violations: pd.DataFrame, steps: int) -> np.ndarray:
 
 
 def _can_be_sampled(net: pandapowerNet, keywords: Keywords, period: np.ndarray) -> bool:
-    """Only where some periods are a relaxation of all, which a cap on a year's curtailment prevents."""
+    """Only where some periods are a relaxation of all, which a cap on curtailment and counted cycles prevent."""
     caps = [to_numbers(net[name][CAP]) for name in ("sgen", "load", "load_dc") if CAP in net[name]]
     is_capped = any(((cap > 0) & (cap < 100)).any() for cap in caps)
+    for units in (read_candidate_table(net), read_added_columns(net, "storage")):
+        is_capped |= bool((units.fade_percent_per_1000_cycles > 0).any() or units.max_cycles_per_year.notna().any())
     is_long = period.max() >= _FEWEST_PERIODS and len(net[own_table(net, "bus")]) * len(period) > _LONG_ABOVE
     return is_long and keywords.sizes_only and not (is_capped or keywords.extra or keywords.typical_periods)
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..study.ageing import Ageing
 from ..study.timeline import HOURS_PER_YEAR
-from .builder import Builder, where
+from .builder import Builder, LinkedTerms, where
 
 DAYS = HOURS_PER_YEAR / 24  # the model has a year's throughput per day, which is of the order of the energy rating
+THROUGHPUT = "yearly_throughput"  # the equation that adds it up; its multiplier is what more of it costs
+PRICE = "throughput_price"  # a cost that stands for the other periods, where one is operated alone
 _ACTIVE = ("active_unit",)
 
 
@@ -38,13 +40,16 @@ def add_ageing(b: Builder, ageing: Ageing) -> None:
     worn = [b.variable(worn_name(y), units, index=wearing, when=_ACTIVE, once=True) for y in each]
     b.template.series["year_of_use"] = years.of_step[None, :]
     b.pooled_constraint(
-        "yearly_throughput",
+        THROUGHPUT,
         counted,
         lambda k: daily_hours[0] * storage.drain[k] * m.discharge[k] - sum(opens_year[y] * used[y][k] for y in each),
         "year_of_use",
         _ACTIVE,
         equal=True,
     )
+
+    b.template.series[PRICE] = np.zeros((1, 1))
+    b.cost(PRICE, counted, used[0].__getitem__, PRICE, _ACTIVE, once=True)
 
     def add_year(year: int) -> None:
         wear, most = ageing.wear[:, year] * DAYS, storage.most_cycles / DAYS
@@ -69,3 +74,10 @@ def remaining_capacity(b: Builder, k: int) -> Any:
     if k not in getattr(m, "left_by_age", ()):
         return m.e[k]
     return m.left_by_age[k] * m.e[k] - getattr(m, "worn", {}).get(k, 0)
+
+
+def capacity_terms(ageing: Ageing, k: int, rows: np.ndarray, steps: np.ndarray, share: float) -> list[LinkedTerms]:
+    """A share of ``remaining_capacity`` at some steps, for rows that link steps."""
+    year = ageing.years.of_step[steps]
+    worn = [LinkedTerms(rows[year == y], worn_name(y), k, 0, -share) for y in np.unique(year)]
+    return [LinkedTerms(rows, "e", k, steps, share * ageing.left_by_age[k, year]), *worn * bool(ageing.wear[k].any())]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..study.reserves import WAYS, Reserve, most_emergency_power, outage_hours
 from ..study.study import Study
+from .ageing import capacity_terms
 from .builder import Builder, LinkedTerms, where
 from .step_cuts import StepCuts, add_step_cuts
 
@@ -72,7 +73,7 @@ def _limit_energy(b: Builder, study: Study, number: int, way: str, used: np.ndar
         terms += [
             LinkedTerms(rows[row], name, k, spent.col[mine], moves.per_energy * spent.data[mine]),
             LinkedTerms(rows, "energy", k, time.previous[starts], moves.sign),
-            LinkedTerms(rows, "e", k, 0, -moves.sign * moves.end),
+            *capacity_terms(study.ageing, k, rows, starts, -moves.sign * float(moves.end)),
         ]
     b.linked_constraint(f"{name}_energy", np.array(owners), terms, ("active_unit",))
 

@@ -91,6 +91,9 @@ def _liftings(study: Study) -> dict[str, _Change]:
     sizes = {name: np.where(offered, np.inf, getattr(units, name)) for name in ("e_max", "p_max", "bus_e_max")}
     if any((values != getattr(units, name)).any() for name, values in sizes.items()):
         changes["lifting the size limits (max_e_mwh, max_p_mw, max_storage_e_mwh)"] = _Change(units=sizes)
+    if np.isfinite(units.storage.most_cycles).any():
+        unlimited = replace(units.storage, most_cycles=np.full(len(units), np.inf))
+        changes["lifting max_cycles_per_year"] = _Change(units={"storage": unlimited})
     return changes
 
 

@@ -32,11 +32,12 @@ def install(inputs: Inputs, study: Study, dispatch: Dispatch) -> Inputs:
     """A copy of the inputs whose net holds the built units, idle, with all that a later study needs to run them."""
     net, units, base = working_copy(inputs.net), study.units, study.network.base_mva
     offers, there = read_candidate_table(net), {}
+    capacity = study.ageing.capacity(dispatch.e, dispatch.discharge)[:, 0]
     for unit in built(study, dispatch):
         offer, e_mwh, p_mw = offers.loc[units.label[unit]], dispatch.e[unit] * base, dispatch.p[unit] * base
         q_mvar, soc_percent = p_mw * units.reactive[unit], offer.initial_soc_percent
         if np.isnan(soc_percent):
-            start = 100 * dispatch.energy[unit, study.time.previous[0]] * base / e_mwh if e_mwh else 0.0
+            start = 100 * dispatch.energy[unit, study.time.previous[0]] / capacity[unit] if capacity[unit] > 0 else 0.0
             soc_percent = float(np.clip(start, offer.min_soc_percent, offer.max_soc_percent))
         row = pp.create_storage(
             net, offer.bus, p_mw=0.0, sn_mva=p_mw, name=f"{NAME}{offer.name}", type=units.type[unit],

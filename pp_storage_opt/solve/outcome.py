@@ -33,7 +33,7 @@ class Dispatch:
     losses: np.ndarray  # 1 × step, in branches and shunts
     price: np.ndarray  # per node: objective per unit of energy drawn there
     operating: np.ndarray  # 1 × step, its part of the objective
-    others: Mapping[str, np.ndarray] = field(default_factory=dict)  # the variables of the study's components
+    others: Mapping[str, np.ndarray] = field(default_factory=dict)  # components' variables; the price of throughput
     extra: float = 0.0  # the hook's term of the objective
 
     def margins(self, study: Study) -> Margins:

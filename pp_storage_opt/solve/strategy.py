@@ -13,6 +13,7 @@ from ..study.study import Study
 from .programs.solvers import find_solver
 
 DECOMPOSED_ABOVE = 15_000  # up to this size one model is faster than a model per period
+LINKED_BY_USE_UP_TO = 20_000  # the same where throughput links the periods, for which they take further passes
 SAMPLE_SIZE = 10_000  # of the periods that a decomposed study is sized on, so that they solve quickly as one model
 PROCESSES_ABOVE = 45_000  # a pass over periods of this size repays starting worker processes
 SMALL_UP_TO = 3000  # above this size a solve with cones takes many times as long as one with tangents
@@ -67,7 +68,7 @@ def by_period(study: Study) -> bool:
     asked = options.method == "decomposed" or options.typical_periods is not None
     if asked and options.method == "single":
         raise InputError("typical_periods needs method='auto' or 'decomposed'")
-    if study.reserves or study.units.storage.ages.any():
+    if study.reserves:
         return False
     one_model = options.extra is not None or study.components or study.devices.committable.any()
     if one_model or (options.solver or "clarabel").lower() != "clarabel":
@@ -77,7 +78,8 @@ def by_period(study: Study) -> bool:
                 "use method='auto'"
             )
         return False
-    return len(study.time.periods) > 1 and (asked or (options.method == "auto" and study.size > DECOMPOSED_ABOVE))
+    most = LINKED_BY_USE_UP_TO if study.units.storage.counts_cycles.any() else DECOMPOSED_ABOVE
+    return len(study.time.periods) > 1 and (asked or (options.method == "auto" and study.size > most))
 
 
 def solve_work(study: Study, units: int) -> float:

@@ -41,6 +41,11 @@ class YearsOfUse:
         """The step that opens each year."""
         return np.flatnonzero(np.diff(self.of_step, prepend=-1))
 
+    def stand_ins(self, present: np.ndarray) -> np.ndarray:
+        """For each year, which of some stands for it: the next, or else the last; of its own future, if any is."""
+        ahead, far = self.end[present] - self.end[:, None], self.end.max()
+        return np.asarray((abs(ahead) + far * (ahead < 0) + 2 * far * ~self.same_future[:, present]).argmin(axis=1))
+
     def total(self, power: np.ndarray) -> np.ndarray:
         """From powers by step, along the last axis, the energy of each year."""
         return np.add.reduceat(power * self.hours, self.first_steps, axis=-1)
@@ -70,6 +75,10 @@ class Ageing:
             lived = lived.clip(0) * years.same_future
         return cls(storage, years, age, storage.fade_per_cycle[:, None, None] * lived)
 
+    def of_units(self, which: np.ndarray) -> "Ageing":
+        """That of some units."""
+        return Ageing(self.storage[which], self.years, self.age[which], self.wear[which])
+
     @property
     def left_by_age(self) -> np.ndarray:
         """The share of the rated energy that age alone leaves."""
@@ -90,6 +99,21 @@ class Ageing:
     def capacity(self, e: np.ndarray, discharge: np.ndarray) -> np.ndarray:
         """What is left of the rated energy at the end of each year."""
         return np.asarray(e[:, None] * self.left_by_age - self.worn(self.throughput(discharge)))
+
+    def cost_of_wear(self, worth: np.ndarray) -> np.ndarray:
+        """From the worth of capacity in each year, the cost of each year's throughput. Both are unit × year × case."""
+        return np.asarray(np.einsum("kyx,kyc->kxc", self.wear, worth))
+
+    def most_refunded(self, price: np.ndarray, worth: np.ndarray) -> np.ndarray:
+        """Unit × case: the most by which a price on throughput overcharges for its wear, per rated energy.
+
+        A profit at that price and without wear, plus this, bounds the true one: a Lagrangian relaxation.
+        """
+        own = np.einsum("kyy->ky", self.wear)
+        until_worn_out = np.divide(self.left_by_age, own, out=np.full(own.shape, np.inf), where=own > 0)
+        cycles = np.where(self.age > 0, np.minimum(until_worn_out, self.storage.most_cycles[:, None]), 0)[:, :, None]
+        excess = (price - self.cost_of_wear(worth)).clip(0)
+        return np.asarray((excess * np.where(excess > 0, cycles, 0)).sum(axis=1))
 
     def by_step(self, yearly: np.ndarray) -> np.ndarray:
         """Unit × year as unit × step; with one column if there is one year."""

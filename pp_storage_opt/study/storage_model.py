@@ -4,7 +4,7 @@ The optimisation model, the pricing of candidates, the estimates, the reserve fo
 here. Only the validation has arithmetic of its own, so that it can catch a fault in this.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,11 @@ class StorageModel:
     def ages(self) -> np.ndarray:
         """The units that fade, or whose cycles are limited."""
         return np.asarray(self.fades | self.counts_cycles)
+
+    def used_more(self, factor: np.ndarray | float) -> "StorageModel":
+        """For steps whose throughput counts so many times. With 0, use neither wears a unit nor is limited."""
+        most = np.divide(self.most_cycles, factor, out=np.full(len(self.drain), np.inf), where=np.asarray(factor) > 0)
+        return replace(self, fade_per_cycle=self.fade_per_cycle * factor, most_cycles=most)
 
     def stored(self, charge: Any, discharge: Any) -> Any:
         """The rate at which two powers move the level. They may be numbers or variables of a model."""

@@ -96,6 +96,10 @@ class Study:
         parts["reserves"] = tuple(reserve.take(steps) for reserve in self.reserves)
         return replace(take_steps(self, steps), time=self.time.take(steps, count), **parts)
 
+    def used_more(self, factor: np.ndarray | float) -> "Study":
+        """With the throughput of its steps counting so many times, for the wear and for the cycle limits."""
+        return replace(self, units=replace(self.units, storage=self.units.storage.used_more(factor)))
+
     def at_sites(self, sites: np.ndarray) -> "Study":
         """With only these candidates. They are those of a plan, and so keep ``max_sites``."""
         units = self.units

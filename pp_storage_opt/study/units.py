@@ -81,6 +81,16 @@ class Units:
         """Which come in whole units."""
         return np.isfinite(self.e_unit) | np.isfinite(self.p_unit)
 
+    @property
+    def resting_level(self) -> np.ndarray:
+        """The share of its capacity that each holds in a period without use."""
+        return filled(self.soc_initial, self.storage.floor)
+
+    @property
+    def leaks_at_rest(self) -> np.ndarray:
+        """Which have to be charged to keep that level."""
+        return np.asarray((self.resting_level > 0) & (self.storage.kept_per_day < 1))
+
     def capex(self, e: np.ndarray, p: np.ndarray) -> np.ndarray:
         """Each unit's investment in euros."""
         return self.capex_e * e + self.capex_p * p + self.capex_site * (e + p > 0)

@@ -61,6 +61,8 @@ class DecidingPeriods:
         self.variants, self._model = self.whole.take(self.steps, count), None
         if state is not None and len(study.curtailment) and state.excess.any():
             self._share_allowance(state.excess)
+        if state is not None and study.options.sizes_only and state.excess[self.steps].any():
+            self._scale_use(state.excess)
         self.idle = state_of(self.variants.grid(NOTHING), Powers.at_set_points(self.variants.study))
         return True
 
@@ -75,6 +77,14 @@ class DecidingPeriods:
                 joining.append(int(limit.argmax()))
                 chosen[joining] = True
         return [period for period in joining if not self.sample.count[period]]
+
+    def _scale_use(self, excess: np.ndarray) -> None:
+        """The chosen periods are the hardest. Over all, a unit cycles as much less as the limits are broken less."""
+        whole, part = self.whole.study, self.variants.study
+        mean = np.average(excess, weights=whole.time.hours)
+        own = np.average(excess[self.steps], weights=part.time.hours)
+        if part.units.storage.counts_cycles.any() and np.isfinite(mean):
+            self.variants.study = part.used_more(float(mean / own))
 
     def _share_allowance(self, excess: np.ndarray) -> None:
         """The chosen periods may curtail as much of the cap as they have of the excess."""

@@ -23,7 +23,7 @@ _PENALTY = 1e4  # per margin, against 1 for a unit of power
 class PlannedStorage(NamedTuple):
     """Each unit's sizes, and its planned level at the end of each step."""
 
-    e: np.ndarray
+    capacity: np.ndarray  # by step: the rated energy, less what has faded
     p: np.ndarray
     energy: np.ndarray
 
@@ -77,12 +77,13 @@ def emergency_dispatch(
 def _least_power(study: Study, storage: PlannedStorage) -> tuple[np.ndarray, np.ndarray]:
     """At each step, the complex power that each unit draws, and the most by which a cut stays broken."""
     b, u, built = Builder(study.time.previous), study.units, storage.p > 0
-    e, p = storage.e[:, None], storage.p[:, None]
+    e, p = storage.capacity, storage.p[:, None]
     level = np.clip(storage.energy, u.storage.floor[:, None] * e, u.storage.ceiling[:, None] * e)
     b.mask("active_unit", True)
     for name, values in (("e", e), ("p", p), ("energy", level)):
-        b.variable(name, len(u), values, values, where(built), once=name != "energy")
-    add_reserves(b, study, among=built)
+        b.variable(name, len(u), values, values, where(built), once=name == "p")
+    as_new = replace(u.storage.used_more(0.0), fade_per_year=np.zeros(len(u)))
+    add_reserves(b, replace(study, units=replace(u, storage=as_new)), among=built)
     ways = {power_name(0, way): way for way in WAYS if power_name(0, way) in b.template.variables}
     for name in ways:
         b.cost(f"use_{name}", b.template.variables[name].index, getattr(b.m, name).__getitem__, "use")

@@ -117,8 +117,9 @@ class Security:
 
     def _failed(self, stages: Sequence[Stage], case: Case, reserves: Reserves, clock: Clock) -> list[EmergencyDispatch]:
         """The failures that bind. The other outages are checked only for a plan that holds the watched ones."""
-        planned = case.outcome.dispatch
-        storage = PlannedStorage(planned.e, planned.p, planned.energy)
+        planned, ageing = case.outcome.dispatch, case.posed.ageing
+        capacity = ageing.by_step(ageing.capacity(planned.e, planned.discharge))
+        storage = PlannedStorage(capacity, planned.p, planned.energy)
 
         def failed(outages: Iterable[Outage]) -> Iterator[EmergencyDispatch]:
             for outage in outages:

@@ -51,7 +51,7 @@ class _Search:
         units = self.study.units
         p, half_full = np.minimum(units.p_max, _AMPLE_POWER), units.storage.floor + units.storage.usable / 2
         level = np.outer(half_full * p * _AMPLE_HOURS, np.ones(len(self.study.time)))
-        return emergency_dispatch(contingency, self.study, PlannedStorage(p * _AMPLE_HOURS, p, level))
+        return emergency_dispatch(contingency, self.study, PlannedStorage(p[:, None] * _AMPLE_HOURS, p, level))
 
     def _after_controllers(self, taps: Taps) -> Taps:
         """The relief and the tap controllers answer each other in turn."""

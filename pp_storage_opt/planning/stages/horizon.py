@@ -35,6 +35,17 @@ class Horizon:
         self._year, self.alone = cache(self._taken), cache(self._alone)
         self._first_taps = cache(lambda year, built: self._year(year).first_taps(built))
 
+    @property
+    def renews(self) -> bool:
+        """Whether a unit that fades may be replaced within the horizon."""
+        storage = self.study.units.storage
+        return bool((storage.fades & (storage.lifetime < self.never)).any())
+
+    @property
+    def carries_wear(self) -> bool:
+        """Whether an existing unit wears, so that a year alone, without those before it, proves nothing."""
+        return bool(self.study.units.storage.fade_per_cycle[~self.study.units.offered].any())
+
     def lift_time_limit(self) -> None:
         """A timing that was found in time is solved to the end, however late it is."""
         self.trials = self.trials.by_clock(self.trials.clock.unlimited())
@@ -63,11 +74,12 @@ class Horizon:
         self.check_time()
         trials = self.of_year(year)
         try:
-            return trials.run(built, self._first_taps(year, built))
+            case = trials.run(built, self._first_taps(year, built))
         except TimeLimitError:
             raise
         except (InfeasibleError, SolverError):
             return None
+        return replace(case, outcome=replace(case.outcome, proven_infeasible=False)) if self.carries_wear else case
 
     def failing(self, projects: Years) -> list[int]:
         """The years that do not hold without new storage."""

@@ -16,6 +16,7 @@ from ...errors import InfeasibleError, SolverError, TimeLimitError
 from ...solve.strategy import all_failing_years, staging_solves
 from ...solve.tolerances import RESOLUTION
 from ...study.measures import NOTHING, Built
+from ...study.study import Study
 from ..measures.search import choose_measures
 from ..trials import Trials
 from ..variant import Case, SearchResult, Years, built_by
@@ -38,9 +39,14 @@ class _Tried:
 
 def choose_years(trials: Trials, at_once: SearchResult) -> SearchResult:
     """The best plan in stages: no dearer than the best that is built at once."""
-    if not (at_once.best.outcome.feasible or len(trials.variants.measures)):
+    if not (at_once.best.outcome.feasible or len(trials.variants.measures) or _is_newer_later(trials.study)):
         return at_once  # storage that comes later can do no more
     return _Staging(trials).run(at_once)
+
+
+def _is_newer_later(study: Study) -> bool:
+    """Whether a candidate that is built later has more capacity left."""
+    return bool((study.units.storage.fades & study.units.offered).any())
 
 
 class _Staging:
@@ -122,6 +128,8 @@ class _Staging:
         return replace(at_once, best=replace(at_once.best, outcome=outcome))
 
     def _bound(self) -> float:
+        if self.horizon.carries_wear:
+            return self.trials.floor(NOTHING)
         return max(self.proven, min(self.bounds.values()) if self.enumerated else self.trials.floor(NOTHING))
 
     def _time_measures(self, at_once: SearchResult) -> None:
@@ -165,7 +173,7 @@ class _Staging:
         for year in dict.fromkeys((self.never - 1, 0, *self.horizon.turning)):
             with suppress(InfeasibleError, SolverError):
                 best = choose_measures(replace(self.horizon.of_year(year), with_storage=self.trials.with_storage)).best
-                if best.outcome.proven_infeasible:
+                if best.outcome.proven_infeasible and not self.study.units.storage.fades.any():
                     self.proven = inf
                     break
                 found += [best.built] * best.outcome.feasible
@@ -275,8 +283,8 @@ class _Staging:
         for year in dict.fromkeys([*failing[:1], *[0] * (not self.options.sizes_only)]):
             timing, case = self._sized(projects, (year,) * len(self.offered))
             best = min(best, timing, key=lambda timing: timing.value)
-            # A single candidate is best built when it is first needed.
-            if case and needs_storage and self.options.sizes_only and self.offered.sum() == 1:
+            # A single candidate is best built when it is first needed, unless that moves the year of its replacement.
+            if case and needs_storage and self.options.sizes_only and self.offered.sum() == 1 and not horizon.renews:
                 outcome = case.outcome
                 floor = inf if outcome.proven_infeasible else max(floor, outcome.bound * outcome.feasible)
         return best, floor
@@ -295,10 +303,10 @@ class _Staging:
 
     def _deciding(self, projects: Years, units: Years) -> list[int]:
         """Where operation costs nothing, only years that fail count; in a large study, those at the ends of a stage."""
-        if not self.options.sizes_only:
+        if not self.options.sizes_only or self.study.units.storage.fade_per_cycle.any():  # all years add to the wear
             return list(range(self.never))
         failing = self.horizon.failing(projects)
-        if all_failing_years(self.study, len(failing)):
+        if all_failing_years(self.study, len(failing)) or self.horizon.renews:
             return failing
         starts, shrinks = {*projects, *units, self.never}, self.horizon.shrinks
         # Growing load eases a surplus, and growing feed-in a lack, so a stage's first year may be its hardest too.

@@ -14,6 +14,7 @@ from ...model.storage import Caps
 from ...study.study import Study
 from ...study.units import Units
 from .emergency_value import emergency_slopes
+from .wear import planes_with_wear, surcharges
 
 BARRED = 1e100  # the reduced cost of a direction that a unit may not take
 _BISECTIONS = 24  # each halves the error in μ
@@ -62,7 +63,14 @@ def _planes(
     shortest, longest = duration_range(u, which)
     grid = np.append(np.geomspace(time.duration_h.min() / 2, time.duration_h.sum(), _GRID), np.outer(likely_h, AROUND))
     hours = shortest if (shortest == longest).all() else np.clip(np.sort(grid), shortest, longest)
-    a, b = np.sum([slopes(study, which, steps, costs, hours) for steps in time.periods], axis=0)
+
+    def by_period(price: np.ndarray | None) -> np.ndarray:
+        """``a`` and ``b`` × period × unit × duration."""
+        priced = ((steps, surcharges(study, which, steps, price)) for steps in time.periods)
+        return np.swapaxes([slopes(study, which, steps, costs, hours, surcharge=own) for steps, own in priced], 0, 1)
+
+    counts_cycles = u.storage.counts_cycles[which].any()
+    a, b = planes_with_wear(study, which, costs, by_period) if counts_cycles else by_period(None).sum(axis=1)
     per_count, by_energy = costs["count"][which, None], np.isfinite(u.e_unit[which, None])
     a = a - costs["e"][which, None] - np.where(by_energy, per_count / u.e_unit[which, None], 0)
     b = b - costs["p"][which, None] - np.where(by_energy, 0, np.nan_to_num(per_count / u.p_unit[which, None]))

@@ -9,7 +9,7 @@ from ...study.study import Study
 
 
 def like_the_largest(study: Study, price: np.ndarray, use: np.ndarray) -> np.ndarray:
-    """The price of throughput as unit × year. A unit without ``use`` gets that of the busiest one that ages as it does."""
+    """Prices of throughput, unit × year. A unit without ``use`` gets those of the busiest that ages as it does."""
     storage, price = study.units.storage, price.copy()
     kind = np.unique([storage.fade_per_cycle, storage.most_cycles], axis=1, return_inverse=True)[1].ravel()
     for alike in (np.flatnonzero(kind == each) for each in np.unique(kind)):

@@ -71,12 +71,14 @@ class OutageRows:
                 spent = outage_hours(time, outage.reserve.duration_h, steps, float(moves.kept_per_day)).tocoo()
                 starts, row = np.unique(spent.row, return_inverse=True)
                 each, before = np.arange(len(starts)), time.previous[starts]
+                ageing = self.model.study.ageing
+                end = moves.end * ageing.left_by_age[k, ageing.years.of_step[starts]]
                 level = self._matrix(len(starts), [
                     (row, columns[k, spent.col], spent.data * moves.per_energy),
-                    (each, energy[k, before], -1.0), (each, e[k, 0], moves.end),
+                    (each, energy[k, before], -1.0), (each, e[k, 0], end),
                 ])
                 blocks.append((rating, np.full(len(steps), share * fixed["p"][k])))
-                blocks.append((level, fixed["energy"][k, before] - moves.end * fixed["e"][k]))
+                blocks.append((level, fixed["energy"][k, before] - end * fixed["e"][k]))
         return blocks
 
     def broken(self, x: np.ndarray) -> list[tuple[sparse.csr_matrix, np.ndarray]]:

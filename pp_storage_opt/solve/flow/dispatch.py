@@ -5,6 +5,7 @@ from math import nan
 import numpy as np
 
 from ...grid.branch_flow import losses, margins_of
+from ...model.ageing import PRICE
 from ...model.component import modelled
 from ...study.units import Units
 from ..outcome import Dispatch
@@ -40,7 +41,8 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         losses=np.zeros((1, len(study.time))) if dc else losses(study, values),
         price=point.price / (study.time.hours * study.time.worth) * (1 if problem.solver.has_multipliers else nan),
         operating=point.operating,
-        others={name: values[name] for component in modelled(study) for name in component.variables},
+        others={name: values[name] for component in modelled(study) for name in component.variables}
+        | {PRICE: point.reduced_costs[PRICE]},
         extra=point.extra,
     )
 

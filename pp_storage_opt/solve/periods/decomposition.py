@@ -36,13 +36,15 @@ class Decomposition:
 
     def _without_storage(self) -> Outcome:
         units = self.study.units
+        if (units.storage.counts_cycles & ~units.offered).any():
+            return self._with_linked_periods()
         e, p = (np.where(units.offered, 0, most) for most in (units.e_max, units.p_max))
         try:
             self.base = self.periods.operate(Sizes(e, p), known=screened(self.study))
         except PeriodFailed as failure:
             raise failure.error from None
         if self.study.flexible and self._charges_peak and not broken(self.base):
-            return self._with_least_peak()
+            return self._with_linked_periods()
         outcome = self.periods.joined(self.base, np.zeros(len(units)))
         only_flow = not self.study.flexible and self.study.options.formulation == "ac"
         proven = sum(period.cut.constant for period in self.base if period.cut)
@@ -52,11 +54,12 @@ class Decomposition:
             proven_infeasible=only_flow and not outcome.feasible,
         )
 
-    def _with_least_peak(self) -> Outcome:
-        """The peak links the periods as a size does, so it is chosen like one."""
+    def _with_linked_periods(self) -> Outcome:
+        """A peak, or the throughput of an existing unit, links the periods as a size does, and is chosen like one."""
         if not self.study.units.offered.any():
             return self._with_storage()
-        plan = Sizing(self.periods, self.base, with_storage=False).plan(self._first_sample())
+        sizing = Sizing(self.periods, self.base, with_storage=False)
+        plan = sizing.plan(self._first_sample(sizing))
         self.base = plan.periods
         return plan.outcome
 
@@ -74,7 +77,7 @@ class Decomposition:
 
     def _with_storage(self) -> Outcome:
         sizing = Sizing(self.periods, self.base)
-        first = sizing.plan(self._first_sample())
+        first = sizing.plan(self._first_sample(sizing))
         if self.study.options.sizes_only or not first.outcome.feasible:
             return first.outcome
         refinement = Refinement(sizing, first)
@@ -82,9 +85,11 @@ class Decomposition:
         sizing.refuse_if_unbounded(best)
         return best
 
-    def _first_sample(self) -> Sample:
+    def _first_sample(self, sizing: Sizing) -> Sample:
         """The period that breaks the limits most; and where operation counts, typical ones and those of the peaks."""
         study, worst = self.study, broken(self.base)[:1] + self._periods_of_the_peaks()
+        if sizing.needed_periods:
+            return sizing.needed_periods
         if count := study.options.typical_periods:
             return typical(study, count).requiring(worst)
         if study.options.sizes_only:

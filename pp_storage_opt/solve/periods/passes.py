@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import reduce
 from math import inf
-from operator import add
 from typing import Any
 
 import numpy as np
@@ -16,8 +14,9 @@ from ..clock import Clock
 from ..outcome import Dispatch, Outcome
 from ..problem.problem import Problem
 from ..strategy import in_processes
-from .cuts import Cut
+from .cuts import Cut, joined_cuts
 from .period import Operated, Sizes, operate, period_problem, value
+from .use import PeriodUse
 
 _SOLVES_PER_PERIOD = 3  # as work; a worker counts on a clock of its own
 
@@ -70,10 +69,10 @@ class Periods:
         """The relaxation of every period, if each has one."""
         results = self._run(value, list(range(len(self))), sizes)
         solved = [result for result in results if isinstance(result, Operated)]
-        return appraised(solved) if len(solved) == len(results) else None
+        return appraised(self.study, solved, sizes.use) if len(solved) == len(results) else None
 
     def _run(self, function: Callable[..., Operated], chosen: list[int], sizes: Sizes) -> list[Operated | Exception]:
-        tasks = [(function, self.parts[k], sizes, self.clock.remaining_s) for k in chosen]
+        tasks = [(function, self.parts[k], sizes.of_period(k), self.clock.remaining_s) for k in chosen]
         results: list[Operated | Exception] = []
         for result in run_all(_tried, tasks, heavy=in_processes(sum(self.parts[k].study.size for k in chosen))):
             self.clock.work.done += _SOLVES_PER_PERIOD * self.parts[chosen[len(results)]].study.size
@@ -117,10 +116,10 @@ def broken(periods: list[Operated]) -> list[int]:
     return sorted((k for k, period in enumerate(periods) if not period.feasible), key=lambda k: -periods[k].excess)
 
 
-def appraised(periods: list[Operated]) -> Appraisal | None:
+def appraised(study: Study, periods: list[Operated], use: PeriodUse | None) -> Appraisal | None:
     """The periods' cuts added up, and their figures side by side. None unless each has a cut."""
     cuts = [period.cut for period in periods if period.cut]
     if len(cuts) < len(periods):
         return None
     operating = np.array([period.dispatch.operating.sum() for period in periods])
-    return Appraisal(reduce(add, cuts), operating, np.array([period.worth for period in periods]))
+    return Appraisal(joined_cuts(study, cuts, use), operating, np.array([period.worth for period in periods]))

@@ -7,6 +7,7 @@ from time import monotonic
 import numpy as np
 
 from ...grid.branch_flow import flow_error
+from ...model.ageing import PRICE
 from ...model.storage import Counts
 from ...study.arrays import at_steps
 from ...study.study import Study
@@ -22,6 +23,7 @@ from ..problem.point import ActiveSet, Point
 from ..problem.problem import Problem
 from ..tolerances import EXACT
 from .cuts import Cut, benders_cut, durations_to_value
+from .use import PeriodUse, period_series
 
 _NO_COUNTS = Counts(np.zeros(0, dtype=str), [], np.zeros(0, dtype=int))
 
@@ -34,11 +36,16 @@ class Sizes:
     p: np.ndarray
     peak: np.ndarray | None = None  # None leaves the import free
     hours: np.ndarray | None = None
+    use: PeriodUse | None = None  # of units that count their cycles; None leaves them unworn and unlimited
 
     @classmethod
     def of(cls, study: Study, dispatch: Dispatch) -> "Sizes":
         """The sizes of a dispatch for the steps of a study."""
         return cls(dispatch.e, dispatch.p, study.peak_charge.peaks(study.time, dispatch.device_p))
+
+    def of_period(self, period: int) -> "Sizes":
+        """What one period needs of them."""
+        return replace(self, use=self.use.of_period(period)) if self.use else self
 
     def to_value(self, study: Study) -> "Sizes":
         """The sizes for a pass that values every candidate, built or not."""
@@ -62,7 +69,7 @@ def period_problem(whole: Problem, steps: np.ndarray) -> Problem:
     template = replace(
         whole.template,
         previous=study.time.previous,
-        rows={name: rows for name, rows in whole.template.rows.items() if not rows.once},
+        rows={name: rows for name, rows in whole.template.rows.items() if not rows.once or name == PRICE},
         series={name: at_steps(values, steps) for name, values in whole.template.series.items()},
     )
     scale = whole.typical_price * len(steps)
@@ -97,6 +104,7 @@ def _sized(problem: Problem, sizes: Sizes, seconds: float) -> tuple[Problem, Cho
     investment["peak"] = np.zeros(len(problem.study.peak_charge)) if sizes.peak is None else sizes.peak
     fixed = {f"{name}.{side}": value[:, None] for name, value in investment.items() for side in ("lower", "upper")}
     fixed["under_peak"] = problem.template.series["under_peak"] & (sizes.peak is not None)
+    fixed |= period_series(problem.template.series, len(problem.study.time), sizes.use)
     template = replace(problem.template, series={**problem.template.series, **fixed})
     choice = Choice(_NO_COUNTS, np.zeros(0), np.zeros(0), (sizes.e + sizes.p > 0) | ~units.offered)
     return replace(problem, template=template, clock=Clock(monotonic() + seconds)), choice
@@ -109,6 +117,7 @@ def _relaxed(problem: Problem, choice: Choice) -> Point:
 def _with_cut(problem: Problem, point: Point, relaxed: Point, hours: np.ndarray | None) -> Operated:
     """The cut comes from the relaxation's prices, which prove it, and the worth from the real ones."""
     study, offered = problem.study, problem.study.units.offered
+    point, relaxed = _with_price_of_throughput(problem, point), _with_price_of_throughput(problem, relaxed)
     cut = benders_cut(study, relaxed, hours)
     if hours is None:
         return Operated(dispatch_of(problem, point), point.feasible, point.excess, cut)
@@ -117,3 +126,12 @@ def _with_cut(problem: Problem, point: Point, relaxed: Point, hours: np.ndarray 
         everyone, steps = np.arange(len(offered)), np.arange(len(study.time))
         per_e, per_p = slopes(study, everyone, steps, one_direction(point.unit_prices), hours)
     return Operated(dispatch_of(problem, point), point.feasible, point.excess, cut, (per_e * hours + per_p)[offered])
+
+
+def _with_price_of_throughput(problem: Problem, point: Point) -> Point:
+    """Every unit sees it in the cost of its discharge, also one that is not in the model."""
+    series, prices = problem.template.series, point.unit_prices
+    if PRICE not in series:
+        return point
+    surcharge = series[PRICE] * series["daily_hours"] * problem.study.units.storage.drain[:, None]
+    return replace(point, unit_prices={**prices, "discharge": prices["discharge"] + surcharge})

@@ -25,8 +25,10 @@ def operate_within(
     if not (broken(done) or study.options.sizes_only):  # without running costs, the units do only what is needed
         done = _rationed(periods, sizes, use, done)
     actual = _actual(study, done)
-    if not broken(done) and _leaks_otherwise(study, sizes.e, use.worn - actual.worn) and use.covers(study, sizes.e, actual):
-        done = _with_allowance(periods, sizes, actual, _used(study, done) * (1 + _TRACE), _at_wear(study, done, use, actual))
+    holds = not broken(done) and use.covers(study, sizes.e, actual)
+    if holds and _leaks_otherwise(study, sizes.e, use.worn - actual.worn):
+        moved = _at_wear(study, done, use, actual)
+        done = _with_allowance(periods, sizes, actual, _used(study, done) * (1 + _TRACE), moved)
         use, actual = actual, _actual(study, done)
     return _at_wear(study, done, use, actual), actual
 
@@ -39,8 +41,8 @@ def _rationed(periods: Periods, sizes: Sizes, use: Use, done: list[Operated]) ->
     for round_ in range(_MOST_ROUNDS):
         used = _used(study, done)
         total, free = used @ in_year, (used * ~needy) @ in_year
-        worth_more = use.price * (allowed - total).clip(0, _MOST_RAISED * total)
-        unused = round_ == 0 and worth_more.sum() > max(_UNUSED * (use.price * total).sum(), _TRACE * periods.problem.scale)
+        lost = (use.price * (allowed - total).clip(0, _MOST_RAISED * total)).sum()
+        unused = round_ == 0 and lost > max(_UNUSED * (use.price * total).sum(), _TRACE * periods.problem.scale)
         if not unused and use.covers(study, sizes.e, _actual(study, done)):
             break
         factor = ((allowed * (1 - _TRACE) - (total - free)) / np.maximum(free, 1e-300)).clip(0, _MOST_RAISED)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import inf
 
 from ...errors import SolverError
+from ...model.ageing import PRICE
 from ..flow.artefacts import invents_losses
 from ..flow.relaxation import relax_or_fail
 from ..outcome import Outcome, announce
@@ -15,10 +16,11 @@ from ..problem.problem import Problem
 from ..strategy import sample_periods
 from .cuts import Cut
 from .master import master_bound
-from .passes import Appraisal, appraised
+from .passes import Appraisal
 from .period import Sizes
 from .sampling import Sample, calibrated
 from .sizing import SamplePlan, Sizing
+from .use import Use
 
 _MOST_ROUNDS = 5
 _MORE_PERIODS = 2  # in the sample of each round
@@ -37,7 +39,7 @@ class Refinement:
         self.tolerance = self.periods.problem.tolerance(self.best.objective)
         self.passes: list[Appraisal] = []
         self.cuts: list[Cut] = []
-        self._learn(appraised(first.periods))
+        self._learn(first.appraisal)
 
     @property
     def finished(self) -> bool:
@@ -72,7 +74,7 @@ class Refinement:
         # Without caps, a bound needs a cut from sizes so large that no more storage pays anywhere.
         for growth in _BRACKETS:
             factor = 1 + (growth - 1) * self.study.units.offered
-            larger = replace(sizes, e=sizes.e * factor, p=sizes.p * factor)
+            larger = replace(sizes, e=sizes.e * factor, p=sizes.p * factor, use=sizes.use and sizes.use.scaled(factor))
             if self.best.bound == -inf and (beyond := self.periods.value(larger)):
                 self._add_cut(beyond)
         return appraisal.operating.sum() + self.periods.paid_once(sizes)
@@ -85,14 +87,18 @@ class Refinement:
         if invents_losses(problem.study, point.values):
             return None
         e, p = (point.values[name] * point.built for name in "ep")
-        return Sizes(e, p, point.values["peak"]).to_value(self.study)
+        sizes = Sizes(e, p, point.values["peak"]).to_value(self.study)
+        if not self.study.units.storage.counts_cycles.any():
+            return sizes
+        use = Use.from_sample(sample, problem.study, point.values["discharge"], point.reduced_costs[PRICE])
+        return replace(sizes, use=use.by_period(self.study))
 
     def _replan(self, sample: Sample) -> None:
         trial = self.sizing.plan(sample)
         self.sample = trial.sample
         if trial.outcome.feasible and trial.outcome.objective < self.best.objective:
             self.best = replace(trial.outcome, bound=self.best.bound)
-        self._learn(appraised(trial.periods))
+        self._learn(trial.appraisal)
 
     def _gained_enough(self, before: Outcome) -> bool:
         gained, narrowed = before.objective - self.best.objective, self.best.bound - before.bound

@@ -42,7 +42,7 @@ class Sample:
 
 
 def _shapes(study: Study) -> dict[str, np.ndarray]:
-    """Demand, available power and prices over the whole grid, as period × point."""
+    """Demand, available power and prices over the whole grid, and the age of units that fade, as period × point."""
     shapes, points = {}, np.linspace(0, 1, _POINTS)
     tariffs = study.tariffs
     for name, table in (
@@ -52,6 +52,9 @@ def _shapes(study: Study) -> dict[str, np.ndarray]:
         total = np.broadcast_to(np.where(np.isfinite(table), table, 0).sum(axis=0), len(study.time))
         curves = [np.interp(points, np.linspace(0, 1, len(steps)), total[steps]) for steps in study.time.periods]
         shapes[name] = np.array(curves) / (total.std() or 1)
+    if study.units.storage.fades.any() and study.options.years:
+        age = study.ageing.age.max(axis=0)[study.ageing.years.of_step[study.time.first]]
+        shapes["age"] = np.outer(age / (age.std() or 1), np.ones(_POINTS))
     return shapes
 
 

@@ -2,19 +2,24 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import nan
 
 import numpy as np
 
+from ...model.ageing import PRICE
 from ...model.storage import TRIAL_SIZE, trial_caps
 from ...study.arrays import take_steps
 from ...study.study import Study
 from ..one_model import optimise
 from ..outcome import Outcome
 from ..problem.failures import Unbounded, unbounded_storage
-from .passes import PeriodFailed, Periods, broken
+from .passes import Appraisal, PeriodFailed, Periods, appraised, broken
 from .period import Operated, Sizes
+from .rationing import operate_within
 from .sampling import Sample
+from .use import Use, years_of_periods
+from .use_factor import UseFactor, exact_sample
 
 _JOINING = 2  # of the periods that break a limit, per round; sizes for the worst mostly cure the others
 _GAP_FOR_SAMPLE = 0.4  # of the study's gap; the rest is left for how the other periods differ
@@ -27,6 +32,7 @@ class SamplePlan:
     outcome: Outcome
     periods: list[Operated]
     sample: Sample
+    appraisal: Appraisal | None
 
 
 class Sizing:
@@ -35,6 +41,12 @@ class Sizing:
     def __init__(self, periods: Periods, base: list[Operated], with_storage: bool = True) -> None:
         self.periods, self.base, self.study, self.with_storage = periods, base, periods.study, with_storage
         self.capped = False  # a sample's profit was unbounded, which that of all periods need not be
+        self.use_factor = UseFactor(self.study, is_exact=self.needed_periods is not None)
+
+    @cached_property
+    def needed_periods(self) -> Sample | None:
+        """Where throughput links the periods, a sample that has all of it, if there is one."""
+        return exact_sample(self.study, broken(self.base)) if self.base else None
 
     @property
     def base_costs(self) -> np.ndarray | None:
@@ -54,6 +66,7 @@ class Sizing:
     def study_of(self, sample: Sample, share_of_gap: float = 1.0) -> Study:
         """The study on the sample's periods."""
         study = replace(sample.taken, options=replace(self.study.options, gap=share_of_gap * self.study.options.gap))
+        study = study.used_more(self.use_factor.factor)
         if not self.capped:
             return study
         caps = trial_caps(self.study)
@@ -61,21 +74,28 @@ class Sizing:
 
     def plan(self, sample: Sample) -> SamplePlan:
         """Repeat until every period holds its limits, or the sample itself has no plan."""
+        bound, factor = 0.0, self.use_factor
         while True:
             sized = self._on_sample(sample)
+            use = self._use(sized, sample)
             try:
-                periods = self._operated(sized, sample)
+                periods, actual = self._operated(sized, sample, use)
             except PeriodFailed as failure:
                 sample = sample.requiring([failure.period])
                 continue
             outcome = replace(self.periods.joined(periods, sized.dispatch.count), timed_out=sized.timed_out)
             if not sized.feasible:
-                proven = sized.proven_infeasible and not outcome.feasible and not self.capped
+                proven = sized.proven_infeasible and not outcome.feasible and not self.capped and factor.is_relaxation
                 outcome = replace(outcome, proven_infeasible=proven)
             elif self.study.options.sizes_only:  # holding the limits of some periods is a relaxation of holding all
-                outcome = replace(outcome, bound=sized.bound)
-            if outcome.feasible or not sized.feasible:
-                return SamplePlan(outcome, periods, sample)
+                outcome = replace(outcome, bound=(bound := sized.bound if factor.is_relaxation else bound))
+            if use and actual and outcome.feasible:
+                if factor.refitted(sized.dispatch.e, use, actual):
+                    continue
+                outcome = replace(outcome, feasible=use.covers(self.study, sized.dispatch.e, actual))
+            if not (sized.feasible and broken(periods)):
+                priced = use.by_period(self.study) if use else None
+                return SamplePlan(outcome, periods, sample, appraised(self.study, periods, priced))
             sample = sample.requiring(broken(periods)[:_JOINING])
 
     def refuse_if_unbounded(self, best: Outcome) -> None:
@@ -85,7 +105,9 @@ class Sizing:
         if self.capped and endless.any():
             factor = np.where(endless, 100, 1)
             with suppress(PeriodFailed):
-                larger = self.periods.joined(self.periods.operate(Sizes(e * factor, p * factor)), best.dispatch.count)
+                use = Use.of(self.study, best.dispatch.discharge * factor[:, None])
+                periods, _ = self._within(Sizes(e * factor, p * factor), use, {}, {})
+                larger = self.periods.joined(periods, best.dispatch.count)
                 if larger.feasible and larger.objective < best.objective:
                     raise unbounded_storage(self.study, int(endless.argmax()))
 
@@ -100,21 +122,36 @@ class Sizing:
         self.capped = True
         return self._on_sample(sample)
 
-    def _operated(self, sized: Outcome, sample: Sample) -> list[Operated]:
+    def _use(self, sized: Outcome, sample: Sample) -> Use | None:
+        """What the sample's plan expects of the units that count their cycles, if any do."""
+        if not self.study.units.storage.counts_cycles.any():
+            return None
+        price = sized.dispatch.others[PRICE] * (not self.study.options.sizes_only)
+        return Use.from_sample(sample, self.study_of(sample), sized.dispatch.discharge, price)
+
+    def _within(
+        self, sizes: Sizes, use: Use | None, known: dict[int, Operated], spare: dict[int, Operated]
+    ) -> tuple[list[Operated], Use | None]:
+        if use and self.study.units.storage.counts_cycles.any():
+            return operate_within(self.periods, sizes, use, known, spare)
+        return self.periods.operate(sizes, known, spare), None
+
+    def _operated(self, sized: Outcome, sample: Sample, use: Use | None) -> tuple[list[Operated], Use | None]:
         """Where operation costs nothing, any dispatch that holds the limits will do, and known ones are kept."""
         e, p, own = sized.dispatch.e, sized.dispatch.p, _split(sized, sample)
         if not self.study.options.sizes_only:
-            return self.periods.operate(Sizes.of(sample.taken, sized.dispatch).to_value(self.study), spare=own)
-        return self.periods.operate(Sizes(e, p), known=self._idle(e, p) | (own if sized.feasible else {}), spare=own)
+            return self._within(Sizes.of(sample.taken, sized.dispatch).to_value(self.study), use, {}, own)
+        return self._within(Sizes(e, p), use, self._idle(e, p, use) | (own if sized.feasible else {}), own)
 
-    def _idle(self, e: np.ndarray, p: np.ndarray) -> dict[int, Operated]:
+    def _idle(self, e: np.ndarray, p: np.ndarray, use: Use | None) -> dict[int, Operated]:
         """The periods that hold without the new storage, unless it must be charged to keep its level."""
-        units = self.study.units
-        level = np.where(np.isnan(units.soc_initial), units.storage.floor, units.soc_initial) * e * units.offered
-        if (level * (units.storage.kept_per_day < 1)).any():
+        units, year = self.study.units, years_of_periods(self.study)
+        capacity = e[:, None] * self.study.ageing.left_by_age - (use.worn if use else 0)
+        level = ((units.resting_level * units.offered)[:, None] * capacity)[:, year]
+        if level[units.storage.kept_per_day < 1].any() or units.storage.counts_cycles[~units.offered].any():
             return {}
         return {
-            k: Operated(replace(period.dispatch, e=e, p=p, energy=period.dispatch.energy + level[:, None]), True, 0.0)
+            k: Operated(replace(period.dispatch, e=e, p=p, energy=period.dispatch.energy + level[:, [k]]), True, 0.0)
             for k, period in enumerate(self.base)
             if period.feasible
         }

@@ -10,6 +10,7 @@ import numpy as np
 from ...model.ageing import DAYS, PRICE, throughput_name, worn_name
 from ...model.template import Series
 from ...study.study import Study
+from ..column_generation.wear import like_the_largest
 from .sampling import Sample
 
 _NOISE = 5e-5  # of the rated energy or of the cycle limit: a twentieth of what the validation accepts
@@ -22,12 +23,13 @@ class Use:
     expected: np.ndarray  # the throughput that the plan is made for
     worn: np.ndarray  # the capacity that this takes
     price: np.ndarray
+    sampled: np.ndarray  # the throughput in the sample, before any factor
 
     @classmethod
     def of(cls, study: Study, discharge: np.ndarray) -> "Use":
         """That of a dispatch of all periods, without a price."""
         throughput = study.ageing.throughput(discharge)
-        return cls(throughput, study.ageing.worn(throughput), 0 * throughput)
+        return cls(throughput, study.ageing.worn(throughput), 0 * throughput, throughput)
 
     @classmethod
     def from_sample(cls, sample: Sample, sampled: Study, discharge: np.ndarray, price: np.ndarray) -> "Use":
@@ -36,13 +38,11 @@ class Use:
         years, rate = study.ageing.years, study.units.storage.fade_per_cycle
         stands_for = years.stand_ins(np.unique(years_of_periods(study)[sample.count > 0]))
         factor = np.divide(sampled.units.storage.fade_per_cycle, rate, out=np.ones(len(rate)), where=rate > 0)
-        expected = factor[:, None] * own.throughput(discharge)[:, stands_for]
+        throughput = own.throughput(discharge)[:, stands_for]
+        expected = factor[:, None] * throughput
         price = price[:, own.years.first_steps].clip(0) / _weights(sampled)
-        return cls(expected, study.ageing.worn(expected), price[:, stands_for] * _weights(study))
-
-    def scaled(self, factors: np.ndarray) -> "Use":
-        """For units that are so many times as large, each part of which earns less."""
-        return Use(self.expected * factors[:, None], self.worn * factors[:, None], self.price / factors[:, None])
+        price = like_the_largest(study, price, throughput.sum(axis=1))
+        return cls(expected, study.ageing.worn(expected), price[:, stands_for] * _weights(study), throughput)
 
     def allowed(self, study: Study, e: np.ndarray) -> np.ndarray:
         """The most throughput with which a unit keeps its cycle limit, and the capacity that the plan is made for."""
@@ -74,6 +74,10 @@ class PeriodUse:
         """With one column."""
         return PeriodUse(self.worn[:, [period]], self.price[:, [period]], self.allowance[:, [period]])
 
+    def scaled(self, factors: np.ndarray) -> "PeriodUse":
+        """For units that are so many times as large, each part of which earns less."""
+        return replace(self, worn=self.worn * factors[:, None], price=self.price / factors[:, None])
+
     def limited_to(self, allowance: np.ndarray) -> "PeriodUse":
         """With an allowance in place of the price."""
         return replace(self, price=0 * self.price, allowance=allowance)
@@ -86,8 +90,8 @@ def years_of_periods(study: Study) -> np.ndarray:
 
 def _weights(study: Study) -> np.ndarray:
     """What each year of use counts in the objective."""
-    time = study.time
-    return np.bincount(study.ageing.years.of_step, time.hours * (time.worth if study.options.objective == "cost" else 1))
+    worth = study.time.worth if study.options.objective == "cost" else 1
+    return np.bincount(study.ageing.years.of_step, study.time.hours * worth)
 
 
 def period_series(series: Series, steps: int, use: PeriodUse | None) -> dict[str, np.ndarray]:
@@ -95,7 +99,7 @@ def period_series(series: Series, steps: int, use: PeriodUse | None) -> dict[str
     if "in_year" not in series:
         return {}
     years, none = np.arange(len(series["in_year"])), np.zeros((1, 1))
-    names = [name(year) for name in (throughput_name, worn_name) for year in years]
+    names = [name(year) for name in (throughput_name, worn_name) for year in years.tolist()]
     changes = {f"{name}.{side}": none for name in names for side in ("lower", "upper")}
     return changes | {
         "in_year": (years == 0)[:, None],

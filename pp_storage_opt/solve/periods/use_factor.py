@@ -1,7 +1,5 @@
 """How the throughput of a sample stands for that of all periods."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...study.study import Study
@@ -21,7 +19,8 @@ def exact_sample(study: Study, needing: list[int]) -> Sample | None:
     """
     units, hours, year = study.units, study.time.period_hours, years_of_periods(study)
     counted = units.storage.counts_cycles
-    if not (study.options.sizes_only and counted.any() and units.offered[counted].all()) or _floor_leaks(study):
+    rest_otherwise = (units.offered & ~units.leaks_at_rest)[counted].all()
+    if not (study.options.sizes_only and counted.any() and rest_otherwise):
         return None
     count = np.isin(np.arange(len(hours)), needing).astype(float)
     for idle in (np.flatnonzero((year == each) & (count == 0)) for each in np.unique(year)):
@@ -32,8 +31,7 @@ def exact_sample(study: Study, needing: list[int]) -> Sample | None:
 
 def _floor_leaks(study: Study) -> bool:
     """Whether wear lowers a level that self-discharge feeds on, so that leaving it out is no relaxation."""
-    units = study.units
-    return bool(((units.storage.fade_per_cycle > 0) & (units.resting_level > 0) & (units.storage.kept_per_day < 1)).any())
+    return bool((study.units.leaks_at_rest & (study.units.storage.fade_per_cycle > 0)).any())
 
 
 class UseFactor:
@@ -48,10 +46,6 @@ class UseFactor:
     def is_relaxation(self) -> bool:
         """Whether every plan for all periods is one for the sample."""
         return self.is_exact or not (self.factor.any() or _floor_leaks(self.study))
-
-    def applied_to(self, sampled: Study) -> Study:
-        """The study of a sample, whose units wear and reach their limit as over all periods."""
-        return replace(sampled, units=replace(sampled.units, storage=sampled.units.storage.used_more(self.factor)))
 
     def refitted(self, e: np.ndarray, use: Use, actual: Use) -> bool:
         """Fit it to the actual use, if the sample's plan expected too little or far too much. Whether it did."""

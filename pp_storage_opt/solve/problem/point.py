@@ -60,7 +60,7 @@ class Point:
     choice: Choice
     active: ActiveSet
     values: Mapping[str, np.ndarray]  # of each variable, as element × step
-    reduced_costs: Mapping[str, np.ndarray]  # of the storage variables and the peaks
+    reduced_costs: Mapping[str, np.ndarray]  # of the storage variables and the peaks; the price of throughput
     unit_prices: Mapping[str, np.ndarray]  # the same without each unit's own constraints: the prices that it sees
     price: np.ndarray  # the multipliers of the nodes' active balances
     tangent_price: np.ndarray  # those of the branches' tangents; 0 in a relaxation

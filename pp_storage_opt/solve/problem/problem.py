@@ -7,6 +7,7 @@ from math import nan
 
 import numpy as np
 
+from ...model.ageing import DAYS, PRICE, THROUGHPUT, worn_name
 from ...model.build import build_model
 from ...model.inverters import OFF_PIECE
 from ...model.network import power_flow_part
@@ -176,11 +177,13 @@ class Problem:
         operating = [total for name, total in real.items() if not self.template.rows[name].once]
         moves_voltage = values["p"] * self.unit_distance > NEGLIGIBLE_VOLTAGE
         priced = (*_POWERS, *_SIZES, *(name for name in values if name.startswith(OUTAGE)))
+        worn = values.keys() & {worn_name(0)}
+        of_throughput = {PRICE: model.duals(THROUGHPUT, len(self.study.units), x, z) / DAYS}
         return Point(
             choice,
             active,
             values,
-            reduced_costs=model.reduced_costs((*priced, "peak"), x, z),
+            reduced_costs=model.reduced_costs((*priced, *worn, "peak"), x, z) | of_throughput,
             unit_prices=model.reduced_costs(priced, x, z, ignoring="active_unit"),
             price=model.duals("balance_p", len(active.node_limits), x, z),
             tangent_price=model.duals("current_tangent", len(active.branch_limits), x, z),
