@@ -1,6 +1,6 @@
 """The power that one bus can take at each step, up to what is asked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from ..grid.room.readings import NO_ROW, UNSUPPLIED, Probes
 from ..grid.room.screen import Screen
 from .confirmation import confirm
 from .situation import NO_CAUSE, Case, Cause, Situation
+from .terms import Terms
 
 FEW_STEPS = 8  # so few are all solved, without a screen
+_PROBES_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -41,25 +43,40 @@ def rooms_for(situation: Situation, requests: list[Request]) -> list[Room]:
         Room(each.asked_mw.astype(float), np.zeros(len(each.asked_mw), dtype=int), [NO_CAUSE]) for each in requests
     ]
     for case in situation.cases():
-        for request, room in zip(requests, rooms, strict=True):
-            _narrow(case, request, situation.terms.drawn(request.direction), room)
+        together = max(1, _PROBES_AT_ONCE // len(case.steps))
+        for first in range(0, len(requests), together):
+            _narrow(case, situation.terms, requests[first : first + together], rooms[first : first + together])
     return rooms
 
 
-def _narrow(case: Case, request: Request, drawn: complex, room: Room) -> None:
+def _narrow(case: Case, terms: Terms, requests: list[Request], rooms: list[Room]) -> None:
+    """The requests share their power flows, and one confirmation."""
     grid, base = case.grid, case.grid.network.base_mva
-    most, rating = room.granted_mw[case.steps] / base, request.rating_mw / base
-    steps = np.concatenate(
-        [_doubtful(case, Probes.of(request.bus, kind, drawn, rating), most[kind]) for kind in grid.kinds]
+    asked = np.array([room.granted_mw[case.steps] for room in rooms]) / base
+    each = Probes.of(
+        np.array([own.bus for own in requests]), 0, np.array([terms.drawn(own.direction) for own in requests]),
+        np.array([own.rating_mw for own in requests]) / base,
     )
-    reach = reach_of(grid, probes := Probes.of(request.bus, steps, drawn, rating), most[steps], case.start)
+    doubtful = [
+        np.concatenate([_doubtful(case, _at_steps(each, at, kind), most[kind]) for kind in grid.kinds])
+        for at, most in enumerate(asked)
+    ]
+    owner = np.repeat(np.arange(len(requests)), [len(steps) for steps in doubtful])
+    probes = _at_steps(each, owner, np.concatenate(doubtful))
+    reach = reach_of(grid, probes, asked[owner, probes.step], case.start)
     # An outage that cuts the bus off takes the new element along, and breaks no limit by it.
-    binds = np.flatnonzero((reach.row != NO_ROW) & ~((reach.row == UNSUPPLIED) & bool(case.outage)))
+    binds = (reach.row != NO_ROW) & ~((reach.row == UNSUPPLIED) & bool(case.outage))
     confirm(case, probes[binds], reach.size[binds], reach.taps[..., binds])
-    rows, which = np.unique(reach.row[binds], return_inverse=True)
-    at = case.steps[steps[binds]]
-    room.granted_mw[at], room.cause[at] = reach.size[binds] * base, len(room.causes) + which
-    room.causes += [case.cause(row, request.bus) for row in rows.tolist()]
+    for at, (request, room) in enumerate(zip(requests, rooms, strict=True)):
+        own = binds & (owner == at)
+        rows, which = np.unique(reach.row[own], return_inverse=True)
+        steps = case.steps[probes.step[own]]
+        room.granted_mw[steps], room.cause[steps] = reach.size[own] * base, len(room.causes) + which
+        room.causes += [case.cause(row, request.bus) for row in rows.tolist()]
+
+
+def _at_steps(probes: Probes, at: np.ndarray | int, steps: np.ndarray) -> Probes:
+    return replace(probes[np.broadcast_to(at, len(steps))], step=steps)
 
 
 def _doubtful(case: Case, probes: Probes, most: np.ndarray) -> np.ndarray:

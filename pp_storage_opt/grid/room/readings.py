@@ -21,7 +21,8 @@ class Probes:
 
     @classmethod
     def of(
-        cls, bus: np.ndarray | int, step: np.ndarray | int, drawn: np.ndarray | complex, rating: float = np.nan
+        cls, bus: np.ndarray | int, step: np.ndarray | int, drawn: np.ndarray | complex,
+        rating: np.ndarray | float = np.nan,
     ) -> "Probes":
         """From arrays of one length, or values for all."""
         return cls(*np.broadcast_arrays(*np.atleast_1d(bus, step, drawn, rating)))
