@@ -4,6 +4,7 @@ from ._version import __version__ as __version__
 from .api.alternatives import Alternatives as Alternatives
 from .api.alternatives import alternatives as alternatives
 from .api.break_even import break_even_cost as break_even_cost
+from .api.business import business_case as business_case
 from .api.check import StudyCheck as StudyCheck
 from .api.check import check_study as check_study
 from .api.compare import compare as compare
@@ -39,6 +40,7 @@ from .gas.tables import create_p2g_candidate as create_p2g_candidate
 from .gas.tables import set_gas_price as set_gas_price
 from .operating.simulation import Simulation as Simulation
 from .report.archive import load_plan as load_plan
+from .report.business import BusinessCase as BusinessCase
 from .report.capacity import HostingCapacity as HostingCapacity
 from .report.offer import ConnectionOffer as ConnectionOffer
 from .report.plan import Plan as Plan

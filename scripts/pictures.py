@@ -31,6 +31,7 @@ CAPTIONS = {
     "api": "the public functions, a file for each question",
     "report": "summary, charts, page, workbook",
     "operating": "runs a plan without foresight",
+    "business": "what a battery earns its owner",
     "connection": "how much can connect at a bus, and when",
     "results": "checks a plan by runpp, and writes it into the net",
     "planning": "which grid to build, and when: measures, outages, stages, remedies",

@@ -24,10 +24,12 @@ def stopped_by(event: Event) -> Iterator[None]:
 
 
 @contextmanager
-def watched_clock(started: float, time_limit_s: float | None, shown: bool | None) -> Iterator[Clock]:
+def watched_clock(
+    started: float, time_limit_s: float | None, shown: bool | None, name: str = "place"
+) -> Iterator[Clock]:
     """A clock whose reports go to the progress line. ``shown=None`` shows that only on a terminal."""
     layout = "{desc}: {n} solves, {elapsed}{postfix}"
-    with tqdm(desc="place", bar_format=layout, disable=None if shown is None else not shown, leave=False) as bar:
+    with tqdm(desc=name, bar_format=layout, disable=None if shown is None else not shown, leave=False) as bar:
         line = _Line(bar)
         limit = started + (inf if time_limit_s is None else time_limit_s)
         yield Clock(limit, line.report, started, line.announce, _stops.get())

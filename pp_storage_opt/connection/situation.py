@@ -75,9 +75,12 @@ class Case:
 
 
 class Situation:
-    """Other elements keep their set points, and a stored plan its schedule. ``broken`` grows as cases are made."""
+    """Other elements keep their set points, and a stored plan its schedule. ``broken`` grows as cases are made.
 
-    def __init__(self, net: pandapowerNet, terms: Terms, horizon: dict[str, Any]) -> None:
+    With a ``year``, from 0, it has only that one of the horizon, unless the net holds a plan.
+    """
+
+    def __init__(self, net: pandapowerNet, terms: Terms, horizon: dict[str, Any], year: int | None = None) -> None:
         self.terms, self.decisions, self.options = terms, Frames(), Options(**horizon)
         if isinstance(net, pandapowerNet) and len(net.get(PLAN, ())):
             asked, (self.inputs, self.options, operation) = self.options, read_plan(net)
@@ -89,7 +92,7 @@ class Situation:
             if terms.max_rise_percent is None:  # a plan's limit stays in force
                 self.terms = replace(terms, max_rise_percent=self.options.max_rise_percent)
         else:
-            self.inputs = read_inputs(net, self.options, for_a_model=False)
+            self.inputs = read_inputs(net, self.options, for_a_model=False, year=year)
         if self.inputs.direct_current and (terms.q_per_p or terms.q_curve is not None):
             raise InputError("a DC grid has no reactive power: leave out q_per_p and q_curve")
         self.time, self.outages = self.inputs.time, build_outages(self.inputs)

@@ -108,8 +108,11 @@ class Study:
         return replace(self, units=replace(units, e_max=e_max, p_max=p_max), options=options)
 
 
-def read_inputs(net: pandapowerNet, options: Options, for_a_model: bool = True) -> Inputs:
-    """Check a net, and take a private copy with its profiles. Only a model limits the length of a period."""
+def read_inputs(net: pandapowerNet, options: Options, for_a_model: bool = True, year: int | None = None) -> Inputs:
+    """Check a net, and take a private copy with its profiles, for all of the horizon or for one ``year`` from 0.
+
+    Only a model limits the length of a period.
+    """
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
     followed = followed_tables(net)
@@ -117,6 +120,7 @@ def read_inputs(net: pandapowerNet, options: Options, for_a_model: bool = True) 
     net = pandapowerNet({**net, **followed})
     steps = read_time_steps(net)
     time = build_timeline(steps, options)
+    time = time if year is None else time.take(np.flatnonzero(time.year == year))
     _check_size(len(net[own_table(net, "bus")]), time, for_a_model)
     inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), notes=notes)
     inputs.yearly_growth = read_growth(net, options)

@@ -1,0 +1,172 @@
+"""The business cases of all candidates, each alone, side by side."""
+
+import pickle
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..connection.situation import Situation
+from ..connection.terms import Terms
+from ..errors import InputError
+from ..model.storage import size_caps
+from ..options import Options
+from ..parallel import run_all
+from ..solve.clock import Clock, out_of_time
+from ..study.arrays import names
+from ..study.study import Study
+from ..study.timeline import build_timeline
+from ..study.units import build_units
+from ..tables.candidates import read_candidate_table
+from ..tables.columns import IMPORT_PRICE
+from ..tables.dc_names import DC_TABLES
+from ..tables.time_steps import read_time_steps
+from .appraisal import Appraisal, FreeCase, appraise, free_case
+from .envelopes import connections_of
+from .horizon import sizing_spans
+from .market import Market, energy_prices
+
+HORIZON = ("years", "load_growth", "sgen_growth")
+_TABLE = "storage_candidate"
+_IN_PROCESSES_ABOVE = 150_000  # candidates × steps; fewer do not repay starting them
+_SAME_EUR = 1e-6  # of the best profit; within it, candidates keep the order of their table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BusinessData:
+    """See ``BusinessCase``."""
+
+    table: pd.DataFrame
+    schedules: dict[int, pd.DataFrame]
+    income: pd.DataFrame
+    years: pd.DataFrame
+    cash_flow: pd.DataFrame | None
+    options: Options
+    notes: list[str]
+    net: pandapowerNet
+
+
+def rank_candidates(net: pandapowerNet, options: Options, terms: Terms, clock: Clock) -> BusinessData:
+    """A stored plan brings its own horizon."""
+    horizon = {name: getattr(options, name) for name in HORIZON}
+    situation = Situation(net, terms, horizon, year=0)
+    options = replace(options, **{name: getattr(situation.options, name) for name in HORIZON})
+    candidates, steps = read_candidate_table(situation.inputs.net), read_time_steps(situation.inputs.net)
+    study, time = _with_candidates(situation, options), build_timeline(steps, options)
+    offered = np.flatnonzero(study.units.offered)
+    _check(study, offered, candidates)
+
+    asked_mw = pd.Series(size_caps(study).p[offered] * study.network.base_mva).groupby(study.units.bus[offered]).max()
+    clock.report("the room at each bus")
+    connections, notes = connections_of(net, situation, horizon, asked_mw.to_dict())
+    own_net = situation.inputs.net
+    del situation  # a year's power flows take more memory than all that follows
+
+    kinds, appraisals, of_kinds = _kinds(study, offered), dict[int, Appraisal](), list[str]()
+    markets = [Market.of(study, kind[0], time) for kind in kinds]
+    heavy = len(offered) * len(time) > _IN_PROCESSES_ABOVE
+    free = list(_in_turn(run_all(free_case, [(market, clock.deadline) for market in markets], heavy), clock))
+    tasks = [
+        (market.with_unit(label=study.units.label[[k]]), connections[study.units.bus[k]], own, clock.deadline)
+        for kind, market, own in zip(kinds, markets, free, strict=True) for k in kind
+    ]
+    for (market, *_), appraisal in zip(tasks, _in_turn(run_all(appraise, tasks, heavy), clock), strict=True):
+        appraisals[int(market.unit.label[0])] = appraisal
+    for kind, own in zip(kinds, free, strict=True):
+        of_kinds += _of_free_case(study.units.label[kind], own)
+
+    table = _table(candidates, appraisals, study.direct_current)
+    ranked = {row: appraisals[row] for row in table.index if row in appraisals}
+    months = steps.time.astype("string").str[:7].fillna("all").rename("month").reset_index(drop=True)
+    return BusinessData(
+        table,
+        schedules={row: own.schedule for row, own in ranked.items()},
+        income=_stacked({row: own.income.groupby(months, sort=False).sum() + 0.0 for row, own in ranked.items()}),
+        years=_stacked({row: own.years for row, own in ranked.items()}),
+        cash_flow=_stacked({row: own.cash_flow for row, own in ranked.items()}) if options.years else None,
+        options=options, notes=[*of_kinds, *_of_the_study(study, len(steps)), *notes], net=own_net,
+    )
+
+
+def _with_candidates(situation: Situation, options: Options) -> Study:
+    """The study of the grid as it is in the end, whose units have their costs for these options."""
+    built = situation.stages[-1][1]
+    net = pandapowerNet({**built.inputs.net, _TABLE: read_candidate_table(situation.inputs.net)})
+    inputs = replace(built.inputs, net=net, notes=situation.inputs.notes, quiet=False)
+    options = replace(options, n_units=None, max_sites=None)
+    units = build_units(inputs, built.study.network, built.study.devices, options)
+    return replace(built.study, units=units, options=options)
+
+
+def _check(study: Study, offered: np.ndarray, candidates: pd.DataFrame) -> None:
+    if not len(offered):
+        cause = "none of the candidates is at a bus with supply" if len(candidates) else "there are no candidates"
+        raise InputError(f"{cause}: add one with create_storage_candidate", _TABLE)
+    if not len(study.balancing) and not _has_energy_price(study):
+        raise InputError(
+            "a business case needs prices: call set_price or read_prices, or create_balancing_product",
+            "ext_grid", column=IMPORT_PRICE,
+        )
+
+
+def _has_energy_price(study: Study) -> bool:
+    return any(np.any(price) for k in np.flatnonzero(study.units.offered).tolist() for price in energy_prices(study, k))
+
+
+def _kinds(study: Study, offered: np.ndarray) -> list[list[int]]:
+    """Units that differ only in their place, and so earn the same without grid limits."""
+    kinds, first_step = defaultdict[bytes, list[int]](list), study.time.take(np.zeros(1, dtype=int))
+    for k in offered:
+        unit = replace(Market.of(study, k, first_step).unit, label=offered[:0], bus=offered[:0])
+        kinds[pickle.dumps((unit, energy_prices(study, k)))].append(k)
+    return list(kinds.values())
+
+
+def _in_turn(results: Iterator[Any], clock: Clock) -> Iterator[Any]:
+    for result in results:
+        clock.report("the candidates")
+        if clock.stopped:
+            raise out_of_time()
+        yield result
+
+
+def _table(candidates: pd.DataFrame, appraisals: dict[int, Appraisal], direct_current: bool) -> pd.DataFrame:
+    """The best first. A candidate without supply has nothing."""
+    figures = pd.DataFrame.from_dict({row: own.figures for row, own in appraisals.items()}, orient="index")
+    table = candidates[["name", "bus"]].join(figures).rename_axis("candidate")
+    unsupplied = ~table.index.isin(list(appraisals))
+    table.loc[unsupplied, ["e_mwh", "p_mw", "revenue_eur", "trading_eur", "balancing_eur", "fees_eur"]] = 0.0
+    table.loc[unsupplied, ["capex_eur", "profit_eur", "cycles_per_year", "constraint"]] = 0.0, 0.0, 0.0, "unsupplied"
+    table = table.astype(dict.fromkeys(("element_index", "outage"), "Int64"))
+    rank = (table.profit_eur / (_SAME_EUR * table.profit_eur.max() or 1.0)).round()
+    table = table.iloc[np.lexsort((unsupplied, -rank))]
+    return table.replace({"element": DC_TABLES}) if direct_current else table
+
+
+def _stacked(frames: dict[int, Any]) -> pd.DataFrame:
+    return pd.concat(frames, names=["candidate"])
+
+
+def _of_free_case(rows: np.ndarray, free: FreeCase | None) -> list[str]:
+    if free is None:
+        return [f"{names(_TABLE, rows)}: only the grid caps the size, so free_revenue_eur is that of the same size."]
+    if free.profit_eur:
+        return []
+    return [f"{names(_TABLE, rows)}: no size pays, even without grid limits. {free.why_not}".strip()]
+
+
+def _of_the_study(study: Study, steps_a_year: int) -> Iterator[str]:
+    units, years = study.units, study.options.years or 1
+    if (reactive := units.offered & units.reactive).any():
+        yield f"{names(_TABLE, units.label[reactive])}: a business case uses no reactive power to widen its room."
+    if len(study.peak_charge):
+        yield "The charge on the ext_grid's peak is the grid's, and is not in a business case."
+    if not _has_energy_price(study):
+        yield "There is no price of energy, so only balancing earns, and what the unit loses costs nothing."
+    if len(spans := sizing_spans(years, steps_a_year)) < years:
+        middles = ", ".join(str(span[len(span) // 2] + 1) for span in spans)
+        yield f"Where the years differ, the size is chosen on years {middles}, and then run through all of them."
