@@ -8,6 +8,8 @@ import pandapower as pp
 import pandas as pd
 from pandapower.topology import create_nxgraph
 
+from tests.replay_ageing import capacity_left
+
 VM_TOLERANCE_PU = 1e-4
 LOADING_TOLERANCE_PERCENT = 0.1
 ENERGY_TOLERANCE = 1e-4  # of the unit's size
@@ -83,7 +85,8 @@ def check_storage(net, plan):
             plan.schedule["storage", name][site.storage].to_numpy() for name in ("p_mw", "q_mvar", "soc_percent")
         )
         assert np.hypot(p_mw, q_mvar).max() <= site.p_mw * (1 + ENERGY_TOLERANCE) + 1e-6
-        assert unit.min_soc_percent - 0.01 <= soc.min() <= soc.max() <= unit.max_soc_percent + 0.01
+        left = capacity_left(net, plan, site.storage)
+        assert (unit.min_soc_percent * left - 0.01 <= soc).all() and (soc <= unit.max_soc_percent * left + 0.01).all()
         hours, level = time.duration_h.to_numpy(), soc / 100 * site.e_mwh
         gain = hours * np.where(p_mw > 0, p_mw * unit.charge_efficiency, p_mw / unit.discharge_efficiency)
         is_built = time.year.to_numpy() + 1 >= site.get("year", 1)

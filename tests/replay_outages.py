@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 
 from tests.replay import alike_steps, check_loading, check_voltages, ready_to_replay, set_step
+from tests.replay_ageing import capacity_left
 
 
 def in_outage(net, plan, label):
@@ -62,11 +63,12 @@ def _assert_storage_lasts(net, plan, outage, actions):
         p_mw = plan.schedule["storage", "p_mw"][row]
         p_mw = actions.get(("storage", "p_mw"), {}).get(row, p_mw).fillna(p_mw)
         assert unit.min_p_mw - 1e-5 <= p_mw.min() <= p_mw.max() <= unit.max_p_mw + 1e-5
-        noise = 1e-4 * unit.max_e_mwh + 1e-6
+        noise, left = 1e-4 * unit.max_e_mwh + 1e-6, capacity_left(net, plan, row)
         for first in steps.index:
             period = steps.index[steps.period == steps.period[first]]
             level = soc[first - 1 if first > period[0] else period[-1]] / 100 * unit.max_e_mwh
             for step, hours in steps_of_outage(steps, first, outage.duration_h):
                 efficiency = unit.charge_efficiency if p_mw[step] > 0 else 1 / unit.discharge_efficiency
                 level += hours * p_mw[step] * efficiency
-                assert unit.min_e_mwh - noise <= level <= unit.max_soc_percent / 100 * unit.max_e_mwh + noise
+                highest = unit.max_soc_percent / 100 * unit.max_e_mwh
+                assert unit.min_e_mwh * left[step] - noise <= level <= highest * left[step] + noise

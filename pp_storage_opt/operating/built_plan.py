@@ -1,12 +1,13 @@
 """What the rule takes from a planned net: the units and their ready levels, the taps, and what may be cut."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
 from ..options import Options
+from ..results.ageing import CYCLES, AgedUnits
 from ..results.operation import SOC, Frames
 from ..results.ready_levels import READY
 from ..results.stored import chosen_frames, read_saved_plan
@@ -27,10 +28,11 @@ class BuiltPlan:
     inputs: Inputs
     options: Options
     ready_percent: pd.Series  # by row of net.storage
+    aged: AgedUnits  # with the cycles of the plan
 
 
 def read_built_plan(net: pandapowerNet) -> BuiltPlan:
-    """Of the plan's schedule it reads nothing that depends on the profiles, so these may have any length."""
+    """Of the plan's schedule it reads only figures for a whole year, so the profiles may have any length."""
     inputs, options, operation = read_saved_plan(net)
     storage, steps = inputs.net.storage, len(operation.expected["bus", "vm_pu"])
     firsts = inputs.time.year * (steps // (options.years or 1))
@@ -40,7 +42,11 @@ def read_built_plan(net: pandapowerNet) -> BuiltPlan:
     rows = storage.index[is_controllable(inputs, "storage")].union(planned_rows(storage).index)
     # An earlier release saved no ready levels.
     saved = operation.expected.get(READY, operation.decisions.get(SOC, pd.DataFrame())).mean()
-    return BuiltPlan(inputs, options, saved.reindex(rows).fillna(50.0).astype(float))
+    aged = AgedUnits.unused(inputs, options, rows, inputs.chosen)
+    if CYCLES in operation.expected:
+        cycles = operation.expected[CYCLES].iloc[firsts[aged.ageing.years.first_steps]]
+        aged = replace(aged, cycles=cycles.reindex(columns=aged.index, fill_value=0.0).to_numpy().T)
+    return BuiltPlan(inputs, options, saved.reindex(rows).fillna(50.0).astype(float), aged)
 
 
 def given_schedule(inputs: Inputs) -> Frames:

@@ -67,10 +67,11 @@ class RuleControl(StepControl):
 
     _run: _Run
     max_rise_percent: float | None = None  # one that an earlier release saved has none
+    left: Sequence[Sequence[float]] = ()  # year × unit: the share of its energy that the plan leaves it, if any fades
 
     def __init__(
         self, net: pandapowerNet, ready_percent: pd.Series, cut: dict[str, pd.Index], banks: Sequence[dict[str, Any]],
-        duration_h: Sequence[float], max_rise_percent: float | None = None,
+        duration_h: Sequence[float], max_rise_percent: float | None = None, left: Sequence[Sequence[float]] = (),
     ) -> None:
         rows = {"storage": ready_percent.index, **cut}
         moved = [transformer for bank in banks for transformer in TapBank.from_saved(bank).transformers]
@@ -82,7 +83,7 @@ class RuleControl(StepControl):
         }
         self.ready_percent, self.banks, self.steps = ready_percent.tolist(), list(banks), len(duration_h)
         self.duration_h = list(duration_h[: 1 if np.ptp(duration_h) == 0 else None])
-        self.max_rise_percent = max_rise_percent
+        self.max_rise_percent, self.left = max_rise_percent, list(left)
         super().__init__(net, level=_AFTER_ALL_OTHERS)
         self.set_recycle(net)
 
@@ -138,8 +139,10 @@ class RuleControl(StepControl):
         run, positions = self._run, self._positions(net)
         reader = NetReader(net, run.rows, [run.banks[at] for at in positions], self.max_rise_percent)
         start = tuple(positions.values())
-        fleet = Fleet.of(reader.inputs, pd.Series(self.ready_percent, run.rows["storage"], dtype=float))
-        hours = self.duration_h[int(time) % len(self.duration_h) if isinstance(time := run.step.time, Integral) else 0]
+        step = int(time) % self.steps if isinstance(time := run.step.time, Integral) else 0
+        ready = pd.Series(self.ready_percent, run.rows["storage"], dtype=float)
+        left = np.array(self.left[step * len(self.left) // self.steps]) if self.left else np.ones(len(ready))
+        fleet, hours = Fleet.of(reader.inputs, ready, left[:, None]), self.duration_h[step % len(self.duration_h)]
         reach = fleet.at(0, fleet.start if run.before.level is None else run.before.level, hours)
         run.rule.ranges, run.rule.has_curves = [bank.range for bank in reader.banks], reader.has_inverters
         action = run.rule.act(reader.read, reader.wiring(start), reach, reader.cuttable, start)
@@ -184,5 +187,6 @@ def create_rule_controllers(net: pandapowerNet) -> pd.Index:
     with replacing_controllers(net):
         add_plan_controls(net, schedule, overrules=False)
         hours = inputs.time.duration_h.tolist()
-        RuleControl(net, plan.ready_percent, cuttable_rows(inputs), banks, hours, plan.options.max_rise_percent)
+        left = plan.aged.left_of(plan.ready_percent.index).T.tolist() if len(plan.aged.index) else []
+        RuleControl(net, plan.ready_percent, cuttable_rows(inputs), banks, hours, plan.options.max_rise_percent, left)
     return plan_controllers(net)

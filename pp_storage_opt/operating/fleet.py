@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..study.arrays import filled
+from ..study.arrays import compact, filled
 from ..study.inputs import Inputs
 from ..study.storage_model import StorageModel
 from ..study.units import level_columns
@@ -24,9 +24,10 @@ class Fleet:
     s_max: np.ndarray
     limits: np.ndarray  # the least and most active power, then reactive; all 0 while out of service
     in_service: np.ndarray
+    left: np.ndarray  # the share of the energy that has not faded; ``at`` applies it
 
     @classmethod
-    def of(cls, inputs: Inputs, ready_percent: pd.Series) -> "Fleet":
+    def of(cls, inputs: Inputs, ready_percent: pd.Series, left: np.ndarray) -> "Fleet":
         """Some rows of ``net.storage``, by their ready levels. A level in the table itself counts first."""
         at = inputs.net.storage.index.get_indexer(ready_percent.index)
         table, running = level_columns(inputs, at), inputs.series("storage", "in_service")[at] == 1
@@ -40,7 +41,8 @@ class Fleet:
             for name in ("p_mw", "q_mvar") for side in ("min", "max")
         ]
         s_max = filled(table.max_s_mva.to_numpy(), np.inf)
-        return cls(e_mwh, ready, start, storage, s_max, np.array(np.broadcast_arrays(*limits)), running)
+        in_power = np.array(np.broadcast_arrays(*limits))
+        return cls(e_mwh, ready, start * left[:, 0], storage, s_max, in_power, running, compact(left))
 
     @property
     def floor(self) -> np.ndarray:
@@ -61,7 +63,11 @@ class Fleet:
     def at(self, step: int, level: np.ndarray, hours: float) -> "Reach":
         """What the units can do in a step."""
         running = self.in_service[:, step % self.in_service.shape[1]]
-        return Reach(self, level * self.storage.kept(hours * running), hours, step)
+        fleet = self
+        if (left := self.left[:, step % self.left.shape[1]]).min(initial=1) < 1:
+            fleet = replace(self, e_mwh=self.e_mwh * left, ready=self.ready * left)
+            level = np.minimum(level, fleet.ceiling)
+        return Reach(fleet, level * self.storage.kept(hours * running), hours, step)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from ..results.ageing import AgedUnits, describe_ageing, scheduled_ageing
 from ..results.as_built import built_stages
 from ..results.dc_terms import in_own_terms
 from ..results.limits import describe_violations
@@ -21,6 +22,9 @@ from .built_plan import BuiltPlan, read_built_plan
 from .fleet import Fleet
 from .grid_reader import GridReader
 from .stepping import Course, needed_factor, run_rule
+
+_MOST_RUNS, _SAME_CAPACITY = 6, 1e-3  # the second of the rated energy
+_Run = tuple[GridReader, Fleet, Course]  # of one stage
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +47,7 @@ class Simulation(Validation):
         verdict = "all limits hold" if self.ok else f"LIMITS ARE BROKEN for {self.hours_beyond:g} h"
         lines = [f"Run without foresight for {steps:,} step{'s' * (steps > 1)}: {verdict}."]
         lines += [f"  {line}" for line in describe_violations(self.violations, steps, self.outages)]
+        lines += describe_ageing(self.ageing)
         if self.storage_factor == inf:
             lines.append("No size of the plan's storage would hold them under this rule.")
         elif self.storage_factor > 1:
@@ -57,15 +62,10 @@ def simulate_net(net: pandapowerNet) -> Simulation:
     """See ``simulate``."""
     plan = read_built_plan(net)
     inputs, index = plan.inputs, plan.ready_percent.index
-    stages, level, factor = list[Frames](), None, 1.0
-    for steps, variants in built_stages(inputs, plan.options):
-        fleet, reader = Fleet.of(variants.inputs, plan.ready_percent), GridReader(variants, index)
-        taps = tuple(_tap_start(regulator, stages[-1] if stages else {}) for regulator in reader.regulators)
-        course = run_rule(reader, fleet, fleet.start if level is None else level, taps)
+    decisions, runs = _run_at_own_wear(plan)
+    factor = 1.0
+    for reader, fleet, course in runs:
         factor = needed_factor(reader, fleet, course, index.isin(planned_rows(inputs.net.storage).index), factor)
-        level = course.levels[:, -1]
-        stages.append({key: frame.set_axis(steps) for key, frame in _decisions(reader, fleet, course, index).items()})
-    decisions = _joined(plan, stages)
     inputs.chosen |= {key: frame for key, frame in decisions.items() if key[1] == "tap_pos"}
     # The level carries over, so for an outage all steps are one period.
     flowing = replace(inputs, time=replace(inputs.time, period=np.zeros(len(inputs.time), dtype=int)))
@@ -73,6 +73,34 @@ def simulate_net(net: pandapowerNet) -> Simulation:
     checked = with_outages(intact, flowing, plan.options, decisions, Depth.NEAR)
     hours = float(inputs.time.duration_h[checked.violations.step.unique().astype(int)].sum())
     return Simulation(**vars(checked), hours_beyond=hours, storage_factor=factor, schedule=inputs.schedule(decisions))
+
+
+def _run_at_own_wear(plan: BuiltPlan) -> tuple[Frames, list[_Run]]:
+    """The units have the capacity that the plan leaves them. If the rule wears them more, it runs again with that."""
+    aged = plan.aged
+    for _ in range(_MOST_RUNS):
+        decisions, runs = _run(plan, aged)
+        own = scheduled_ageing(plan.inputs, plan.options, decisions)
+        found, assumed = np.minimum([own.left, aged.left], plan.aged.left)
+        if np.allclose(found, assumed, rtol=0, atol=_SAME_CAPACITY):
+            break
+        # A unit that is always emptied wears in proportion to its capacity, so a whole step would overshoot.
+        damping = aged.left / (aged.left + aged.ageing.worn(own.cycles) + 1e-12)
+        aged = replace(aged, cycles=aged.cycles + damping * (own.cycles - aged.cycles))
+    return decisions, runs
+
+
+def _run(plan: BuiltPlan, aged: AgedUnits) -> tuple[Frames, list[_Run]]:
+    """The rule through all stages."""
+    index, stages, runs = plan.ready_percent.index, list[Frames](), list[_Run]()
+    for steps, variants in built_stages(plan.inputs, plan.options):
+        left = np.minimum(aged.left_at(index, steps), plan.aged.left_at(index, steps))
+        fleet, reader = Fleet.of(variants.inputs, plan.ready_percent, left), GridReader(variants, index)
+        taps = tuple(_tap_start(regulator, stages[-1] if stages else {}) for regulator in reader.regulators)
+        course = run_rule(reader, fleet, runs[-1][2].levels[:, -1] if runs else fleet.start, taps)
+        runs.append((reader, fleet, course))
+        stages.append({key: frame.set_axis(steps) for key, frame in _decisions(reader, fleet, course, index).items()})
+    return _joined(plan, stages), runs
 
 
 def _tap_start(regulator: Regulator, earlier_stage: Frames) -> float:

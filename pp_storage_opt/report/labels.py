@@ -14,7 +14,7 @@ _LISTED_BUSES = re.compile(r"\bbus(?:_dc)? (\d+(?:, \d+)*)")
 _COST_PARTS = {
     "grid": "energy bought less sold", "storage_capital": "storage annuity", "start_up": "generator starts",
     "measures_capital": "annuity of grid measures", "measures_upkeep": "upkeep of grid measures",
-    "losses": "charge on losses", "extra": "own cost term (extra)",
+    "losses": "charge on losses", "extra": "own cost term (extra)", "storage_fees": "fees on charging",
 }
 OBJECTIVES = {
     "cost": "the lowest total cost", "investment": "the least investment that holds the limits",

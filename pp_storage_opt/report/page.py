@@ -12,6 +12,7 @@ import pandas as pd
 from ..results.plan import PlanData
 from ..tables.provenance import DEFAULT_CURRENCY
 from . import bars, charts, clock, decision, given, labels, tables
+from .ageing import AGEING_NOTE, ageing_table
 from .breaches import breach_table
 from .calendar_map import is_long, plot_calendar
 from .checks import check_table, failed_checks
@@ -35,7 +36,7 @@ def write_page(plan: PlanData, path: str | Path) -> None:
     sections = {
         "Alternatives": _alternatives(plan),
         "Decision": _decision(plan) + note(notes), "Stages": table(stage_table(plan)), "Grid": _grid(plan),
-        "Outages": _outages(plan), "Operation": _operation(plan),
+        "Outages": _outages(plan), "Ageing": _ageing(plan), "Operation": _operation(plan),
         **{view.heading: _component(plan, view) for view in views_of(plan)},
         "Costs": _costs(plan), "Where storage is worth most": _worth(plan),
         "Inputs": _inputs(plan), "Assumptions": _assumptions(plan),
@@ -107,6 +108,10 @@ def _grid(plan: PlanData) -> str:
     if len(plan.record.steps) > MOST_POINTS:
         text += note("Charts over time show the range within each group of steps, so no peak is lost.")
     return text + table(check_table(plan.checks), "Further checks of the new storage")
+
+
+def _ageing(plan: PlanData) -> str:
+    return table(ageing_table(plan)) + note(AGEING_NOTE) if len(plan.ageing) else ""
 
 
 def _outages(plan: PlanData) -> str:

@@ -10,6 +10,7 @@ from ..results.plan import PlanData
 from ..results.validation import Validation
 from ..results.words import kind_name
 from . import decision, labels, tables
+from .ageing import ageing_table
 from .breaches import hours_beyond
 from .checks import check_table, failed_checks
 from .components import views_of
@@ -47,6 +48,7 @@ def summarise(plan: PlanData) -> str:
                     )
                 ),
                 *(_sites(heading, sites) for heading, sites in tables.all_sites(plan).items()),
+                as_text(ageing_table(plan)),
                 as_text(stage_table(plan)),
                 as_text(tables.costs(plan).dropna(axis=1, how="all").reset_index()),
                 *(as_text(view.balance(plan).reset_index()) for view in views_of(plan)),

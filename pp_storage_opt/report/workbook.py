@@ -53,6 +53,7 @@ def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
         **({"Outages": plan.validation.outages.reset_index()} if len(plan.validation.outages) else {}),
         **({"Deferrals": plan.deferrals.reset_index()} if len(plan.deferrals) else {}),
         **({"Works": _works(plan)} if len(plan.record.grid_candidates) else {}),
+        **({"Ageing": plan.ageing} if len(plan.ageing) else {}),
         **({"Checks": plan.checks.reset_index()} if len(plan.checks) else {}),
     }
 

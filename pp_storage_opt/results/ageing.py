@@ -1,6 +1,6 @@
 """The cycles and the capacity of the rows of ``net.storage``, as a schedule runs them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -41,10 +41,13 @@ class AgedUnits:
         """Unit × year: the share of the rated energy that is left."""
         return np.asarray((self.ageing.left_by_age - self.ageing.worn(self.cycles)).clip(0))
 
-    @property
-    def left_by_step(self) -> pd.DataFrame:
-        """The same as step × row."""
-        return self.by_step(self.left)
+    def left_of(self, rows: pd.Index) -> np.ndarray:
+        """The same for any rows of ``net.storage``."""
+        return np.vstack([self.left, np.ones(len(self.ageing.years))])[self.index.get_indexer(rows)]
+
+    def left_at(self, rows: pd.Index, steps: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The same as row × step."""
+        return self.left_of(rows)[:, self.ageing.years.of_step[steps]]
 
     def by_step(self, yearly: np.ndarray) -> pd.DataFrame:
         """Unit × year as step × row."""
@@ -70,4 +73,19 @@ def scheduled_ageing(inputs: Inputs, options: Options, decisions: Frames) -> Age
     units = AgedUnits.unused(inputs, options, decisions.get(SOC, pd.DataFrame()).columns, decisions)
     p_mw = np.nan_to_num(scheduled(decisions, ("storage", "p_mw"), units.index, len(inputs.time)))
     cycles = units.ageing.cycles(units.e_mwh, (-p_mw).clip(0))
-    return AgedUnits(units.index, units.e_mwh, units.ageing, cycles, units.over_years)
+    return replace(units, cycles=cycles)
+
+
+def at_their_worst(table: pd.DataFrame) -> pd.DataFrame:
+    """By row of ``net.storage``: its year with the least capacity, and the most ``cycles`` of any year."""
+    lowest = table.loc[table.groupby("storage").capacity_percent.idxmin()].set_index("storage")
+    return lowest.assign(cycles=table.groupby("storage").cycles.max())
+
+
+def describe_ageing(table: pd.DataFrame) -> list[str]:
+    """A sentence for each unit of ``Validation.ageing``."""
+    return [
+        f"Storage {unit.Index} makes up to {unit.cycles:,.0f} cycles a year"
+        + (f", and has {left:.1f} % of its energy left after year {unit.year}." if left < 100 else ".")
+        for unit in (at_their_worst(table).itertuples() if len(table) else ()) for left in [unit.capacity_percent]
+    ]

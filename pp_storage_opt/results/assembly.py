@@ -14,6 +14,7 @@ from ..solve.outcome import Dispatch, relative_gap
 from ..study.inputs import Inputs
 from ..study.measure_notes import note_side_effects
 from ..study.study import Study
+from .ageing import CYCLES, scheduled_ageing
 from .checks.table import run_checks
 from .component import Check, reporting
 from .costs import cash_flow, cost_parts
@@ -136,6 +137,7 @@ def assemble(
         deferrals=deferrals(inputs, found),
         components={part.name: part.result(checked.inputs, study, dispatch) for part in reporting(study)},
     )
-    ready = ready_levels(checked.inputs, checked.operation.decisions, plan.validation, plan.base_validation)
-    checked.operation.expected.update(ready)
+    aged = scheduled_ageing(checked.inputs, options, checked.operation.decisions)
+    ready = ready_levels(checked.inputs, checked.operation.decisions, aged, plan.validation, plan.base_validation)
+    checked.operation.expected.update(ready | ({CYCLES: aged.by_step(aged.cycles)} if len(aged.index) else {}))
     return plan, checked

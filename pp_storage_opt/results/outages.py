@@ -22,7 +22,7 @@ from ..study.stages import NEW_BUS, NEW_STORAGE, STAGED
 from ..study.study import Study
 from ..study.variants import Variants, on_network
 from ..tables.columns import IN_OUTAGE
-from .ageing import scheduled_ageing
+from .ageing import AgedUnits, scheduled_ageing
 from .as_built import built_stages
 from .limits import UNSUPPLIED, broken, violation_table
 from .operation import SOC, Frames, device_frames, scheduled
@@ -58,11 +58,11 @@ def with_outages(
     if len(inputs.net.bus) * len(inputs.time) * len(outages) <= SCREENED_ABOVE // 10:
         depth = Depth.ALL
     checks: dict[int, list[_Checked]] = {outage.label: [] for outage in outages}
-    left = scheduled_ageing(inputs, options, decisions).left_by_step
+    aged = scheduled_ageing(inputs, options, decisions)
     for steps, variants in built_stages(inputs, options):
         own = np.arange(len(steps))
         stage = Stage(OutageGrids(variants, outages), NOTHING, own, own)
-        storage = _planned_storage(variants, decisions, steps, left)
+        storage = _planned_storage(variants, decisions, steps, aged)
         planned = {key: frame.iloc[steps] for key, frame in decisions.items() if key not in (SOC, NEW_STORAGE)}
         for dispatch, operated, flow in _solved(stage, outages, storage, depth):
             checks[dispatch.contingency.outage.label].append(_checked(dispatch, operated, flow, planned, steps))
@@ -76,13 +76,13 @@ def with_outages(
     )
 
 
-def _planned_storage(variants: Variants, decisions: Frames, steps: np.ndarray, left: pd.DataFrame) -> PlannedStorage:
+def _planned_storage(variants: Variants, decisions: Frames, steps: np.ndarray, aged: AgedUnits) -> PlannedStorage:
     """A unit whose level the schedule does not give has nothing to spare."""
     units = variants.study.units
     own = {SOC: decisions[SOC].iloc[steps]} if SOC in decisions else {}
     soc = scheduled(own, SOC, pd.Index(units.label), len(steps))
     energy = np.nan_to_num(soc) / 100 * units.e_max[:, None]
-    capacity = left.iloc[steps].reindex(columns=units.label, fill_value=1.0).to_numpy().T * units.e_max[:, None]
+    capacity = aged.left_at(pd.Index(units.label), steps) * units.e_max[:, None]
     return PlannedStorage(capacity, units.p_max * np.isfinite(soc).all(axis=1), energy)
 
 

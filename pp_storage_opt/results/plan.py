@@ -61,6 +61,11 @@ class PlanData:
         return bool(np.isfinite(self.bound)) and not is_trivial
 
     @property
+    def ageing(self) -> pd.DataFrame:
+        """The cycles and the capacity of each unit that ages, year by year; see ``Validation``."""
+        return self.validation.ageing
+
+    @property
     def cost_eur(self) -> float:
         """Operation, storage and measures together."""
         return self.objective if self.options.objective == "cost" else float(self.costs.sum())

@@ -8,6 +8,7 @@ from ..study.reserves import outage_hours
 from ..study.storage_model import StorageModel
 from ..study.units import level_columns
 from ..tables.columns import IN_OUTAGE
+from .ageing import AgedUnits
 from .operation import SOC, Frames, scheduled
 from .validation import Validation
 
@@ -15,7 +16,9 @@ READY: Key = ("storage", "ready_soc_percent")
 _NEEDED = 1e-3  # of a unit's energy
 
 
-def ready_levels(inputs: Inputs, decisions: Frames, planned: Validation, without: Validation | None) -> Frames:
+def ready_levels(
+    inputs: Inputs, decisions: Frames, aged: AgedUnits, planned: Validation, without: Validation | None
+) -> Frames:
     """Its range is split as the most that it gave in a period to the most that it took, where a limit needed that.
 
     A unit that no limit needs waits at its mean level.
@@ -41,7 +44,8 @@ def ready_levels(inputs: Inputs, decisions: Frames, planned: Validation, without
     storage = StorageModel.of(units)
     given, taken = needs[0] * storage.drain, needs[1] * storage.gain
     split = 100 * (storage.floor + storage.usable * given / np.maximum(given + taken, 1e-300))
-    ready = np.where(given + taken > _NEEDED * units.max_e_mwh, split, decisions[SOC].mean())
+    of_capacity = decisions[SOC] / aged.left_at(index).T.clip(1e-9)
+    ready = np.where(given + taken > _NEEDED * units.max_e_mwh, split, of_capacity.mean())
     return {READY: pd.DataFrame(np.tile(ready, (len(time), 1)), columns=index)}
 
 

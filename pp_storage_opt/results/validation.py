@@ -8,10 +8,12 @@ import pandas as pd
 
 from ..study.inputs import Inputs
 from ..study.study import Study
+from .ageing import scheduled_ageing
 from .inverter_schedule import without_inverter_q
 from .limits import describe_violations, labels, power_tolerance, violation_table
 from .operation import Frames, Operation, device_values, scheduled_power
 from .powerflow import Flow
+from .rules.ageing import check_cycles_run
 from .rules.curtailment import check_curtailment
 from .rules.devices import check_devices
 from .rules.grid import check_grid
@@ -43,6 +45,8 @@ class Validation:
             did not solve again. ``validate`` leaves none.
         outages: a row per outage, with its extremes and its own ``ok``.
         outage_schedules: by outage, what is set while it lasts.
+        ageing: for each ``storage`` that fades or has a cycle limit, a row per ``year`` of the horizon, or else of its
+            life: its ``cycles``, and at the year's end ``age_years``, ``capacity_mwh`` and ``capacity_percent``.
     """
 
     ok: bool
@@ -59,6 +63,7 @@ class Validation:
     outages: pd.DataFrame = field(default_factory=pd.DataFrame)
     outage_schedules: dict[int, Frames] = field(default_factory=dict)
     rise_percent: pd.DataFrame = field(default_factory=pd.DataFrame)
+    ageing: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __str__(self) -> str:
         steps = len(self.converged)
@@ -95,6 +100,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
     p_mw, slack_error = _device_power(inputs, study, operation, flow, running)
     rise_percent, of_rise = check_rise(inputs, study, flow)
     chosen = without_inverter_q(inputs, operation.decisions)
+    aged = scheduled_ageing(inputs, study.options, operation.decisions)
     violations = violation_table([
         *check_grid(inputs, study, flow),
         *of_rise,
@@ -103,7 +109,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
         *check_set_points(inputs, study, chosen),
         *check_demand_response(inputs, study, operation.decisions),
         *check_curtailment(inputs, study, operation.decisions),
-        *(check_storage(inputs, study, operation.decisions) if planned else ()),
+        *(check_storage(inputs, study, operation.decisions) if planned else [check_cycles_run(study, aged)]),
         *check_taps_by_stage(inputs, study, flow, operation.decisions),
         *(check_sizes(inputs, study.options, power_tolerance(study)) if planned else ()),
     ])
@@ -129,6 +135,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
         slack_p_mw=frame(devices.element[devices.slack], devices.position[devices.slack], p_mw[devices.slack]),
         screened=np.flatnonzero(~flow.by_runpp),
         rise_percent=rise_percent,
+        ageing=aged.table,
     )
 
 

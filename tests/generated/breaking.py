@@ -202,6 +202,8 @@ def _storage(p):
         yield "min_soc_percent", (SCHEDULE, step, power, -flood)
         if unit.max_e_mwh < p.margin:  # its level is within the tolerance on power
             continue
+        if (p.schedule[power] < -p.margin).any():
+            yield "max_cycles_per_year", ("storage", row, "max_cycles_per_year", 0.0)
         end = step + np.argmax(p.last[step:])
         if (row, end) in p.running("storage", [row]):
             yield "cycle_gap_percent", p.moved(power, end, -0.2 * unit.max_e_mwh / p.hours[end])

@@ -164,6 +164,22 @@ def _sizes(dice, mw, whole_units, free_duration):
     return columns
 
 
+def add_ageing(dice, net):
+    """Also lifetimes within a horizon. Those of existing units cost nothing."""
+    for table in (net.storage_candidate, net.storage):
+        for row in table.index:
+            life = table.lifetime_years[row] if table is net.storage_candidate else dice.pick([1.5, 2, 10])
+            if life > 2 and dice.chance(0.3):
+                life, shorter = (new := dice.pick([1.5, 2])), new / life
+                table.loc[row, table.filter(like="capex_eur").columns] *= shorter
+            columns = dice.some(
+                0.6, fade_percent_per_year=(0, 40 / life), fade_percent_per_1000_cycles=(0, 50 / life),
+                max_cycles_per_year=(50, 1000), charge_fee_eur_per_mwh=(0, 20),
+            )
+            for name, value in {**columns, "lifetime_years": life}.items():
+                table.loc[row, name] = float(value)
+
+
 def add_fault_data(dice, net):
     """What the short-circuit check needs, and limits that it may or may not meet."""
     net.ext_grid[["s_sc_max_mva", "rx_max"]] = dice.between(50, 2000), 0.1

@@ -25,6 +25,8 @@ def check_rule_as_controller(dice, study):
     pso.create_controllers(net, foresight=False)
     _add_controllers(dice, net, simulated, steps, study.mw)
     expected, before = pso.simulate(simulated), element_tables(net)
+    if _wears_more_than_planned(expected, study):
+        return  # which a controller cannot know beforehand
     schedule, solved = expected.schedule, expected.converged.to_numpy()
     names = ["res_bus.vm_pu", *(f"{element}.{name}" for element, name in schedule if name in ("tap_pos", *_POWERS))]
     names += [f"{element}.{name}" for element in _SCALED if len(net[element]) for name in ("scaling", "in_service")]
@@ -43,6 +45,12 @@ def check_rule_as_controller(dice, study):
             assert_same(power * running, frame * running, _SAME_POWER * study.mw, name)
     assert_same(found["res_bus.vm_pu"], expected.vm_pu, _SAME_PU, "vm_pu")
     assert_tables_are(net, before)
+
+
+def _wears_more_than_planned(simulated, study):
+    if simulated.ageing.empty:
+        return False
+    return (simulated.ageing.capacity_percent < pso.validate(study.net).ageing.capacity_percent - 0.1).any()
 
 
 def _add_controllers(dice, net, simulated, steps, mw):

@@ -76,6 +76,8 @@ def draw(seed, gas=False):
         measures.add_der_controller(inverters, net, mw)
     if is_unsteady := options.get("years", 1) > 1 and (courses := Dice(seed, 41)).chance(0.6):
         options |= growth.add_courses(courses, net, options)
+    if (wear := Dice(seed, 46)).chance(0.3):
+        choices.add_ageing(wear, net)
     if gas:
         from tests.generated.coupling import with_gas
 

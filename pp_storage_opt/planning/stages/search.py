@@ -176,7 +176,7 @@ class _Staging:
                 if best.outcome.proven_infeasible and not self.study.units.storage.fades.any():
                     self.proven = inf
                     break
-                found += [best.built] * best.outcome.feasible
+                found += [best.built] * bool(best.outcome.feasible)
         return found
 
     def _time_bridges(self, failing: list[int], finals: list[Built]) -> None:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...study.ageing import YearsOfUse
 from ...study.study import Study
+from ..ageing import AgedUnits
 from ..limits import beyond
 
 _CYCLE_TOLERANCE = 1e-3  # of the limit
@@ -21,6 +22,12 @@ def check_cycles(study: Study, units: pd.DataFrame, cycles: np.ndarray, daily_sl
     by_step[:, YearsOfUse.of(study.time).first_steps] = cycles
     slack = np.fmax(_CYCLE_TOLERANCE * most, 365 * daily_slack)
     return beyond("storage", units.index, "max_cycles_per_year", by_step, most, slack)
+
+
+def check_cycles_run(study: Study, aged: AgedUnits) -> pd.DataFrame:
+    """The same for an operation that no model made."""
+    limits = pd.DataFrame({"max_cycles_per_year": aged.ageing.storage.most_cycles}, aged.index)
+    return check_cycles(study, limits, aged.cycles, np.zeros((1, 1)))
 
 
 def capacity_left(study: Study, units: pd.DataFrame, cycles: np.ndarray, there: np.ndarray) -> np.ndarray:

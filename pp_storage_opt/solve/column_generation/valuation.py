@@ -113,7 +113,7 @@ def slopes(
     # The margin with reactive power is bounded as if the whole rating could charge or discharge.
     in_share, out_share = (np.where(u.reactive[which, None], 1.0, share) * live for share in (in_share, out_share))
     in_share, out_share = np.minimum(in_share, usable[0]), np.minimum(out_share, usable[1])
-    charge, discharge = charge + surcharge[0], discharge + surcharge[1]
+    charge, discharge = np.broadcast_arrays(charge + surcharge[0], discharge + surcharge[1])
 
     def margin(value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         up, down = in_share * (gain * value - charge), out_share * (-drain * value - discharge)

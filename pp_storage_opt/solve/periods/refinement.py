@@ -16,7 +16,7 @@ from ..problem.problem import Problem
 from ..strategy import sample_periods
 from .cuts import Cut
 from .master import master_bound
-from .passes import Appraisal
+from .passes import Appraisal, appraised
 from .period import Sizes
 from .sampling import Sample, calibrated
 from .sizing import SamplePlan, Sizing
@@ -39,7 +39,8 @@ class Refinement:
         self.tolerance = self.periods.problem.tolerance(self.best.objective)
         self.passes: list[Appraisal] = []
         self.cuts: list[Cut] = []
-        self._learn(first.appraisal)
+        self.use = first.use
+        self._learn(appraised(self.study, first.periods, first.use))
 
     @property
     def finished(self) -> bool:
@@ -69,15 +70,20 @@ class Refinement:
         """A pass at the sizes of the sample's relaxation, where prices prove most. Returns its relaxed objective."""
         sizes = self._relaxed_sizes(sample)
         if sizes is None or (appraisal := self.periods.value(sizes)) is None:
+            if self.use:  # at the price of throughput, the plan's own cut only just lets more storage pay
+                self._bracket(replace(Sizes.of(self.study, self.best.dispatch), use=self.use).to_value(self.study))
             return -inf
         self._learn(appraisal)
-        # Without caps, a bound needs a cut from sizes so large that no more storage pays anywhere.
+        self._bracket(sizes)
+        return appraisal.operating.sum() + self.periods.paid_once(sizes)
+
+    def _bracket(self, sizes: Sizes) -> None:
+        """Without caps, a bound needs a cut from sizes so large that no more storage pays anywhere."""
         for growth in _BRACKETS:
             factor = 1 + (growth - 1) * self.study.units.offered
             larger = replace(sizes, e=sizes.e * factor, p=sizes.p * factor, use=sizes.use and sizes.use.scaled(factor))
             if self.best.bound == -inf and (beyond := self.periods.value(larger)):
                 self._add_cut(beyond)
-        return appraisal.operating.sum() + self.periods.paid_once(sizes)
 
     def _relaxed_sizes(self, sample: Sample) -> Sizes | None:
         """None if the relaxation invents losses."""
@@ -98,7 +104,7 @@ class Refinement:
         self.sample = trial.sample
         if trial.outcome.feasible and trial.outcome.objective < self.best.objective:
             self.best = replace(trial.outcome, bound=self.best.bound)
-        self._learn(trial.appraisal)
+        self._learn(appraised(self.study, trial.periods, trial.use))
 
     def _gained_enough(self, before: Outcome) -> bool:
         gained, narrowed = before.objective - self.best.objective, self.best.bound - before.bound

@@ -14,11 +14,11 @@ from ...study.study import Study
 from ..one_model import optimise
 from ..outcome import Outcome
 from ..problem.failures import Unbounded, unbounded_storage
-from .passes import Appraisal, PeriodFailed, Periods, appraised, broken
+from .passes import PeriodFailed, Periods, broken
 from .period import Operated, Sizes
 from .rationing import operate_within
 from .sampling import Sample
-from .use import Use, years_of_periods
+from .use import PeriodUse, Use, years_of_periods
 from .use_factor import UseFactor, exact_sample
 
 _JOINING = 2  # of the periods that break a limit, per round; sizes for the worst mostly cure the others
@@ -32,7 +32,7 @@ class SamplePlan:
     outcome: Outcome
     periods: list[Operated]
     sample: Sample
-    appraisal: Appraisal | None
+    use: PeriodUse | None  # with which the periods were priced
 
 
 class Sizing:
@@ -94,8 +94,7 @@ class Sizing:
                     continue
                 outcome = replace(outcome, feasible=use.covers(self.study, sized.dispatch.e, actual))
             if not (sized.feasible and broken(periods)):
-                priced = use.by_period(self.study) if use else None
-                return SamplePlan(outcome, periods, sample, appraised(self.study, periods, priced))
+                return SamplePlan(outcome, periods, sample, use.by_period(self.study) if use else None)
             sample = sample.requiring(broken(periods)[:_JOINING])
 
     def refuse_if_unbounded(self, best: Outcome) -> None:
