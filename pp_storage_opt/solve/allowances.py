@@ -69,8 +69,8 @@ def _shared(study: Study, shares: np.ndarray) -> Study:
 
 def _yearly(study: Study, by_period: np.ndarray) -> np.ndarray:
     """For each period, the sum over those of its year."""
-    year = study.time.year[study.time.first]
-    return np.asarray(np.add.reduceat(by_period, np.flatnonzero(np.diff(year, prepend=-1)), axis=1)[:, year])
+    opens = np.diff(study.time.year[study.time.first], prepend=-1) != 0  # a staged search takes only some years
+    return np.asarray(np.add.reduceat(by_period, np.flatnonzero(opens), axis=1)[:, opens.cumsum() - 1])
 
 
 def _shares(

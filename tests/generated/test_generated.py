@@ -1,6 +1,6 @@
 """A few dozen generated studies. ``python -m benchmarks.generated`` runs any number."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -38,6 +38,12 @@ def test_the_rule_probes_a_switched_grid_again():
     check_rule_as_controller(Dice(29, 9), study)
 
 
+def test_a_bound_allows_for_the_solvers_residual():
+    study = replace(draw(213), as_if_larger=True)  # its currents reach 16 times the net's own size
+    plan = study.place()
+    assert -np.inf < plan.bound <= plan.objective and not any("contradicts" in note for note in plan.notes)
+
+
 def varied(study):
     """The options and columns in which a study departs from the default."""
     yield from (option.name for option in fields(Keywords) if option.name in study.options)
@@ -52,7 +58,7 @@ def test_every_column_and_option_is_drawn():
     del tables["p2g_candidate"]  # see test_gas.py
     missing = {option.name for option in fields(Keywords)} | {(name, each) for name in tables for each in tables[name]}
     missing.remove(("profile_link", "factor"))  # only SimBench's profiles and the readers write it
-    for seed in (1, 20, 24, 33, 47, 59, 72, 108, 114, 119, 170, 189, 194, *range(400)):  # the first ones draw most
+    for seed in (1, 16, 20, 24, 33, 47, 59, 72, 108, 114, 119, 170, 189, 194, *range(400)):  # the first ones draw most
         if not (missing := missing - set(varied(draw(seed)))):
             break
     assert not missing

@@ -21,6 +21,8 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"static_regularization_constant": 1e-6, "max_step_fraction": 0.8, "iterative_refinement_max_iter": 50},
 )
 _STALLED_GAP = 1e-4  # of a second attempt. Both sides are feasible, so that the point and the bound hold all the same.
+# Of the objective. The doubt is a sum of magnitudes, far above the true error, so with less a full solve stands.
+_TELLING_DOUBT = 1e-3
 _VERDICTS: dict[str, Status] = {"Solved": "solved", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
 
 
@@ -39,7 +41,8 @@ def solve_by_clarabel(program: Program, scale: float, deadline: float) -> Answer
         if status := _verdict(found, _STALLED_GAP if attempt else RESOLUTION):
             objective, bound = (value * scale + program.constant for value in (found.obj_val, found.obj_val_dual))
             x, z = np.array(found.x), np.array(found.z) * scale
-            doubt = _doubt(program, x, z) if str(found.status) == "AlmostSolved" else 0.0
+            doubt, size = _doubt(program, x, z), max(abs(objective), abs(objective - program.constant), scale)
+            doubt *= str(found.status) == "AlmostSolved" or doubt > _TELLING_DOUBT * size
             return Answer(status, x, z, objective, min(objective, bound - doubt))
     if monotonic() >= deadline:
         raise out_of_time()
