@@ -1,5 +1,6 @@
 """The AC power flow, for many steps at once. Arrays are node × step or branch × step, in per unit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,18 +55,17 @@ class PowerFlow:
     @property
     def end_currents(self) -> np.ndarray:
         """The complex current into each branch: at its start, and at its end."""
-        own, other = branch_admittances(self.network)[:, :, :, None]
-        ends = self.voltages[np.array([self.network.start, self.network.end])]
-        return np.asarray(own * ends + other * ends[::-1])
+        return np.array(list(self._currents_by_end()))
+
+    def _currents_by_end(self) -> Iterator[np.ndarray]:
+        own, other = branch_admittances(net := self.network)[:, :, :, None]
+        for end, (here, there) in enumerate(((net.start, net.end), (net.end, net.start))):
+            yield own[end] * self.voltages[here] + other[end] * self.voltages[there]
 
     @property
     def loading(self) -> np.ndarray:
         """Each branch's current at the more loaded end, as a fraction of its rating."""
-        own, other = branch_admittances(net := self.network)[:, :, :, None]
-        at_start, at_end = (  # one end at a time, as a year's ``end_currents`` would set the peak of memory
-            abs(own[end] * self.voltages[here] + other[end] * self.voltages[there])
-            for end, (here, there) in enumerate(((net.start, net.end), (net.end, net.start)))
-        )
+        at_start, at_end = map(abs, self._currents_by_end())  # a year's ``end_currents`` would set the peak of memory
         return np.asarray(np.maximum(at_start / self.network.rating_start, at_end / self.network.rating_end))
 
     @property

@@ -35,7 +35,7 @@ def solve_voltages(
     state, kept = np.broadcast_to(network.state[0], steps), {} if kept is None else kept
     matrix = cache(partial(admittances, network))
     voltages = np.zeros((len(network.node_state), steps), dtype=complex)
-    for chosen in _alike(state, np.isfinite(vm_set)):
+    for chosen in alike_steps(state, np.isfinite(vm_set)):
         nodes = np.flatnonzero(network.node_state == state[chosen[0]])
         held = np.isfinite(at_steps(vm_set, chosen)).any(axis=1)
         if (grid := kept.get(key := (state[chosen[0]], held.tobytes()))) is None:
@@ -48,7 +48,7 @@ def solve_voltages(
     return voltages
 
 
-def _alike(state: np.ndarray, held: np.ndarray) -> list[np.ndarray]:
+def alike_steps(state: np.ndarray, held: np.ndarray) -> list[np.ndarray]:
     """The steps of each switching state, split where a unit that holds a voltage is off at some."""
     varying = np.broadcast_to(held, (len(held), len(state)))[held.any(axis=1) & ~held.all(axis=1)]
     kind = np.unique(np.vstack([state, varying]), axis=1, return_inverse=True)[1].ravel() if len(varying) else state

@@ -1,8 +1,9 @@
 """Which steps ``runpp`` solves. In a long study a batched power flow screens them all, and ``runpp`` confirms it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,30 +55,37 @@ def solve_steps(
     known: Known | None = None,
 ) -> Flow:
     """The power flow of every step. If ``runpp`` differs from the screening anywhere, it solves them all."""
-    network, schedule, everywhere = study.network, inputs.schedule(decisions), np.ones(len(study.time), dtype=bool)
-    flow, left = (known.flow, ~known.steps) if known else (None, everywhere)
-    if may_screen and not dc and left.any() and _can_screen(inputs, study):
-        steps = np.flatnonzero(left)
-        screened = _screened(inputs, study, decisions, steps)
-        wanted = _near_a_limit(with_rise_limits(study.take(steps)), screened) | _sample(study, steps)
-        solved = run_power_flows(inputs, network, schedule, steps[wanted])
-        flow = (flow.with_steps(steps, screened) if flow else screened).with_steps(steps[wanted], solved)
-        if _agree(screened.take(wanted), solved):
-            return flow
-        left = left & ~flow.by_runpp
-    flow, steps = flow or Flow.unsolved(network, len(study.time)), np.flatnonzero(left)
-    return flow.with_steps(steps, run_power_flows(inputs, network, schedule, steps, dc)) if len(steps) else flow
+    steps = np.flatnonzero(~known.steps) if known else np.arange(len(study.time))
+    if known and not len(steps):
+        return known.flow
+
+    def doubtful(screened: Flow) -> np.ndarray:
+        return np.asarray(_near_a_limit(with_rise_limits(study.take(steps)), screened) | _sample(study, steps))
+
+    if may_screen and not dc and _can_screen(inputs, study):
+        flow = _confirmed(inputs, study, decisions, steps, doubtful)
+    else:
+        flow = run_power_flows(inputs, study.network, inputs.schedule(decisions), steps, dc)
+    return known.flow.with_steps(steps, flow) if known else flow
 
 
 def solve_like(other: Flow, inputs: Inputs, study: Study, decisions: Frames) -> Flow:
     """The power flow of every step, by ``runpp`` at those at which it solved the ``other`` flow."""
-    steps, schedule = np.arange(len(study.time)), inputs.schedule(decisions)
-    if not other.by_runpp.all():
-        screened = _screened(inputs, study, decisions, steps)
-        wanted = steps[other.by_runpp | ~screened.converged]
-        if _agree(screened.take(wanted), solved := run_power_flows(inputs, study.network, schedule, wanted)):
-            return screened.with_steps(wanted, solved)
-    return run_power_flows(inputs, study.network, schedule, steps)
+    if other.by_runpp.all():
+        return solve_steps(inputs, study, decisions, may_screen=False)
+    return _confirmed(inputs, study, decisions, np.arange(len(study.time)), lambda own: other.by_runpp | ~own.converged)
+
+
+def _confirmed(
+    inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray, doubtful: Callable[[Flow], np.ndarray]
+) -> Flow:
+    """The screening of some steps, with ``runpp`` at the ``doubtful`` ones, and at all if it differs there."""
+    by_runpp = partial(run_power_flows, inputs, study.network, inputs.schedule(decisions))
+    wanted = np.flatnonzero(doubtful(screened := _screened(inputs, study, decisions, steps)))
+    flow = screened.with_steps(wanted, solved := by_runpp(steps[wanted]))
+    if _agree(screened.take(wanted), solved) or not len(rest := np.setdiff1d(np.arange(len(steps)), wanted)):
+        return flow
+    return flow.with_steps(rest, by_runpp(steps[rest]))
 
 
 def solve_outage_steps(outages: Sequence[Operated], depth: Depth) -> list[Flow]:

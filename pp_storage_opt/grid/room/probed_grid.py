@@ -16,7 +16,7 @@ from ..limits import HOLDS, NO_LIMIT, PER_PU
 from ..power_flow import PowerFlow, batched_flow
 from ..taps.controllers import controlled_nodes
 from ..volt_var import VoltVar
-from ..z_bus import Factorisations
+from ..z_bus import Factorisations, alike_steps
 from .limit_rows import LimitRows
 from .readings import Probes, Reading
 
@@ -71,10 +71,8 @@ class ProbedGrid:
     @cached_property
     def kinds(self) -> list[np.ndarray]:
         """The steps at which the grid answers a probe alike: with the same switches and held voltages."""
-        held = np.isfinite(self.powers.vm_set)
-        varying = np.broadcast_to(held, (len(held), len(self.steps)))[held.any(axis=1) & ~held.all(axis=1)]
         state = np.broadcast_to(self.network.state[0], len(self.steps))
-        return [group for _, group in _groups(np.vstack([state, self.is_rough, varying]))]
+        return alike_steps(2 * state + self.is_rough, np.isfinite(self.powers.vm_set))
 
     @property
     def follows_voltages(self) -> bool:

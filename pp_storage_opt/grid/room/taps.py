@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..taps.controllers import MOST_MOVES, beyond_band, hunting_error, moved_position, window_of
+from ..taps.controllers import settle_together, window_of
 from .probed_grid import NOISE, ProbedGrid
 from .readings import Probes, Reading
 
@@ -44,30 +44,19 @@ def _excess(reading: Reading) -> np.ndarray:
 
 
 def _settled(grid: ProbedGrid, probes: Probes, size: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Where the controllers take their taps from some positions, level by level, as ``run_control`` does."""
-    taps, passed = standing(start), np.zeros(start.shape)
-    levels = {at: regulator.control.levels for at, regulator in enumerate(grid.regulators) if regulator.control}
-    if not levels:
+    """Where the controllers take their taps from some positions, and the voltages with which they do the same."""
+    taps, regulators = standing(start), grid.regulators
+    if not (controlled := [at for at, regulator in enumerate(regulators) if regulator.control]):
         return taps
-    vm = grid.held_vm(grid.read(probes, size, taps).voltages, probes.step)
-    for level in sorted(set().union(*levels.values())):
-        going = np.arange(len(probes))
-        for moves in range(MOST_MOVES + 1):
-            is_moving = np.zeros(len(probes), dtype=bool)
-            for at in (at for at in levels if level in levels[at]):
-                regulator = grid.regulators[at]
-                beyond = np.array([beyond_band(regulator, each) for each in vm[at, going].tolist()])
-                for probe, far in zip(going[beyond != 0].tolist(), beyond[beyond != 0].tolist(), strict=True):
-                    if (moved := moved_position(regulator, taps[0, at, probe], far)) != taps[0, at, probe]:
-                        if moves == MOST_MOVES:
-                            raise hunting_error(regulator, probes.step[probe])
-                        taps[0, at, probe], passed[at, probe], is_moving[probe] = moved, far, True
-            if not len(going := np.flatnonzero(is_moving)):
-                break
-            vm[:, going] = grid.held_vm(
-                grid.read(probes[going], size[going], taps[..., going]).voltages, probes.step[going]
-            )
-    for at in levels:
-        states = zip(taps[0, at].tolist(), vm[at].tolist(), passed[at].tolist(), strict=True)
-        taps[1:, at] = np.transpose([window_of(grid.regulators[at], *state) for state in states])
+
+    def voltages(cases: list[int], positions: list[list[float]]) -> list[list[float]]:
+        own = np.array(cases)
+        reading = grid.read(probes[own], size[own], standing(np.transpose(positions)))
+        return list(grid.held_vm(reading.voltages, probes.step[own]).T.tolist())
+
+    settled = settle_together(regulators, start.T.tolist(), voltages, probes.step.tolist())
+    for at in controlled:
+        taps[:, at] = np.transpose([
+            (now[at], *window_of(regulators[at], now[at], vm[at], passed.get(at, 0.0))) for now, vm, passed in settled
+        ])
     return taps

@@ -1,9 +1,10 @@
 """What pandapower's tap controllers do in ``run_timeseries``: a tap stays where it is until its band is left."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..state import State
 from .flows import TapFlows
 
 _STEPS_AT_ONCE = 96
-MOST_MOVES = 30  # at one step, as in run_control
+_MOST_MOVES = 30  # at one step, as in run_control
 _CLEAR_PU = 2e-5  # from the edge of a band, so that the solver's noise cannot change what the controller does
 
 
@@ -27,6 +28,14 @@ class TapWindows(NamedTuple):
     taps: Taps
     lowest: np.ndarray
     highest: np.ndarray
+
+
+class Settled(NamedTuple):
+    """By regulator: its position and its bus's voltage; and if it moved, how far beyond its band that last was."""
+
+    positions: Positions
+    vm: Sequence[float]
+    passed: dict[int, float]
 
 
 def follow_controllers(flows: TapFlows, planned: Taps) -> TapWindows:
@@ -49,8 +58,7 @@ def follow_controllers(flows: TapFlows, planned: Taps) -> TapWindows:
 
     now = tuple(regulator.start for regulator in regulators)
     for step in range(count if controlled else 0):
-        now, passed = settle_controllers(regulators, now, partial(voltage, step), step)
-        vm = voltage(step, now)
+        now, vm, passed = settle_controllers(regulators, now, partial(voltage, step), step)
         for at in controlled:
             positions[at, step] = now[at]
             lowest[at, step], highest[at, step] = window_of(regulators[at], now[at], vm[at], passed.get(at, 0.0))
@@ -59,26 +67,38 @@ def follow_controllers(flows: TapFlows, planned: Taps) -> TapWindows:
 
 def settle_controllers(
     regulators: tuple[Regulator, ...], positions: Positions, voltage: Callable[[Positions], np.ndarray], step: int
-) -> tuple[Positions, dict[int, float]]:
-    """Where the controllers take their taps within one step, level by level, as ``run_control`` does.
+) -> Settled:
+    """``settle_together`` for a single case, in which ``voltage`` gives that of each regulator's bus."""
+    return settle_together(regulators, [positions], lambda _, now: [voltage(tuple(now[0]))], [step])[0]
 
-    ``voltage`` gives that of each regulator's bus. The second result is by how much each that moved was beyond its
-    band before its last move.
+
+def settle_together(
+    regulators: tuple[Regulator, ...], starts: Sequence[Sequence[float]],
+    voltages: Callable[[list[int], list[list[float]]], Iterable[Any]], steps: Sequence[int],
+) -> list[Settled]:
+    """Where the controllers take their taps within the step of each case, level by level, as ``run_control`` does.
+
+    ``voltages`` takes some cases with their positions, and gives for each that of each regulator's bus.
     """
     levels = {at: regulator.control.levels for at, regulator in enumerate(regulators) if regulator.control}
-    now, passed = list(positions), dict[int, float]()
+    now, cases = [list(start) for start in starts], list(range(len(starts)))
+    vm = dict(enumerate(voltages(cases, now) if levels else [()] * len(cases)))
+    passed = [dict[int, float]() for _ in cases]
     for level in sorted(set().union(*levels.values())):
-        for moves in range(MOST_MOVES + 1):
-            vm = voltage(tuple(now))
-            beyond = {at: beyond_band(regulators[at], vm[at]) for at in levels if level in levels[at]}
-            moved = {at: moved_position(regulators[at], now[at], beyond[at]) for at in beyond}
-            if not (moving := [at for at in moved if moved[at] != now[at]]):
+        going, acting = cases, [at for at in levels if level in levels[at]]
+        for moves in range(_MOST_MOVES + 1):
+            moving = set()
+            for case, at in product(going, acting):
+                beyond = beyond_band(regulator := regulators[at], vm[case][at])
+                if beyond and (moved := moved_position(regulator, now[case][at], beyond)) != now[case][at]:
+                    if moves == _MOST_MOVES:
+                        raise _hunting_error(regulator, steps[case])
+                    now[case][at], passed[case][at] = moved, beyond
+                    moving.add(case)
+            if not (going := sorted(moving)):
                 break
-            if moves == MOST_MOVES:
-                raise hunting_error(regulators[moving[0]], step)
-            for at in moving:
-                now[at], passed[at] = moved[at], beyond[at]
-    return tuple(now), passed
+            vm.update(zip(going, voltages(going, [now[case] for case in going]), strict=True))
+    return [Settled(tuple(now[case]), vm[case], passed[case]) for case in cases]
 
 
 def controlled_nodes(variants: Variants, built: Built) -> np.ndarray:
@@ -138,7 +158,7 @@ def window_of(regulator: Regulator, position: float, vm: float, passed: float) -
     return low, high
 
 
-def hunting_error(regulator: Regulator, step: int) -> InputError:
+def _hunting_error(regulator: Regulator, step: int) -> InputError:
     """For a controller that moves back and forth."""
     assert regulator.control
     cause = f"it does not settle at step {step}, as in run_timeseries: its band must be wider than one tap step"
