@@ -84,12 +84,12 @@ class PowerFlow:
         return self.into_grid + at_voltage(self.network, self.drawn, self.vm)
 
 
-def power_flow(study: Study, powers: Powers, linear: bool = False) -> PowerFlow:
+def power_flow(study: Study, powers: Powers, linear: bool = False, kept: Factorisations | None = None) -> PowerFlow:
     """The flow of a study's grid with its elements at some powers."""
     powers, net = powers.fitted(study), study.network
     vm_set, inverters = held_voltages(net, study.devices.node, powers.vm_set), study.inverters
     volt_var = VoltVar.of_inverters(inverters, inverters.p(powers.device_p)) if len(inverters) else None
-    return batched_flow(net, *powers.at_nodes(), vm_set, linear, volt_var=volt_var)
+    return batched_flow(net, *powers.at_nodes(), vm_set, linear, kept, volt_var)
 
 
 def batched_flow(

@@ -9,9 +9,10 @@ from ..study.network import Network
 from ..study.study import Study
 from .power_flow import batched_flow, held_voltages
 from .volt_var import VoltVar
+from .z_bus import Factorisations
 
 
-def with_rise_limits(study: Study, linear: bool = False) -> Study:
+def with_rise_limits(study: Study, linear: bool = False, kept: Factorisations | None = None) -> Study:
     """The study with its rise among the voltage limits. They hold for this network alone, so no variant may follow.
 
     Where the grid collapses without feed-in, the linear flow stands in. No plan is confirmed at such a step.
@@ -24,7 +25,7 @@ def with_rise_limits(study: Study, linear: bool = False) -> Study:
     powers = drawn, net.sum_at_nodes(devices.node, by_gens), held_voltages(net, devices.node, devices.vm_set)
     drawing = replace(study.inverters, node=np.where(study.inverters.sign[:, None] < 0, study.inverters.node, -1))
     volt_var = VoltVar.of_inverters(drawing, drawing.p_set) if drawing.present.any() else None
-    vm = (flow := batched_flow(net, *powers, linear, volt_var=volt_var)).vm
+    vm = (flow := batched_flow(net, *powers, linear, kept, volt_var)).vm
     if not flow.converged.all():
         vm = np.where(flow.converged, vm, batched_flow(net, *powers, linear=True, volt_var=volt_var).vm)
     return replace(study, network=within_rise(net, vm, percent), unfed_demand=None)

@@ -15,6 +15,7 @@ from .limits import Limits, Margins, voltage_margins
 from .power_flow import power_flow
 from .powers import Powers
 from .rise import with_rise_limits
+from .z_bus import Factorisations
 
 UNLIMITED = 1e3  # the room on a branch without a rating
 
@@ -115,11 +116,12 @@ def state_of(study: Study, powers: Powers, linear: bool = False) -> State:
         current, supply = dc_flow(net, drawn.real + net.shunt.real[:, None], fed)
         vm, losses, voltages = np.ones(supply.shape), np.zeros((1, steps)), voltage_margins(net, None, steps)
     else:
-        flow = power_flow(study, powers, linear)
+        kept: Factorisations = {}  # the flow without feed-in is in the same grid
+        flow = power_flow(study, powers, linear, kept)
         vm, supply = flow.vm, flow.supply.real
         current = flow.directed_loading * np.where(np.isfinite(rating), rating, 0)
         losses = flow.into_grid.real.sum(axis=0, keepdims=True)
-        voltages = voltage_margins(with_rise_limits(study, linear).network, vm, steps)
+        voltages = voltage_margins(with_rise_limits(study, linear, kept).network, vm, steps)
     room = np.broadcast_to(np.minimum(rating * net.max_loading, UNLIMITED), current.shape)
     supply = supply * (net.reference[:, None] & net.node_present)
     return State(net, np.vstack([voltages, supply, current.real, current.imag, room, losses]), vm)
