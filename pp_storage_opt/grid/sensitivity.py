@@ -69,14 +69,37 @@ def margin_slopes(study: Study, powers: Powers, limits: Limits) -> np.ndarray:
         per_flow = np.sign(state.current.real[at]) / state.table[state.layout.room][at]
         by_nodes = sensitivity(study, np.identity(len(net.reference))).power.real
         return np.asarray(per_flow[:, None] * by_nodes[limits.place] + 0j)
-    flow = power_flow(study, powers)
+    flow, free, loose = _operating_point(study, powers)
+    return _by_power(flow, free, loose, *_by_voltage(flow, limits), steps)
+
+
+def supply_slopes(study: Study, powers: Powers, nodes: np.ndarray, weights: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """The same for ``Re(weight × supply)`` at some nodes that hold their voltage, each ``at`` its own step."""
+    distinct, steps = np.unique(at, return_inverse=True)
+    study, net, each = study.take(distinct), study.network, np.arange(len(nodes))
+    if study.options.formulation == "dc":
+        leaving = (net.ends(net.start) - net.ends(net.end)).T.tocsr()[nodes]
+        slopes = weights[:, None] * (leaving @ sensitivity(study, np.identity(len(net.reference))).power.real)
+    else:
+        flow, free, loose = _operating_point(study, powers.take(distinct).fitted(study))
+        rows, voltages = admittances(flow.network).tocsr()[nodes].toarray().T, flow.voltages[:, steps]
+        factors = (weights * voltages[nodes, each]).conj() * rows  # of dS = V conj(Y dV) + conj(I) dV
+        factors[nodes, each] += weights * (rows * voltages).sum(axis=0).conj()
+        slopes = _by_power(flow, free, loose, np.indices(rows.shape)[0], factors, steps)
+    slopes[each, nodes] += weights.conj()
+    return np.asarray(slopes)
+
+
+def _operating_point(study: Study, powers: Powers) -> tuple[PowerFlow, np.ndarray, np.ndarray]:
+    """The flow, the nodes with an unknown angle, and those with an unknown magnitude."""
+    net, flow = study.network, power_flow(study, powers)
     if not flow.converged.all():
         rough = power_flow(study, powers, linear=True)
         flow = replace(flow, voltages=np.where(flow.converged, flow.voltages, rough.voltages))
     flow = replace(flow, voltages=np.where(net.node_present & flow.converged, flow.voltages, 1.0))
     free = np.broadcast_to(net.node_present & ~net.reference[:, None], flow.voltages.shape)
     loose = free & np.isnan(held_voltages(net, study.devices.node, powers.vm_set))
-    return _by_power(flow, free, loose, *_by_voltage(flow, limits), steps)
+    return flow, free, loose
 
 
 def _by_voltage(flow: PowerFlow, limits: Limits) -> tuple[np.ndarray, np.ndarray]:

@@ -5,34 +5,37 @@ from typing import Any
 
 import numpy as np
 
+from ..study.arrays import at_steps
 from ..study.balancing import CALLS
 from ..study.study import Study
 from .ageing import remaining_capacity
 from .builder import Builder, where
 
+OFFER = "balancing"  # begins the name of each of these variables
 INCOME = "balancing_income"  # the block of costs, which is negative
 
 
 def offer_name(product: int) -> str:
     """The variable of the units' offers in the product at this place among the study's."""
-    return f"balancing{product}"
+    return f"{OFFER}{product}"
 
 
-def may_offer(study: Study) -> np.ndarray:
-    """Product × unit × step: where a block pays, and a store is connected throughout it."""
-    products, u = study.balancing, study.units
-    allowed = np.zeros((len(products), len(u), len(study.time)), dtype=bool)
+def may_offer(study: Study, steps: np.ndarray) -> np.ndarray:
+    """Product × unit × step, for some whole periods: where a block pays, and a store is connected throughout it."""
+    products, u = study.balancing.take(steps), study.units
+    allowed = np.zeros((len(products), len(u), len(steps)), dtype=bool)
     for j in where(products.most > 0):
-        there = products.over_blocks(j, (u.node >= 0) & u.stores[:, None], np.logical_and)
-        allowed[j] = there & (products.over_blocks(j, products.price[j] * study.time.hours) > 0)
+        there = products.over_blocks(j, (at_steps(u.node, steps) >= 0) & u.stores[:, None], np.logical_and)
+        allowed[j] = there & (products.over_blocks(j, products.price[j] * study.time.hours[steps]) > 0)
     return allowed
 
 
 def add_balancing(b: Builder, study: Study) -> None:
     """An offer per product, unit and block, which is paid for. The model has the storage already."""
-    products, units, allowed = study.balancing, where(study.units.stores), may_offer(study)
+    products, units = study.balancing, where(study.units.stores)
     if not len(products) or not len(units):
         return
+    allowed = may_offer(study, np.arange(len(study.time)))
     for j in range(len(products)):
         _add_product(b, study, j, allowed[j])
     b.template.series["balancing_weight"] = -products.price * study.time.hours * study.time.worth

@@ -7,6 +7,8 @@ from typing import Any, cast
 import numpy as np
 
 from ..study.study import Study
+from .activation import add_activation
+from .balancing import add_balancing
 from .builder import Builder
 from .commitment import add_commitment
 from .component import modelled
@@ -36,6 +38,9 @@ def build_model(
     b = core.continued(network_data(study) | inverter_data(study))
     bar_waste(b, study)
     add_reserves(b, study)
+    if study.plans_balancing:
+        add_balancing(b, study)
+        add_activation(b, study)
     add_commitment(b, study)
     add_objective(b, study)
     add_peak_charge(b, study)

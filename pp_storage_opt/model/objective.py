@@ -113,7 +113,8 @@ def typical_size(study: Study) -> float:
     size = float(np.median(four_hours)) if len(four_hours) else 0.0
     if kind == "cost":
         share = 1 / max(1, len(where(t.p_square > 0)))
-        prices = (abs(t.p_linear) + share * t.p_square, t.curtailment, t.kink_rise, abs(study.loss_cost))
+        prices = [abs(t.p_linear) + share * t.p_square, t.curtailment, t.kink_rise, abs(study.loss_cost)]
+        prices.append(study.balancing.price)
         size = max(size, *(float((price.max(axis=0, initial=0) * time.hours * time.worth).sum()) for price in prices))
         size = max(
             [size, study.peak_charge.cost.sum(), *(component.typical_cost(study) for component in modelled(study))]

@@ -110,7 +110,7 @@ def without_useless_power(study: Study) -> Study:
     u = study.units
     brief = any(reserve.duration_h < study.time.duration_h.max() for reserve in study.reserves)
     plain = u.new_storage & ~u.reactive & np.isnan(u.p_unit) & (study.options.extra is None and not brief)
-    plain &= not len(study.balancing)
+    plain &= not study.plans_balancing  # an offer may take more power than a step can use
     shortest = np.clip(_usable_duration(study) * plain, u.shortest_h, u.longest_h)
     return replace(study, units=replace(u, shortest_h=shortest))
 

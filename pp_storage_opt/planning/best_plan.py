@@ -3,10 +3,11 @@
 from dataclasses import replace
 from math import inf
 
-from ..errors import InfeasibleError, InputError, SolverError
+from ..errors import InfeasibleError, SolverError
 from ..grid.rise import with_rise_limits
 from ..solve.tolerances import RESOLUTION
 from ..solve.with_and_without import solve_with_and_without
+from ..study.arrays import names
 from ..study.measures import NOTHING
 from ..study.outages import check_outages
 from ..study.stages import check_staging
@@ -70,14 +71,26 @@ def _by_general_search(trials: Trials) -> SearchResult:
 def _check(trials: Trials) -> None:
     """Refuse what does not go together, and note what may surprise."""
     variants, inputs = trials.variants, trials.variants.inputs
-    if len(trials.study.balancing):
-        raise InputError("place does not plan balancing offers yet", "balancing_product")
+    _note_balancing(trials)
     if trials.study.options.staged:
         check_staging(inputs, trials.study, variants.measures)
     note_tap_controls(inputs, variants.regulators(NOTHING))
     if trials.security:
         check_outages(inputs, trials.study, trials.security.outages)
     variants.note_objections()
+
+
+def _note_balancing(trials: Trials) -> None:
+    study, inputs = trials.study, trials.variants.inputs
+    if not len(study.balancing):
+        return
+    products = names("balancing_product", study.balancing.label)
+    if study.options.objective != "cost":
+        inputs.warn(f"{products}: nothing is offered, as income counts only with objective='cost'.")
+    elif not study.plans_balancing:
+        inputs.warn(f"{products}: nothing is offered, as there is neither a candidate nor a controllable storage.")
+    elif trials.security:
+        inputs.notes.append("The grid holds through each outage, and under full activation, but not in both at once.")
 
 
 def _storage_alone(trials: Trials) -> SearchResult:

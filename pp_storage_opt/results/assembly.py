@@ -14,11 +14,13 @@ from ..solve.outcome import Dispatch, relative_gap
 from ..study.inputs import Inputs
 from ..study.measure_notes import note_side_effects
 from ..study.study import Study
+from .activation import with_activation
 from .ageing import CYCLES, scheduled_ageing
 from .checks.table import run_checks
 from .component import Check, reporting
 from .costs import cash_flow, cost_parts
 from .measures import measure_table
+from .offers import offer_table
 from .operation import Operation, read_operation
 from .outages import with_outages
 from .plan import PlanData
@@ -57,6 +59,7 @@ def check_dispatch(
     operation = replace(operation, decisions=with_settled_inverters(installed, study, operation.decisions))
     flow = solve_steps(installed, study, operation.decisions, dc, known=known)
     validation = check_operation(installed, study, operation, flow)
+    validation = with_activation(validation, installed, study, operation, may_screen=True)
     for component in reporting(study):
         validation = with_check(validation, component.name, component.check(dispatch))
     validation = with_outages(validation, installed, study.options, operation.decisions, depth)
@@ -130,6 +133,7 @@ def assemble(
         options=options,
         cash_flow_eur=cash_flow(best, base),
         record=record_study(inputs, offered, best, base),
+        balancing=offer_table(checked.operation.offers),
         measures=measure_table(study),
         works=work_table(inputs.net, study.measures, options.staged),
         alternatives=side_by_side(inputs, found),

@@ -8,6 +8,7 @@ from ..solve.outcome import Dispatch
 from ..study.study import Study
 from ..study.timeline import yearly_worth
 from .component import reporting
+from .sites import balancing_income
 
 
 def cost_parts(study: Study, dispatch: Dispatch) -> pd.Series:
@@ -88,4 +89,5 @@ def _operating_costs(study: Study, dispatch: Dispatch) -> dict[str, np.ndarray]:
         "losses": total(study.loss_cost * dispatch.losses),
         "storage_cycling": total(cycling),
         **({"storage_fees": total(units.charge_fee @ dispatch.charge)} if units.charge_fee.any() else {}),
+        **({"balancing": 0.0 - balancing_income(study, dispatch).sum(axis=0)} if len(study.balancing) else {}),
     }

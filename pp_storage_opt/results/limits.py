@@ -9,7 +9,7 @@ import pandas as pd
 from ..study.arrays import names
 from ..study.inputs import Inputs
 from ..study.study import Study
-from ..tables.columns import IN_OUTAGE
+from ..tables.columns import ACTIVATED, IN_OUTAGE
 
 VM_TOLERANCE_PU, LOADING_TOLERANCE_PERCENT, SOC_TOLERANCE_PERCENT = 1e-4, 0.1, 0.1
 POWER_TOLERANCE = 1e-4  # of the net's own size
@@ -81,6 +81,9 @@ def describe_violations(
             if outages is not None and len(outages):
                 lost = outages.loc[rows.outage.iloc[rows.excess.fillna(0).argmax()]]
                 when += f", at worst after the loss of {lost.element} {lost.element_index}"
+        for way, suffix in ACTIVATED.items():
+            if kind.endswith(suffix):
+                kind, when = kind.removesuffix(suffix), f"{when} with the {way}ward offers called"
         if kind == "convergence":
             lines.append(f"{'the power flow' if element == 'net' else element} does not converge at {when}")
             continue

@@ -1,6 +1,6 @@
 """A dispatch in the net's own terms: frames of steps × element index, in pandapower's units and signs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from ..solve.outcome import Dispatch
 from ..study.inputs import Inputs, Key
 from ..study.study import Study
+from .offers import Offers, offers_of
 from .sites import storage_rows
 
 Frames = dict[Key, pd.DataFrame]
@@ -20,6 +21,7 @@ class Operation:
 
     decisions: Frames
     expected: Frames
+    offers: Offers = field(default_factory=dict)
 
 
 def read_operation(installed: Inputs, study: Study, dispatch: Dispatch) -> Operation:
@@ -61,7 +63,7 @@ def read_operation(installed: Inputs, study: Study, dispatch: Dispatch) -> Opera
 
     put(expected, "bus", "vm_pu", np.arange(len(net.bus)), study.network.at_buses(dispatch.vm))
     put_devices(expected, "p_mw", devices.slack, p_mw)
-    return Operation(decisions, expected)
+    return Operation(decisions, expected, offers_of(installed, study, dispatch))
 
 
 def device_frames(inputs: Inputs, study: Study, p: np.ndarray, q: np.ndarray) -> Frames:

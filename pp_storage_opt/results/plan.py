@@ -53,6 +53,7 @@ class PlanData:
     deferrals: pd.DataFrame = field(default_factory=no_deferrals)
     works: pd.DataFrame = field(default_factory=no_works)
     checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    balancing: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def has_bound(self) -> bool:

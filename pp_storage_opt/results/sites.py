@@ -61,11 +61,18 @@ def storage_rows(inputs: Inputs, study: Study) -> pd.Series:
     return pd.Series({at: row for at, row in rows.items() if row is not None}, dtype=int)
 
 
+def balancing_income(study: Study, dispatch: Dispatch) -> np.ndarray:
+    """Unit × step: euros, weighted and discounted."""
+    income = study.balancing.income(dispatch.offers_by_product(study), study.time)
+    return np.asarray(income.sum(axis=0) * study.time.worth)
+
+
 def site_table(installed: Inputs, study: Study, dispatch: Dispatch) -> pd.DataFrame:
-    """A row per built candidate. The revenue is what its operation earns at the prices of its bus."""
+    """A row per built candidate. The revenue is what it earns at the prices of its bus, and by balancing."""
     units, base, at = study.units, study.network.base_mva, built(study, dispatch)
     price = np.where(units.node[at] >= 0, study.network.at_buses(dispatch.price)[units.bus[at]], 0)
     weight = study.time.hours * study.time.worth
+    traded = (price * (dispatch.discharge - dispatch.charge)[at]) @ weight
     return pd.DataFrame(
         {
             "bus": installed.net.bus.index[units.bus[at]],
@@ -76,7 +83,7 @@ def site_table(installed: Inputs, study: Study, dispatch: Dispatch) -> pd.DataFr
             "storage": storage_rows(installed, study).loc[at].to_numpy(),
             "capex_eur": units.capex(dispatch.e, dispatch.p)[at],
             "discharged_mwh": dispatch.discharge[at] @ study.time.hours * base,
-            "revenue_eur": (price * (dispatch.discharge - dispatch.charge)[at]) @ weight
+            "revenue_eur": traded + balancing_income(study, dispatch)[at].sum(axis=1)
             if study.options.objective == "cost" else np.nan,
             **({"year": units.first_year[at] + 1} if study.options.staged else {}),
         },

@@ -34,9 +34,11 @@ from ..tables.references import (
     relinked_tables,
 )
 from ..tables.saved_laws import LAWS, laws_as_text
+from .activation import with_activation
 from .control_loop import end_broken_run
 from .dc_terms import in_own_terms
 from .measures import measure_tables
+from .offers import as_saved, check_products, without_offers
 from .operation import Frames, Operation
 from .outages import with_outages
 from .plan import PlanData
@@ -61,7 +63,8 @@ def write_back(
     """Replace the earlier plan, and drop its controllers. ``also`` pairs nets with further tables for them."""
     frames = [
         frame.add_prefix(f"{prefix}{'.'.join(dc_name(*key) if is_dc_grid(net) else key)}.")
-        for prefix, part in (("", operation.decisions), (_EXPECTED, operation.expected)) for key, frame in part.items()
+        for prefix, part in (("", operation.decisions | as_saved(operation.offers)), (_EXPECTED, operation.expected))
+        for key, frame in part.items()
     ]
     earlier, storage = planned_rows(net.storage).index, inputs.net.storage
     layout, tables = layout_of(net), measure_tables(net, measures, plan.works)
@@ -114,6 +117,7 @@ def read_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
     inputs, options, operation = read_saved_plan(net)
     if (steps := len(operation.expected["bus", "vm_pu"])) != len(inputs.time):
         raise InputError(f"the plan has {steps} steps and the net {len(inputs.time)}: call place again", SCHEDULE)
+    check_products(inputs, operation.offers)
     inputs.chosen = chosen_frames(operation.decisions)
     return inputs, options, operation
 
@@ -162,7 +166,8 @@ def read_saved_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
         frames[ac_name(element.removeprefix(_EXPECTED), variable)] = pd.DataFrame(series)
     if ("bus", "vm_pu") not in expected:
         raise InputError("the model's voltages are missing: call place again", SCHEDULE)
-    return inputs, options, Operation(decisions, expected)
+    decisions, offers = without_offers(decisions)
+    return inputs, options, Operation(decisions, expected, offers)
 
 
 def _saved_options(row: pd.Series) -> Options:
@@ -187,6 +192,7 @@ def check_plan(inputs: Inputs, options: Options, operation: Operation) -> Valida
     study = _with_units_set(inputs, options)
     flow = solve_steps(inputs, study, operation.decisions, may_screen=False)
     validation = check_operation(inputs, study, operation, flow)
+    validation = with_activation(validation, inputs, study, operation, may_screen=False)
     return with_outages(validation, inputs, options, operation.decisions, Depth.ALL)
 
 

@@ -14,6 +14,7 @@ from .limits import describe_violations, labels, power_tolerance, violation_tabl
 from .operation import Frames, Operation, device_values, scheduled_power
 from .powerflow import Flow
 from .rules.ageing import check_cycles_run
+from .rules.balancing import check_offers
 from .rules.curtailment import check_curtailment
 from .rules.devices import check_devices
 from .rules.grid import check_grid
@@ -47,6 +48,8 @@ class Validation:
         outage_schedules: by outage, what is set while it lasts.
         ageing: for each ``storage`` that fades or has a cycle limit, a row per ``year`` of the horizon, or else of its
             life: its ``cycles``, and at the year's end ``age_years``, ``capacity_mwh`` and ``capacity_percent``.
+        activation: a row for each direction in which balancing is offered, with the extremes while all offers are
+            called, and its own ``ok``.
     """
 
     ok: bool
@@ -64,6 +67,7 @@ class Validation:
     outage_schedules: dict[int, Frames] = field(default_factory=dict)
     rise_percent: pd.DataFrame = field(default_factory=pd.DataFrame)
     ageing: pd.DataFrame = field(default_factory=pd.DataFrame)
+    activation: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __str__(self) -> str:
         steps = len(self.converged)
@@ -73,6 +77,9 @@ class Validation:
             lines.append(f"runpp solved {steps - len(self.screened)} of them; the others are far from all limits.")
         if len(self.outages):
             lines.append(f"Outages that hold, whenever they begin: {self.outages.ok.sum()} of {len(self.outages)}.")
+        if len(self.activation):
+            each = (f"{'hold' if ok else 'BREAK'} {way}ward" for way, ok in self.activation.ok.items())
+            lines.append(f"With all balancing offers called, the grid's limits {' and '.join(each)}.")
         lines += [f"  {line}" for line in describe_violations(self.violations, steps, self.outages)]
         if self.converged.any():
             lines.append(
@@ -99,7 +106,7 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
     running = devices.present & (device_values(inputs, study, operation.decisions, "in_service", np.ones(1)) == 1)
     p_mw, slack_error = _device_power(inputs, study, operation, flow, running)
     rise_percent, of_rise = check_rise(inputs, study, flow)
-    chosen = without_inverter_q(inputs, operation.decisions)
+    chosen, offers = without_inverter_q(inputs, operation.decisions), operation.offers
     aged = scheduled_ageing(inputs, study.options, operation.decisions)
     violations = violation_table([
         *check_grid(inputs, study, flow),
@@ -109,7 +116,8 @@ def check_operation(inputs: Inputs, study: Study, operation: Operation, flow: Fl
         *check_set_points(inputs, study, chosen),
         *check_demand_response(inputs, study, operation.decisions),
         *check_curtailment(inputs, study, operation.decisions),
-        *(check_storage(inputs, study, operation.decisions) if planned else [check_cycles_run(study, aged)]),
+        *(check_storage(inputs, study, operation.decisions, offers) if planned else [check_cycles_run(study, aged)]),
+        *check_offers(inputs, study, operation.decisions, offers),
         *check_taps_by_stage(inputs, study, flow, operation.decisions),
         *(check_sizes(inputs, study.options, power_tolerance(study)) if planned else ()),
     ])

@@ -33,12 +33,18 @@ class Dispatch:
     losses: np.ndarray  # 1 × step, in branches and shunts
     price: np.ndarray  # per node: objective per unit of energy drawn there
     operating: np.ndarray  # 1 × step, its part of the objective
+    offers: np.ndarray  # for balancing: a row per unit for the first product, then for the next; or none
     others: Mapping[str, np.ndarray] = field(default_factory=dict)  # components' variables; the price of throughput
     extra: float = 0.0  # the hook's term of the objective
 
     def margins(self, study: Study) -> Margins:
         """How far it is from each limit of the grid."""
         return Margins.of(study.network, None if study.options.formulation == "dc" else self.vm, abs(self.loading))
+
+    def offers_by_product(self, study: Study) -> np.ndarray:
+        """Product × unit × step."""
+        shape = len(study.balancing), len(study.units), len(study.time)
+        return self.offers.reshape(shape) if len(self.offers) else np.broadcast_to(0.0, shape)
 
     def powers(self, study: Study) -> Powers:
         """What it sets, for a power flow."""

@@ -78,6 +78,11 @@ class Study:
         return own or any(component.flexible for component in self.components)
 
     @property
+    def plans_balancing(self) -> bool:
+        """Whether storage makes offers. Like any price, their income counts only in the objective ``"cost"``."""
+        return len(self.balancing) > 0 and self.options.objective == "cost" and bool(self.units.stores.any())
+
+    @property
     def size(self) -> int:
         """Nodes × steps, the measure of the work in one solve."""
         return len(self.network.node_state) // len(self.network.node_of_bus) * len(self.time)

@@ -47,6 +47,7 @@ def _declare(*columns: Column) -> dict[str, Column]:
 
 
 BALANCING, BALANCING_PRICE = "balancing_product", "price_eur_per_mw_h"
+ACTIVATED = {way: f"_activated_{way}" for way in ("up", "down")}  # ends the name of a limit while offers are called
 IN_OUTAGE = "_nminus1"  # ends the name of a limit that holds during an outage, as in pandapower
 _NAME = Column("name", str, None, "free text")
 _IN_SERVICE = Column("in_service", bool, True, "whether the row takes part")

@@ -9,6 +9,7 @@ import pandapower as pp
 import pandas as pd
 
 import pp_storage_opt as pso
+from tests.generated.balancing import check_offers
 from tests.generated.breaking import broken_copies
 from tests.generated.dice import Dice
 from tests.generated.feeders import draw_surplus
@@ -100,6 +101,7 @@ def check_plan(study, plan):
     if plan.options.years and study.net is study.power and len(study.net.bus):
         check_powers(study.net, plan)
     check_storage(study.power, plan)
+    check_offers(study.power, plan, noise(study, plan))
     check_money(study, plan)
     check_sizes(study, plan)
     if study.idle_holds:

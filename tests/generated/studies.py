@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import pp_storage_opt as pso
-from tests.generated import choices, grids, growth, measures, outages
+from tests.generated import balancing, choices, grids, growth, measures, outages
 from tests.generated.dice import Dice
 from tests.seams import as_if, place_without_remedies
 
@@ -78,6 +78,8 @@ def draw(seed, gas=False):
         options |= growth.add_courses(courses, net, options)
     if (wear := Dice(seed, 46)).chance(0.3):
         choices.add_ageing(wear, net)
+    if (markets := Dice(seed, 28)).chance(0.3):
+        balancing.add_products(markets, net, mw)
     if gas:
         from tests.generated.coupling import with_gas
 

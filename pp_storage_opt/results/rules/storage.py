@@ -11,11 +11,13 @@ from ...study.study import Study
 from ...study.units import level_columns
 from ...tables.planned import built_rows, candidates_of, planned_rows
 from ..limits import SOC_TOLERANCE_PERCENT, beyond, broken, power_tolerance
+from ..offers import Offers
 from ..operation import SOC, Frames, scheduled
 from .ageing import capacity_left, check_cycles, yearly_cycles
+from .balancing import check_held_energy
 
 
-def check_storage(inputs: Inputs, study: Study, decisions: Frames) -> Iterator[pd.DataFrame]:
+def check_storage(inputs: Inputs, study: Study, decisions: Frames, offers: Offers) -> Iterator[pd.DataFrame]:
     """Each unit holds the limits of its own row, and a planned one also those of its candidate."""
     net, devices, steps = inputs.net, study.devices, len(study.time)
     planned = planned_rows(net.storage)
@@ -36,21 +38,22 @@ def check_storage(inputs: Inputs, study: Study, decisions: Frames) -> Iterator[p
     units = level_columns(inputs, at)
     unknown = index.isin(built_rows(net).index) & np.isnan(inputs.column("storage", "charge_efficiency")[at])
     there = scheduled(decisions, NEW_STORAGE, index, steps) != 0
-    yield from _levels(study, units, p_mw, soc, unknown, there)
+    yield from _levels(study, units, p_mw, soc, unknown, there, offers)
 
-    offers = candidates_of(net, planned)
-    who, mine = ("storage", offers.index), index.get_indexer(offers.index)
-    charging, discharging = (offers[[f"max_{way}_percent"]].to_numpy() / 100 for way in ("charge", "discharge"))
+    candidates = candidates_of(net, planned)
+    who, mine = ("storage", candidates.index), index.get_indexer(candidates.index)
+    charging, discharging = (candidates[[f"max_{way}_percent"]].to_numpy() / 100 for way in ("charge", "discharge"))
     yield beyond(*who, "max_charge_mw", p_mw[mine], charging * rating[mine], tolerance)
     yield beyond(*who, "max_discharge_mw", -p_mw[mine], discharging * rating[mine], tolerance)
-    yield beyond(*who, "fixed_q_mvar", np.where(offers[["reactive"]].to_numpy(bool), 0, q_mvar[mine]), 0.0, tolerance)
-    as_offered = offers.assign(max_e_mwh=units.max_e_mwh.to_numpy()[mine])
-    yield from _levels(study, as_offered, p_mw[mine], soc[mine], unknown[mine], there[mine])
+    is_reactive = candidates[["reactive"]].to_numpy(bool)
+    yield beyond(*who, "fixed_q_mvar", np.where(is_reactive, 0, q_mvar[mine]), 0.0, tolerance)
+    as_offered = candidates.assign(max_e_mwh=units.max_e_mwh.to_numpy()[mine])
+    yield from _levels(study, as_offered, p_mw[mine], soc[mine], unknown[mine], there[mine], offers)
 
 
 def _levels(
     study: Study, units: pd.DataFrame, p_mw: np.ndarray, claimed: np.ndarray, unknown_losses: np.ndarray,
-    there: np.ndarray,
+    there: np.ndarray, offers: Offers,
 ) -> Iterator[pd.DataFrame]:
     """The level follows from the power at the bus alone, so charging and discharging at once shows here.
 
@@ -78,6 +81,8 @@ def _levels(
     yield check_cycles(study, units, cycles, slack / 100)
     yield beyond(*who, "min_soc_percent", soc, column("min_soc_percent") * left, slack)
     yield beyond(*who, "max_soc_percent", soc, column("max_soc_percent") * left, slack)
+    at_start = np.where(time.first, start, soc[:, time.previous])
+    yield from check_held_energy(study, units, offers, (at_start, soc), left, slack)
     first = np.where(time.first, start, np.nan)
     yield beyond(*who, "initial_soc_percent", first, column("initial_soc_percent") * left, slack)
     yield beyond(*who, "cycle_gap_percent", np.where(time.last, abs(soc - claimed), np.nan), 0.0, slack)

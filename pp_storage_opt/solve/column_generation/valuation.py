@@ -13,6 +13,7 @@ import numpy as np
 from ...model.storage import Caps
 from ...study.study import Study
 from ...study.units import Units
+from .balancing_value import headroom_rents
 from .emergency_value import emergency_slopes
 from .wear import planes_with_wear, surcharges
 
@@ -115,8 +116,9 @@ def slopes(
     in_share, out_share = np.minimum(in_share, usable[0]), np.minimum(out_share, usable[1])
     charge, discharge = np.broadcast_arrays(charge + surcharge[0], discharge + surcharge[1])
 
-    def margin(value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        up, down = in_share * (gain * value - charge), out_share * (-drain * value - discharge)
+    def margin(value: np.ndarray, for_drawing: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        up = in_share * (gain * value - (charge - for_drawing))
+        down = out_share * (-drain * value - (discharge + for_drawing))
         best = np.maximum(np.maximum(up, down), 0)
         total = np.hypot(best, reactive * live)
         return total, np.where(up > down, in_share * gain, -out_share * drain) * best / np.maximum(total, 1e-300)
@@ -138,10 +140,13 @@ def slopes(
     change = np.roll(value * u.kept(study.time, steps)[which].T[:, :, None], -1, axis=0) - value
     per_e = np.where(linked > 0, np.maximum(high * change, low * change), start * change)
     in_outages = emergency_slopes(study, which, steps, costs, hours)
-    per_e = per_e.sum(axis=0) + in_outages[0]
+    margins = gain * value - charge, -drain * value - discharge
+    rents = headroom_rents(study, which, steps, costs, hours, margins, change * linked)
+    per_e = per_e.sum(axis=0) + in_outages[0] + rents.per_energy
+    per_p = margin(value, rents.up - rents.down)[0] + out_share * rents.up + in_share * rents.down
     # Wear leaves a unit any capacity up to what its age does.
     per_e = np.where(storage.fade_per_cycle > 0, np.maximum(per_e, 0), per_e) * left
-    return per_e, margin(value)[0].sum(axis=0) + in_outages[1]
+    return per_e, per_p.sum(axis=0) + in_outages[1]
 
 
 def _level_set(slope: np.ndarray, rise: np.ndarray, fall: np.ndarray) -> np.ndarray:

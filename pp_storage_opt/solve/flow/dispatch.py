@@ -6,6 +6,7 @@ import numpy as np
 
 from ...grid.branch_flow import losses, margins_of
 from ...model.ageing import PRICE
+from ...model.balancing import read_offers
 from ...model.component import modelled
 from ...study.units import Units
 from ..outcome import Dispatch
@@ -24,6 +25,7 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         for name, unit in (("e", units.e_unit), ("p", units.p_unit))
     )
     drawn = _netted(units, point) * built[:, None]
+    offers = read_offers(study, values) * built[:, None] if study.plans_balancing else np.zeros(0)
     return Dispatch(
         e=e,
         p=p,
@@ -41,6 +43,7 @@ def dispatch_of(problem: Problem, point: Point) -> Dispatch:
         losses=np.zeros((1, len(study.time))) if dc else losses(study, values),
         price=point.price / (study.time.hours * study.time.worth) * (1 if problem.solver.has_multipliers else nan),
         operating=point.operating,
+        offers=offers.reshape(-1, len(study.time)),
         others={name: values[name] for component in modelled(study) for name in component.variables}
         | {PRICE: point.reduced_costs[PRICE]},
         extra=point.extra,

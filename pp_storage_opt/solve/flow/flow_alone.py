@@ -32,7 +32,7 @@ def flow_alone(study: Study) -> Outcome | None:
         e=no_size, p=no_size, count=no_size, charge=idle, discharge=idle, unit_q=idle, energy=idle,
         device_p=p, device_q=q, on=np.broadcast_to(devices.present, p.shape).astype(float), shift=np.zeros((0, steps)),
         vm=flow.vm, loading=np.copysign(1 + margins.loading, values["P"]), losses=losses(study, values),
-        price=np.zeros(flow.vm.shape), operating=np.zeros((1, steps)),
+        price=np.zeros(flow.vm.shape), operating=np.zeros((1, steps)), offers=np.zeros((0, steps)),
     )
     return Outcome(dispatch, 0.0, 0.0, feasible=holds, proven_infeasible=not holds)
 

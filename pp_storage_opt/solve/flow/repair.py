@@ -19,6 +19,7 @@ from ..problem.choice import Choice
 from ..problem.point import PENALTIES, ActiveSet, Point
 from ..problem.problem import Problem
 from ..tolerances import EXACT
+from .activation import Activation
 from .artefacts import invents_losses
 from .directions import Directions
 from .inverter_tangents import Confinement
@@ -46,6 +47,7 @@ class _Repair:
         self.control, self.directions = StepControl(), Directions(problem)
         self.columns, self.penalty = RepairedColumns(problem, active.units), Penalty(problem)
         self.stagnation, self.confinement = Stagnation(problem), Confinement(problem.study)
+        self.activation = Activation(problem.study)
         self.ac = problem.study.options.formulation == "ac"
         self.taking_turns = False  # as soon as a unit does both
         self.last: Point | None = None
@@ -77,7 +79,8 @@ class _Repair:
             if (point := self._solve()) is None:
                 break
             error = flow_error(self.problem.study, point.values) if self.ac else 0.0
-            limits_added = self._add_limits(point)
+            miss = self.activation.follow(point.values)
+            error, limits_added = max(error, miss.error), self._add_limits(point) or miss.lacked_limits
             if self.control.refuses(error, limits_added):
                 continue
             step = self._take(point, error)
@@ -156,7 +159,7 @@ class _Repair:
         while True:
             changes.update({**self.around.series(self.control.damping), **confined})
             try:
-                return self.problem.solve(self.choice, self.active, changes)
+                return self.activation.imposed_on(self.problem).solve(self.choice, self.active, changes)
             except SolverError as failure:
                 if isinstance(failure, TimeLimitError) or not self.ac or not self.control.retries_failure():
                     raise
@@ -219,6 +222,7 @@ def _is_hopeless(step: Step, wanted: float, first: bool) -> bool:
 def repair_near(problem: Problem, choice: Choice, start: Point, give_up_above: float = inf) -> Point | None:
     """Repair, linearised first at a point. None if that does not settle, or stays dearer than ``give_up_above``."""
     repair = _Repair(problem, choice, _active_in(problem, start), Linearisation.at(problem, start))
+    repair.activation.start_at(start.values)
     if start.by_tangents:  # its directions are those of a real flow
         repair.directions.fix(start)
     return repair.run(give_up_above)
@@ -227,6 +231,7 @@ def repair_near(problem: Problem, choice: Choice, start: Point, give_up_above: f
 def approach(problem: Problem, choice: Choice, start: Point, rounds: int) -> Point | None:
     """Where the repair is after a few rounds: no plan, but near enough to one to read prices from."""
     repair = _Repair(problem, choice, _active_in(problem, start), Linearisation.at(problem, start))
+    repair.activation.start_at(start.values)
     repair.run(rounds=rounds)
     return repair.last
 

@@ -14,6 +14,7 @@ from ...study.study import Study
 from ..clock import Clock
 from ..column_generation.pricing import one_direction
 from ..column_generation.valuation import slopes
+from ..flow.activation import holds_when_called
 from ..flow.dispatch import dispatch_of
 from ..flow.relaxation import relax_or_fail
 from ..flow.repair import or_fail, repair, repair_from_no_flow
@@ -84,7 +85,8 @@ def operate(problem: Problem, sizes: Sizes, seconds: float) -> Operated:
     if (study.options.sizes_only or only_flow) and (point := repair_from_no_flow(problem, choice, choice.allowed)):
         return Operated(dispatch_of(problem, point), point.feasible, point.excess)
     point = relaxed = _relaxed(problem, choice)
-    if study.options.sizes_only or relaxed.simultaneous.any() or (ac and flow_error(study, relaxed.values) > EXACT):
+    is_unreal = relaxed.simultaneous.any() or (ac and flow_error(study, relaxed.values) > EXACT)
+    if study.options.sizes_only or is_unreal or not holds_when_called(study, relaxed.values):
         point = or_fail(repair(problem, choice, relaxed))
     return _with_cut(problem, point, relaxed, sizes.hours)
 

@@ -48,6 +48,7 @@ def _shapes(study: Study) -> dict[str, np.ndarray]:
     for name, table in (
         ("demand", study.demand.real), ("available", study.devices.p_max),
         ("price", tariffs.p_linear), ("spread", tariffs.kink_rise),
+        *([("balancing", study.balancing.price)] if study.plans_balancing else []),
     ):
         total = np.broadcast_to(np.where(np.isfinite(table), table, 0).sum(axis=0), len(study.time))
         curves = [np.interp(points, np.linspace(0, 1, len(steps)), total[steps]) for steps in study.time.periods]

@@ -34,7 +34,7 @@ def screened(study: Study) -> dict[int, Operated]:
         device_p=supply.real, device_q=supply.imag, on=np.broadcast_to(devices.present, supply.shape).astype(float),
         shift=np.zeros((0, steps)), vm=flow.vm, loading=np.copysign(1 + margins.loading, values["P"]),
         losses=losses(study, values), price=np.broadcast_to(0.0, (len(net.reference), steps)),
-        operating=np.zeros((1, steps)),
+        operating=np.zeros((1, steps)), offers=np.zeros((0, steps)),
     )
     excess = squared_excess(margins)
     return {

@@ -8,6 +8,7 @@ from math import nan
 import numpy as np
 
 from ...model.ageing import DAYS, PRICE, THROUGHPUT, worn_name
+from ...model.balancing import OFFER
 from ...model.build import build_model
 from ...model.inverters import OFF_PIECE
 from ...model.network import power_flow_part
@@ -176,7 +177,7 @@ class Problem:
         real = {name: total for name, total in penalised.items() if not name.startswith("penalty_")}
         operating = [total for name, total in real.items() if not self.template.rows[name].once]
         moves_voltage = values["p"] * self.unit_distance > NEGLIGIBLE_VOLTAGE
-        priced = (*_POWERS, *_SIZES, *(name for name in values if name.startswith(OUTAGE)))
+        priced = (*_POWERS, *_SIZES, *(name for name in values if name.startswith((OUTAGE, OFFER))))
         worn = values.keys() & {worn_name(0)}
         of_throughput = {PRICE: model.duals(THROUGHPUT, len(self.study.units), x, z) / DAYS}
         return Point(

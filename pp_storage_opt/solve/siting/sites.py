@@ -9,6 +9,7 @@ from ...grid.branch_flow import flow_error
 from ..bounds.proofs import proves_infeasible, quick_bound
 from ..clock import out_of_time
 from ..column_generation.rounds import must_settle
+from ..flow.activation import holds_when_called
 from ..flow.artefacts import invents_losses
 from ..flow.relaxation import relax
 from ..flow.repair import or_fail, repair
@@ -99,7 +100,7 @@ def _by_local_search(local: Search, relaxed: Point, continuous: Point | None) ->
 def _is_exact(problem: Problem, relaxed: Point) -> bool:
     """Whether the relaxation holds its limits in a real flow, so that there is no need to repair it first."""
     real = problem.study.options.formulation != "ac" or flow_error(problem.study, relaxed.values) < NEARLY_EXACT
-    return real and relaxed.feasible and relaxed.bound > -inf
+    return real and relaxed.feasible and relaxed.bound > -inf and holds_when_called(problem.study, relaxed.values)
 
 
 def _with_limits_of(problem: Problem, relaxed: Point, repaired: Point) -> Point:
