@@ -15,7 +15,7 @@ from ..results.dc_terms import errors_in_own_terms
 from .progress import watched_clock
 
 _USED = (
-    *HORIZON, "discount_rate", "inflation", "budget_eur", "max_total_e_mwh", "max_rise_percent", "solver",
+    *HORIZON, "discount_rate", "inflation", "budget_eur", "max_total_e_mwh", "max_rise_percent", "solver", "gap",
     "time_limit_s",
 )
 

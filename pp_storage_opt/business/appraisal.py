@@ -13,7 +13,8 @@ from .accounts import Accounts, internal_rate
 from .envelopes import Connection
 from .horizon import best_schedule
 from .market import Market
-from .program import Endless, Envelope, Schedule
+from .program import Endless
+from .schedule import Envelope, Schedule
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ def _figures(market: Market, schedule: Schedule, accounts: Accounts, free: FreeC
         "capex_eur": accounts.capex_eur,
         "profit_eur": accounts.profit_eur,
         "lost_to_grid_eur": free.profit_eur - accounts.profit_eur,
+        "gap_eur": schedule.gap_eur,
     }
 
 

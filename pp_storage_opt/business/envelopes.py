@@ -13,7 +13,7 @@ from ..connection.rooms import Request, Room, rooms_for
 from ..connection.situation import NO_CAUSE, Cause, Situation
 from ..study.balancing import CALLS
 from .market import Market
-from .program import Envelope, Schedule
+from .schedule import Envelope, Schedule
 
 _AT_THE_LIMIT = 1e-4  # of a unit's power
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..errors import SolverError
 from .market import Market
-from .program import Envelope, Schedule, Solution, TradingProgram
+from .program import TradingProgram
+from .schedule import Envelope, Schedule, Solution
 
 MOST_STEPS = 60_000  # in one program, which takes about 10 kB for each
 _LEAST_SIZING_YEARS = 3
@@ -24,8 +25,9 @@ def best_schedule(market: Market, envelope: Envelope, deadline: float, size: Siz
         return program.at_size(*size) if size else program.best()
 
     if not market.unit.storage.fades[0] and all((limit[years] == limit[years[0]]).all() for limit in envelope):
-        found = solved(years[0], worth.sum())
-        return Schedule.joined([found.schedule] * len(years)) if found else Schedule.nothing(market)
+        if (found := solved(years[0], worth.sum())) is None:
+            return Schedule.nothing(market)
+        return Schedule.joined([found.schedule] * len(years), found.schedule.gap_eur)
     spans = sizing_spans(*years.shape)
     middles, span_worth = [span[len(span) // 2] for span in spans], np.array([worth[span].sum() for span in spans])
     found = solved(years[middles].ravel(), span_worth.repeat(years.shape[1]))
@@ -59,4 +61,4 @@ def _year_after_year(
             raise SolverError(f"storage_candidate {unit.label[0]} cannot keep its level in year {year + 1}")
         throughput[year] = own.study.ageing.throughput(found.schedule.discharge[None, :])[0, 0]
         parts.append(found.schedule)
-    return Schedule.joined(parts)
+    return Schedule.joined(parts, float(time.worth[years[:, 0]] @ [part.gap_eur for part in parts]))

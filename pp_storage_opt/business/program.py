@@ -1,8 +1,8 @@
 """The most profitable size and schedule of one unit: the one storage model, with an envelope in place of the grid."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from math import ceil, floor, inf
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,66 +12,19 @@ from ..model.nodes import Injections
 from ..model.storage import add_investment, add_storage, size_caps
 from ..model.template import Expansion, Program, Series
 from ..solve.programs.answer import Answer
+from ..solve.programs.highs import solve_mixed
 from ..solve.programs.solvers import find_solver
 from ..study.balancing import CALLS
+from .directions import CHARGES, DISCHARGES, Directions
 from .market import Market
+from .schedule import NOTHING, Envelope, Schedule, Solution
 
 _TIE = 1e-6  # of what a unit of power is worth: of equally good sizes and schedules, the least wins
-_NOTHING = 1e-5  # of a unit's power, or of the worth of that
-_DIRECTION_ROUNDS = 3  # after which every step is held to one direction
-
-
-class Envelope(NamedTuple):
-    """By step, the most that a unit may draw and feed in. Either may be infinite."""
-
-    draw: np.ndarray
-    feed: np.ndarray
-
-    @classmethod
-    def unlimited(cls, steps: int) -> "Envelope":
-        """That of a bus without limits."""
-        return cls(np.full(steps, inf), np.full(steps, inf))
-
-    def take(self, steps: np.ndarray) -> "Envelope":
-        """At some steps."""
-        return Envelope(self.draw[steps], self.feed[steps])
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """A size, and by step the two powers, the level at the step's end and the offers of each product."""
-
-    e: float
-    p: float
-    charge: np.ndarray
-    discharge: np.ndarray
-    level: np.ndarray
-    offers: np.ndarray
-
-    @classmethod
-    def nothing(cls, market: Market) -> "Schedule":
-        """That of a unit that is not built."""
-        idle = np.zeros(len(market.buy))
-        return cls(0.0, 0.0, idle, idle, idle, np.zeros((len(market.study.balancing), len(idle))))
-
-    @classmethod
-    def joined(cls, parts: list["Schedule"]) -> "Schedule":
-        """One after the other, with the size of the first."""
-        by_step = ("charge", "discharge", "level", "offers")
-        return cls(parts[0].e, parts[0].p, *(np.hstack([getattr(part, name) for part in parts]) for name in by_step))
+_ROOM_TO_GROW = 2  # of the relaxation's power rating, while directions are chosen
 
 
 class Endless(Exception):
     """Nothing caps the unit's size, and each further part of it pays."""
-
-
-@dataclass(frozen=True)
-class Solution:
-    """``profit`` is today's value, after the size's cost. ``capacity_value`` is its slope in each year's capacity."""
-
-    schedule: Schedule
-    profit: float
-    capacity_value: np.ndarray
 
 
 class TradingProgram:
@@ -91,6 +44,7 @@ class TradingProgram:
         add_balancing(b, study)
         self._add_envelope()
         self._add_trading(weight)
+        self._add_directions()
         for name in ("set_has_floor", "set_has_ceiling", "set_is_fixed"):  # those of the search among many sites
             b.mask(name, False)
 
@@ -120,6 +74,14 @@ class TradingProgram:
             b.cost("square_discharge", [0], m.discharge.__getitem__, "square_weight", squared=True)
         b.cost("tie_size", [0], lambda k: m.e[k] + m.p[k], "size_weight", once=True)
 
+    def _add_directions(self) -> None:
+        """A binary for the steps at which a direction is chosen, of which there are none at first."""
+        b, m, when = self.builder, self.builder.m, ("is_directed",)
+        b.mask("is_directed", False)
+        charges, most = b.variable("charges", 1, 0.0, 1.0, when=when), b.series("most_power", np.zeros((2, 1)))
+        b.constraint("if_charging", [0], lambda k: m.charge[k] <= most[0] * charges[k], when)
+        b.constraint("if_discharging", [0], lambda k: m.discharge[k] + most[1] * charges[k] <= most[1], when)
+
     def best(self) -> Solution | None:
         """With the most profitable size; None if none pays. Raises ``Endless`` if there is no such size."""
         unit = self.market.unit
@@ -130,9 +92,9 @@ class TradingProgram:
             solved = [(own, each) for each in tried if (own := self.solve(each))]
             found, sizes = max(solved, key=lambda pair: pair[0].profit, default=(None, sizes))
         found = found and self._one_way_at_a_time(found, sizes)
-        if found is None or found.schedule.p <= _NOTHING * self.typical_power:
+        if found is None or found.schedule.p <= NOTHING * self.typical_power:
             return None
-        return found if found.profit > _NOTHING * found.schedule.p * self.worth_of_power else None
+        return found if found.profit > NOTHING * found.schedule.p * self.worth_of_power else None
 
     def at_size(self, e: float, p: float, changes: Series | None = None) -> Solution | None:
         """With a size that is given, and some series of the model replaced; None if the level cannot be kept."""
@@ -163,7 +125,8 @@ class TradingProgram:
         )
         years = range(len(study.ageing.years))
         value = [-expansion.duals(f"wear{year}", 1, answer.x, answer.z)[0, 0] for year in years]
-        return Solution(schedule, -answer.objective, np.array(value))
+        costs = expansion.reduced_costs(("charge", "discharge"), answer.x, answer.z)
+        return Solution(schedule, -answer.objective, np.array(value), -costs["charge"][0], -costs["discharge"][0])
 
     def _answer(self, program: Program) -> Answer:
         """The solver sees powers as shares of the unit's own, which may be a small part of the grid's."""
@@ -173,36 +136,28 @@ class TradingProgram:
         answer = find_solver(study.options.solver).solve(replace(scaled, constant=0.0), scale, self.deadline)
         return replace(answer, x=answer.x * size, objective=answer.objective * size + program.constant)
 
-    def _one_way_at_a_time(self, found: Solution, changes: Series) -> Solution | None:
-        """A real unit cannot do both at once to lose energy. Steps at which that would pay get one direction."""
-        storage, direction = self.market.unit.storage[0], np.zeros(len(self.market.buy))
-        for round_ in range(_DIRECTION_ROUNDS + 2):
-            schedule = found.schedule
-            drawn = storage.power_for(storage.stored(schedule.charge, schedule.discharge))
-            wastes = schedule.charge - schedule.discharge - drawn > _NOTHING * schedule.p
-            if not wastes.any():
-                break
-            held = (direction == 0) & (wastes | (self.market.buy < 0) | (round_ >= _DIRECTION_ROUNDS))
-            direction[held] = _directions(schedule, drawn, wastes & (self.market.buy < 0))[held]
-            barred = {
-                "charge.upper": np.where(direction < 0, 0.0, self.envelope.draw)[None, :],
-                "discharge.upper": np.where(direction > 0, 0.0, self.envelope.feed)[None, :],
-            }
-            if (solved := self.solve({**changes, **barred})) is None:
-                return None
-            found = solved
-        return replace(found, schedule=replace(schedule, charge=drawn.clip(0), discharge=(-drawn).clip(0)))
+    def _one_way_at_a_time(self, relaxed: Solution, changes: Series) -> Solution | None:
+        solve, choose = partial(self._in_directions, changes), partial(self._best_directions, changes)
+        return Directions(self.market, solve, choose).held(relaxed)
 
+    def _in_directions(self, changes: Series, direction: np.ndarray) -> Solution | None:
+        return self.solve({
+            **changes,
+            "charge.upper": np.where(direction == DISCHARGES, 0.0, self.envelope.draw)[None, :],
+            "discharge.upper": np.where(direction == CHARGES, 0.0, self.envelope.feed)[None, :],
+        })
 
-def _directions(schedule: Schedule, drawn: np.ndarray, taking_turns: np.ndarray) -> np.ndarray:
-    """1 to charge and -1 to discharge, as the level moves. Some steps take turns instead, by sum-up rounding."""
-    direction, owed = np.where(drawn < -_NOTHING * schedule.p, -1, 1), 0.0
-    for step in np.flatnonzero(taking_turns):
-        share = schedule.charge[step] / (schedule.charge[step] + schedule.discharge[step])
-        owed = owed * taking_turns[step - 1] + share
-        direction[step] = 1 if owed >= 0.5 else -1
-        owed -= direction[step] > 0
-    return direction
+    def _best_directions(
+        self, changes: Series, steps: np.ndarray, p: float, enough: float
+    ) -> tuple[np.ndarray, float] | None:
+        """For some steps, by a mixed-integer program, with its bound on the profit."""
+        most = np.fmin(self.envelope, min(size_caps(self.market.study).p[0], _ROOM_TO_GROW * p))
+        expansion = Expansion(self.builder.template, {**changes, "is_directed": steps[None, :], "most_power": most})
+        scale = self.worth_of_power / len(steps)
+        answer = solve_mixed(expansion.program, expansion.columns("charges"), scale, self.deadline, enough, rounds=1)
+        if answer.status != "solved":
+            return None
+        return steps * np.where(expansion.values(answer.x)["charges"][0] > 0.5, CHARGES, DISCHARGES), -answer.bound
 
 
 def _fixed(**values: float) -> dict[str, np.ndarray]:

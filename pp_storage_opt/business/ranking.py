@@ -88,7 +88,8 @@ def rank_candidates(net: pandapowerNet, options: Options, terms: Terms, clock: C
         income=_stacked({row: own.income.groupby(months, sort=False).sum() + 0.0 for row, own in ranked.items()}),
         years=_stacked({row: own.years for row, own in ranked.items()}),
         cash_flow=_stacked({row: own.cash_flow for row, own in ranked.items()}) if options.years else None,
-        options=options, notes=[*of_kinds, *_of_the_study(study, len(steps)), *notes], net=own_net,
+        options=options, notes=[*of_kinds, *_of_gaps(table, options), *_of_the_study(study, len(steps)), *notes],
+        net=own_net,
     )
 
 
@@ -157,6 +158,15 @@ def _of_free_case(rows: np.ndarray, free: FreeCase | None) -> list[str]:
     if free.profit_eur:
         return []
     return [f"{names(_TABLE, rows)}: no size pays, even without grid limits. {free.why_not}".strip()]
+
+
+def _of_gaps(table: pd.DataFrame, options: Options) -> Iterator[str]:
+    if (is_open := table.gap_eur > options.gap * table.profit_eur).any():
+        yield (
+            f"{names(_TABLE, table.index[is_open])}: it would pay to lose energy at some steps, as at a negative "
+            f"price. Charging and discharging there in another order could add up to "
+            f"{(table.gap_eur / table.profit_eur)[is_open].max():.1%} to the profit."
+        )
 
 
 def _of_the_study(study: Study, steps_a_year: int) -> Iterator[str]:

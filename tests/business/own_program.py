@@ -32,7 +32,7 @@ class _Program:
 
 
 def best_profit(unit, price, envelope, products=(), years=None, discount_rate=0.0):
-    """``unit`` is a row of ``storage_candidate``, and ``price`` has the hours of one day, as ``envelope`` of each year."""
+    """``unit`` is a row of ``storage_candidate``. ``price`` has a day's hours, and ``envelope`` those of each year."""
     program, life, rate = _Program(), unit.lifetime_years, discount_rate
     annuity = rate / (1 - (1 + rate) ** -life) if rate else 1 / life
     worth = (1 + rate) ** -np.arange(1.0, years + 1) if years else [1 / 365]

@@ -10,7 +10,7 @@ import pytest
 from pandapower.toolbox import nets_equal
 
 import pp_storage_opt as pso
-from pp_storage_opt.business import horizon
+from pp_storage_opt.business import directions, horizon
 from tests import cases
 from tests.business.own_program import best_profit
 from tests.extended import extended
@@ -26,7 +26,8 @@ def feeder(buses=1, price=cases.PRICE, **columns):
     pso.create_profile(net, "load", "p_mw", 2.5 * cases.LOAD / cases.LOAD.max())
     if price is not None:
         pso.set_price(net, price)
-    pso.create_storage_candidates(net, np.atleast_1d(buses), **{"max_e_mwh": 10, "max_p_mw": 5, **cases.BATTERY, **columns})
+    columns = {"max_e_mwh": 10, "max_p_mw": 5, **cases.BATTERY, **columns}
+    pso.create_storage_candidates(net, np.atleast_1d(buses), **columns)
     return net
 
 
@@ -62,10 +63,21 @@ def test_the_profit_is_that_of_a_program_of_its_own(seed):
     assert ours == pytest.approx(best, rel=1e-3, abs=0.05)
 
 
-@pytest.mark.parametrize("seed", [0, *extended(*range(1, 20))])
-def test_at_negative_prices_it_comes_close_to_the_best_directions(seed):
+@pytest.mark.parametrize("seed", [11, *extended(*range(12, 30))])
+def test_at_negative_prices_it_finds_the_best_directions(seed):
     ours, best = against_own_program(seed, cases.PRICE * Dice(seed).between(0.7, 1.3, 24) - 75)
-    assert all(0.99 * most - 0.05 <= own <= 1.001 * most + 0.05 for own, most in zip(ours, best, strict=True))
+    assert ours == pytest.approx(best, rel=2e-3, abs=0.05)
+
+
+def test_directions_that_are_only_rounded_come_with_a_true_gap(monkeypatch):
+    net = feeder(price=cases.PRICE - 75)
+    pso.create_balancing_product(net, 15.0)
+    best = pso.business_case(net).table.profit_eur[0]
+    monkeypatch.setattr(directions, "_MOST_BINARIES", 0)
+    rounded = pso.business_case(net)
+    row = rounded.table.iloc[0]
+    assert 0.95 * best < row.profit_eur <= 1.001 * best < row.profit_eur + row.gap_eur
+    assert "in another order could add up to" in rounded.notes[0]
 
 
 @pytest.mark.slow
@@ -138,7 +150,7 @@ def test_a_long_horizon_run_year_after_year_earns_what_one_program_does(monkeypa
 
 def test_income_is_given_by_month_and_source():
     net = cases.long_feeder()
-    pso.set_time_steps(net, pd.date_range("2030-01-31", periods=48, freq="h", tz="Europe/Berlin"), period="day")
+    pso.set_time_steps(net, pd.date_range("2030-01-31", periods=48, freq="h", tz="Europe/Berlin"), period_per_day=True)
     pso.set_price(net, np.r_[cases.PRICE, np.full(24, 50)])
     pso.create_storage_candidate(net, 0, max_e_mwh=10, max_p_mw=5, charge_fee_eur_per_mwh=3, **cases.BATTERY)
     pso.create_balancing_product(net, 10.0)

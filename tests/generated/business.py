@@ -45,7 +45,8 @@ def _check_levels(schedule, unit, row, capacity, steps):
     kept = (1 - unit.self_discharge_percent_per_day / 100) ** (hours / 24)
     level = kept * before + hours * (unit.charge_efficiency * drawn - fed / unit.discharge_efficiency)
     assert level.tolist() == pytest.approx(schedule.e_mwh.tolist(), abs=slack)
-    assert level.between(unit.min_soc_percent / 100 * capacity - slack, unit.max_soc_percent / 100 * capacity + slack).all()
+    lowest, highest = unit.min_soc_percent / 100 * capacity, unit.max_soc_percent / 100 * capacity
+    assert level.between(lowest - slack, highest + slack).all()
     assert (100 * (drawn / unit.max_charge_percent + fed / unit.max_discharge_percent) <= row.p_mw + slack).all()
     assert not row.e_mwh > unit.max_e_mwh + slack and not row.p_mw > unit.max_p_mw + slack
     assert row.e_mwh >= unit.min_size_mwh - slack
