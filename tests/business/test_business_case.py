@@ -134,9 +134,10 @@ def test_the_cash_flow_adds_up_to_the_npv_of_a_closed_form_and_to_nothing_at_the
     assert (flow.net_eur / (1 + row.irr) ** flow.index).sum() == pytest.approx(0, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_long_horizon_run_year_after_year_earns_what_one_program_does(monkeypatch):
     net = feeder(**PRICED, fade_percent_per_year=1, fade_percent_per_1000_cycles=12, lifetime_years=9)
-    options = {"years": 9, "discount_rate": 0.05, "load_growth": 0.02}
+    options = {"years": 9, "discount_rate": 0.05, "load_growth": [0, 0, 0.15, 0, 0, 0, 0, 0]}
     whole = pso.business_case(net, **options)
     monkeypatch.setattr(horizon, "MOST_STEPS", 24)
     in_turn = pso.business_case(net, **options)
@@ -157,7 +158,7 @@ def test_income_is_given_by_month_and_source():
     found = pso.business_case(net)
     assert found.income.loc[0].index.tolist() == ["2030-01", "2030-02"]
     assert found.income.loc[0, "2030-02"].tolist() == pytest.approx([0, 24 * 10 * 5, 0], abs=0.01)
-    assert found.income.sum(axis=None).sum() == pytest.approx(found.table.revenue_eur[0])
+    assert found.income.to_numpy().sum() == pytest.approx(found.table.revenue_eur[0])
 
 
 def test_a_candidate_that_does_not_pay_is_not_built_and_a_note_says_by_how_far():
