@@ -52,12 +52,14 @@ from .tables.candidates import create_storage_candidates as create_storage_candi
 from .tables.catalogue import grid_catalogue as grid_catalogue
 from .tables.catalogue_removal import remove_grid_candidates as remove_grid_candidates
 from .tables.demand_response import create_demand_response as create_demand_response
+from .tables.futures import in_scenario as in_scenario
 from .tables.grid_candidates import create_grid_candidate as create_grid_candidate
 from .tables.outages import create_outage as create_outage
 from .tables.profiles import create_profile as create_profile
 from .tables.profiles import drop_profiles as drop_profiles
 from .tables.profiles import set_price as set_price
 from .tables.provenance import set_currency as set_currency
+from .tables.scenarios import create_scenario as create_scenario
 from .tables.std_types import available_storage_std_types as available_storage_std_types
 from .tables.std_types import create_storage_std_type as create_storage_std_type
 from .tables.time_steps import set_time_steps as set_time_steps

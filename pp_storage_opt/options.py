@@ -134,6 +134,9 @@ class Options:
     staged: bool = _option(
         False, Kind(bool, _switch), "choose the year in which each site and measure is built; needs years"
     )
+    known_in_year: int | None = _option(
+        None, _number(1, whole=True), "the year from whose start each scenario builds its own; needs staged"
+    )
     inflation: float = _option(0.0, _GROWTH, "a fraction per year; needs years")
     loss_cost_eur_per_mwh: Any = _option(
         0.0, Kind(float, _checked_on_use), "an extra cost on grid losses: a number, or one per step"
@@ -154,12 +157,21 @@ class Options:
         """Whether the objective leaves out operation, which then only has to hold the limits."""
         return self.objective in ("investment", "capacity")
 
+    @property
+    def is_in_euros(self) -> bool:
+        """Whether the objective is money."""
+        return self.objective in ("cost", "investment")
+
     def __post_init__(self) -> None:
         for option in fields(self):
             if (value := getattr(self, option.name)) is not None or option.default is not None:
                 object.__setattr__(self, option.name, option.metadata["kind"].check(option.name, value))
         if self.years is None and (self.load_growth or self.sgen_growth or self.staged or self.inflation):
             raise InputError("staged, sgen_growth, load_growth and inflation need a horizon: set years")
+        if self.known_in_year and not (self.years and self.staged):
+            raise InputError("known_in_year needs a horizon that is built in stages: set years, and staged=True")
+        if self.known_in_year and self.known_in_year > (self.years or 1):
+            raise InputError(f"known_in_year: expected a year from 1 to {self.years}, got {self.known_in_year}")
         for name in BY_YEAR:
             if isinstance(rates := getattr(self, name), tuple) and (self.years or 1) - len(rates) not in (0, 1):
                 raise InputError(
@@ -191,6 +203,8 @@ class Keywords(Options):
 def check_ahead(options: Mapping[str, Any]) -> None:
     """Refuse wrong values among some options, to which ``years`` may yet be added."""
     lengths = [np.size(_by_year(name, options[name])) for name in BY_YEAR if name in options]
+    if known := options.get("known_in_year"):
+        lengths, options = [*lengths, _number(1, whole=True).check("known_in_year", known)], {"staged": True, **options}
     Options(**{"years": max([1, *lengths]), **options})
 
 

@@ -4,24 +4,25 @@ import os
 import signal
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
 from itertools import zip_longest
 from multiprocessing import current_process
 from threading import Thread
 from time import sleep
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import loky
 import psutil
 from threadpoolctl import threadpool_limits
 
-from .errors import InputError
+from .errors import InputError, SolverError
 
 Result = TypeVar("Result")
 _executor: ContextVar[Any] = ContextVar("executor", default=None)
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _WATCH_EVERY_S = 0.5
+_is_one_of_many: ContextVar[bool] = ContextVar("is_one_of_many", default=False)
 _CANNOT_START = (OSError, NotImplementedError)  # where the system allows no further process, or has no semaphores
 
 
@@ -46,7 +47,7 @@ def one_blas_thread() -> Iterator[None]:
 
 def most_workers() -> int:
     """One for each core; 1 in a daemonic process, as of ``multiprocessing.Pool``, which may start none."""
-    return 1 if current_process().daemon else int(loky.cpu_count())
+    return 1 if current_process().daemon or _is_one_of_many.get() else int(loky.cpu_count())
 
 
 def _tied_to_this_process() -> dict[str, Any]:
@@ -81,6 +82,25 @@ def run_all(function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], h
     finally:
         for future in futures:
             future.cancel()
+
+
+def run_side_by_side(function: Callable[[Any], Result], jobs: Sequence[Any], heavy: bool) -> list[Result]:
+    """The results of long jobs, each made on one core: by the user's executor, or if ``heavy`` by new processes."""
+    if _executor.get() is not None and len(jobs) > 1:
+        return list(run_all(_on_one_core, [(function, job) for job in jobs], heavy))
+    with closing(run_studies(function, jobs, min(most_workers(), len(jobs)) if heavy else 1)) as running:
+        results = list(running)
+    if any(result is None for result in results):
+        raise SolverError("a worker process died, also when it ran alone; it may have run out of memory")
+    return cast(list[Result], results)
+
+
+def _on_one_core(function: Callable[[Any], Result], job: Any) -> Result:
+    token = _is_one_of_many.set(True)
+    try:
+        return function(job)
+    finally:
+        _is_one_of_many.reset(token)
 
 
 def run_studies(function: Callable[[Any], Result], jobs: Sequence[Any], workers: int) -> Generator[Result | None]:

@@ -3,8 +3,12 @@
 from typing import Any
 
 import pandas as pd
+from pandapower import pandapowerNet
 
+from ..errors import InputError
 from ..operating.controller import create_rule_controllers
+from ..tables.columns import SCENARIO, SCENARIO_CHANGE
+from ..tables.futures import has_futures
 from .coupling import coupling_of, power_net_alone
 
 
@@ -25,4 +29,6 @@ def create_controllers(net: Any, foresight: bool = True) -> pd.Index:
         InputError: the net holds no plan, no longer fits it, or is a DC grid; or it is a ``MultiNet`` and ``foresight``
             is False.
     """
+    if isinstance(net, pandapowerNet) and (has_futures(net) or len(net.get(SCENARIO_CHANGE, ()))):
+        raise InputError("controllers run one future: give this plan.net(name), or in_scenario(net, name)", SCENARIO)
     return coupling_of(net).create_controllers(net) if foresight else create_rule_controllers(power_net_alone(net))

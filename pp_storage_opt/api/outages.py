@@ -25,6 +25,7 @@ from ..study.study import build_study
 from ..study.variants import Variants
 from ..tables.dc_names import is_dc_grid
 from ..tables.outages import add_outages, check_duration
+from ..tables.scenarios import without_scenarios
 
 _ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "trafo3w": ("hv_bus", "mv_bus", "lv_bus")}
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -57,9 +58,10 @@ def create_outages(net: pandapowerNet, duration_h: float) -> np.ndarray:
     check_duration(duration_h)
     if isinstance(net, pandapowerNet) and is_dc_grid(net):
         raise InputError("outages are not planned in a DC grid, as runpp cannot check them", "outage")
+    as_given = without_years(without_scenarios(net)) if isinstance(net, pandapowerNet) else net
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # place gives them
-        inputs = read_as_it_was(without_years(net) if isinstance(net, pandapowerNet) else net, Options())[0]
+        inputs = read_as_it_was(as_given, Options())[0]
     grid, rows, hopeless = _at_highest_load(inputs), list[dict[str, Any]](), dict[str, list[int]]()
     choices = {
         (element, row): [Outage(-1, element, row, duration_h, closing, ()) for closing in ties]

@@ -6,7 +6,7 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
-from ..errors import TimeLimitError
+from ..errors import InputError, TimeLimitError
 from ..options import MEANINGS, Keywords
 from ..parallel import one_blas_thread, using
 from ..planning.best_plan import find_best_plan
@@ -21,7 +21,9 @@ from ..results.diagnosis import explain
 from ..results.earlier import read_as_it_was
 from ..results.stored import plan_controllers, write_back
 from ..study.variants import Variants
+from ..tables.scenarios import has_scenarios
 from .coupling import coupling_of
+from .futures import place_for_scenarios
 from .keywords import with_keywords
 from .progress import watched_clock
 
@@ -34,6 +36,8 @@ def place(net: pandapowerNet, keywords: Keywords) -> Plan:
     The units go into ``net.storage`` and the measures into the grid's tables, replacing those of an earlier call.
     Results go into ``res_storage_candidate``, ``res_grid_candidate``, ``res_storage_schedule`` and
     ``res_storage_plan``. After an error or Ctrl-C the net is unchanged.
+
+    With scenarios, the plan holds in each, and its objective is the expected one. The net gets the common part.
 
     Args:
         net: a pandapower net, or a pandapipes ``MultiNet`` of one and a gas net, to weigh power-to-gas as well.
@@ -62,6 +66,10 @@ def place_without_remedies(net: pandapowerNet, **keywords: Any) -> Plan:
 def _place(net: pandapowerNet, keywords: Keywords, remedies: bool) -> Plan:
     started, options, coupling = monotonic(), keywords.options, coupling_of(net)
     end_broken_run(power := coupling.power_net(net))
+    if has_scenarios(power):
+        return place_for_scenarios(net, keywords, remedies, started)
+    if options.known_in_year:
+        raise InputError("known_in_year needs scenarios, and the net has none: see create_scenario")
     inputs, measures = read_as_it_was(power, options)
     if len(plan_controllers(power)):
         inputs.notes.append("The earlier plan's controllers are removed: call create_controllers again.")

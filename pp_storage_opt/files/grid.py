@@ -104,12 +104,16 @@ def _how_to_convert(suffix: str) -> str:
     return "Save one of another format with pandapower.to_json, after pandapower.converter has read it"
 
 
+def net_from_json(text: str, file: str) -> Any:
+    """What ``pandapower.to_json`` wrote, unless it holds objects that could run code."""
+    _check_objects(json.loads(text), file)
+    return pp.from_json(io.StringIO(text))
+
+
 def _load(path: Path, suffix: str, data: bytes) -> Any:
     file = str(path)
     if suffix == ".json":
-        text = decode(data, file)
-        _check_objects(json.loads(text), file)
-        return pp.from_json(io.StringIO(text))
+        return net_from_json(decode(data, file), file)
     if suffix == ".xlsx":
         sheets = read_workbook(data, file)
         if not sheets.keys() & {"bus", "bus_dc"}:

@@ -12,7 +12,8 @@ def add_curtailment(b: Builder, study: Study) -> None:
     if not len(caps):
         return
     rows, present = range(len(caps)), d.present[caps.device]
-    weight = (study.time.hours / study.time.hours.mean())[None, :]
+    hours, scenario = study.time.hours, study.time.scenario  # an unlikely one's cap holds as closely as any
+    weight = (hours * np.bincount(scenario)[scenario] / np.bincount(scenario, hours)[scenario])[None, :]
     by = b.series("cap_weight", weight * present)
     least = b.series("cap_least", weight * (d.available[caps.device] - caps.allowance))
     b.template.series["cap_pool"] = caps.pool

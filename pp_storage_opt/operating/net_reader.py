@@ -30,7 +30,8 @@ from .built_plan import CUT, cuttable, per_mw
 from .rule import Reading
 from .tap_banks import TapBank
 
-_ONE_STEP = Timeline(*np.zeros((3, 1), dtype=int), *np.ones((3, 1)))
+_FIRST, _ONE = np.zeros(1, dtype=int), np.ones(1)
+_ONE_STEP = Timeline(_FIRST, _FIRST, _FIRST, _ONE, _ONE, _ONE, _FIRST)
 
 
 class NetReader:

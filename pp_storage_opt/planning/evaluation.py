@@ -63,7 +63,7 @@ class Evaluator:
             cells = {key: frame.iloc[steps].reset_index(drop=True) for key, frame in timing.cells.items()}
             inputs = replace(inputs, time=whole.time.take(steps), chosen=cells)
         study = replace(self.build(inputs, replace(options, budget_eur=left)), compiled=whole.compiled)
-        return inputs, _from_years(study, timing.units) if timing else study
+        return inputs, from_years(study, timing.units) if timing else study
 
 
 def _posed(study: Study, variant: Variant) -> Study:
@@ -75,7 +75,7 @@ def _posed(study: Study, variant: Variant) -> Study:
     return within_windows(study, variant.tap_windows) if variant.tap_windows and variant.keeps_controllers else study
 
 
-def _from_years(study: Study, years: Years) -> Study:
+def from_years(study: Study, years: Years) -> Study:
     """The study with each candidate there, and paid for, from its year on."""
     u = study.units
     if len(u) != len(years):

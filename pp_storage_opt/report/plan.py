@@ -7,8 +7,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
+from pandapower import pandapowerNet
 
+from ..errors import InputError
+from ..files.grid import net_from_json
 from ..results.plan import PlanData
+from ..tables.futures import in_scenario
 from . import bars, calendar_map, charts, given, grid_map, page, saving, summary, tables, workbook, worth
 from .components import plan_plot
 
@@ -56,7 +60,32 @@ class Plan(PlanData):
         record: the grid, steps and inputs that the report shows.
         components: by name, the plan for each net that is coupled to the power net.
         cash_flow_eur: with ``years``, the investment in year 0, then today's value of each year's saving.
+        scenarios: with scenarios, a row for each by name: ``probability``, ``cost_eur``, ``regret_eur`` against that
+            scenario's own best plan, ``ok``, ``capex_eur``, and ``objective`` and ``regret`` in the objective's unit.
+            ``sites``, ``works`` and ``measures`` then have a ``scenario``, which is empty for what is common, and
+            objective and costs are the expected ones.
+        value_of_waiting_eur: with scenarios, what the plan saves against one that must decide everything now.
+        futures: by scenario, the whole plan in that future, with its own schedule, power flows and report.
+        shown_scenario: the one whose steps ``schedule``, ``prices``, ``record`` and the charts show. It is that in
+            which the grid as it is breaks the most limits, or else the likeliest.
     """
+
+    def net(self, name: str) -> pandapowerNet:
+        """Copy the net as it is in one future: with that scenario's changes, and all that the plan builds in it.
+
+        Args:
+            name: of the scenario.
+
+        Returns:
+            A net that holds its plan, for ``validate``, ``simulate`` and any other function.
+
+        Raises:
+            InputError: the plan has no scenario of that name.
+        """
+        if self.planned_net is None:
+            raise InputError("this is no plan for scenarios; the net that place was given holds it")
+        is_saved = isinstance(self.planned_net, str)
+        return in_scenario(net_from_json(self.planned_net, "the plan's net") if is_saved else self.planned_net, name)
 
     def to_html(self, path: str | Path) -> None:
         """Write the report, one HTML file that works offline.

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 
 from ..results.plan import PlanData
@@ -29,6 +30,8 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
     def tagged(kind: str, *parts: Any) -> list[Any]:
         return [kind, *(_encode(part, archive) for part in parts)]
 
+    if isinstance(value, pp.pandapowerNet):  # without the whole year that SimBench keeps beside the study's profiles
+        return pp.to_json(pp.pandapowerNet({key: own for key, own in value.items() if key != "profiles"}))
     if is_dataclass(value):
         return tagged(type(value).__name__, {field.name: getattr(value, field.name) for field in fields(value)})
     if isinstance(value, pd.DataFrame):

@@ -56,6 +56,7 @@ def _plan(plan: PlanData) -> PlanData:
     return replace(
         plan,
         schedule=schedule,
+        futures={name: _plan(own) for name, own in plan.futures.items()},
         validation=_validation(plan.validation),
         base_validation=plan.base_validation and _validation(plan.base_validation),
         notes=[dc_text(note) for note in plan.notes],
@@ -70,6 +71,7 @@ def _validation(validation: Validation) -> Validation:
     return replace(
         validation,
         violations=_renamed(validation.violations),
+        scenarios={name: _validation(own) for name, own in validation.scenarios.items()},
         loading_percent=validation.loading_percent.rename(columns=DC_TABLES, level="element"),
         slack_p_mw=validation.slack_p_mw.rename(columns=DC_TABLES, level="element"),
     )

@@ -14,6 +14,12 @@ from .sites import forget
 
 def read_as_it_was(net: pandapowerNet, options: Options) -> tuple[Inputs, Measures]:
     """A private copy without the plan's storage and changes, and the measures on offer."""
+    inputs, grid = read_without_plan(net, options)
+    return inputs, read_measures(grid, inputs, options)
+
+
+def read_without_plan(net: pandapowerNet, options: Options) -> tuple[Inputs, pandapowerNet]:
+    """The same private copy, and the net as it was."""
     grid, notes = as_it_was(net)
     inputs = read_inputs(grid, options)
     for note in notes:
@@ -21,4 +27,4 @@ def read_as_it_was(net: pandapowerNet, options: Options) -> tuple[Inputs, Measur
     forget(inputs, "storage", planned_rows(inputs.net.storage).index)
     for results in (SITES, BUILT_MEASURES):
         inputs.net.pop(results, None)
-    return inputs, read_measures(grid, inputs, options)
+    return inputs, grid

@@ -54,6 +54,11 @@ class PlanData:
     works: pd.DataFrame = field(default_factory=no_works)
     checks: pd.DataFrame = field(default_factory=pd.DataFrame)
     balancing: pd.DataFrame = field(default_factory=pd.DataFrame)
+    scenarios: pd.DataFrame = field(default_factory=pd.DataFrame)
+    value_of_waiting_eur: float = np.nan
+    futures: dict[str, "PlanData"] = field(default_factory=dict)
+    shown_scenario: str | None = None
+    planned_net: Any = None  # with scenarios, a copy of the net that holds the plan; as JSON text once it is saved
 
     @property
     def has_bound(self) -> bool:
@@ -85,7 +90,9 @@ class PlanData:
 
     @property
     def capex_eur(self) -> float:
-        """The whole investment."""
+        """The whole investment; with scenarios, the expected one."""
+        if self.futures:
+            return float(self.scenarios.probability @ self.scenarios.capex_eur)
         of_components = sum(part.capex_eur for part in self.components.values())
         return float(self.sites.capex_eur.sum() + self.measures.capex_eur.sum() + of_components)
 

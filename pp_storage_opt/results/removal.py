@@ -8,6 +8,7 @@ from ..errors import InputError, StudyWarning
 from ..tables.anchors import anchors_in
 from ..tables.built_changes import CHANGES, LAID_OUT, LAYOUT, as_it_was, in_earlier_layout, with_earlier_ids
 from ..tables.controller_table import CONTROLLER_DATA
+from ..tables.futures import FUTURES
 from ..tables.planned import planned_rows
 from ..tables.references import BUILT_MEASURES, PLAN, PLAN_ELEMENTS, SCHEDULE, SITES, links_without
 from .control_loop import end_broken_run
@@ -29,7 +30,8 @@ def remove_plan(net: pandapowerNet) -> None:
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
     end_broken_run(net)
     earlier, notes = as_it_was(net)
-    units, results = planned_rows(net.storage).index, (CHANGES, BUILT_MEASURES, PLAN, PLAN_ELEMENTS, SCHEDULE, SITES)
+    units = planned_rows(net.storage).index
+    results = (CHANGES, BUILT_MEASURES, PLAN, PLAN_ELEMENTS, SCHEDULE, SITES, *FUTURES)
     draft = pandapowerNet({key: value for key, value in earlier.items() if key not in results})
     draft.update(links_without(draft, "storage", units))
     draft.update({name: draft[name].drop(units, errors="ignore") for name in ("storage", "res_storage")})

@@ -33,7 +33,8 @@ def install(inputs: Inputs, study: Study, dispatch: Dispatch) -> Inputs:
     net, units, base = working_copy(inputs.net), study.units, study.network.base_mva
     offers, there = read_candidate_table(net), {}
     capacity = study.ageing.capacity(dispatch.e, dispatch.discharge)[:, 0]
-    for unit in built(study, dispatch):
+    known = study.options.known_in_year or np.inf  # what is common has the same rows in every scenario
+    for unit in sorted(built(study, dispatch), key=lambda unit: units.first_year[unit] + 1 >= known):
         offer, e_mwh, p_mw = offers.loc[units.label[unit]], dispatch.e[unit] * base, dispatch.p[unit] * base
         q_mvar, soc_percent = p_mw * units.reactive[unit], offer.initial_soc_percent
         if np.isnan(soc_percent):

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from itertools import starmap
 from typing import Any
@@ -22,6 +22,7 @@ from ..tables.built_changes import LAYOUT, layout_of, layout_record
 from ..tables.controller_table import CONTROLLER_DATA
 from ..tables.dc_names import ac_name, dc_name, is_dc_grid
 from ..tables.frames import FORMAT_VERSION, check_format
+from ..tables.futures import FUTURES, check_futures, has_futures, in_scenario
 from ..tables.planned import planned_rows
 from ..tables.references import (
     PLAN,
@@ -34,9 +35,11 @@ from ..tables.references import (
     relinked_tables,
 )
 from ..tables.saved_laws import LAWS, laws_as_text
+from ..tables.scenarios import has_scenarios, only_scenario, read_scenarios
 from .activation import with_activation
 from .control_loop import end_broken_run
 from .dc_terms import in_own_terms
+from .futures.combined import hardest, joined_validation
 from .measures import measure_tables
 from .offers import as_saved, check_products, without_offers
 from .operation import Frames, Operation
@@ -56,24 +59,32 @@ def plan_controllers(net: pandapowerNet) -> pd.Index:
     return net.controller.index[np.array(mine, dtype=bool)]
 
 
-def write_back(
-    net: pandapowerNet, plan: PlanData, inputs: Inputs, operation: Operation,
-    measures: pd.DataFrame | None, also: Sequence[tuple[Any, Any]] = (),
-) -> None:
-    """Replace the earlier plan, and drop its controllers. ``also`` pairs nets with further tables for them."""
+def schedule_table(net: pandapowerNet, operation: Operation) -> pd.DataFrame:
+    """An operation as the net keeps it: a row per step, and a column per ``element.variable.index``."""
     frames = [
         frame.add_prefix(f"{prefix}{'.'.join(dc_name(*key) if is_dc_grid(net) else key)}.")
         for prefix, part in (("", operation.decisions | as_saved(operation.offers)), (_EXPECTED, operation.expected))
         for key, frame in part.items()
     ]
+    return pd.concat(frames, axis=1)
+
+
+def write_back(
+    net: pandapowerNet, plan: PlanData, inputs: Inputs, operation: Operation, measures: pd.DataFrame | None,
+    also: Sequence[tuple[Any, Any]] = (), of_futures: Callable[[pandapowerNet], dict[str, Any]] | None = None,
+) -> None:
+    """Replace the earlier plan, and drop its controllers. ``also`` pairs nets with further tables for them.
+
+    ``of_futures`` gives the tables of a plan with scenarios, for the net with its common part.
+    """
     earlier, storage = planned_rows(net.storage).index, inputs.net.storage
-    layout, tables = layout_of(net), measure_tables(net, measures, plan.works)
+    layout, tables = layout_of(net), measure_tables(net, measures, _common(plan.works))
     for key, table in (entry for other, entries in also if other is net for entry in entries.items()):
         tables[key] = table
     tables |= links_without(pandapowerNet({**net, **tables}), "storage", earlier)
     tables |= {
         SITES: _candidate_results(net, plan),
-        SCHEDULE: pd.concat(frames, axis=1),
+        SCHEDULE: schedule_table(net, operation),
         PLAN: _plan_row(plan, inputs),
         PLAN_ELEMENTS: pd.DataFrame(),
     }
@@ -85,14 +96,21 @@ def write_back(
         tables["controller"] = net.controller.drop(stale)
     if CONTROLLER_DATA in net:
         tables[CONTROLLER_DATA] = pd.DataFrame()
+    tables |= {table: pd.DataFrame() for table in FUTURES if table in net}
+    tables |= of_futures(pandapowerNet({**net, **tables})) if of_futures else {}
     tables |= relinked_tables(pandapowerNet({**net, **tables}))
     tables[LAYOUT] = layout_record(net, layout, layout_of({**net, **tables}))
     list(starmap(dict.update, [*also, (net, tables)]))  # one call into C, which Ctrl-C cannot split
 
 
+def _common(table: pd.DataFrame) -> pd.DataFrame:
+    """The sites or works that no single scenario has to itself."""
+    return table[table.scenario.isna()].drop(columns="scenario") if "scenario" in table else table
+
+
 def _candidate_results(net: pandapowerNet, plan: PlanData) -> pd.DataFrame:
     index = net.get("storage_candidate", pd.DataFrame()).index
-    table = plan.sites.drop(columns=["bus", "type"]).astype(float).reindex(index)
+    table = _common(plan.sites).drop(columns=["bus", "type"]).astype(float).reindex(index)
     return table.fillna({name: 0.0 for name in table if name not in ("storage", "year")})
 
 
@@ -136,6 +154,9 @@ def read_saved_plan(net: pandapowerNet) -> tuple[Inputs, Options, Operation]:
     if len(net[PLAN]) > 1:
         raise InputError("merge_nets has strung together the plans of two nets: call place again", PLAN)
     end_broken_run(net)
+    if has_futures(net):
+        check_futures(net)
+        net = in_scenario(net, only_scenario(net).name)
     row = net[PLAN].iloc[0].dropna()
     check_format(row.get("format_version", FORMAT_VERSION))
     options = _saved_options(row)
@@ -184,7 +205,12 @@ def _saved_options(row: pd.Series) -> Options:
 @in_own_terms
 def validate(net: pandapowerNet) -> Validation:
     """Run the net's plan through ``runpp`` at every step, with the net's present data. The net does not change."""
-    return check_plan(*read_plan(net))
+    if not (has_scenarios(net) and len(net.get(PLAN, ()))):
+        return check_plan(*read_plan(net))
+    end_broken_run(net)
+    likeliest_first = sorted(scenarios := read_scenarios(net), key=lambda scenario: -scenario.probability)
+    each = {scenario.name: check_plan(*read_plan(in_scenario(net, scenario.name))) for scenario in scenarios}
+    return joined_validation(each, hardest({scenario.name: each[scenario.name] for scenario in likeliest_first}))
 
 
 def check_plan(inputs: Inputs, options: Options, operation: Operation) -> Validation:

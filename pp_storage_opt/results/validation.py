@@ -50,6 +50,8 @@ class Validation:
             life: its ``cycles``, and at the year's end ``age_years``, ``capacity_mwh`` and ``capacity_percent``.
         activation: a row for each direction in which balancing is offered, with the extremes while all offers are
             called, and its own ``ok``.
+        scenarios: with scenarios, the check of each by name. ``ok``, ``exact``, the errors and ``violations`` then
+            cover them all, and the rest is that of one.
     """
 
     ok: bool
@@ -68,8 +70,11 @@ class Validation:
     rise_percent: pd.DataFrame = field(default_factory=pd.DataFrame)
     ageing: pd.DataFrame = field(default_factory=pd.DataFrame)
     activation: pd.DataFrame = field(default_factory=pd.DataFrame)
+    scenarios: dict[str, "Validation"] = field(default_factory=dict)
 
     def __str__(self) -> str:
+        if self.scenarios:
+            return "\n".join(f"Scenario {name!r}: {own}" for name, own in self.scenarios.items())
         steps = len(self.converged)
         verdict = "all limits hold" if self.ok else "LIMITS ARE BROKEN"
         lines = [f"Power flow at {steps} step{'s' * (steps > 1)}: {verdict}."]

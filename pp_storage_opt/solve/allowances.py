@@ -69,7 +69,7 @@ def _shared(study: Study, shares: np.ndarray) -> Study:
 
 def _yearly(study: Study, by_period: np.ndarray) -> np.ndarray:
     """For each period, the sum over those of its year."""
-    opens = np.diff(study.time.year[study.time.first], prepend=-1) != 0  # a staged search takes only some years
+    opens = np.diff(study.time.scenario_year[study.time.first], prepend=-1) != 0  # some years may be left out
     return np.asarray(np.add.reduceat(by_period, np.flatnonzero(opens), axis=1)[:, opens.cumsum() - 1])
 
 
@@ -120,8 +120,8 @@ def _estimated_cuts(
     """On the periods in which cutting may help, which have the whole cap to themselves."""
     caps, time = study.curtailment, study.time
     steps = np.concatenate([own for own in time.periods if useful[:, own].any()])
-    part, year = study.take(steps), time.year[steps]
-    energy = np.array([np.bincount(time.year, row) for row in caps.allowance * time.hours])
+    part, year = study.take(steps), time.scenario_year[steps]
+    energy = np.array([np.bincount(time.scenario_year, row) for row in caps.allowance * time.hours])
     allowance = (energy / np.maximum(np.bincount(year, part.time.hours, energy.shape[1]), 1e-300))[:, year]
     p_min = np.array(np.broadcast_to(part.devices.p_min, (len(part.devices), len(steps))))
     p_min[caps.device] = np.where(useful[:, steps], p_min[caps.device], part.devices.p_max[caps.device])

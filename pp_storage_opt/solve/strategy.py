@@ -97,6 +97,11 @@ def in_processes(size: int) -> bool:
     return size > PROCESSES_ABOVE
 
 
+def scenarios_in_processes(study: Study) -> bool:
+    """Whether scenarios of this size each are planned and checked in worker processes."""
+    return study.size > DECOMPOSED_ABOVE
+
+
 def has_surplus_cuts(study: Study, steps: int) -> bool:
     """Whether cuts are made for a surplus at so many steps. They take dense matrices of the whole grid."""
     return len(study.network.node_state) ** 2 * steps <= SURPLUS_CUT_WORK

@@ -26,9 +26,9 @@ class YearsOfUse:
     @classmethod
     def of(cls, time: Timeline) -> "YearsOfUse":
         """The years that have steps in a timeline."""
-        opens = np.diff(time.year, prepend=-1) != 0
+        opens = np.diff(time.scenario_year, prepend=-1) != 0
         of_step, end = opens.cumsum() - 1, time.year[opens] + 1.0
-        future = np.zeros(len(end), dtype=int)
+        future = time.scenario[opens]
         start = np.where(np.diff(future, prepend=-1) != 0, 0.0, np.roll(end, 1))
         hours = time.hours * HOURS_PER_YEAR / np.bincount(of_step, time.hours)[of_step]
         return cls(of_step, hours, start, end, future[:, None] == future)

@@ -20,7 +20,7 @@ class Curtailment:
     follows: np.ndarray  # its reactive power follows the active, as it is not controllable
     q_per_p: np.ndarray
     allowance: np.ndarray  # a power at each step
-    pool: np.ndarray  # 1 × step: the year, or the period once the allowance has been shared out
+    pool: np.ndarray  # 1 × step: a scenario's year, or the period once the allowance has been shared out
 
     def __len__(self) -> int:
         return len(self.device)
@@ -41,4 +41,4 @@ def build_curtailment(inputs: Inputs, devices: Devices) -> Curtailment:
     p_set, q_set = np.broadcast_arrays(devices.p_set[capped], devices.q_set[capped])
     q_per_p = np.divide(q_set, p_set, out=np.zeros(p_set.shape), where=p_set > 0)
     allowance = share[capped, None] * devices.available[capped].clip(0)
-    return Curtailment(capped, follows[capped], q_per_p, allowance, inputs.time.year[None, :])
+    return Curtailment(capped, follows[capped], q_per_p, allowance, inputs.time.scenario_year[None, :])

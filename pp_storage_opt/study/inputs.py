@@ -47,6 +47,10 @@ class Inputs:
     chosen: dict[Key, pd.DataFrame] = field(default_factory=dict)  # taps and stages, at each step of the horizon
     base_mva: float | None = None  # of the study that this is a variant of
     quiet: bool = False  # for a variant of the grid, whose warnings the user has had
+    # Where the steps are those of several scenarios: their ``growth_by_year``, and the rows that have a profile only
+    # because their cell differs between them.
+    scenario_growth: dict[str, np.ndarray] = field(default_factory=dict)
+    steady: dict[Key, pd.Index] = field(default_factory=dict)
 
     def warn(self, text: str) -> None:
         """Tell the user now, and again in the summary."""
@@ -80,7 +84,8 @@ class Inputs:
         profile = self.profiles.get((element, variable))
         if profile is not None:
             values = np.repeat(values, len(self.time), axis=1)
-            values[self.net[element].index.get_indexer(profile.columns)] = profile.to_numpy().T[:, self.time.source]
+            at = self.net[element].index.get_indexer(profile.columns)
+            values[at] = profile.to_numpy().T[:, self.time.profile_row]
         if (chosen := self.chosen.get((element, variable))) is not None:
             values = values * np.ones(len(self.time))
             values[self.net[element].index.get_indexer(chosen.columns)] = chosen.to_numpy().T
@@ -113,10 +118,12 @@ class Inputs:
 
     def growth(self, element: str) -> np.ndarray | float:
         """The factor on a table's powers: row × step. It is 0 until a row arrives, which is out of service so long."""
-        return self.growth_by_year(element)[:, self.time.year] if element in self.yearly_growth else 1.0
+        return self.growth_by_year(element)[:, self.time.scenario_year] if element in self.yearly_growth else 1.0
 
     def growth_by_year(self, element: str) -> np.ndarray:
-        """The same for a table that changes, as row × year of the whole horizon."""
+        """The same for a table that changes, as row × year of the whole horizon, and of each scenario in turn."""
+        if element in self.scenario_growth:
+            return self.scenario_growth[element]
         empty = np.full(len(self.net[element]), np.nan)
         cells = (self.column(element, name) if element in GROWING else empty for name in ("first_year", "growth"))
         return yearly_factors(self.yearly_growth[element], *cells)
@@ -125,6 +132,8 @@ class Inputs:
         """The rows that are not there from the first year."""
         if element not in self.yearly_growth or element not in GROWING:
             return self.net[element].index[:0]
+        if element in self.scenario_growth:
+            return self.net[element].index[(self.scenario_growth[element] == 0).any(axis=1)]
         return self.net[element].index[self.column(element, "first_year") > 1]
 
     def changed_by_the_years(self) -> list[tuple[Key, pd.Index]]:
@@ -139,7 +148,8 @@ class Inputs:
 
     def profiled(self, element: str, *variables: str) -> np.ndarray:
         """Which rows have a profile on any of the variables."""
-        indices = [index for variable in variables for index in self.profiles.get((element, variable), ())]
+        keys = [(element, variable) for variable in variables]
+        indices = [row for key in keys for row in self.profiles.get(key, ()) if row not in self.steady.get(key, ())]
         return self.net[element].index.isin(indices)
 
     def schedule(self, decisions: dict[Key, pd.DataFrame]) -> dict[Key, pd.DataFrame]:

@@ -152,7 +152,7 @@ def read_measures(net: pandapowerNet, inputs: Inputs, options: Options) -> Measu
     for row in rows.itertuples():
         changes[row.position] |= _in_private_copy(inputs, row)
     sums = rows.groupby("position")[["capex_eur", "capital_eur", "upkeep_eur"]].sum()
-    are_priced = options.objective in ("cost", "investment")
+    are_priced = options.is_in_euros
     cost = (sums.capital_eur + sums.upkeep_eur) * are_priced
     kept = ties_kept_open(inputs.net, rows) if options.objective == "investment" else {}
     return Measures(rows, changes, sums.capex_eur.to_numpy(dtype=float), cost.to_numpy(dtype=float), are_priced, kept)

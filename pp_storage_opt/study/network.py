@@ -239,7 +239,7 @@ def _switching_states(inputs: Inputs) -> tuple[np.ndarray, list[pandapowerNet]]:
     if any(inputs.column("load", column).any() for column in VOLTAGE_DEPENDENCE):
         structural.add(("load", "in_service"))  # pandapower averages the dependence over the loads in service
     profiles = {key: frame for key, frame in inputs.profiles.items() if key in structural}
-    source = inputs.time.source
+    source = inputs.time.profile_row
     chosen = {key: frame for key, frame in inputs.chosen.items() if key[0] != "storage"}
     if ("load", "in_service") in structural and len(rows := inputs.arriving("load")):
         chosen["load", "in_service"] = inputs.final_values(("load", "in_service"), rows).astype(float)

@@ -16,7 +16,7 @@ class PeakCharge:
     """A row per peak that is paid for."""
 
     device: np.ndarray
-    year: np.ndarray
+    year: np.ndarray  # the timeline's ``scenario_year``
     cost: np.ndarray  # per unit of power, for as much of the year as the study's steps stand for
 
     def __len__(self) -> int:
@@ -24,7 +24,7 @@ class PeakCharge:
 
     def steps(self, time: Timeline) -> np.ndarray:
         """Peak × step: whether the step counts towards it."""
-        return np.asarray(self.year[:, None] == time.year)
+        return np.asarray(self.year[:, None] == time.scenario_year)
 
     def peaks(self, time: Timeline, device_p: np.ndarray) -> np.ndarray:
         """The highest imports of a dispatch."""
@@ -35,9 +35,12 @@ def build_peak_charge(inputs: Inputs, devices: Devices, base_mva: float) -> Peak
     """The charges of the ext_grids that have a price on their peak."""
     grids, time = devices.of("ext_grid"), inputs.time
     price = np.nan_to_num(inputs.series("ext_grid", PEAK_PRICE)[devices.position[grids]])
-    if (wrong := ((price < 0) | (price != price[:, :1])).any(axis=1)).any():
+    price, year = price * np.ones(len(time)), time.scenario_year
+    opening = np.searchsorted(time.scenario, time.scenario)  # the first step of each one's scenario
+    if (wrong := ((price < 0) | (price != price[:, opening])).any(axis=1)).any():
         row = inputs.net.ext_grid.index[devices.position[grids[wrong][0]]]
         raise InputError("expected one number from 0 for all steps", "ext_grid", row, PEAK_PRICE)
-    cost = price[:, :1] * base_mva * np.bincount(time.year, time.hours * time.worth) / HOURS_PER_YEAR
+    hours = np.bincount(year, time.hours * time.worth)
+    cost = price[:, np.searchsorted(year, np.arange(len(hours)))] * base_mva * hours / HOURS_PER_YEAR
     grid, year = np.nonzero(cost)
     return PeakCharge(grids[grid], year, cost[grid, year])

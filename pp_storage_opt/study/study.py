@@ -18,6 +18,7 @@ from ..tables.planned import complete_format_1
 from ..tables.profiles import read_profile_values
 from ..tables.provenance import read_input_notes
 from ..tables.references import SCHEDULE, followed_tables, reference_notes
+from ..tables.scenarios import as_in, has_scenarios, only_scenario
 from ..tables.tap_controls import read_tap_controls
 from ..tables.time_steps import read_time_steps
 from .ageing import Ageing
@@ -37,6 +38,7 @@ from .inverters import Inverters, build_inverters
 from .network import Network, build_network
 from .peak_charge import PeakCharge, build_peak_charge
 from .reserves import Reserve
+from .scenarios import options_in
 from .tariffs import Tariffs, build_tariffs
 from .timeline import Timeline, build_timeline
 from .units import Shifts, Units, build_shifts, build_units, with_storage_inverters
@@ -123,10 +125,13 @@ def read_inputs(net: pandapowerNet, options: Options, for_a_model: bool = True, 
     followed = followed_tables(net)
     notes = reference_notes(net, followed)
     net = pandapowerNet({**net, **followed})
+    if has_scenarios(net):
+        net, options = as_in(net, scenario := only_scenario(net)), options_in(scenario, options)
+        notes += [f"{name} is that of the scenario {scenario.name!r}." for name in scenario.growth]
     steps = read_time_steps(net)
     time = build_timeline(steps, options)
     time = time if year is None else time.take(np.flatnonzero(time.year == year))
-    _check_size(len(net[own_table(net, "bus")]), time, for_a_model)
+    check_size(len(net[own_table(net, "bus")]), time, for_a_model)
     inputs = Inputs(working_copy(net), time, read_profile_values(net, len(steps)), notes=notes)
     inputs.yearly_growth = read_growth(net, options)
     inputs = ac_equivalent(inputs) if is_dc_grid(net) else inputs
@@ -179,7 +184,8 @@ def build_study(inputs: Inputs, options: Options, converters: pd.DataFrame | Non
     return study
 
 
-def _check_size(buses: int, time: Timeline, for_a_model: bool) -> None:
+def check_size(buses: int, time: Timeline, for_a_model: bool) -> None:
+    """Refuse a study that would not fit into memory."""
     longest = np.bincount(time.period).max()
     if for_a_model and buses * longest > MAX_BUS_STEPS_PER_PERIOD:
         raise InputError(

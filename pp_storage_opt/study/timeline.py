@@ -13,17 +13,29 @@ HOURS_PER_YEAR = 8760
 
 @dataclass(frozen=True)
 class Timeline:
-    """Per step. A horizon of several years repeats the table's steps once a year."""
+    """Per step. A horizon of several years repeats the table's steps once a year, and each scenario the horizon."""
 
     source: np.ndarray  # position in the time_step table
     year: np.ndarray
     period: np.ndarray
     duration_h: np.ndarray
-    hours: np.ndarray  # how many hours the step stands for
+    hours: np.ndarray  # how many hours the step stands for, times the probability of its scenario
     worth: np.ndarray  # today's value of a euro spent in the step
+    scenario: np.ndarray  # by position
+    per_scenario: tuple[int, int] = (0, 0)  # where there are several: the years, and the rows of the table
 
     def __len__(self) -> int:
         return len(self.source)
+
+    @property
+    def scenario_year(self) -> np.ndarray:
+        """A rising number for each year of each scenario. What is limited or charged by the year goes by this."""
+        return self.year + self.scenario * self.per_scenario[0]
+
+    @property
+    def profile_row(self) -> np.ndarray:
+        """The step's row in the profiles, which have the table's steps once for each scenario."""
+        return self.source + self.scenario * self.per_scenario[1]
 
     @cached_property
     def first(self) -> np.ndarray:
@@ -56,7 +68,7 @@ class Timeline:
         """Some whole periods, each step counting ``count`` times as much as before."""
         return Timeline(
             self.source[steps], self.year[steps], self.period[steps], self.duration_h[steps],
-            self.hours[steps] * count, self.worth[steps],
+            self.hours[steps] * count, self.worth[steps], self.scenario[steps], self.per_scenario,
         )
 
 
@@ -69,7 +81,8 @@ def build_timeline(steps: pd.DataFrame, options: Options) -> Timeline:
     if options.years:
         hours = hours * HOURS_PER_YEAR / hours.sum()
     worth = yearly_worth(options)[year]
-    return Timeline(source, year, period[source] + year * (period.max() + 1), duration[source], hours[source], worth)
+    period = period[source] + year * (period.max() + 1)
+    return Timeline(source, year, period, duration[source], hours[source], worth, np.zeros_like(year))
 
 
 def yearly_worth(options: Options) -> np.ndarray:

@@ -24,7 +24,7 @@ STUDY = "pp_storage_opt_study"
 # The column by which a row of each table names an element.
 REFERENCES = {
     "storage_candidate": "bus", "demand_response": "load",
-    **dict.fromkeys(("profile_link", "grid_candidate", "grid_change", "outage"), "element_index"),
+    **dict.fromkeys(("profile_link", "grid_candidate", "grid_change", "outage", "scenario_change"), "element_index"),
 }
 SEPARATOR = "; "  # between the anchors in one cell
 _SUFFIX = "_anchor"

@@ -83,7 +83,7 @@ def drop_unused_elements(net: pandapowerNet) -> list[str]:
 def _drop_references(net: pandapowerNet, element: str, rows: pd.Index) -> list[str]:
     notes = []
     net.update(results_without(net, element, rows))
-    for name in ("profile_link", "outage", "storage_candidate"):
+    for name in ("profile_link", "outage", "storage_candidate", "scenario_change"):
         if not len(net.get(name, ())):
             continue
         table, lost = follow(net, net[name], column := REFERENCES[name])

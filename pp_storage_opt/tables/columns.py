@@ -49,6 +49,7 @@ def _declare(*columns: Column) -> dict[str, Column]:
 BALANCING, BALANCING_PRICE = "balancing_product", "price_eur_per_mw_h"
 ACTIVATED = {way: f"_activated_{way}" for way in ("up", "down")}  # ends the name of a limit while offers are called
 IN_OUTAGE = "_nminus1"  # ends the name of a limit that holds during an outage, as in pandapower
+SCENARIO, SCENARIO_CHANGE = "scenario", "scenario_change"
 _NAME = Column("name", str, None, "free text")
 _IN_SERVICE = Column("in_service", bool, True, "whether the row takes part")
 _EFFICIENCIES = (
@@ -178,6 +179,18 @@ TABLES: dict[str, dict[str, Column]] = {
         _number("power_ratio", 1, "so many times the offer must fit into the unit's rating", minimum=1),
         _number("max_mw", nan, "most that all units together may offer"),
         _IN_SERVICE,
+    ),
+    SCENARIO: _declare(
+        _key("name", str, "tells it from the others"),
+        Column("probability", float, None, "those of all rows add up to 1", maximum=1, positive=True, required=True),
+        *(Column(f"{element}_growth", str, None, "in place of the option: a fraction per year, or a JSON list by year")
+          for element in ("load", "sgen")),
+    ),
+    SCENARIO_CHANGE: _declare(
+        _key("scenario", str, "name of the scenario"),
+        _key("element", str, "table of the element that differs in it"),
+        _key("element_index", int, "row of the element"),
+        _key("changes", str, 'for each column, as JSON: a value, one per step, or `{"factor": 1.2}`'),
     ),
     "p2g_candidate": _declare(
         _NAME,

@@ -11,6 +11,7 @@ from tests.extended import extended
 from tests.generated.checks import check
 from tests.generated.dice import Dice
 from tests.generated.operation import check_rule_as_controller
+from tests.generated.scenarios import check_scenarios, draw_scenarios
 from tests.generated.studies import draw
 
 pytestmark = pytest.mark.slow
@@ -30,6 +31,11 @@ def test_generated_study(seed, capfd):
 @pytest.mark.parametrize("seed", [0, *extended(1, 2, 3, 4, 5)])
 def test_generated_surplus(seed):
     assert check(seed, surplus=True) in PLAN
+
+
+@pytest.mark.parametrize("seed", [0, *extended(*range(1, 24))])
+def test_generated_scenarios(seed):
+    assert check_scenarios(seed) in (PLAN if seed == 0 else (*PLAN, *PROVEN, *UNBOUNDED, "no plan found"))
 
 
 def test_the_rule_probes_a_switched_grid_again():
@@ -59,6 +65,6 @@ def test_every_column_and_option_is_drawn():
     missing = {option.name for option in fields(Keywords)} | {(name, each) for name in tables for each in tables[name]}
     missing.remove(("profile_link", "factor"))  # only SimBench's profiles and the readers write it
     for seed in (1, 16, 20, 24, 33, 47, 59, 72, 108, 114, 119, 170, 189, 194, *range(400)):  # the first ones draw most
-        if not (missing := missing - set(varied(draw(seed)))):
+        if not (missing := missing - set(varied(draw(seed))) - set(varied(draw_scenarios(seed)))):
             break
     assert not missing

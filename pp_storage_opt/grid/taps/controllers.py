@@ -56,8 +56,10 @@ def follow_controllers(flows: TapFlows, planned: Taps) -> TapWindows:
     def voltage(step: int, setting: Positions) -> np.ndarray:
         return voltages(step // _STEPS_AT_ONCE, setting)[:, step % _STEPS_AT_ONCE]
 
-    now = tuple(regulator.start for regulator in regulators)
+    now = start = tuple(regulator.start for regulator in regulators)
+    starts_anew = np.diff(flows.variants.study.time.scenario, prepend=-1) != 0
     for step in range(count if controlled else 0):
+        now = start if starts_anew[step] else now
         now, vm, passed = settle_controllers(regulators, now, partial(voltage, step), step)
         for at in controlled:
             positions[at, step] = now[at]

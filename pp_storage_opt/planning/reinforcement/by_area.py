@@ -79,9 +79,8 @@ class ByArea:
         for circuit in job.circuits:
             if job.clock.expired:
                 raise out_of_time()
-            flows.append(
-                Flow.joined([Grid(circuit, own).flow(np.flatnonzero(year == at)) for at, own in enumerate(versions)])
-            )
+            flow = Flow.joined([Grid(circuit, own).flow(np.flatnonzero(year == at)) for at, own in enumerate(versions)])
+            flows.append(flow[np.argsort(flow.steps)] if job.study.time.scenario.any() else flow)
         self.flows = flows
 
     def _settled(self, job: Job, proposal: Proposal) -> Proposal | None:

@@ -29,7 +29,8 @@ class Horizon:
         weights = np.bincount(time.year, time.worth if self.options.objective == "cost" else None)
         self._count = weights.sum() / weights
         inputs = trials.variants.inputs
-        factors = np.vstack([np.ones(self.never), *map(inputs.growth_by_year, inputs.yearly_growth)])
+        growth = [inputs.growth_by_year(element).reshape(-1, self.never) for element in inputs.yearly_growth]
+        factors = np.vstack([np.ones(self.never), *growth])
         # Between these years all changes at a steady pace, so that the hardest year of such a stretch is at its ends.
         self.turning, self.shrinks = turning_years(factors), bool((np.diff(factors) < 0).any())
         self._year, self.alone = cache(self._taken), cache(self._alone)

@@ -1,0 +1,1 @@
+"""The plans of several scenarios as one result, and in one net."""
