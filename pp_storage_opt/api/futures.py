@@ -21,8 +21,9 @@ from ..report.plan import Plan
 from ..results.assembly import assemble, check_dispatch
 from ..results.diagnosis import explain
 from ..results.earlier import read_without_plan
-from ..results.futures.combined import combine, hardest
+from ..results.futures.combined import combine
 from ..results.futures.stored import Built, write_futures
+from ..results.joined_validation import hardest
 from ..results.plan import PlanData
 from ..results.side_by_side import side_by_side
 from ..results.staging import deferrals, no_deferrals

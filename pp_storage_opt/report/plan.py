@@ -68,6 +68,7 @@ class Plan(PlanData):
         futures: by scenario, the whole plan in that future, with its own schedule, power flows and report.
         shown_scenario: the one whose steps ``schedule``, ``prices``, ``record`` and the charts show. It is that in
             which the grid as it is breaks the most limits, or else the likeliest.
+        planned_net: with scenarios, what ``net`` makes its copies from.
     """
 
     def net(self, name: str) -> pandapowerNet:

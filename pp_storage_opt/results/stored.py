@@ -39,7 +39,7 @@ from ..tables.scenarios import has_scenarios, only_scenario, read_scenarios
 from .activation import with_activation
 from .control_loop import end_broken_run
 from .dc_terms import in_own_terms
-from .futures.combined import hardest, joined_validation
+from .joined_validation import hardest, joined_validation
 from .measures import measure_tables
 from .offers import as_saved, check_products, without_offers
 from .operation import Frames, Operation
