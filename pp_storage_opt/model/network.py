@@ -38,15 +38,19 @@ def add_network(b: Builder, study: Study, injections: Injections) -> None:
         _branch_flow(b, study, injections, data)
 
 
-def power_flow_part(study: Study) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The equations of a linear power flow and its unknowns, each with the nodes or branches that take part."""
-    net, devices, every = study.network, study.devices, np.ones((1, 1), dtype=bool)
+def power_flow_part(study: Study, series: Series) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The equations of a linear power flow and its unknowns, each with the nodes or branches that take part.
+
+    At a step with cones the equations are too few to fix the grid's state, and none take part.
+    """
+    net, devices = study.network, study.devices
+    every = series["tangent"] | (study.options.formulation == "dc")
     holders = devices.node[devices.holds_voltage]
-    loose = net.sum_at_nodes(holders, np.ones((len(holders), 1))) == 0
+    loose = (net.sum_at_nodes(holders, np.ones((len(holders), 1))) == 0) & every
     equations = ("voltage_drop", "current_tangent", "angle", "total_is_p", "total_is_q", "dependence_p", "dependence_q")
     unknowns = ("P", "Q", "l", "theta", "total_p", "total_q", "change_p", "change_q")
     return (
-        {**dict.fromkeys(equations, every), "balance_p": ~net.reference[:, None], "balance_q": loose},
+        {**dict.fromkeys(equations, every), "balance_p": ~net.reference[:, None] & every, "balance_q": loose},
         {**dict.fromkeys(unknowns, every), "v": loose},
     )
 

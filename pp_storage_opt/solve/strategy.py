@@ -92,6 +92,11 @@ def sample_periods(study: Study) -> int:
     return max(2, SAMPLE_SIZE * len(study.time.periods) // study.size)
 
 
+def operates_by_tangents(period: Study) -> bool:
+    """Whether a period gets its dispatch by tangents alone, and cones only where its bound needs them."""
+    return period.options.formulation == "ac" and period.size > SMALL_UP_TO
+
+
 def in_processes(size: int) -> bool:
     """Whether periods of this size in all are solved in worker processes."""
     return size > PROCESSES_ABOVE

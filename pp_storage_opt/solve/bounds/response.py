@@ -26,7 +26,7 @@ def responses(problem: Problem, root: Choice, flow: Values, steps: np.ndarray) -
     present = {"node": net.node_present & wanted, "branch": net.branch_present & wanted}
     nobody = ActiveSet.first(study).with_units(np.zeros(len(study.units), dtype=bool))
     model = problem.expand(root, nobody, {**tangents(study, flow), **present})
-    equations, unknowns = power_flow_part(study)
+    equations, unknowns = power_flow_part(study, model.series)
     nodes, branches = len(net.reference), len(net.start)
     rows = {name: np.where(mask, model.row_numbers(name), -1) for name, mask in equations.items() if name in model}
     columns = {name: np.where(mask, model.column_numbers(name), -1) for name, mask in unknowns.items() if name in model}

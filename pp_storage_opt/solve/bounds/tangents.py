@@ -9,6 +9,7 @@ from math import inf
 
 import numpy as np
 
+from ...study.study import Study
 from ..column_generation.pricing import price_candidates
 from ..column_generation.rounds import RelaxedColumns
 from ..flow.linearisation import Linearisation, tangents
@@ -18,19 +19,30 @@ from ..tolerances import HIGHEST_VOLTAGE
 from .bound import Bound
 
 _LEAST_SHARE = 0.3  # of the multipliers at the start, that those of the bound are expected to keep
+_MIXED_SOLVES = 4  # after which all steps get cones
 _WORTH_A_ROUND = 0.2  # of the gap, that the candidates outside the model must account for
 
 
 def where_losses_cost(problem: Problem, point: Point) -> Point | None:
     """The point, or one without the limits of the steps at which losses help it. None if the bound cannot be had."""
-    net = problem.study.network
-    if not net.radial or len(net.voltage_dependent) or len(problem.study.inverters):
+    if not _tangents_prove(problem.study):
         return None
     if (costly := _costly_steps(problem, point)).all():
         return point
     active = _with_limits_at(point.active, costly).with_penalty_level(0)
     freer = problem.solve(point.choice, active, Linearisation.at(problem, point).series(0.0))
     return freer if freer and _costly_steps(problem, freer).all() else None
+
+
+def _tangents_prove(study: Study) -> bool:
+    """Whether the currents are all that the tangents approximate."""
+    return study.network.radial and not (len(study.network.voltage_dependent) or len(study.inverters))
+
+
+def _highest_squares(study: Study) -> np.ndarray:
+    """``w_max``: the highest squared voltage behind each branch's tap."""
+    net = study.network
+    return np.asarray((np.minimum(net.vm_max, HIGHEST_VOLTAGE)[net.start] / net.ratio[:, None]) ** 2)
 
 
 def _with_limits_at(active: ActiveSet, steps: np.ndarray) -> ActiveSet:
@@ -43,9 +55,8 @@ def _costly_steps(problem: Problem, point: Point) -> np.ndarray:
 
 def bound_by_tangents(problem: Problem, start: Point, cutoff: float = -inf, most_solves: int = 1) -> Bound:
     """From a point that ``where_losses_cost`` gave. Candidates enter while that may lift the bound to ``cutoff``."""
-    study, net, least = problem.study, problem.study.network, start.tangent_price * _LEAST_SHARE
-    w_max = (np.minimum(net.vm_max, HIGHEST_VOLTAGE)[net.start] / net.ratio[:, None]) ** 2
-    around, active = tangents(study, start.values), start.active
+    least, w_max = start.tangent_price * _LEAST_SHARE, _highest_squares(problem.study)
+    around, active = tangents(problem.study, start.values), start.active
     columns, bound = RelaxedColumns(problem), Bound(-inf)
     for _ in range(most_solves):
         point = problem.solve(start.choice, active, {**around, "curvature": least / w_max})
@@ -62,3 +73,22 @@ def bound_by_tangents(problem: Problem, start: Point, cutoff: float = -inf, most
             break
         active = columns.enter(point, pricing.worth)
     return bound
+
+
+def relaxed_with_few_cones(problem: Problem, start: Point) -> Point | None:
+    """A relaxation with a repaired point's units and limits, that has cones only at the steps where losses help.
+
+    The proof by tangents holds step by step, and the solver sees nothing of the grid at those steps.
+    """
+    study, least = problem.study, start.tangent_price * _LEAST_SHARE
+    around, w_max = tangents(study, start.values), _highest_squares(study)
+    linear = _costly_steps(problem, start)[None, :] & _tangents_prove(study)
+    for _ in range(_MIXED_SOLVES):
+        if not linear.any():
+            break
+        mixed = {**around, "tangent": linear, "relaxed": ~linear, "curvature": np.where(linear, least / w_max, 0)}
+        point = problem.solve(start.choice, start.active, mixed)
+        if point is None or not (unproven := (point.tangent_price < least).any(axis=0) & linear).any():
+            return point
+        linear = linear & ~unproven
+    return problem.solve(start.choice, start.active)

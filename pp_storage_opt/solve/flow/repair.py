@@ -236,12 +236,15 @@ def approach(problem: Problem, choice: Choice, start: Point, rounds: int) -> Poi
     return repair.last
 
 
-def repair_from_no_flow(problem: Problem, choice: Choice, units: np.ndarray, finishing: bool = False) -> Point | None:
+def repair_from_no_flow(
+    problem: Problem, choice: Choice, units: np.ndarray, finishing: bool = False, limits: ActiveSet | None = None
+) -> Point | None:
     """Repair without any relaxation, or None. Where only storage is chosen, it starts at the flow without any.
 
     With ``finishing``, a search that is told to stop still makes a plan of the units that it has by then.
+    Any ``limits`` are in the model from the start.
     """
-    active = ActiveSet.first(problem.study).with_units(units | ~problem.study.units.offered)
+    active = (limits or ActiveSet.first(problem.study)).with_units(units | ~problem.study.units.offered)
     study, around = problem.study, Linearisation.at_no_flow(problem)
     flow = power_flow(study, Powers.at_set_points(study)) if around.tangents and not study.flexible else None
     if flow and flow.converged.all():

@@ -1,20 +1,24 @@
 """The subproblem: one period, operated with given sizes."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import nan
 from time import monotonic
 
 import numpy as np
 
+from ...errors import SolverError
 from ...grid.branch_flow import flow_error
 from ...model.ageing import PRICE
 from ...model.storage import Counts
 from ...study.arrays import at_steps
 from ...study.study import Study
+from ..bounds.tangents import relaxed_with_few_cones
 from ..clock import Clock
 from ..column_generation.pricing import one_direction
 from ..column_generation.valuation import slopes
 from ..flow.activation import holds_when_called
+from ..flow.artefacts import invents_losses
 from ..flow.dispatch import dispatch_of
 from ..flow.relaxation import relax_or_fail
 from ..flow.repair import or_fail, repair, repair_from_no_flow
@@ -22,8 +26,10 @@ from ..outcome import Dispatch
 from ..problem.choice import Choice
 from ..problem.point import ActiveSet, Point
 from ..problem.problem import Problem
-from ..tolerances import EXACT
+from ..strategy import operates_by_tangents
+from ..tolerances import EXACT, NEGLIGIBLE_SIZE
 from .cuts import Cut, benders_cut, durations_to_value
+from .likely_limits import likely_limits
 from .use import PeriodUse, period_series
 
 _NO_COUNTS = Counts(np.zeros(0, dtype=str), [], np.zeros(0, dtype=int))
@@ -47,6 +53,11 @@ class Sizes:
     def of_period(self, period: int) -> "Sizes":
         """What one period needs of them."""
         return replace(self, use=self.use.of_period(period)) if self.use else self
+
+    def are_near(self, other: "Sizes", share: float) -> bool:
+        """Whether no size or peak differs by more than a share of itself."""
+        mine, theirs = (np.r_[each.e, each.p, () if each.peak is None else each.peak] for each in (self, other))
+        return len(mine) == len(theirs) and np.allclose(mine, theirs, rtol=share, atol=NEGLIGIBLE_SIZE)
 
     def to_value(self, study: Study) -> "Sizes":
         """The sizes for a pass that values every candidate, built or not."""
@@ -84,6 +95,8 @@ def operate(problem: Problem, sizes: Sizes, seconds: float) -> Operated:
     only_flow = ac and sizes.hours is None and not study.flexible
     if (study.options.sizes_only or only_flow) and (point := repair_from_no_flow(problem, choice, choice.allowed)):
         return Operated(dispatch_of(problem, point), point.feasible, point.excess)
+    if found := _by_tangents(problem, choice, sizes):
+        return _with_cut(problem, *found, sizes.hours)
     point = relaxed = _relaxed(problem, choice)
     is_unreal = relaxed.simultaneous.any() or (ac and flow_error(study, relaxed.values) > EXACT)
     if study.options.sizes_only or is_unreal or not holds_when_called(study, relaxed.values):
@@ -94,6 +107,8 @@ def operate(problem: Problem, sizes: Sizes, seconds: float) -> Operated:
 def value(problem: Problem, sizes: Sizes, seconds: float) -> Operated:
     """The period's relaxation, for its cut alone."""
     problem, choice = _sized(problem, sizes, seconds)
+    if found := _by_tangents(problem, choice, sizes):
+        return _with_cut(problem, *found, sizes.hours)
     relaxed = _relaxed(problem, choice)
     return _with_cut(problem, relaxed, relaxed, sizes.hours)
 
@@ -110,6 +125,20 @@ def _sized(problem: Problem, sizes: Sizes, seconds: float) -> tuple[Problem, Cho
     template = replace(problem.template, series={**problem.template.series, **fixed})
     choice = Choice(_NO_COUNTS, np.zeros(0), np.zeros(0), (sizes.e + sizes.p > 0) | ~units.offered)
     return replace(problem, template=template, clock=Clock(monotonic() + seconds)), choice
+
+
+def _by_tangents(problem: Problem, choice: Choice, sizes: Sizes) -> tuple[Point, Point] | None:
+    """A large period's real point, and a relaxed one for its cut. None leaves it to the relaxation with all cones."""
+    study = problem.study
+    if study.options.sizes_only or not operates_by_tangents(study):
+        return None
+    with suppress(SolverError):
+        point = repair_from_no_flow(problem, choice, choice.allowed, limits=likely_limits(study, sizes.p))
+        if point and (relaxed := relaxed_with_few_cones(problem, point)):
+            # Limits that only the relaxation holds, and by real flows, may be held from its start.
+            missed = relaxed.feasible and not point.feasible and not invents_losses(study, relaxed.values)
+            return None if missed else (point, relaxed)
+    return None
 
 
 def _relaxed(problem: Problem, choice: Choice) -> Point:

@@ -8,12 +8,13 @@ from ...errors import SolverError
 from ...model.ageing import PRICE
 from ..flow.artefacts import invents_losses
 from ..flow.relaxation import relax_or_fail
+from ..flow.repair import repair_from_no_flow
 from ..outcome import Outcome, announce
 from ..problem.choice import Choice
 from ..problem.failures import Unbounded
 from ..problem.point import ActiveSet
 from ..problem.problem import Problem
-from ..strategy import sample_periods
+from ..strategy import operates_by_tangents, sample_periods
 from .cuts import Cut
 from .master import master_bound
 from .passes import Appraisal, appraised
@@ -37,6 +38,8 @@ class Refinement:
         self.sizing, self.periods, self.study = sizing, sizing.periods, sizing.study
         self.best, self.sample = first.outcome, first.sample
         self.tolerance = self.periods.problem.tolerance(self.best.objective)
+        self.by_tangents = all(operates_by_tangents(part.study) for part in self.periods.parts)
+        self.latest = first
         self.passes: list[Appraisal] = []
         self.cuts: list[Cut] = []
         self.use = first.use
@@ -49,16 +52,21 @@ class Refinement:
 
     def run(self) -> Outcome:
         """Raise the bound and better the plan in turn, while a round gains enough."""
+        # By tangents a pass that values sizes is as dear as one that operates them, and only whole numbers set the
+        # relaxed sizes apart from a plan's.
+        plans_alone = self.by_tangents and not _root(self.periods.problem).undecided
         with suppress(SolverError, Unbounded):  # the plan stands without it
             for round_ in range(1, _MOST_ROUNDS + 1):
                 if self.finished or not self.passes:
                     break
                 before, periods = self.best, sample_periods(self.study) + _MORE_PERIODS * round_
-                relaxed = self._raise_bound(self._fitted(periods))
+                relaxed = -inf if plans_alone else self._raise_bound(self._fitted(periods))
                 if not self.finished and self.best.objective - relaxed > _WORTH_REPLANNING * self.tolerance:
                     self._replan(self._fitted(periods))
                 if not self._gained_enough(before):
                     break
+            if plans_alone and self.passes and not self.finished:
+                self._bracket(replace(self.latest.sizes, use=self.latest.use).to_value(self.study))
         return replace(self.best, timed_out=self.best.timed_out or self.periods.clock.expired)
 
     def _fitted(self, periods: int) -> Sample:
@@ -86,11 +94,15 @@ class Refinement:
                 self._add_cut(beyond)
 
     def _relaxed_sizes(self, sample: Sample) -> Sizes | None:
-        """None if the relaxation invents losses."""
+        """None if the relaxation invents losses, or would."""
         problem = Problem.compile(self.sizing.study_of(sample), self.sizing.reference_of(sample), self.periods.clock)
         active, plan = ActiveSet.first(problem.study), self.best.dispatch
-        point = relax_or_fail(problem, _root(problem), active.with_units(active.units | (plan.e + plan.p > 0)))
-        if invents_losses(problem.study, point.values):
+        active = active.with_units(active.units | (plan.e + plan.p > 0))
+        if self.by_tangents:
+            point = repair_from_no_flow(problem, _root(problem), active.units)
+        else:
+            point = relax_or_fail(problem, _root(problem), active)
+        if point is None or point.values_losses or invents_losses(problem.study, point.values):
             return None
         e, p = (point.values[name] * point.built for name in "ep")
         sizes = Sizes(e, p, point.values["peak"]).to_value(self.study)
@@ -100,8 +112,11 @@ class Refinement:
         return replace(sizes, use=use.by_period(self.study))
 
     def _replan(self, sample: Sample) -> None:
-        trial = self.sizing.plan(sample)
+        trial = self.sizing.plan(sample, self.latest)
         self.sample = trial.sample
+        if trial.periods is self.latest.periods:
+            return
+        self.latest = trial
         if trial.outcome.feasible and trial.outcome.objective < self.best.objective:
             self.best = replace(trial.outcome, bound=self.best.bound)
         self._learn(appraised(self.study, trial.periods, trial.use))

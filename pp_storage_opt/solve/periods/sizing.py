@@ -14,6 +14,7 @@ from ...study.study import Study
 from ..one_model import optimise
 from ..outcome import Outcome
 from ..problem.failures import Unbounded, unbounded_storage
+from .free_power import with_free_power, with_used_power
 from .passes import PeriodFailed, Periods, broken
 from .period import Operated, Sizes
 from .rationing import operate_within
@@ -22,6 +23,7 @@ from .use import PeriodUse, Use, years_of_periods
 from .use_factor import UseFactor, exact_sample
 
 _JOINING = 2  # of the periods that break a limit, per round; sizes for the worst mostly cure the others
+_SAME_SIZES = 0.3  # of the study's gap: the share by which sizes must differ to repay a pass
 _GAP_FOR_SAMPLE = 0.4  # of the study's gap; the rest is left for how the other periods differ
 
 
@@ -33,6 +35,7 @@ class SamplePlan:
     periods: list[Operated]
     sample: Sample
     use: PeriodUse | None  # with which the periods were priced
+    sizes: Sizes  # with which the periods were operated
 
 
 class Sizing:
@@ -72,18 +75,26 @@ class Sizing:
         caps = trial_caps(self.study)
         return replace(study, units=replace(study.units, e_max=caps.e, p_max=caps.p))
 
-    def plan(self, sample: Sample) -> SamplePlan:
-        """Repeat until every period holds its limits, or the sample itself has no plan."""
-        bound, factor = 0.0, self.use_factor
+    def plan(self, sample: Sample, known: SamplePlan | None = None) -> SamplePlan:
+        """Repeat until every period holds its limits, or the sample itself has no plan.
+
+        Sizes that are as good as those of a ``known`` plan get that plan, and no pass of their own.
+        """
+        bound, factor, same = 0.0, self.use_factor, _SAME_SIZES * self.study.options.gap
         while True:
             sized = self._on_sample(sample)
             use = self._use(sized, sample)
+            sizes = with_free_power(self.study, Sizes.of(sample.taken, sized.dispatch))
+            if known and not use and known.outcome.feasible and sizes.are_near(known.sizes, same):
+                return replace(known, sample=sample)
             try:
-                periods, actual = self._operated(sized, sample, use)
+                periods, actual = self._operated(sized, sizes, sample, use)
             except PeriodFailed as failure:
                 sample = sample.requiring([failure.period])
                 continue
-            outcome = replace(self.periods.joined(periods, sized.dispatch.count), timed_out=sized.timed_out)
+            outcome = self.periods.joined(periods, sized.dispatch.count)
+            dispatch = with_used_power(self.study, outcome.dispatch, sizes.p, sized.dispatch.p)
+            outcome = replace(outcome, dispatch=dispatch, timed_out=sized.timed_out)
             if not sized.feasible:
                 proven = sized.proven_infeasible and not outcome.feasible and not self.capped and factor.is_relaxation
                 outcome = replace(outcome, proven_infeasible=proven)
@@ -94,7 +105,7 @@ class Sizing:
                     continue
                 outcome = replace(outcome, feasible=use.covers(self.study, sized.dispatch.e, actual))
             if not (sized.feasible and broken(periods)):
-                return SamplePlan(outcome, periods, sample, use.by_period(self.study) if use else None)
+                return SamplePlan(outcome, periods, sample, use.by_period(self.study) if use else None, sizes)
             sample = sample.requiring(broken(periods)[:_JOINING])
 
     def refuse_if_unbounded(self, best: Outcome) -> None:
@@ -135,11 +146,13 @@ class Sizing:
             return operate_within(self.periods, sizes, use, known, spare)
         return self.periods.operate(sizes, known, spare), None
 
-    def _operated(self, sized: Outcome, sample: Sample, use: Use | None) -> tuple[list[Operated], Use | None]:
+    def _operated(
+        self, sized: Outcome, sizes: Sizes, sample: Sample, use: Use | None
+    ) -> tuple[list[Operated], Use | None]:
         """Where operation costs nothing, any dispatch that holds the limits will do, and known ones are kept."""
         e, p, own = sized.dispatch.e, sized.dispatch.p, _split(sized, sample)
         if not self.study.options.sizes_only:
-            return self._within(Sizes.of(sample.taken, sized.dispatch).to_value(self.study), use, {}, own)
+            return self._within(sizes.to_value(self.study), use, {}, own)
         return self._within(Sizes(e, p), use, self._idle(e, p, use) | (own if sized.feasible else {}), own)
 
     def _idle(self, e: np.ndarray, p: np.ndarray, use: Use | None) -> dict[int, Operated]:

@@ -117,7 +117,7 @@ class Problem:
         """The model of one solve: the relaxation, unless ``changes`` to its series make it something else."""
         changes = changes or {}
         # A relaxation that is paid for losses invents as many as the limits let it.
-        paid = paid_for_losses(self.study) & ("tangent" not in changes)
+        paid = paid_for_losses(self.study) & ~changes.get("tangent", np.False_)
         return Expansion(
             self.template,
             {
@@ -164,8 +164,7 @@ class Problem:
 
         if not self.solver.takes_reduced:
             return solve(model.program)
-        # With cones the equations are too few to fix the grid's state, and it stays in the program.
-        rows, columns = model.square_part(*power_flow_part(self.study))
+        rows, columns = model.square_part(*power_flow_part(self.study, model.series))
         return solve_reduced(model.program, rows, columns, partial(solve_apart, solve=solve))
 
     def _point(self, choice: Choice, active: ActiveSet, model: Expansion, answer: Answer) -> Point:
