@@ -5,6 +5,8 @@ from .api.alternatives import Alternatives as Alternatives
 from .api.alternatives import alternatives as alternatives
 from .api.break_even import break_even_cost as break_even_cost
 from .api.business import business_case as business_case
+from .api.business_sweep import BusinessSweep as BusinessSweep
+from .api.business_sweep import sweep_business_case as sweep_business_case
 from .api.check import StudyCheck as StudyCheck
 from .api.check import check_study as check_study
 from .api.compare import compare as compare

@@ -213,3 +213,8 @@ MEANINGS: dict[str, str] = {option.name: option.metadata["meaning"] for option i
 AS_TEXT: dict[str, Callable[[str], Any]] = {
     option.name: parse for option in fields(Options) if (parse := option.metadata["kind"].parse)
 }
+# The options that bear on a business case.
+OF_ONE_UNIT = (
+    "years", "load_growth", "sgen_growth", "discount_rate", "inflation", "budget_eur", "max_total_e_mwh",
+    "max_rise_percent", "solver", "gap", "time_limit_s",
+)

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..report.plan import Plan
 from ..results.side_by_side import GRID
 from ..tables.frames import read_table
+from .place import place
 from .repeated import run_one
 from .scaling import STORAGE_COSTS
 
@@ -94,7 +95,7 @@ def break_even_from(net: pandapowerNet, options: dict[str, Any], plans: list[Pla
 
 
 def _planned(net: pandapowerNet, factor: float, options: dict[str, Any]) -> Plan:
-    plan = run_one((net, "cost_factor", factor, options))
+    plan = run_one((net, "cost_factor", factor, options), place)
     if not isinstance(plan, Plan):
         raise plan
     return plan

@@ -6,18 +6,13 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
-from ..business.ranking import HORIZON, rank_candidates
+from ..business.ranking import rank_candidates
 from ..connection.terms import Terms
-from ..options import Keywords, Options
+from ..options import OF_ONE_UNIT, Keywords, Options
 from ..parallel import one_blas_thread, using
 from ..report.business import BusinessCase
 from ..results.dc_terms import errors_in_own_terms
 from .progress import watched_clock
-
-_USED = (
-    *HORIZON, "discount_rate", "inflation", "budget_eur", "max_total_e_mwh", "max_rise_percent", "solver", "gap",
-    "time_limit_s",
-)
 
 
 def business_case(net: pandapowerNet, *, max_worsening_percent: float = 0.0, **options: Any) -> BusinessCase:
@@ -43,7 +38,7 @@ def business_case(net: pandapowerNet, *, max_worsening_percent: float = 0.0, **o
     """
     keywords = Keywords(**options)
     terms = Terms.checked(0.0, None, keywords.max_rise_percent, max_worsening_percent)
-    used = Options(**{name: getattr(keywords, name) for name in _USED})
+    used = Options(**{name: getattr(keywords, name) for name in OF_ONE_UNIT})
     with (
         errors_in_own_terms(net), one_blas_thread(), using(keywords.executor),
         watched_clock(monotonic(), keywords.time_limit_s, keywords.progress, "business_case") as clock,
@@ -51,7 +46,7 @@ def business_case(net: pandapowerNet, *, max_worsening_percent: float = 0.0, **o
         found = rank_candidates(net, used, terms, clock)
     unused = [
         each.name for each in fields(Options)
-        if each.name not in _USED and repr(getattr(keywords, each.name)) != repr(each.default)
+        if each.name not in OF_ONE_UNIT and repr(getattr(keywords, each.name)) != repr(each.default)
     ]
     notes = [f"Not used, as each candidate is taken alone and for its owner: {', '.join(unused)}."] * bool(unused)
     return BusinessCase(**vars(replace(found, notes=[*notes, *found.notes])))

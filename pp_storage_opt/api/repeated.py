@@ -1,11 +1,11 @@
-"""``place`` repeated on changed copies of a net, which every what-if study is made of."""
+"""``place``, or another question, repeated on changed copies of a net, which every what-if study is made of."""
 
 from collections.abc import Callable
 from contextlib import closing
 from copy import deepcopy
 from dataclasses import fields
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from pandapower import pandapowerNet
 from tqdm import tqdm
@@ -16,12 +16,13 @@ from ..parallel import most_workers, run_studies
 from ..report.plan import Plan
 from ..tables.built_changes import as_it_was
 from ..tables.columns import TABLES
-from .place import place
 from .relink import relink
 from .scaling import FACTORS, apply_factor, warn_if_without_effect
 
 Parameter = str | Callable[[pandapowerNet, Any], Any]
-Result = Plan | InfeasibleError | SolverError
+Failure = InfeasibleError | SolverError
+Result = Plan | Failure
+Answer = TypeVar("Answer")
 
 _CANDIDATES = "storage_candidate"
 _DIED = "its worker process died, also when it ran alone; the system may have ended it for lack of memory"
@@ -30,16 +31,16 @@ _OPTIONS = [field.name for field in fields(Options)]
 
 def run_each(
     net: pandapowerNet, parameter: Parameter, values: list[Any], workers: int | None, options: dict[str, Any],
-    planner: Callable[..., Plan] = place,
-) -> list[Result]:
-    """Plan once for each value of a parameter. Where there is no plan, the list holds the error."""
+    question: Callable[..., Answer], keeps_plan: bool = False,
+) -> list[Answer | Failure]:
+    """Ask once for each value of a parameter. Where there is no answer, the list holds the error."""
     if not values:
         raise InputError("values: expected a list of one or more")
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"workers: expected a whole number from 1, got {workers!r}")
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
-    progress, run = options.get("progress"), partial(run_one, planner=planner)
+    progress, run = options.get("progress"), partial(run_one, question=question, keeps_plan=keeps_plan)
     known = [*_OPTIONS, *TABLES[_CANDIDATES], *FACTORS]
     if not callable(parameter) and (parameter not in known or parameter == "std_type"):
         hint = "" if parameter == "std_type" else nearest(parameter, known)
@@ -58,13 +59,15 @@ def run_each(
         return [SolverError(_DIED) if result is None else result for result in tqdm(results, **bar)]
 
 
-def run_one(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]], planner: Callable[..., Plan] = place) -> Result:
-    """Plan a copy of the net, with one value of a parameter."""
+def run_one(
+    job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]], question: Callable[..., Answer], keeps_plan: bool = False
+) -> Answer | Failure:
+    """Ask of a copy of the net, with one value of a parameter. Unless it ``keeps_plan``, a plan's works are undone."""
     net, parameter, value, options = job
     options = {**options, "progress": False}
     net = deepcopy(net)
     relink(net)  # so that the changes below meet the present indices
-    net = as_it_was(net)[0]
+    net = net if keeps_plan else as_it_was(net)[0]
     if callable(parameter):
         parameter(net, value)
     elif parameter in _OPTIONS:
@@ -76,7 +79,7 @@ def run_one(job: tuple[pandapowerNet, Parameter, Any, dict[str, Any]], planner: 
     else:
         raise InputError(f"there are no candidates whose {parameter} could be set", _CANDIDATES)
     try:
-        return planner(net, **options)
+        return question(net, **options)
     except (InfeasibleError, SolverError) as error:
         return error
     except MemoryError:

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..options import AS_TEXT, MEANINGS, Options, fractions
+from ..options import AS_TEXT, MEANINGS, OF_ONE_UNIT, Options, fractions
 from .exit_codes import EXIT_CODES_HELP
 
 HORIZON = ("years", "load_growth", "sgen_growth")
+_WORSENING = "by how many points a limit that is broken already may get worse"
 _METAVARS: dict[Any, str] = {str: "NAME", fractions: "N[,N...]"}
 
 
@@ -46,6 +47,7 @@ def build_parser() -> ArgumentParser:
     )
     sweep.add_argument("--values", required=True, nargs="+", type=_value, metavar="VALUE", help="separated by spaces")
     sweep.add_argument("--workers", type=int, metavar="N", help="processes (default: one per core)")
+    sweep.add_argument("--business-case", action="store_true", help="repeat the business case instead of the plan")
     capacity = add("hosting-capacity", "Find how much can connect at each bus, as a map, a workbook and GeoJSON.")
     _add_grid_as_it_is(capacity)
     _add_connection(capacity, "element", "buses", "profile", "relative_to", "max_curtailment_percent")
@@ -58,13 +60,28 @@ def build_parser() -> ArgumentParser:
         offer, "element", "bus", "p_mw", "profile", "relative_to", "max_curtailment_percent",
         "curtailment_cost_eur_per_mwh",
     )
+    _add_business(add("business-case", "Rank the storage candidates by what each earns its owner, with a map."))
     report = add("report", "Write the report and the workbook of a saved plan.")
     report.add_argument("plan", nargs="?", type=Path, default="results/plan.zip", help="default: %(default)s")
     report.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="where to write (default: beside the plan)")
-    add("example", "Write a small study to start from.").add_argument(
-        "folder", nargs="?", type=Path, default=Path(), help="where to write it (default: here)"
-    )
+    example = add("example", "Write a small study to start from.")
+    example.add_argument("folder", nargs="?", type=Path, default=Path(), help="where to write it (default: here)")
+    example.add_argument("--business-case", action="store_true", help="one for the subcommand business-case")
     return parser
+
+
+def _add_business(command: ArgumentParser) -> None:
+    _add_grid_as_it_is(command, OF_ONE_UNIT)
+    command.add_argument(
+        "--storage", metavar="TYPE", help="the standard type offered at every load bus if there are no candidates"
+    )
+    command.add_argument(
+        "--candidate", type=int, metavar="ROW", help="the one whose charts and schedule are written (default: the best)"
+    )
+    command.add_argument(
+        "--max-worsening-percent", type=float, metavar="N",
+        help=f"{_WORSENING}; overrides the study file's [connection]",
+    )
 
 
 def _add_simulation(command: ArgumentParser) -> None:
@@ -101,9 +118,9 @@ def _add_study(
     _add_options(command, options)
 
 
-def _add_grid_as_it_is(command: ArgumentParser) -> None:
+def _add_grid_as_it_is(command: ArgumentParser, options: Iterable[str] = HORIZON) -> None:
     _add_grid(command, writes=True)
-    _add_options(command, HORIZON)
+    _add_options(command, options)
     command.set_defaults(storage=None, reinforce=False, catalogue=None, curtail=None)
 
 
@@ -154,7 +171,7 @@ def _add_connection(command: ArgumentParser, *own: str) -> None:
         "q_per_p": (float, "N", "its reactive power per active power, in its own sign"),
         "q_curve": (_curve, "U:Q,U:Q", "the share of its rating fed in as reactive power, as in 1.03:0,1.07:-0.33"),
         "max_rise_percent": (float, "N", "by how much all feed-in together may raise a voltage"),
-        "max_worsening_percent": (float, "N", "by how many points a limit that is broken already may get worse"),
+        "max_worsening_percent": (float, "N", _WORSENING),
     }
     group = command.add_argument_group("the connection; these override the study file's [connection]")
     for name in (*own, "q_per_p", "q_curve", "max_rise_percent", "max_worsening_percent"):

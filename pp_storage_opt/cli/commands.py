@@ -22,8 +22,9 @@ from ..report.archive import load_plan
 from ..report.plan import Plan
 from ..results.stored import validate
 from ..results.validation import Validation
-from . import connections
-from .example import write_example
+from . import business, connections
+from .example import village_study, write_example
+from .example_battery import battery_study
 from .exit_codes import EXIT_CODES, INTERRUPTED, NOT_VALIDATED
 from .interrupt import stopping_on_ctrl_c, wants_to_keep
 from .output import check_targets, write_files
@@ -94,6 +95,8 @@ def _figures(plan: Plan) -> dict[str, Any]:
 
 
 def _sweep(args: Namespace) -> Result:
+    if args.business_case:
+        return business.sweep(args)
     net, options, output = _read(args, ["sweep.xlsx", "sweep.png"])
     with executor_at(args.scheduler) as executor:
         result = sweep(net, args.parameter, args.values, workers=args.workers, executor=executor, **options)
@@ -142,14 +145,15 @@ def _verdict(validation: Validation) -> dict[str, Any]:
 
 
 def _example(args: Namespace) -> Result:
-    files = write_example(args.folder)
+    command, writers = ("business-case", battery_study()) if args.business_case else ("place", village_study())
+    files = write_example(args.folder, writers)
     study = "" if args.folder == Path() else f" {files[0]}"
-    return Result(f"An example study. Run it with: pp-storage-opt place{study}", {}, files)
+    return Result(f"An example study. Run it with: pp-storage-opt {command}{study}", {}, files)
 
 
 COMMANDS: dict[str, Callable[[Namespace], Result]] = {
     "check": _check, "place": _place, "alternatives": _alternatives,
     "validate": _validate, "simulate": _simulate, "sweep": _sweep, "report": _report, "example": _example,
     "hosting-capacity": connections.capacity, "operating-envelope": connections.envelope,
-    "assess-connection": connections.offer,
+    "assess-connection": connections.offer, "business-case": business.case,
 }

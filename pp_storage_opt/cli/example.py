@@ -8,7 +8,7 @@ import pandapower as pp
 import pandas as pd
 
 from ..errors import InputError
-from .output import write_files
+from .output import Writers, write_files
 
 _STUDY = """\
 # Run with: pp-storage-opt place
@@ -44,8 +44,16 @@ discount_rate = 0.04
 _CANDIDATES = "bus,std_type,max_e [kWh]\nVillage,li_ion,1000\nFarm,li_ion,1000\n"
 
 
-def write_example(folder: Path) -> list[Path]:
-    """Write the study's files, unless one of them exists."""
+def write_example(folder: Path, writers: Writers) -> list[Path]:
+    """Write a study's files, unless one of them exists."""
+    for name in writers:
+        if (folder / name).exists():
+            raise InputError("exists already; name another folder: pp-storage-opt example FOLDER", str(folder / name))
+    return write_files(folder, writers)
+
+
+def village_study() -> Writers:
+    """The study for ``place`` and the subcommands on connections."""
     hour = np.arange(24)
     time = pd.date_range("2030-06-21", periods=24, freq="h", name="time")
 
@@ -57,16 +65,12 @@ def write_example(folder: Path) -> list[Path]:
         "solar.csv": {"Solar park [kW]": 260 * peak(12.5, 3.5)},
         "prices.csv": {"Price [EUR/MWh]": 85 + 15 * peak(7, 2) - 25 * peak(13, 3) + 55 * peak(19.5, 2.5)},
     }
-    writers = {
+    return {
         "study.toml": lambda path: Path(path).write_text(_STUDY, encoding="utf-8"),
         "grid.json": partial(pp.to_json, _grid()),
         **{name: pd.DataFrame(columns, index=time).round(1).to_csv for name, columns in tables.items()},
         "candidates.csv": lambda path: Path(path).write_text(_CANDIDATES, encoding="utf-8"),
     }
-    for name in writers:
-        if (folder / name).exists():
-            raise InputError("exists already; name another folder: pp-storage-opt example FOLDER", str(folder / name))
-    return write_files(folder, writers)
 
 
 def _grid() -> pp.pandapowerNet:

@@ -9,6 +9,8 @@ from typing import Any
 from ..errors import InputError
 from ..report.atomic import unwritable
 
+Writers = Mapping[str, Callable[[str], Any]]  # by the name of the file
+
 
 def check_targets(targets: Iterable[Path], inputs: list[Path]) -> None:
     """Refuse what could not or must not be written, before any long work."""
@@ -22,7 +24,7 @@ def check_targets(targets: Iterable[Path], inputs: list[Path]) -> None:
             raise InputError("is not a folder that can be written to; choose another --output", str(folder))
 
 
-def write_files(folder: Path, writers: Mapping[str, Callable[[str], Any]]) -> list[Path]:
+def write_files(folder: Path, writers: Writers) -> list[Path]:
     """Let each writer fill a draft, and move the drafts into ``folder`` once all are complete."""
     target = folder
     try:

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..results.plan import PlanData
 from . import tables
 from .breaches import hours_beyond
-from .canvas import AFTER, BEFORE, BROKEN, SITE, axes, legend
+from .canvas import AFTER, BEFORE, BROKEN, SITE, axes, legend, with_commas
 from .charts import flows
 from .labels import bus_label, cases
 from .quantities import grid_units
@@ -27,7 +27,7 @@ def plot_costs(plan: PlanData, ax: Any = None) -> Any:
         if table[name].notna().any():
             ax.barh(rows + offset, table[name], 0.4, color=color, label=name)
     ax.set_yticks(rows, table.index)
-    _with_commas(ax.xaxis)
+    with_commas(ax.xaxis)
     return legend(ax)
 
 
@@ -39,7 +39,7 @@ def plot_cash_flow(plan: PlanData, ax: Any = None) -> Any:
     balance = plan.cash_flow_eur.cumsum() / 1e3
     ax.bar(balance.index, balance, color=np.where(balance < 0, BROKEN, SITE))
     year_axis(ax, len(balance) - 1, first=0)
-    _with_commas(ax.yaxis)
+    with_commas(ax.yaxis)
     return ax
 
 
@@ -71,13 +71,9 @@ def plot_storage_value(plan: PlanData, ax: Any = None) -> Any:
     crowded = len(names) * max(map(len, names), default=0) > 40
     slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(shown)), names, fontsize=9, **(slanted if crowded else {}))
-    _with_commas(ax.yaxis)
+    with_commas(ax.yaxis)
     if not shown.any():
         ax.set_yticks([0])
         ax.text(0.5, 0.7, "Nothing at any bus", transform=ax.transAxes, ha="center")
     ax.grid(False, axis="x")
     return ax
-
-
-def _with_commas(axis: Any) -> None:
-    axis.set_major_formatter(lambda value, _: f"{round(value, 9) + 0.0:,.10g}".replace("-", "−"))

@@ -40,3 +40,8 @@ def legend(ax: Any, columns: int = 3, below: float = 0.2) -> Any:
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -below), ncols=columns, frameon=False, fontsize=9,
                   columnspacing=1, handlelength=1.4)
     return ax
+
+
+def with_commas(axis: Any) -> None:
+    """Label an axis with thousands set apart."""
+    axis.set_major_formatter(lambda value, _: f"{round(value, 9) + 0.0:,.10g}".replace("-", "−"))

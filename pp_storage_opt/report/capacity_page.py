@@ -1,6 +1,5 @@
 """The page and the workbook of a hosting capacity."""
 
-from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +8,10 @@ import pandas as pd
 from ..connection.capacity import CapacityData
 from ..results.words import as_name
 from . import capacity_words as words
-from .capacity_map import SCRIPT, STYLE, capacity_map
+from .bus_map import SCRIPT, STYLE
+from .capacity_map import capacity_map
 from .document import write_document
-from .markup import bullets, note, paragraph, table
+from .markup import bullets, note, paragraph, story, table
 from .quantities import Units
 from .spreadsheet import write_sheets
 
@@ -29,11 +29,9 @@ _TABLES = """
 def write_capacity_page(capacity: CapacityData, path: str | Path) -> None:
     """The findings, the map, what binds, the terms and notes, and a row per bus."""
     rows, units = words.described(capacity), words.units_of(capacity)
-    story = "".join(f"<dt>{heading}</dt><dd>{escape(text)}</dd>" for heading, text in words.findings(rows))
     limits, more = words.chief_limits(rows, units)
     sections = {
-        "Capacity": paragraph(" ".join(words.terms_in_words(capacity))) + f'<dl class="story">{story}</dl>'
-        + note(_ALONE),
+        "Capacity": paragraph(" ".join(words.terms_in_words(capacity))) + story(words.findings(rows)) + note(_ALONE),
         "Map": capacity_map(capacity.net, rows, units),
         "Limits": f'<div class="limits">{table(limits)}</div>{note(more)}' * bool(len(limits)),
         "Notes": bullets(capacity.notes),

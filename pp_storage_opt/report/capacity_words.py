@@ -4,6 +4,7 @@ from math import floor, isinf
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from ..connection.capacity import CapacityData
 from ..results.limits import UNSUPPLIED
@@ -58,30 +59,35 @@ def rating(p_mw: float, units: Units) -> str:
 def described(capacity: CapacityData) -> pd.DataFrame:
     """The table with ``name`` and ``vn_kv``, the ``limit`` in words, ``when`` it binds, and ``unlimited``."""
     table, buses = capacity.table, capacity.net.bus.loc[capacity.table.index]
-    causes = list(table[["constraint", "element", "element_index", "outage"]].itertuples(index=False, name=None))
-    limits = {cause: limit_in_words(capacity, *cause) for cause in set(causes)}
     steps, moments = read_time_steps(capacity.net), table.step.where(table.constraint != UNSUPPLIED)
     last = len(steps) * (capacity.options.years or 1) - 1
     when = {step: moment(steps, step, last) for step in moments.dropna().unique()}
     return pd.concat([buses["name"].map(as_name), buses.vn_kv.astype(float), table], axis=1).assign(
-        limit=[limits[cause] for cause in causes], when=[when.get(step, "") for step in moments],
+        limit=limits_in_words(capacity.net, table), when=[when.get(step, "") for step in moments],
         unlimited=np.isinf(table.p_mw),
     ).rename_axis("bus")
 
 
-def limit_in_words(capacity: CapacityData, constraint: str, element: str, index: int, outage: int) -> str:
+def limits_in_words(net: pandapowerNet, table: pd.DataFrame) -> list[str]:
+    """For each row of a table that names a limit."""
+    causes = list(table[["constraint", "element", "element_index", "outage"]].itertuples(index=False, name=None))
+    limits = {cause: limit_in_words(net, *cause) for cause in set(causes)}
+    return [limits[cause] for cause in causes]
+
+
+def limit_in_words(net: pandapowerNet, constraint: str, element: str, index: int, outage: int) -> str:
     """Such as "overvoltage at bus 4 after the loss of line 2"."""
     kind = constraint.removesuffix(IN_OUTAGE)
-    text = _WITHOUT_ELEMENT.get(kind) or f"{_LIMITS.get(kind, f'{kind} of')} {_element(capacity, element, index)}"
+    text = _WITHOUT_ELEMENT.get(kind) or f"{_LIMITS.get(kind, f'{kind} of')} {_element(net, element, index)}"
     if pd.isna(outage):
         return text
-    failing = capacity.net.outage.loc[outage]
-    return f"{text} after the loss of {_element(capacity, failing.element, failing.element_index)}"
+    failing = net.outage.loc[outage]
+    return f"{text} after the loss of {_element(net, failing.element, failing.element_index)}"
 
 
-def _element(capacity: CapacityData, element: str, index: int) -> str:
+def _element(net: pandapowerNet, element: str, index: int) -> str:
     table = ac_name(element, "")[0]  # the net of a DC grid is its AC equivalent
-    name, index = as_name(capacity.net[table]["name"].get(index)), int(index)
+    name, index = as_name(net[table]["name"].get(index)), int(index)
     if table == "bus":
         return named_bus(index, name)
     words = f"{kind_name(table)} {index}"
@@ -176,12 +182,16 @@ def terms_in_words(capacity: CapacityData) -> list[str]:
 
 def scope(capacity: CapacityData) -> str:
     """What the figures mean, and what they were found on."""
-    steps, outages = read_time_steps(capacity.net), capacity.net.get("outage", pd.DataFrame())
-    listed = len(outages) - int(outages.get("in_service", pd.Series()).eq(False).sum())
-    dates = clock.dates(steps)
+    return f"The largest rating of one new element at each bus alone, over {studied(capacity.net)}."
+
+
+def studied(net: pandapowerNet, years: int = 1) -> str:
+    """Such as "96 time steps (21 Jun 2030) in each of 5 years and 2 outages"."""
+    steps, outages = read_time_steps(net), net.get("outage", pd.DataFrame())
+    listed, dates = len(outages) - int(outages.get("in_service", pd.Series()).eq(False).sum()), clock.dates(steps)
     return (
-        f"The largest rating of one new element at each bus alone, over {count(len(steps), 'time step')}"
-        f"{f' ({dates})' * bool(dates)}" + f" and {count(listed, 'outage')}" * bool(listed) + "."
+        count(len(steps), "time step") + f" ({dates})" * bool(dates) + f" in each of {years} years" * (years > 1)
+        + f" and {count(listed, 'outage')}" * bool(listed)
     )
 
 

@@ -70,8 +70,13 @@ def one_year(plan: PlanData) -> pd.DataFrame:
 
 
 def modelled_span(plan: PlanData) -> str:
-    """How much time the steps cover, such as "one day", "12 days" or "6 hours"."""
-    hours = float(one_year(plan).duration_h.sum())
+    """How much time the steps of one year cover."""
+    return span(one_year(plan))
+
+
+def span(steps: pd.DataFrame) -> str:
+    """How much time steps cover, such as "one day", "12 days" or "6 hours"."""
+    hours = float(steps.duration_h.sum())
     days = round(hours / 24)
     if not days or not isclose(hours, 24 * days, abs_tol=1.001):  # a change of the clock adds or takes an hour
         return count(hours, "hour")
@@ -79,8 +84,13 @@ def modelled_span(plan: PlanData) -> str:
 
 
 def covers_a_year(plan: PlanData) -> bool:
-    """Whether yearly figures rest on a whole year, give or take a day."""
-    return bool(one_year(plan).duration_h.sum() >= HOURS_PER_YEAR - 24)
+    """Whether yearly figures rest on a whole year."""
+    return is_a_year(one_year(plan))
+
+
+def is_a_year(steps: pd.DataFrame) -> bool:
+    """Whether steps cover a whole year, give or take a day."""
+    return bool(steps.duration_h.sum() >= HOURS_PER_YEAR - 24)
 
 
 def dates(steps: pd.DataFrame) -> str:

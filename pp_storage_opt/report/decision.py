@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..results.plan import PlanData
 from ..results.validation import Validation
@@ -191,7 +192,11 @@ def caveats(plan: PlanData) -> list[str]:
 
 def example_costs(plan: PlanData) -> str:
     """A warning if the investment in what is built, or else in what was offered, is not the user's own figure."""
-    candidates = tables.decisive_candidates(plan)
+    return example_costs_of(tables.decisive_candidates(plan), plan.record.currency)
+
+
+def example_costs_of(candidates: pd.DataFrame, currency: str) -> str:
+    """A warning if the investment in some storage candidates is that of their built-in type."""
     costs = candidates.filter(like="capex_")
     examples = np.array([[BUILT_IN.get(kind, {}).get(name, np.nan) for name in costs] for kind in candidates.std_type])
     kept = np.isclose(costs, examples.reshape(costs.shape))
@@ -200,18 +205,23 @@ def example_costs(plan: PlanData) -> str:
     share = "are" if (kept | (costs == 0)).all(axis=None) else "are partly"
     kinds = listing(sorted(set(candidates.std_type[kept.any(axis=1)])))
     text = f"The storage costs {share} the built-in examples for {kinds}, not quotes."
-    if plan.record.currency != DEFAULT_CURRENCY:
-        text += f" They were not converted from {DEFAULT_CURRENCY} to {plan.record.currency}."
+    if currency != DEFAULT_CURRENCY:
+        text += f" They were not converted from {DEFAULT_CURRENCY} to {currency}."
     return f"{text} Put in your own before you decide."
 
 
 def extrapolation(plan: PlanData) -> str:
     """A warning if the yearly figures rest on less than a year."""
-    if clock.covers_a_year(plan):
+    return extrapolation_from(clock.one_year(plan))
+
+
+def extrapolation_from(steps: pd.DataFrame) -> str:
+    """A warning if these steps are less than a year."""
+    if clock.is_a_year(steps):
         return ""
-    dates = clock.dates(clock.one_year(plan))
+    dates = clock.dates(steps)
     return (
-        f"Yearly figures are scaled up from {clock.modelled_span(plan)}{f' ({dates})' if dates else ''}. "
+        f"Yearly figures are scaled up from {clock.span(steps)}{f' ({dates})' if dates else ''}. "
         "They hold only as far as that is typical of the year."
     )
 

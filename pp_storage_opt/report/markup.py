@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 from typing import Any
 
@@ -27,6 +27,18 @@ def bullets(lines: Iterable[str]) -> str:
     """A list, or nothing without lines."""
     items = "".join(f"<li>{escape(line)}</li>" for line in lines)
     return f"<ul>{items}</ul>" if items else ""
+
+
+def story(texts: Iterable[tuple[str, str]]) -> str:
+    """Texts, each beside its heading."""
+    items = "".join(f"<dt>{escape(heading)}</dt><dd>{escape(text)}</dd>" for heading, text in texts)
+    return f'<dl class="story">{items}</dl>'
+
+
+def cards(shown: Mapping[str, str]) -> str:
+    """Figures in large print, each under its name."""
+    items = "".join(f"<div>{escape(name)} <b>{escape(text)}</b></div>" for name, text in shown.items())
+    return f'<div class="cards">{items}</div>'
 
 
 def table(frame: pd.DataFrame, heading: str = "") -> str:

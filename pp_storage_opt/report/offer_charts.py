@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..connection.offer import OfferData
-from . import clock
 from .calendar_map import FEWEST_DAYS, day_cells, draw_days
 from .canvas import AFTER, BROKEN, axes, legend
 from .offer_words import units_of
 from .quantities import count
+from .time_axis import day_axes
 
 
 def has_calendar(offer: OfferData) -> bool:
@@ -31,16 +31,12 @@ def plot_worst_day(offer: OfferData, ax: Any = None) -> Any:
     """What is granted, and above it what is cut."""
     steps, units = _worst_year(offer), units_of(offer)
     day = steps[steps.groupby(["row", "day"]).ngroup() == steps.groupby(["row", "day"]).lost_mwh.sum().argmax()]
-    times = clock.wall_times(day)
-    date = "" if times is None else f": {clock.day_of(times.iloc[0])}"
-    title = f"The day that loses most{date}{_year(offer, steps)}"
-    ax = axes(ax, title, "Hour of the study" if times is None else "Hour of the day", f"Power [{units.power}]")
-    starts = (clock.hours_elapsed(steps)[day.index] if times is None else clock.hour_of_day(day)).to_numpy()
-    edges = np.c_[starts, starts + day.duration_h].ravel()
+    title = "The day that loses most{}" + _year(offer, steps)
+    ax, edges = day_axes(ax, title, f"Power [{units.power}]", steps, day.index)
     asked, granted = (np.repeat(each.to_numpy(), 2) * units.scale for each in (day.asked_mw, day.asked_mw - day.cut_mw))
     ax.fill_between(edges, granted, color=AFTER, alpha=0.35, linewidth=0, label="granted")
     ax.fill_between(edges, granted, asked, color=BROKEN, linewidth=0, label="cut")
-    ax.set(xlim=(edges.min(), edges.max()), ylim=(0, None))
+    ax.set_ylim(0, None)
     return legend(ax)
 
 

@@ -1,6 +1,5 @@
 """The page and the workbook of an answer to a connection request."""
 
-from html import escape
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +12,7 @@ from . import offer_words as words
 from .checks import check_table, failed_checks
 from .document import write_document
 from .grid_map import is_flat, plot_grid
-from .markup import bullets, figures, note, paragraph, table
+from .markup import bullets, cards, figures, note, paragraph, story, table
 from .offer_charts import has_calendar, plot_cut_days, plot_worst_day
 from .quantities import number
 from .spreadsheet import write_sheets
@@ -30,10 +29,9 @@ _OF_THE_CHECKS = "They are of the whole request in the grid as it is, without th
 
 def write_offer_page(offer: OfferData, path: str | Path) -> None:
     """The answer, the cuts, the ways with their plans, the checks and the assumptions."""
-    story = "".join(f"<dt>{heading}</dt><dd>{escape(text)}</dd>" for heading, text in words.story(offer).items())
     ways, plans = table(words.way_table(offer)), words.plans_of(offer)
     sections = {
-        "Answer": f'<dl class="story">{story}</dl>{_cards(offer)}' + paragraph(failed_checks(offer.checks), "bad")
+        "Answer": story(words.story(offer).items()) + _cards(offer) + paragraph(failed_checks(offer.checks), "bad")
         + paragraph(" ".join(words.caveats(offer)), "caveat"),
         "Ways to connect it all": ways and ways + bullets(words.way_messages(offer)) + note(words.cost_basis(offer)),
         "A flexible connection": _flexible(offer),
@@ -46,13 +44,12 @@ def write_offer_page(offer: OfferData, path: str | Path) -> None:
 
 def _cards(offer: OfferData) -> str:
     units, mix = words.units_of(offer), offer.table.loc[names.MIX]
-    cards = {"Asked": units.of_power(offer.p_mw), "Firm": capacity_words.rating(offer.firm_mw, units)}
+    shown = {"Asked": units.of_power(offer.p_mw), "Firm": capacity_words.rating(offer.firm_mw, units)}
     if offer.cut_mwh and mix.status != names.NO_SUPPLY:
-        cards["Lost if flexible"] = f"{number(offer.cut_percent)} %"
+        shown["Lost if flexible"] = f"{number(offer.cut_percent)} %"
     if mix.status == names.POSSIBLE:
-        cards["Investment in the mix"] = units.of_money(mix.capex_eur)
-    shown = "".join(f"<div>{name} <b>{escape(text)}</b></div>" for name, text in cards.items())
-    return f'<div class="cards">{shown}</div>'
+        shown["Investment in the mix"] = units.of_money(mix.capex_eur)
+    return cards(shown)
 
 
 def _flexible(offer: OfferData) -> str:

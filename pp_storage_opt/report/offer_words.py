@@ -12,7 +12,7 @@ from ..results.plan import PlanData
 from ..results.words import as_name, capitalised, named_bus
 from ..study.timeline import HOURS_PER_YEAR
 from ..tables.time_steps import read_time_steps
-from . import capacity_words, clock, decision
+from . import capacity_words, decision
 from .checks import check_table, failed_checks
 from .measures import example_prices
 from .quantities import Units, count, number
@@ -38,13 +38,7 @@ def title(offer: OfferData) -> str:
 def scope(offer: OfferData) -> str:
     """What the answer was found on."""
     net, years = offer.firm.net, offer.steps.year.nunique()
-    steps, outages = read_time_steps(net), net.get("outage", pd.DataFrame())
-    listed, dates = len(outages) - int(outages.get("in_service", pd.Series()).eq(False).sum()), clock.dates(steps)
-    return (
-        f"{as_name(net.name) or 'The grid'}, studied over {count(len(steps), 'time step')}"
-        + f" ({dates})" * bool(dates) + f" in each of {years} years" * (years > 1)
-        + f" and {count(listed, 'outage')}" * bool(listed) + "."
-    )
+    return f"{as_name(net.name) or 'The grid'}, studied over {capacity_words.studied(net, years)}."
 
 
 def story(offer: OfferData) -> dict[str, str]:
@@ -156,7 +150,7 @@ def limit_table(offer: OfferData) -> pd.DataFrame:
     limits, units, steps = offer.limits, units_of(offer), read_time_steps(offer.firm.net)
     causes = limits[["constraint", "element", "element_index", "outage"]].itertuples(index=False, name=None)
     return pd.DataFrame({
-        "What cuts it": [capacity_words.limit_in_words(offer.firm, *cause) for cause in causes],
+        "What cuts it": [capacity_words.limit_in_words(offer.firm.net, *cause) for cause in causes],
         "Share of the loss [%]": limits.share_percent, f"Deepest cut [{units.power}]": limits.deepest_mw * units.scale,
         "When": [capacity_words.moment(steps, step, len(offer.steps) - 1) for step in limits.step],
     })

@@ -21,7 +21,7 @@ from .stages import stage_table
 from .works import ACTION, ELEMENTS
 
 _MOST_SITES = 20
-_TEXTS = ("Builds", "Name")
+_TEXTS = ("Builds", "Name", "Place", "Limit")
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 

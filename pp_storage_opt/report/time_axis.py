@@ -36,6 +36,17 @@ def time_axes(plan: PlanData, ax: Any, title: str, ylabel: str) -> Any:
     return ax
 
 
+def day_axes(ax: Any, title: str, ylabel: str, steps: pd.DataFrame, day: pd.Index) -> tuple[Any, np.ndarray]:
+    """Axes over the steps of one day, and the start and the end of each in turn. The title's ``{}`` takes the date."""
+    times = clock.wall_times(own := steps.loc[day])
+    date = "" if times is None else f": {clock.day_of(times.iloc[0])}"
+    ax = axes(ax, title.format(date), "Hour of the study" if times is None else "Hour of the day", ylabel)
+    starts = (clock.hours_elapsed(steps)[day] if times is None else clock.hour_of_day(own)).to_numpy()
+    edges = np.c_[starts, starts + own.duration_h].ravel()
+    ax.set_xlim(edges.min(), edges.max())
+    return ax, edges
+
+
 def year_axis(ax: Any, years: int, first: int = 1) -> None:
     """Whole years along the x axis."""
     ax.set_xticks(range(first, years + 1, -(-years // 12)))
