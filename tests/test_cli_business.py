@@ -61,7 +61,7 @@ def test_a_limit_that_is_broken_may_worsen_by_a_key_or_a_flag(run, keys, flags, 
     ("business-case", "", [], "there are no candidates"),
     ("business-case --candidate 7", "", [1], "no candidate in service has the row 7"),
     ("business-case", "[prices]\nimport_eur_per_mwh = 0", [1], "needs prices"),
-    ("sweep --business-case --parameter gap --values 0.1", "", [1], "does not use it"),
+    ("sweep --business-case --parameter max_sites --values 1", "", [1], "does not use it"),
 ])
 def test_mistakes_are_named(run, arguments, keys, buses, message):
     found = run(arguments, keys, buses)

@@ -68,7 +68,7 @@ def _grid() -> pp.pandapowerNet:
     station, quarry, town, heath = pp.create_buses(
         net, 4, 20, name=["Substation", "Quarry", "Town", "Heath"], min_vm_pu=0.95, max_vm_pu=1.05
     )
-    pp.create_ext_grid(net, station, 1.02)
+    pp.create_ext_grid(net, station, 1.01)
     for start, end, length_km in ((station, quarry, 3), (quarry, town, 4), (town, heath, 4)):
         pp.create_line(net, start, end, length_km, "48-AL1/8-ST1A 20.0", max_loading_percent=100)
     pp.create_load(net, town, 3.5, 0.7, name="Homes")

@@ -21,6 +21,7 @@ class BusinessCase(BusinessData):
             limits. ``profit_eur`` is after all costs, and ``lost_to_grid_eur`` is what the limits take of it. With
             ``years`` it is ``npv_eur``, beside the ``irr``. The unit is at a limit for ``limited_percent`` of the time,
             and longest at the ``constraint`` of the ``element`` with that ``element_index``, perhaps in an ``outage``.
+            ``gap_eur`` is the most that another order of charging and discharging could add, where losing energy pays.
         schedules: by candidate, each step of the first year: the power drawn ``p_mw``, the level ``e_mwh`` at its end,
             the envelope where that is below the unit's cap, the price, and ``offer_<row>_mw`` for each product.
         income: by candidate and month, the first year's income from trading and each product, and its fees.

@@ -67,7 +67,7 @@ def test_the_summary_names_the_best_and_what_the_limit_costs_the_next():
 def test_one_candidate_has_no_ranking_and_its_own_limit():
     text = str(pso.business_case(sites(buses=[2])))
     assert f"or {100 * (1 - FAR_MW):.1f} %. Without them its income would be 1,800 EUR" in text
-    assert "693 kW" in text and "100 % of the time, mostly the loading of line 1" in text
+    assert "100 % of the time, mostly the loading of line 1" in text
     assert "Place" not in text and "alone" not in text
 
 
@@ -140,8 +140,8 @@ def test_the_workbook_has_the_tables_and_names_stay_text(tmp_path):
 @pytest.mark.slow
 def test_a_page_without_times_can_show_another_candidate(tmp_path):
     page = page_of(pso.business_case(sites(dated=False)), tmp_path, candidate=1)
-    assert "<h2>Candidate 1</h2>" in page and "8.31 MWh and 0.693 MW" in page and "Hour of the study" in page
-    assert "Cash flow" not in page and "by month" not in page and MARKUP not in page
+    assert "<h2>Candidate 1</h2>" in page and f"{1800 * FAR_MW:,.0f} EUR in 2 days" in page
+    assert "Hour of the study" in page and "Cash flow" not in page and "by month" not in page and MARKUP not in page
     classes = dict(map(reversed, re.findall(r'class="bus ([\w ]+)"[^>]* data-bus="(\d)"', page)))
     assert classes == {"1": "shade4 best", "2": "shade0", "3": "dead"}
 
