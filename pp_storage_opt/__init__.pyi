@@ -28,6 +28,7 @@ from .errors import MissingExtraError as MissingExtraError
 from .errors import SolverError as SolverError
 from .errors import StudyWarning as StudyWarning
 from .errors import TimeLimitError as TimeLimitError
+from .files.balancing_prices import read_balancing_prices as read_balancing_prices
 from .files.catalogue import read_catalogue as read_catalogue
 from .files.controllers import profiles_from_controllers as profiles_from_controllers
 from .files.grid import read_grid as read_grid

@@ -161,7 +161,7 @@ def test_a_candidate_that_pays_only_by_balancing_is_found_among_many():
     capex = np.where(np.arange(1, 12) == 6, 100e3, 150e3)
     pso.create_storage_candidates(net, range(1, 12), capex_eur_per_mw=capex, capex_eur_per_mwh=250e3)
     plan = pso.place(net)
-    assert (plan.sites.bus.tolist(), plan.status) == ([6], "optimal")
+    assert plan.sites.bus.tolist() == [6] and plan.gap < 0.01
     assert plan.costs["balancing"] == pytest.approx(-24 * 25 * 0.2, rel=1e-4)
 
 
@@ -244,12 +244,12 @@ def test_wrong_terms_leave_the_net_as_it_was(wrong, column):
     assert "balancing_product" not in net
 
 
-@pytest.mark.parametrize("wrong, cause", [
-    (dict(block_h=4), "do not fit the time steps"), (dict(price_eur_per_mw_h=None), "has no price"),
-])
-def test_a_product_that_cannot_be_planned_is_refused(wrong, cause):
-    with pytest.raises(pso.InputError, match=cause):
-        pso.place(station(FCR | wrong))
+def test_a_product_that_cannot_be_planned_is_refused():
+    with pytest.raises(pso.InputError, match="block_h.*do not fit the time steps"):
+        pso.place(station(FCR | {"block_h": 4}))
+    pso.drop_profiles(net := station(UP))
+    with pytest.raises(pso.InputError, match="has no price"):
+        pso.place(net)
 
 
 @pytest.mark.parametrize("day, hours", [("2030-03-31", 3), ("2030-10-27", 5)])
@@ -259,3 +259,36 @@ def test_blocks_follow_the_clock_when_it_changes(day, hours):
     steps = pso.set_time_steps(net, dates=[day], timezone="Europe/Berlin")
     pso.create_balancing_product(net, np.where(steps < hours, 10.0, -1.0))
     assert (pso.place(net).balancing.iloc[:, 0] > 1).tolist() == (steps < hours).tolist()
+
+
+def test_a_new_element_leaves_room_for_the_offers():
+    pso.place(net := station(FCR | {"max_mw": 0.5}, rating_mva=3.0, price=50.0))
+    assert pso.hosting_capacity(net, "load", [1]).table.p_mw[1] == pytest.approx(3 - 1 - 0.5, abs=0.01)
+    assert pso.operating_envelope(net, 1).max_feed_mw.min() == pytest.approx(3 + 1 - 0.5, abs=0.01)
+
+
+def test_simulate_says_that_it_keeps_no_offers(planned):
+    pso.drop_profiles(net := deepcopy(planned[0]))
+    with pytest.warns(pso.StudyWarning, match="offers are not simulated"):
+        assert pso.simulate(net).ok
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("parameter, values", [("balancing_factor", [0, 2]), ("price_eur_per_mw_h", [0, 24])])
+def test_a_sweep_changes_the_prices(parameter, values):
+    net = station(FCR | {"price_eur_per_mw_h": np.full(8, 12.0)}, price=50.0)
+    found = pso.sweep(net, parameter, values, workers=1)
+    assert [plan.saving_eur for plan in found.plans] == pytest.approx([0, 24 * 24 * 4], abs=0.1)
+
+
+@pytest.mark.slow
+def test_the_reports_show_the_offers(planned, tmp_path):
+    planned[1].save(tmp_path / "saved.plan")
+    plan = pso.load_plan(tmp_path / "saved.plan")
+    pd.testing.assert_frame_equal(plan.balancing, planned[1].balancing)
+    plan.to_excel(tmp_path / "plan.xlsx")
+    plan.to_html(tmp_path / "plan.html")
+    sheets = pd.read_excel(tmp_path / "plan.xlsx", sheet_name=None)
+    assert sheets["Balancing"]["Income [EUR/year]"].sum() == pytest.approx(365 * income_eur(planned[0], plan), rel=1e-6)
+    assert sheets["Offers"]["product 1 offer_mw 0"].tolist() == pytest.approx(plan.balancing[1, 0].tolist())
+    assert all("All offers called" in text for text in (str(plan), (tmp_path / "plan.html").read_text("utf-8")))

@@ -158,7 +158,7 @@ def _file_text(file: str, role: str, rows: pd.DataFrame, currency: str) -> str:
 def _figures(row: Any, currency: str) -> str:
     scale, unit = 1.0, ""
     if "_eur" in row.variable:
-        unit = f" {currency}/MWh" if row.variable.endswith("_per_mwh") else ""
+        unit = {"mwh": f" {currency}/MWh", "mw_h": f" {currency}/MW/h"}.get(row.variable.rpartition("_per_")[2], "")
     elif row.variable.endswith(("_mw", "_mvar")):
         scale, prefix = (1e3, "k") if max(row.highest, -row.lowest) < 1 else (1.0, "M")
         unit = f" {prefix}{'W' if row.variable.endswith('_mw') else 'var'}"

@@ -17,7 +17,7 @@ from ..report.plan import Plan
 from ..tables.built_changes import as_it_was
 from ..tables.columns import TABLES
 from .relink import relink
-from .scaling import FACTORS, apply_factor, warn_if_without_effect
+from .scaling import FACTORS, PRODUCT_TERMS, apply_factor, set_product_terms, warn_if_without_effect
 
 Parameter = str | Callable[[pandapowerNet, Any], Any]
 Failure = InfeasibleError | SolverError
@@ -41,7 +41,7 @@ def run_each(
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
     progress, run = options.get("progress"), partial(run_one, question=question, keeps_plan=keeps_plan)
-    known = [*_OPTIONS, *TABLES[_CANDIDATES], *FACTORS]
+    known = [*_OPTIONS, *TABLES[_CANDIDATES], *PRODUCT_TERMS, *FACTORS]
     if not callable(parameter) and (parameter not in known or parameter == "std_type"):
         hint = "" if parameter == "std_type" else nearest(parameter, known)
         raise InputError(f"cannot sweep {parameter!r}: expected an option, a candidate's value or a factor.{hint}")
@@ -74,6 +74,8 @@ def run_one(
         options[parameter] = value
     elif parameter in FACTORS:
         apply_factor(net, parameter, value)
+    elif parameter in PRODUCT_TERMS:
+        set_product_terms(net, parameter, value)
     elif len(net.get(_CANDIDATES, ())):
         net[_CANDIDATES][parameter] = value
     else:

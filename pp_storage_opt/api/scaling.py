@@ -1,4 +1,4 @@
-"""The factors that a sweep can apply: on the costs of candidates, and on the size of sgens or loads."""
+"""The factors that a sweep can apply: on the costs of candidates, the size of sgens or loads, and balancing prices."""
 
 import warnings
 from typing import Any
@@ -10,12 +10,15 @@ from pandapower import pandapowerNet
 from ..errors import InputError, StudyWarning
 from ..study.controller_data import is_plain_const_control
 from ..study.inputs import SCALED
+from ..tables.columns import BALANCING, BALANCING_PRICE, TABLES
 from ..tables.dc_names import is_dc_grid
 from ..tables.frames import read_table, to_numbers
 from ..tables.profiles import read_profile_values
+from ..tables.references import links_without
 from ..tables.time_steps import read_time_steps
 
-FACTORS = ("cost_factor", "grid_cost_factor", "sgen_factor", "load_factor")
+FACTORS = ("cost_factor", "grid_cost_factor", "sgen_factor", "load_factor", "balancing_factor")
+PRODUCT_TERMS = tuple(name for name in TABLES[BALANCING] if name not in ("name", "in_service"))
 STORAGE_COSTS = ["capex_eur_per_mwh", "capex_eur_per_mw", "capex_eur_per_site", "opex_eur_per_mw_year"]
 # The set points grow, and not `scaling`, as limits are compared with them before scaling.
 _SIZES = (
@@ -38,16 +41,36 @@ def apply_factor(net: pandapowerNet, parameter: str, factor: Any) -> None:
             prices = read_table(net, "grid_candidate")[["capex_eur", "dig_eur"]] * factor
             net["grid_candidate"] = net.grid_candidate.assign(**prices)
         return
+    if parameter == "balancing_factor":
+        _scale_balancing_prices(net, factor)
+        return
     for element, indices in _scaled_rows(net, parameter).items():
         _resize(net, element, indices, factor)
+
+
+def set_product_terms(net: pandapowerNet, column: str, value: Any) -> None:
+    """Give all balancing products one value. A price takes the place of their profiles."""
+    if not len(net.get(BALANCING, ())):
+        raise InputError(f"there are no products whose {column} could be set", BALANCING)
+    net[BALANCING][column] = value
+    if column == BALANCING_PRICE:
+        net.update(links_without(net, BALANCING, net[BALANCING].index))
+
+
+def _scale_balancing_prices(net: pandapowerNet, factor: float) -> None:
+    if len(net.get(BALANCING, ())):
+        net[BALANCING][BALANCING_PRICE] = read_table(net, BALANCING)[BALANCING_PRICE] * factor
+    if len(links := net.get("profile_link", pd.DataFrame())):
+        links["factor"] = read_table(net, "profile_link").factor * np.where(links.element == BALANCING, factor, 1.0)
 
 
 def warn_if_without_effect(net: pandapowerNet, parameter: str) -> None:
     """Warn if the net has nothing for a factor to scale, as a sweep of equal rows should not pass for a result."""
     if parameter == "cost_factor":
         return
-    kind = "grid_candidate" if parameter == "grid_cost_factor" else parameter.removesuffix("_factor")
-    if not any(map(len, [net.get(kind, ())] if kind == "grid_candidate" else _scaled_rows(net, parameter).values())):
+    tables = {"grid_cost_factor": "grid_candidate", "balancing_factor": BALANCING}
+    kind = tables.get(parameter, parameter.removesuffix("_factor"))
+    if not any(map(len, [net.get(kind, ())] if parameter in tables else _scaled_rows(net, parameter).values())):
         warnings.warn(f"{parameter} changes nothing, as the net has no {kind}.", StudyWarning, stacklevel=3)
 
 

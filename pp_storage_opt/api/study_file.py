@@ -11,6 +11,7 @@ from typing import Any
 from pandapower import pandapowerNet
 
 from ..errors import InputError, nearest
+from ..files.balancing_prices import read_balancing_prices
 from ..files.catalogue import read_catalogue
 from ..files.controllers import profiles_from_controllers
 from ..files.grid import read_grid
@@ -23,6 +24,7 @@ from ..files.requests import follow_profiles_again, read_requests
 from ..files.simbench import set_simbench_profiles
 from ..files.source import decode, read_bytes
 from ..options import AS_TEXT, check_ahead
+from ..tables.balancing import create_balancing_product
 from ..tables.candidates import create_storage_candidates
 from ..tables.columns import TABLES
 from ..tables.dates import time_zone
@@ -43,6 +45,7 @@ _SECTIONS: dict[str, tuple[Callable[..., Any] | None, Callable[..., Any] | None]
     "time": (None, set_time_steps),
     "profiles": (read_profiles, None),
     "prices": (read_prices, set_price),
+    "balancing": (read_balancing_prices, create_balancing_product),
     "requests": (read_requests, None),
     "candidates": (read_candidates, create_storage_candidates),
     "demand_response": (None, create_demand_response),
@@ -145,7 +148,8 @@ def _in_order(study: Mapping[str, Any], net: pandapowerNet) -> Iterator[tuple[st
     """The entries to apply, with the study's zone. What ``[time]`` leaves open, the first file or the net gives."""
     zone = {"timezone": study["timezone"]} if "timezone" in study else {}
     entries = {section: [dict(entry) for entry in section_entries(study, section)] for section in _SECTIONS}
-    files = [entry for section in ("profiles", "prices") for entry in entries[section] if "file" in entry]
+    timed = ("profiles", "prices", "balancing")
+    files = [entry for section in timed for entry in entries[section] if "file" in entry]
     for entry in files:
         entry |= zone
     yield from (("limits", entry) for entry in entries.pop("limits"))
@@ -240,7 +244,7 @@ def _keys(function: Callable[..., Any] | None) -> list[str]:
     names = [each.name for each in parameters if each.name != "net" and each.kind is not each.VAR_KEYWORD]
     if function in (create_storage_candidates, read_candidates):
         names += ["std_type", *(name for name in TABLES["storage_candidate"] if name != "bus")]
-    if function in (read_profiles, read_prices):
+    if function in (read_profiles, read_prices, read_balancing_prices):
         names += [field.name for field in fields(Hints) if field.name != "time_steps"]
     return ["file" if name == "path" else name for name in names]
 

@@ -50,7 +50,8 @@ def sweep(
         net: a pandapower net with its time steps, profiles and candidates. It does not change.
         parameter: an option of ``place``; a column of ``storage_candidate``; ``"cost_factor"``, ``"grid_cost_factor"``,
             ``"sgen_factor"`` or ``"load_factor"``, which multiply the costs of the storage or of the grid candidates,
-            or the elements' size; or ``function(net, value)``, which changes a copy of the net.
+            or the elements' size; a column of ``balancing_product``, or ``"balancing_factor"`` on its prices; or
+            ``function(net, value)``, which changes a copy of the net.
         values: the values that the parameter takes.
         workers: the number of processes; by default one per core. 1 runs in this process.
         **options: the options of ``place``.

@@ -18,6 +18,7 @@ from .repeated import Parameter
 # The first ending that fits counts.
 _UNITS = {
     "_factor": "× present value", "_eur_per_mwh": "EUR/MWh", "_eur_per_mw": "EUR/MW", "_eur_per_mw2": "EUR/(MW² h)",
+    "_eur_per_mw_h": "EUR/(MW h)",
     "_eur_per_mw_year": "EUR/(MW year)", "_eur_per_site": "EUR", "_eur": "EUR", "_mwh": "MWh", "_mw": "MW", "_h": "h",
     "_s": "s", "years": "years", "_percent": "%", "_percent_per_day": "%/day", "_percent_per_year": "%/year",
     **dict.fromkeys(("_rate", "_growth", "inflation"), "fraction/year"),

@@ -43,7 +43,7 @@ def build_parser() -> ArgumentParser:
     sweep.add_argument(
         "--parameter", required=True, metavar="NAME",
         help="an option such as budget_eur, a candidate column such as capex_eur_per_mwh, "
-        "or cost_factor, grid_cost_factor, sgen_factor or load_factor",
+        "or cost_factor, grid_cost_factor, sgen_factor, load_factor or balancing_factor",
     )
     sweep.add_argument("--values", required=True, nargs="+", type=_value, metavar="VALUE", help="separated by spaces")
     sweep.add_argument("--workers", type=int, metavar="N", help="processes (default: one per core)")

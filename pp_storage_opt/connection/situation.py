@@ -1,4 +1,4 @@
-"""The grids that a new element meets: the net with its plan, in each stage, whole and during each outage."""
+"""The grids that a new element meets: the net with its plan, in each stage, whole, called, and in each outage."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,6 +18,7 @@ from ..grid.room.taps import answering_taps, standing
 from ..options import Options
 from ..results.as_built import built_stages
 from ..results.inverter_schedule import net_volt_var, without_inverter_q
+from ..results.offers import Offers, activations
 from ..results.operation import Frames
 from ..results.screening import node_powers
 from ..results.stored import chosen_frames, read_plan
@@ -81,14 +82,14 @@ class Situation:
     """
 
     def __init__(self, net: pandapowerNet, terms: Terms, horizon: dict[str, Any], year: int | None = None) -> None:
-        self.terms, self.decisions, self.options = terms, Frames(), Options(**horizon)
+        self.terms, self.decisions, self.options, self.offers = terms, Frames(), Options(**horizon), Offers()
         if isinstance(net, pandapowerNet) and len(net.get(PLAN, ())):
             asked, (self.inputs, self.options, operation) = self.options, read_plan(net)
             if asked.years and any(getattr(asked, name) != getattr(self.options, name) for name in horizon):
                 raise InputError(
                     "the net's plan has other years or another growth: leave them out, or call remove_plan"
                 )
-            self.decisions = operation.decisions
+            self.decisions, self.offers = operation.decisions, operation.offers
             if terms.max_rise_percent is None:  # a plan's limit stays in force
                 self.terms = replace(terms, max_rise_percent=self.options.max_rise_percent)
         else:
@@ -119,7 +120,8 @@ class Situation:
     def cases(self, *pasts: Past) -> Iterator[Case]:
         """By default a controller's tap comes from either end. Cases that take much memory are made one at a time."""
         pasts = pasts or ((Past.LOWEST, Past.HIGHEST) if self.has_past else (Past.STEP_BEFORE,))
-        if len(self.inputs.net.bus) * len(self.time) * (1 + len(self.outages)) * len(pasts) > _KEPT_ENTRIES:
+        states = 1 + len(self.outages) + 2 * bool(self.offers)
+        if len(self.inputs.net.bus) * len(self.time) * states * len(pasts) > _KEPT_ENTRIES:
             return self._made(pasts)
         if pasts not in self._kept:
             self._kept[pasts] = list(self._made(pasts))
@@ -128,9 +130,11 @@ class Situation:
     def _made(self, pasts: tuple[Past, ...]) -> Iterator[Case]:
         operated = {key: frame for key, frame in self.decisions.items() if key not in chosen_frames(self.decisions)}
         for steps, intact in self.stages:
-            decisions = {key: frame.iloc[steps].reset_index(drop=True) for key, frame in operated.items()}
+            planned = {key: frame.iloc[steps].reset_index(drop=True) for key, frame in operated.items()}
+            offers = {product: frame.iloc[steps] for product, frame in self.offers.items()}
+            called = [(None, decisions) for *_, decisions in activations(intact.study, offers, planned)]
             grids = OutageGrids(intact, self.outages) if self.outages else None
-            for outage in (None, *self.outages):
+            for outage, decisions in (*((outage, planned) for outage in (None, *self.outages)), *called):
                 variants = grids.during(outage) if grids and outage else intact
                 max_rise = None if outage or self.terms.max_rise_percent is None else self.terms.max_rise_percent / 100
                 rows = LimitRows(variants.study, len(variants.regulators(NOTHING)), max_rise, outage is None)
@@ -186,6 +190,8 @@ class Situation:
                 + ", also during an outage." * bool(self.outages)
                 + "." * (not self.outages)
             )
+        if self.offers:
+            notes.append("The limits also count while all of the plan's balancing offers are called, each way.")
         study = self.stages[-1][1].study
         if len(study.network.voltage_dependent):
             notes.append("The new element follows the voltage as the loads at its bus do, as an sgen would in runpp.")

@@ -95,7 +95,7 @@ def read_timed_table(
     sheet, has_day_types = _sheet(rows, layout, are_series, file)
     if (has_day_types or sheet.keys) and hints.cumulative is None:  # these formats hold no counters
         hints = replace(hints, cumulative=False)
-    cells = _filtered(sheet.cells, hints, file)
+    cells = filtered(sheet.cells, hints, file)
     # An element may be called Start-up or Note 1.
     named = [name for name in cells if labels and knows(layout.split(name)[0]) and not is_time(cells[name].iloc[0])]
     times = _times(cells.drop(columns=named), hints, file)
@@ -184,7 +184,7 @@ def _of_key(column: Column, key: dict[str, str], unit_columns: list[str]) -> Col
     return Column(" ".join([*key.values(), column.header]), label, unit)
 
 
-def _filtered(cells: pd.DataFrame, hints: Hints, file: str) -> pd.DataFrame:
+def filtered(cells: pd.DataFrame, hints: Hints, file: str) -> pd.DataFrame:
     """The rows that ``where`` keeps."""
     for text, wanted in hints.where.items():
         column = cells[find_columns(cells, text, "where", file)[0]]

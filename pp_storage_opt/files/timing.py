@@ -65,7 +65,7 @@ def counted_timing(
 ) -> Timing:
     """The timing of rows that are numbered, or only follow each other."""
     number = pd.Series(range(len(values)), values.index) if number is None else number.sort_values(kind="stable")
-    number = number[_once_each(pd.Index(number.astype(int)), values.loc[number.index], "", file)]
+    number = number[once_each(pd.Index(number.astype(int)), values.loc[number.index], "", file)]
     seconds = 3600 * (step_h or 1) * (number - number.iloc[0])
     starts = pd.DatetimeIndex(ANY_DAY + pd.to_timedelta(seconds.round(), "s"))
     if axis is Axis.ROWS and (skips := number.diff() > 1).any():
@@ -117,7 +117,7 @@ def stamped_timing(
     if not len(order):
         raise InputError("there are no values", file)
     moments = starts[order] if axis is Axis.DATES else pd.Index(starts[order].time)
-    order = order[_once_each(moments, values.iloc[order], _ENDS if starts.tz else _CHANGE, file)]
+    order = order[once_each(moments, values.iloc[order], _ENDS if starts.tz else _CHANGE, file)]
     starts, rows = starts[order], stamps.index[order]
     hours = _lengths(starts, stamps.hours.iloc[order], may_vary=not are_ends)
     hours = np.full(len(rows), hints.step_h) if hints.step_h else hours
@@ -248,7 +248,7 @@ def _faults(starts: pd.DatetimeIndex, is_empty: np.ndarray) -> tuple[int, int]:
     return int((starts.isna() & ~is_empty).sum() + filled.duplicated().sum()), int((np.diff(spacings) != 0).sum())
 
 
-def _once_each(times: pd.Index, values: pd.DataFrame, remedy: str, file: str) -> np.ndarray:
+def once_each(times: pd.Index, values: pd.DataFrame, remedy: str, file: str) -> np.ndarray:
     """Which rows to keep. Of those with the same time, the others must add nothing to the fullest."""
     is_kept = ~times.duplicated(False)
     if is_kept.all():

@@ -37,6 +37,11 @@ _NAMED_MONEY = re.compile(
 )
 _PER = re.compile(rf"(?i)(?<![a-z])({_CODE}|euro|€|ct|cent)(?:_| per | pro | je )([kmg]wh)")
 _PER_STEP = re.compile(r"(?i)(?<=wh) ?(?:/|per ) ?(?:hh|half.?hour|interval|step)\b(?: \(per [^)]*\))?")
+# A price of capacity per hour is spelt like one of energy: (EUR/MW)/h, EUR/(MW h), eur_per_mw_h
+_PER_HOUR = re.compile(
+    r"(?i)\(([^\s()]+/[kmg]w)\) ?/ ?h\b|(?<=/)\(([kmg]w)[ *·]h\)"
+    r"|((?:/ ?|per[ _])[kmg]w)(?: ?/ ?| per |[ _*·])h(?:our|r)?\b"
+)
 _SPACED_PREFIX = re.compile(r"(?i)(^|/|\bin )([kmg]) (wh?)\b")
 # Words may follow a unit in brackets, or a price's unit in any currency: Price in ct/kWh (net)
 _INNER = re.compile(r"\s*(?:[\[(]([^\[(]*)[\])]|(?:\bin )?(?<![^\s])([^\s\[(_]{1,4}/[kmg]wh?)\b)", re.IGNORECASE)
@@ -55,7 +60,7 @@ class Quantity:
 
 def spelt(unit: str) -> str:
     """A unit in the spelling of ``UNITS``."""
-    unit = "".join(unit.lower().removeprefix("in ").split())
+    unit = "".join(_PER_HOUR.sub(r"\1\2\3h", unit).lower().removeprefix("in ").split())
     unit = re.sub(r"(?<=/mwh)(,.*|el?$)|(?<=wh)/15min$", "", unit)  # a chart's axis reads EUR/MWh, EUR/tCO2
     unit = re.sub(r".*kilowatt-?hours?", "kwh", unit) if "/" not in unit and "per" not in unit else unit
     for other, ours in _SPELLINGS.items():
@@ -70,7 +75,7 @@ def is_electric(unit: str) -> bool:
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """The name and the unit of ``Farm [kW]``, ``Farm (kW)``, ``Farm in kW`` or ``price_ct_per_kwh``."""
-    header = _SPACED_PREFIX.sub(r"\1\2\3", _PER.sub(r"\1/\2", _PER_STEP.sub("", header)))
+    header = _SPACED_PREFIX.sub(r"\1\2\3", _PER.sub(r"\1/\2", _PER_STEP.sub("", _PER_HOUR.sub(r"\1\2\3h", header))))
     for inner in _INNER.finditer(header):
         if inner[2] or is_electric(spelt(inner[1])) or spelt(inner[1]) in _JOULES:
             return f"{header[:inner.start()]} {header[inner.end():].strip()}".strip(), spelt(inner[1] or inner[2])

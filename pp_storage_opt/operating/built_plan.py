@@ -16,6 +16,7 @@ from ..study.devices import build_devices, is_controllable, is_operated
 from ..study.inputs import Inputs, Key
 from ..study.network import Network
 from ..study.stages import moving_taps
+from ..tables.columns import BALANCING, BALANCING_PRICE
 from ..tables.planned import planned_rows
 
 CUT = ("sgen", "load")
@@ -34,6 +35,10 @@ class BuiltPlan:
 def read_built_plan(net: pandapowerNet) -> BuiltPlan:
     """Of the plan's schedule it reads only figures for a whole year, so the profiles may have any length."""
     inputs, options, operation = read_saved_plan(net)
+    if len(inputs.net.get(BALANCING, ())):  # the rule offers nothing, and the prices may have gone with the profiles
+        inputs.net[BALANCING][BALANCING_PRICE] = 0.0
+    if operation.offers:
+        inputs.warn("The plan's balancing offers are not simulated: no headroom is kept for them, and none is called.")
     storage, steps = inputs.net.storage, len(operation.expected["bus", "vm_pu"])
     firsts = inputs.time.year * (steps // (options.years or 1))
     inputs.chosen = {

@@ -10,7 +10,7 @@ from ..results.plan import PlanData
 from ..results.record import Record
 from ..results.validation import Validation
 from ..results.words import kind_name
-from ..tables.columns import IN_OUTAGE
+from ..tables.columns import ACTIVATED, IN_OUTAGE
 from . import clock
 from .components import views_of
 from .labels import element_name, element_place
@@ -42,6 +42,7 @@ class Breach:
     hours: float  # modelled, for which that element is beyond the limit; in a horizon, in the worst case's year
     others: int  # further elements beyond this kind of limit
     outage: int | None  # during which the worst case is
+    called: str | None = None  # the way in which the balancing offers are called meanwhile
 
 
 def find_breaches(plan: PlanData, flow: Validation) -> list[Breach]:
@@ -53,7 +54,11 @@ def find_breaches(plan: PlanData, flow: Validation) -> list[Breach]:
         hours = own.duration_h[own.year == steps.year.iloc[worst.step]].sum()
         others = rows.element_index.nunique() - 1
         kind, outage = constraint.removesuffix(IN_OUTAGE), worst.outage if constraint.endswith(IN_OUTAGE) else None
-        breach = Breach(kind, element, worst.element_index, worst.step, worst.value, worst.limit, hours, others, outage)
+        called = next((way for way, suffix in ACTIVATED.items() if kind.endswith(suffix)), None)
+        breach = Breach(
+            kind.removesuffix(ACTIVATED.get(called or "", "")), element, worst.element_index, worst.step, worst.value,
+            worst.limit, hours, others, outage, called,
+        )
         rank = steps.duration_h.iloc[rows.step.unique()].sum(), np.nan_to_num(worst.excess / (abs(worst.limit) or 1))
         found.append((rank, breach))
     return [breach for _, breach in sorted(found, key=lambda pair: pair[0], reverse=True)]
@@ -61,7 +66,13 @@ def find_breaches(plan: PlanData, flow: Validation) -> list[Breach]:
 
 def describe(plan: PlanData, breach: Breach) -> str:
     """A breach in words, such as "transformer 0 runs at up to 209 % for 4 hours"."""
-    return ("" if breach.outage is None else f"after {loss_of(plan, breach.outage)}, ") + _what_breaks(plan, breach)
+    return ", ".join(filter(None, [_occasion(plan, breach), _what_breaks(plan, breach)]))
+
+
+def _occasion(plan: PlanData, breach: Breach) -> str:
+    if breach.called:
+        return f"with the {breach.called}ward offers called"
+    return "" if breach.outage is None else f"after {loss_of(plan, breach.outage)}"
 
 
 def _what_breaks(plan: PlanData, breach: Breach) -> str:
@@ -96,7 +107,7 @@ def breach_table(plan: PlanData, flow: Validation) -> pd.DataFrame:
         else:
             where, worst = element_place(plan.record, breach.element, breach.index), f"{value} against {limit}"
         worst *= breach.constraint != UNSUPPLIED
-        during = "" if breach.outage is None else f" after {loss_of(plan, breach.outage)}"
+        during = f" {_occasion(plan, breach)}".rstrip()
         rows.append((
             _PROBLEMS.get(breach.constraint, f"{quantity} {side}") + during,
             where + f" and {breach.others:,} more" * (breach.others > 0), worst, clock.moment(plan, breach.step),

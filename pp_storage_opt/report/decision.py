@@ -236,6 +236,8 @@ def verdict(plan: PlanData) -> str:
         broken = _sentences([describe(plan, breach) for breach in find_breaches(plan, flow)])
         text = f"Checked by {checks}: LIMITS ARE BROKEN. With this plan, {broken}"
     text += f" {outages_in_words(plan)}".rstrip()
+    if len(flow.activation) and flow.activation.ok.all():
+        text += " The grid's limits also hold while all balancing offers are called."
     if len(flow.screened):
         text += (
             f" runpp solved {len(flow.converged) - len(flow.screened):,} steps: all near a limit, and a sample of the "

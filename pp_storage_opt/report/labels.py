@@ -15,6 +15,7 @@ _COST_PARTS = {
     "grid": "energy bought less sold", "storage_capital": "storage annuity", "start_up": "generator starts",
     "measures_capital": "annuity of grid measures", "measures_upkeep": "upkeep of grid measures",
     "losses": "charge on losses", "extra": "own cost term (extra)", "storage_fees": "fees on charging",
+    "balancing": "balancing offers",
 }
 OBJECTIVES = {
     "cost": "the lowest total cost", "investment": "the least investment that holds the limits",

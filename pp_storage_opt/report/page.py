@@ -13,6 +13,7 @@ from ..results.plan import PlanData
 from ..tables.provenance import DEFAULT_CURRENCY
 from . import bars, charts, clock, decision, given, labels, tables
 from .ageing import AGEING_NOTE, ageing_table
+from .balancing import BALANCING_NOTE, activation_table, balancing_table, plot_balancing
 from .breaches import breach_table
 from .calendar_map import is_long, plot_calendar
 from .checks import check_table, failed_checks
@@ -37,6 +38,7 @@ def write_page(plan: PlanData, path: str | Path) -> None:
         "Alternatives": _alternatives(plan),
         "Decision": _decision(plan) + note(notes), "Stages": table(stage_table(plan)), "Grid": _grid(plan),
         "Outages": _outages(plan), "Ageing": _ageing(plan), "Operation": _operation(plan),
+        "Balancing": _balancing(plan),
         **{view.heading: _component(plan, view) for view in views_of(plan)},
         "Costs": _costs(plan), "Where storage is worth most": _worth(plan),
         "Inputs": _inputs(plan), "Assumptions": _assumptions(plan),
@@ -112,6 +114,13 @@ def _grid(plan: PlanData) -> str:
 
 def _ageing(plan: PlanData) -> str:
     return table(ageing_table(plan)) + note(AGEING_NOTE) if len(plan.ageing) else ""
+
+
+def _balancing(plan: PlanData) -> str:
+    if plan.balancing.empty:
+        return ""
+    offers = table(balancing_table(plan)) + note(BALANCING_NOTE)
+    return offers + figures(plan, plot_balancing, beside=table(activation_table(plan)))
 
 
 def _outages(plan: PlanData) -> str:
@@ -195,6 +204,7 @@ def _assumptions(plan: PlanData) -> str:
             "grid_candidate",
         ),
         ("Demand response", record.demand_response, "demand_response"),
+        ("Balancing products", record.balancing_products.dropna(axis=1, how="all"), "balancing_product"),
     ]
     offers += [(view.candidates_heading, view.candidates(plan), view.candidates_table) for view in views_of(plan)]
     for heading, frame, name in offers:

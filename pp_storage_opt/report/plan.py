@@ -14,6 +14,7 @@ from ..files.grid import net_from_json
 from ..results.plan import PlanData
 from ..tables.futures import in_scenario
 from . import bars, calendar_map, charts, given, grid_map, page, saving, summary, tables, workbook, worth
+from .balancing import plot_balancing
 from .components import plan_plot
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -49,6 +50,8 @@ class Plan(PlanData):
         status: ``"optimal"``, ``"locally_optimal"`` or ``"time_limit"``.
         costs, base_costs: euros over the weighted steps, by part.
         schedule: by ``(element, variable)``, steps × element index, with scaling folded in.
+        balancing: the offers in MW, a row per step and a column per ``(product, storage)``. Their income is in
+            ``costs["balancing"]``, as a negative cost.
         validation, base_validation: the power flows with and without the new storage; the latter is None
             if the grid then has no operating point.
         checks: if storage is built, a row each for ``short_circuit`` and ``unbalance``. Its ``status`` is
@@ -174,6 +177,11 @@ class Plan(PlanData):
     def plot_soc(self, ax: Any = None) -> Any:
         """The state of charge of the new units."""
         return charts.plot_soc(self, ax)
+
+    @_chart
+    def plot_balancing(self, ax: Any = None) -> Any:
+        """The offers in each balancing product."""
+        return plot_balancing(self, ax)
 
     @_chart
     def plot_demand_response(self, ax: Any = None) -> Any:

@@ -11,6 +11,7 @@ from ..results.validation import Validation
 from ..results.words import kind_name
 from . import decision, labels, tables
 from .ageing import ageing_table
+from .balancing import activation_table, balancing_table
 from .breaches import hours_beyond
 from .checks import check_table, failed_checks
 from .components import views_of
@@ -49,10 +50,12 @@ def summarise(plan: PlanData) -> str:
                 ),
                 *(_sites(heading, sites) for heading, sites in tables.all_sites(plan).items()),
                 as_text(ageing_table(plan)),
+                as_text(balancing_table(plan)),
                 as_text(stage_table(plan)),
                 as_text(tables.costs(plan).dropna(axis=1, how="all").reset_index()),
                 *(as_text(view.balance(plan).reset_index()) for view in views_of(plan)),
                 as_text(limits.rename_axis("Limits").reset_index()),
+                as_text(activation_table(plan)),
                 "\n".join(filter(None, [as_text(outage_table(plan)), outages_left_out(plan)])),
                 "\n".join([_sentences([decision.verdict(plan)]), *map(str, plan.validation.components.values())]),
                 _checks(plan),

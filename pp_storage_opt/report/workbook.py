@@ -8,6 +8,7 @@ import pandas as pd
 from ..results.plan import PlanData
 from ..tables.cells import as_text
 from . import clock, decision, given, labels, tables
+from .balancing import activation_table, balancing_table, offer_sheet
 from .breaches import breach_table, hours_beyond
 from .charts import flows
 from .checks import check_table
@@ -54,6 +55,7 @@ def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
         **({"Deferrals": plan.deferrals.reset_index()} if len(plan.deferrals) else {}),
         **({"Works": _works(plan)} if len(plan.record.grid_candidates) else {}),
         **({"Ageing": plan.ageing} if len(plan.ageing) else {}),
+        **({"Offers": offer_sheet(plan)} if len(plan.balancing) else {}),
         **({"Checks": plan.checks.reset_index()} if len(plan.checks) else {}),
     }
 
@@ -82,6 +84,8 @@ def _for_people(plan: PlanData) -> dict[str, pd.DataFrame]:
         "To build": pd.concat([*filter(len, [storage, *others])] or [storage]),
         "Works by element": element_table(plan),
         "Stages": stage_table(plan),
+        "Balancing": balancing_table(plan),
+        "Offers called": activation_table(plan),
         "Before and after": tables.effects_in_brief(plan).reset_index(),
         "Broken limits": pd.concat(broken),
         "Operation": _operation(plan),

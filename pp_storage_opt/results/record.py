@@ -15,7 +15,7 @@ from ..study.inputs import Inputs
 from ..study.stages import moving_taps
 from ..study.study import Study
 from ..tables.cells import as_text
-from ..tables.columns import EXPORT_PRICE, IMPORT_PRICE, TABLES
+from ..tables.columns import BALANCING, EXPORT_PRICE, IMPORT_PRICE, TABLES
 from ..tables.frames import read_table
 from ..tables.provenance import DEFAULT_CURRENCY, read_currency, read_input_files
 from ..tables.time_steps import read_time_steps
@@ -64,6 +64,8 @@ class Record:
     grid_candidates: pd.DataFrame = field(default_factory=pd.DataFrame)  # those on offer
     measures: pd.DataFrame = field(default_factory=pd.DataFrame)  # of each built one: its buses, and what it does
     moving_taps: list[tuple[str, int]] = field(default_factory=list)
+    balancing_products: pd.DataFrame = field(default_factory=pd.DataFrame)
+    balancing_prices: pd.DataFrame = field(default_factory=pd.DataFrame)  # steps × product in service, per MW and hour
 
 
 def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Case | None) -> Record:
@@ -96,6 +98,8 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
         price_eur_per_mwh=_prices(inputs),
         grid_candidates=offered.reindex(columns=list(TABLES["grid_candidate"])).assign(changes=offered.changes.map(as_text)),
         measures=describe_measures(as_it_was.net, study.measures),
+        balancing_products=read_table(net, BALANCING),
+        balancing_prices=pd.DataFrame(study.balancing.price.T / network.base_mva, columns=study.balancing.label),
         moving_taps=[
             (element, int(row)) for (element, column), frame in inputs.chosen.items() if column == "tap_pos"
             for row in frame.columns[moving_taps(inputs, element, frame.columns).any(axis=1)]

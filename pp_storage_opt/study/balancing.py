@@ -61,7 +61,7 @@ def build_balancing(inputs: Inputs, base_mva: float) -> Balancing:
         shift_h = _clock_shifts(inputs)
         opens[:] = [_openings(inputs.time, shift_h, block_h, row) for row, block_h in table.block_h.items()]
     if (lacking := np.isnan(price).any(axis=1)).any():
-        cause = "the product has no price; give a number, or one per step as by read_balancing_prices"
+        cause = "the product has no price; give a number, or a profile as read_balancing_prices does"
         raise InputError(cause, BALANCING, table.index[lacking][0], BALANCING_PRICE)
     return Balancing(
         table.index.to_numpy(), table.direction.to_numpy(), table.hold_h.to_numpy(), table.power_ratio.to_numpy(),

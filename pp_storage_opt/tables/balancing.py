@@ -27,8 +27,7 @@ def create_balancing_product(
 
     Args:
         net: the pandapower net.
-        price_eur_per_mw_h: what one MW earns in an hour: a number, or one per time step. ``None`` leaves it to
-            ``read_balancing_prices``.
+        price_eur_per_mw_h: what one MW earns in an hour: a number, or one per time step.
         direction: ``"up"`` to feed in more when called, ``"down"`` to draw more, or ``"both"`` for one offer that
             holds either way.
         hold_h: how long a unit must be able to deliver its offer, at any time.
@@ -53,7 +52,7 @@ def create_balancing_product(
     rows = new_rows(net, BALANCING, 1, values, index)
     row = int(rows.index[0])
     _check_directions(rows)
-    if not by_step and price_eur_per_mw_h is not None and rows[BALANCING_PRICE].isna().any():
+    if not by_step and rows[BALANCING_PRICE].isna().any():
         raise InputError(NAN_PRICE, BALANCING, row, BALANCING_PRICE)
     draft = copy(net)
     store(draft, balancing_product=appended(net, BALANCING, rows))

@@ -78,7 +78,7 @@ def draw(seed, gas=False):
         options |= growth.add_courses(courses, net, options)
     if (wear := Dice(seed, 46)).chance(0.3):
         choices.add_ageing(wear, net)
-    if (markets := Dice(seed, 28)).chance(0.3):
+    if (markets := Dice(seed, 80)).chance(0.3):
         balancing.add_products(markets, net, mw)
     if gas:
         from tests.generated.coupling import with_gas
