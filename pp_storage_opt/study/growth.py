@@ -52,18 +52,17 @@ def read_growth(net: pandapowerNet, options: Options) -> dict[str, np.ndarray]:
 
 def growth_notes(net: pandapowerNet, options: Options) -> list[str]:
     """Which rows arrive later or never, and which have their own growth."""
-    notes = []
-    for element in (own_table(net, "load"), "sgen") if options.years else ():
+    years, arrivals, growing = options.years or 0, list[str](), list[str]()
+    for element in (own_table(net, "load"), "sgen") if years else ():
         cells = checked(net[element], element, OVER_THE_YEARS)[to_numbers(net[element].in_service) != 0]
-        late = cells.first_year[cells.first_year > 1].clip(upper=(options.years or 1) + 1)
-        arrivals = [
-            f"{names(element, rows.index)} " + (f"in year {year:g}" if year <= options.years else "after the horizon")
-            for year, rows in late.groupby(late)
-        ]
-        notes += [f"Not there from the start: {'; '.join(arrivals)}."] * bool(arrivals)
+        late = cells.first_year[cells.first_year > 1].clip(upper=years + 1)
+        for year, rows in late.groupby(late):
+            when = f"in year {year:g}" if year <= years else "only after the horizon"
+            arrivals.append(f"{names(element, rows.index)} {when}")
         if len(own := cells.index[cells.growth.abs() > 0]):
-            notes.append(f"With a growth of their own: {names(element, own)}.")
-    return notes
+            growing.append(names(element, own))
+    listed = {"Not there from the start": arrivals, "With a growth of their own": growing}
+    return [f"{opening}: {'; '.join(parts)}." for opening, parts in listed.items() if parts]
 
 
 def without_years(net: pandapowerNet) -> pandapowerNet:

@@ -64,7 +64,7 @@ def test_a_connection_has_the_room_of_the_hardest_year():
     pso.create_grid_candidate(net, "line", 0, {"parallel": 2}, 1000)
     offer = pso.assess_connection(net, "load", 1, room.p_mw + 0.1, staged=True, discount_rate=0.05, **horizon)
     assert offer.plans["works"].measures.year.tolist() == [3]
-    assert "Not there from the start: load 1 in year 3." in offer.notes
+    assert "Not there from the start: load 1 in year 3; sgen 0 in year 2." in offer.notes
 
 
 @pytest.mark.slow
