@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from pandapower import pandapowerNet
 
 from ..tables.der_controls import is_der_control
@@ -10,7 +11,7 @@ from .control_loop import Step, StepControl
 
 _STATE = (
     "p_mw", "q_mvar", "p_series_mw", "q_series_mvar", "p_curtailment", "target_p_mw", "target_q_mvar", "q_model",
-    "pqv_area",
+    "pqv_area", "damping_coef",
 )
 
 
@@ -42,6 +43,9 @@ class InverterControl(StepControl):
     def level_reset(self, net: pandapowerNet) -> None:
         """All profiles are in the tables by now."""
         hand_over_powers(net)
+        for control in der_controls(net):  # an element that is not there moves no voltage, and needs no damping
+            if not (is_there := net[control.element].in_service[control.element_index].to_numpy(bool)).all():
+                control.damping_coef = np.where(is_there, control.damping_coef, 1.0)
 
     def is_converged(self, net: pandapowerNet) -> bool:
         """It has nothing to settle."""

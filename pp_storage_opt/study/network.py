@@ -241,12 +241,12 @@ def _switching_states(inputs: Inputs) -> tuple[np.ndarray, list[pandapowerNet]]:
     profiles = {key: frame for key, frame in inputs.profiles.items() if key in structural}
     source = inputs.time.profile_row
     chosen = {key: frame for key, frame in inputs.chosen.items() if key[0] != "storage"}
-    if ("load", "in_service") in structural and len(rows := inputs.arriving("load")):
-        chosen["load", "in_service"] = inputs.final_values(("load", "in_service"), rows).astype(float)
     if chosen:  # these go by year too
         profiles = {key: frame.iloc[source].reset_index(drop=True) for key, frame in profiles.items()}
         profiles |= {key: pd.concat([profiles.get(key), frame], axis=1) for key, frame in chosen.items()}
         source = np.arange(len(source))
+    if ("load", "in_service") in structural and len(inputs.arriving("load")):
+        profiles, source = _with_arrivals(inputs, profiles, source)
     if not profiles:
         return np.zeros(len(inputs.time), dtype=int), [net]
     settings = pd.concat(profiles.values(), axis=1).to_numpy()
@@ -265,6 +265,18 @@ def _switching_states(inputs: Inputs) -> tuple[np.ndarray, list[pandapowerNet]]:
             tables[element][variable] = column > 0 if variable in SWITCHES else column  # an empty switch is off
         nets.append(pandapowerNet({**net, **tables}))
     return state.ravel()[source], nets
+
+
+def _with_arrivals(
+    inputs: Inputs, profiles: dict[Key, pd.DataFrame], source: np.ndarray
+) -> tuple[dict[Key, pd.DataFrame], np.ndarray]:
+    """Each row of the profiles once for every set of loads. As with a profile, some steps have the states of all."""
+    key, loads, count = ("load", "in_service"), inputs.net.load.index, max(map(len, profiles.values()), default=1)
+    sets, set_of_year = np.unique(inputs.growth_by_year("load").T > 0, axis=0, return_inverse=True)
+    repeated = {name: pd.concat([frame] * len(sets), ignore_index=True) for name, frame in profiles.items()}
+    given = repeated.get(key, pd.DataFrame()).reindex(index=range(count * len(sets)), columns=loads)
+    repeated[key] = given.fillna(inputs.net.load.in_service.astype(float)) * sets.repeat(count, axis=0)
+    return repeated, set_of_year.ravel()[inputs.time.year] * count + source % count
 
 
 def _voltage_limits(inputs: Inputs, supplied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -93,6 +93,7 @@ def test_a_wrong_file_is_refused_and_changes_nothing(tmp_path, text, message):
     assert len(net.load) == 1 and "first_year" not in net.load and "input_file" not in net
 
 
+@pytest.mark.slow
 def test_a_study_file_has_requests_which_keep_their_profile_on_other_steps(tmp_path):
     pp.to_json(_GRID, str(tmp_path / "grid.json"))
     (tmp_path / "requests.csv").write_text(f"{HEAD},profile\n2,PV,500,2031,sun\n2,load,300,2032,load 0")

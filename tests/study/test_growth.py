@@ -5,8 +5,10 @@ from copy import deepcopy
 import numpy as np
 import pandapower as pp
 import pytest
+from pandapower.control.controller import DERController as der
 
 import pp_storage_opt as pso
+from tests.operating.running import logged
 from tests.seams import as_if
 
 
@@ -23,6 +25,7 @@ def feeder():
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rates", [[0.1, -0.2, 0.5], np.array([0.1, -0.2, 0.5, 0.9])])
 def test_powers_follow_the_years(rates):
     net = feeder()
@@ -81,6 +84,20 @@ def test_a_large_study_sizes_its_storage_for_a_year_in_the_middle():
     with as_if("too large to branch on"):
         plan = pso.place(net, staged=True, **options)
     assert plan.validation.ok and plan.sites.p_mw.sum() == pytest.approx(at_once.sites.p_mw.sum(), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_voltage_dependent_load_and_an_inverter_arrive_in_a_staged_plan():
+    net = feeder()
+    net.load.loc[1, ["p_mw", "const_z_p_percent"]] = 15.0, 60.0
+    net.sgen["sn_mva"] = 6.0
+    der.DERController(net, [0], q_model=der.QModelQVCurve(der.QVCurve([0.9, 1.04], [0.2, -0.2])), damping_coef=4)
+    pso.create_grid_candidate(net, "line", 0, {"parallel": 2}, 1000)
+    plan = pso.place(net, objective="investment", years=3, staged=True, discount_rate=0.05)
+    assert plan.measures.year.tolist() == [3]
+    expected = pso.simulate(net).vm_pu
+    pso.create_controllers(net)
+    np.testing.assert_allclose(logged(net, range(3), "res_bus.vm_pu"), expected, atol=1e-6)
 
 
 def test_outages_are_listed_without_a_horizon():
