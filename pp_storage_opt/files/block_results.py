@@ -1,6 +1,7 @@
 """Auction results with a row per day and block, as regelleistung.net publishes them for FCR, aFRR and mFRR."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +99,7 @@ def _days(cells: pd.DataFrame, hints: Hints, file: str) -> pd.Series:
         raise InputError("there is no column of dates; set time_column", file)
 
     def dates(name: str) -> pd.Series:
-        if (times := find_times(cells[[name]], hints, file)).axis is not Axis.DATES:
+        if (times := find_times(cells[[name]], replace(hints, time_column=name), file)).axis is not Axis.DATES:
             raise InputError("expected dates; set time_column or time_format", file, column=name)
         return read_stamps(times, hints, file).clock.dt.normalize()
 
