@@ -107,6 +107,17 @@ def draw_capacity() -> None:
     _save_small(BytesIO(b64decode(shot["data"])), "capacity.png")
 
 
+def draw_battery() -> None:
+    """The site of the example business case that the grid limits most."""
+    with TemporaryDirectory() as folder:
+        main(["example", folder, "--business-case"])
+        net, options = pso.read_study(Path(folder, "study.toml"))
+    case, figure = pso.business_case(net, **options), Figure(figsize=(12, 3.7), layout="constrained")
+    for plot, ax in zip((case.plot_income, case.plot_cash_flow, case.plot_day), figure.subplots(1, 3), strict=True):
+        plot(case.table.lost_to_grid_eur.idxmax(), ax)
+    _save_figure(figure, "battery.png")
+
+
 def draw_layers() -> None:
     """The layers that import-linter enforces."""
     (FOLDER / "layers.svg").write_text(layers_svg(), encoding="utf-8")
@@ -163,7 +174,7 @@ def _save_small(image: Path | BytesIO, name: str) -> None:
 
 PICTURES = {
     "plan": draw_plan, "schedule": draw_schedule, "report": draw_report, "capacity": draw_capacity,
-    "layers": draw_layers,
+    "battery": draw_battery, "layers": draw_layers,
 }
 
 if __name__ == "__main__":

@@ -47,12 +47,11 @@ def test_the_ranking_is_printed_and_written_and_flags_override_keys(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("keys", "flags", "percent"), [("= 10", "", 10), ("= 10", "=0", 0)])
-def test_a_limit_that_is_broken_may_worsen_by_a_key_or_a_flag(run, keys, flags, percent):
+@pytest.mark.parametrize(("flags", "percent"), [("", 10), ("--max-worsening-percent 0", 0)])
+def test_a_limit_that_is_broken_may_worsen_by_a_key_or_a_flag(run, flags, percent):
     pp.create_load(net := sites(buses=[2]), 2, 0.8)
     pp.to_json(net, "grid.json")
-    keys, flags = keys and f"[connection]\nmax_worsening_percent {keys}", flags and f"--max-worsening-percent{flags}"
-    found = run(f"business-case {flags}", keys, buses=[])
+    found = run(f"business-case {flags}", "[connection]\nmax_worsening_percent = 10", buses=[])
     assert found["exit_code"] == 0 and found["cash_flow"] is None
     assert found["candidates"][0]["revenue_eur"] == pytest.approx(18 * FAR_MW * percent, rel=0.01, abs=0.5)
 
@@ -70,8 +69,9 @@ def test_mistakes_are_named(run, arguments, keys, buses, message):
 
 @pytest.mark.slow
 def test_a_sweep_repeats_the_business_case(run):
-    found = run("sweep --business-case --parameter max_cycles_per_year --values 182.5 365 --workers 1")
-    assert [row["revenue_eur"] for row in found["rows"]] == pytest.approx([1200, 1800], rel=1e-4)
+    keys = "[[balancing]]\nprice_eur_per_mw_h = 100\nblock_h = 12"
+    found = run("sweep --business-case --parameter balancing_factor --values 0 2 --workers 1", keys)
+    assert [row["revenue_eur"] for row in found["rows"]] == pytest.approx([1800, 48 * 200], rel=1e-4)
     assert [row["bus"] for row in found["rows"]] == [1, 1] and Path("results/sweep.png").exists()
 
 
@@ -81,4 +81,5 @@ def test_the_example_has_a_site_that_the_grid_limits(tmp_path, capsys):
     command = capsys.readouterr().out.splitlines()[0].partition("pp-storage-opt ")[2]
     assert main([*command.split(" ", 1), "--years", "2"]) == 0
     text = capsys.readouterr().out
-    assert "Best          Quarry (bus 1)" in text and "Most limited  Heath (bus 3)" in text and "Notes" not in text
+    assert "Best          Quarry (bus 1)" in text and "Most limited  Heath (bus 3)" in text
+    assert "from FCR" in text and "Notes" not in text

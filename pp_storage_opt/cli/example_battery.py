@@ -29,6 +29,11 @@ element = "sgen"
 [prices]
 file = "prices.csv"
 
+[[balancing]]
+name = "FCR"
+price_eur_per_mw_h = 8  # or a file of the market's results: file = "fcr.xlsx"
+power_ratio = 1.25
+
 [[candidates]]
 buses = ["Quarry", "Town", "Heath"]
 std_type = "lfp"  # with example costs; set capex_eur_per_mwh and capex_eur_per_mw to use your own

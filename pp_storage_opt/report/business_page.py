@@ -104,7 +104,7 @@ def _ranking(case: BusinessData) -> str:
     rows, name = words.ranking(case), words.profit_name(case)
     rest = folded(f"The other {len(rows) - _MOST_ROWS:,}", table(rows[_MOST_ROWS:]))
     return f'<div class="ranking">{table(rows[:_MOST_ROWS])}{rest}</div>' + note(
-        f"The row is that of storage_candidate. Income is what the unit earns {words.income_span(case)}, less fees. "
+        f"Income is what the unit earns {words.income_span(case)}, less fees. "
         f"The {name} lost is what the grid's limits take, and the limit is the one that binds longest."
     )
 

@@ -115,8 +115,9 @@ def story(case: BusinessData) -> dict[str, str]:
     if best.row.p_mw:
         return own_story(best, "Best" if len(rows) > 1 else "Unit") | _others(case, rows)
     text = f"No size pays{' at any candidate' * (len(rows) > 1)}."
-    if (lost := losses(rows)).max() > 0:
-        return {"Answer": text, "Grid": f"For {rows.place[lost.idxmax()]}: {_grid(chosen(case, lost.idxmax()))}"}
+    if len(barred := rows[rows.limited_percent > 0]):
+        most = barred.lost_to_grid_eur.idxmax()
+        return {"Answer": text, "Grid": f"For {rows.place[most]}: {_grid(chosen(case, most))}"}
     return {"Answer": text + " See the notes." * bool(case.notes)}
 
 
@@ -181,11 +182,16 @@ def _grid(candidate: Candidate) -> str:
     lost = losses(case.table)[index]
     cost = f"{units.of_money(lost)} of {profit_name(case)}"
     if not row.p_mw:
-        return f"Only the limits keep it from paying, above all the {row.limit}. They cost it {cost}." * bool(lost)
-    text = f"The limits cost it nothing{' at this size' * bool(row.limited_percent)}." if not lost else (
-        f"The limits cost it {cost}, or {number(100 * lost / (lost + row.profit_eur))} %. Without them its income "
-        f"would be {units.of_money(row.free_revenue_eur)}."
-    )
+        barred = f"Only the limits keep it from paying, above all the {row.limit}." * bool(row.limited_percent)
+        return barred + f" They cost it {cost}." * bool(lost)
+    text = f"The limits cost it nothing{' at this size' * bool(row.limited_percent)}."
+    if lost:
+        free = units.of_money(row.free_revenue_eur)
+        without = f"its income would be {free}"
+        if row.free_revenue_eur <= row.revenue_eur:
+            without = f"it would pay more on an income of {free}, with a smaller size or less wear"
+        share = lost / (lost + row.profit_eur)
+        text = f"The limits cost it {cost}, or {number(100 * share)} %. Without them {without}."
     binding = f" It is at a limit for {number(row.limited_percent)} % of the time, mostly the {row.limit}."
     return text + binding * bool(row.limited_percent)
 
@@ -229,7 +235,7 @@ def ranking(case: BusinessData) -> pd.DataFrame:
     money, profit = f"[{units.currency}]", capitalised(profit_name(case))
     limits = rows.limit.where(rows.constraint != "none", "")
     return pd.DataFrame({
-        "Row": rows.index, "Place": rows.place, f"{profit} {money}": rows.profit_eur,
+        "Candidate": rows.index, "Place": rows.place, f"{profit} {money}": rows.profit_eur,
         **({"IRR [%]": 100 * rows.irr} if rows.irr.notna().any() else {}),
         f"Size [{units.energy}]": rows.e_mwh * units.scale, f"Size [{units.power}]": rows.p_mw * units.scale,
         f"Income {money}": rows.revenue_eur, f"{profit} lost {money}": losses(rows),

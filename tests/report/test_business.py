@@ -1,6 +1,7 @@
 """The summary, the charts, the page, the workbook and the sweep of a business case."""
 
 import re
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -71,6 +72,13 @@ def test_one_candidate_has_no_ranking_and_its_own_limit():
     assert "Place" not in text and "alone" not in text
 
 
+def test_a_free_income_that_is_smaller_is_explained():
+    case = plain()
+    text = str(replace(case, table=case.table.loc[[1]].assign(free_revenue_eur=900.0)))
+    assert "Without them it would pay more on an income of 900 EUR, with a smaller size" in text
+
+
+@pytest.mark.slow
 def test_with_years_the_summary_has_the_npv_the_payback_and_the_fade():
     text = str(pso.business_case(sites(buses=[1], capex_eur_per_mwh=3e4, lifetime_years=5), years=5))
     yearly = 1800 * 365 / 2
@@ -81,6 +89,7 @@ def test_with_years_the_summary_has_the_npv_the_payback_and_the_fade():
     assert f"$a$ at {MARKUP} (bus 2)" in text and f"candidate 2 at {MARKUP} (bus 2)" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("columns", "words"), [
     ({"capex_eur_per_mwh": 1e7}, "no size pays, even without grid limits"),
     ({"buses": [2], "capex_eur_per_site": 4e6}, "Only the limits keep it from paying, above all the loading of line 1"),
@@ -171,6 +180,7 @@ def test_the_page_answers_the_mouse_fits_a_phone_and_loads_nothing(tmp_path):
         assert tab.value("document.documentElement.scrollWidth") <= 390
 
 
+@pytest.mark.slow
 def test_a_sweep_of_the_fee_has_the_best_candidate_of_each_value():
     net = sites(buses=[2, 1])
     found = pso.sweep_business_case(net, "charge_fee_eur_per_mwh", [10, 60, 200], workers=1)
