@@ -194,3 +194,14 @@ def test_a_file_of_candidates_has_the_columns(tmp_path):
     pso.read_candidates(net, tmp_path / "sites.csv")
     assert net.storage_candidate.loc[1, list(columns)].to_dict() == columns
     assert net.storage_candidate.fade_percent_per_1000_cycles[2] == 2.3
+
+
+@pytest.mark.parametrize("options", [{}, *extended({"years": 2, "method": "decomposed"})])
+def test_each_scenario_wears_the_unit_by_itself(options):
+    net, _ = ageing()
+    pso.create_scenario(net, "busy", 0.2)
+    pso.create_scenario(net, "calm", 0.8, changes=[("load", 0, {"scaling": 0.9})])
+    plan = pso.place(net, objective="investment", **options)
+    assert plan.sites.e_mwh.sum() == pytest.approx(needed_mwh(options.get("years", 15)), rel=1e-3)
+    calm = pso.validate(plan.net("calm"))
+    assert calm.ok and calm.ageing.cycles[0] == pytest.approx(0.4 * 365 * DAILY_MWH / plan.sites.e_mwh.sum(), rel=0.01)

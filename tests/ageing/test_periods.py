@@ -59,3 +59,14 @@ def test_a_sample_of_the_hardest_days_is_fitted_to_the_use_of_all():
     plan = pso.place(net, method="decomposed", **options)
     assert plan.sites.e_mwh[0] == pytest.approx(6 / 0.95 * (1 + 0.04 * 0.365 * 15 / 4) / 0.85, rel=2e-3)
     assert plan.bound <= plan.objective
+
+
+def test_a_limit_that_only_the_sample_breaks_leaves_a_plan():
+    """One day in four shaves a peak, and the sample has little else."""
+    net, _ = ageing(0, 0, max_cycles_per_year=95, max_e_mwh=6.4)
+    del net["profile_link"], net["profile_value"]
+    pso.set_time_steps(net, 96, period=np.repeat(range(4), 24))
+    pso.create_profile(net, "load", "p_mw", np.where(np.isin(range(96), (17, 18, 19)), 12, np.repeat([6, 6, 5, 1], 24)))
+    pso.set_price(net, np.full(96, 50.0))
+    plan = pso.place(net, typical_periods=1)
+    assert plan.sites.e_mwh[0] == pytest.approx(6 / 0.95, rel=2e-3)

@@ -83,6 +83,8 @@ class Sizing:
         bound, factor, same = 0.0, self.use_factor, _SAME_SIZES * self.study.options.gap
         while True:
             sized = self._on_sample(sample)
+            if not sized.feasible and factor.dropped():
+                continue
             use = self._use(sized, sample)
             sizes = with_free_power(self.study, Sizes.of(sample.taken, sized.dispatch))
             if known and not use and known.outcome.feasible and sizes.are_near(known.sizes, same):

@@ -47,6 +47,13 @@ class UseFactor:
         """Whether every plan for all periods is one for the sample."""
         return self.is_exact or not (self.factor.any() or _floor_leaks(self.study))
 
+    def dropped(self) -> bool:
+        """For a sample without a plan, which may be due to too much use expected: start from 0. Whether it did."""
+        if self.is_exact or self.fits or not self.factor.any():
+            return False
+        self.factor = 0 * self.factor
+        return True
+
     def refitted(self, e: np.ndarray, use: Use, actual: Use) -> bool:
         """Fit it to the actual use, if the sample's plan expected too little or far too much. Whether it did."""
         study, covered = self.study, use.covers(self.study, e, actual)
