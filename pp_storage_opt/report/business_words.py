@@ -117,8 +117,8 @@ def story(case: BusinessData) -> dict[str, str]:
     text = f"No size pays{' at any candidate' * (len(rows) > 1)}."
     if len(barred := rows[rows.limited_percent > 0]):
         most = barred.lost_to_grid_eur.idxmax()
-        return {"Answer": text, "Grid": f"For {rows.place[most]}: {_grid(chosen(case, most))}"}
-    return {"Answer": text + " See the notes." * bool(case.notes)}
+        return {"Result": text, "Grid": f"For {rows.place[most]}: {_grid(chosen(case, most))}"}
+    return {"Result": text + " See the notes." * bool(case.notes)}
 
 
 def own_story(candidate: Candidate, heading: str) -> dict[str, str]:
