@@ -126,12 +126,12 @@ def test_a_larger_transformer_is_built_for_the_offers_that_it_carries():
     assert_offers_hold(net, plan)
 
 
-def feeder_day(days=1):
+def feeder_day():
     net = cases.feeder("case33bw")
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.92, 1.01
-    pso.set_time_steps(net, 4 * days, duration_h=6, period_per_day=True)
-    pso.create_profile(net, "load", "scaling", np.outer(np.linspace(1, 0.6, days), [0.4, 0.7, 0.8, 0.5]).ravel())
-    pso.set_price(net, np.tile([50, 70, 90, 60], days))
+    pso.set_time_steps(net, 4, duration_h=6)
+    pso.create_profile(net, "load", "scaling", [0.4, 0.7, 0.8, 0.5])
+    pso.set_price(net, [50, 70, 90, 60])
     pso.create_balancing_product(net, 25.0, block_h=12)
     return net
 
@@ -166,9 +166,10 @@ def test_a_candidate_that_pays_only_by_balancing_is_found_among_many():
 
 
 @pytest.mark.slow
-def test_days_are_decomposed():
-    net = feeder_day(days=3)
-    pso.create_storage_candidate(net, 17, capex_eur_per_mwh=250e3, capex_eur_per_mw=100e3, **UNIT)
+@pytest.mark.parametrize("costs", [{}, *extended({"capex_eur_per_mwh": 250e3, "capex_eur_per_mw": 100e3})])
+def test_periods_are_decomposed(costs):
+    net = station(FCR, DOWN, rating_mva=3.0, unit=UNIT | costs)
+    pso.set_time_steps(net, 8, duration_h=3, period=np.repeat([0, 1], 4), weight=[1, 2])
     single, by_day = pso.place(deepcopy(net), method="single"), pso.place(net, method="decomposed")
     assert by_day.saving_eur == pytest.approx(single.saving_eur, rel=5e-3)
     assert max(by_day.bound, single.bound) <= min(by_day.objective, single.objective)

@@ -149,7 +149,8 @@ class Expansion:
     def _expand_rows(self) -> None:
         """The expressions of all blocks, one after the other, as ``matrix @ x + offset``."""
         self._blocks: dict[str, slice] = {}
-        parts, height = [], 0
+        none = np.zeros(0, dtype=np.int32)
+        parts, height = [(none, none, np.zeros(0), np.zeros(0))], 0  # the sizes of a free unit alone have no rows
         for name, rows in self.template.rows.items():
             row, column, value, offset = self._terms(name, rows)
             parts.append((row + height, column, value, offset))

@@ -29,6 +29,8 @@ from .time_axis import MOST_POINTS
 from .works import element_table
 from .worth import EFFICIENCY, storage_value
 
+_WORTH_IN_ENERGY = "This is the worth of shifting energy, without the income from balancing."
+
 
 def write_page(plan: PlanData, path: str | Path) -> None:
     """Write the report."""
@@ -40,7 +42,8 @@ def write_page(plan: PlanData, path: str | Path) -> None:
         "Outages": _outages(plan), "Ageing": _ageing(plan), "Operation": _operation(plan),
         "Balancing": _balancing(plan),
         **{view.heading: _component(plan, view) for view in views_of(plan)},
-        "Costs": _costs(plan), "Where storage is worth most": _worth(plan),
+        "Costs": _costs(plan),
+        "Where storage is worth most": _worth(plan) + note(_WORTH_IN_ENERGY * bool(len(plan.balancing))),
         "Inputs": _inputs(plan), "Assumptions": _assumptions(plan),
     }
     write_document(path, title, _scope(plan), sections)
