@@ -76,8 +76,9 @@ def _why_not(market: Market, deadline: float) -> str:
 def appraise(market: Market, connection: Connection, free: FreeCase | None, deadline: float) -> Appraisal:
     """Within the envelope of its bus. ``free`` is its kind's."""
     envelope = connection.envelope(market.study.network.base_mva)
+    pays_if_free = free is None or free.profit_eur > 0
     try:
-        schedule = Schedule.nothing(market) if free and not free.profit_eur else _best(market, envelope, deadline)
+        schedule = _best(market, envelope, deadline) if pays_if_free else Schedule.nothing(market)
     except Endless:
         cause = "neither a cap nor the grid limits its size, and each further part pays: set max_p_mw or max_e_mwh"
         raise InputError(cause, "storage_candidate", market.unit.label[0], "max_p_mw") from None
@@ -94,7 +95,7 @@ def appraise(market: Market, connection: Connection, free: FreeCase | None, dead
         "npv_eur": np.nan if cash_flow is None else accounts.profit_eur,
         "irr": np.nan if cash_flow is None else internal_rate(cash_flow.net_eur.to_numpy()),
     }
-    figures |= _limits(market, schedule, connection, is_barred=bool(free.profit_eur))
+    figures |= _limits(market, schedule, connection, pays_if_free)
     return Appraisal(figures, _first_year(market, schedule, envelope), _income(accounts), years, cash_flow)
 
 
@@ -115,9 +116,9 @@ def _figures(market: Market, schedule: Schedule, accounts: Accounts, free: FreeC
     }
 
 
-def _limits(market: Market, schedule: Schedule, connection: Connection, is_barred: bool) -> dict[str, Any]:
+def _limits(market: Market, schedule: Schedule, connection: Connection, pays_if_free: bool) -> dict[str, Any]:
     """A unit that only the grid keeps from paying is judged as if it asked for all the room at every step."""
-    if not schedule.p and not is_barred:
+    if not schedule.p and not pays_if_free:
         return {"limited_percent": 0.0, **NO_CAUSE._asdict()}
     is_limited, cause = connection.binding(market, schedule if schedule.p else replace(schedule, p=np.finfo(float).max))
     return {"limited_percent": 100 * np.average(is_limited, weights=market.study.time.hours), **cause._asdict()}

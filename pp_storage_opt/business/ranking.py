@@ -154,7 +154,10 @@ def _stacked(frames: dict[int, Any]) -> pd.DataFrame:
 
 def _of_free_case(rows: np.ndarray, free: FreeCase | None) -> list[str]:
     if free is None:
-        return [f"{names(_TABLE, rows)}: only the grid caps the size, so free_revenue_eur is that of the same size."]
+        return [
+            f"{names(_TABLE, rows)}: only the grid caps the size. free_revenue_eur and lost_to_grid_eur are those of "
+            "the same size, and leave out that a larger unit would pay without limits."
+        ]
     if free.profit_eur:
         return []
     return [f"{names(_TABLE, rows)}: no size pays, even without grid limits. {free.why_not}".strip()]

@@ -176,6 +176,13 @@ def test_a_size_that_only_the_grid_caps_is_compared_at_that_size_and_one_without
         pso.business_case(feeder(0, **PRICED, max_e_mwh=np.nan, max_p_mw=np.nan))
 
 
+def test_a_unit_that_has_no_room_names_the_limit():
+    net = feeder(**PRICED, max_e_mwh=np.nan, max_p_mw=np.nan)
+    net.bus["min_vm_pu"] = 1.019
+    row = pso.business_case(net).table.iloc[0]
+    assert (row.p_mw, row.constraint, row.limited_percent) == (0, "min_vm_pu", 100)
+
+
 def test_a_tiny_unit_in_a_large_grid_earns_its_share():
     row = pso.business_case(feeder(max_e_mwh=1e-5, max_p_mw=5e-6)).table.iloc[0]
     assert row.revenue_eur == pytest.approx(2025.13e-6, rel=1e-5)
