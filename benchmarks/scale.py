@@ -87,7 +87,7 @@ RUNS: dict[str, tuple[Callable[[], Case], Callable[[pandapowerNet, dict, float],
 
 
 @contextmanager
-def _memory() -> Iterator[list[int]]:
+def memory_samples() -> Iterator[list[int]]:
     """Samples of the resident bytes of this process and its workers together."""
     samples, done, me = [0], Event(), psutil.Process()
 
@@ -105,7 +105,7 @@ def measure(name: str, time_limit_s: float) -> list[str]:
     """From the finished net to the answer. The time limit is for other solvers; ``place`` runs without one."""
     build, method = RUNS[name]
     net, options = build()
-    with _memory() as samples:
+    with memory_samples() as samples:
         started = perf_counter()
         result = method(net, options, time_limit_s)
         seconds = perf_counter() - started

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import loky
 import psutil
+from loky.process_executor import ShutdownExecutorError
 from threadpoolctl import threadpool_limits
 
 from .errors import InputError, SolverError
@@ -21,6 +22,7 @@ from .errors import InputError, SolverError
 Result = TypeVar("Result")
 _executor: ContextVar[Any] = ContextVar("executor", default=None)
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_started: list[Any] = []  # the workers of ``run_all``, once there are any
 _WATCH_EVERY_S = 0.5
 _is_one_of_many: ContextVar[bool] = ContextVar("is_one_of_many", default=False)
 _CANNOT_START = (OSError, NotImplementedError)  # where the system allows no further process, or has no semaphores
@@ -75,6 +77,7 @@ def run_all(function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], h
         with suppress(*_CANNOT_START):
             # loky needs no __main__ guard in the user's script, and works in notebooks.
             executor = loky.get_reusable_executor(env=ONE_THREAD, timeout=60, **_tied_to_this_process())
+            _started[:] = [executor]
     futures = _submitted(executor, function, tasks) if executor is not None and len(tasks) > 1 else []
     try:
         for task, future in zip_longest(tasks, futures):
@@ -101,6 +104,12 @@ def _on_one_core(function: Callable[[Any], Result], job: Any) -> Result:
         return function(job)
     finally:
         _is_one_of_many.reset(token)
+
+
+def release_workers() -> None:
+    """End the idle workers of ``run_all`` for the memory that they hold. Later tasks start new ones."""
+    with suppress(IndexError):
+        _started.pop().shutdown(wait=True)
 
 
 def run_studies(function: Callable[[Any], Result], jobs: Sequence[Any], workers: int) -> Generator[Result | None]:
@@ -142,7 +151,7 @@ class _StudyPool(ExitStack):
 def _submitted(executor: Any, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
     """The futures of the first tasks, as many as the executor takes."""
     futures = []
-    with suppress(BrokenExecutor, *_CANNOT_START):
+    with suppress(BrokenExecutor, ShutdownExecutorError, *_CANNOT_START):
         for task in tasks:
             futures.append(executor.submit(function, *task))
     return futures

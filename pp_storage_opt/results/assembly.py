@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import SolverError
 from ..model.objective import typical_size
 from ..options import Options
+from ..parallel import release_workers
 from ..planning.variant import Case, SearchResult
 from ..solve.outcome import Dispatch, relative_gap
 from ..study.inputs import Inputs
@@ -34,6 +35,7 @@ from .staging import deferrals, first_violation_year
 from .validation import Validation, check_operation
 from .works.table import work_table
 
+_SHORT_OF_MEMORY_ABOVE = 1_000_000  # nodes × steps; the results of more need what idle workers hold
 _UNCHANGED = 1e-7  # per unit: a hundredth of the error that a confirmed plan may have
 
 
@@ -66,16 +68,16 @@ def check_dispatch(
     return CheckedDispatch(installed, operation, flow, validation)
 
 
-def _check_base(base: Case, best: Case, checked: CheckedDispatch) -> CheckedDispatch:
+def _check_base(base: Case, best: Case, checked: CheckedDispatch) -> Validation:
     """On the same grid, the steps at which the plan changes nothing are not solved again."""
     before, after = base.outcome.dispatch, best.outcome.dispatch
     if before is after:
-        return checked
+        return checked.validation
     if base.study.network is not best.study.network:
-        return check_dispatch(base.inputs, base.study, before)
+        return check_dispatch(base.inputs, base.study, before).validation
     names = ("charge", "discharge", "unit_q", "device_p", "device_q", "on", "shift", "vm")
     same = [(abs(getattr(before, name) - getattr(after, name)) < _UNCHANGED).all(axis=0) for name in names]
-    return check_dispatch(base.inputs, base.study, before, known=Known(checked.flow, np.all(same, axis=0)))
+    return check_dispatch(base.inputs, base.study, before, known=Known(checked.flow, np.all(same, axis=0))).validation
 
 
 def with_check(validation: Validation, name: str, check: Check) -> Validation:
@@ -107,7 +109,10 @@ def assemble(
             f"The power flow does not confirm the solver's plan, so the net is unchanged.\n{checked.validation}\n"
             "formulation='socp' returns the relaxation's plan with this report."
         )
-    without, holding = base and _check_base(base, best, checked), base if base and base.outcome.feasible else None
+    if study.size > _SHORT_OF_MEMORY_ABOVE:
+        release_workers()
+    without = _check_base(base, best, checked) if base else None
+    holding = base if base and base.outcome.feasible else None
     reference = holding.outcome.objective if holding else np.nan
     is_base = base is not None and outcome is base.outcome
     gap = relative_gap(outcome.objective, outcome.bound, np.nan if is_base else reference, typical_size(study))
@@ -126,7 +131,7 @@ def assemble(
         base_costs=cost_parts(holding.study, holding.outcome.dispatch) if holding else costs * np.nan,
         schedule=checked.inputs.schedule(checked.operation.decisions),
         validation=checked.validation,
-        base_validation=without.validation if without else None,
+        base_validation=without,
         prices=pd.DataFrame(prices, columns=inputs.net.bus.index),
         notes=list(dict.fromkeys([*inputs.notes, *best.inputs.notes])),
         timings=pd.Series({**timings, "validating": monotonic() - started}, name="seconds"),
@@ -137,7 +142,7 @@ def assemble(
         measures=measure_table(study),
         works=work_table(inputs.net, study.measures, options.staged),
         alternatives=side_by_side(inputs, found),
-        first_violation_year=first_violation_year(inputs, found, without.validation if without else None),
+        first_violation_year=first_violation_year(inputs, found, without),
         deferrals=deferrals(inputs, found),
         components={part.name: part.result(checked.inputs, study, dispatch) for part in reporting(study)},
     )

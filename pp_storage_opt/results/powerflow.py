@@ -59,7 +59,7 @@ class Flow:
     def unsolved(cls, network: Network, steps: int) -> "Flow":
         """A flow with no result at any step."""
         vm, never = np.full((len(network.node_state), steps), np.nan), np.zeros(steps, dtype=bool)
-        return cls(never, never, vm, vm * (1 + 1j), np.full((len(network.start), steps), np.nan))
+        return cls(never, never.copy(), vm, vm * (1 + 1j), np.full((len(network.start), steps), np.nan))
 
     def take(self, steps: np.ndarray) -> "Flow":
         """The flow at some steps."""
@@ -67,10 +67,14 @@ class Flow:
 
     def with_steps(self, steps: np.ndarray, results: "Flow") -> "Flow":
         """A copy with other results at some steps."""
-        tables = [getattr(self, field.name).copy() for field in fields(Flow)]
-        for table, field in zip(tables, fields(Flow), strict=True):
-            table[..., steps] = getattr(results, field.name)
-        return Flow(*tables)
+        flow = Flow(*(getattr(self, field.name).copy() for field in fields(Flow)))
+        flow.set_steps(steps, results)
+        return flow
+
+    def set_steps(self, steps: np.ndarray, results: "Flow") -> None:
+        """Put in other results at some steps."""
+        for field in fields(Flow):
+            getattr(self, field.name)[..., steps] = getattr(results, field.name)
 
 
 class Run(NamedTuple):

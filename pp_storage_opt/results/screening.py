@@ -10,7 +10,8 @@ import numpy as np
 
 from ..grid.power_flow import batched_flow, held_voltages
 from ..grid.rise import with_rise_limits
-from ..study.arrays import at_steps, take_steps
+from ..grid.z_bus import Factorisations
+from ..study.arrays import at_steps, in_pieces, take_steps
 from ..study.devices import demands, element_nodes
 from ..study.inputs import Inputs
 from ..study.study import Study
@@ -81,11 +82,13 @@ def _confirmed(
 ) -> Flow:
     """The screening of some steps, with ``runpp`` at the ``doubtful`` ones, and at all if it differs there."""
     by_runpp = partial(run_power_flows, inputs, study.network, inputs.schedule(decisions))
-    wanted = np.flatnonzero(doubtful(screened := _screened(inputs, study, decisions, steps)))
-    flow = screened.with_steps(wanted, solved := by_runpp(steps[wanted]))
-    if _agree(screened.take(wanted), solved) or not len(rest := np.setdiff1d(np.arange(len(steps)), wanted)):
-        return flow
-    return flow.with_steps(rest, by_runpp(steps[rest]))
+    wanted = np.flatnonzero(doubtful(flow := _screened(inputs, study, decisions, steps)))
+    solved, pieces = by_runpp(steps[wanted]), in_pieces(len(wanted), len(flow.vm))
+    agrees = all(_agree(flow.take(wanted[piece]), solved.take(piece)) for piece in pieces)
+    flow.set_steps(wanted, solved)
+    if not agrees and len(rest := np.setdiff1d(np.arange(len(steps)), wanted)):
+        flow.set_steps(rest, by_runpp(steps[rest]))
+    return flow
 
 
 def solve_outage_steps(outages: Sequence[Operated], depth: Depth) -> list[Flow]:
@@ -126,8 +129,8 @@ def node_powers(
     """For ``batched_flow``: from the tables and the schedule, as ``runpp`` gets them, and not from the model."""
     part, count, base = study.take(steps), len(study.time), study.network.base_mva
     net, devices = part.network, part.devices
-    drawn = np.zeros((len(net.node_state), len(steps)), dtype=complex)
-    for element in list(powers := demands(inputs)):
+    powers, drawn = demands(inputs), np.zeros((len(net.node_state), len(steps)), dtype=complex)
+    for element in list(powers):
         if len(power := powers.pop(element)):  # so that a year's memory is freed table by table
             power, sign = np.broadcast_to(power, (len(power), count))[:, steps], -1 if element == "sgen" else 1
             for name, values in (("p_mw", power.real), ("q_mvar", power.imag)):
@@ -135,7 +138,9 @@ def node_powers(
                     decided = scheduled(decisions, (element, name), inputs.net[element].index, count)[:, steps]
                     np.copyto(values, sign * decided, where=np.isfinite(decided))
             power /= base
-            drawn += net.sum_at_nodes(at_steps(element_nodes(inputs, study.network, element), steps), power)
+            nodes = at_steps(element_nodes(inputs, study.network, element), steps)
+            for piece in in_pieces(len(steps), len(drawn)):
+                drawn[:, piece] += net.sum_at_nodes(at_steps(nodes, piece), power[:, piece])
     holds = devices.holds_voltage[:, None]
     running = device_values(inputs, study, decisions, "in_service", np.ones(1))[:, steps] == 1
     p_mw = scheduled_power(inputs, study, decisions)[:, steps] * devices.sign[:, None]
@@ -155,15 +160,21 @@ def with_settled_inverters(inputs: Inputs, study: Study, decisions: Frames) -> F
 
 
 def _screened(inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray) -> Flow:
-    net = take_steps(study.network, steps)
-    flow = batched_flow(net, *node_powers(inputs, study, decisions, steps))
-    return Flow(
-        flow.converged,
-        np.zeros(len(steps), dtype=bool),
-        np.where(net.node_present, flow.vm, np.nan),
-        np.where(net.node_present, flow.supply, complex(np.nan, np.nan)),
-        np.where(net.branch_present, flow.loading, np.nan),
-    )
+    """Piece by piece, as the complex currents of a whole year would set the peak of memory."""
+    powers, kept = node_powers(inputs, study, decisions, steps), Factorisations()
+    screened = Flow.unsolved(study.network, len(steps))
+    for piece in in_pieces(len(steps), len(screened.vm)):
+        net = take_steps(study.network, steps[piece])
+        drawn, fed, vm_set = (at_steps(table, piece) for table in powers)
+        flow = batched_flow(net, drawn, fed, vm_set, kept=kept)
+        screened.set_steps(piece, Flow(
+            flow.converged,
+            np.zeros(len(piece), dtype=bool),
+            np.where(net.node_present, flow.vm, np.nan),
+            np.where(net.node_present, flow.supply, complex(np.nan, np.nan)),
+            np.where(net.branch_present, flow.loading, np.nan),
+        ))
+    return screened
 
 
 def _near_a_limit(study: Study, flow: Flow) -> np.ndarray:

@@ -7,11 +7,25 @@ from typing import Any, TypeVar
 import numpy as np
 
 Part = TypeVar("Part")
+_PIECE_ENTRIES = 200_000
 
 
 def at_steps(values: np.ndarray, steps: Any) -> np.ndarray:
-    """The columns of some steps."""
-    return values if values.shape[1] == 1 else values[:, steps]
+    """The columns of some steps. It may be no copy, so it is only to be read."""
+    return values if values.shape[1] == 1 else values[:, _as_slice(steps)]
+
+
+def _as_slice(steps: Any) -> Any:
+    """A slice in place of consecutive steps, as copies of a year's periods would double its memory."""
+    if not (isinstance(steps, np.ndarray) and steps.ndim == 1 and steps.dtype.kind == "i" and len(steps) > 1):
+        return steps
+    is_run = steps[0] >= 0 and steps[-1] - steps[0] == len(steps) - 1 and (np.diff(steps) == 1).all()
+    return slice(steps[0], steps[-1] + 1) if is_run else steps
+
+
+def in_pieces(steps: int, rows: int) -> list[np.ndarray]:
+    """Runs of steps, each so short that an array of so many rows takes little memory."""
+    return np.array_split(np.arange(steps), max(1, min(steps, steps * rows // _PIECE_ENTRIES)))
 
 
 def take_steps(part: Part, steps: np.ndarray) -> Part:

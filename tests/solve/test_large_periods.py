@@ -1,12 +1,15 @@
 """Periods that are operated by tangents, beside the same ones solved with cones at every step."""
 
+import os
 from unittest.mock import patch
 
 import numpy as np
 import pandapower as pp
+import psutil
 import pytest
 
 import pp_storage_opt as pso
+from pp_storage_opt.parallel import release_workers, run_all
 from pp_storage_opt.solve.periods.passes import Periods
 from pp_storage_opt.solve.problem.problem import Problem
 from tests import cases
@@ -95,3 +98,23 @@ def test_a_free_battery_takes_one_pass_and_cones_only_where_its_voltage_binds():
     assert passes.call_count == 2  # without it, and with it
     assert 0 < cones <= np.isclose(plan.validation.vm_pu[3], 1.04, atol=1e-5).sum()
     assert plan.sites.p_mw.item() == pytest.approx(abs(plan.schedule["storage", "p_mw"].to_numpy()).max(), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_check_in_pieces_is_that_of_runpp():
+    whole = pso.place(existing_battery())
+    with as_if("too long for runpp alone"), patch("pp_storage_opt.study.arrays._PIECE_ENTRIES", 30):
+        pieces = pso.place(existing_battery())
+    for own, by_runpp in ((pieces.validation, whole.validation), (pieces.base_validation, whole.base_validation)):
+        assert len(own.screened) > STEPS
+        assert np.allclose(own.vm_pu, by_runpp.vm_pu, rtol=0, atol=1e-7)
+        assert np.allclose(own.loading_percent, by_runpp.loading_percent, rtol=0, atol=1e-4)
+
+
+@pytest.mark.extended
+def test_released_workers_end_and_later_tasks_start_new_ones():
+    tasks = [(), ()]
+    before = set(run_all(os.getpid, tasks, heavy=True)) - {os.getpid()}
+    release_workers()
+    assert not any(map(psutil.pid_exists, before))
+    assert not before & set(run_all(os.getpid, tasks, heavy=True))
