@@ -41,12 +41,12 @@ from .files.simbench import set_simbench_tap_changers as set_simbench_tap_change
 from .gas.tables import create_gas_profile as create_gas_profile
 from .gas.tables import create_p2g_candidate as create_p2g_candidate
 from .gas.tables import set_gas_price as set_gas_price
-from .operating.simulation import Simulation as Simulation
 from .report.archive import load_plan as load_plan
 from .report.business import BusinessCase as BusinessCase
 from .report.capacity import HostingCapacity as HostingCapacity
 from .report.offer import ConnectionOffer as ConnectionOffer
 from .report.plan import Plan as Plan
+from .report.simulation import Simulation as Simulation
 from .results.removal import remove_plan as remove_plan
 from .results.validation import Validation as Validation
 from .tables.balancing import create_balancing_product as create_balancing_product

@@ -119,9 +119,10 @@ def build_net(study: Mapping[str, Any], folder: Path, file: str) -> tuple[pandap
 
 
 def set_profiles(net: pandapowerNet, study: Mapping[str, Any], folder: Path, file: str) -> None:
-    """Put the steps and profiles of a parsed study in place of a net's own."""
+    """Put the steps and profiles of a parsed study in place of a net's own; with ``trade``, also its prices."""
     _check_study(study, file)
-    if not (own := {key: study[key] for key in _OF_PROFILES if key in study}).keys() & {"days", "profiles"}:
+    keys = (*_OF_PROFILES, "prices") if study.get("trade") else _OF_PROFILES
+    if not (own := {key: study[key] for key in keys if key in study}).keys() & {"days", "profiles"}:
         raise InputError("has neither days nor [[profiles]]", file)
     drop_profiles(net)
     net.pop("time_step", None)
@@ -195,7 +196,7 @@ def section_entries(study: Mapping[str, Any], section: str) -> list[Any]:
 
 def _check_study(study: Mapping[str, Any], file: str) -> None:
     """Refuse wrong keys before any file is read."""
-    known = ["grid", "days", "controllers", "taps", "timezone", "currency", "place", "connection", *_SECTIONS]
+    known = ["grid", "days", "controllers", "taps", "timezone", "currency", "trade", "place", "connection", *_SECTIONS]
     _check_keys(study, known, file)
     for section, functions in _SECTIONS.items():
         for entry in section_entries(study, section):
@@ -212,8 +213,9 @@ def _check_study(study: Mapping[str, Any], file: str) -> None:
     _check_keys(options := study.get("place", {}), _OPTIONS, f"{file} [place]")
     if not isinstance(study.get("grid"), str):
         raise InputError('expected a grid, such as grid = "grid.json"', file)
-    if not isinstance(study.get("controllers", False), bool):
-        raise InputError(f"controllers: expected true or false, got {study['controllers']!r}", file)
+    for key in ("controllers", "trade"):
+        if not isinstance(study.get(key, False), bool):
+            raise InputError(f"{key}: expected true or false, got {study[key]!r}", file)
     if "timezone" in study:
         time_zone(study["timezone"])
     if "solver" in options and not _SOLVER.fullmatch(str(options["solver"]).lower()):

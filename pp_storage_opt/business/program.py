@@ -112,7 +112,7 @@ class TradingProgram:
     def solve(self, changes: Series) -> Solution | None:
         """The relaxation, in which a step may both charge and discharge; None if it is infeasible."""
         study, expansion = self.market.study, Expansion(self.builder.template, changes)
-        answer = self._answer(expansion.program)
+        answer = self.answer(expansion.program)
         if answer.status == "unbounded":
             raise Endless
         if answer.status == "infeasible":
@@ -128,7 +128,7 @@ class TradingProgram:
         costs = expansion.reduced_costs(("charge", "discharge"), answer.x, answer.z)
         return Solution(schedule, -answer.objective, np.array(value), -costs["charge"][0], -costs["discharge"][0])
 
-    def _answer(self, program: Program) -> Answer:
+    def answer(self, program: Program) -> Answer:
         """The solver sees powers as shares of the unit's own, which may be a small part of the grid's."""
         study, size = self.market.study, self.typical_power
         scaled = replace(program, b=program.b / size, P=program.P * size, squares=program.squares * size**0.5)

@@ -92,6 +92,8 @@ def _add_simulation(command: ArgumentParser) -> None:
     for element in ("load", "sgen"):
         meaning = f"scale every {element}, such as by 1.1"
         command.add_argument(f"--{element}-factor", type=float, metavar="N", help=meaning)
+    command.add_argument("--trade", action="store_true", help="also trade, with a plan for each day ahead")
+    command.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="write a page and a workbook there")
 
 
 def _add_study(

@@ -125,16 +125,22 @@ def _validate(args: Namespace) -> Result:
 
 def _simulate(args: Namespace) -> Result:
     net = read_grid(args.net)
+    study = (parse_study(args.study) if args.study else {}) | ({"trade": True} if args.trade else {})
+    names = ("simulation.xlsx", "simulation.html") if args.output else ()
+    check_targets([args.output / name for name in names], [Path(args.net)])
     if args.study:
-        set_profiles(net, parse_study(args.study), args.study.parent, str(args.study))
+        set_profiles(net, study, args.study.parent, str(args.study))
     elif args.days is not None:
         set_profiles(net, {"grid": args.net, "days": args.days}, Path(), args.net)
     for parameter in ("load_factor", "sgen_factor"):
         if (factor := getattr(args, parameter)) is not None:
             apply_factor(net, parameter, factor)
-    found = simulate(net)
+    found = simulate(net, trade := study.get("trade", False))
     data = {"steps": len(found.converged), "hours_beyond": found.hours_beyond, "storage_factor": found.storage_factor}
-    return Result(str(found), _verdict(found) | data, code=0 if found.ok else NOT_VALIDATED)
+    if trade:
+        data |= {name: getattr(found, name) for name in ("revenue_eur", "perfect_revenue_eur", "capture_percent")}
+    files = write_files(args.output, dict(zip(names, (found.to_excel, found.to_html), strict=True))) if names else []
+    return Result(str(found), _verdict(found) | data, files, code=0 if found.ok else NOT_VALIDATED)
 
 
 def _verdict(validation: Validation) -> dict[str, Any]:

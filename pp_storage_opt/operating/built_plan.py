@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from ..errors import InputError
 from ..options import Options
 from ..results.ageing import CYCLES, AgedUnits
-from ..results.operation import SOC, Frames
+from ..results.needs import NEEDS
+from ..results.operation import SOC, Frames, Operation
 from ..results.ready_levels import READY
 from ..results.stored import chosen_frames, read_saved_plan
 from ..study.arrays import filled
@@ -16,6 +18,8 @@ from ..study.devices import build_devices, is_controllable, is_operated
 from ..study.inputs import Inputs, Key
 from ..study.network import Network
 from ..study.stages import moving_taps
+from ..study.study import read_inputs
+from ..study.timeline import HOURS_PER_YEAR
 from ..tables.columns import BALANCING, BALANCING_PRICE
 from ..tables.planned import planned_rows
 
@@ -30,13 +34,13 @@ class BuiltPlan:
     options: Options
     ready_percent: pd.Series  # by row of net.storage
     aged: AgedUnits  # with the cycles of the plan
+    needs: np.ndarray  # 2 × unit: the energy and the room that the plan's limits ask; NaN if that was not saved
 
 
 def read_built_plan(net: pandapowerNet) -> BuiltPlan:
     """Of the plan's schedule it reads only figures for a whole year, so the profiles may have any length."""
     inputs, options, operation = read_saved_plan(net)
-    if len(inputs.net.get(BALANCING, ())):  # the rule offers nothing, and the prices may have gone with the profiles
-        inputs.net[BALANCING][BALANCING_PRICE] = 0.0
+    _clear_balancing_prices(inputs)
     if operation.offers:
         inputs.warn("The plan's balancing offers are not simulated: no headroom is kept for them, and none is called.")
     storage, steps = inputs.net.storage, len(operation.expected["bus", "vm_pu"])
@@ -51,7 +55,33 @@ def read_built_plan(net: pandapowerNet) -> BuiltPlan:
     if CYCLES in operation.expected:
         cycles = operation.expected[CYCLES].iloc[firsts[aged.ageing.years.first_steps]]
         aged = replace(aged, cycles=cycles.reindex(columns=aged.index, fill_value=0.0).to_numpy().T)
-    return BuiltPlan(inputs, options, saved.reindex(rows).fillna(50.0).astype(float), aged)
+    return BuiltPlan(inputs, options, saved.reindex(rows).fillna(50.0).astype(float), aged, _needs(operation, rows))
+
+
+def _clear_balancing_prices(inputs: Inputs) -> None:
+    """The rule offers nothing, and the prices may have gone with the profiles."""
+    if len(inputs.net.get(BALANCING, ())):
+        inputs.net[BALANCING][BALANCING_PRICE] = 0.0
+
+
+def _needs(operation: Operation, rows: pd.Index) -> np.ndarray:
+    """An earlier release saved none. There, a unit that waits at its mean level has none."""
+    if NEEDS[0] in operation.expected:
+        return np.array([operation.expected[key].iloc[0].reindex(rows, fill_value=0.0) for key in NEEDS])
+    mean = operation.decisions.get(SOC, pd.DataFrame()).mean()
+    away = (operation.expected[READY].mean() - mean if READY in operation.expected else 0 * mean).reindex(rows)
+    return np.tile(np.where(away.abs() > 1e-6, np.nan, 0.0), (2, 1))
+
+
+def read_unplanned(net: pandapowerNet) -> BuiltPlan:
+    """A net without a plan, whose controllable storage is taken to make a cycle a day."""
+    inputs = read_inputs(net, options := Options(), for_a_model=False)
+    if not len(rows := inputs.net.storage.index[is_controllable(inputs, "storage")]):
+        raise InputError("the net holds no plan and no controllable storage: call place(net) first, or add a unit")
+    _clear_balancing_prices(inputs)
+    aged = AgedUnits.unused(inputs, options, rows, {})
+    aged = replace(aged, cycles=np.minimum(aged.ageing.storage.most_cycles, HOURS_PER_YEAR / 24)[:, None])
+    return BuiltPlan(inputs, options, pd.Series(50.0, rows), aged, np.zeros((2, len(rows))))
 
 
 def given_schedule(inputs: Inputs) -> Frames:

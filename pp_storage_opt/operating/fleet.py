@@ -84,7 +84,8 @@ class Reach:
         """The limits on the units' powers at this step."""
         return self.fleet.limits[:, :, self.step % self.fleet.limits.shape[2]]
 
-    def _power_to(self, level: np.ndarray) -> np.ndarray:
+    def power_to(self, level: np.ndarray) -> np.ndarray:
+        """The power that takes each nearest to a level."""
         fleet = self.fleet
         power = fleet.storage.power_for((level - self.level) / self.hours)
         return np.asarray(power.clip(*self.limits[:2]).clip(-fleet.s_max, fleet.s_max))
@@ -92,18 +93,22 @@ class Reach:
     @property
     def lowest(self) -> np.ndarray:
         """The most that each can discharge, as a negative power."""
-        return np.minimum(self._power_to(self.fleet.floor), 0)
+        return np.minimum(self.power_to(self.fleet.floor), 0)
 
     @property
     def highest(self) -> np.ndarray:
         """The most that each can charge."""
-        return np.maximum(self._power_to(self.fleet.ceiling), 0)
+        return np.maximum(self.power_to(self.fleet.ceiling), 0)
 
     @property
     def returning(self) -> np.ndarray:
         """The power that takes each to its ready level soonest."""
         away = abs(self.level - self.fleet.ready) > _AT_READY * self.fleet.e_mwh
-        return self._power_to(self.fleet.ready) * away if away.any() else np.zeros(len(away))
+        return self.power_to(self.fleet.ready) * away if away.any() else np.zeros(len(away))
+
+    def beside(self, p_mw: np.ndarray, q_mvar: np.ndarray, slopes: np.ndarray, room: np.ndarray) -> np.ndarray:
+        """The power that each would add to what is needed of it, given the limits' room. A needed one adds none."""
+        return np.asarray(self.returning * ((p_mw == 0) & (q_mvar == 0)))
 
     def after(self, p_mw: np.ndarray) -> np.ndarray:
         """The level at the step's end."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..grid.power_flow import batched_flow, held_voltages
+from ..grid.power_flow import PowerFlow, batched_flow, held_voltages
 from ..grid.powers import Powers
 from ..grid.rise import with_rise_limits
 from ..grid.taps.controllers import controlled_nodes, settle_controllers
@@ -135,7 +135,10 @@ class GridReader:
             inverters = take_steps(self.study.inverters, steps)
             volt_var = VoltVar.of_inverters(inverters, inverters.p_set - cut_mw / net.base_mva)
         flow = batched_flow(net, self._drawn[:, steps] + more, fed, held, kept=kept, volt_var=volt_var)
-        reading = Reading.of(flow)
+        reading = self._reading(flow, steps)
         nodes = at_steps(self._controlled_nodes, steps)
         measured = np.where(nodes >= 0, flow.vm[nodes, np.arange(flow.vm.shape[1])], np.nan)
         return _Flows(reading, reading.excess, measured)
+
+    def _reading(self, flow: PowerFlow, steps: np.ndarray) -> Reading:
+        return Reading.of(flow)

@@ -173,8 +173,9 @@ def _wanted(
         if margins.max() > _SETTLED:
             shares = np.tile(cuttable, (2, 1))
             setting[cuts] = least_action(slopes[:, cuts], margins + _SETTLED, 0 * cuttable, cuttable, shares)
-    returning = reach.returning * ((setting[:count] == 0) & (setting[count : 2 * count] == 0))
+    room = -_CLEAR - at_rest - slopes @ setting
+    returning = reach.beside(setting[:count], setting[count : 2 * count], slopes[:, :count], room)
     for unit in np.flatnonzero(returning):
         room, use = -_CLEAR - at_rest - slopes @ setting, slopes[:, unit] * returning[unit]
-        setting[unit] = returning[unit] * np.clip((room[use > 1e-9] / use[use > 1e-9]).min(initial=1), 0, 1)
+        setting[unit] += returning[unit] * np.clip((room[use > 1e-9] / use[use > 1e-9]).min(initial=1), 0, 1)
     return setting

@@ -1,78 +1,106 @@
 """``simulate``: a built plan run by the rule on the net's present profiles, and checked by power flow."""
 
 from dataclasses import dataclass, field, replace
-from math import inf
+from math import nan
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..results.ageing import AgedUnits, describe_ageing, scheduled_ageing
+from ..results.ageing import AgedUnits, scheduled_ageing
 from ..results.as_built import built_stages
 from ..results.dc_terms import in_own_terms
-from ..results.limits import describe_violations
 from ..results.operation import SOC, Frames, device_frames
 from ..results.outages import with_outages
 from ..results.screening import Depth
 from ..results.stored import check_as_operated
 from ..results.validation import Validation
-from ..study.taps import Regulator, Taps
+from ..study.taps import Positions, Regulator, Taps
 from ..tables.planned import planned_rows
-from .built_plan import BuiltPlan, read_built_plan
+from ..tables.provenance import read_currency
+from ..tables.references import PLAN
+from .built_plan import BuiltPlan, read_built_plan, read_unplanned
 from .fleet import Fleet
 from .grid_reader import GridReader
 from .stepping import Course, needed_factor, run_rule
+from .trading.desk import Desk
+from .trading.earnings import capture_percent, earnings_by_day, earnings_by_unit
+from .trading.terms import check_prices, notes_on
+from .trading.trader import Traded, Trader
 
 _MOST_RUNS, _SAME_CAPACITY = 6, 1e-3  # the second of the rated energy
 _Run = tuple[GridReader, Fleet, Course]  # of one stage
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Validation):
-    """A ``Validation`` of what the rule did. It has no model to be ``exact`` against.
-
-    Attributes:
-        hours_beyond: the modelled time in which any limit is broken.
-        storage_factor: how many times as large the plan's units must be, in energy and power, for the rule to hold the
-            voltages and loadings of the intact grid. It is 1 if they do, and infinite if no size would.
-        schedule: by ``(element, variable)``, steps × element index, as in a plan.
-    """
+class SimulationData(Validation):
+    """See ``Simulation``."""
 
     hours_beyond: float = 0.0
     storage_factor: float = 1.0
     schedule: Frames = field(default_factory=dict)
-
-    def __str__(self) -> str:
-        steps = len(self.converged)
-        verdict = "all limits hold" if self.ok else f"LIMITS ARE BROKEN for {self.hours_beyond:g} h"
-        lines = [f"Run without foresight for {steps:,} step{'s' * (steps > 1)}: {verdict}."]
-        lines += [f"  {line}" for line in describe_violations(self.violations, steps, self.outages)]
-        lines += describe_ageing(self.ageing)
-        if self.storage_factor == inf:
-            lines.append("No size of the plan's storage would hold them under this rule.")
-        elif self.storage_factor > 1:
-            lines.append(f"To hold them, the plan's storage must be {100 * (self.storage_factor - 1):.1f} % larger.")
-        return "\n".join(lines)
-
-    __repr__ = __str__
+    revenue_eur: float = nan
+    perfect_revenue_eur: float = nan
+    capture_percent: float = nan
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    days: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: list[str] = field(default_factory=list)
+    currency: str = "EUR"
 
 
 @in_own_terms
-def simulate_net(net: pandapowerNet) -> Simulation:
+def simulate_net(net: pandapowerNet) -> SimulationData:
     """See ``simulate``."""
     plan = read_built_plan(net)
-    inputs, index = plan.inputs, plan.ready_percent.index
     decisions, runs = _run_at_own_wear(plan)
-    factor = 1.0
+    return _checked(plan, decisions, _storage_factor(plan, runs))
+
+
+@in_own_terms
+def simulate_trade(net: pandapowerNet) -> SimulationData:
+    """See ``simulate``."""
+    plan = read_built_plan(net) if len(net.get(PLAN, ())) else read_unplanned(net)
+    index, trader, stages, runs = plan.ready_percent.index, Trader(plan), list[Frames](), list[Traded]()
+    # The usual base is the profiles' peak, which would show in the last digit of each decision.
+    for steps, variants in built_stages(replace(plan.inputs, base_mva=1.0), plan.options):
+        check_prices(variants.study)
+        if not len(index):
+            break
+        desk = Desk.of(variants, Fleet.of(variants.inputs, plan.ready_percent, plan.aged.left_at(index, steps)), index)
+        level = runs[-1].course.levels[:, -1] if runs else desk.fleet.start
+        runs.append(trader.run(desk, steps, level, _tap_starts(desk.reader, stages)))
+        stages.append(_decisions(desk.reader, desk.fleet, runs[-1].course, index, steps))
+    is_broken = any(run.course.is_broken.any() for run in runs)
+    decisions, by_the_rule = _run_at_own_wear(plan) if is_broken or not runs else ({}, [])
+    found = _checked(plan, _joined(plan, stages) if runs else decisions, _storage_factor(plan, by_the_rule))
+    notes = notes_on(plan, variants.study, trader.readiness, found.ageing)
+    if is_broken and not any(course.is_broken.any() for *_, course in by_the_rule):
+        notes.insert(0, "Without trading, the rule holds the intact grid: a need came that was not foreseen.")
+    table = earnings_by_unit(days := earnings_by_day(runs, index))
+    return replace(
+        found, revenue_eur=float(table.revenue_eur.sum()), perfect_revenue_eur=float(table.perfect_revenue_eur.sum()),
+        capture_percent=capture_percent(table), table=table, days=days, notes=notes, currency=read_currency(net),
+    )
+
+
+def _storage_factor(plan: BuiltPlan, runs: list[_Run]) -> float:
+    factor, grows = 1.0, plan.ready_percent.index.isin(planned_rows(plan.inputs.net.storage).index)
     for reader, fleet, course in runs:
-        factor = needed_factor(reader, fleet, course, index.isin(planned_rows(inputs.net.storage).index), factor)
+        factor = needed_factor(reader, fleet, course, grows, factor)
+    return factor
+
+
+def _checked(plan: BuiltPlan, decisions: Frames, factor: float) -> SimulationData:
+    """By power flow, also in outages."""
+    inputs = plan.inputs
     inputs.chosen |= {key: frame for key, frame in decisions.items() if key[1] == "tap_pos"}
     # The level carries over, so for an outage all steps are one period.
     flowing = replace(inputs, time=replace(inputs.time, period=np.zeros(len(inputs.time), dtype=int)))
     intact, decisions = check_as_operated(inputs, plan.options, decisions)
     checked = with_outages(intact, flowing, plan.options, decisions, Depth.NEAR)
     hours = float(inputs.time.duration_h[checked.violations.step.unique().astype(int)].sum())
-    return Simulation(**vars(checked), hours_beyond=hours, storage_factor=factor, schedule=inputs.schedule(decisions))
+    schedule = inputs.schedule(decisions)
+    return SimulationData(**vars(checked), hours_beyond=hours, storage_factor=factor, schedule=schedule)
 
 
 def _run_at_own_wear(plan: BuiltPlan) -> tuple[Frames, list[_Run]]:
@@ -96,11 +124,15 @@ def _run(plan: BuiltPlan, aged: AgedUnits) -> tuple[Frames, list[_Run]]:
     for steps, variants in built_stages(plan.inputs, plan.options):
         left = np.minimum(aged.left_at(index, steps), plan.aged.left_at(index, steps))
         fleet, reader = Fleet.of(variants.inputs, plan.ready_percent, left), GridReader(variants, index)
-        taps = tuple(_tap_start(regulator, stages[-1] if stages else {}) for regulator in reader.regulators)
-        course = run_rule(reader, fleet, runs[-1][2].levels[:, -1] if runs else fleet.start, taps)
+        level = runs[-1][2].levels[:, -1] if runs else fleet.start
+        course = run_rule(reader, fleet, level, _tap_starts(reader, stages))
         runs.append((reader, fleet, course))
-        stages.append({key: frame.set_axis(steps) for key, frame in _decisions(reader, fleet, course, index).items()})
+        stages.append(_decisions(reader, fleet, course, index, steps))
     return _joined(plan, stages), runs
+
+
+def _tap_starts(reader: GridReader, earlier: list[Frames]) -> Positions:
+    return tuple(_tap_start(regulator, earlier[-1] if earlier else {}) for regulator in reader.regulators)
 
 
 def _tap_start(regulator: Regulator, earlier_stage: Frames) -> float:
@@ -110,14 +142,15 @@ def _tap_start(regulator: Regulator, earlier_stage: Frames) -> float:
     return regulator.start if moved is None else float(np.clip(moved.iloc[-1], regulator.lowest, regulator.highest))
 
 
-def _decisions(reader: GridReader, fleet: Fleet, course: Course, index: pd.Index) -> Frames:
+def _decisions(reader: GridReader, fleet: Fleet, course: Course, index: pd.Index, steps: np.ndarray) -> Frames:
     powers, count = reader.powers_of(course.settings), len(index)
     frames = device_frames(reader.variants.inputs, reader.study, powers.device_p, powers.device_q)
     frames |= Taps(reader.regulators, course.positions[:, 1:]).frames()
     soc = 100 * course.levels[:, 1:] / np.maximum(fleet.e_mwh, 1e-12)[:, None]
     p_mw, q_mvar = course.settings[:count], course.settings[count : 2 * count]
     own = {("storage", "p_mw"): p_mw, ("storage", "q_mvar"): q_mvar, SOC: soc}
-    return frames | {key: pd.DataFrame(values.T, columns=index) for key, values in own.items() if count}
+    frames |= {key: pd.DataFrame(values.T, columns=index) for key, values in own.items() if count}
+    return {key: frame.set_axis(steps) for key, frame in frames.items()}
 
 
 def _joined(plan: BuiltPlan, stages: list[Frames]) -> Frames:

@@ -27,25 +27,44 @@ class Course:
     worst: np.ndarray
     rested: np.ndarray  # all units were at their ready level, and no limit was broken
 
+    @classmethod
+    def at_rest(cls, reader: GridReader, level: np.ndarray, taps: Positions) -> "Course":
+        """One to fill in, which starts from these levels and taps."""
+        count = len(reader.study.time)
+        return cls(
+            np.zeros((2 * len(level) + len(reader.cuttable), count)), np.tile(level[:, None], count + 1),
+            np.outer(taps, np.ones(count + 1)), np.zeros(count), np.zeros(count, dtype=bool),
+        )
+
+    @property
+    def is_broken(self) -> np.ndarray:
+        """The steps that are further beyond a limit than the validation accepts."""
+        return self.worst > _BROKEN
+
+
+def rule_for(reader: GridReader) -> Rule:
+    """It leaves the taps of tap controllers alone."""
+    ranges = [(inf, -inf) if each.control else (each.lowest, each.highest) for each in reader.regulators]
+    return Rule(ranges, has_curves=len(reader.study.inverters) > 0)
+
 
 def _walk(
     reader: GridReader, fleet: Fleet, steps: range, level: np.ndarray, positions: Positions
 ) -> Iterator[tuple[Action | None, np.ndarray, Positions]]:
     """Each step's action, if there is any, and the level and the taps after it. Tap controllers go first."""
     hours, rest = reader.study.time.duration_h.tolist(), np.zeros(2 * len(level) + len(reader.cuttable))
-    rule = Rule([(inf, -inf) if each.control else (each.lowest, each.highest) for each in reader.regulators])
-    rule.has_curves = len(reader.study.inverters) > 0
+    rule = rule_for(reader)
     for step in steps:
         reach, positions = fleet.at(step, level, hours[step]), reader.settled_taps(step, rest, positions)
         if reader.holds(step, positions) and not reach.returning.any():
             yield None, (level := reach.level), positions
             continue
-        action = _settled_action(reader, rule, reach, positions)
+        action = settled_action(reader, rule, reach, positions)
         level, positions = reach.after(action.setting[: len(level)]), action.positions
         yield action, level, positions
 
 
-def _settled_action(reader: GridReader, rule: Rule, reach: Reach, positions: Positions) -> Action:
+def settled_action(reader: GridReader, rule: Rule, reach: Reach, positions: Positions) -> Action:
     """What the rule does once the tap controllers have answered it."""
     step, actions, controlled = reach.step, [], [regulator.control is not None for regulator in reader.regulators]
 
@@ -66,11 +85,7 @@ def _settled_action(reader: GridReader, rule: Rule, reach: Reach, positions: Pos
 
 def run_rule(reader: GridReader, fleet: Fleet, level: np.ndarray, start: Positions) -> Course:
     """Run the rule through all steps, from these levels and taps."""
-    count = len(reader.study.time)
-    course = Course(
-        np.zeros((2 * len(level) + len(reader.cuttable), count)), np.tile(level[:, None], count + 1),
-        np.outer(start, np.ones(count + 1)), np.zeros(count), np.zeros(count, dtype=bool),
-    )
+    count, course = len(reader.study.time), Course.at_rest(reader, level, start)
     for step, (action, after, positions) in enumerate(_walk(reader, fleet, range(count), level, start)):
         course.levels[:, step + 1], course.rested[step] = after, action is None
         course.positions[:, step + 1] = positions
@@ -85,9 +100,9 @@ def needed_factor(reader: GridReader, fleet: Fleet, course: Course, grows: np.nd
     Only the stretches between two rests in which a limit broke are run again, the worst first.
     """
     stretch, factor = np.cumsum(course.rested), at_least
-    excess = np.bincount(stretch, np.where(course.worst > _BROKEN, np.minimum(course.worst, 1e3), 0))
+    excess = np.bincount(stretch, np.where(course.is_broken, np.minimum(course.worst, 1e3), 0))
     for own in np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)]:
-        steps = np.flatnonzero((stretch == own) & (course.worst > _BROKEN))
+        steps = np.flatnonzero((stretch == own) & course.is_broken)
         first = int(np.searchsorted(stretch, own))
         holds = partial(_holds, reader, fleet, course, range(first, int(steps[-1]) + 1), grows)
         low, high = factor, factor

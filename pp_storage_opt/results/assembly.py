@@ -21,6 +21,7 @@ from .checks.table import run_checks
 from .component import Check, reporting
 from .costs import cash_flow, cost_parts
 from .measures import measure_table
+from .needs import planned_needs
 from .offers import offer_table
 from .operation import Operation, read_operation
 from .outages import with_outages
@@ -148,5 +149,6 @@ def assemble(
     )
     aged = scheduled_ageing(checked.inputs, options, checked.operation.decisions)
     ready = ready_levels(checked.inputs, checked.operation.decisions, aged, plan.validation, plan.base_validation)
+    ready |= planned_needs(checked.inputs, study, checked.operation.decisions, plan.validation, plan.base_validation)
     checked.operation.expected.update(ready | ({CYCLES: aged.by_step(aged.cycles)} if len(aged.index) else {}))
     return plan, checked

@@ -6,6 +6,7 @@ import pandas as pd
 from ..study.inputs import Inputs, Key
 from ..study.reserves import outage_hours
 from ..study.storage_model import StorageModel
+from ..study.timeline import Timeline
 from ..study.units import level_columns
 from ..tables.columns import IN_OUTAGE
 from .ageing import AgedUnits
@@ -36,17 +37,23 @@ def ready_levels(
     for way in (-1, 1):
         energy = (way * p_mw).clip(0) * (broken & (way * p_mw.sum(axis=0) > 0)) * time.duration_h
         most = np.add.reduceat(energy, np.flatnonzero(time.first), axis=1).max(axis=1)
-        for outage, actions in planned.outage_schedules.items():
-            power = (way * _power(actions, index, len(time))).clip(0)
-            lasting = outage_hours(time, planned.outages.duration_h[outage], np.flatnonzero(power.any(axis=0)))
-            most = np.maximum(most, (lasting @ power.T).max(axis=0))
-        needs.append(most)
+        needs.append(np.maximum(most, most_in_an_outage(time, index, planned, way)))
     storage = StorageModel.of(units)
     given, taken = needs[0] * storage.drain, needs[1] * storage.gain
     split = 100 * (storage.floor + storage.usable * given / np.maximum(given + taken, 1e-300))
     of_capacity = decisions[SOC] / aged.left_at(index).T.clip(1e-9)
     ready = np.where(given + taken > _NEEDED * units.max_e_mwh, split, of_capacity.mean())
     return {READY: pd.DataFrame(np.tile(ready, (len(time), 1)), columns=index)}
+
+
+def most_in_an_outage(time: Timeline, index: pd.Index, planned: Validation, way: int) -> np.ndarray:
+    """The most MWh that each of some units draws in one outage; with a ``way`` of -1, that it feeds in."""
+    most = np.zeros(len(index))
+    for outage, actions in planned.outage_schedules.items():
+        power = (way * _power(actions, index, len(time))).clip(0)
+        lasting = outage_hours(time, planned.outages.duration_h[outage], np.flatnonzero(power.any(axis=0)))
+        most = np.maximum(most, (lasting @ power.T).max(axis=0))
+    return most
 
 
 def _power(frames: Frames, index: pd.Index, steps: int) -> np.ndarray:

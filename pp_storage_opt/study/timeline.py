@@ -60,6 +60,19 @@ class Timeline:
         return np.split(np.arange(len(self)), np.flatnonzero(self.first)[1:])
 
     @cached_property
+    def hours_into_period(self) -> np.ndarray:
+        """When each step starts."""
+        passed = self.duration_h.cumsum() - self.duration_h
+        return np.asarray(passed - passed[self.first][self.first.cumsum() - 1])
+
+    @property
+    def days(self) -> list[np.ndarray]:
+        """The steps of each 24 hours of a period. Its last day may have 25, as when the clocks go back."""
+        length = np.add.reduceat(self.duration_h, np.flatnonzero(self.first))[self.first.cumsum() - 1]
+        day = np.minimum(self.hours_into_period + 1e-3, (length - 1.001).clip(0)) // 24
+        return np.split(np.arange(len(self)), np.flatnonzero(self.first | (np.diff(day, prepend=0) != 0))[1:])
+
+    @cached_property
     def period_hours(self) -> np.ndarray:
         """The discounted hours that each period stands for."""
         return np.add.reduceat(self.hours * self.worth, np.flatnonzero(self.first))

@@ -17,6 +17,7 @@ from tests.generated.growth import check_powers
 from tests.generated.no_plan import check_no_plan
 from tests.generated.operation import check_rule_as_controller
 from tests.generated.studies import draw
+from tests.generated.trading import check_trade, traded
 from tests.replay import assert_confirmed, check_storage, ready_to_replay, set_step
 from tests.replay_outages import assert_secure
 from tests.replay_rise import rise_percent
@@ -64,6 +65,7 @@ def check(seed, gas=False, thorough=True, surplus=False):
         if thorough and result.plan and result.plan.validation.ok:
             check_broken_rules(dice, planned, result.plan)
             check_simulation(planned, result.plan)
+            check_simulation(planned, result.plan, trade=True)
             check_rule_as_controller(Dice(seed, 9), planned)
             check_removal(study, planned)
     return result.verdict
@@ -224,11 +226,15 @@ def check_against(study, result, other):
         assert not same or result.plan.objective >= found.plan.bound - slack, f"beats the bound of {other.options}"
 
 
-def check_simulation(study, plan):
+def check_simulation(study, plan, trade=False):
     """Whatever the rule does, ``runpp`` finds the voltages that it reports, and each level stays in its range."""
     if study.net is not study.power or not len(study.net.bus):
         return
-    found, grid = pso.simulate(study.net), ready_to_replay(study.net, plan)
+    if (found := traded(study.net) if trade else pso.simulate(study.net)) is None:
+        return
+    if trade:
+        check_trade(study.net, found)
+    grid = ready_to_replay(study.net, plan)
     for element, variable in found.schedule:
         if variable in ("p_mw", "q_mvar") and "scaling" in grid[element]:
             grid[element].loc[found.schedule[element, variable].columns, "scaling"] = 1.0

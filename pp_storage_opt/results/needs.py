@@ -1,0 +1,82 @@
+"""The energy that the grid's limits ask of each unit in a plan. Trading without foresight keeps it in reserve."""
+
+import numpy as np
+import pandas as pd
+
+from ..grid.limits import HOLDS, Margins
+from ..grid.power_flow import PowerFlow, batched_flow
+from ..grid.rise import with_rise_limits
+from ..study.arrays import at_steps
+from ..study.inputs import Inputs, Key
+from ..study.storage_model import StorageModel
+from ..study.study import Study
+from ..study.units import level_columns
+from .operation import SOC, Frames, scheduled
+from .ready_levels import most_in_an_outage
+from .screening import node_powers
+from .validation import Validation
+
+NEEDS: tuple[Key, Key] = (("storage", "needed_energy_mwh"), ("storage", "needed_room_mwh"))
+CURABLE = 2.0  # storage counts as needed for a limit that asks at most so many times its power
+_POWER: Key = ("storage", "p_mw")
+_AT_REST, _STEPS_AT_ONCE = 1e-6, 2000  # the first of the net's own size
+
+
+def planned_needs(
+    inputs: Inputs, study: Study, decisions: Frames, planned: Validation, without: Validation | None
+) -> Frames:
+    """The most that must leave each store, and enter it, within a day or an outage. The rest of its use is trade."""
+    if SOC not in decisions:
+        return {}
+    time, index = inputs.time, decisions[SOC].columns
+    p_mw = np.nan_to_num(scheduled(decisions, _POWER, index, len(time)))
+    steps = np.flatnonzero((abs(p_mw) > _AT_REST * study.network.base_mva).any(axis=0))
+    if without is not None and study.units.offered.all():
+        steps = np.intersect1d(steps, without.violations.step).astype(int)
+    share, resting = np.zeros(len(time)), {**decisions, _POWER: decisions[_POWER] * 0}
+    for first in range(0, len(steps), _STEPS_AT_ONCE):
+        own = steps[first : first + _STEPS_AT_ONCE]
+        share[own] = _needed_share(*(_margins(inputs, study, frames, own) for frames in (resting, decisions)))
+    storage = StorageModel.of(level_columns(inputs, inputs.net.storage.index.get_indexer(index)))
+    days, needs = [day[0] for day in time.days], {}
+    for key, way, per_mwh in zip(NEEDS, (-1, 1), (storage.drain, storage.gain), strict=True):
+        most = np.add.reduceat((way * p_mw).clip(0) * share * time.duration_h, days, axis=1).max(axis=1)
+        most = np.maximum(most, most_in_an_outage(time, index, planned, way))
+        needs[key] = pd.DataFrame(np.tile(most * per_mwh, (len(time), 1)), columns=index)
+    return needs
+
+
+def _needed_share(at_rest: np.ndarray, planned: np.ndarray) -> np.ndarray:
+    """By step, the share of the planned power at which the last limit holds. A grid that collapses needs all."""
+    is_relieved = (at_rest > HOLDS) & (CURABLE * (at_rest - planned) >= at_rest)
+    share = np.divide(at_rest, at_rest - planned, out=np.zeros(at_rest.shape), where=is_relieved)
+    return np.where(np.isnan(at_rest).all(axis=0), 1.0, share.max(axis=0).clip(max=1))
+
+
+def _margins(inputs: Inputs, study: Study, decisions: Frames, steps: np.ndarray) -> np.ndarray:
+    part = with_rise_limits(study.take(steps))
+    flow = batched_flow(part.network, *node_powers(inputs, study, decisions, steps))
+    margins = Margins.of(part.network, flow.vm, np.nan_to_num(flow.loading / part.network.max_loading)).values
+    exchange = exchange_margins(flow, *exchange_range(part), np.arange(len(steps)))
+    return np.vstack([margins, exchange]) + np.where(flow.converged, 0, np.nan)
+
+
+def exchange_range(study: Study) -> tuple[np.ndarray, np.ndarray]:
+    """The slack nodes whose active power is limited, and its least and most as 2 × node × step."""
+    network, devices = study.network, study.devices
+    beside = np.where(devices.holds_voltage[:, None], devices.sign[:, None] * devices.p_set, 0.0)
+    least, most = (
+        network.sum_at_nodes(devices.node, np.where(devices.slack[:, None], limit, beside))
+        for limit in (devices.p_min, devices.p_max)
+    )
+    has_slack = network.sum_at_nodes(devices.node, devices.slack[:, None] * 1.0) > 0
+    limits = np.array(np.broadcast_arrays(np.where(has_slack, least, -np.inf), np.where(has_slack, most, np.inf)))
+    nodes = np.flatnonzero(np.isfinite(limits).any(axis=(0, 2)))
+    return nodes, limits[:, nodes]
+
+
+def exchange_margins(flow: PowerFlow, nodes: np.ndarray, limits: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """By how much a flow of some steps is beyond an ``exchange_range``; -1 where there is no limit."""
+    supply = flow.supply.real[nodes] if len(nodes) else np.zeros((0, flow.voltages.shape[1]))
+    margins = np.vstack([at_steps(limits[0], steps) - supply, supply - at_steps(limits[1], steps)])
+    return np.where(np.isinf(margins), -1.0, margins)
