@@ -1,5 +1,7 @@
 """The energy that the grid's limits ask of each unit in a plan. Trading without foresight keeps it in reserve."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -33,6 +35,7 @@ def planned_needs(
     steps = np.flatnonzero((abs(p_mw) > _AT_REST * study.network.base_mva).any(axis=0))
     if without is not None and study.units.offered.all():
         steps = np.intersect1d(steps, without.violations.step).astype(int)
+    study = replace(study, components=(), reserves=())  # they come only in whole periods
     share, resting = np.zeros(len(time)), {**decisions, _POWER: decisions[_POWER] * 0}
     for first in range(0, len(steps), _STEPS_AT_ONCE):
         own = steps[first : first + _STEPS_AT_ONCE]
