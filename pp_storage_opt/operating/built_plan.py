@@ -20,7 +20,7 @@ from ..study.network import Network
 from ..study.stages import moving_taps
 from ..study.study import read_inputs
 from ..study.timeline import HOURS_PER_YEAR
-from ..tables.columns import BALANCING, BALANCING_PRICE
+from ..tables.columns import BALANCING
 from ..tables.planned import planned_rows
 
 CUT = ("sgen", "load")
@@ -40,7 +40,7 @@ class BuiltPlan:
 def read_built_plan(net: pandapowerNet) -> BuiltPlan:
     """Of the plan's schedule it reads only figures for a whole year, so the profiles may have any length."""
     inputs, options, operation = read_saved_plan(net)
-    _clear_balancing_prices(inputs)
+    _switch_off_balancing(inputs)
     if operation.offers:
         inputs.warn("The plan's balancing offers are not simulated: no headroom is kept for them, and none is called.")
     storage, steps = inputs.net.storage, len(operation.expected["bus", "vm_pu"])
@@ -58,10 +58,10 @@ def read_built_plan(net: pandapowerNet) -> BuiltPlan:
     return BuiltPlan(inputs, options, saved.reindex(rows).fillna(50.0).astype(float), aged, _needs(operation, rows))
 
 
-def _clear_balancing_prices(inputs: Inputs) -> None:
-    """The rule offers nothing, and the prices may have gone with the profiles."""
+def _switch_off_balancing(inputs: Inputs) -> None:
+    """The rule offers nothing, and the products' prices and blocks need not fit the present steps."""
     if len(inputs.net.get(BALANCING, ())):
-        inputs.net[BALANCING][BALANCING_PRICE] = 0.0
+        inputs.net[BALANCING]["in_service"] = False
 
 
 def _needs(operation: Operation, rows: pd.Index) -> np.ndarray:
@@ -78,7 +78,7 @@ def read_unplanned(net: pandapowerNet) -> BuiltPlan:
     inputs = read_inputs(net, options := Options(), for_a_model=False)
     if not len(rows := inputs.net.storage.index[is_controllable(inputs, "storage")]):
         raise InputError("the net holds no plan and no controllable storage: call place(net) first, or add a unit")
-    _clear_balancing_prices(inputs)
+    _switch_off_balancing(inputs)
     aged = AgedUnits.unused(inputs, options, rows, {})
     aged = replace(aged, cycles=np.minimum(aged.ageing.storage.most_cycles, HOURS_PER_YEAR / 24)[:, None])
     return BuiltPlan(inputs, options, pd.Series(50.0, rows), aged, np.zeros((2, len(rows))))

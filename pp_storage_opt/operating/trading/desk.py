@@ -1,6 +1,6 @@
 """One stage of a grid as a trader has it: the units, their markets, and the power that each may use."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,6 @@ class Desk:
     def of(cls, variants: Variants, fleet: Fleet, index: pd.Index) -> "Desk":
         """For the rows of ``net.storage`` that the fleet has."""
         study, time, storage = variants.study, variants.study.time, fleet.storage[:, None]
-        no_products = {name: values[:0] for name, values in vars(study.balancing).items()}
-        study = replace(study, balancing=replace(study.balancing, **no_products))
         units = pd.Index(study.units.label).get_indexer(index)
         filling = fleet.e_mwh[:, None] / storage.gain / time.duration_h
         most = np.minimum(fleet.s_max[:, None], filling) * (study.units.node[units] >= 0)

@@ -6,7 +6,7 @@ import pandas as pd
 from ...errors import InputError
 from ...study.arrays import names
 from ...study.study import Study
-from ...tables.columns import IMPORT_PRICE
+from ...tables.columns import BALANCING, IMPORT_PRICE
 from ...tables.frames import read_added_columns
 from ...tables.outages import read_outages
 from ..built_plan import BuiltPlan
@@ -55,7 +55,7 @@ def notes_on(plan: BuiltPlan, study: Study, readiness: Readiness, ageing: pd.Dat
     notes = [f"{names('Storage', rows)} {text}" for rows, text in of_units if len(rows)]
     if not len(index):
         notes.append("The plan builds no storage, and the net has none that is controllable.")
-    if len(study.balancing):
+    if len(net.get(BALANCING, ())):
         notes.append("Balancing is not simulated: no offer is kept or paid for, with or without foresight.")
     if len(study.peak_charge):
         notes.append("Trade neither heeds nor pays the charge on an ext_grid's peak.")
