@@ -31,9 +31,9 @@ def days(count=8, existing=False, **columns):
 
 
 @pytest.mark.parametrize(("study", "options"), [
-    ({}, {"objective": "investment"}),
     ({"max_cycles_per_year": 250, "max_e_mwh": 12, **CHEAP}, {}),
     *extended(
+        ({}, {"objective": "investment"}),
         (CHEAP, {}),
         ({"existing": True, **CHEAP}, {}),
         ({"min_soc_percent": 20, "self_discharge_percent_per_day": 5, "max_e_mwh": 30, **CHEAP}, {"years": 3}),
