@@ -16,6 +16,7 @@ from tests.generated.breaking import ALL, SCHEDULE, edited
 from tests.replay import assert_confirmed
 from tests.replay_balancing import assert_offers_hold, call_all, income_eur
 
+pytestmark = pytest.mark.slow
 PRICE = cases.PRICE[::3]
 UNIT = dict(max_e_mwh=10, max_p_mw=5, charge_efficiency=0.95, discharge_efficiency=0.95)
 FCR = dict(price_eur_per_mw_h=12.0, block_h=6, power_ratio=1.25)
@@ -72,7 +73,7 @@ def planned():
     return net, pso.place(net)
 
 
-@pytest.mark.parametrize("products", [[FCR], [UP], [DOWN], [FCR, UP, DOWN]])
+@pytest.mark.parametrize("products", [[FCR, UP, DOWN], *extended([FCR], [UP], [DOWN])])
 def test_without_a_grid_in_the_way_the_income_is_that_of_a_linear_program(products):
     plan = pso.place(net := station(*products), gap=1e-4)
     assert plan.saving_eur == pytest.approx(best_revenue(products), rel=1e-4)
@@ -91,7 +92,7 @@ def test_offers_keep_within_the_transformer(planned):
     assert plan.validation.activation.max_loading_percent.tolist() == pytest.approx([100, 100], abs=0.01)
 
 
-@pytest.mark.parametrize("formulation", ["ac", "dc"])
+@pytest.mark.parametrize("formulation", ["ac", *extended("dc")])
 def test_offers_keep_within_the_limits_of_the_ext_grid(formulation):
     net = station(FCR, UP)
     net.ext_grid[["min_p_mw", "max_p_mw"]] = -1.5, 3.0
@@ -117,6 +118,7 @@ def test_a_candidate_without_limits_is_as_large_as_the_grid_allows():
     assert plan.sites[["p_mw", "e_mwh"]].iloc[0].tolist() == pytest.approx([1.25 * 2, 0.5 * 2], rel=1e-3)
 
 
+@pytest.mark.extended
 def test_a_larger_transformer_is_built_for_the_offers_that_it_carries():
     net = station(FCR, rating_mva=2.0, price=50.0)
     pso.create_grid_candidate(net, "trafo", 0, {"parallel": 2}, capex_eur=500e3)
@@ -136,7 +138,6 @@ def feeder_day():
     return net
 
 
-@pytest.mark.slow
 def test_every_offer_is_called_in_full_at_every_step_each_way():
     net = feeder_day()
     pso.create_balancing_product(net, 8.0, "up", hold_h=1, block_h=6)
@@ -153,7 +154,6 @@ def test_every_offer_is_called_in_full_at_every_step_each_way():
             call_all(net, plan, way)
 
 
-@pytest.mark.slow
 def test_a_candidate_that_pays_only_by_balancing_is_found_among_many():
     net = feeder_day()
     pso.set_price(net, 60.0)
@@ -165,7 +165,6 @@ def test_a_candidate_that_pays_only_by_balancing_is_found_among_many():
     assert plan.costs["balancing"] == pytest.approx(-24 * 25 * 0.2, rel=1e-4)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("costs", [{}, *extended({"capex_eur_per_mwh": 250e3, "capex_eur_per_mw": 100e3})])
 def test_periods_are_decomposed(costs):
     net = station(FCR, DOWN, rating_mva=3.0, unit=UNIT | costs)
@@ -176,7 +175,7 @@ def test_periods_are_decomposed(costs):
     assert_offers_hold(net, by_day)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_gens_keep_their_reactive_limits_in_a_mesh():
     net = pn.case9()
     net.gen["max_q_mvar"] = 10.0
@@ -189,9 +188,9 @@ def test_gens_keep_their_reactive_limits_in_a_mesh():
     assert plan.balancing.min(axis=None) > 10
 
 
-@pytest.mark.parametrize("day", extended(208))
-def test_a_developer_s_battery_earns_what_the_grid_lets_it(day):
-    plan = pso.place(net := cases.developer(day=day, buses=[23], balancing=True))
+@pytest.mark.extended
+def test_a_developer_s_battery_earns_what_the_grid_lets_it():
+    plan = pso.place(net := cases.developer(buses=[23], balancing=True))
     traded = -plan.schedule["storage", "p_mw"][plan.sites.storage.iloc[0]] @ np.repeat(cases.PRICE, 4) / 4
     assert traded - plan.costs["balancing"] == pytest.approx(1497.21, rel=3e-3)
     assert_offers_hold(net, plan)
@@ -203,7 +202,7 @@ def test_a_developer_s_battery_earns_what_the_grid_lets_it(day):
     ("max_p_mw_activated_down", ("ext_grid", 0, "max_p_mw", 2.99)),
     ("fixed_offer_mw", ("balancing_product", 1, "block_h", 24)),
     ("max_mw", ("balancing_product", 1, "max_mw", 0.01)),
-    ("min_offer_mw", (SCHEDULE, ALL, "storage.offer_1_mw.0", -1.0)),
+    *extended(("min_offer_mw", (SCHEDULE, ALL, "storage.offer_1_mw.0", -1.0))),
     ("min_headroom_mw", ("balancing_product", 1, "power_ratio", 9)),
     ("max_headroom_mw", ("balancing_product", 2, "power_ratio", 9)),
     ("min_held_soc_percent", ("balancing_product", 1, "hold_h", 9)),
@@ -253,7 +252,7 @@ def test_a_product_that_cannot_be_planned_is_refused():
         pso.place(net)
 
 
-@pytest.mark.parametrize("day, hours", [("2030-03-31", 3), ("2030-10-27", 5)])
+@pytest.mark.parametrize("day, hours", [("2030-03-31", 3), *extended(("2030-10-27", 5))])
 def test_blocks_follow_the_clock_when_it_changes(day, hours):
     net = station()
     pso.drop_profiles(net)
@@ -274,15 +273,15 @@ def test_simulate_says_that_it_keeps_no_offers(planned):
         assert pso.simulate(net).ok
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("parameter, values", [("balancing_factor", [0, 2]), ("price_eur_per_mw_h", [0, 24])])
+@pytest.mark.parametrize("parameter, values", [
+    ("balancing_factor", [0, 2]), *extended(("price_eur_per_mw_h", [0, 24])),
+])
 def test_a_sweep_changes_the_prices(parameter, values):
     net = station(FCR | {"price_eur_per_mw_h": np.full(8, 12.0)}, price=50.0)
     found = pso.sweep(net, parameter, values, workers=1)
     assert [plan.saving_eur for plan in found.plans] == pytest.approx([0, 24 * 24 * 4], abs=0.1)
 
 
-@pytest.mark.slow
 def test_the_reports_show_the_offers(planned, tmp_path):
     planned[1].save(tmp_path / "saved.plan")
     plan = pso.load_plan(tmp_path / "saved.plan")

@@ -46,7 +46,7 @@ class _Prices(NamedTuple):
 @finds_sheet
 def read_balancing_prices(
     net: pandapowerNet, path: str | Path, column: str | None = None, *, direction: str | None = None,
-    hold_h: float | None = None, block_h: float | None = None, power_ratio: float | None = None,
+    block_h: float | None = None, hold_h: float | None = None, power_ratio: float | None = None,
     max_mw: float | None = None, name: str | None = None, product: Any = None, **hints: Any,
 ) -> np.ndarray:
     """Add a balancing product with the prices of a file.

@@ -114,6 +114,7 @@ def test_a_file_in_doubt_is_refused_and_the_net_stays(tmp_path, change, keys, ca
     assert set(net) == before
 
 
+@pytest.mark.slow
 def test_a_study_file_has_products_with_and_without_a_file(tmp_path):
     pp.to_json(grid(), tmp_path / "grid.json")
     saved(fcr("2030-06-02", "2030-06-03"), tmp_path / "fcr.xlsx")
