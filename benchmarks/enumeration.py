@@ -7,12 +7,14 @@ import sys
 import warnings
 from collections import Counter
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from time import process_time
 
 from tests.generated.enumeration import Cheapest, cheapest
 from tests.generated.radial import Radial, draw_radial
 from tests.generated.radial_check import check_against
+from tests.generated.radial_futures import check_futures, draw_futures, least_expected
 
 FAILED = "FAILED"
 STUDIES = 200
@@ -39,15 +41,19 @@ def main() -> int:
     parser.add_argument("seeds", type=int, nargs="*", default=range(STUDIES), help=f"default: the first {STUDIES}")
     parser.add_argument("--cache", type=Path, help="a JSON file that keeps the enumeration's answers")
     parser.add_argument("--unsteady", action="store_true", help="with loads and plants that arrive, or shrink")
+    parser.add_argument("--futures", action="store_true", help="with scenarios, and a year in which they are known")
     parser.add_argument("--verbose", action="store_true", help="print every study")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     verdicts, planning_s = Counter[str](), 0.0
     for seed in args.seeds:
-        study = draw_radial(seed, args.unsteady)
-        best, started = enumerated(study, args.cache), process_time()
+        if args.futures:
+            check = partial(check_futures, *(drawn := draw_futures(seed)), least_expected(*drawn))
+        else:
+            check = partial(check_against, study := draw_radial(seed, args.unsteady), enumerated(study, args.cache))
+        started = process_time()
         try:
-            verdict, problem = check_against(study, best), ""
+            verdict, problem = check(), ""
         except Exception as error:
             verdict, problem = FAILED, f"{type(error).__name__}: {' '.join(str(error).split())[:400]}"
         verdicts[verdict] += 1

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..report.plan import Plan
 from ..results.side_by_side import GRID
 from ..tables.frames import read_table
-from .place import place
+from .place import place, place_without_remedies
 from .repeated import run_one
 from .scaling import STORAGE_COSTS
 
@@ -69,7 +69,7 @@ def break_even_from(net: pandapowerNet, options: dict[str, Any], plans: list[Pla
     start.
     """
     costs, best = read_table(net, _CANDIDATES)[STORAGE_COSTS], plans[0]
-    without = best.base_objective if best.alternatives is None else best.alternatives.table.objective[GRID]
+    without = _without_storage(net, options, best)
     found = pd.Series(np.inf if np.isnan(without) else 0.0, ["cost_factor", *STORAGE_COSTS])
 
     def improves(trials: Iterable[Plan], factor: float) -> bool:
@@ -92,6 +92,16 @@ def break_even_from(net: pandapowerNet, options: dict[str, Any], plans: list[Pla
         if not improves([_planned(net, factor, options)], factor):
             break
     return found
+
+
+def _without_storage(net: pandapowerNet, options: dict[str, Any], best: Plan) -> float:
+    """The objective of the best plan without storage; NaN if there is none."""
+    if best.alternatives is not None:
+        return float(best.alternatives.table.objective[GRID])
+    if not (best.options.known_in_year and len(best.record.grid_candidates)):
+        return best.base_objective
+    plan = run_one((net, "in_service", False, options), place_without_remedies)  # one that waits has no comparison
+    return plan.objective if isinstance(plan, Plan) else np.nan
 
 
 def _planned(net: pandapowerNet, factor: float, options: dict[str, Any]) -> Plan:

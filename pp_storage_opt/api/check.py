@@ -1,6 +1,6 @@
 """``check_study``: what was read from a study's files, and which limits does the grid break as it is?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,17 +14,20 @@ from ..options import Options
 from ..report.quantities import count, number
 from ..results.dc_terms import in_own_terms
 from ..results.earlier import read_as_it_was
+from ..results.futures.combined import scenario_notes
 from ..results.operation import Operation
 from ..results.outages import with_outages
 from ..results.screening import Depth, solve_steps, with_settled_inverters
 from ..results.validation import Validation, check_operation, without_schedule_rules
 from ..study.measures import NOTHING
+from ..study.scenarios import naming, options_in
 from ..study.study import build_study
 from ..study.taps import Taps, note_tap_controls
 from ..study.variants import Variants
 from ..tables.columns import IN_OUTAGE
 from ..tables.dc_names import dc_text, is_dc_grid
 from ..tables.provenance import read_currency, read_input_columns
+from ..tables.scenarios import as_in, has_scenarios, read_scenarios, without_scenarios
 from ..tables.time_steps import read_time_steps
 
 _GRID_LIMITS = ("convergence", "min_vm_pu", "max_vm_pu", "max_rise_percent", "max_loading_percent", "unsupplied")
@@ -43,9 +46,10 @@ class StudyCheck:
         candidates: the number of storage candidates.
         broken: a row per element and kind of limit: its worst ``value``, the ``time`` and ``year`` of that, the
             ``hours`` beyond the ``limit``, and the ``first_year`` with any. A limit that breaks in outages names the
-            worst of them as ``outage``.
+            worst of them as ``outage``. With scenarios, each has its own rows, under ``scenario``.
         vm_pu, loading_percent: the power flow's bus voltages and branch loadings, a row per step.
         notes: defaults that were assumed, and what is not modelled.
+        scenarios: the names of the net's scenarios.
     """
 
     columns: pd.DataFrame
@@ -56,6 +60,7 @@ class StudyCheck:
     vm_pu: pd.DataFrame
     loading_percent: pd.DataFrame
     notes: list[str]
+    scenarios: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
         files = self.columns.groupby(["file", "role"], sort=False)
@@ -80,12 +85,29 @@ def check_study(net: pandapowerNet, **options: Any) -> StudyCheck:
         InputError: a table or an option is wrong.
     """
     checked, notes = Options(**options), list[str]()
+    if has_scenarios(net):
+        return _of_scenarios(net, options)
     flow, steps = flow_as_it_is(net, checked, notes), read_time_steps(net)
     notes = [dc_text(note) if is_dc_grid(net) else note for note in dict.fromkeys(notes)]
     candidates = len(net.get("storage_candidate", ()))
     columns = read_input_columns(net).drop(columns=["link", "absolute", "notes"])
     broken = _broken(net, flow, steps)
     return StudyCheck(columns, steps, read_currency(net), candidates, broken, flow.vm_pu, flow.loading_percent, notes)
+
+
+def _of_scenarios(net: pandapowerNet, options: dict[str, Any]) -> StudyCheck:
+    """Each by itself. The power flows are those of the one that breaks limits longest."""
+    checks = {}
+    for scenario in read_scenarios(net):
+        options_in(scenario, Options(**options))
+        with naming(scenario.name):
+            checks[scenario.name] = check_study(without_scenarios(as_in(net, scenario)), **options | scenario.growth)
+    shown = max(checks, key=lambda name: checks[name].broken.hours.sum())
+    broken = [own.broken.assign(scenario=name) for name, own in checks.items()]
+    notes = scenario_notes({name: own.notes for name, own in checks.items()})
+    notes += [f"The voltages and loadings are those of the scenario {shown!r}."] * (len(checks) > 1)
+    rows = pd.concat([table for table in broken if len(table)] or broken[:1], ignore_index=True)
+    return replace(checks[shown], broken=rows, notes=notes, scenarios=list(checks))
 
 
 @in_own_terms
@@ -178,6 +200,10 @@ def _study_text(check: StudyCheck) -> str:
 
 
 def _grid_text(check: StudyCheck) -> str:
+    if check.scenarios:
+        each = {name: check.broken[check.broken.scenario == name] for name in check.scenarios}
+        texts = {name: _grid_text(replace(check, broken=rows, scenarios=[])) for name, rows in each.items()}
+        return "\n".join(f"Scenario {name!r}: {text}" for name, text in texts.items())
     if check.broken.empty:
         return "As it is, with all units at their set points, the grid holds its limits."
     over_years = len(check.vm_pu) > len(check.steps)

@@ -87,6 +87,8 @@ def _read(
             inputs.notes += of_measures
             _check_against_measures(scenario, measures)
             inputs.notes += _replaced_in_words(net, scenario)
+            overridden = [name for name in scenario.growth if getattr(options, name)]
+            inputs.notes += [f"The scenario's own {name} takes the place of the option." for name in overridden]
             futures.append(Future(scenario.name, scenario.probability, inputs, own))
     for warning in {(each.category, str(each.message)): each for each in given}.values():
         warnings.warn(warning.message, stacklevel=2)

@@ -35,6 +35,7 @@ class Trials:
     with_storage: bool
     idle: Powers
     move_price: float | None  # what a tap's move has to gain, unless a limit needs it
+    compares: bool = True  # whether the plan is set beside each kind of measure alone, which takes further searches
 
     @classmethod
     def of(cls, evaluator: Evaluator) -> "Trials":

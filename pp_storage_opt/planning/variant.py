@@ -54,6 +54,7 @@ class Case:
     posed: Study  # as the solver had it: with the variant's sites, and with the margins of tap controllers
     measure_cost: float = 0.0
     outage_excess: float = 0.0  # by how much the outages that bind break the limits
+    by_scenario: tuple["Case", ...] = ()  # of a plan in which each builds its own; the objective is the expected one
 
     @property
     def built(self) -> Built:

@@ -151,4 +151,4 @@ def _joined_time(time: Timeline, owner: np.ndarray, probabilities: list[float], 
     kept = (share := weight[scenario, time.year[steps]]) > 0
     joined, scenario = time.take(steps[kept], share[kept]), scenario[kept]
     period = joined.period + scenario * (time.period.max() + 1)
-    return replace(joined, period=period, scenario=scenario, per_scenario=(years, rows))
+    return replace(joined, period=period, scenario=scenario, per_scenario=(years, rows), probability=(*probabilities,))

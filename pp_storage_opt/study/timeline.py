@@ -23,6 +23,7 @@ class Timeline:
     worth: np.ndarray  # today's value of a euro spent in the step
     scenario: np.ndarray  # by position
     per_scenario: tuple[int, int] = (0, 0)  # where there are several: the years, and the rows of the table
+    probability: tuple[float, ...] = (1.0,)  # of each
 
     def __len__(self) -> int:
         return len(self.source)
@@ -82,6 +83,7 @@ class Timeline:
         return Timeline(
             self.source[steps], self.year[steps], self.period[steps], self.duration_h[steps],
             self.hours[steps] * count, self.worth[steps], self.scenario[steps], self.per_scenario,
+            self.probability,
         )
 
 

@@ -19,6 +19,7 @@ from .network import Network
 from .storage_model import StorageModel
 from .timeline import Timeline, annuity, investment_shares
 
+IN_ALL = -1  # in place of a scenario
 _SAME_PERCENT = 1e-6  # levels that differ by less, as after saving, are the same
 
 
@@ -39,6 +40,7 @@ class Units:
     node: np.ndarray  # per step
     may_discharge: np.ndarray  # per step; see the rule against waste
     first_year: np.ndarray  # from 0; it is not there before
+    scenario: np.ndarray  # the only one that it is there in, or ``IN_ALL``
     e_max: np.ndarray
     p_max: np.ndarray
     e_min: np.ndarray
@@ -95,10 +97,15 @@ class Units:
         """Each unit's investment in euros."""
         return self.capex_e * e + self.capex_p * p + self.capex_site * (e + p > 0)
 
+    def there(self, time: Timeline, steps: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Unit × step: whether it has been built."""
+        scenario = self.scenario[:, None]
+        is_own = (scenario == IN_ALL) | (scenario == time.scenario[steps])
+        return np.asarray((time.year[steps] >= self.first_year[:, None]) & is_own)
+
     def kept(self, time: Timeline, steps: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The share of stored energy that outlasts each step."""
-        there = time.year[steps] >= self.first_year[:, None]
-        return self.storage[:, None].kept(time.duration_h[steps] * there)
+        return self.storage[:, None].kept(time.duration_h[steps] * self.there(time, steps))
 
 
 @dataclass(frozen=True)
@@ -150,7 +157,7 @@ def build_units(
         table=table["table"].to_numpy(), stores=table.stores.to_numpy(dtype=bool),
         label=table.index.to_numpy(), bus=bus, type=table["type"].to_numpy(), device=device, node=node,
         may_discharge=np.ones((len(table), 1), dtype=bool),
-        first_year=np.zeros(len(table), dtype=int),
+        first_year=np.zeros(len(table), dtype=int), scenario=np.full(len(table), IN_ALL),
         e_max=column("max_e_mwh", np.inf) / base,
         p_max=column("max_p_mw", np.inf) / base,
         e_min=column("min_size_mwh") / base,

@@ -58,6 +58,10 @@ class Variants:
         inputs, chosen = self._changed(self.measures.changes_of(built)), taps.frames() if taps else {}
         return replace(inputs, time=self.study.time, base_mva=self._whole.base_mva, chosen=chosen)
 
+    def with_changes(self, changes: Changes) -> Inputs:
+        """A copy of the inputs in which some elements have other cells."""
+        return self._changed(changes)
+
     def _changed(self, changes: Changes) -> Inputs:
         net = pandapowerNet({**self.inputs.net, **{name: self.inputs.net[name].copy() for name, _ in changes}})
         for (element, row), cells in changes.items():

@@ -75,7 +75,7 @@ def test_a_proven_cut_excludes_no_grid_that_holds(seed):
     separator = Separator(wiring, (wiring.intact, *wiring.outages), variants.study, Clock())
     cuts, holding = [], []
     for built in sets_of(variants, wiring, 3)[::2][:30]:
-        verdict = separator.judge(Proposal(dict.fromkeys(built, 0)))
+        verdict = separator.judge(Proposal(dict.fromkeys(built, frozenset({0}))))
         cuts += verdict.cuts
         holding += [built] * verdict.holds
     assert cuts

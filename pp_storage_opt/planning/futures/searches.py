@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import ceil, inf, nan
+from typing import cast
 
 import numpy as np
 
@@ -21,9 +22,11 @@ from ..best_plan import find_best_plan
 from ..evaluation import Evaluator
 from ..trials import Trials
 from ..variant import Case, SearchResult
+from .branches import Branches
 from .own_case import own_case
+from .waiting import wait_and_see
 
-_FOR_ONE_PLAN = 0.6  # of a time limit
+_FOR_ONE_PLAN, _BEFORE_WAITING = 0.6, 0.3  # of the time that is left
 
 Attempt = SearchResult | SolverError | InfeasibleError
 
@@ -88,7 +91,7 @@ def _attempted(trials: Trials) -> Attempt:
 def _search(job: _Job) -> Attempt:
     inputs = replace(job.inputs, notes=[], quiet=True)
     clock = (job.clock or Clock()).aside().within(job.seconds).allowing(inf)
-    return _attempted(trials_of(inputs, build_study(inputs, job.options), job.measures, clock))
+    return _attempted(replace(trials_of(inputs, build_study(inputs, job.options), job.measures, clock), compares=False))
 
 
 def _holds(found: Attempt) -> bool:
@@ -117,7 +120,7 @@ class Searches:
         self.trials = [
             trials_of(future.inputs, study, measures, clock) for future, study in zip(futures, studies, strict=True)
         ]
-        self.notes: list[str] = []
+        self.notes, self.is_hopeless = list[str](), False  # the latter: it is proven that no plan can wait
         if len({tuple(study.units.label[study.units.offered]) for study in studies}) > 1:
             raise InputError("a candidate's bus is supplied in some scenarios and not in others", "storage_candidate")
 
@@ -125,17 +128,38 @@ class Searches:
         """The best plan, or why there is none."""
         if len(self.futures) == 1:
             return self._for_the_only_one()
-        joined = self._joined()
-        clock = self.clock.within(_FOR_ONE_PLAN * self.clock.remaining_s)
-        trials = trials_of(joined.inputs, build_study(joined.inputs, self.options), self.measures, clock)
+        waits, options = bool(self.options.known_in_year), replace(self.options, known_in_year=None)
+        joined = self._joined(options.years or 1)
+        clock = self.clock.within((_BEFORE_WAITING if waits else _FOR_ONE_PLAN) * self.clock.remaining_s)
+        trials = trials_of(joined.inputs, build_study(joined.inputs, options), self.measures, clock)
         read = list(joined.inputs.notes)  # each scenario's own study has these
-        at_once, own = _attempted(trials), self._own_plans(1.0)
+        at_once = _attempted(replace(trials, compares=not waits))
+        own = self._own_plans(_BEFORE_WAITING if waits else 1.0)
         if not (isinstance(at_once, SearchResult) and _holds(at_once)):
-            return self._failure_by_itself(own) or self._failure_together(joined, trials, at_once)
+            failure = self._failure_by_itself(own)
+            return failure or (waits and self._waiting(None, own)) or self._failure_together(joined, trials, at_once)
         self.notes += [note for note in (*joined.inputs.notes, *at_once.best.inputs.notes) if note not in read]
-        outcome = at_once.best.outcome
-        plans = self._plans(self._split(joined, at_once.best), own, outcome.bound, None, outcome.timed_out)
-        return replace(plans, joint=(joined.inputs, at_once))
+        outcome, cases = at_once.best.outcome, self._split(joined, at_once.best)
+        if not waits:
+            plans = self._plans(cases, own, outcome.bound, None, outcome.timed_out)
+            return replace(plans, joint=(joined.inputs, at_once))
+        del joined, trials, at_once  # which are as large as all scenarios together
+        return cast(FuturePlans, self._waiting(cases, own))
+
+    def _waiting(self, at_once: list[Case] | None, own: Sequence[Attempt]) -> FuturePlans | None:
+        """The best plan that waits, if there is any. ``at_once`` is the best that does not."""
+        joined = self._joined((self.options.known_in_year or 1) - 1)
+        trials = trials_of(joined.inputs, build_study(joined.inputs, self.options), self.measures, self.clock)
+        branches = Branches(replace(trials, compares=False), joined, self.trials)
+        alone = [found.best if isinstance(found, SearchResult) and _holds(found) else None for found in own]
+        now = branches.together(at_once) if at_once else None
+        best, bound = wait_and_see(branches, now, alone)
+        self.is_hopeless = bound == inf
+        if best is None:
+            return None
+        expected = None if best is now else now.outcome.objective if now else inf
+        timed_out = self.clock.expired or any(case.outcome.timed_out for case in (best, *(at_once or ())))
+        return self._plans(list(best.by_scenario), own, bound, expected, timed_out)
 
     def _for_the_only_one(self) -> FuturePlans | Failure:
         found = _attempted(self.trials[0])
@@ -146,11 +170,11 @@ class Searches:
         outcome = found.best.outcome
         return FuturePlans([found], np.array([outcome.objective]), outcome.bound, None, outcome.timed_out)
 
-    def _joined(self) -> Joined:
-        """A year is the same in two scenarios only if nothing in it depends on the years before."""
+    def _joined(self, common_years: int) -> Joined:
+        """A year is the same in two scenarios only if both build the same, and no earlier year has a bearing on it."""
         wears = any((trials.study.units.storage.fade_per_cycle > 0).any() for trials in self.trials)
         has_past = wears or bool(self.futures[0].inputs.tap_controls)
-        joined = join(self.futures, 0 if has_past else self.options.years or 1)
+        joined = join(self.futures, 0 if has_past else common_years)
         check_size(len(joined.inputs.net.bus), joined.inputs.time, for_a_model=True)
         return joined
 
@@ -175,7 +199,12 @@ class Searches:
     def _failure_together(self, joined: Joined, trials: Trials, found: Attempt) -> Failure:
         if not (isinstance(found, SearchResult) and _fails(found)):
             raise found if isinstance(found, Exception) else out_of_time()
-        return Failure(None, trials, found.best, dict(enumerate(self._split(joined, found.best))))
+        attempt = found.best
+        if self.options.known_in_year:
+            if self.clock.expired and not self.is_hopeless:
+                raise out_of_time()
+            attempt = replace(attempt, outcome=replace(attempt.outcome, proven_infeasible=self.is_hopeless))
+        return Failure(None, trials, attempt, dict(enumerate(self._split(joined, attempt))))
 
     def _split(self, joined: Joined, joint: Case) -> list[Case]:
         """A case that builds the same in all scenarios, in each of them."""

@@ -76,9 +76,18 @@ class Security:
 
         Once it is far dearer than ``to_beat``, it is finished at the sites that it has, if they will do at any price.
         """
+        if timing is None:
+            return self.secure_stages(evaluator, intact, [self.stage(intact.built)], to_beat)
+        time = self.grids.intact.study.time
+        grids = [built_by(timing.projects, year) for year in range(time.year.max() + 1)] * len(time.probability)
+        steps = np.flatnonzero(np.isin(time.year[self.steps], timing.years))
+        return self.secure_stages(evaluator, intact, self.stages(steps, grids), to_beat)
+
+    def secure_stages(self, evaluator: Evaluator, intact: Case, stages: list[Stage], to_beat: float = inf) -> Case:
+        """The same for a case whose grid is that of each of some stages at its steps."""
         if len(intact.posed.units) != len(self.grids.intact.study.units):
             raise SolverError("a measure supplies further storage, whose part in an outage is not modelled")
-        first, stages = intact.outcome, self._stages(intact.built, timing)
+        first = intact.outcome
         case, build_s, reserves, near_misses = intact, first.build_s, Reserves(), 0
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             failed = self._failed(stages, case, reserves, evaluator.clock)
@@ -105,13 +114,9 @@ class Security:
         )
         return replace(case, outcome=outcome, outage_excess=sum(dispatch.excess for dispatch in failed))
 
-    def _stages(self, built: Built, timing: Timing | None) -> list[Stage]:
-        """Each grid that stands in the years solved, with its steps."""
-        if timing is None:
-            return [self.stage(built)]
-        year = self.grids.intact.study.time.year[self.steps]
-        steps = np.flatnonzero(np.isin(year, timing.years))
-        grids = [built_by(timing.projects, each) for each in range(max(timing.years) + 1)]
+    def stages(self, steps: np.ndarray, grids: list[Built]) -> list[Stage]:
+        """Each grid that stands at some steps, with those. ``grids`` are for each year of each scenario."""
+        year = self.grids.intact.study.time.scenario_year[self.steps]
         kinds, solved = np.array([grids.index(grid) for grid in grids])[year[steps]], self.take(steps)
         return [solved.stage(grids[kind], np.flatnonzero(kinds == kind)) for kind in np.unique(kinds)]
 

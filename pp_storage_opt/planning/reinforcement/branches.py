@@ -21,7 +21,12 @@ class Branch:
     floor: float = 0.0
 
     def split(self, offer: Offer, circuit: Circuit) -> list["Branch"]:
-        """One for each version of the open transformer with the most of them; none if there is no such."""
+        """One for each version of the open transformer with the most of them; none if there is no such.
+
+        Scenarios may each have their own version, so a tree that branches is not split.
+        """
+        if offer.tree.branches:
+            return []
         wiring, offered, ways = offer.wiring, Built(offer.projects.tolist()) - self.absent, circuit.ways
         choices = []
         for link in np.flatnonzero(circuit.transforms & ~wiring.is_switched[circuit.links]):

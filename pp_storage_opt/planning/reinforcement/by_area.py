@@ -74,7 +74,7 @@ class ByArea:
 
     def _solve_flows(self, job: Job, proposal: Proposal) -> None:
         """Of each circuit, at all steps."""
-        year, flows = job.study.time.year * job.study.options.staged, []
+        year, flows = job.offer.tree.of_steps(job.study.time), []
         versions = [job.wiring.versions_of(proposal.built_by(each)) for each in range(year.max() + 1)]
         for circuit in job.circuits:
             if job.clock.expired:

@@ -43,7 +43,7 @@ class Confirmation:
             (variants := copy(trials.variants)).study = for_any_plan(study)
             clock = trials.clock.allowing(study.size * _ROUGH_SOLVES[study.size > SMALL_UP_TO])
             trials = replace(trials, evaluator=replace(trials.evaluator, variants=variants, clock=clock))
-        for year in set(proposal.years.values()):
+        for year in set(map(min, proposal.years.values())):
             if objection := trials.variants.objection(proposal.built_by(year), with_budget=False):
                 raise InfeasibleError(objection)
         there = np.zeros((len(study.units), 1), dtype=bool) if sizes is None else sizes.sum(axis=0) > NEGLIGIBLE_POWER
@@ -52,7 +52,7 @@ class Confirmation:
         )
         if study.options.staged:
             horizon = Horizon(trials)
-            projects = tuple(proposal.years.get(project, horizon.never) for project in range(len(self.job.measures)))
+            projects = tuple(self.job.offer.first_years(proposal)[0].tolist())
             first = there.any(axis=0).argmax() if has_all_sites and trials.with_storage else horizon.never
             case = horizon.solve(
                 projects, tuple(np.where(there.any(axis=1), there.argmax(axis=1), first).tolist()), range(horizon.never)

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...solve.programs.mixed_integer import MixedIntegerProgram
+from ...study.decision_tree import DecisionTree
 from ...study.wiring.tree import Tree, components
 from ...study.works import NOWHERE, dig_shares
 
@@ -80,10 +81,12 @@ class Digs:
             (np.ones(len(places)), (places, np.arange(len(places)))), (len(self.region), len(places))
         )
 
-    def add_to(self, program: MixedIntegerProgram, there: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """State the digs of each year, for the projects that may be built. Returns their investment, as terms."""
-        if not len(lines := np.flatnonzero(self.lays @ program.upper[there[:, -1]] > 0)):
-            return []
+    def add_to(
+        self, program: MixedIntegerProgram, there: np.ndarray, years: DecisionTree
+    ) -> list[list[tuple[np.ndarray, np.ndarray]]]:
+        """State the digs of each year, for the projects that may be built. Returns each's investment, as terms."""
+        if not len(lines := np.flatnonzero(self.lays @ program.upper[there].max(axis=1) > 0)):
+            return [[]] * len(years)
         start, end, lays, count = self.start[lines], self.end[lines], self.lays[lines], len(self.region)
         is_first = np.isin(
             np.arange(len(lines)), np.unique(np.sort([start, end], axis=0), axis=1, return_index=True)[1]
@@ -95,10 +98,11 @@ class Digs:
         loops = abs(tree.cycles(closing)) @ sparse.diags(is_first * 1.0)
         below = loops @ self._touching(tree.child).T  # the places of each loop, but for its highest
         used, spending = np.isin(np.arange(count), [start, end]), []
-        for year, cost in enumerate(self.cost[self.region].T):
+        for year, cost in enumerate(years.expected(self.cost[self.region]).T):
 
             def laid(matrix: sparse.spmatrix, year: int = year) -> list[tuple[sparse.spmatrix, np.ndarray]]:
-                return [(matrix @ lays, there[:, year]), *[(-matrix @ lays, there[:, year - 1])] * (year > 0)]
+                before = int(years.before[year])
+                return [(matrix @ lays, there[:, year]), *[(-matrix @ lays, there[:, before])] * (before >= 0)]
 
             opened, joining = program.variables(cost, used * 1.0), program.variables(-cost[start[closing]])
             for places in (start, end):
@@ -109,8 +113,8 @@ class Digs:
             for matrix, columns in laid(sparse.csr_matrix(cost[start] * in_tree)):
                 program.cost[columns] -= matrix.toarray()[0]
             eur = self.eur[self.region]
-            spending += [(eur, opened), (-eur[start[closing]], joining)]
-            spending += [
+            spending.append([(eur, opened), (-eur[start[closing]], joining)])
+            spending[-1] += [
                 (-matrix.toarray()[0], columns) for matrix, columns in laid(sparse.csr_matrix(eur[start] * in_tree))
             ]
         return spending

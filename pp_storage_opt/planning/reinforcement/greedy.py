@@ -11,34 +11,59 @@ from .proposal import Proposal
 _LEAST_RELIEF, _WORK_PER_MOVE = 1e-7, 3.0
 
 
+def greedily(offer: Offer, cuts: Sequence[Cut], start: Proposal, keeps: bool) -> tuple[Proposal, bool, float]:
+    """What the rule makes of a proposal, whether that meets the cuts, and the work that it took.
+
+    On a tree that branches, each path gets its own after the common years. Only if that fails are those chosen anew,
+    as one plan for all would have them.
+    """
+    tree, first, work = offer.tree, offer.first_years(start)[:, offer.projects], 0.0
+    if not tree.branches:
+        suffices = (greedy := Greedy(offer, cuts, first[0], keeps)).run()
+        return _proposal(offer, greedy.first[None, :]), suffices, greedy.work
+    on_path = [[cut for cut in cuts if cut.year in years] for years in map(set, tree.paths.tolist())]
+    for is_last_try in (False, True):
+        if is_last_try:
+            (for_all := Greedy(offer, cuts, np.where(first[0] < tree.known, first[0], tree.never), keeps)).run()
+            is_common, work = for_all.first < tree.known, work + for_all.work
+            later = np.where(offer.rivals @ is_common > 0, tree.never, first.clip(tree.known))
+            first = np.where(is_common, for_all.first, later)
+        paths = [Greedy(offer, own, years, keeps, tree.known) for own, years in zip(on_path, first, strict=True)]
+        suffices = all([greedy.run() for greedy in paths])  # noqa: C419, as each has to run
+        work += sum(greedy.work for greedy in paths)
+        if suffices:
+            break
+    return _proposal(offer, np.array([greedy.first for greedy in paths])), suffices, work
+
+
+def _proposal(offer: Offer, first: np.ndarray) -> Proposal:
+    built = np.flatnonzero(first.min(axis=0) < offer.tree.never)
+    return Proposal({int(offer.projects[at]): offer.tree.presence(first[:, at]) for at in built})
+
+
 class Greedy:
     """It keeps the wiring of its start, and if it ``keeps`` takes none of that one's projects out again.
 
-    ``first`` is each project's year, or ``never``."""
+    It works along one path: ``first`` is each project's year of the horizon, or ``never``. What is built before the
+    year ``open_from`` stays.
+    """
 
-    def __init__(self, offer: Offer, cuts: Sequence[Cut], start: Proposal, keeps: bool) -> None:
-        self.offer, self.never, self.work = offer, offer.costs.shape[1], 0.0
+    def __init__(self, offer: Offer, cuts: Sequence[Cut], first: np.ndarray, keeps: bool, open_from: int = 0) -> None:
+        self.offer, self.never, self.open_from, self.work = offer, offer.costs.shape[1], open_from, 0.0
         self.constants, factors = offer.rows_of([cut.row for cut in cuts])
-        self.factors, self.year = factors.toarray(), np.array([cut.year for cut in cuts])
-        self.first = np.full(len(offer.projects), self.never)
-        self.first[np.searchsorted(offer.projects, list(start.years))] = list(start.years.values())
-        self.free = ~np.isin(offer.projects, list(offer.rewiring))
+        self.factors, self.year = factors.toarray(), offer.tree.year[[cut.year for cut in cuts]]
+        self.first, is_fixed = first.copy(), first < open_from
+        self.free = ~(np.isin(offer.projects, list(offer.rewiring)) | is_fixed | (offer.rivals @ is_fixed > 0))
         self.kept = ((self.first < self.never) | (offer.rivals @ (self.first < self.never) > 0)) & keeps
-
-    @property
-    def proposal(self) -> Proposal:
-        """What it has built so far."""
-        built = self.first < self.never
-        return Proposal(dict(zip(self.offer.projects[built].tolist(), self.first[built].tolist(), strict=True)))
 
     def run(self) -> bool:
         """False if it ends with cuts that no project relieves."""
         for _ in range(2 * len(self.first) + 1):
-            if (lacking := self._lacking()).max() <= 0:
+            if (lacking := self._lacking()).max(initial=0) <= 0:
                 while self._spare_one():
                     pass
                 return True
-            if not self.free.any():
+            if not self.free.any() or self.year[lacking > 0].min() < self.open_from:
                 break
             years, changes, costs = self._moves(self.year[lacking > 0].min())
             relief = lacking.clip(0).sum() - (lacking[:, None] + changes).clip(0).sum(axis=0)

@@ -35,7 +35,10 @@ class Answer:
 
 @dataclass(frozen=True)
 class Job:
-    """``circuits`` are the intact one and those of the outages. It chooses among ``projects`` and ``units``."""
+    """``circuits`` are the intact one and those of the outages. It chooses among ``projects`` and ``units``.
+
+    ``seeds`` are proposals of works that are worth a look first.
+    """
 
     study: Study
     measures: Measures
@@ -44,6 +47,7 @@ class Job:
     circuits: tuple[Circuit, ...]
     projects: np.ndarray
     units: np.ndarray
+    seeds: tuple[Proposal, ...] = ()
 
     def at_rest(self) -> "Job":
         """Without storage, and with every device at its set point while the grid is intact."""
@@ -69,6 +73,8 @@ class Job:
         rounds = self.rounds(known.cost if known else inf)
         with suppress(TimeLimitError):
             rounds.consider(nothing := rounds.offer.nothing)
+            for seed in () if known else self.seeds:
+                rounds.consider(seed)
             for tried in known.rounds.visited[1:][-_MOST_SEEDS:] if known and known.rounds else ():
                 rounds.consider(replace(nothing, years=tried.years), repairs=False)
             improve(rounds, work)

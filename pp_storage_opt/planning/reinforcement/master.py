@@ -1,6 +1,7 @@
 """The master problem: which project is there in which year, and how much storage, under the cuts so far.
 
-Every variable says what is there by a year, so that one set of cuts per year is all that stages add.
+Every variable says what is there by a year, so that one set of cuts per year is all that stages add. The years
+are those of a ``DecisionTree``: where it branches, a year follows its ``before``, and each path has its own end.
 """
 
 from collections.abc import Hashable, Sequence
@@ -24,7 +25,8 @@ class Master:
 
     def __init__(self, offer: Offer, cuts: Sequence[Cut], cutoff: float, pools: bool = False) -> None:
         self.offer, self.cutoff, self.program = offer, cutoff, MixedIntegerProgram()
-        self.spending: list[tuple[np.ndarray, np.ndarray]] = []  # euros per unit of some variables
+        self.spending: list[tuple[np.ndarray, np.ndarray]] = []  # euros per unit of variables that are by year
+        self.tree, self.later = offer.tree, np.flatnonzero(offer.tree.before >= 0)
         self.helps = np.zeros(len(offer.projects), dtype=bool)
         self._add_projects()
         self._add_storage()
@@ -32,13 +34,13 @@ class Master:
         self._add_cuts(cuts, pools)
         # A project that helps no cut can only save a dig, by joining two.
         is_idle = ~self.helps & ~offer.digs.may_pay(offer.costs)
-        self.program.upper[self.there[is_idle | (offer.costs[:, -1] > cutoff)]] = 0
+        self.program.upper[self.there[is_idle | (offer.least_costs > cutoff)]] = 0
 
     def require(self, there: Built, absent: Built) -> None:
-        """Some projects are there in the end, and others are not."""
+        """Some projects are there in the end of some path, and others never."""
         self.program.upper[self.there[np.isin(self.offer.projects, list(absent))]] = 0
         self.program.upper[needed := self.there[np.isin(self.offer.projects, list(there))]] = 1
-        self.program.at_most(-1, (-1, needed[:, -1]))
+        self.program.at_most(-1, *((-1, needed[:, end]) for end in self.tree.ends))
 
     def keep(self, proposal: Proposal, among: Built) -> None:
         """Some projects are built just as a proposal has them."""
@@ -53,16 +55,19 @@ class Master:
         self.program.at_most(given.sum() - 1, (sparse.csr_matrix(2.0 * given.ravel() - 1), self.there))
 
     def _pattern(self, proposal: Proposal) -> np.ndarray:
-        first = np.array([proposal.years.get(project, np.inf) for project in self.offer.projects.tolist()])
-        return np.asarray(np.arange(self.there.shape[1]) >= first[:, None])
+        given = np.zeros(self.there.shape, dtype=bool)
+        for project, presence in proposal.years.items():
+            given[np.searchsorted(self.offer.projects, project), list(presence)] = True
+        return given
 
     def solve(self, seconds: float, gap: float, nodes: float) -> tuple[Proposal | None, Found]:
         """With the digs of what may still be built, and the budget."""
-        spending = self.spending + self.offer.digs.add_to(self.program, self.there)
-        if (budget := self.offer.study.options.budget_eur) is not None and np.isfinite(budget):
-            scale = max(budget, 1.0)
+        digs, budget = self.offer.digs.add_to(self.program, self.there, self.tree), self.offer.study.options.budget_eur
+        for path in self.tree.paths if budget is not None and np.isfinite(budget) else ():
+            spending = [(eur, at[..., path[-1]]) for eur, at in self.spending]
+            spending, scale = spending + [term for year in path for term in digs[year]], max(budget or 0.0, 1.0)
             self.program.at_most(
-                budget / scale, *((sparse.csr_matrix(np.ravel(eur) / scale), at) for eur, at in spending)
+                (budget or 0.0) / scale, *((sparse.csr_matrix(np.ravel(eur) / scale), at) for eur, at in spending)
             )
         found = self.program.solve(self.cutoff, seconds, gap, int(min(nodes, 1e6)))
         return None if found.solution is None else self._proposal(found.solution), found
@@ -73,43 +78,49 @@ class Master:
 
     def _add_projects(self) -> None:
         offer, program = self.offer, self.program
-        self.there = program.variables(yearly(offer.costs), whole=True)
-        program.at_most(0, (1, self.there[:, :-1]), (-1, self.there[:, 1:]))
-        program.at_most(1, (offer.exclusions, self.there[:, -1]))
-        self.spending.append((offer.measures.capex[offer.projects], self.there[:, -1]))
+        self.there = program.variables(self.tree.expected(yearly(offer.costs)), whole=True)
+        self._let_stay(self.there)
+        for end in self.tree.ends:
+            program.at_most(1, (offer.exclusions, self.there[:, end]))
+        self.spending.append((offer.measures.capex[offer.projects], self.there))
+
+    def _let_stay(self, by_year: np.ndarray) -> None:
+        """No year has less than the one before it."""
+        self.program.at_most(0, (1, by_year[..., self.tree.before[self.later]]), (-1, by_year[..., self.later]))
 
     def _add_storage(self) -> None:
         """Sizes without their whole numbers. Where the cutoff caps them, a site has its price and is built once."""
         offer, program, u, at = self.offer, self.program, self.offer.study.units, self.offer.units
         if not offer.wiring.outages:  # which may be shorter than a step
             u = without_useless_power(offer.study).units
-        costs = offer.unit_costs
+        costs, tree = offer.unit_costs, self.tree
         with np.errstate(divide="ignore", invalid="ignore"):
-            caps = np.fmin(np.array(size_caps(offer.study))[:, at, None], self.cutoff / costs[:2])
-        e, p = self.sizes = program.variables(yearly(costs[:2]), caps[..., -1:])
-        has_a_year_before = np.arange(e.shape[1]) > 0
-        program.at_most(0, (1, self.sizes[..., :-1]), (-1, self.sizes[..., 1:]))
+            caps = np.fmin(np.array(size_caps(offer.study))[:, at, None], self.cutoff / tree.expected(costs[:2]))
+        e, p = self.sizes = program.variables(tree.expected(yearly(costs[:2])), caps.max(axis=2, keepdims=True))
+        has_a_year_before = tree.before >= 0
+        self._let_stay(self.sizes)
         shortest, longest = (
             np.where(np.isfinite(ratio := u.e_unit / u.p_unit), ratio, own)[at, None]
             for own in (u.shortest_h, u.longest_h)
         )
         program.at_most(0, (shortest, p), (-1, e))
         program.at_most(0, (np.isfinite(longest) * 1.0, e), (-np.nan_to_num(longest, posinf=0), p))
-        self.spending.append((np.array([u.capex_e, u.capex_p])[:, at], self.sizes[..., -1]))
+        self.spending.append((np.array([u.capex_e, u.capex_p])[:, at], self.sizes))
         tied = (needs_binary(offer.study)[at] | (e.shape[1] > 1 and len(at) <= _FEW_UNITS)) & np.isfinite(caps).all(
             axis=2
         ).any(axis=0)
-        built = program.variables(yearly(costs[2, tied]), whole=True)
+        built = program.variables(tree.expected(yearly(costs[2, tied])), whole=True)
         for way, cap in enumerate(caps[:, tied]):
             has_cap = np.isfinite(cap)
             size = self.sizes[way, tied]
-            own = (1.0 * has_cap, size), (-1.0 * has_cap * has_a_year_before, np.roll(size, 1, axis=-1))
+            own = (1.0 * has_cap, size), (-1.0 * has_cap * has_a_year_before, size[:, tree.before])
             cap = np.where(has_cap, cap, 0)
-            program.at_most(0, *own, (-cap, built), (has_a_year_before * cap, np.roll(built, 1, axis=-1)))
-        program.at_most(0, (1, built[:, :-1]), (-1, built[:, 1:]))
+            program.at_most(0, *own, (-cap, built), (has_a_year_before * cap, built[:, tree.before]))
+        self._let_stay(built)
         program.at_most(0, (u.e_min[at][tied, None], built), (-1, e[tied]))
         if (most := offer.study.options.max_sites) is not None:
-            program.at_most(most, (sparse.csr_matrix(np.ones(len(built))), built[:, -1]))
+            for end in tree.ends:
+                program.at_most(most, (sparse.csr_matrix(np.ones(len(built))), built[:, end]))
 
     def _add_positions(self, cuts: Sequence[Cut]) -> None:
         """A tap that a cut tells apart by position has one of them, if it is there."""
@@ -127,7 +138,7 @@ class Master:
         self.pool = self.program.variables(np.ones(1), self.cutoff if pools and np.isfinite(self.cutoff) else 0.0)
         if self.program.upper[self.pool[0]] and cuts and len(offer.projects):
             factors = offer.rows_of(rows)[1]
-            gains = (-factors).maximum(0).multiply(1 / np.maximum(offer.costs[:, -1], offer.least_cost)).tocsr()
+            gains = (-factors).maximum(0).multiply(1 / np.maximum(offer.least_costs, offer.least_cost)).tocsr()
             # A project is weak if a whole plan's worth of such would not make up for what any cut found missing.
             usual = np.maximum(np.array([cut.size for cut in cuts]), 1e-9) / self.cutoff
             is_weak = (sparse.diags(1 / usual) @ gains).max(axis=0).toarray()[0] < 1
@@ -160,9 +171,8 @@ class Master:
 
     def _proposal(self, solution: np.ndarray) -> Proposal:
         there, offer = solution[self.there] > 0.5, self.offer
-        years = dict(
-            zip(offer.projects[there[:, -1]].tolist(), there[there[:, -1]].argmax(axis=1).tolist(), strict=True)
-        )
+        built = np.flatnonzero(there.any(axis=1))
+        years = {int(offer.projects[at]): frozenset(np.flatnonzero(there[at]).tolist()) for at in built}
         sizes = np.zeros((2, len(offer.study.units), there.shape[1]))
         sizes[:, offer.units] = solution[self.sizes].clip(0)
         return Proposal(years, sizes if len(offer.units) else None)

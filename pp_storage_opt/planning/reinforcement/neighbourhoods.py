@@ -54,7 +54,7 @@ def _improve_by_neighbourhoods(rounds: Rounds, work: float, for_each: float) -> 
 def _neighbourhoods(rounds: Rounds, best: Proposal) -> list[Built]:
     """The projects that lie wholly in one feeder or in two that a tie joins, those in which most is spent first."""
     offer, circuit = rounds.offer, rounds.separator.circuits[0]
-    wiring, grid = offer.wiring, Grid(circuit, offer.wiring.versions_of(best.built))
+    wiring, grid = offer.wiring, Grid(circuit, offer.wiring.versions_of(best.built_by(len(offer.tree) - 1)))
     feeder, fed_by_lines = feeders_of(grid), grid.tree.child[(grid.tree.sign != 0) & ~circuit.transforms]
     ends = np.where(np.isin(feeder, fed_by_lines), feeder, _BUSBAR)[[circuit.start, circuit.end]]
     pairs = {frozenset(own) - {_BUSBAR} for own in ends.T.tolist()} - {frozenset()}

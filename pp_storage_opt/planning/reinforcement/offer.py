@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...solve.tolerances import NEGLIGIBLE_POWER, RESOLUTION
+from ...study.decision_tree import DecisionTree
 from ...study.measures import Built, Element, Measures
 from ...study.study import Study
 from ...study.timeline import shares_left
@@ -27,6 +28,11 @@ class Offer:
     wiring: Wiring
     projects: np.ndarray
     units: np.ndarray
+
+    @cached_property
+    def tree(self) -> DecisionTree:
+        """The years that proposals and cuts name. Costs are by the year of the horizon."""
+        return DecisionTree.of(self.study)
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -49,6 +55,11 @@ class Offer:
             for share in ("capital_share", "upkeep_share")
         ]
         return np.array(parts).T[self.projects] @ self.shares
+
+    @cached_property
+    def least_costs(self) -> np.ndarray:
+        """Of each project: in the last year of the least likely path."""
+        return np.asarray(self.costs[:, -1] * min(self.tree.probability))
 
     @cached_property
     def exclusions(self) -> sparse.csr_matrix:
@@ -101,27 +112,34 @@ class Offer:
     @property
     def nothing(self) -> Proposal:
         """The grid as it is."""
-        return Proposal(sizes=np.zeros((2, len(self.study.units), self.shares.shape[1])) if len(self.units) else None)
+        return Proposal(sizes=np.zeros((2, len(self.study.units), len(self.tree))) if len(self.units) else None)
+
+    def first_years(self, proposal: Proposal) -> np.ndarray:
+        """Path × project, of all that the study has: the year of the horizon in which it is built, or never."""
+        first = np.full((len(self.tree.paths), len(self.measures)), self.tree.never)
+        for project, presence in proposal.years.items():
+            first[:, project] = self.tree.first_years(presence)
+        return first
 
     def is_within_budget(self, proposal: Proposal) -> bool:
-        """Whether its projects are."""
-        options, years = self.study.options, np.zeros(len(self.measures), dtype=int)
-        if options.budget_eur is None:
-            return True
-        years[list(proposal.years)] = list(proposal.years.values())
-        return self.measures.from_years(years, options).capex_of(proposal.built) <= options.budget_eur * (1 + 1e-9)
+        """Whether its projects are, on each path."""
+        options = self.study.options
+        return options.budget_eur is None or all(
+            self.measures.from_years(years, options).capex_of(proposal.built_by(end)) <= options.budget_eur * (1 + 1e-9)
+            for years, end in zip(self.first_years(proposal), self.tree.ends, strict=True)
+        )
 
     def cost_of(self, proposal: Proposal) -> float:
-        """What a proposal adds to the objective."""
-        at, years = (
-            np.searchsorted(self.projects, list(proposal.years)),
-            np.array(list(proposal.years.values()), dtype=int),
-        )
-        cost = float(self.costs[at, years].sum()) + self.digs.cost_of(at, years)
+        """What a proposal adds to the expected objective."""
+        cost, tree = 0.0, self.tree
+        for probability, first in zip(tree.probability, self.first_years(proposal)[:, self.projects], strict=True):
+            at = np.flatnonzero(first < tree.never)
+            cost += probability * (float(self.costs[at, first[at]].sum()) + self.digs.cost_of(at, first[at]))
         if proposal.sizes is None:
             return cost
         sizes = proposal.sizes[:, self.units]
-        return cost + float((np.array([*sizes, sizes.sum(axis=0) > NEGLIGIBLE_POWER]) * yearly(self.unit_costs)).sum())
+        amounts = np.array([*sizes, sizes.sum(axis=0) > NEGLIGIBLE_POWER])
+        return cost + float((amounts * tree.expected(yearly(self.unit_costs))).sum())
 
 
 def yearly(costs: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from ...solve.tolerances import RESOLUTION
 from ...study.measures import Built
 from .branches import Branch
 from .cuts import Cut, no_good
-from .greedy import Greedy
+from .greedy import greedily
 from .master import Master
 from .offer import Offer
 from .proposal import Proposal
@@ -47,7 +47,7 @@ class Rounds:
         # All its plans are in this branch. No aim is a share of the cost that this settles.
         self._within, self._settled = Branch(), 0.0
         self._branches, self._avoided = [Branch()], list[Proposal]()
-        self._proposed = Counter[frozenset[tuple[int, int]]]()
+        self._proposed = Counter[frozenset[tuple[int, frozenset[int]]]]()
 
     @property
     def _open(self) -> float:
@@ -205,9 +205,8 @@ class Rounds:
                 return
 
     def _greedily(self, proposal: Proposal, cuts: list[Cut]) -> Proposal | None:
-        greedy = Greedy(self.offer, cuts, proposal, keeps=not self.cuts)
-        suffices, self.attempt = greedy.run(), greedy.proposal
-        self.work += greedy.work
+        self.attempt, suffices, work = greedily(self.offer, cuts, proposal, keeps=not self.cuts)
+        self.work += work
         return self.attempt if suffices else None
 
     def _dive(self, proposal: Proposal, cuts: list[Cut]) -> Proposal | None:

@@ -1,5 +1,6 @@
 """The least investment in a radial grid: works alone, then with storage, each confirmed by a trial."""
 
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf, nan
@@ -17,6 +18,7 @@ from .areas import areas_of
 from .by_area import ByArea
 from .confirmation import Confirmation
 from .job import Answer, Job, answer_of
+from .proposal import Proposal
 from .rounds import FEW_PROJECTS
 
 _FOR_PROPOSALS = 0.75  # of a time limit; the rest is for trying them
@@ -39,10 +41,14 @@ class Finding:
     obstacle: str = ""  # why the study has no such bound
 
 
-def least_investment(trials: Trials) -> Finding:
-    """If the time passes, the best plan so far stands."""
-    job = _job_of(trials)
-    return Finding(None, 0.0, obstacle=job) if isinstance(job, str) else _Search(trials, job).run()
+def least_investment(
+    trials: Trials, confirming: Callable[[Trials, Job], Confirmation] = Confirmation, seeds: Iterable[Proposal] = ()
+) -> Finding:
+    """If the time passes, the best plan so far stands. ``seeds`` are looked at first."""
+    if isinstance(job := _job_of(trials), str):
+        return Finding(None, 0.0, obstacle=job)
+    job = replace(job, seeds=tuple(seed for seed in seeds if np.isin(list(seed.years), job.projects).all()))
+    return _Search(trials, job, confirming(trials, job)).run()
 
 
 def _job_of(trials: Trials) -> Job | str:
@@ -68,8 +74,8 @@ def _job_of(trials: Trials) -> Job | str:
 class _Search:
     """``is_trusted`` holds while the trials agree with what the proposals promised."""
 
-    def __init__(self, trials: Trials, job: Job) -> None:
-        self.trials, self.job, self.confirmation = trials, job, Confirmation(trials, job)
+    def __init__(self, trials: Trials, job: Job, confirmation: Confirmation) -> None:
+        self.trials, self.job, self.confirmation = trials, job, confirmation
         areas = areas_of(job) if by_area(len(job.circuits[0].nodes)) else []
         self.areas, self.is_small = areas if len(areas) > 1 else [], job.study.size <= SMALL_UP_TO
         self.work = reinforcement_work(job.study.options) * (_WITH_OUTAGES if len(job.circuits) > 1 else 1)
@@ -94,7 +100,7 @@ class _Search:
             answer = self._with_choices(job, work, known)
             best = self._confirmed(answer, True, best) if len(job.units) else best
         # A project that the wiring leaves out may be a plan by itself.
-        foreign = replace(job, projects=np.flatnonzero(job.wiring.foreign)).offer.costs.min(initial=inf)
+        foreign = replace(job, projects=np.flatnonzero(job.wiring.foreign)).offer.least_costs.min(initial=inf)
         bound, timed_out = min(answer.rounds.bound if answer.rounds else answer.bound, foreign), job.clock.expired
         if best is None:
             attempt = self.confirmation.attempt(at_rest.attempt) if bound == inf and not self.is_small else None
@@ -109,7 +115,7 @@ class _Search:
         is_conclusive = is_closed or timed_out or (has_seen_all and not is_doubted)
         best = replace(best, outcome=replace(best.outcome, bound=0.0, timed_out=timed_out or best.outcome.timed_out))
         result = SearchResult(best, self.confirmation.base(best), self.confirmation.build_s)
-        if len(job.units) and len(job.measures) and is_conclusive:
+        if len(job.units) and len(job.measures) and is_conclusive and self.trials.compares:
             result = self._with_each_alone(result, by_measures)
         return Finding(result, bound, is_conclusive)
 
@@ -132,7 +138,7 @@ class _Search:
             self.is_trusted &= not with_storage and answer.rounds is not None and left > 0
             if not (rounds := answer.rounds) or not left or self.job.clock.expired:
                 break
-            last_year = rounds.offer.costs.shape[1] - 1
+            last_year = len(rounds.offer.tree) - 1
             failures = {last_year: False} if with_storage else self.confirmation.failures(proposal, case)
             cuts = [rounds.no_good(proposal, year, is_proven) for year, is_proven in failures.items()]
             rounds.reject(cuts, best.outcome.objective if best else inf)

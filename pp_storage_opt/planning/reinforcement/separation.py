@@ -10,6 +10,7 @@ import numpy as np
 from ...grid.limits import HOLDS
 from ...solve.clock import Clock, out_of_time
 from ...study.arrays import at_steps
+from ...study.decision_tree import DecisionTree
 from ...study.measures import Built
 from ...study.study import Study
 from ...study.wiring.circuit import Circuit, Topology
@@ -47,7 +48,7 @@ class Separator:
     def __init__(self, wiring: Wiring, circuits: Sequence[Circuit], study: Study, clock: Clock) -> None:
         self.wiring, self.circuits, self.study, self.clock, time = wiring, circuits, study, clock, study.time
         self.period_of = time.first.cumsum() - 1
-        self.year_of = time.year[time.first] * study.options.staged
+        self.year_of = DecisionTree.of(study).of_steps(time)[time.first]
         self.watched = np.zeros((len(circuits), len(time.periods)), dtype=bool)
         self._has_foreseen = False
         self._family = lru_cache(64)(self._family_of)

@@ -35,6 +35,7 @@ class Horizon:
         self.turning, self.shrinks = turning_years(factors), bool((np.diff(factors) < 0).any())
         self._year, self.alone = cache(self._taken), cache(self._alone)
         self._first_taps = cache(lambda year, built: self._year(year).first_taps(built))
+        self.same_as: dict[int, Horizon] = {}  # by year, another scenario's that has the same data and solves it
 
     @property
     def renews(self) -> bool:
@@ -72,6 +73,8 @@ class Horizon:
 
     def _alone(self, year: int, built: Built) -> Case | None:
         """One year without new storage; None if that cannot be solved."""
+        if year in self.same_as:
+            return self.same_as[year].alone(year, built)
         self.check_time()
         trials = self.of_year(year)
         try:
@@ -89,14 +92,18 @@ class Horizon:
 
     def cost_of(self, projects: Years) -> float:
         """What the measures add to the objective."""
-        return self._timed(projects).cost_of(built_by(projects, self.never - 1))
+        return self.timed(projects).cost_of(built_by(projects, self.never - 1))
+
+    def capex_of(self, projects: Years) -> float:
+        """The investment in the measures, with a dig for each year in which lines are laid."""
+        return self.timed(projects).capex_of(built_by(projects, self.never - 1))
 
     def is_within_budget(self, projects: Years) -> bool:
-        """Whether the measures are, with a dig for each year in which lines are laid."""
-        budget, built = self.options.budget_eur, built_by(projects, self.never - 1)
-        return budget is None or self._timed(projects).capex_of(built) <= budget * (1 + 1e-9)
+        """Whether the measures are."""
+        return self.options.budget_eur is None or self.capex_of(projects) <= self.options.budget_eur * (1 + 1e-9)
 
-    def _timed(self, projects: Years) -> Measures:
+    def timed(self, projects: Years) -> Measures:
+        """The measures, each paid for from its year on."""
         return self.measures.from_years(np.array(projects, dtype=int), self.options)
 
     def running_cost(self, year: int, built: Built) -> float:
@@ -116,18 +123,22 @@ class Horizon:
     def solve(self, projects: Years, units: Years, years: Sequence[int] | None = None) -> Case:
         """The case of a timing, with the units sized for all years. Where only sizes count, some may stand for all."""
         with_storage = bool((np.array(units) < self.never)[self.study.units.offered].any())
-        timing = Timing(projects, units, tuple(range(self.never) if years is None else years), self._frames(projects))
+        timing = Timing(projects, units, tuple(range(self.never) if years is None else years), self.frames(projects))
         return self.trials.secured(Variant(built_by(projects, self.never - 1), with_storage), timing)
 
-    def _frames(self, projects: Years) -> dict[Key, pd.DataFrame]:
+    def taps_in(self, year: int, built: Built) -> dict[Key, pd.DataFrame]:
+        """The positions of the taps that move, at each step of a year without new storage."""
+        if year in self.same_as:
+            return self.same_as[year].taps_in(year, built)
+        return self._first_taps(year, built).taps.frames() if self.trials.variants.regulators(built) else {}
+
+    def frames(self, projects: Years) -> dict[Key, pd.DataFrame]:
         """The cells that change from year to year, and each year's taps as it has them without new storage."""
         inputs, time = self.trials.variants.inputs, self.study.time
         frames = staged_frames(inputs, self.measures, np.array(projects, dtype=int))
         last = self.trials.variants.inputs_of(built_by(projects, self.never - 1)).net
         for year in range(self.never):
-            built = built_by(projects, year)
-            has_taps = self.trials.variants.regulators(built)
-            for key, moves in (self._first_taps(year, built).taps.frames() if has_taps else {}).items():
+            for key, moves in self.taps_in(year, built_by(projects, year)).items():
                 frame = frames.setdefault(key, pd.DataFrame(index=range(len(time))))
                 for row in moves.columns.difference(frame.columns):
                     frame[row] = float(last[key[0]].tap_pos.fillna(last[key[0]].tap_neutral)[row])

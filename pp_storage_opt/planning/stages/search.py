@@ -15,6 +15,7 @@ import numpy as np
 from ...errors import InfeasibleError, SolverError, TimeLimitError
 from ...solve.strategy import all_failing_years, staging_solves
 from ...solve.tolerances import RESOLUTION
+from ...study.decision_tree import DecisionTree
 from ...study.measures import NOTHING, Built
 from ...study.study import Study
 from ..measures.search import choose_measures
@@ -41,7 +42,7 @@ def choose_years(trials: Trials, at_once: SearchResult) -> SearchResult:
     """The best plan in stages: no dearer than the best that is built at once."""
     if not (at_once.best.outcome.feasible or len(trials.variants.measures) or _is_newer_later(trials.study)):
         return at_once  # storage that comes later can do no more
-    return _Staging(trials).run(at_once)
+    return Staging(Horizon(trials)).run(at_once)
 
 
 def _is_newer_later(study: Study) -> bool:
@@ -49,11 +50,14 @@ def _is_newer_later(study: Study) -> bool:
     return bool((study.units.storage.fades & study.units.offered).any())
 
 
-class _Staging:
-    """``timings`` has the best that is known for each way to time the measures."""
+class Staging:
+    """``timings`` has the best that is known for each way to time the measures.
 
-    def __init__(self, trials: Trials) -> None:
-        self.trials, self.horizon = trials, Horizon(trials)
+    What a timing builds before the year ``open_from`` is not put off.
+    """
+
+    def __init__(self, horizon: Horizon, open_from: int = 0) -> None:
+        self.trials, self.horizon, self.open_from = (trials := horizon.trials), horizon, open_from
         self.study, self.measures, self.never = trials.study, trials.variants.measures, self.horizon.never
         self.options, self.offered = self.study.options, self.study.units.offered
         self.nothing, self.no_units = (self.never,) * len(self.measures), (self.never,) * len(self.offered)
@@ -90,7 +94,8 @@ class _Staging:
         outcome = replace(best.outcome, bound=min(self._bound(), best.outcome.objective), timed_out=timed_out)
         best = replace(best, outcome=outcome)
         # The comparison takes more solves, and would be with timings that the search has not finished.
-        alone = self._each_alone(best, at_once.alone[1]) if at_once.alone and not timed_out else None
+        compares = self.trials.compares and not timed_out
+        alone = self._each_alone(best, at_once.alone[1]) if at_once.alone and compares else None
         return SearchResult(best, at_once.base, at_once.build_s, alone)
 
     def _each_alone(self, best: Case, by_measures: Case | None) -> tuple[Case | None, Case | None]:
@@ -148,11 +153,11 @@ class _Staging:
         if len(self.measures) and not self.options.sizes_only:  # a measure may pay in the later years only
             finals.append(self._best_in(self.never - 1, self.everything))
         for built in dict.fromkeys(finals):
-            self._time(self._from(first, built))
-            self._time(self._pulled_out(built))
+            self.time(self._from(first, built))
+            self.time(self._pulled_out(built))
             if self.horizon.turning or self.horizon.shrinks:  # a year may need what the next one does not
-                self._time(self._as_needed(built))
-        self._time(self.nothing)
+                self.time(self._as_needed(built))
+        self.time(self.nothing)
         if not of_all:
             self._time_bridges(failing, finals)
         if not self._enumerate(first if self.options.sizes_only else 0):
@@ -162,9 +167,10 @@ class _Staging:
 
     def _chained(self, among: Built, likely: list[Built]) -> Chain | None:
         """Time the cheapest chain of some projects, unless they are too many."""
-        chain = cheapest_chain(self.horizon, among, likely) if among else None
+        line = DecisionTree(self.never, self.never)
+        chain = cheapest_chain([self.horizon], line, among, likely) if among else None
         if chain and chain.projects:
-            self._time(chain.projects)
+            self.time(chain.projects[0])
         return chain
 
     def _best_with_storage(self) -> list[Built]:
@@ -191,7 +197,7 @@ class _Staging:
             holds = self.horizon.running_cost(self.never - 1, final) < inf
             known.append(final if holds else bridge)
             if holds:
-                self._time(self._pulled_out(final))
+                self.time(self._pulled_out(final))
         self._chained(Built().union(*known), known)
 
     def _best_in(self, year: int, among: Built, paid_for: Built = NOTHING) -> Built:
@@ -227,40 +233,63 @@ class _Staging:
         if len(choices) ** min(len(self.measures), 64) > self.solves_left:
             return False
         for projects in sorted(product(choices, repeat=len(self.measures)), key=self.horizon.cost_of):
-            if self._floor(projects) < self.best.value:
-                self._time(projects)
+            if self.floor(projects) < self.best.value:
+                self.time(projects)
         self.enumerated = self.solves_left > 0
         return True
 
-    def _floor(self, projects: Years) -> float:
+    def best_among(self, timings: Iterable[Years]) -> tuple[Years, float]:
+        """The best of some timings of the measures, and a bound on all plans with any of them."""
+        floors = {projects: self.floor(projects) for projects in timings}
+        best, *others = sorted(floors, key=self.horizon.cost_of)
+        for projects in others:
+            if floors[projects] < (least := self.time(best)) and self.time(projects) < least:
+                best = projects
+        self.time(best)
+        return best, min(self.bounds.get(projects, floor) for projects, floor in floors.items())
+
+    def best_from(self, starts: Iterable[Years]) -> Years:
+        """The best of some timings of the measures, put off as far as that pays."""
+        start = self.timings[min(starts, key=self.time)]
+        while start.value < inf and (deferred := self._deferred(start)) is not start:
+            start = deferred
+        return start.projects
+
+    @property
+    def has_solves_left(self) -> bool:
+        """Whether the measures may be timed further."""
+        return self.solves_left * _FOR_SITES > staging_solves(self.study)
+
+    def floor(self, projects: Years) -> float:
+        """A bound on the plans with a timing of the measures, that needs no solve."""
         return self.trials.floor(NOTHING) + self.horizon.cost_of(projects)
 
     def _deferred(self, start: _Tried) -> _Tried:
         """With the measures of one year put off, together or alone, and storage to bridge that; if it pays."""
         best = start
-        for group in self._groups(start.projects):
+        for group in self.groups(start.projects, self.open_from):
             last, rises = start.value, 0
             for year in range(start.projects[group[0]] + 1, self.never + 1):
-                if self.solves_left * _FOR_SITES <= staging_solves(self.study):
+                if not self.has_solves_left:
                     return best
                 if rises < _MOST_RISES or (year == self.never and last < inf):
                     later = tuple(year if project in group else own for project, own in enumerate(start.projects))
-                    if (value := self._time(later)) < best.value - RESOLUTION * abs(best.value):
+                    if (value := self.time(later)) < best.value - RESOLUTION * abs(best.value):
                         best = self.timings[later]
                     last, rises = value, _MOST_RISES if value == inf else (rises + 1) * (value >= last)
             if best is not start:
                 break
         return best
 
-    def _groups(self, projects: Years) -> Iterator[list[int]]:
-        """The dearest first."""
+    def groups(self, projects: Years, first_year: int) -> Iterator[list[int]]:
+        """The projects of each year from one on, together and each alone. The dearest first."""
         groups = []
-        for year in sorted(set(projects) - {self.never}):
+        for year in sorted(set(projects) & set(range(first_year, self.never))):
             own = [project for project, first in enumerate(projects) if first == year]
             groups += [own, *([project] for project in own if 1 < len(own) <= _ALONE_UP_TO)]
         return iter(sorted(groups, key=lambda group: -self.measures.cost[group].sum()))
 
-    def _time(self, projects: Years) -> float:
+    def time(self, projects: Years) -> float:
         """The objective with these measures, and with storage from the first year that needs any or that may pay."""
         if projects not in self.bounds:
             timing, self.bounds[projects] = self._timed(projects)
@@ -270,7 +299,7 @@ class _Staging:
 
     def _timed(self, projects: Years) -> tuple[_Tried, float]:
         """The best storage for a timing of the measures, and a bound for all plans with that timing."""
-        horizon, floor = self.horizon, self._floor(projects)
+        horizon, floor = self.horizon, self.floor(projects)
         grids = [built_by(projects, year) for year in range(self.never)]
         is_allowed = self.measures.go_together(grids[-1]) and horizon.is_within_budget(projects)
         if not is_allowed or any(map(self.trials.variants.objection, set(grids))):
@@ -289,11 +318,17 @@ class _Staging:
                 floor = inf if outcome.proven_infeasible else max(floor, outcome.bound * outcome.feasible)
         return best, floor
 
+    def sized(self, projects: Years, units: Years) -> _Tried:
+        """The best sizes for a timing. Where operation costs nothing and no year fails, nothing is built."""
+        if self.options.sizes_only and not self.horizon.failing(projects):
+            return _Tried(projects, self.no_units, self.horizon.without_storage(projects))
+        return self._sized(projects, units)[0]
+
     def _sized(self, projects: Years, units: Years) -> tuple[_Tried, Case | None]:
         self.horizon.check_time()
         self.solves_left -= 1
         try:
-            case = self.horizon.solve(projects, units, self._deciding(projects, units))
+            case = self.horizon.solve(projects, units, self.deciding(projects, units))
         except TimeLimitError:
             raise
         except (InfeasibleError, SolverError):
@@ -301,7 +336,7 @@ class _Staging:
         value = case.outcome.objective if case.outcome.feasible else inf
         return _Tried(projects, self._sites(case, units), value), case
 
-    def _deciding(self, projects: Years, units: Years) -> list[int]:
+    def deciding(self, projects: Years, units: Years) -> list[int]:
         """Where operation costs nothing, only years that fail count; in a large study, those at the ends of a stage."""
         if not self.options.sizes_only or self.study.units.storage.fade_per_cycle.any():  # all years add to the wear
             return list(range(self.never))

@@ -1,0 +1,72 @@
+"""The search for works in a radial grid, on a tree: its proposals become trials in each scenario."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from ...errors import InfeasibleError
+from ...solve.strategy import SMALL_UP_TO
+from ...solve.tolerances import NEGLIGIBLE_POWER
+from ..reinforcement.confirmation import Confirmation
+from ..reinforcement.job import Job
+from ..reinforcement.proposal import Proposal
+from ..reinforcement.search import Finding, least_investment
+from ..trials import Trials
+from ..variant import Case
+from .branches import Branches
+from .joint_storage import Timings
+
+
+def least_expected_investment(branches: Branches, seeds: Iterable[Timings]) -> Finding:
+    """``seeds`` are timings of the projects that are worth a look first."""
+    tree = branches.tree
+    proposals = [
+        Proposal({project: tree.presence(own) for project, own in enumerate(np.array(seed).T) if min(own) < tree.never})
+        for seed in seeds
+    ]
+    return least_investment(branches.trials, partial(_OnEachPath, branches), proposals)
+
+
+class _OnEachPath(Confirmation):
+    """The grid as it is, and what no works can cure, are known from each scenario's own search."""
+
+    def __init__(self, branches: Branches, trials: Trials, job: Job) -> None:
+        super().__init__(trials, job)
+        self.branches, self.tree = branches, branches.tree
+
+    def case(self, proposal: Proposal, with_storage: bool, is_rough: bool = False) -> Case:
+        """Storage is sized anew, at the proposal's sites unless the study is small."""
+        for built in {proposal.built_by(year) for year in range(len(self.tree))}:
+            if objection := self.trials.variants.objection(built, with_budget=False):
+                raise InfeasibleError(objection)
+        projects = tuple(map(tuple, self.job.offer.first_years(proposal).tolist()))
+        if with_storage and proposal.sizes is not None and not proposal.holds:
+            return self.branches.solve(projects, self._units(proposal.sizes))
+        with self.branches.without_time_limit():
+            return self.branches.solve(projects, self.branches.no_units)
+
+    def _units(self, sizes: np.ndarray) -> Timings:
+        tree, study = self.tree, self.branches.horizons[0].study
+        there = (sizes.sum(axis=0) > NEGLIGIBLE_POWER)[: self.branches.candidates, tree.paths]
+        first = tree.never - there.sum(axis=2).T
+        if study.size <= SMALL_UP_TO or study.options.max_sites is not None:  # the others come with the first
+            first = np.where(first.min(axis=0) < tree.never, first, first.min(axis=1, keepdims=True))
+        return tuple(map(tuple, first.tolist()))
+
+    def failures(self, proposal: Proposal, case: Case | None) -> dict[int, bool]:
+        """The tree's years in which a proposal without storage fails its trial, and whether that is proven."""
+        found: dict[int, bool] = {}
+        with self.branches.without_time_limit():
+            for (scenario, year), own in np.ndenumerate(self.tree.paths):
+                if self.trials.variants.objection(built := proposal.built_by(own), with_budget=False):
+                    found[int(own)] = True
+                elif not ((alone := self.branches.horizons[scenario].alone(year, built)) and alone.outcome.feasible):
+                    found[int(own)] = found.get(int(own), False) or bool(alone and alone.outcome.proven_infeasible)
+        return found or {len(self.tree) - 1: False}
+
+    def base(self, best: Case) -> None:
+        """None is needed."""
+
+    def attempt(self, proposal: Proposal) -> None:
+        """None is needed."""
