@@ -1,6 +1,6 @@
 """Plans that wait until the future is known: ``python -m benchmarks.futures [NAME ...]``.
 
-``GRID.N`` is a SimBench medium-voltage grid with the catalogue and with storage on offer at every bus, over ten years of
+``GRID.N`` is a SimBench medium-voltage grid with the catalogue and storage on offer at every bus, over ten years of
 two days in quarter-hours. Its N scenarios are known in year 4. The memory is that of the process with its workers.
 """
 
