@@ -1,6 +1,6 @@
 """The best schedules of some built units that start from given levels, and share linear limits on their powers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
@@ -59,8 +59,9 @@ class Bounds:
 class _BuiltUnit(TradingProgram):
     """Its first step only holds the level that it starts from. A corridor takes the place of its range and its fade."""
 
-    def __init__(self, market: Market, e: float, p: float) -> None:
+    def __init__(self, market: Market, e: float) -> None:
         none, one, steps = np.zeros(1), np.ones(1), np.r_[0, np.arange(len(market.buy))]
+        p = e / (market.unit.storage.gain[0] * market.study.time.duration_h.min())  # each solve has its own, below this
         storage = replace(
             market.unit.storage, floor=none, ceiling=one, fade_per_year=none, fade_per_cycle=none,
             most_cycles=one * np.inf,
@@ -80,13 +81,15 @@ class _BuiltUnit(TradingProgram):
         prices = (market.buy, market.sell, market.unit.charge_cost, market.unit.discharge_cost, one)
         dearest = max(abs(price).max() for price in prices) + 2 * p * market.unit.discharge_square_cost[0]
         b.template.series["astray_weight"] = np.full((1, 1), _ASTRAY * dearest * (time.hours / time.duration_h).max())
-        b.template.series.update({"e.lower": np.full((1, 1), e), "p.lower": np.full((1, 1), p)})
+        b.template.series["e.lower"] = np.full((1, 1), e)
 
     def expanded(self, bounds: Bounds, k: int, now: int, level: float, may_stray: bool) -> Expansion:
         """From a step on, as unit ``k`` of the bounds."""
         is_ahead = np.arange(len(self.market.buy))[None, :] > now
         lowest, highest, draw, feed, kept = (np.r_[0, row[k]] * is_ahead for row in vars(bounds).values())
+        rating = np.full((1, 1), max(draw.max(), feed.max()))
         return Expansion(self.builder.template, {
+            "p.lower": rating, "p.upper": rating,
             "is_ahead": is_ahead, "kept": kept, "corridor": np.vstack([lowest, highest]),
             "charge.upper": draw, "discharge.upper": feed, "astray.upper": np.where(is_ahead & may_stray, np.inf, 0),
             "energy.lower": np.where(is_ahead, -np.inf, level), "energy.upper": np.where(is_ahead, np.inf, level),
@@ -102,12 +105,15 @@ class Schedules(NamedTuple):
 
 
 class JointProgram:
-    """The programs of some units side by side, over the same steps. ``e`` and ``p`` are the units' ratings."""
+    """The programs of some units side by side, over the same steps.
 
-    def __init__(self, markets: Sequence[Market], e: np.ndarray, p: np.ndarray) -> None:
-        self.units = [_BuiltUnit(*each) for each in zip(markets, e, p, strict=True)]
-        self._largest = self.units[int(p.argmax())]
-        self._largest.typical_power = float(p.max()) or 1.0
+    ``markets`` are by position among the rated energies ``e``. A unit without one rests.
+    """
+
+    def __init__(self, markets: Mapping[int, Market], e: np.ndarray) -> None:
+        self.units = {k: _BuiltUnit(market, e[k]) for k, market in markets.items() if e[k] > 0}
+        for k, unit in self.units.items():
+            unit.typical_power = float(e[k])
 
     def solve(
         self, now: int, level: np.ndarray, bounds: Bounds, limits: SharedLimits, budgets: Sequence[Budget],
@@ -117,23 +123,36 @@ class JointProgram:
 
         With ``may_stray``, a unit that cannot be within its corridor gets there as soon as it can.
         """
-        parts = [unit.expanded(bounds, k, now, level[k], may_stray) for k, unit in enumerate(self.units)]
-        ends = np.cumsum([len(part.program.q) for part in parts])
-        charge, discharge = (_selections(parts, name) for name in ("charge", "discharge"))
-        drawn = [(into - out)[limits.step] for into, out in zip(charge, discharge, strict=True)]
-        rows, room = [sum(own.multiply(limits.slopes[:, [k]]) for k, own in enumerate(drawn))], [limits.room]
-        for budget in budgets:
-            for k in np.flatnonzero(np.isfinite(budget.most)):
-                rows.append(sparse.csr_matrix(budget.hours / budget.hours.sum()) @ discharge[k])
-                room.append(budget.most[[k]] / budget.hours.sum())
-        shared = sparse.vstack(rows, format="csr")
-        is_used = np.diff(shared.indptr) > 0
-        program = _side_by_side([part.program for part in parts], shared[is_used], np.concatenate(room)[is_used])
-        if (answer := self._largest.answer(program)).status != "solved":
+        idle, which = np.zeros(bounds.draw.shape), list(self.units)
+        found = Schedules(idle.copy(), idle.copy(), idle + level[:, None])
+        if not which:
+            return found
+        parts = [unit.expanded(bounds, k, now, level[k], may_stray) for k, unit in self.units.items()]
+        program = _side_by_side([part.program for part in parts], *_shared_rows(parts, which, limits, budgets))
+        largest = max(self.units.values(), key=lambda unit: unit.typical_power)
+        if (answer := largest.answer(program)).status != "solved":
             raise SolverError(f"the program for the units' trade is {answer.status}")
+        ends = np.cumsum([len(part.program.q) for part in parts])
         values = [part.values(x) for part, x in zip(parts, np.split(answer.x, ends[:-1]), strict=True)]
-        names = ("charge", "discharge", "energy")
-        return Schedules(*(np.array([own[name][0, 1:] for own in values]).clip(0) for name in names))
+        for table, name in zip(found, ("charge", "discharge", "energy"), strict=True):
+            table[which] = np.array([own[name][0, 1:] for own in values]).clip(0)
+        return found
+
+
+def _shared_rows(
+    parts: list[Expansion], which: list[int], limits: SharedLimits, budgets: Sequence[Budget]
+) -> tuple[sparse.csr_matrix, np.ndarray]:
+    """The limits and the budgets as ``matrix @ x ≤ room``, for the programs of some units."""
+    charge, discharge = (dict(zip(which, _selections(parts, name), strict=True)) for name in ("charge", "discharge"))
+    rows = [sum((charge[k] - discharge[k])[limits.step].multiply(limits.slopes[:, [k]]) for k in which)]
+    room = [limits.room]
+    for budget in budgets:
+        for k in (k for k in which if np.isfinite(budget.most[k])):
+            rows.append(sparse.csr_matrix(budget.hours / budget.hours.sum()) @ discharge[k])
+            room.append(budget.most[[k]] / budget.hours.sum())
+    matrix = sparse.vstack(rows, format="csr")
+    is_used = np.diff(matrix.indptr) > 0
+    return matrix[is_used], np.concatenate(room)[is_used]
 
 
 def _selections(parts: list[Expansion], name: str) -> list[sparse.csr_matrix]:

@@ -71,6 +71,23 @@ def test_it_reads_no_later_profile_and_no_later_price():
         assert np.array_equal(first[:step], other[:step]) and not np.allclose(first[step:], other[step:], atol=0.1)
 
 
+def test_it_does_not_know_when_a_unit_will_be_derated():
+    whole, derated = (with_days(cable(), np.ones(24), PRICE) for _ in range(2))
+    pso.create_profile(derated, "storage", "min_p_mw", np.repeat([-3, -0.5], 12))
+    first, second = (pso.simulate(net, trade=True).schedule[POWER][0] for net in (whole, derated))
+    assert first[:12].equals(second[:12]) and first[12:].min() < -2.9 and second[12:].min() == pytest.approx(-0.5)
+
+
+def test_each_year_of_a_staged_plan_trades_what_is_built_by_then():
+    net, options = cases.firm_substation()
+    net.outage["in_service"], net.trafo["in_service"] = False, [True, False]
+    with_days(net, np.array([6, 6, 9.5, 6]), [10, 90, 50, 20], hours=6)
+    year = pso.place(net, **options, years=3, load_growth=0.1, staged=True).sites.year.item()
+    found = pso.simulate(net, trade=True)
+    assert year == 2 and found.days.year.tolist() == [1, 2, 3] and not found.schedule[POWER][:4].any(axis=None)
+    assert found.ok and found.revenue_eur == found.days.revenue_eur[1] != 0
+
+
 def test_equal_days_without_limits_capture_all():
     net = with_days(cable(charge_fee_eur_per_mwh=8.0, cycle_cost_eur_per_mwh=5.0), np.ones(72), np.tile(PRICE, 3))
     before, found = deepcopy(net), pso.simulate(net, trade=True)

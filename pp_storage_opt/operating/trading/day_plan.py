@@ -11,6 +11,7 @@ from .desk import Desk
 from .readiness import Readiness, corridor
 
 _PRESENT_LASTS_H = 1.0  # for so long, the present room is a better guess than yesterday's
+_OFF_COURSE = 0.01  # of a unit's energy
 _NOTHING = 1e-4  # of a unit's power
 
 
@@ -38,6 +39,13 @@ class DayPlan:
         self._steps, self._clock = np.tile(day.steps, self._days), np.tile(day.clock, self._days)
         self._program = desk.program(self._steps)
         self.p_mw = self.level = self.lowest = self.highest = np.zeros((len(left), 0))
+        self._rating: np.ndarray | None = None
+
+    def is_outdated(self, now: int, level: np.ndarray) -> bool:
+        """Whether there is no plan yet, or a unit is off its course, or has another rating than the plan took."""
+        if self._rating is None or (self._rating != self.desk.rating(self._steps[[now]])).any():
+            return True
+        return bool((abs(level - self.level[:, now - 1]) > _OFF_COURSE * self.desk.fleet.e_mwh).any())
 
     def revise(
         self, now: int, level: np.ndarray, present: SharedLimits | None, used: np.ndarray, may_leave: np.ndarray
@@ -50,7 +58,7 @@ class DayPlan:
             used: of the reserves, today.
             may_leave: the energy that each store's cycle limit leaves it until the day's end, over the weighted steps.
         """
-        bounds = self._bounds(used)
+        bounds, self._rating = self._bounds(now, used), self.desk.rating(self._steps[[now]])
         budgets = self._budgets(may_leave, (self.readiness.largest[0] - used[0]).clip(0))
         found = self._program.solve(now, level, bounds, self._expected_limits(now, present), budgets, may_stray=True)
         storage = self.desk.fleet.storage[:, None]
@@ -64,12 +72,12 @@ class DayPlan:
         floor, ceiling = ((end * self.left)[:, None] for end in (fleet.floor, fleet.ceiling))
         self.lowest, self.highest = corridor(floor, ceiling, np.concatenate(reserves, axis=2))
 
-    def _bounds(self, used: np.ndarray) -> Bounds:
+    def _bounds(self, now: int, used: np.ndarray) -> Bounds:
         self.keep_ready(used)
-        lowest, highest, own = self.lowest.copy(), self.highest.copy(), self.desk.bounds.take(self._steps)
+        lowest, highest = self.lowest.copy(), self.highest.copy()
         if self.closing is not None:
             lowest[:, -1] = highest[:, -1] = self.closing.clip(lowest[:, -1], highest[:, -1])
-        return Bounds(lowest, highest, own.draw, own.feed, own.kept)
+        return self.desk.bounds(self._steps, np.full(len(self._steps), self._steps[now]), lowest, highest)
 
     def _expected_limits(self, now: int, present: SharedLimits | None) -> SharedLimits:
         """What a limit needs is the corridor's concern, so each lets the units rest."""

@@ -11,7 +11,7 @@ from .trader import Traded
 
 _MONEY = ["trading_eur", "fees_eur", "stock_eur", "revenue_eur", "cycle_cost_eur"]
 _PERFECT = ["perfect_revenue_eur", "perfect_cycle_cost_eur"]
-_NOTHING_EUR = 1e-4
+_NOTHING_EUR = 5e-3
 
 
 def earnings_by_day(runs: list[Traded], index: pd.Index) -> pd.DataFrame:
@@ -37,7 +37,8 @@ def _of_stage(run: Traded, index: pd.Index) -> pd.DataFrame:
 
 
 def _by_step(run: Traded, k: int, schedules: Schedules) -> dict[str, np.ndarray]:
-    market = run.desk.markets[k]
+    if (market := run.desk.markets.get(k)) is None:
+        return dict.fromkeys(_MONEY, np.zeros(run.left.shape[1]))
     powers = {name: values[k] for name, values in schedules._asdict().items()}
     accounts, stock = Accounts.of(market, Schedule(**vars(Schedule.nothing(market)) | powers)), _stock(run, k)
     values = accounts.trading, -accounts.fees, stock, accounts.revenue + stock, -accounts.cycling
@@ -74,4 +75,4 @@ def capture_percent(table: pd.DataFrame) -> float:
     best = (table.perfect_revenue_eur - table.perfect_cycle_cost_eur).sum()
     if best <= _NOTHING_EUR:
         return np.nan
-    return 100.0 if np.isclose(own, best, rtol=1e-5, atol=_NOTHING_EUR) else float(100 * own / best)
+    return 100.0 if np.isclose(own, best, rtol=1e-5, atol=0) else float(100 * own / best)

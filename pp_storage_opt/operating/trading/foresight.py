@@ -24,15 +24,15 @@ def with_foresight(run: Traded) -> Schedules:
     used = (limits.slopes * (own.charge - own.discharge).T[limits.step]).sum(axis=1)
     room = np.maximum(limits.room, used) + _SLACK * desk.rating(limits.step).max(axis=0)
 
-    before, bounds = run.course.levels[:, :-1], desk.bounds
-    lowest, highest = np.minimum(bounds.lowest * run.left, own.level), np.maximum(bounds.highest * run.left, own.level)
+    before, ceiling = run.course.levels[:, :-1], fleet.ceiling[:, None] * run.left
+    lowest, highest = np.minimum(fleet.floor[:, None] * run.left, own.level), np.maximum(ceiling, own.level)
     ends = [days[-1].steps[-1] for days in run.stretches]
     lowest[:, ends] = highest[:, ends] = own.level[:, ends]
-    unfaded = np.divide(bounds.highest * run.left, before, out=np.ones(before.shape), where=before > 0).clip(max=1)
-    slack = _SLACK * fleet.e_mwh[:, None]
-    bounds = replace(bounds, lowest=lowest - slack, highest=highest + slack, kept=bounds.kept * unfaded)
-    parts = []
-    for steps in np.split(np.arange(len(years.of_step)), years.first_steps[1:]):
+    unfaded = np.divide(ceiling, before, out=np.ones(before.shape), where=before > 0).clip(max=1)
+    slack, every = _SLACK * fleet.e_mwh[:, None], np.arange(len(years.of_step))
+    bounds = desk.bounds(every, every, lowest - slack, highest + slack)
+    bounds, parts = replace(bounds, kept=bounds.kept * unfaded), []
+    for steps in np.split(every, years.first_steps[1:]):
         rows, hours = np.isin(limits.step, steps), years.hours[steps]
         shared = SharedLimits(limits.step[rows] - steps[0], limits.slopes[rows], room[rows])
         most = np.maximum(yearly_throughput(desk) / fleet.storage.drain, own.discharge[:, steps] @ hours * (1 + _SLACK))

@@ -1,14 +1,22 @@
 """The readings of a grid in which storage trades."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+
 import numpy as np
 import pandas as pd
 
 from ...grid.power_flow import PowerFlow
+from ...grid.z_bus import Factorisations
 from ...results.needs import exchange_margins, exchange_range
+from ...study.network import Network
 from ...study.taps import Positions
 from ...study.variants import Variants
 from ..grid_reader import GridReader
 from ..rule import Reading
+
+_Grid = tuple[Network, Factorisations]
 
 
 class TradingReader(GridReader):
@@ -20,6 +28,7 @@ class TradingReader(GridReader):
     def __init__(self, variants: Variants, units: pd.Index, rating: float) -> None:
         """``rating`` is the power that counts as a margin of 1."""
         super().__init__(variants, units)
+        self._grid = lru_cache(None)(partial(_with_rounded_limits, self._grid))
         self._exchange, self._rating = exchange_range(self.study), rating
 
     def read(self, step: int, settings: np.ndarray, positions: Positions) -> Reading:
@@ -39,3 +48,9 @@ class TradingReader(GridReader):
     def _reading(self, flow: PowerFlow, steps: np.ndarray) -> Reading:
         reading, exchange = Reading.of(flow), exchange_margins(flow, *self._exchange, steps) / self._rating
         return reading._replace(voltages=np.vstack([reading.voltages, exchange]))
+
+
+def _with_rounded_limits(grid: Callable[[Positions], _Grid], positions: Positions) -> _Grid:
+    """The limits on a voltage's rise come from one batched flow of all steps."""
+    network, kept = grid(positions)
+    return replace(network, vm_max=network.vm_max.round(7)), kept

@@ -24,7 +24,7 @@ from .room import room_at
 from .terms import first_readiness
 
 _REVISED_EVERY_H = 1.0  # at most
-_OFF_COURSE, _IN_CORRIDOR = 0.01, 5e-4  # of a unit's energy
+_IN_CORRIDOR = 5e-4  # of a unit's energy
 _RETREATS = (1.0, 0.5, 0.25, 0.1)  # the shares of a trade that are tried, if the rule cannot settle on it
 
 
@@ -104,9 +104,7 @@ class Trader:
             level = np.minimum(course.levels[:, step], fleet.ceiling * plan.left)
             taps = reader.settled_taps(step, rest, tuple(course.positions[:, step].tolist()))
             is_blind = plan.yesterday is None
-            if since >= _REVISED_EVERY_H and (
-                not now or is_blind or (abs(level - plan.level[:, now - 1]) > _OFF_COURSE * fleet.e_mwh).any()
-            ):
+            if since >= _REVISED_EVERY_H and (is_blind or plan.is_outdated(now, level)):
                 present = _present_limits(desk, step, taps) if now or is_blind else None
                 plan.revise(now, level, present, used, allowed - self._throughput[:, year])
                 since = 0.0
@@ -141,18 +139,18 @@ def _has_room(reader: TradingReader, step: int, action: Action) -> bool:
 
 
 def _present_limits(desk: Desk, step: int, taps: Positions) -> SharedLimits:
-    steps, rest = np.array([step]), np.zeros((2 * len(desk.markets) + len(desk.reader.cuttable), 1))
+    steps, rest = np.array([step]), np.zeros((2 * len(desk.draw) + len(desk.reader.cuttable), 1))
     return room_at(desk.reader, steps, rest, np.array(taps)[:, None], desk.rating(steps)).limits
 
 
 def _following(plan: DayPlan, now: int, reach: Reach) -> _Trading:
     """The plan's power, as far as it keeps each unit in its corridor. One that is outside goes back at once."""
-    bounds, step, near = plan.desk.bounds, reach.step, _IN_CORRIDOR * reach.fleet.e_mwh
+    desk, step, near = plan.desk, reach.step, _IN_CORRIDOR * reach.fleet.e_mwh
     lowest, highest = plan.lowest[:, now], plan.highest[:, now]
     lowest = np.where(reach.level < lowest - near, lowest, np.minimum(lowest, reach.level))
     highest = np.where(reach.level > highest + near, highest, np.maximum(highest, reach.level))
     p_mw = plan.p_mw[:, now].clip(reach.power_to(lowest), reach.power_to(highest))
-    return _Trading(**vars(reach), planned=p_mw.clip(-bounds.feed[:, step], bounds.draw[:, step]))
+    return _Trading(**vars(reach), planned=p_mw.clip(-desk.feed[:, step], desk.draw[:, step]))
 
 
 def _within_limits(reach: _Trading, act: Callable[[Reach], Action]) -> Action:
