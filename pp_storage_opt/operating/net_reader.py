@@ -25,6 +25,7 @@ from ..study.study import Study, base_mva, build_study, working_copy
 from ..study.taps import Positions
 from ..study.timeline import Timeline
 from ..tables.cells import WINDINGS
+from ..tables.columns import BALANCING
 from ..tables.planned import complete_format_1
 from .built_plan import CUT, cuttable, per_mw
 from .rule import Reading
@@ -53,7 +54,8 @@ class NetReader:
         self.has_inverters = any(not control.is_fixed_factor for control in self.inputs.der_controls)
         if self.has_inverters:
             given = replace(self.inputs, net=working_copy(self.inputs.net), base_mva=self._base_mva)
-            given.net.pop("storage_candidate", None)
+            for unread in ("storage_candidate", BALANCING):  # whose prices may be profiles, which one step lacks
+                given.net.pop(unread, None)
             self._with_inverters = given, build_study(given, Options())
         for element in ("storage", *CUT):
             overwrite(self.inputs.net, element, "scaling", rows[element], 1.0)
