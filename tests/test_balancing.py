@@ -1,6 +1,7 @@
 """Balancing products in ``place``: against a linear program of the tests' own, closed forms, and ``runpp``."""
 
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
@@ -10,6 +11,10 @@ import pytest
 from scipy.optimize import linprog
 
 import pp_storage_opt as pso
+from pp_storage_opt.model.balancing import offer_name
+from pp_storage_opt.options import Options
+from pp_storage_opt.solve.column_generation.valuation import slopes
+from pp_storage_opt.study.study import build_study, read_inputs
 from tests import cases
 from tests.extended import extended
 from tests.generated.breaking import ALL, SCHEDULE, edited
@@ -126,6 +131,25 @@ def test_a_larger_transformer_is_built_for_the_offers_that_it_carries():
     assert len(plan.measures) == 1
     assert plan.costs["balancing"] == pytest.approx(-24 * 12 * 3, rel=1e-3)
     assert_offers_hold(net, plan)
+
+
+def test_pricing_never_values_a_candidate_below_what_it_earns():
+    rng, study = np.random.default_rng(0), build_study(read_inputs(station(FCR, UP, DOWN), Options()), Options())
+    for _ in range(40):
+        products = [{
+            "price_eur_per_mw_h": rng.uniform(-5, 40, 8) * rng.choice([0.2, 1, 3]), "hold_h": rng.choice([0, 0.25, 3]),
+            "direction": rng.choice(["both", "up", "down"]), "power_ratio": rng.uniform(1, 1.5), "block_h": block_h,
+        } for block_h in (6, 6, 3)]
+        price, hold_h, direction, ratio = (np.array([each[key] for each in products]) for key in list(products[0])[:4])
+        terms = replace(
+            study.balancing, price=price, hold_h=hold_h, direction=direction, power_ratio=ratio, most=np.full(3, np.inf)
+        )
+        costs = {"charge": 3 * PRICE[None], "discharge": -3 * PRICE[None], "unit_q": np.zeros((1, 8))}
+        costs |= {offer_name(j): -3 * own[None] for j, own in enumerate(price)}
+        hours = np.geomspace([0.2], 50, 12, axis=1)
+        per_e, per_p = slopes(replace(study, balancing=terms), np.arange(1), np.arange(8), costs, hours)
+        best = best_revenue(products)
+        assert best * (1 - 1e-9) <= (10 * per_e + 5 * per_p).min() < 3 * best
 
 
 def feeder_day():
