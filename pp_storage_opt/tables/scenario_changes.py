@@ -1,7 +1,7 @@
 """What a scenario may change in an element, and the tables and profiles with those changes."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -87,7 +87,7 @@ def changed_tables(net: pandapowerNet, changes: Sequence[Change]) -> dict[str, A
     rows, series, seen = defaultdict[str, dict[int, Cells]](dict), list[Link](), set[tuple[str, int, str]]()
     for change in changes:
         element, row = change.element, change.row
-        for column, value in _with_export_price(change, links, linked):
+        for column, value in _with_export_price(change, links, linked).items():
             if (key := (element, row, column)) in seen:
                 raise change.error(f"the scenario changes {column} of {element} {row} twice")
             seen.add(key)
@@ -112,13 +112,13 @@ def changed_tables(net: pandapowerNet, changes: Sequence[Change]) -> dict[str, A
     return {key: value for key, value in draft.items() if value is not net.get(key)}
 
 
-def _with_export_price(change: Change, links: pd.DataFrame, linked: dict[Any, int]) -> Iterator[tuple[str, Any]]:
+def _with_export_price(change: Change, links: pd.DataFrame, linked: dict[Any, int]) -> Cells:
     """Where export earns the price of import, it goes on doing so."""
-    yield from change.cells.items()
     prices = [linked.get((change.element, change.row, name)) for name in (IMPORT_PRICE, EXPORT_PRICE)]
     is_alone = IMPORT_PRICE in change.cells and EXPORT_PRICE not in change.cells
     if is_alone and None not in prices and len(links.loc[prices, ["series", "factor"]].drop_duplicates()) == 1:
-        yield EXPORT_PRICE, change.cells[IMPORT_PRICE]
+        return change.cells | {EXPORT_PRICE: change.cells[IMPORT_PRICE]}
+    return change.cells
 
 
 def _by_step(net: pandapowerNet, change: Change, column: str, values: list[float]) -> np.ndarray:

@@ -5,8 +5,8 @@ import pandapower as pp
 import pp_storage_opt as pso
 from tests import cases
 
-# A year of each: 0.5 MW for an hour, and a second transformer.
-BATTERY_EUR, TRANSFORMER_EUR = (250e3 * 0.5 / 0.95 + 100e3 * 0.5) / 15, 1.4e6 / 35
+# A year of each: 0.5 MW and the transformer's loss for an hour, and a second transformer.
+BATTERY_EUR, TRANSFORMER_EUR = 0.5001 * (250e3 / 0.95 + 100e3) / 15, 1.4e6 / 35
 
 
 def short_factory(probability=0.3, p_mw=4.5):
