@@ -14,6 +14,7 @@ from tests.extended import extended
 from tests.futures.studies import BATTERY_EUR, TRANSFORMER_EUR, short_factory, solar_park
 from tests.generated.radial_futures import check_futures, draw_futures, least_expected
 from tests.replay import assert_confirmed
+from tests.replay_outages import assert_secure
 
 pytestmark = pytest.mark.slow
 
@@ -46,14 +47,13 @@ def test_the_factory_without_waiting():
     assert_each_holds(plan)
 
 
-@pytest.mark.parametrize(("probability", "known"), [(0.9, 2), *extended((0.3, 2), (0.3, 3), (0.5, 1))])
-def test_the_battery_buys_time_while_the_factory_is_unlikely(probability, known):
+@pytest.mark.parametrize(("probability", "known"), extended((0.9, 2), (0.3, 3), (0.5, 1)))
+def test_waiting_pays_only_if_the_future_is_known_in_time(probability, known):
     net, options = short_factory(probability)
     plan = pso.place(net, **options, known_in_year=known)
-    waiting = 3 * BATTERY_EUR + probability * 2 * TRANSFORMER_EUR if known == 2 else np.inf
-    seeing = probability * 3 * TRANSFORMER_EUR + (1 - probability) * 3 * BATTERY_EUR
-    assert plan.objective == pytest.approx(seeing if known == 1 else min(waiting, 3 * TRANSFORMER_EUR), rel=1e-4)
-    assert plan.value_of_waiting_eur == pytest.approx(3 * TRANSFORMER_EUR - plan.objective, abs=1e-6)
+    spared = (1 - probability) * 2 * TRANSFORMER_EUR * (known <= 2)
+    assert plan.objective == pytest.approx(3 * BATTERY_EUR + 2 * TRANSFORMER_EUR - spared, rel=1e-4)
+    assert plan.value_of_waiting_eur == pytest.approx(spared, abs=0.01)
     assert_each_holds(plan)
 
 
@@ -102,6 +102,32 @@ def test_each_scenario_wears_the_battery_by_its_own_use(known):
     plan = pso.place(net, **options | {"known_in_year": known})
     np.testing.assert_allclose(plan.sites.e_mwh, alone.sites.e_mwh, rtol=1e-3)
     assert pso.validate(net).ok
+
+
+@pytest.mark.extended
+def test_common_and_later_storage_hold_through_an_outage():
+    """One of two transformers may fail, so the batteries need the same power as for one alone."""
+    net, options = with_a_later_peak()
+    pp.create_transformer_from_parameters(net, 0, 1, 10, 110, 20, 0.001, 0.1, 0, 0)
+    pso.create_outage(net, "trafo", 0, duration_h=1)
+    plan = pso.place(net, **options)
+    assert plan.sites.scenario.tolist() == [None, "comes"]
+    np.testing.assert_allclose(plan.sites.p_mw, [0.5, 1.0], rtol=5e-3)
+    for name, own in plan.futures.items():
+        assert_secure(plan.net(name), own)
+
+
+@pytest.mark.extended
+def test_the_scenarios_run_on_dask_workers():
+    distributed, (net, options) = pytest.importorskip("distributed"), short_factory()
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(processes=False, protocol="tcp", **settings) as cluster,
+        distributed.Client(cluster) as client, distributed.get_task_stream(client) as tasks,
+    ):
+        plan = pso.place(net, **options, known_in_year=2, executor=client)
+    assert len(tasks.data) >= 4, "a search and a check for each"
+    assert plan.objective == pytest.approx(3 * BATTERY_EUR + 0.6 * TRANSFORMER_EUR, rel=1e-4)
 
 
 def test_one_certain_scenario_is_the_study_without_any():

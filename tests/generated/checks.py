@@ -64,8 +64,8 @@ def check(seed, gas=False, thorough=True, surplus=False):
                 check_against(study, result, other)
         if thorough and result.plan and result.plan.validation.ok:
             check_broken_rules(dice, planned, result.plan)
-            check_simulation(planned, result.plan)
-            check_simulation(planned, result.plan, trade=True)
+            check_simulation(planned)
+            check_simulation(planned, trade=True)
             check_rule_as_controller(Dice(seed, 9), planned)
             check_removal(study, planned)
     return result.verdict
@@ -226,7 +226,7 @@ def check_against(study, result, other):
         assert not same or result.plan.objective >= found.plan.bound - slack, f"beats the bound of {other.options}"
 
 
-def check_simulation(study, plan, trade=False):
+def check_simulation(study, trade=False):
     """Whatever the rule does, ``runpp`` finds the voltages that it reports, and each level stays in its range."""
     if study.net is not study.power or not len(study.net.bus):
         return
@@ -234,10 +234,7 @@ def check_simulation(study, plan, trade=False):
         return
     if trade:
         check_trade(study.net, found)
-    grid = ready_to_replay(study.net, plan)
-    for element, variable in found.schedule:
-        if variable in ("p_mw", "q_mvar") and "scaling" in grid[element]:
-            grid[element].loc[found.schedule[element, variable].columns, "scaling"] = 1.0
+    grid = ready_to_replay(study.net, found)
     for step in found.converged.index[found.converged][-2:]:
         set_step(grid, found.schedule, step)
         pp.runpp(grid, numba=False)

@@ -16,14 +16,14 @@ _SAME_IN_ALL = ["bus", "e_mwh", "p_mw", "n_units", "capex_eur", "storage"]
 
 
 def draw_scenarios(seed):
-    """Two or three, which differ in growth, in single elements and in prices. Most that are staged may wait."""
+    """Two or three, which differ in growth, in single elements and in prices. Many of them may wait."""
     study, dice = draw(seed), Dice(seed, 43)
     net, options = study.net, {name: value for name, value in study.options.items() if name != "extra"}
+    if not (len(net.controller) or len(net.bus_dc) or "n_units" in options) and dice.chance(0.6):
+        options |= {"staged": True, "years": max(options.get("years", 1), 2)}
     years = options.get("years", 1)
-    if years > 1 and not (len(net.controller) or len(net.bus_dc) or "n_units" in options) and dice.chance(0.7):
-        options["staged"] = True
-    if options.get("staged") and dice.chance(0.8):
-        options["known_in_year"] = dice.whole(1, years)
+    if options.get("staged") and dice.chance(0.9):
+        options["known_in_year"] = dice.whole(1 if dice.chance(0.2) else min(2, years), years)
     shares = dice.between(0.02, 1, dice.whole(2, 3))
     for at, share in enumerate(shares / shares.sum()):
         growth = dice.some(0.4 * (years > 1), load_growth=(-0.03, 0.04), sgen_growth=(-0.03, 0.04))
@@ -82,6 +82,6 @@ def _check_each(study, plan):
         assert own.objective >= alone.plan.bound - slack, "a false bound, or a cost that is left out"
         np.testing.assert_allclose(row.regret, max(own.objective - alone.plan.objective, 0), atol=10 * slack)
         if own.validation.ok:
-            check_simulation(replace(study, net=net), own)
+            check_simulation(replace(study, net=net))
     np.testing.assert_allclose(plan.objective, plan.scenarios.probability @ plan.scenarios.objective, atol=slack)
     assert plan.bound <= plan.objective and not plan.value_of_waiting_eur < 0
