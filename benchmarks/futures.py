@@ -4,6 +4,7 @@
 two days in quarter-hours. Its N scenarios are known in year 4. The memory is that of the process with its workers.
 """
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,18 +23,21 @@ from tests import cases
 from tests.replay import check_loading, check_voltages, ready_to_replay, set_step
 
 HEADER = [
-    "study", "seconds", "peak MB", "expected cost", "gap", "value of waiting", "common works", "later works", "sites",
-    "replay",
+    "study", "seconds", "CPU seconds", "peak MB", "expected cost", "gap", "value of waiting", "common works",
+    "later works", "sites", "replay",
 ]
 OPTIONS = {"objective": "investment", "years": 10, "staged": True, "known_in_year": 4, "discount_rate": 0.05}
 _DAYS = [26, 206]  # of the highest load, and of high feed-in
-_LOAD_GROWTH, _SGEN_GROWTH, _PROBABILITY = (0.02, 0.06, 0.10), (0.02, 0.06, 0.10), (0.3, 0.5, 0.2)
+_RAISED = 1.95  # load and feed-in, so that the rural grid may need a cable before the future is known
+_LOAD_GROWTH, _SGEN_GROWTH, _PROBABILITY = (0.0, 0.02, 0.04), (0.0, 0.02, 0.04), (0.3, 0.5, 0.2)
 _REPLAYED = 4  # steps of each scenario, with the highest loadings and voltages
 
 
 def study(grid: str, count: int) -> pp.pandapowerNet:
     """In three scenarios load and feed-in grow alike; in nine, each at one of the three rates."""
     net = simbench.get_simbench_net(f"1-MV-{grid}--0-sw")
+    for table in (net.load, net.sgen):
+        table[["p_mw", "q_mvar"]] *= _RAISED
     pso.set_simbench_profiles(net, days=_DAYS)
     pso.create_grid_candidates(net)
     buses = net.bus.index[(net.bus.vn_kv < 100) & net.bus.in_service]
@@ -78,13 +82,15 @@ def measure(name: str, _: float) -> list[str]:
     """A row of the table. The search gets no time limit, as it would share that out."""
     warnings.simplefilter("ignore")
     grid, count = name.split(".")
-    net, started = study(grid, int(count)), perf_counter()
+    net, started, used = study(grid, int(count)), perf_counter(), sum(os.times()[:4])
     with memory_mb() as readings:
         plan = pso.place(net, **OPTIONS)
     seconds, is_common = perf_counter() - started, plan.works.scenario.isna()
+    used = sum(os.times()[:4]) - used
+    print(f"{name}, seconds:", plan.timings.round().to_dict())
     replay(plan)
     return [
-        f"{seconds:.0f}", f"{max(readings):,.0f}", f"{plan.objective:,.0f}", f"{plan.gap:.1%}",
+        f"{seconds:.0f}", f"{used:.0f}", f"{max(readings):,.0f}", f"{plan.objective:,.0f}", f"{plan.gap:.1%}",
         f"{plan.value_of_waiting_eur:,.0f}", str(is_common.sum()), str((~is_common).sum()), str(len(plan.sites)),
         "holds" if plan.validation.ok else "FAILS",
     ]

@@ -30,6 +30,7 @@ from ..results.staging import deferrals, no_deferrals
 from ..results.stored import plan_controllers
 from ..solve.strategy import scenarios_in_processes
 from ..study.arrays import names
+from ..study.inputs import Inputs
 from ..study.measures import Measures, read_measures
 from ..study.scenarios import Future, naming, options_in
 from ..study.study import Study, build_study
@@ -51,8 +52,7 @@ def place_for_scenarios(net: Any, keywords: Keywords, remedies: bool, started: f
     read_s = monotonic() - started
 
     with using(keywords.executor), watched_clock(started, options.time_limit_s, keywords.progress) as clock:
-        searches = Searches(futures, studies, measures, options, clock)
-        if isinstance(found := searches.run(), Failure):
+        if isinstance(found := Searches(futures, measures, options, clock).run(), Failure):
             raise _explained(futures, found, remedies)
         timings = {"building": read_s, "solving": clock.elapsed_s - read_s}
         clock.report("checking by power flow")
@@ -63,8 +63,9 @@ def place_for_scenarios(net: Any, keywords: Keywords, remedies: bool, started: f
     probability = pd.Series({future.name: future.probability for future in futures})
     plans, built = (dict(zip(probability.index, each, strict=True)) for each in zip(*checked, strict=True))
     plan = combine(plans, probability, found.own_best, options, found.bound, typical_size(studies[0]), found.timed_out)
-    notes = [*plan.notes, *searches.notes, *_notes(net, plan)]
-    plan = replace(_with_comparisons(plan, found), notes=notes, timings=pd.Series(timings, name="seconds"))
+    notes = list(dict.fromkeys([*plan.notes, *found.notes, *_notes(net, plan)]))
+    plan = replace(plan, notes=notes, timings=pd.Series(timings, name="seconds"))
+    plan = _with_comparisons(plan, futures[0].inputs, found)
     write_futures(net, plan, scenarios, built)
     each: dict[str, PlanData] = {name: Plan(**vars(own)) for name, own in plans.items()}
     return Plan(**vars(replace(plan, futures=each, planned_net=deepcopy(net))))
@@ -90,6 +91,8 @@ def _read(
             overridden = [name for name in scenario.growth if getattr(options, name)]
             inputs.notes += [f"The scenario's own {name} takes the place of the option." for name in overridden]
             futures.append(Future(scenario.name, scenario.probability, inputs, own))
+    if len({tuple(study.units.label[study.units.offered]) for study in studies}) > 1:
+        raise InputError("a candidate's bus is supplied in some scenarios and not in others", "storage_candidate")
     for warning in {(each.category, str(each.message)): each for each in given}.values():
         warnings.warn(warning.message, stacklevel=2)
     return futures, studies, measures
@@ -128,12 +131,12 @@ def _checked(job: _Check) -> tuple[PlanData, Built]:
     return plan, Built(checked.inputs, checked.operation, job.found.best.study.measures)
 
 
-def _with_comparisons(plan: PlanData, found: FuturePlans) -> PlanData:
+def _with_comparisons(plan: PlanData, inputs: Inputs, found: FuturePlans) -> PlanData:
     """With deciding everything now, and with each kind of measure alone."""
-    saved = 0.0 if found.at_once is None else max(found.at_once - plan.objective, 0.0)
+    saved = 0.0 if found.at_once is None else float(np.maximum(found.at_once - plan.objective, 0.0))
     plan = replace(plan, value_of_waiting_eur=saved if plan.options.is_in_euros or not saved else np.nan)
     if found.joint:
-        return replace(plan, alternatives=side_by_side(*found.joint), deferrals=deferrals(*found.joint))
+        return replace(plan, alternatives=side_by_side(inputs, found.joint), deferrals=deferrals(inputs, found.joint))
     return plan if len(plan.futures) == 1 else replace(plan, alternatives=None, deferrals=no_deferrals())
 
 

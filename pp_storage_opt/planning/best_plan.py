@@ -1,5 +1,6 @@
 """The planning as a whole: which searches a study needs."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from math import inf
 
@@ -13,6 +14,7 @@ from ..study.outages import check_outages
 from ..study.stages import check_staging
 from ..study.taps import note_tap_controls
 from .measures.search import choose_measures
+from .reinforcement.proposal import Proposal
 from .reinforcement.search import Finding, least_investment
 from .stages.search import choose_years
 from .trials import Trials
@@ -21,13 +23,16 @@ from .variant import Case, SearchResult, Variant
 _BEFORE_THE_LAST_SOLVE = 0.75  # of a time limit; a staged plan needs the rest to solve all its years together
 
 
-def find_best_plan(trials: Trials) -> SearchResult:
-    """The best plan, or the attempt that breaks the limits least. Notes go to the study's inputs."""
+def find_best_plan(trials: Trials, seeds: Iterable[Proposal] = ()) -> SearchResult:
+    """The best plan, or the attempt that breaks the limits least. Notes go to the study's inputs.
+
+    ``seeds`` are works that are worth a look first, such as those of a like study.
+    """
     _check(trials)
     options, has_measures = trials.study.options, len(trials.variants.measures) > 0
     if options.objective != "investment" or not (has_measures or options.staged or trials.security):
         return _by_general_search(trials)
-    finding = least_investment(trials)
+    finding = least_investment(trials, seeds=seeds)
     found = finding.result if finding.result and finding.is_conclusive else _with_general_search(trials, finding)
     best, outcome = found.best, found.best.outcome
     bound = min(max(outcome.bound, finding.bound), outcome.objective) if outcome.feasible else outcome.bound

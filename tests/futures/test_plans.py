@@ -69,7 +69,7 @@ def with_a_later_peak(**columns):
     return net, options | {"known_in_year": 2}
 
 
-@pytest.mark.parametrize("columns", [{}, *extended({"min_soc_percent": 10, "self_discharge_percent_per_day": 2})])
+@pytest.mark.parametrize("columns", extended({}, {"min_soc_percent": 10, "self_discharge_percent_per_day": 2}))
 def test_a_scenario_adds_its_own_battery_to_the_common_one(columns):
     net, options = with_a_later_peak(**columns)
     plan = pso.place(net, **options)
@@ -154,6 +154,7 @@ def test_a_cap_holds_in_an_unlikely_scenario_by_itself(method):
     assert_each_holds(plan)
 
 
+@pytest.mark.extended
 def test_each_scenario_pays_its_own_prices_and_peak():
     net, _ = short_factory()
     net.load["first_year"] = np.nan
@@ -192,6 +193,7 @@ def opposed_taps():
     return net, {"objective": "investment", "years": 2, "staged": True}
 
 
+@pytest.mark.extended
 def test_waiting_may_be_the_only_way():
     net, options = opposed_taps()
     with pytest.raises(pso.InfeasibleError, match="No one plan holds in all scenarios together.* fails in '"):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...study.decision_tree import DecisionTree
 from ...study.scenarios import Joined
+from ...study.works import first_years
 from ..stages.horizon import Horizon
 from ..trials import Trials
 from ..variant import Case, Years
@@ -16,11 +17,11 @@ from .joint_storage import JointStorage, Timings
 
 
 def timing_of(case: Case, projects: int) -> tuple[Years, Years]:
-    """The years of all projects and of the storage candidates in a staged case of one path."""
-    study, dispatch, never = case.study, case.outcome.dispatch, case.study.options.years or 1
+    """The years of all projects and of the storage candidates in a case of one path."""
+    study, dispatch, never = case.study, case.outcome.dispatch, DecisionTree.of(case.study).never
     years = np.full(projects, never)
     if study.measures is not None and len(study.measures):
-        years[study.measures.position.to_numpy(dtype=int)] = study.measures.year - 1
+        years[study.measures.position.to_numpy(dtype=int)] = first_years(study.measures) - 1
     units = np.where(dispatch.e + dispatch.p > 0, study.units.first_year, never)[study.units.offered]
     return tuple(years.tolist()), tuple(units.tolist())
 

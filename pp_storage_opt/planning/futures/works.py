@@ -1,6 +1,6 @@
 """The search for works in a radial grid, on a tree: its proposals become trials in each scenario."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -8,24 +8,27 @@ import numpy as np
 from ...errors import InfeasibleError
 from ...solve.strategy import SMALL_UP_TO
 from ...solve.tolerances import NEGLIGIBLE_POWER
+from ...study.decision_tree import DecisionTree
 from ..reinforcement.confirmation import Confirmation
 from ..reinforcement.job import Job
 from ..reinforcement.proposal import Proposal
 from ..reinforcement.search import Finding, least_investment
 from ..trials import Trials
-from ..variant import Case
+from ..variant import Case, Years
 from .branches import Branches
 from .joint_storage import Timings
 
 
 def least_expected_investment(branches: Branches, seeds: Iterable[Timings]) -> Finding:
     """``seeds`` are timings of the projects that are worth a look first."""
-    tree = branches.tree
-    proposals = [
-        Proposal({project: tree.presence(own) for project, own in enumerate(np.array(seed).T) if min(own) < tree.never})
-        for seed in seeds
-    ]
+    proposals = [proposal_of(branches.tree, seed) for seed in dict.fromkeys(seeds)]
     return least_investment(branches.trials, partial(_OnEachPath, branches), proposals)
+
+
+def proposal_of(tree: DecisionTree, projects: Sequence[Years]) -> Proposal:
+    """From the years of the projects along each path."""
+    by_project = enumerate(zip(*projects, strict=True))
+    return Proposal({project: tree.presence(years) for project, years in by_project if min(years) < tree.never})
 
 
 class _OnEachPath(Confirmation):

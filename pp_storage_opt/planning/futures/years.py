@@ -212,7 +212,7 @@ class _Search:
         failing = (year for year in self.branches.horizons[scenario].failing(projects) if year >= self.tree.known)
         return next(failing, self.tree.never) if self.options.sizes_only else self.tree.known
 
-    def _size(self, projects: Timings, units: Timings) -> None:
+    def _size(self, projects: Timings, units: Timings, least_gain: float = 0.0) -> None:
         """Keep a timing of the storage if it is better than the one that these measures have."""
         branches, best = self.branches, self.timings[projects]
         failing = [horizon.failing(own) for horizon, own in zip(branches.horizons, projects, strict=True)]
@@ -221,7 +221,7 @@ class _Search:
         self.stagings[0].horizon.check_time()
         self.solves_left -= 1
         found = self._sized_together(projects, units) if branches.has_common(units) else self._sized(projects, units)
-        if found.value < best.value - RESOLUTION * abs(found.value):
+        if found.value < best.value - least_gain - RESOLUTION * abs(found.value):
             self.timings[projects] = found
 
     def _sized(self, projects: Timings, units: Timings) -> _Tried:
@@ -247,6 +247,8 @@ class _Search:
         if not self.branches.candidates or (best := self.best).value == inf:
             return
         projects, tried = best.projects, {best.units}
+        base = self._expected(staging.horizon.without_storage(self.nothing) for staging in self.stagings)
+        worth_a_move = self.options.gap * abs(best.value - (base if base < inf else 0.0))
         while True:
             before = self.timings[projects]
             for move in self._moves(before):
@@ -256,7 +258,7 @@ class _Search:
                 units[np.ix_(*move[:2])] = move[2]
                 if self.solves_left > 0 and (moved := tuple(map(tuple, units.tolist()))) not in tried:
                     tried.add(moved)
-                    self._size(projects, moved)
+                    self._size(projects, moved, worth_a_move)
             if self.timings[projects] is before:
                 return
 
