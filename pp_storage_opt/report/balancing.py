@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..results.plan import PlanData
 from .canvas import legend
+from .futures.views import of_one_future
 from .labels import chart_label
 from .quantities import grid_units, in_grid_units
 from .tables import per_year
@@ -55,6 +56,7 @@ def offer_sheet(plan: PlanData) -> pd.DataFrame:
     return pd.concat([steps, prices, offers], axis=1).rename_axis("step").reset_index()
 
 
+@of_one_future
 def plot_balancing(plan: PlanData, ax: Any = None) -> Any:
     """What all units together offer in each product."""
     units = grid_units(plan)

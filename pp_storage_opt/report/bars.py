@@ -10,6 +10,7 @@ from . import tables
 from .breaches import hours_beyond
 from .canvas import AFTER, BEFORE, BROKEN, SITE, axes, legend, with_commas
 from .charts import flows
+from .futures.views import has_branches, of_one_future
 from .labels import bus_label, cases
 from .quantities import grid_units
 from .time_axis import year_axis
@@ -20,7 +21,8 @@ _MOST_BARS = 12
 
 def plot_costs(plan: PlanData, ax: Any = None) -> Any:
     """The yearly cost by part."""
-    ax = axes(ax, "Yearly cost", f"Cost [1,000 {plan.record.currency}/year]")
+    title = "Expected yearly cost" if has_branches(plan) else "Yearly cost"
+    ax = axes(ax, title, f"Cost [1,000 {plan.record.currency}/year]")
     table = tables.costs(plan)[::-1] / 1e3
     rows = np.arange(len(table))
     for name, offset, color in zip(cases(plan), (0.2, -0.2), (BEFORE, AFTER), strict=True):
@@ -35,7 +37,8 @@ def plot_cash_flow(plan: PlanData, ax: Any = None) -> Any:
     """The discounted savings up to each year's end, less the investment."""
     if plan.cash_flow_eur is None:
         raise InputError("the plan has no cash flow: that needs years, and a grid that can do without storage")
-    ax = axes(ax, "Discounted savings less investment", ylabel=f"Balance [1,000 {plan.record.currency}]")
+    title = "Discounted savings less investment" + ", expected" * has_branches(plan)
+    ax = axes(ax, title, ylabel=f"Balance [1,000 {plan.record.currency}]")
     balance = plan.cash_flow_eur.cumsum() / 1e3
     ax.bar(balance.index, balance, color=np.where(balance < 0, BROKEN, SITE))
     year_axis(ax, len(balance) - 1, first=0)
@@ -43,6 +46,7 @@ def plot_cash_flow(plan: PlanData, ax: Any = None) -> Any:
     return ax
 
 
+@of_one_future
 def plot_breaches_by_year(plan: PlanData, ax: Any = None) -> Any:
     """The modelled hours in which a limit is broken, in each year of the horizon."""
     ax = axes(ax, "Time beyond a limit", ylabel="Modelled time [h]")
@@ -55,6 +59,7 @@ def plot_breaches_by_year(plan: PlanData, ax: Any = None) -> Any:
     return legend(ax)
 
 
+@of_one_future
 def plot_storage_value(plan: PlanData, ax: Any = None) -> Any:
     """What one more kWh or MWh of storage would gain a year, at the best buses and the chosen ones."""
     units, value = grid_units(plan), storage_value(plan).dropna().sort_values(ascending=False)

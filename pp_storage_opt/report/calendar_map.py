@@ -10,6 +10,7 @@ from . import clock
 from .breaches import hours_beyond
 from .canvas import TIGHT, axes, legend
 from .charts import flows
+from .futures.views import of_one_future
 from .labels import cases
 from .quantities import count
 
@@ -24,6 +25,7 @@ def is_long(plan: PlanData) -> bool:
     return len(day_cells(clock.one_year(plan)).drop_duplicates()) >= FEWEST_DAYS
 
 
+@of_one_future
 def plot_calendar(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
     """A cell per modelled day, coloured by its hours beyond a limit. Of a horizon, the year with most of them."""
     steps, case = plan.record.steps, cases(plan)[not before]

@@ -9,6 +9,7 @@ from ..results.plan import PlanData
 from ..results.record import OTHERS
 from ..results.validation import Validation
 from .canvas import AFTER, BEFORE, BROKEN, SITE, legend
+from .futures.views import of_one_future
 from .labels import cases, chart_label, site_names
 from .measures import tap_positions
 from .quantities import grid_units
@@ -18,6 +19,7 @@ _MOST_UNITS = 5
 _STRETCH_H = 72
 
 
+@of_one_future
 def plot_voltage(plan: PlanData, ax: Any = None) -> Any:
     """The band from the lowest to the highest bus voltage."""
     ax = time_axes(plan, ax, "Lowest to highest bus voltage", "Voltage [pu]")
@@ -31,6 +33,7 @@ def plot_voltage(plan: PlanData, ax: Any = None) -> Any:
     return legend(ax)
 
 
+@of_one_future
 def plot_loading(plan: PlanData, ax: Any = None) -> Any:
     """The band from the least to the most loaded line or transformer."""
     ax = time_axes(plan, ax, "Least to most loaded branch", "Loading [%]")
@@ -41,6 +44,7 @@ def plot_loading(plan: PlanData, ax: Any = None) -> Any:
     return legend(ax)
 
 
+@of_one_future
 def plot_exchange(plan: PlanData, ax: Any = None) -> Any:
     """The power drawn from the external grid."""
     units = grid_units(plan)
@@ -50,6 +54,7 @@ def plot_exchange(plan: PlanData, ax: Any = None) -> Any:
     return legend(ax)
 
 
+@of_one_future
 def plot_dispatch(plan: PlanData, ax: Any = None) -> Any:
     """The power of the largest new units, and the sum of the others."""
     units = grid_units(plan)
@@ -61,6 +66,7 @@ def plot_dispatch(plan: PlanData, ax: Any = None) -> Any:
     return legend(ax)
 
 
+@of_one_future
 def plot_soc(plan: PlanData, ax: Any = None) -> Any:
     """The state of charge of the largest new units."""
     ax = time_axes(plan, ax, "State of charge at each step's end", "State of charge [%]")
@@ -70,6 +76,7 @@ def plot_soc(plan: PlanData, ax: Any = None) -> Any:
     return legend(ax)
 
 
+@of_one_future
 def plot_demand_response(plan: PlanData, ax: Any = None) -> Any:
     """The load added and removed at each step."""
     units = grid_units(plan)
@@ -80,6 +87,7 @@ def plot_demand_response(plan: PlanData, ax: Any = None) -> Any:
     return legend(ax)
 
 
+@of_one_future
 def plot_taps(plan: PlanData, ax: Any = None) -> Any:
     """The positions of the taps that the plan or a controller moves."""
     ax = time_axes(plan, ax, "Tap positions", "Position")

@@ -74,18 +74,26 @@ def problem(plan: PlanData) -> str:
 
 def measure(plan: PlanData) -> str:
     """What to build where."""
-    sites, units = plan.sites.sort_values("e_mwh", ascending=False), grid_units(plan)
-    text = "Build no storage." * bool(plan.record.candidates.in_service.any() or plan.works.empty)
-    if len(sites):
-        buses = [bus_name(plan.record, bus) for bus in sites.bus.unique()]
-        where = listing(buses) if len(buses) <= _MOST_BUSES else count(len(buses), "bus", "buses")
-        size = f"{units.of_energy(sites.e_mwh.sum())} and {units.of_power(sites.p_mw.sum())}"
-        text = f"Build storage of {size}{' in all' * (len(buses) > 1)}, at {where}."
     of_components = [view.measure(plan) for view in views_of(plan)]
-    sentences = [works_in_words(plan), text, *of_components, stages_in_words(plan), taps_in_words(plan)]
-    if given_up := _given_up(plan, cases(plan)[1]):
-        sentences.append(f"In operation, {given_up}.")
-    return " ".join(filter(None, sentences))
+    sentences = [works_in_words(plan), storage_in_words(plan), *of_components, stages_in_words(plan)]
+    return " ".join(filter(None, [*sentences, taps_in_words(plan), in_operation(plan)]))
+
+
+def storage_in_words(plan: PlanData) -> str:
+    """The storage to build, unless there are only works and none was on offer."""
+    sites, units = plan.sites.sort_values("e_mwh", ascending=False), grid_units(plan)
+    if sites.empty:
+        return "Build no storage." * bool(plan.record.candidates.in_service.any() or plan.works.empty)
+    buses = [bus_name(plan.record, bus) for bus in sites.bus.unique()]
+    where = listing(buses) if len(buses) <= _MOST_BUSES else count(len(buses), "bus", "buses")
+    size = f"{units.of_energy(sites.e_mwh.sum())} and {units.of_power(sites.p_mw.sum())}"
+    return f"Build storage of {size}{' in all' * (len(buses) > 1)}, at {where}."
+
+
+def in_operation(plan: PlanData) -> str:
+    """The feed-in and demand that do not run as they would, with the plan."""
+    given_up = _given_up(plan, cases(plan)[1])
+    return given_up and f"In operation, {given_up}."
 
 
 def gains(plan: PlanData) -> str:
@@ -286,7 +294,9 @@ def method(plan: PlanData) -> str:
         if options.staged:
             when = "Each investment counts by its annuity from its year on."
         text += f" {when}" * _builds(plan)
-        for what, growth in (("load", options.load_growth), ("feed-in", options.sgen_growth)):
+        own = [each.options for each in plan.futures.values()] or [options]
+        for what, rates in (("load", [o.load_growth for o in own]), ("feed-in", [o.sgen_growth for o in own])):
+            growth = rates[0] if rates.count(rates[0]) == len(rates) else 0.0  # else it differs by scenario
             text += f" The {what} changes by {percent_a_year(growth, options.years, '+')}." * bool(growth)
         text += f" Money a year is the even payment with the same present value over {count(options.years, 'year')}"
         text += ", at today's prices." if options.inflation else "."

@@ -42,7 +42,7 @@ def write_document(
 ) -> None:
     """``title`` and ``scope`` are text. ``sections`` are HTML by heading, of which the empty ones are left out."""
     title, policy = escape(title), _POLICY
-    body = "\n".join(f"<section><h2>{heading}</h2>{text}</section>" for heading, text in sections.items() if text)
+    body = "\n".join(f"<section><h2>{escape(name)}</h2>{text}</section>" for name, text in sections.items() if text)
     if script:
         policy += f"; script-src 'sha256-{b64encode(sha256(script.encode()).digest()).decode()}'"
         body += f"<script>{script}</script>"

@@ -9,27 +9,32 @@ from ..results.plan import PlanData
 from ..results.record import OTHERS
 from . import clock
 from .canvas import axes, legend
+from .futures.views import of_one_future
 from .labels import chart_label
 from .quantities import grid_units, in_grid_units
 from .tables import yearly_hours
 from .time_axis import MOST_POINTS, band, time_axes
 
 
+@of_one_future
 def plot_loads(plan: PlanData, ax: Any = None) -> Any:
     """The sum of the loads, and the largest ones."""
     return _plot_powers(plan, ax, "Loads", plan.record.load_mw)
 
 
+@of_one_future
 def plot_feed_in(plan: PlanData, ax: Any = None) -> Any:
     """The sum of the feed-in before curtailment, and the largest plants."""
     return _plot_powers(plan, ax, "Feed-in available", plan.record.feed_in_mw)
 
 
+@of_one_future
 def plot_fixed_storage(plan: PlanData, ax: Any = None) -> Any:
     """The existing storage that follows its own schedule."""
     return _plot_powers(plan, ax, "Existing storage, charging (+)", plan.record.fixed_storage_mw)
 
 
+@of_one_future
 def plot_prices(plan: PlanData, ax: Any = None) -> Any:
     """The prices at the external grids."""
     ax = time_axes(plan, ax, "Prices", f"Price [{plan.record.currency}/MWh]")
@@ -37,6 +42,7 @@ def plot_prices(plan: PlanData, ax: Any = None) -> Any:
     return legend(ax)
 
 
+@of_one_future
 def plot_mean_day_powers(plan: PlanData, ax: Any = None) -> Any:
     """The load and the feed-in by time of day, where a wrong time zone shows."""
     units = grid_units(plan)
@@ -44,6 +50,7 @@ def plot_mean_day_powers(plan: PlanData, ax: Any = None) -> Any:
     return _draw_mean_day(plan, ax, totals(plan) * units.scale)
 
 
+@of_one_future
 def plot_mean_day_prices(plan: PlanData, ax: Any = None) -> Any:
     """The prices by time of day."""
     ax = axes(ax, "Prices on the mean day", ylabel=f"Price [{plan.record.currency}/MWh]")

@@ -10,12 +10,14 @@ from ..results.plan import PlanData
 from ..results.record import Record
 from .breaches import buses_at_limit
 from .canvas import BEFORE, BROKEN, SITE, TIGHT, axes, legend
+from .futures.views import of_one_future
 from .labels import bus_label, cases
 from .work_marks import draw_lines, draw_works
 
 _MOST_LABELS = 8
 
 
+@of_one_future
 def plot_grid(plan: PlanData, ax: Any = None, before: bool = False) -> Any:
     """The sites and works, what breaks a limit at any step, and the buses whose voltage reaches one."""
     record, flow = plan.record, plan.base_validation if before else plan.validation

@@ -25,8 +25,11 @@ OBJECTIVES = {
 
 
 def title(plan: PlanData) -> str:
-    """What kind of plan it is."""
-    return "Grid plan" if len(plan.record.grid_candidates) else "Storage plan"
+    """What kind of plan it is, and for which future."""
+    kind = "Grid plan" if len(plan.record.grid_candidates) else "Storage plan"
+    if len(plan.futures) > 1:
+        return f"{kind} for {len(plan.futures)} scenarios"
+    return f"{kind} in the scenario '{plan.shown_scenario}'" if plan.shown_scenario else kind
 
 
 def cases(plan: PlanData) -> tuple[str, str]:

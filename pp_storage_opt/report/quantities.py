@@ -12,6 +12,7 @@ from ..results.plan import PlanData
 
 _MEGA = re.compile(r"\[M(W|Wh|Wh/year)\]$")
 _MONEY = re.compile(r"\[[A-Z]{3}(/year)?\]$")
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 _MOST_DECIMALS = 3
 NO_VALUE = "-"
 
@@ -55,6 +56,11 @@ def table_text(frame: pd.DataFrame) -> pd.DataFrame:
         for row in frame.itertuples(index=False)
     ]
     return pd.DataFrame(rows, columns=frame.columns)
+
+
+def sentences_of(text: str) -> list[str]:
+    """A paragraph, split after each full stop."""
+    return _SENTENCE_END.split(text.strip())
 
 
 def percent_a_year(growth: float | Sequence[float], years: int, sign: str = "") -> str:

@@ -14,23 +14,28 @@ _MOST_NAMED = 3
 
 
 def stage_table(plan: PlanData) -> pd.DataFrame:
-    """A row for each site and work, by year. A year's works share one if they are many."""
+    """A row for each of ``builds``, by year."""
     if not plan.options.staged:
         return pd.DataFrame()
+    table = pd.DataFrame(builds(plan), columns=["Year", "Builds", f"Investment [{plan.record.currency}]"])
+    return table.sort_values("Year", kind="stable", ignore_index=True)
+
+
+def builds(plan: PlanData) -> list[tuple[int, str, float]]:
+    """The year, the words and the investment of each site and work. A year's works are one if they are many."""
     record, units = plan.record, grid_units(plan)
     rows = [
-        (site.year,
+        (getattr(site, "year", 1),
          f"{bus_name(record, site.bus)}: storage of {units.of_energy(site.e_mwh)} and {units.of_power(site.p_mw)}",
          site.capex_eur)
         for site in plan.sites.itertuples()
     ]
-    for year, works in plan.works.groupby("year"):
+    for year, works in plan.works.assign(year=plan.works.get("year", 1)).groupby("year"):
         if len(works) > _MOST_NAMED:
             rows.append((year, f"works {works.index[0]}-{works.index[-1]}: {kinds_of(works)}", works.capex_eur.sum()))
         else:
             rows += [(year, f"work {work.Index}: {work.summary}", work.capex_eur) for work in works.itertuples()]
-    table = pd.DataFrame(rows, columns=["Year", "Builds", f"Investment [{record.currency}]"])
-    return table.sort_values("Year", kind="stable", ignore_index=True)
+    return rows
 
 
 def stages_in_words(plan: PlanData) -> str:

@@ -1,6 +1,5 @@
 """A plan as text, in the words, units and spans of the report."""
 
-import re
 from math import isfinite
 from textwrap import indent
 
@@ -15,23 +14,27 @@ from .balancing import activation_table, balancing_table
 from .breaches import hours_beyond
 from .checks import check_table, failed_checks
 from .components import views_of
+from .futures import tables as of_futures
+from .futures import words
+from .futures.drawing import tree_text
+from .futures.views import has_branches, shown_future
 from .measures import alternatives_table, break_even_in_words
-from .quantities import NO_VALUE, count, grid_units, number, table_text
+from .quantities import NO_VALUE, count, grid_units, number, sentences_of, table_text
 from .security import outage_table, outages_left_out
 from .stages import stage_table
 from .works import ACTION, ELEMENTS
 
 _MOST_SITES = 20
-_TEXTS = ("Builds", "Name", "Place", "Limit")
-_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
+_TEXTS = ("Builds", "Name", "Place", "Limit", of_futures.SCENARIO)
 
 
 def summarise(plan: PlanData) -> str:
     """The decision and its proof, the sites, costs and limits with and without the plan, and the notes."""
+    if has_branches(plan):
+        return _with_branches(plan)
     story = [decision.problem(plan), decision.gains(plan), decision.money(plan), *decision.caveats(plan)]
     flows = dict(zip(labels.cases(plan), (plan.base_validation, plan.validation), strict=True))
     limits = pd.concat({case: _extremes(plan, flow) for case, flow in flows.items()}, axis=1).fillna(NO_VALUE)
-    notes, units = labels.notes(plan), grid_units(plan)
     return "\n\n".join(
         filter(
             None,
@@ -39,15 +42,7 @@ def summarise(plan: PlanData) -> str:
                 _sentences([_opening(plan), failed_checks(plan.checks)]),
                 _sentences(story),
                 _proof(plan),
-                "\n".join(
-                    filter(
-                        None,
-                        [
-                            as_text(alternatives_table(plan.alternatives, units)),
-                            break_even_in_words(plan.alternatives, units),
-                        ],
-                    )
-                ),
+                _alternatives(plan),
                 *(_sites(heading, sites) for heading, sites in tables.all_sites(plan).items()),
                 as_text(ageing_table(plan)),
                 as_text(balancing_table(plan)),
@@ -59,10 +54,42 @@ def summarise(plan: PlanData) -> str:
                 "\n".join(filter(None, [as_text(outage_table(plan)), outages_left_out(plan)])),
                 "\n".join([_sentences([decision.verdict(plan)]), *map(str, plan.validation.components.values())]),
                 _checks(plan),
-                "\n  ".join(["Notes", *notes]) if notes else "",
+                _notes(plan),
             ],
         )
     )
+
+
+def _with_branches(plan: PlanData) -> str:
+    """The decision as a tree, and then tables that each say whether they are expected, or of which scenario."""
+    story, shown = words.story(plan), shown_future(plan)
+    decided = [story.pop(heading, "") for heading in words.DECIDED]
+    broken = " (LIMITS ARE BROKEN, see below)" * (not plan.validation.ok)
+    of_shown = [ageing_table(shown), balancing_table(shown), activation_table(shown), outage_table(shown)]
+    blocks = {
+        "Expected, by kind of measure": _alternatives(plan),
+        "Expected": as_text(tables.costs(plan).dropna(axis=1, how="all").reset_index()),
+        f"Extremes {labels.cases(plan)[1]}": as_text(of_futures.limit_table(plan)),
+        f"In {words.quoted([str(plan.shown_scenario)])}": "\n\n".join(filter(None, map(as_text, of_shown))),
+    }
+    return "\n\n".join(filter(None, [
+        _sentences([f"{labels.title(plan)}{broken}: {' '.join(decided)}", words.failures(plan)]),
+        tree_text(plan),
+        _sentences([*story.values(), words.REGRET, *decision.caveats(plan)]),
+        f"Expected o{_proof(plan)[1:]}",
+        *(_sites(heading, sites) for heading, sites in of_futures.all_sites(plan).items()),
+        *(f"{heading}:\n{indent(text, '  ')}" for heading, text in blocks.items() if text),
+        _sentences([words.verdict(plan)]), _checks(plan), _notes(plan),
+    ]))
+
+
+def _alternatives(plan: PlanData) -> str:
+    found, units = plan.alternatives, grid_units(plan)
+    return "\n".join(filter(None, [as_text(alternatives_table(found, units)), break_even_in_words(found, units)]))
+
+
+def _notes(plan: PlanData) -> str:
+    return "\n  ".join(["Notes", *labels.notes(plan)]) if plan.notes else ""
 
 
 def _opening(plan: PlanData) -> str:
@@ -90,7 +117,7 @@ def _proof(plan: PlanData) -> str:
 
 def _sentences(paragraphs: list[str]) -> str:
     """A line per sentence, as wrapping at a width would part figures from their units."""
-    return "\n".join(_SENTENCE_END.sub("\n", paragraph.strip()) for paragraph in paragraphs if paragraph)
+    return "\n".join(sentence for paragraph in paragraphs if paragraph for sentence in sentences_of(paragraph))
 
 
 def as_text(frame: pd.DataFrame) -> str:

@@ -37,11 +37,14 @@ def annuity(plan: PlanData) -> float:
 
 
 def key_figures(plan: PlanData) -> pd.Series:
-    """The decision in numbers. Payback is the investment over the yearly saving before capital cost."""
+    """The decision in expected numbers. Payback is the investment over the yearly saving before capital cost."""
     saving = plan.saving_eur * per_year(plan)
     cash = saving + annuity(plan)
+    each = [own.sites for own in plan.futures.values() or [plan]]
+    sizes = [(sites.bus.nunique(), sites.e_mwh.sum(), sites.p_mw.sum()) for sites in each]
+    n_sites, e_mwh, p_mw = np.average(sizes, axis=0, weights=plan.scenarios.get("probability"))
     return pd.Series({
-        "n_sites": plan.sites.bus.nunique(), "e_mwh": plan.sites.e_mwh.sum(), "p_mw": plan.sites.p_mw.sum(),
+        "n_sites": n_sites, "e_mwh": e_mwh, "p_mw": p_mw,
         "capex_eur": plan.capex_eur, "cost_eur_per_year": plan.cost_eur * per_year(plan),
         "saving_eur_per_year": saving,
         "payback_years": plan.capex_eur / cash if cash > 0 and (len(plan.sites) or plan.capex_eur) else np.nan,

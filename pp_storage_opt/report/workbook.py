@@ -8,11 +8,14 @@ import pandas as pd
 from ..results.plan import PlanData
 from ..tables.cells import as_text
 from . import clock, decision, given, labels, tables
+from .arrivals import arrival_table
 from .balancing import activation_table, balancing_table, offer_sheet
 from .breaches import breach_table, hours_beyond
 from .charts import flows
 from .checks import check_table
 from .components import views_of
+from .futures.sheets import for_people, for_programs
+from .futures.views import has_branches
 from .measures import alternatives_table, break_even_in_words, tap_positions
 from .quantities import grid_units, in_grid_units
 from .spreadsheet import MAX_ROWS, write_sheets
@@ -23,7 +26,11 @@ from .worth import storage_value
 
 def write_workbook(plan: PlanData, path: str | Path) -> None:
     """Write all sheets. The workbook opens at the decision."""
-    write_sheets(_for_programs(plan) | _for_people(plan), path, opens_at="Decision")
+    if has_branches(plan):
+        sheets = for_programs(plan, _for_programs) | for_people(plan, _for_people)
+    else:
+        sheets = _for_programs(plan) | _for_people(plan)
+    write_sheets(sheets, path, opens_at="Decision")
 
 
 def _for_programs(plan: PlanData) -> dict[str, pd.DataFrame]:
@@ -84,6 +91,7 @@ def _for_people(plan: PlanData) -> dict[str, pd.DataFrame]:
         "To build": pd.concat([*filter(len, [storage, *others])] or [storage]),
         "Works by element": element_table(plan),
         "Stages": stage_table(plan),
+        "Arrivals": arrival_table(plan),
         "Balancing": balancing_table(plan),
         "Offers called": activation_table(plan),
         "Before and after": tables.effects_in_brief(plan).reset_index(),

@@ -1,6 +1,7 @@
 """What a plan keeps of its study, so that it can be shown and saved without the net."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +31,11 @@ _SWITCHES = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 _LOADS = ("load", "asymmetric_load", "motor", "ward", "xward")
 _MOST_SERIES = 4
 OTHERS = "all others"
+_ARRIVAL = {"element": object, "element_index": int, "name": object, "year": int, "p_mw": float}
+
+
+def _arrival_table(rows: Sequence[tuple[Any, ...]] = ()) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(_ARRIVAL)).astype(_ARRIVAL)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +50,7 @@ class Record:
     none of the fields that have a default, nor the branches' names.
 
     ``branches`` are in service ``before`` the plan, ``after`` it, or both. ``open`` ones have an open switch before it.
+    ``arrivals`` are the loads and sgens that come after the first year, each with its peak in its ``year``.
     """
 
     name: str
@@ -66,6 +73,7 @@ class Record:
     moving_taps: list[tuple[str, int]] = field(default_factory=list)
     balancing_products: pd.DataFrame = field(default_factory=pd.DataFrame)
     balancing_prices: pd.DataFrame = field(default_factory=pd.DataFrame)  # steps × product in service, per MW and hour
+    arrivals: pd.DataFrame = field(default_factory=_arrival_table)
 
 
 def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Case | None) -> Record:
@@ -87,13 +95,15 @@ def record_study(as_it_was: Inputs, offered: pd.DataFrame, best: Case, base: Cas
         grid = base.study.network
         prices = pd.DataFrame(grid.at_buses(base.outcome.dispatch.price).T / grid.base_mva, columns=net.bus.index)
     drawn = {element: power.real for element, power in demands(inputs, with_reactive=False).items()}
+    feed_in = _feed_in(inputs, study, drawn)
     return Record(
         str(net.name or ""), steps, buses, branch_table(as_it_was.net, net), read_table(net, "storage_candidate"),
         read_table(net, "demand_response"), _totals(study, dispatch),
         _totals(base.study, base.outcome.dispatch) if base else None, prices,
         currency=read_currency(net), files=read_input_files(net).copy(),
         load_mw=_largest_series(inputs, {element: drawn[element] for element in _LOADS}),
-        feed_in_mw=_largest_series(inputs, _feed_in(inputs, study, drawn)),
+        feed_in_mw=_largest_series(inputs, feed_in),
+        arrivals=_arrivals(inputs, {"load": drawn["load"], "sgen": feed_in["sgen"]}),
         fixed_storage_mw=_largest_series(inputs, {"storage": _fixed_storage(study, drawn["storage"])}),
         price_eur_per_mwh=_prices(inputs),
         grid_candidates=offered.reindex(columns=list(TABLES["grid_candidate"])).assign(changes=offered.changes.map(as_text)),
@@ -196,6 +206,20 @@ def _largest_series(inputs: Inputs, p_mw: dict[str, np.ndarray]) -> pd.DataFrame
     if len(others):
         frame.insert(len(largest), OTHERS, sum(series[at] for at in others), allow_duplicates=True)
     return frame
+
+
+def _arrivals(inputs: Inputs, p_mw: dict[str, np.ndarray]) -> pd.DataFrame:
+    rows = []
+    for element, values in p_mw.items():
+        if (arriving := inputs.arriving(element)).empty:
+            continue
+        table, is_on = inputs.net[element], inputs.series(element, "in_service") == 1
+        at = table.index.get_indexer(arriving)
+        years = inputs.column(element, "first_year")[at]
+        peaks = abs(values[at] * is_on[at] * (inputs.time.year + 1 == years[:, None])).max(axis=1)
+        names = table["name"].iloc[at].map(as_name)
+        rows += [(element, *row) for row in zip(arriving, names, years, peaks, strict=True) if row[-1] > 0]
+    return _arrival_table(sorted(rows, key=lambda row: row[3]))
 
 
 def _prices(inputs: Inputs) -> pd.DataFrame:

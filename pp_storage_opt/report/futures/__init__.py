@@ -1,0 +1,1 @@
+"""A plan with several scenarios, shown as a decision tree."""
