@@ -14,6 +14,7 @@ from ..report.business import BusinessCase
 from ..tables.provenance import DEFAULT_CURRENCY, read_currency
 from .business import business_case
 from .repeated import Failure, Parameter, run_each
+from .sweep_scenarios import is_probability
 from .sweep_table import SweepTable, listed
 
 _FIGURES = {
@@ -60,7 +61,7 @@ def sweep_business_case(
     Raises:
         InputError: a value, a table or an option is wrong, or the parameter has no bearing on a business case.
     """
-    if parameter in _WITHOUT_EFFECT:
+    if parameter in _WITHOUT_EFFECT or is_probability(parameter):
         raise InputError(f"cannot sweep {parameter!r}: a business case does not use it")
     values, index = listed(parameter, values)
     results = run_each(net, parameter, values, workers, options, business_case, keeps_plan=True)

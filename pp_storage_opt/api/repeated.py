@@ -18,6 +18,7 @@ from ..tables.built_changes import as_it_was
 from ..tables.columns import TABLES
 from .relink import relink
 from .scaling import FACTORS, PRODUCT_TERMS, apply_factor, set_product_terms, warn_if_without_effect
+from .sweep_scenarios import PROBABILITY, check_probability, is_probability, set_probability
 
 Parameter = str | Callable[[pandapowerNet, Any], Any]
 Failure = InfeasibleError | SolverError
@@ -41,8 +42,11 @@ def run_each(
     if not isinstance(net, pandapowerNet):
         raise InputError(f"expected a pandapower net, got {type(net).__name__}")
     progress, run = options.get("progress"), partial(run_one, question=question, keeps_plan=keeps_plan)
-    known = [*_OPTIONS, *TABLES[_CANDIDATES], *PRODUCT_TERMS, *FACTORS]
-    if not callable(parameter) and (parameter not in known or parameter == "std_type"):
+    known = [*_OPTIONS, *TABLES[_CANDIDATES], *PRODUCT_TERMS, *FACTORS, PROBABILITY]
+    if is_probability(parameter):
+        for value in values:
+            check_probability(net, str(parameter), value)
+    elif not callable(parameter) and (parameter not in known or parameter == "std_type"):
         hint = "" if parameter == "std_type" else nearest(parameter, known)
         raise InputError(f"cannot sweep {parameter!r}: expected an option, a candidate's value or a factor.{hint}")
     if parameter in _OPTIONS:  # refuse a bad value before any solve
@@ -72,6 +76,8 @@ def run_one(
         parameter(net, value)
     elif parameter in _OPTIONS:
         options[parameter] = value
+    elif is_probability(parameter):
+        set_probability(net, parameter, value)
     elif parameter in FACTORS:
         apply_factor(net, parameter, value)
     elif parameter in PRODUCT_TERMS:

@@ -38,6 +38,7 @@ from ..tables.time_steps import read_time_steps, set_time_steps
 from ..tables.usual_measures import create_grid_candidates
 from .outages import create_outages
 from .study_connection import CONNECTION_KEYS, PROFILE_KEYS, check_connection, profile_keys
+from .study_scenarios import SCENARIO_KEYS, add_scenarios
 
 # In the order of use. section: (its function with a key `file`, and without)
 _SECTIONS: dict[str, tuple[Callable[..., Any] | None, Callable[..., Any] | None]] = {
@@ -115,6 +116,8 @@ def build_net(study: Mapping[str, Any], folder: Path, file: str) -> tuple[pandap
         if section == "requests":
             entry["profiles"] = _request_profiles({**study, section: entry}, folder)
         _apply(net, section, entry, folder, f"{file} [{section}]")
+    if scenarios := section_entries(study, "scenarios"):
+        add_scenarios(net, scenarios, f"{file} [scenarios]")
     return net, study.get("place", {})
 
 
@@ -197,7 +200,9 @@ def section_entries(study: Mapping[str, Any], section: str) -> list[Any]:
 def _check_study(study: Mapping[str, Any], file: str) -> None:
     """Refuse wrong keys before any file is read."""
     known = ["grid", "days", "controllers", "taps", "timezone", "currency", "trade", "place", "connection", *_SECTIONS]
-    _check_keys(study, known, file)
+    _check_keys(study, [*known, "scenarios"], file)
+    for entry in section_entries(study, "scenarios"):
+        _check_keys(entry, SCENARIO_KEYS, f"{file} [scenarios]")
     for section, functions in _SECTIONS.items():
         for entry in section_entries(study, section):
             where = f"{file} [{section}]"

@@ -9,11 +9,15 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InfeasibleError
+from ..report.futures.views import built_in
 from ..report.plan import Plan
+from ..results.plan import PlanData
 from ..results.works.table import brief_works
 from ..tables.provenance import DEFAULT_CURRENCY, read_currency
 from .place import place
 from .repeated import Parameter, Result, run_each
+from .sweep_scenarios import FIGURES as OF_SCENARIOS
+from .sweep_scenarios import decision_row
 from .sweep_table import SweepTable, listed
 
 _FIGURES = {
@@ -30,6 +34,9 @@ class Sweep(SweepTable):
     Attributes:
         table: a row per value, with its ``status``, the figures of ``Plan.key_figures``, the ``objective``, the
             ``buses`` with storage, and ``limits_hold``. With grid candidates, ``measures`` has the works in brief.
+            With scenarios the figures are the expected ones, ``buses`` and ``measures`` are what is decided now, and
+            ``later`` is the rest. It then has ``common_e_mwh``, ``common_capex_eur``, ``value_of_waiting_eur`` and
+            ``max_regret_eur`` too.
         plans: each row's plan, or None where the table's ``message`` says why there is none.
         currency: the label of the money, also in the columns whose names say ``eur``.
     """
@@ -38,7 +45,8 @@ class Sweep(SweepTable):
     plans: list[Plan | None]
     currency: str = DEFAULT_CURRENCY
 
-    _figures, _pictured, _failure = _FIGURES, ("e_mwh", "cost_eur_per_year"), "no plan"
+    _figures, _failure = _FIGURES | OF_SCENARIOS, "no plan"
+    _pictured = ("e_mwh", "cost_eur_per_year", "common_capex_eur", "value_of_waiting_eur")
 
 
 def sweep(
@@ -50,7 +58,8 @@ def sweep(
         net: a pandapower net with its time steps, profiles and candidates. It does not change.
         parameter: an option of ``place``; a column of ``storage_candidate``; ``"cost_factor"``, ``"grid_cost_factor"``,
             ``"sgen_factor"`` or ``"load_factor"``, which multiply the costs of the storage or of the grid candidates,
-            or the elements' size; a column of ``balancing_product``, or ``"balancing_factor"`` on its prices; or
+            or the elements' size; a column of ``balancing_product``, or ``"balancing_factor"`` on its prices;
+            ``"probability:NAME"`` of a scenario, while the others share the rest in proportion; or
             ``function(net, value)``, which changes a copy of the net.
         values: the values that the parameter takes.
         workers: the number of processes; by default one per core. 1 runs in this process.
@@ -72,15 +81,23 @@ def sweep(
 def table_of(results: list[Result], index: pd.Index, with_measures: bool) -> pd.DataFrame:
     """The table of a ``Sweep``: a row of key figures for each plan, and the message of each error."""
     table = pd.DataFrame(map(_row, results), index)
+    plans = [each if isinstance(each, Plan) else None for each in results]
     if with_measures:
-        measures = [brief_works(result.works) if isinstance(result, Plan) else "" for result in results]
+        measures = [brief_works(_common(plan).works) if plan else "" for plan in plans]
         table.insert(table.columns.get_loc("buses") + 1, "measures", measures)
+    if any(plan and plan.futures for plan in plans):
+        for name, column in pd.DataFrame(map(decision_row, plans)).items():
+            table.insert(table.columns.get_loc("limits_hold"), name, column.to_numpy())
     return table
+
+
+def _common(plan: Plan) -> PlanData:
+    return built_in(plan, None) if plan.futures else plan
 
 
 def _row(result: Result) -> dict[str, Any]:
     if isinstance(result, Plan):
-        buses = " ".join(map(str, sorted(set(result.sites.bus))))
+        buses = " ".join(map(str, sorted(set(_common(result).sites.bus))))
         return {"status": result.status, **result.key_figures(), "objective": result.objective, "buses": buses,
                 "limits_hold": result.validation.ok, "message": ""}
     status = "infeasible" if isinstance(result, InfeasibleError) else "failed"

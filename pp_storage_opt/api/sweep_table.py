@@ -14,6 +14,7 @@ from ..report.labels import plain
 from ..report.spreadsheet import write_sheets
 from ..tables.provenance import DEFAULT_CURRENCY
 from .repeated import Parameter
+from .sweep_scenarios import is_probability
 
 # The first ending that fits counts.
 _UNITS = {
@@ -28,12 +29,12 @@ _UNITS = {
 
 
 class SweepTable:
-    """A subclass has the labels of its figures, the two that make its picture, and its word for a failure."""
+    """A subclass has the labels of its figures, those that make its picture, and its word for a failure."""
 
     table: pd.DataFrame
     currency: str
     _figures: ClassVar[Mapping[str, str]]
-    _pictured: ClassVar[tuple[str, str]]
+    _pictured: ClassVar[tuple[str, ...]]
     _failure: ClassVar[str]
 
     def plot(self, column: str = "e_mwh", ax: Any = None) -> Any:
@@ -49,10 +50,11 @@ class SweepTable:
         Raises:
             InputError: there is no such figure.
         """
-        if column not in self._figures:
-            raise InputError(f"column: expected one of {', '.join(self._figures)}.{nearest(column, self._figures)}")
+        if column not in (figures := [name for name in self._figures if name in self.table]):
+            raise InputError(f"column: expected one of {', '.join(figures)}.{nearest(column, figures)}")
         table, label = self.table, self._figures[column]
-        labels = (text.replace(DEFAULT_CURRENCY, self.currency) for text in (_with_unit(str(table.index.name)), label))
+        parameter = plain(_with_unit(str(table.index.name)))
+        labels = (text.replace(DEFAULT_CURRENCY, self.currency) for text in (parameter, label))
         ax = axes(ax, label.split(" [")[0], *labels)
         if pd.api.types.is_numeric_dtype(table.index):
             table = table.sort_index()
@@ -70,6 +72,8 @@ class SweepTable:
     def to_image(self, path: str | Path) -> None:
         """Write a picture of the size of the storage, and of the cost or profit, over the values.
 
+        With scenarios it also has the investment that is decided now, and the value of waiting.
+
         Args:
             path: the file to write. Its suffix, such as ``.png`` or ``.svg``, gives the format.
 
@@ -78,8 +82,9 @@ class SweepTable:
         """
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=(10, 4), layout="constrained")
-        for column, ax in zip(self._pictured, figure.subplots(1, 2), strict=True):
+        columns = [column for column in self._pictured if column in self.table]
+        figure = Figure(figsize=(10, 2 * len(columns)), layout="constrained")
+        for column, ax in zip(columns, figure.subplots(len(columns) // 2, 2).flat, strict=True):
             self.plot(column, ax)
         with replacing(path) as draft:
             figure.savefig(draft, dpi=150)
@@ -113,4 +118,6 @@ def listed(parameter: Parameter, values: Iterable[Any]) -> tuple[list[Any], pd.I
 
 
 def _with_unit(parameter: str) -> str:
+    if is_probability(parameter):
+        return f"probability of '{parameter.partition(':')[2]}'"
     return next((f"{parameter} [{unit}]" for end, unit in _UNITS.items() if parameter.endswith(end)), parameter)

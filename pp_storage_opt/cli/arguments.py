@@ -34,16 +34,14 @@ def build_parser() -> ArgumentParser:
     _add_study(check, writes=False)
     _add_study(add("place", "Choose storage and grid measures, check them by power flow, and write the results."))
     _add_study(add("alternatives", "Compare storage, grid measures, taps and curtailment, and write the best plan."))
-    add("validate", "Run the plan in a planned net through the power flow.").add_argument(
-        "net", nargs="?", default="results/net.json", help="a planned net (default: %(default)s)"
-    )
+    _add_planned_net(add("validate", "Run the plan in a planned net through the power flow."))
     _add_simulation(add("simulate", "Run a built plan without foresight, on its own profiles or on others."))
     sweep = add("sweep", "Repeat a study for several values of one parameter, and write a table and a plot.")
     _add_study(sweep)
     sweep.add_argument(
         "--parameter", required=True, metavar="NAME",
         help="an option such as budget_eur, a candidate column such as capex_eur_per_mwh, "
-        "or cost_factor, grid_cost_factor, sgen_factor, load_factor or balancing_factor",
+        "cost_factor, grid_cost_factor, sgen_factor, load_factor, balancing_factor, or probability:SCENARIO",
     )
     sweep.add_argument("--values", required=True, nargs="+", type=_value, metavar="VALUE", help="separated by spaces")
     sweep.add_argument("--workers", type=int, metavar="N", help="processes (default: one per core)")
@@ -66,7 +64,9 @@ def build_parser() -> ArgumentParser:
     report.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="where to write (default: beside the plan)")
     example = add("example", "Write a small study to start from.")
     example.add_argument("folder", nargs="?", type=Path, default=Path(), help="where to write it (default: here)")
-    example.add_argument("--business-case", action="store_true", help="one for the subcommand business-case")
+    kinds = example.add_mutually_exclusive_group()
+    kinds.add_argument("--business-case", action="store_true", help="one for the subcommand business-case")
+    kinds.add_argument("--scenarios", action="store_true", help="one whose future is not known")
     return parser
 
 
@@ -84,8 +84,13 @@ def _add_business(command: ArgumentParser) -> None:
     )
 
 
-def _add_simulation(command: ArgumentParser) -> None:
+def _add_planned_net(command: ArgumentParser) -> None:
     command.add_argument("net", nargs="?", default="results/net.json", help="a planned net (default: %(default)s)")
+    command.add_argument("--scenario", metavar="NAME", help="only this one of the plan's scenarios (default: each)")
+
+
+def _add_simulation(command: ArgumentParser) -> None:
+    _add_planned_net(command)
     profiles = command.add_mutually_exclusive_group()
     profiles.add_argument("--study", type=Path, metavar="FILE", help="take the steps and profiles of this study file")
     profiles.add_argument("--days", type=_days, help="take these SimBench days, such as 140-146 or all")
@@ -133,6 +138,7 @@ def _add_grid(command: ArgumentParser, writes: bool) -> None:
         "or a name from pandapower.networks",
     )
     command.add_argument("--days", type=_days, help="SimBench days from 0, such as 140, 10,140-146 or all")
+    command.add_argument("--scenario", metavar="NAME", help="study only this one of the scenarios, as if it were sure")
     command.add_argument(
         "--taps", action="store_true",
         help="let the plan move the taps of SimBench's regulating transformers, or in another grid of all",

@@ -11,20 +11,16 @@ import pandapower as pp
 from ..api.alternatives import alternatives
 from ..api.check import check_study
 from ..api.place import place
-from ..api.scaling import apply_factor
-from ..api.simulate import simulate
-from ..api.study_file import parse_study, set_profiles
 from ..api.sweep import sweep
 from ..errors import InfeasibleError, SolverError
-from ..files.grid import read_grid
 from ..files.simbench_grids import leave_out_year
 from ..report.archive import load_plan
+from ..report.futures.views import built_in
 from ..report.plan import Plan
-from ..results.stored import validate
-from ..results.validation import Validation
-from . import business, connections
+from . import business, connections, simulation
 from .example import village_study, write_example
 from .example_battery import battery_study
+from .example_scenarios import scenario_study
 from .exit_codes import EXIT_CODES, INTERRUPTED, NOT_VALIDATED
 from .interrupt import stopping_on_ctrl_c, wants_to_keep
 from .output import check_targets, write_files
@@ -88,10 +84,27 @@ def _figures(plan: Plan) -> dict[str, Any]:
     figures = ("status", "objective", "bound", "gap", "capex_eur", "cost_eur", "base_cost_eur", "saving_eur", "notes")
     data = {name: getattr(plan, name) for name in (*figures, "has_bound")}
     yearly = plan.key_figures()[["cost_eur_per_year", "saving_eur_per_year", "payback_years"]]
-    data |= {**yearly, "sites": plan.sites.to_dict("records"), "validation": _verdict(plan.validation)}
+    data |= {**yearly, "sites": plan.sites.to_dict("records"), "validation": simulation.verdict(plan.validation)}
     data |= {"first_violation_year": plan.first_violation_year, "deferrals": plan.deferrals.to_dict("records")}
     data["checks"] = plan.checks.reset_index().to_dict("records")
+    data |= _of_scenarios(plan) if plan.futures else {}
     return data | {"measures": plan.measures.to_dict("records"), "works": plan.works.reset_index().to_dict("records")}
+
+
+def _of_scenarios(plan: Plan) -> dict[str, Any]:
+    """JSON has no infinity, so ``must_wait`` says that no plan decides everything now."""
+    scenarios = [
+        row | {
+            "later_capex_eur": built_in(plan, name).capex_eur, "first_violation_year": own.first_violation_year,
+            "arrivals": own.record.arrivals.to_dict("records"),
+        }
+        for row, (name, own) in zip(plan.scenarios.reset_index().to_dict("records"), plan.futures.items(), strict=True)
+    ]
+    return {
+        "scenarios": scenarios, "known_in_year": plan.options.known_in_year,
+        "common_capex_eur": built_in(plan, None).capex_eur, "value_of_waiting_eur": plan.value_of_waiting_eur,
+        "must_wait": plan.value_of_waiting_eur == float("inf"),
+    }
 
 
 def _sweep(args: Namespace) -> Result:
@@ -118,48 +131,18 @@ def _report(args: Namespace) -> Result:
     return Result("", {}, write_files(output, writers))
 
 
-def _validate(args: Namespace) -> Result:
-    validation = validate(read_grid(args.net))
-    return Result(str(validation), _verdict(validation), code=0 if validation.ok else NOT_VALIDATED)
-
-
-def _simulate(args: Namespace) -> Result:
-    net = read_grid(args.net)
-    study = (parse_study(args.study) if args.study else {}) | ({"trade": True} if args.trade else {})
-    names = ("simulation.xlsx", "simulation.html") if args.output else ()
-    check_targets([args.output / name for name in names], [Path(args.net)])
-    if args.study:
-        set_profiles(net, study, args.study.parent, str(args.study))
-    elif args.days is not None:
-        set_profiles(net, {"grid": args.net, "days": args.days}, Path(), args.net)
-    for parameter in ("load_factor", "sgen_factor"):
-        if (factor := getattr(args, parameter)) is not None:
-            apply_factor(net, parameter, factor)
-    found = simulate(net, trade := study.get("trade", False))
-    data = {"steps": len(found.converged), "hours_beyond": found.hours_beyond, "storage_factor": found.storage_factor}
-    if trade:
-        data |= {name: getattr(found, name) for name in ("revenue_eur", "perfect_revenue_eur", "capture_percent")}
-    files = write_files(args.output, dict(zip(names, (found.to_excel, found.to_html), strict=True))) if names else []
-    return Result(str(found), _verdict(found) | data, files, code=0 if found.ok else NOT_VALIDATED)
-
-
-def _verdict(validation: Validation) -> dict[str, Any]:
-    data = {name: getattr(validation, name) for name in ("ok", "exact", "max_vm_error_pu", "max_slack_error_mw")}
-    data["screened_steps"] = len(validation.screened)
-    data["outages"] = validation.outages.reset_index().to_dict("records")
-    return {**data, "violations": validation.violations.to_dict("records")}
-
-
 def _example(args: Namespace) -> Result:
-    command, writers = ("business-case", battery_study()) if args.business_case else ("place", village_study())
-    files = write_example(args.folder, writers)
+    command = "business-case" if args.business_case else "place"
+    writers = battery_study if args.business_case else scenario_study if args.scenarios else village_study
+    files = write_example(args.folder, writers())
     study = "" if args.folder == Path() else f" {files[0]}"
     return Result(f"An example study. Run it with: pp-storage-opt {command}{study}", {}, files)
 
 
 COMMANDS: dict[str, Callable[[Namespace], Result]] = {
     "check": _check, "place": _place, "alternatives": _alternatives,
-    "validate": _validate, "simulate": _simulate, "sweep": _sweep, "report": _report, "example": _example,
+    "validate": simulation.check_plan, "simulate": simulation.run_plan,
+    "sweep": _sweep, "report": _report, "example": _example,
     "hosting-capacity": connections.capacity, "operating-envelope": connections.envelope,
     "assess-connection": connections.offer, "business-case": business.case,
 }

@@ -13,7 +13,9 @@ from ..errors import InputError, StudyWarning
 from ..files.simbench_grids import simbench_code
 from ..options import AS_TEXT
 from ..tables.candidates import create_storage_candidates
+from ..tables.columns import SCENARIO
 from ..tables.dc_names import load_buses, own_table
+from ..tables.futures import in_scenario
 from .output import check_targets
 
 
@@ -45,6 +47,11 @@ def study_of(args: Namespace) -> tuple[dict[str, Any], Path]:
     return study, folder
 
 
+def _plans(args: Namespace) -> bool:
+    """Whether the subcommand takes all scenarios together."""
+    return args.command in ("check", "place", "alternatives") or (args.command == "sweep" and not args.business_case)
+
+
 def net_of(
     args: Namespace, study: dict[str, Any], folder: Path, outputs: Sequence[str], usual_storage: str | None = None
 ) -> tuple[pandapowerNet, dict[str, Any], Path]:
@@ -54,6 +61,11 @@ def net_of(
     """
     net, options = build_net(study, folder, args.study)
     options |= {name: value for name in AS_TEXT if (value := getattr(args, name, None)) is not None}
+    if args.scenario is not None:
+        net = in_scenario(net, args.scenario)
+        options.pop("known_in_year", None)
+    elif len(names := net.get(SCENARIO, {}).get("name", ())) > 1 and not _plans(args):
+        raise InputError(f"this takes one of the study's scenarios; name it, as in --scenario {str(names.iloc[0])!r}")
     if len(net.get("storage_candidate", ())):
         if args.storage:
             warnings.warn("--storage is not used, as there are candidates already", StudyWarning, stacklevel=1)

@@ -59,8 +59,9 @@ def alternatives_table(found: SideBySide | None, units: Units) -> pd.DataFrame:
     if found is None:
         return pd.DataFrame()
     table = found.table
-    storage = [f"storage of {units.of_energy(e_mwh)}" if e_mwh > 0 else "" for e_mwh in table.e_mwh]
-    built = ["; ".join(filter(None, parts)) or "nothing" for parts in zip(storage, table.measures, strict=True)]
+    sizes, later = table.get("common_e_mwh", table.e_mwh), table.get("later", [""] * len(table))
+    storage = [f"storage of {units.of_energy(e_mwh)}" if e_mwh > 0 else "" for e_mwh in sizes]
+    built = ["; ".join(filter(None, parts)) or "nothing" for parts in zip(storage, table.measures, later, strict=True)]
     return pd.DataFrame({
         "Alternative": table.index,
         f"Investment [{units.currency}]": table.capex_eur.to_numpy(dtype=float),

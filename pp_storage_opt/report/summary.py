@@ -69,13 +69,13 @@ def _with_branches(plan: PlanData) -> str:
     blocks = {
         "Expected, by kind of measure": _alternatives(plan),
         "Expected": as_text(tables.costs(plan).dropna(axis=1, how="all").reset_index()),
-        f"Extremes {labels.cases(plan)[1]}": as_text(of_futures.limit_table(plan)),
+        of_futures.limits_in_words(plan): as_text(of_futures.limit_table(plan)),
         f"In {words.quoted([str(plan.shown_scenario)])}": "\n\n".join(filter(None, map(as_text, of_shown))),
     }
     return "\n\n".join(filter(None, [
         _sentences([f"{labels.title(plan)}{broken}: {' '.join(decided)}", words.failures(plan)]),
-        tree_text(plan),
-        _sentences([*story.values(), words.REGRET, *decision.caveats(plan)]),
+        tree_text(plan), _sentences([words.key(plan)]),
+        _sentences([*story.values(), *decision.caveats(plan)]),
         f"Expected o{_proof(plan)[1:]}",
         *(_sites(heading, sites) for heading, sites in of_futures.all_sites(plan).items()),
         *(f"{heading}:\n{indent(text, '  ')}" for heading, text in blocks.items() if text),

@@ -83,17 +83,22 @@ def plot_regret(plan: PlanData, ax: Any = None) -> Any:
 
 
 def peak_plots(plan: PlanData) -> list[Callable[..., Any]]:
-    """A chart of the yearly peaks of the load, and one of the feed-in, as far as there are any."""
-    sums = dict.fromkeys(heading for own in plan.futures.values() for heading in given.totals(own))
-    return [partial(_plot_peaks, heading=heading) for heading in sums] if (plan.options.years or 1) > 1 else []
+    """A chart of the yearly peaks of the load, and one of the feed-in, as far as they change."""
+    if (plan.options.years or 1) == 1:
+        return []
+    each = {name: given.totals(own).groupby(own.record.steps.year + 1).max() for name, own in plan.futures.items()}
+    plots: list[Callable[..., Any]] = []
+    for heading in dict.fromkeys(heading for own in each.values() for heading in own):
+        peaks = pd.DataFrame({name: own.get(heading, 0.0) for name, own in each.items()})
+        if np.ptp(peaks.to_numpy()) > 0:
+            plots.append(partial(_plot_peaks, heading=heading, peaks_mw=peaks))
+    return plots
 
 
-def _plot_peaks(plan: PlanData, ax: Any, heading: str) -> Any:
+def _plot_peaks(plan: PlanData, ax: Any, heading: str, peaks_mw: pd.DataFrame) -> Any:
     units = grid_units(plan)
     ax = axes(ax, f"{heading}: each year's peak", ylabel=f"Power [{units.power}]")
-    for at, (name, own) in enumerate(plan.futures.items()):
-        steps = own.record.steps
-        peaks = given.totals(own).get(heading, pd.Series(0.0, steps.index)).groupby(steps.year + 1).max()
+    for at, (name, peaks) in enumerate(peaks_mw.items()):
         ax.plot(peaks.index, peaks * units.scale, "os^vD"[at % 5] + "-", markersize=4, label=chart_label(name))
     year_axis(ax, plan.options.years or 1)
     return legend(ax, columns=3 if max(map(len, plan.futures)) <= 14 else 2)

@@ -3,8 +3,9 @@
 from html import escape
 
 from ...results.plan import PlanData
+from ..quantities import grid_units
 from .tree import Branch, Event, decision_tree, percent
-from .words import TRUNK, event_text, fork, limits, nothing_built
+from .words import TRUNK, fork, limits, nothing_built
 
 # Every rule names the tree, as a notebook has classes of its own.
 STYLE = """
@@ -21,7 +22,7 @@ border:solid #1667b1;border-width:0 0 2px 2px}
 .plan-tree .chance{display:block;height:6px;max-width:140px;background:#e2e5ea;margin-top:3px}
 .plan-tree .chance i{display:block;height:100%;background:#1667b1}.plan-tree .aside{opacity:.72}
 .plan-tree .events li{display:flex;gap:10px}.plan-tree .year{flex:none;min-width:3.6em;font-weight:600}
-.plan-tree .outcome{text-align:right;font-variant-numeric:tabular-nums}
+.plan-tree .outcome{text-align:right;font-variant-numeric:tabular-nums}.plan-tree .sum{white-space:nowrap}
 .plan-tree .holds{color:#1b8a5a}.plan-tree .broken{color:#c62828;font-weight:600}
 @media screen and (max-width:640px){.plan-tree .branch{grid-template-columns:minmax(0,1fr)}
 .plan-tree .outcome{text-align:left}.plan-tree :is(.fork,.twig){margin-left:8px;padding-left:12px}
@@ -34,8 +35,12 @@ def tree_text(plan: PlanData) -> str:
     tree = decision_tree(plan)
 
     def lines(branch: Branch | None, events: list[Event]) -> list[str]:
-        found = [f"year {event.year}: " * bool(event.year) + event_text(plan, event) for event in events]
-        return found + list(filter(None, [nothing_built(plan, branch, events), branch and branch.operation]))
+        found = [
+            f"year {event.year}: " * bool(event.year) + event.what
+            + f", for {grid_units(plan).of_money(event.capex_eur)}" * event.is_built
+            for event in events
+        ]
+        return found + _remarks(plan, branch, events)
 
     text = [TRUNK, *(f"|   {line}" for line in lines(None, tree.trunk)), "|", fork(plan)]
     for branch in tree.branches:
@@ -49,7 +54,8 @@ def tree_html(plan: PlanData) -> str:
     """Nested lists, which ``STYLE`` joins by lines."""
     tree = decision_tree(plan)
     branches = "".join(
-        f'<li class="twig"><div class="branch"><div><b>{escape(branch.name)}</b> {percent(branch.probability)}'
+        f'<li class="twig"><div class="branch"><div><b>{escape(branch.name)}</b> '
+        f'<span class="sum">{percent(branch.probability)}</span>'
         f'<span class="chance"><i style="width:{branch.probability:.1%}"></i></span></div>'
         f'{_events(plan, branch, branch.events)}<div class="outcome">cost {escape(branch.cost)}<br>'
         f'regret {escape(branch.regret)}<br><span class="{"holds" if branch.ok else "broken"}">{limits(branch)}</span>'
@@ -62,13 +68,18 @@ def tree_html(plan: PlanData) -> str:
     )
 
 
+def _remarks(plan: PlanData, branch: Branch | None, events: list[Event]) -> list[str]:
+    return list(filter(None, [nothing_built(plan, branch, events), *(branch.remarks if branch else ())]))
+
+
 def _events(plan: PlanData, branch: Branch | None, events: list[Event]) -> str:
     items = [
         ("<li>" if event.is_built else '<li class="aside">')
         + f'<span class="year">Year {event.year}</span> ' * bool(event.year)
-        + f"<span>{escape(event_text(plan, event))}</span></li>"
+        + f"<span>{escape(event.what)}"
+        + f', for <b class="sum">{escape(grid_units(plan).of_money(event.capex_eur))}</b>' * event.is_built
+        + "</span></li>"
         for event in events
     ]
-    remarks = filter(None, [nothing_built(plan, branch, events), branch and branch.operation])
-    items += [f'<li class="aside">{escape(remark)}</li>' for remark in remarks]
+    items += [f'<li class="aside">{escape(remark)}</li>' for remark in _remarks(plan, branch, events)]
     return f'<ul class="events">{"".join(items)}</ul>'

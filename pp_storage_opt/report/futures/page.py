@@ -40,7 +40,8 @@ def answer_html(plan: PlanData) -> str:
     decided = [(heading, texts.pop(heading)) for heading in words.DECIDED if heading in texts]
     confirmed = plan.validation.ok and plan.validation.exact
     return (
-        story(decided) + tree_html(plan) + sections.cards_html(words.headlines(plan)) + story(texts.items())
+        story(decided) + tree_html(plan) + note(words.key(plan))
+        + sections.cards_html(words.headlines(plan)) + story(texts.items())
         + paragraph(" ".join(decision.caveats(plan)), "caveat")
         + paragraph(words.verdict(plan), "good" if confirmed else "bad") + paragraph(words.failures(plan), "bad")
         + "".join(map(table, of_futures.all_sites(plan).values()))
@@ -53,14 +54,14 @@ def _side_by_side(plan: PlanData) -> str:
     return (
         figures(plan, *plots, inches_high=max(3.5, 1.4 + 0.4 * len(plan.futures)))
         + table(of_futures.outcome_table(plan)) + table(of_futures.definitions(plan), "How they differ")
-        + table(of_futures.limit_table(plan), "Limits") + note(f"The extremes are those {labels.cases(plan)[1]}.")
+        + table(of_futures.limit_table(plan), "Limits") + note(f"{of_futures.limits_in_words(plan)}.")
     )
 
 
 def _why_shown(plan: PlanData) -> str:
     before = shown_future(plan).base_validation
-    why = "the likeliest" if before and before.ok else f"the one that breaks the most limits {labels.cases(plan)[0]}"
-    return f"The sections from here on show one scenario, {why}. The others are under Each scenario."
+    why = "the likeliest" if before and before.ok else f"the hardest {labels.cases(plan)[0]}"
+    return f"This scenario is shown in detail, as it is {why}. The others are under Each scenario."
 
 
 def _each(plan: PlanData) -> str:

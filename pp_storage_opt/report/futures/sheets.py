@@ -64,7 +64,8 @@ def _decision(plan: PlanData) -> pd.DataFrame:
     texts = [
         ("Break-even", break_even_in_words(plan.alternatives, grid_units(plan))),
         *(("Caution", text) for text in decision.caveats(plan)),
-        ("Check", words.verdict(plan)), ("Further checks", words.failures(plan)), ("Method", words.method(plan)),
+        ("Check", words.verdict(plan)), ("Further checks", words.failures(plan)),
+        ("Method", f"{words.method(plan)} {words.key(plan)}"),
     ]
     rows = [
         *((heading, None, text) for heading, text in words.story(plan).items()),

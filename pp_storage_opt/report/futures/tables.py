@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from ...files.grid import net_from_json
 from ...results.plan import PlanData
-from ...results.words import by_index
+from ...results.words import as_name, by_index
 from ...tables.scenarios import read_scenarios
 from .. import labels, tables
 from ..breaches import hours_beyond
@@ -38,14 +39,14 @@ def outcome_table(plan: PlanData) -> pd.DataFrame:
 
 def limit_table(plan: PlanData) -> pd.DataFrame:
     """A row per scenario: when and how long limits break without the plan, and the extremes with it."""
-    rows, (without, with_plan) = [], labels.cases(plan)
+    rows = []
     for name, own in plan.futures.items():
         before, flow = own.base_validation, own.validation
         rows.append({
             SCENARIO: name,
-            **({f"First year beyond a limit {without}": own.first_violation_year} if plan.options.years else {}),
-            f"Time beyond {without} [h]": hours_beyond(own, before).sum() if before else np.nan,
-            f"Time beyond {with_plan} [h]": hours_beyond(own, flow).sum(),
+            **({"As it is, fails in year": own.first_violation_year} if plan.options.years else {}),
+            "As it is, beyond [h]": hours_beyond(own, before).sum() if before else np.nan,
+            "Beyond [h]": hours_beyond(own, flow).sum(),
             "Lowest voltage [pu]": flow.vm_pu.min().min(), "Highest voltage [pu]": flow.vm_pu.max().max(),
             "Highest loading [%]": flow.loading_percent.max().max(),
         })
@@ -88,7 +89,8 @@ def costs_by_scenario(plan: PlanData) -> pd.DataFrame:
 def definitions(plan: PlanData) -> pd.DataFrame:
     """A row per scenario: its growth, and what it changes in the net."""
     net, years, rows = plan.planned_net, plan.options.years, []
-    for scenario in read_scenarios(net_from_json(net, "the plan's net") if isinstance(net, str) else net):
+    net = net_from_json(net, "the plan's net") if isinstance(net, str) else net
+    for scenario in read_scenarios(net):
         options, alike = plan.futures[scenario.name].options, dict[str, list[tuple[str, int]]]()
         for change in scenario.changes:
             cells = ", ".join(f"{column} {_value(value)}" for column, value in change.cells.items())
@@ -97,9 +99,21 @@ def definitions(plan: PlanData) -> pd.DataFrame:
         rows.append({
             SCENARIO: scenario.name,
             **({heading: percent_a_year(rates, years) for heading, rates in growth.items()} if years else {}),
-            "Changes": "; ".join(f"{by_index(elements)}: {cells}" for cells, elements in alike.items()) or "none",
+            "Changes": "; ".join(f"{_named(net, own)}: {cells}" for cells, own in alike.items()) or "none",
         })
     return pd.DataFrame(rows)
+
+
+def limits_in_words(plan: PlanData) -> str:
+    """What ``limit_table`` shows."""
+    return f"Modelled time beyond a limit as the grid is, and that time and the extremes {labels.cases(plan)[1]}"
+
+
+def _named(net: pandapowerNet, elements: list[tuple[str, int]]) -> str:
+    """By index, and a single one by its name too."""
+    element, row = elements[0]
+    name = as_name(net[element].get("name", {}).get(row)) if len(elements) == 1 else ""
+    return by_index(elements) + f" ({name})" * bool(name)
 
 
 def _value(value: Any) -> str:

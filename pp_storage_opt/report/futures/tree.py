@@ -10,7 +10,7 @@ from ...study.timeline import HOURS_PER_YEAR
 from .. import decision, tables
 from ..arrivals import arrivals_in_words
 from ..measures import taps_in_words
-from ..quantities import amount, grid_units, number
+from ..quantities import amount, grid_units, number, percent_a_year
 from ..stages import builds
 from .views import built_in, each_future
 
@@ -31,12 +31,12 @@ class Event(NamedTuple):
 
 
 class Branch(NamedTuple):
-    """One scenario. ``operation`` is what it curtails and how its taps move; that, cost and regret are in words."""
+    """One scenario. ``remarks`` are on its growth, its taps and what it curtails. Cost and regret are in words."""
 
     name: str
     probability: float
     events: list[Event]
-    operation: str
+    remarks: list[str]
     cost: str
     regret: str
     ok: bool
@@ -95,10 +95,19 @@ def decision_tree(plan: PlanData) -> Tree:
         arriving = arrivals[name][~pd.MultiIndex.from_frame(arrivals[name]).isin(pd.MultiIndex.from_frame(common))]
         branches.append(Branch(
             name, row.probability, events(name, arriving),
-            " ".join(filter(None, [taps_in_words(own), decision.in_operation(own)])),
+            list(filter(None, [_own_growth(plan, own), taps_in_words(own), decision.in_operation(own)])),
             money_scale(plan).text(row.cost_eur), objective_scale(plan).text(row.regret), bool(row.ok),
         ))
     return Tree(events(None, common), branches)
+
+
+def _own_growth(plan: PlanData, own: PlanData) -> str:
+    """As far as it differs between the scenarios."""
+    return ", ".join(
+        f"{what} changes by {percent_a_year(getattr(own.options, name), plan.options.years or 1, '+')}"
+        for what, name in (("load", "load_growth"), ("feed-in", "sgen_growth"))
+        if any(getattr(other.options, name) != getattr(own.options, name) for other in plan.futures.values())
+    )
 
 
 def _built(part: PlanData) -> list[Event]:

@@ -13,9 +13,9 @@ from ..quantities import count, grid_units, sentences_of
 from ..stages import stages_in_words
 from ..works import works_in_words
 from .tree import Branch, Event, money_scale, objective_scale
-from .views import built_in, each_future, shown_future
+from .views import built_in, each_future
 
-REGRET = "Regret is how much better a scenario's own best plan would be, if one knew today that it comes."
+_MOST_NAMED = 3
 TRUNK = "Decided now, for every future"
 DECIDED = ("Now", "Later", "Waiting")  # the paragraphs of the story that come before the tree
 
@@ -23,6 +23,13 @@ DECIDED = ("Now", "Later", "Waiting")  # the paragraphs of the story that come b
 def quoted(names: Sequence[str]) -> str:
     """Such as "'low' and 'high'"."""
     return listing([f"'{name}'" for name in names])
+
+
+def _some(plan: PlanData, names: Sequence[str], every: str) -> str:
+    """Their names if they are few, and else their number."""
+    if len(names) == len(plan.futures):
+        return every
+    return quoted(names) if len(names) <= _MOST_NAMED else f"{len(names)} of the {len(plan.futures)} scenarios"
 
 
 def story(plan: PlanData) -> dict[str, str]:
@@ -40,9 +47,14 @@ def fork(plan: PlanData) -> str:
     return f"In year {year} the future is known" if year else "The same is built, whichever future comes"
 
 
-def event_text(plan: PlanData, event: Event) -> str:
-    """Such as "work 1: transformer 0 doubled, for 1,400,000 EUR"."""
-    return event.what + (f", for {grid_units(plan).of_money(event.capex_eur)}" if event.is_built else "")
+def key(plan: PlanData) -> str:
+    """What the figures of a branch mean."""
+    years = plan.options.years
+    span = f"over {count(years, 'year')}, at today's value" if years else "of a year"
+    return (
+        f"A cost is the annuities and running costs {span}. "
+        "Regret is how much better a scenario's own best plan would be, if one knew today that it comes."
+    )
 
 
 def nothing_built(plan: PlanData, branch: Branch | None, events: Sequence[Event]) -> str:
@@ -75,8 +87,7 @@ def _later(plan: PlanData) -> str:
         return f"When the future is known, in year {year}, none of the scenarios builds anything of its own."
     spent, of_money = [part.capex_eur for part in parts if len(part.sites) + len(part.works)], grid_units(plan).of_money
     span = " to ".join(dict.fromkeys(map(of_money, (min(spent), max(spent)))))
-    others = [name for name in plan.futures if name not in building]
-    where = f"{quoted(building)}, and nothing in {quoted(others)}" if others else "each scenario"
+    where = _some(plan, building, "each scenario") + ", and else nothing" * (len(building) < len(parts))
     return f"Once the future is known, in year {year}, invest {span} in {where}."
 
 
@@ -95,22 +106,19 @@ def _waiting(plan: PlanData) -> str:
 
 def _problem(plan: PlanData) -> str:
     futures, without = each_future(plan), labels.cases(plan)[0].capitalize()
-    holding = [name for name, own in futures.items() if not np.isnan(own.base_objective)]
-    if len(holding) == len(futures):
+    if not (failing := [name for name, own in futures.items() if np.isnan(own.base_objective)]):
         return by_scenario({name: decision.problem(own) for name, own in futures.items()})
-    failing = "any scenario" if not holding else quoted([name for name in futures if name not in holding])
-    detail = decision.problem(shown_future(plan)).removeprefix(f"{without}, ")
-    return f"{without}, the grid does not hold its limits in {failing}. In {quoted([str(plan.shown_scenario)])}, " + (
-        detail[0].lower() + detail[1:]
-    )
+    opening = f"{without}, no operation was found that holds the limits in {_some(plan, failing, 'any scenario')}."
+    if not (broken := [name for name in failing if futures[name].base_validation]):
+        return opening
+    name = plan.shown_scenario if plan.shown_scenario in broken else broken[0]
+    return f"{opening} In {quoted([name])}{decision.problem(futures[name]).removeprefix(without)}"
 
 
 def _money(plan: PlanData) -> str:
     scale, costs, years = money_scale(plan), plan.scenarios.cost_eur, plan.options.years
-    text = f"The expected cost is {scale.text(plan.cost_eur)}"
-    text += f": today's value of annuities and running costs over {count(years, 'year')}." if years else (
-        ", with annuities and running costs."
-    )
+    span = f" over {count(years, 'year')}" if years else ""
+    text = f"The expected cost{span} is {scale.text(plan.cost_eur)}."
     low, high = (f"{scale.text(costs[name])} in {quoted([name])}" for name in (costs.idxmin(), costs.idxmax()))
     if scale.text(costs.min()) != scale.text(costs.max()):
         text += f" It ranges from {low} to {high}."
@@ -125,14 +133,13 @@ def _regret(plan: PlanData) -> str:
     content = [name for name, value in regret.items() if value <= 0]
     if regret.empty:
         return "No scenario could be planned by itself, so the regret is not known."
+    opening = f"Even knowing today what comes, no better plan was found for {_some(plan, content, 'any scenario')}."
     if len(content) == len(regret):
-        every = "any scenario" if len(regret) == len(plan.futures) else quoted(content)
-        return f"Knowing today what comes, no better plan was found for {every}."
-    opening = "The plan is a compromise: it is not the best for any one future." * (len(regret) == len(plan.futures))
-    if content:
-        verb = "drives" if len(content) == 1 else "drive"
-        opening = f"The scenario{'s' * (len(content) > 1)} {quoted(content)} {verb} the plan: "
-        opening += "no better one was found there, even knowing the future today."
+        return opening
+    if not content:
+        opening = "The plan is a compromise: it is the best for no single future." * (len(regret) == len(plan.futures))
+    elif len(content) == 1 and plan.capex_eur and not plan.options.known_in_year:
+        opening = f"The scenario {quoted(content)} drives the plan: no better one was found for it alone."
     worst = regret.idxmax()
     return f"{opening} The regret is largest in {quoted([worst])}, at {scale.text(regret[worst])}.".lstrip()
 
@@ -164,9 +171,9 @@ def failures(plan: PlanData) -> str:
 
 
 def method(plan: PlanData) -> str:
-    """As for any plan, and what its words mean."""
+    """As for any plan, and what is meant by expected."""
     expected = "The aim, and each expected figure, is the mean of the scenarios by their probability."
-    return f"{decision.method(plan)} {expected} {REGRET}"
+    return f"{decision.method(plan)} {expected}"
 
 
 def by_scenario(texts: Mapping[str, str]) -> str:
