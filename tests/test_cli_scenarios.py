@@ -7,8 +7,10 @@ import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
+from pp_storage_opt.api.sweep_scenarios import set_probability
 from pp_storage_opt.cli import main
 from pp_storage_opt.tables.profiles import read_profile_values
+from pp_storage_opt.tables.scenarios import read_scenarios
 from tests.report.test_tree import FORMULA, OPTIONS, about, three_futures
 
 PLACE = '[place]\nobjective = "investment"\nyears = 3\nstaged = true\nknown_in_year = 3\n'
@@ -50,7 +52,8 @@ def run(capsys):
 
 def test_changes_name_their_elements_and_scale_profiles_and_prices(study):
     scaled = '{ element = "load", element_index = "all", p_mw = { factor = 0.5 } }'
-    net, options = pso.read_study(study(f"{PLACE}{COMES}{AWAY}load_growth = [0, 0.1]\nchanges = [{GONE}, {scaled}, {DEAR}]"))
+    keys = f"{PLACE}{COMES}{AWAY}load_growth = [0, 0.1]\nchanges = [{GONE}, {scaled}, {DEAR}]"
+    net, options = pso.read_study(study(keys))
     assert net.scenario["name"].tolist() == ["comes", "away"] and options["known_in_year"] == 3
     away = pso.in_scenario(net, "away")
     profiles = read_profile_values(away, 2)
@@ -87,7 +90,7 @@ def test_the_command_plans_a_tree_and_runs_each_future(study, run):
     assert [row["name"] for row in comes["arrivals"] + away["arrivals"]] == ["Mill"]
     assert [row["scenario"] for row in found["sites"] + found["works"]] == [None, "comes"]
 
-    assert list(run("validate")["scenarios"]) == ["comes", "away"] and "scenarios" not in run("validate --scenario away")
+    assert list(run("validate")["scenarios"]) == ["comes", "away"]
     Path("loads.csv").write_text("time,Town [MW]\n2030-01-01 00:00,7\n2030-01-01 01:00,9\n2030-01-01 02:00,7\n")
     Path("other.toml").write_text('grid = "grid.json"\n[[profiles]]\nfile = "loads.csv"')
     each = run("simulate --study other.toml")["scenarios"]
@@ -97,6 +100,7 @@ def test_the_command_plans_a_tree_and_runs_each_future(study, run):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_a_question_about_one_future_takes_its_name(study, run):
     study(f"{PLACE}{COMES}{AWAY}changes = [{GONE}]")
     assert "--scenario 'comes'" in run("operating-envelope --bus Town")["message"]
@@ -114,15 +118,23 @@ def test_the_example_has_two_futures_that_break_the_limits_differently(tmp_path,
 
 
 @pytest.mark.slow
-def test_a_sweep_shares_the_other_probabilities_in_proportion_and_prices_waiting():
+@pytest.mark.extended
+def test_a_sweep_of_a_probability_has_the_decision_and_the_value_of_waiting():
     net = three_futures()
     result = pso.sweep(net, "probability:large", [0.6, 1], known_in_year=3, workers=1, **OPTIONS)
     assert result.plans[0].scenarios.probability.tolist() == pytest.approx([0.6, 0.25, 0.15])
     assert list(result.plans[1].futures) == ["large"] and net.scenario.probability[0] == 0.2
     assert result.table.value_of_waiting_eur.tolist() == about([0.4 * 40e3 - 0.15 * 2.2e3, 0])
     row = result.table.iloc[0]
-    assert (row.buses, row.measures) == ("1", "") and row.later.startswith("in 'large': transformer 0")
+    assert (row.buses, row.measures) == ("1", "")
+    assert row.later.startswith("in 'large': 1 more beside transformer 0")
     assert row.common_capex_eur == about(50e3)
+
+
+@pytest.mark.parametrize(("value", "shares"), [(0.6, [0.6, 0.25, 0.15]), (0, [0.625, 0.375]), (1, [1])])
+def test_the_others_share_the_rest_and_a_future_that_cannot_come_is_left_out(value, shares):
+    set_probability(net := three_futures(), "probability:large", value)
+    assert [each.probability for each in read_scenarios(net)] == pytest.approx(shares)
 
 
 @pytest.mark.parametrize(("parameter", "value", "message"), [

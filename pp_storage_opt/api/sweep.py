@@ -9,8 +9,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InfeasibleError
-from ..report.futures.views import built_in
 from ..report.plan import Plan
+from ..report.scenario_views import built_in
 from ..results.plan import PlanData
 from ..results.works.table import brief_works
 from ..tables.provenance import DEFAULT_CURRENCY, read_currency

@@ -7,9 +7,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError
-from ..report.futures.views import built_in
 from ..report.plan import Plan
 from ..report.quantities import grid_units
+from ..report.scenario_views import built_in
 from ..results.works.table import brief_works
 from ..tables.columns import SCENARIO, SCENARIO_CHANGE
 from ..tables.scenarios import Scenario, find_scenario, read_scenarios

@@ -15,8 +15,8 @@ from ..api.sweep import sweep
 from ..errors import InfeasibleError, SolverError
 from ..files.simbench_grids import leave_out_year
 from ..report.archive import load_plan
-from ..report.futures.views import built_in
 from ..report.plan import Plan
+from ..report.scenario_views import built_in
 from . import business, connections, simulation
 from .example import village_study, write_example
 from .example_battery import battery_study

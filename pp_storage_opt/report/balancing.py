@@ -6,9 +6,9 @@ import pandas as pd
 
 from ..results.plan import PlanData
 from .canvas import legend
-from .futures.views import of_one_future
 from .labels import chart_label
 from .quantities import grid_units, in_grid_units
+from .scenario_views import of_one_future
 from .tables import per_year
 from .time_axis import band, time_axes
 

@@ -10,9 +10,9 @@ from . import tables
 from .breaches import hours_beyond
 from .canvas import AFTER, BEFORE, BROKEN, SITE, axes, legend, with_commas
 from .charts import flows
-from .futures.views import has_branches, of_one_future
 from .labels import bus_label, cases
 from .quantities import grid_units
+from .scenario_views import has_branches, of_one_future
 from .time_axis import year_axis
 from .worth import storage_value
 

@@ -10,9 +10,9 @@ from . import clock
 from .breaches import hours_beyond
 from .canvas import TIGHT, axes, legend
 from .charts import flows
-from .futures.views import of_one_future
 from .labels import cases
 from .quantities import count
+from .scenario_views import of_one_future
 
 FEWEST_DAYS = 7
 _DAYS_IN_A_ROW = 30  # for steps without dates

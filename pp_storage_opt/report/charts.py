@@ -9,10 +9,10 @@ from ..results.plan import PlanData
 from ..results.record import OTHERS
 from ..results.validation import Validation
 from .canvas import AFTER, BEFORE, BROKEN, SITE, legend
-from .futures.views import of_one_future
 from .labels import cases, chart_label, site_names
 from .measures import tap_positions
 from .quantities import grid_units
+from .scenario_views import of_one_future
 from .time_axis import MOST_POINTS, band, time_axes
 
 _MOST_UNITS = 5

@@ -9,9 +9,9 @@ from ..results.plan import PlanData
 from ..results.record import OTHERS
 from . import clock
 from .canvas import axes, legend
-from .futures.views import of_one_future
 from .labels import chart_label
 from .quantities import grid_units, in_grid_units
+from .scenario_views import of_one_future
 from .tables import yearly_hours
 from .time_axis import MOST_POINTS, band, time_axes
 

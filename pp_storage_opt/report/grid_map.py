@@ -10,8 +10,8 @@ from ..results.plan import PlanData
 from ..results.record import Record
 from .breaches import buses_at_limit
 from .canvas import BEFORE, BROKEN, SITE, TIGHT, axes, legend
-from .futures.views import of_one_future
 from .labels import bus_label, cases
+from .scenario_views import of_one_future
 from .work_marks import draw_lines, draw_works
 
 _MOST_LABELS = 8

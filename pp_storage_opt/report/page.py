@@ -8,9 +8,9 @@ from .components import views_of
 from .document import write_document
 from .futures.drawing import STYLE
 from .futures.page import answer_html, sections_with_branches
-from .futures.views import has_branches
 from .markup import bullets, note, table
 from .quantities import count
+from .scenario_views import has_branches
 from .stages import stage_table
 
 

@@ -17,9 +17,9 @@ from .components import views_of
 from .futures import tables as of_futures
 from .futures import words
 from .futures.drawing import tree_text
-from .futures.views import has_branches, shown_future
 from .measures import alternatives_table, break_even_in_words
 from .quantities import NO_VALUE, count, grid_units, number, sentences_of, table_text
+from .scenario_views import has_branches, shown_future
 from .security import outage_table, outages_left_out
 from .stages import stage_table
 from .works import ACTION, ELEMENTS

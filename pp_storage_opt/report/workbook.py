@@ -15,9 +15,9 @@ from .charts import flows
 from .checks import check_table
 from .components import views_of
 from .futures.sheets import for_people, for_programs
-from .futures.views import has_branches
 from .measures import alternatives_table, break_even_in_words, tap_positions
 from .quantities import grid_units, in_grid_units
+from .scenario_views import has_branches
 from .spreadsheet import MAX_ROWS, write_sheets
 from .stages import stage_table
 from .works import element_table

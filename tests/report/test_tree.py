@@ -128,6 +128,7 @@ def test_a_broken_scenario_is_named_and_the_others_are_not_blamed(waits):
     assert f"In '{FORMULA}': Checked by AC power flow: LIMITS ARE BROKEN." in text and "In every scenario" not in text
 
 
+@pytest.mark.extended
 def test_one_plan_for_all_names_the_scenario_that_drives_it():
     net = three_futures()
     net.load["first_year"] = 1

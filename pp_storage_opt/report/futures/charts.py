@@ -13,9 +13,9 @@ from .. import given
 from ..canvas import AFTER, BEFORE, BROKEN, SITE, TIGHT, axes, legend, with_commas
 from ..labels import chart_label
 from ..quantities import grid_units, number
+from ..scenario_views import built_in, has_branches
 from ..time_axis import year_axis
 from .tree import Event, decision_tree, objective_scale, percent
-from .views import built_in, has_branches
 
 _AIMS = {"cost": "Cost", "investment": "Cost of what is built", "capacity": "Storage", "losses": "Losses"}
 _MARKS: dict[str, dict[str, Any]] = {

@@ -9,13 +9,13 @@ from ..breaches import breach_table
 from ..checks import check_table
 from ..grid_map import plot_grid
 from ..markup import figures, folded, note, paragraph, story, table
+from ..scenario_views import each_future, shown_future
 from ..security import outage_table
 from . import tables as of_futures
 from . import words
 from .charts import peak_plots, plot_regret, plot_tree
 from .drawing import tree_html
 from .tree import percent
-from .views import each_future, shown_future
 
 
 def sections_with_branches(plan: PlanData) -> dict[str, str]:

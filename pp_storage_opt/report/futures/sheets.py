@@ -8,9 +8,9 @@ from ...results.plan import PlanData
 from .. import decision, given
 from ..measures import alternatives_table, break_even_in_words
 from ..quantities import grid_units
+from ..scenario_views import built_in, each_future
 from ..spreadsheet import MAX_ROWS
 from . import tables, words
-from .views import built_in, each_future
 
 Sheets = dict[str, pd.DataFrame]
 

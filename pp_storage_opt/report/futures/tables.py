@@ -14,9 +14,9 @@ from ...tables.scenarios import read_scenarios
 from .. import labels, tables
 from ..breaches import hours_beyond
 from ..quantities import number, percent_a_year
+from ..scenario_views import built_in, each_future
 from ..works import element_table
 from .tree import decision_tree, money_scale, objective_scale
-from .views import built_in, each_future
 
 SCENARIO, EVERY = "Scenario", "(every)"
 

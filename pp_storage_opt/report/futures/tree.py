@@ -11,8 +11,8 @@ from .. import decision, tables
 from ..arrivals import arrivals_in_words
 from ..measures import taps_in_words
 from ..quantities import amount, grid_units, number, percent_a_year
+from ..scenario_views import built_in, each_future
 from ..stages import builds
-from .views import built_in, each_future
 
 _MOST_BUILT = 6  # lines of the trunk or of a branch
 

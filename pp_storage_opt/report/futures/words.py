@@ -10,10 +10,10 @@ from .. import decision, labels
 from ..checks import failed_checks
 from ..decision import Headline
 from ..quantities import count, grid_units, sentences_of
+from ..scenario_views import built_in, each_future
 from ..stages import stages_in_words
 from ..works import works_in_words
 from .tree import Branch, Event, money_scale, objective_scale
-from .views import built_in, each_future
 
 _MOST_NAMED = 3
 TRUNK = "Decided now, for every future"

@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 
 import pandas as pd
 
-from ...results.plan import PlanData
-from ..labels import chart_label
+from ..results.plan import PlanData
+from .labels import chart_label
 
 _Plot = TypeVar("_Plot", bound=Callable[..., Any])
 
