@@ -46,4 +46,4 @@ def timed_by_power_flows(seconds_each):
 
 def general_search_only():
     """Without the search for the least investment in a radial grid, so that it can be set beside the other one."""
-    return patch("pp_storage_opt.planning.best_plan.least_investment", lambda _: Finding(None, 0.0))
+    return patch("pp_storage_opt.planning.best_plan.least_investment", lambda *_, **__: Finding(None, 0.0))

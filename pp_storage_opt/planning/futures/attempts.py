@@ -91,11 +91,15 @@ def one_for_all(trials: Trials, joined: Joined, each: Sequence[Trials], own: Seq
     own = sorted(own, key=lambda case: -case.outcome.objective)
     timings = [timing_of(case, len(trials.variants.measures)) for case in own]
     borrowed = _with_timing(trials, *timings[0]) if own and options.staged and options.sizes_only else None
-    if borrowed and not trials.compares and borrowed.outcome.objective <= own[0].outcome.objective * (1 + options.gap):
+
+    def is_as_good(case: Case, other: Case) -> bool:
+        return bool(case.outcome.objective <= other.outcome.objective * (1 + options.gap))
+
+    if borrowed and not trials.compares and is_as_good(borrowed, own[0]):
         attempt = Attempt(SearchResult(borrowed, None, 0.0))
     else:
         attempt = attempted(trials, [proposal_of(tree, [projects]) for projects, _ in timings[:_SEEDS]])
-        if borrowed and not (attempt.holds and attempt.cases[0].outcome.objective <= borrowed.outcome.objective):
+        if borrowed and not (attempt.holds and is_as_good(attempt.cases[0], borrowed)):
             attempt = Attempt(_instead(borrowed, attempt.found), notes=attempt.notes)
     if attempt.found is None:
         return attempt

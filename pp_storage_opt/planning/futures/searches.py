@@ -144,7 +144,7 @@ class Searches:
 
     def _plans(self, cases: Sequence[Case], bound: float, for_all: Attempt, own: Sequence[Attempt]) -> FuturePlans:
         """No plan is better in a scenario than that one's own best, so their bounds add up to one."""
-        found, notes = [], list(for_all.notes)
+        found, notes = [], [*for_all.notes, *(note for note in own[0].notes if all(note in each.notes for each in own))]
         best, bounds = np.full(len(cases), nan), np.full(len(cases), -inf)
         for at, (case, attempt) in enumerate(zip(cases, own, strict=True)):
             objective, others = case.outcome.objective, [*attempt.cases, *for_all.cases[at:][:1]]
