@@ -4,10 +4,13 @@ import json
 from pathlib import Path
 
 import pandapower as pp
+import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import pp_storage_opt as pso
-from pp_storage_opt.api.sweep_scenarios import set_probability
+from pp_storage_opt.api.sweep_scenarios import FIGURES, set_probability
+from pp_storage_opt.api.sweep_table import listed
 from pp_storage_opt.cli import main
 from pp_storage_opt.tables.profiles import read_profile_values
 from pp_storage_opt.tables.scenarios import read_scenarios
@@ -129,6 +132,13 @@ def test_a_sweep_of_a_probability_has_the_decision_and_the_value_of_waiting():
     assert (row.buses, row.measures) == ("1", "")
     assert row.later.startswith("in 'large': 1 more beside transformer 0")
     assert row.common_capex_eur == about(50e3)
+
+
+def test_the_picture_of_a_sweep_keeps_the_plan_that_never_knows():
+    table = pd.DataFrame(1.0, listed("known_in_year", [None, 3])[1], ["e_mwh", *FIGURES])
+    ax = pso.Sweep(table, []).plot(ax=Figure().subplots())
+    assert [each.get_text() for each in ax.get_xticklabels()] == ["none", "3"] and len(ax.patches) == 2
+    assert ax.get_title("left") == "Expected storage built"
 
 
 @pytest.mark.parametrize(("value", "shares"), [(0.6, [0.6, 0.25, 0.15]), (0, [0.625, 0.375]), (1, [1])])

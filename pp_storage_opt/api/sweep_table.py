@@ -14,6 +14,7 @@ from ..report.labels import plain
 from ..report.spreadsheet import write_sheets
 from ..tables.provenance import DEFAULT_CURRENCY
 from .repeated import Parameter
+from .sweep_scenarios import FIGURES as OF_SCENARIOS
 from .sweep_scenarios import is_probability
 
 # The first ending that fits counts.
@@ -53,17 +54,19 @@ class SweepTable:
         if column not in (figures := [name for name in self._figures if name in self.table]):
             raise InputError(f"column: expected one of {', '.join(figures)}.{nearest(column, figures)}")
         table, label = self.table, self._figures[column]
+        if OF_SCENARIOS.keys() <= set(table) and column not in OF_SCENARIOS:
+            label = f"Expected {label[0].lower()}{label[1:]}"
         parameter = plain(_with_unit(str(table.index.name)))
         labels = (text.replace(DEFAULT_CURRENCY, self.currency) for text in (parameter, label))
         ax = axes(ax, label.split(" [")[0], *labels)
-        if pd.api.types.is_numeric_dtype(table.index):
+        if pd.api.types.is_numeric_dtype(table.index) and not table.index.hasnans:
             table = table.sort_index()
             x = table.index.to_numpy()
             ax.plot(x, table[column], "o-", color=AFTER)
         else:
             x = np.arange(len(table))
             ax.bar(x, table[column], color=AFTER)
-            ax.set_xticks(x, [plain(value) for value in table.index])
+            ax.set_xticks(x, [_tick(value) for value in table.index])
         if len(failed := x[table.e_mwh.isna().to_numpy()]):
             ax.plot(failed, 0 * failed, "x", color=BROKEN, label=self._failure, clip_on=False,
                     transform=ax.get_xaxis_transform())
@@ -115,6 +118,11 @@ def listed(parameter: Parameter, values: Iterable[Any]) -> tuple[list[Any], pd.I
     """The values, and the index of their table. Anything but a collection gives none."""
     values = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
     return values, pd.Index(values, name=parameter if isinstance(parameter, str) else "value", tupleize_cols=False)
+
+
+def _tick(value: Any) -> str:
+    """Among numbers, the value None has become NaN."""
+    return f"{value:.10g}".replace("nan", "none") if isinstance(value, float) else plain(value)
 
 
 def _with_unit(parameter: str) -> str:

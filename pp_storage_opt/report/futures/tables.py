@@ -106,7 +106,8 @@ def definitions(plan: PlanData) -> pd.DataFrame:
 
 def limits_in_words(plan: PlanData) -> str:
     """What ``limit_table`` shows."""
-    return f"Modelled time beyond a limit as the grid is, and that time and the extremes {labels.cases(plan)[1]}"
+    without, with_plan = labels.cases(plan)
+    return f"Modelled time beyond a limit as it is, {without}; then that time and the extremes {with_plan}"
 
 
 def _named(net: pandapowerNet, elements: list[tuple[str, int]]) -> str:
