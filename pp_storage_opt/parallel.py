@@ -90,7 +90,7 @@ def run_all(function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], h
 def run_side_by_side(function: Callable[[Any], Result], jobs: Sequence[Any], heavy: bool) -> list[Result]:
     """The results of long jobs, each made on one core: by the user's executor, or if ``heavy`` by new processes."""
     if _executor.get() is not None and len(jobs) > 1:
-        return list(run_all(_on_one_core, [(function, job) for job in jobs], heavy))
+        return list(run_all(on_one_core, [(function, job) for job in jobs], heavy))
     with closing(run_studies(function, jobs, min(most_workers(), len(jobs)) if heavy else 1)) as running:
         results = list(running)
     if any(result is None for result in results):
@@ -98,7 +98,8 @@ def run_side_by_side(function: Callable[[Any], Result], jobs: Sequence[Any], hea
     return cast(list[Result], results)
 
 
-def _on_one_core(function: Callable[[Any], Result], job: Any) -> Result:
+def on_one_core(function: Callable[[Any], Result], job: Any) -> Result:
+    """A task that starts no workers of its own."""
     token = _is_one_of_many.set(True)
     try:
         return function(job)
@@ -144,7 +145,8 @@ class _StudyPool(ExitStack):
             self._executor = loky.ProcessPoolExecutor(workers, env=environment, **_tied_to_this_process())
         except _CANNOT_START:
             return []
-        self.callback(self._executor.shutdown, kill_workers=True)
+        # Workers that are killed leave semaphores behind, of which Python warns.
+        self.push(lambda error, *_, pool=self._executor: pool.shutdown(kill_workers=error is not None))
         return _submitted(self._executor, function, tasks)
 
 

@@ -13,7 +13,7 @@ from pandapower import pandapowerNet
 from ..errors import InfeasibleError, InputError, SolverError
 from ..model.objective import typical_size
 from ..options import Keywords, Options
-from ..parallel import run_side_by_side, using
+from ..parallel import on_one_core, run_all, using
 from ..planning.futures.searches import Failure, FuturePlans, Searches, no_plan_by_itself
 from ..planning.remedies import Remedies, try_remedies
 from ..planning.variant import SearchResult
@@ -57,7 +57,8 @@ def place_for_scenarios(net: Any, keywords: Keywords, remedies: bool, started: f
         timings = {"building": read_s, "solving": clock.elapsed_s - read_s}
         clock.report("checking by power flow")
         jobs = [_Check(future, measures.rows, own, timings) for future, own in zip(futures, found.found, strict=True)]
-        checked = run_side_by_side(_checked, jobs, scenarios_in_processes(studies[0]))
+        tasks, heavy = [(_checked, job) for job in jobs], scenarios_in_processes(studies[0])
+        checked = list(run_all(on_one_core, tasks, heavy)) if len(jobs) > 1 else [_checked(jobs[0])]
         timings["validating"] = clock.elapsed_s - sum(timings.values())
 
     probability = pd.Series({future.name: future.probability for future in futures})

@@ -74,6 +74,8 @@ def naming(scenario: str) -> Iterator[None]:
 def join(futures: Sequence[Future], shared_years: int) -> Joined:
     """Of the first ``shared_years``, those that are the same in several scenarios are kept once."""
     each, first = [future.inputs for future in futures], futures[0].inputs
+    if any(own.der_controls != first.der_controls for own in each):
+        raise InputError("a DERController acts by one law in some scenarios, and by another or not at all in others")
     years, rows = int(first.time.year.max()) + 1, int(first.time.source.max()) + 1
     profiles, steady, differing = dict[Key, pd.DataFrame](), dict[Key, pd.Index](), list[Key]()
     for key in ((element, name) for element, names in PROFILE_VARIABLES.items() for name in names):

@@ -15,6 +15,7 @@ from tests.futures.studies import BATTERY_EUR, TRANSFORMER_EUR, short_factory, s
 from tests.generated.radial_futures import check_futures, draw_futures, least_expected
 from tests.replay import assert_confirmed
 from tests.replay_outages import assert_secure
+from tests.seams import as_if
 
 pytestmark = pytest.mark.slow
 
@@ -218,6 +219,25 @@ def test_common_storage_with_rival_works_in_the_scenarios():
 def test_the_plan_is_the_cheapest_of_all_common_and_later_choices(seed):
     study, futures = draw_futures(seed)
     check_futures(study, futures, least_expected(study, futures))
+
+
+@pytest.mark.extended
+def test_area_by_area():
+    """Each of two feeders gets a load in one scenario: the first before that is known, and the second after."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 20.0)
+    pp.create_ext_grid(net, 0)
+    for bus in (1, 2):
+        line = pp.create_line(net, 0, bus, 1.0, "NA2XS2Y 1x95 RM/25 12/20 kV")
+        pp.create_load(net, bus, 12, first_year=bus)
+        pso.create_grid_candidate(net, "line", line, {"parallel": 2}, capex_eur=40_000)
+    pso.create_scenario(net, "first", 0.75, changes=[("load", 1, {"in_service": False})])
+    pso.create_scenario(net, "second", 0.25, changes=[("load", 0, {"in_service": False})])
+    with as_if("too large to reinforce whole"):
+        plan = pso.place(net, objective="investment", years=3, staged=True, known_in_year=2)
+    assert plan.measures[["year", "scenario"]].to_numpy().tolist() == [[1, None], [2, "second"]]
+    assert (plan.objective, plan.value_of_waiting_eur) == pytest.approx((3000 + 0.25 * 2000, 0.75 * 2000))
+    assert plan.status == "optimal"
 
 
 @pytest.mark.parametrize("seed", extended(2, 5, 8))
