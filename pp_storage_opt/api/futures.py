@@ -68,7 +68,7 @@ def place_for_scenarios(net: Any, keywords: Keywords, remedies: bool, started: f
     plan = replace(plan, notes=notes, timings=pd.Series(timings, name="seconds"))
     plan = _with_comparisons(plan, futures[0].inputs, found)
     write_futures(net, plan, scenarios, built)
-    each: dict[str, PlanData] = {name: Plan(**vars(own)) for name, own in plans.items()}
+    each: dict[str, PlanData] = {name: Plan(**vars(replace(own, shown_scenario=name))) for name, own in plans.items()}
     return Plan(**vars(replace(plan, futures=each, planned_net=deepcopy(net))))
 
 

@@ -16,6 +16,7 @@ from ..tables.futures import in_scenario
 from . import bars, calendar_map, charts, given, grid_map, page, saving, summary, tables, workbook, worth
 from .balancing import plot_balancing
 from .components import plan_plot
+from .futures.charts import plot_regret, plot_tree
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -130,7 +131,7 @@ class Plan(PlanData):
         Returns:
             ``n_sites``, ``e_mwh`` and ``p_mw`` of the new storage, ``capex_eur``, ``cost_eur_per_year``,
             ``saving_eur_per_year``, and ``payback_years``, which is the investment over the yearly saving before
-            capital cost.
+            capital cost. With scenarios, each is the expected one.
         """
         return tables.key_figures(self)
 
@@ -221,6 +222,24 @@ class Plan(PlanData):
             InputError: the plan has no ``years``, or the grid cannot do without it.
         """
         return bars.plot_cash_flow(self, ax)
+
+    @_chart
+    def plot_tree(self, ax: Any = None) -> Any:
+        """What is built in each year, along a trunk that branches when the future is known.
+
+        Raises:
+            InputError: the plan has no ``years``, or fewer than two scenarios.
+        """
+        return plot_tree(self, ax)
+
+    @_chart
+    def plot_regret(self, ax: Any = None) -> Any:
+        """The objective in each scenario, and the part of it that is regret.
+
+        Raises:
+            InputError: the plan has fewer than two scenarios.
+        """
+        return plot_regret(self, ax)
 
     @_chart
     def plot_storage_value(self, ax: Any = None) -> Any:

@@ -89,6 +89,10 @@ def test_a_chart_names_its_scenario_and_draws_only_what_that_builds(waits):
     assert len(small.plot_dispatch().get_legend().texts) == 2
     assert "transformer work" not in small.plot_grid().get_legend_handles_labels()[1]
     assert waits.plot_costs().get_title("left") == "Expected yearly cost"
+    assert waits.futures[FORMULA].plot_soc().get_title("left").endswith(f"in '{FORMULA}'")
+    spent = {(*each.xy, each.get_text()) for each in waits.plot_tree().texts}
+    assert spent == {(1, 1, "50"), (3, 0, "1,600"), (3, 2, "22")}
+    assert [bar.get_width() for bar in waits.plot_regret().patches[:3]] == about([55, 15, 17.2])
     plt.close("all")
 
 

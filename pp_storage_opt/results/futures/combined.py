@@ -10,6 +10,7 @@ from ...options import Options
 from ...solve.outcome import relative_gap
 from ..joined_validation import hardest, joined_validation
 from ..plan import PlanData
+from ..words import listing
 
 _EXPECTED_OF_A_SITE = ["discharged_mwh", "revenue_eur"]
 
@@ -30,7 +31,11 @@ def combine(
     ``own_best`` is the objective of each scenario's own best plan, and ``size`` the order of magnitude of its terms.
     """
     likeliest_first = probability.sort_values(ascending=False, kind="stable").index
-    shown = plans[name := hardest({name: plans[name].base_validation for name in likeliest_first})]
+    flows = {name: plans[name].base_validation for name in likeliest_first}
+    # Without a power flow the grid has no operating point, unless its search gave nothing or had no time for that.
+    in_doubt = probability.index[np.isnan(own_best) | timed_out]
+    known = {name: flow for name, flow in flows.items() if flow is not None or name not in in_doubt}
+    shown = plans[name := hardest(known or flows)]
 
     def each(attribute: str) -> pd.Series:
         return pd.Series({name: getattr(plan, attribute) for name, plan in plans.items()}, dtype=float)
@@ -49,7 +54,7 @@ def combine(
         "ok": [plan.validation.ok for plan in plans.values()],
         "capex_eur": each("capex_eur"), "objective": each("objective"), "regret": regret,
     })
-    flows = [plan.cash_flow_eur for plan in plans.values()]
+    cash_flows = [plan.cash_flow_eur for plan in plans.values()]
     described = pd.concat([plan.record.measures for plan in plans.values()])
     return replace(
         shown,
@@ -64,7 +69,7 @@ def combine(
         notes=scenario_notes({name: plan.notes for name, plan in plans.items()}),
         options=options,
         record=replace(shown.record, measures=described[~described.index.duplicated()]),
-        cash_flow_eur=None if any(flow is None for flow in flows) else expected("cash_flow_eur"),
+        cash_flow_eur=None if any(flow is None for flow in cash_flows) else expected("cash_flow_eur"),
         first_violation_year=min(filter(None, (plan.first_violation_year for plan in plans.values())), default=None),
         scenarios=scenarios.rename_axis("name"), futures=dict(plans), shown_scenario=name,
     )
@@ -107,6 +112,6 @@ def scenario_notes(notes: Mapping[str, list[str]]) -> list[str]:
     """Each note once. One that does not hold for all scenarios names those that it does."""
     holding = {note: [name for name, own in notes.items() if note in own] for own in notes.values() for note in own}
     return [
-        note if len(names) == len(notes) else f"In {' and '.join(map(repr, names))}: {note}"
+        note if len(names) == len(notes) else f"In {listing(list(map(repr, names)))}: {note}"
         for note, names in holding.items()
     ]
