@@ -45,6 +45,7 @@ MOST_ESTIMATED_CUTS = 150_000
 FIRST_PLAN_ABOVE = 30  # projects; with fewer, the search's own first plan comes as soon as that of a rule
 
 REINFORCEMENT_WORK = 20_000  # in the unit of ``Found.work``
+WHOLE_TREE_UP_TO = 5000  # projects × years of a tree that branches; beyond, one solve of its master takes minutes
 BY_AREA_ABOVE = 400  # nodes
 
 STAGING_WORK, STAGING_OVERHEAD, LEAST_STAGING_SOLVES = 45_000, 300, 12

@@ -64,7 +64,8 @@ def test_every_column_and_option_is_drawn():
     del tables["p2g_candidate"]  # see test_gas.py
     missing = {option.name for option in fields(Keywords)} | {(name, each) for name in tables for each in tables[name]}
     missing.remove(("profile_link", "factor"))  # only SimBench's profiles and the readers write it
+    missing -= set(varied(draw_scenarios(16)))
     for seed in (1, 16, 20, 24, 236, 33, 47, 59, 72, 108, 114, 119, 170, 189, 194, *range(400)):  # the first draw most
-        if not (missing := missing - set(varied(draw(seed))) - set(varied(draw_scenarios(seed)))):
+        if not (missing := missing - set(varied(draw(seed)))):
             break
     assert not missing

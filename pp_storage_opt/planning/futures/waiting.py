@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from math import inf
 
 import numpy as np
 
 from ...errors import TimeLimitError
 from ...solve.tolerances import RESOLUTION
+from ...study.measures import Built
 from ..variant import Case, Years, built_by
 from .branches import Branches, timing_of
 from .joint_storage import Timings
@@ -32,7 +34,8 @@ def wait_and_see(branches: Branches, now: Case | None, alone: Sequence[Case | No
     if branches.trials.study.options.objective == "investment":
         with suppress(TimeLimitError):
             branches.trials.clock.report("waiting")
-            finding = least_expected_investment(branches, [*seeds, *(_merged(branches, own) if is_whole else ())])
+            used = Built().union(*(built_by(years, branches.tree.never - 1) for years in chain(own, *seeds)))
+            finding = least_expected_investment(branches, [*seeds, *(_merged(branches, own) if is_whole else ())], used)
             best, bound = _better(best, finding.result.best if finding.result else None), finding.bound
             if finding.is_conclusive or bound == inf:
                 return best, bound

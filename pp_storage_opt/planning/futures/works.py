@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from ...errors import InfeasibleError
-from ...solve.strategy import SMALL_UP_TO
+from ...solve.strategy import SMALL_UP_TO, WHOLE_TREE_UP_TO
 from ...solve.tolerances import NEGLIGIBLE_POWER
 from ...study.decision_tree import DecisionTree
+from ...study.measures import Built
 from ..reinforcement.confirmation import Confirmation
 from ..reinforcement.job import Job
 from ..reinforcement.proposal import Proposal
@@ -19,10 +20,17 @@ from .branches import Branches
 from .joint_storage import Timings
 
 
-def least_expected_investment(branches: Branches, seeds: Iterable[Timings]) -> Finding:
-    """``seeds`` are timings of the projects that are worth a look first."""
+def least_expected_investment(branches: Branches, seeds: Iterable[Timings], known: Built) -> Finding:
+    """``seeds`` are timings of the projects that are worth a look first.
+
+    A large tree chooses among the projects that are ``known`` from other plans, if they will do. That proves nothing.
+    """
     proposals = [proposal_of(branches.tree, seed) for seed in dict.fromkeys(seeds)]
-    return least_investment(branches.trials, partial(_OnEachPath, branches), proposals)
+    confirming = partial(_OnEachPath, branches)
+    is_narrowed = known and len(branches.tree) * len(branches.measures) > WHOLE_TREE_UP_TO
+    if is_narrowed and (result := least_investment(branches.trials.among(known), confirming, proposals).result):
+        return Finding(result, 0.0, is_conclusive=True)
+    return least_investment(branches.trials, confirming, proposals)
 
 
 def proposal_of(tree: DecisionTree, projects: Sequence[Years]) -> Proposal:
