@@ -7,6 +7,6 @@ from tests.generated.business import check_business_case
 
 
 @pytest.mark.filterwarnings("ignore::pp_storage_opt.StudyWarning")
-@pytest.mark.parametrize("seed", [109, 118, *extended(*range(200, 260))])
+@pytest.mark.parametrize("seed", [141, 181, *extended(*range(200, 260))])
 def test_a_business_case_keeps_its_levels_and_its_envelope(seed):
     assert check_business_case(seed) or seed >= 200

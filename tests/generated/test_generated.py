@@ -65,7 +65,7 @@ def test_every_column_and_option_is_drawn():
     missing = {option.name for option in fields(Keywords)} | {(name, each) for name in tables for each in tables[name]}
     missing.remove(("profile_link", "factor"))  # only SimBench's profiles and the readers write it
     missing -= set(varied(draw_scenarios(16)))
-    for seed in (1, 16, 20, 24, 236, 33, 47, 59, 72, 108, 114, 119, 170, 189, 194, *range(400)):  # the first draw most
+    for seed in (189, 1, 236, 47, 59, 24, 108, 14, 20, 114, 33, 72, 170, 194, 19, 31, *range(400)):  # these draw all
         if not (missing := missing - set(varied(draw(seed)))):
             break
     assert not missing

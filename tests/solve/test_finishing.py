@@ -24,7 +24,7 @@ def test_thinning_does_not_give_up_what_a_trial_has_gained(monkeypatch):
 
 
 def test_a_trace_of_both_directions_is_netted_without_moving_the_level():
-    storage = StorageModel(*np.array([[0.8], [1 / 0.5], [1], [0], [1]]))
+    storage = StorageModel(*np.array([[0.8], [1 / 0.5], [1], [0], [1], [0], [0], [np.inf], [15]]))
     units = SimpleNamespace(stores=np.ones(1, bool), storage=storage)
     charge, discharge = np.array([[1e-6, 1e-6, 2.0, 2.0]]), np.array([[2e-7, 9e-7, 0.0, 1.0]])
     both = np.array([[False, False, False, True]])
