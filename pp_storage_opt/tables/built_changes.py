@@ -21,7 +21,7 @@ from .cells import Cells, as_text, plain, set_rows
 from .profiles import PROFILE_VARIABLES
 from .tap_controls import read_tap_controls
 
-LAID_OUT = {*PROFILE_VARIABLES, "controller"} - {"balancing_product"}  # the tables whose columns a plan may change
+LAID_OUT = {*PROFILE_VARIABLES, "controller"}  # the tables whose columns a plan may change
 CHANGES, LAYOUT = "grid_change", "pp_storage_opt_layout"
 _ADDED = "none"  # in place of the earlier type of a column
 

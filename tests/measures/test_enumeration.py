@@ -36,8 +36,11 @@ def test_measures_alone(seed, proof):
 @slow
 @pytest.mark.parametrize(("seed", "options"), [
     (20, dict(objective="investment")), (21, dict(objective="investment", formulation="socp")),
-    (23, dict(objective="cost", budget_eur=40e3)), (24, dict(objective="cost", formulation="dc")),
-    (25, dict(objective="losses", budget_eur=30e3)), *extended((22, dict(objective="cost"))),
+    (23, dict(objective="cost", budget_eur=40e3)),
+    *extended(
+        (22, dict(objective="cost")), (24, dict(objective="cost", formulation="dc")),
+        (25, dict(objective="losses", budget_eur=30e3)),
+    ),
 ])
 def test_measures_and_storage(seed, options):
     net = draw_village(seed, 3)

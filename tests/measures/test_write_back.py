@@ -9,6 +9,7 @@ import pytest
 from pandapower.toolbox import reindex_elements
 
 import pp_storage_opt as pso
+from tests.extended import extended
 from tests.measures.small import village
 from tests.replay import assert_confirmed
 from tests.seams import place_without_remedies
@@ -61,7 +62,7 @@ def test_planning_twice_gives_the_same_plan_and_removing_it_the_same_net():
     assert_same_tables(net, before)
 
 
-@pytest.mark.parametrize("suffix", ["json", "xlsx"])
+@pytest.mark.parametrize("suffix", ["xlsx", *extended("json")])
 def test_a_saved_plan_can_be_checked_replaced_and_removed(suffix, tmp_path):
     def saved(net):
         (pp.to_json if suffix == "json" else pp.to_excel)(net, str(path := tmp_path / f"net.{suffix}"))

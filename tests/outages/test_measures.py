@@ -44,7 +44,7 @@ def least_by_enumeration(net):
     return best
 
 
-@pytest.mark.parametrize(("seed", "storage"), [(1, True), *extended((0, False), (2, True))])
+@pytest.mark.parametrize(("seed", "storage"), [(0, False), *extended((1, True), (2, True))])
 def test_the_proposals_alone_find_the_best_of_all_sets(seed, storage):
     net = draw_ring(seed, storage)
     least = least_by_enumeration(net)

@@ -6,6 +6,7 @@ import pytest
 
 import pp_storage_opt as pso
 from tests import cases
+from tests.extended import extended
 from tests.replay import assert_confirmed, set_step
 from tests.replay_outages import assert_secure, in_outage, solve_in_outage, steps_of_outage
 
@@ -60,7 +61,7 @@ def test_storage_that_trades_keeps_its_reserve():
     assert free.objective < plan.objective - 1 and not pso.validate(net).outages.ok.any()
 
 
-@pytest.mark.parametrize(("duration_h", "mwh"), [(0.5, 1), (1.5, 3), (48, 12)])
+@pytest.mark.parametrize(("duration_h", "mwh"), [(1.5, 3), (48, 12), *extended((0.5, 1))])
 def test_an_outage_may_end_within_a_step_or_outlast_its_period(duration_h, mwh):
     plan = planned(*cases.firm_substation(duration_h))
     assert plan.sites.e_mwh.sum() == pytest.approx(mwh / 0.95, rel=2e-3)

@@ -6,6 +6,7 @@ import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
+from tests.extended import extended
 from tests.reinforcement.flexible import both_plans, check_bound, with_storage
 from tests.replay import assert_confirmed
 from tests.seams import as_if, place_without_remedies
@@ -42,7 +43,7 @@ def stations(count=3):
     return net
 
 
-@pytest.mark.parametrize("seed", [2, 3, 4])
+@pytest.mark.parametrize("seed", [2, 4, *extended(3)])
 def test_the_bound_with_storage_is_below_the_general_searchs_plan(seed):
     own, other = both_plans(*with_storage(seed))
     check_bound(own, other)

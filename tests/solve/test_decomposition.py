@@ -16,6 +16,7 @@ from pp_storage_opt.solve.periods.sampling import calibrated, clustered, typical
 from pp_storage_opt.solve.strategy import by_period
 from pp_storage_opt.study.study import build_study, read_inputs
 from tests import cases
+from tests.extended import extended
 
 
 def days(count=6, max_i_ka=1.0, **columns):
@@ -58,7 +59,7 @@ def test_decomposed_agrees_with_one_model(net, options, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["single", "decomposed"])
+@pytest.mark.parametrize("method", ["decomposed", *extended("single")])
 def test_five_days_of_the_year(method):
     net, options = cases.year(range(0, 365, 73))
     plan = pso.place(net, method=method, gap=2e-3, **options)

@@ -66,8 +66,8 @@ def by_period(net, **options):
     ("build", "options"),
     [
         (free_battery, {}),
-        (priced_batteries, {}),
         (existing_battery, {}),
+        pytest.param(priced_batteries, {}, marks=pytest.mark.extended),
         pytest.param(priced_batteries, {"max_sites": 1}, marks=pytest.mark.extended),
         pytest.param(lambda: free_battery(least_price=-15), {}, marks=pytest.mark.extended),
         pytest.param(lambda: free_battery(ring=True), {}, marks=pytest.mark.extended),

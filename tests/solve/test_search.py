@@ -8,6 +8,7 @@ import pandapower as pp
 import pytest
 
 import pp_storage_opt as pso
+from tests.extended import extended
 
 
 def tree(seed, **columns):
@@ -32,7 +33,9 @@ def with_only(net, rows):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "columns"), [(0, {"max_e_mwh": 5}), (1, {}), (2, {"unit_e_mwh": 3, "max_e_mwh": 6})])
+@pytest.mark.parametrize(("seed", "columns"), [
+    (1, {}), (2, {"unit_e_mwh": 3, "max_e_mwh": 6}), *extended((0, {"max_e_mwh": 5})),
+])
 def test_two_sites_are_the_best_pair(seed, columns):
     net = tree(seed, **columns)
     best = min(pso.place(with_only(net, pair), gap=1e-5).objective for pair in combinations(range(4), 2))

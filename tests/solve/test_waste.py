@@ -34,7 +34,7 @@ def two_feeders(sun):
 
 
 @pytest.mark.parametrize(("code", "day", "traded"), [
-    ("1-LV-rural1--2-sw", 146, False), ("1-MV-rural--2-sw", 335, False), *extended(("1-MV-semiurb--2-sw", 206, True)),
+    ("1-LV-rural1--2-sw", 146, False), *extended(("1-MV-rural--2-sw", 335, False), ("1-MV-semiurb--2-sw", 206, True)),
 ])
 def test_no_unit_discharges_into_a_surplus_on_simbench(code, day, traded):
     net, options = (cases.traded_day if traded else cases.simbench_day)(code, day)

@@ -15,6 +15,7 @@ from pp_storage_opt.grid.power_flow import power_flow
 from pp_storage_opt.grid.powers import Powers
 from pp_storage_opt.options import Options
 from pp_storage_opt.study.study import build_study, read_inputs
+from tests.extended import extended
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 
@@ -67,7 +68,10 @@ def assert_as_runpp(net, factors):
     return solved
 
 
-@pytest.mark.parametrize("name", NETS)
+_ALIKE = [name for name in NETS if "kerber" in name or name.startswith("kb_")][1:]  # radial low-voltage grids
+
+
+@pytest.mark.parametrize("name", [*(name for name in NETS if name not in _ALIKE), *extended(*_ALIKE)])
 def test_it_solves_what_runpp_solves(name):
     assert assert_as_runpp(NETS[name](), [1.0, 0.5, 1.5])
 
