@@ -6,19 +6,15 @@ two days in quarter-hours. Its N scenarios are known in year 4. The memory is th
 
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from itertools import product
-from threading import Event, Thread
 from time import perf_counter
 
 import numpy as np
 import pandapower as pp
-import psutil
 import simbench
 
 import pp_storage_opt as pso
-from benchmarks.runner import run
+from benchmarks.runner import memory_samples, run
 from tests import cases
 from tests.replay import check_loading, check_voltages, ready_to_replay, set_step
 
@@ -49,23 +45,6 @@ def study(grid: str, count: int) -> pp.pandapowerNet:
     return net
 
 
-@contextmanager
-def memory_mb() -> Iterator[list[float]]:
-    """Readings of what this process and its workers hold together."""
-    readings, done, process = [0.0], Event(), psutil.Process()
-
-    def read() -> None:
-        while not done.wait(0.5):
-            with suppress(psutil.Error):
-                readings.append(sum(each.memory_info().rss for each in (process, *process.children(True))) / 1e6)
-
-    Thread(target=read, daemon=True).start()
-    try:
-        yield readings
-    finally:
-        done.set()
-
-
 def replay(plan: pso.Plan) -> None:
     """Assert by plain ``runpp`` that each future holds at its hardest steps."""
     for name, own in plan.futures.items():
@@ -83,14 +62,14 @@ def measure(name: str, _: float) -> list[str]:
     warnings.simplefilter("ignore")
     grid, count = name.split(".")
     net, started, used = study(grid, int(count)), perf_counter(), sum(os.times()[:4])
-    with memory_mb() as readings:
+    with memory_samples() as samples:
         plan = pso.place(net, **OPTIONS)
     seconds, is_common = perf_counter() - started, plan.works.scenario.isna()
     used = sum(os.times()[:4]) - used
     print(f"{name}, seconds:", plan.timings.round().to_dict())
     replay(plan)
     return [
-        f"{seconds:.0f}", f"{used:.0f}", f"{max(readings):,.0f}", f"{plan.objective:,.0f}", f"{plan.gap:.1%}",
+        f"{seconds:.0f}", f"{used:.0f}", f"{max(samples) / 1e6:,.0f}", f"{plan.objective:,.0f}", f"{plan.gap:.1%}",
         f"{plan.value_of_waiting_eur:,.0f}", str(is_common.sum()), str((~is_common).sum()), str(len(plan.sites)),
         "holds" if plan.validation.ok else "FAILS",
     ]

@@ -4,8 +4,12 @@ import argparse
 import resource
 import subprocess
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from threading import Event, Thread
+
+import psutil
 
 ROOT = Path(__file__).parents[1]
 
@@ -49,6 +53,21 @@ def run(
 def peak_mb() -> float:
     """The most memory that this process has held."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+@contextmanager
+def memory_samples() -> Iterator[list[int]]:
+    """Samples of the resident bytes of this process and its workers together."""
+    samples, done, me = [0], Event(), psutil.Process()
+
+    def watch() -> None:
+        while not done.wait(0.5):
+            with suppress(psutil.NoSuchProcess):
+                samples.append(sum(process.memory_info().rss for process in (me, *me.children(recursive=True))))
+
+    Thread(target=watch, daemon=True).start()
+    yield samples
+    done.set()
 
 
 def _in_fresh_process(module: str, name: str, time_limit_s: float) -> list[str]:

@@ -1,20 +1,17 @@
 """Large studies beside their peers: ``python -m benchmarks.scale [NAME ...]``. All of them take about an hour."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from functools import partial
-from threading import Event, Thread
 from time import perf_counter
 
 import numpy as np
 import pandapower.networks as pn
-import psutil
 import simbench
 from pandapower import pandapowerNet
 
 import pp_storage_opt as pso
 from benchmarks import peers
-from benchmarks.runner import run
+from benchmarks.runner import memory_samples, run
 from tests import cases
 
 Case = tuple[pandapowerNet, dict]
@@ -84,21 +81,6 @@ RUNS: dict[str, tuple[Callable[[], Case], Callable[[pandapowerNet, dict, float],
     "one_period_36_days": (partial(season, 36), peers.place),
     "one_period_365_days": (partial(season, 365), peers.place),
 }
-
-
-@contextmanager
-def memory_samples() -> Iterator[list[int]]:
-    """Samples of the resident bytes of this process and its workers together."""
-    samples, done, me = [0], Event(), psutil.Process()
-
-    def watch() -> None:
-        while not done.wait(0.5):
-            with suppress(psutil.NoSuchProcess):
-                samples.append(sum(process.memory_info().rss for process in (me, *me.children(recursive=True))))
-
-    Thread(target=watch, daemon=True).start()
-    yield samples
-    done.set()
 
 
 def measure(name: str, time_limit_s: float) -> list[str]:

@@ -4,8 +4,7 @@ from time import perf_counter
 
 import pp_storage_opt as pso
 from benchmarks.connections import runpp_seconds
-from benchmarks.runner import run
-from benchmarks.scale import memory_samples
+from benchmarks.runner import memory_samples, run
 from tests import cases
 
 RUNS = {"traded_year": cases.traded_year}

@@ -1,5 +1,7 @@
 """Independent tasks on all cores, or on the user's executor."""
 
+import ctypes
+import gc
 import os
 import signal
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -111,6 +113,13 @@ def release_workers() -> None:
     """End the idle workers of ``run_all`` for the memory that they hold. Later tasks start new ones."""
     with suppress(IndexError):
         _started.pop().shutdown(wait=True)
+
+
+def release_memory() -> None:
+    """After a long search, cycles and glibc's heap still hold hundreds of MB that large arrays cannot use."""
+    gc.collect()
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def run_studies(function: Callable[[Any], Result], jobs: Sequence[Any], workers: int) -> Generator[Result | None]:

@@ -50,6 +50,7 @@ def test_overvoltage_that_the_relaxation_hides():
     assert plan.gap <= 0.005
 
 
+@pytest.mark.extended
 def test_three_sites_for_trading():
     plan = solved(cases.traded_day(), 10421.5, 24106.248)
     assert len(plan.sites) == 3
@@ -57,6 +58,7 @@ def test_three_sites_for_trading():
     assert plan.gap <= 0.05
 
 
+@pytest.mark.extended
 def test_a_voltage_that_is_too_high_all_day_gets_its_diagnosis():
     net, options = cases.simbench_day("1-MV-rural--2-sw", 206)
     with pytest.raises(pso.InfeasibleError, match="max_vm_pu .* at all 96 steps") as raised:

@@ -1,8 +1,5 @@
 """The least investment for a long study: plan on the periods that bind, operate all, add those that fail, repeat."""
 
-import ctypes
-import gc
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
 from time import monotonic
@@ -15,6 +12,7 @@ from pandapower import pandapowerNet
 from ..connection.variations import STORAGE, WORKS, at_steps, copy_of, narrowed, offers
 from ..errors import InfeasibleError, TimeLimitError
 from ..options import Keywords
+from ..parallel import release_memory
 from ..report.plan import Plan
 from ..solve.outcome import relative_gap
 from ..study.curtailment import CAP
@@ -68,7 +66,7 @@ def plan_by_binding_periods(
             raise
         if held and held.plan.objective <= sample.objective * (1 + keywords.gap):
             break
-        _release_memory()
+        release_memory()
         try:
             whole = _placed(narrowed(narrowed(net, WORKS, sample), STORAGE, sample), keywords, inf)
         except InfeasibleError as error:
@@ -118,13 +116,6 @@ def _placed(net: pandapowerNet, keywords: Keywords, deadline: float) -> Planned:
         raise TimeLimitError("time_limit_s passed before there was a plan that holds the limits")
     given: dict[str, Any] = vars(replace(keywords, time_limit_s=None if left_s == inf else left_s))
     return Planned(place_without_remedies(net := copy_of(net), **given), net)
-
-
-def _release_memory() -> None:
-    """Of a long study that has ended, cycles and glibc's heap still hold hundreds of MB that the next cannot use."""
-    gc.collect()
-    with suppress(AttributeError, OSError, TypeError):  # another C library
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _at_steps(keywords: Keywords, steps: np.ndarray) -> Keywords:

@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import SolverError
 from ..model.objective import typical_size
 from ..options import Options
-from ..parallel import release_workers
+from ..parallel import release_memory, release_workers
 from ..planning.variant import Case, SearchResult
 from ..solve.outcome import Dispatch, relative_gap
 from ..study.inputs import Inputs
@@ -102,6 +102,9 @@ def assemble(
     """
     started, best, base = monotonic(), found.best, found.base
     study, outcome, dispatch = best.study, best.outcome, best.outcome.dispatch
+    if is_long := study.size > _SHORT_OF_MEMORY_ABOVE:
+        release_workers()  # those of the check start afresh, and are smaller
+        release_memory()
     checked = check_dispatch(best.inputs, study, dispatch, depth=Depth.NEAR)
     if study.measures is not None:
         note_side_effects(inputs, study.measures)
@@ -110,7 +113,7 @@ def assemble(
             f"The power flow does not confirm the solver's plan, so the net is unchanged.\n{checked.validation}\n"
             "formulation='socp' returns the relaxation's plan with this report."
         )
-    if study.size > _SHORT_OF_MEMORY_ABOVE:
+    if is_long:
         release_workers()
     without = _check_base(base, best, checked) if base else None
     holding = base if base and base.outcome.feasible else None

@@ -30,12 +30,21 @@ def test_the_factory_needs_the_transformer_now_unless_one_can_wait():
     plan = pso.place(net, **options, known_in_year=4)
     assert plan.objective == pytest.approx(205_078, rel=1e-4)
     assert plan.objective + plan.value_of_waiting_eur == pytest.approx(400_000)
-    assert plan.status == "optimal"
+    assert plan.status == "optimal" and not any("may be worth less" in note for note in plan.notes)
     assert plan.sites.scenario.isna().all() and plan.sites.p_mw.tolist() == pytest.approx([0.5], rel=1e-3)
     assert plan.measures[["year", "scenario"]].to_numpy().tolist() == [[4, "comes"]]
     np.testing.assert_allclose(plan.scenarios[["cost_eur", "regret_eur"]], [[401_078, 1078], [121_078, 0]], atol=5)
     assert (len(net.storage), net.trafo.parallel[0], plan.net("comes").trafo.parallel[0]) == (1, 1, 2)
     assert plan.net("stays away").load.in_service.tolist() == [True, False]
+
+
+@pytest.mark.extended
+def test_a_value_of_waiting_that_is_not_proven_says_so():
+    net, options = cases.factory(year=2)
+    pso.create_storage_candidate(net, 1, "li_ion")
+    pp.create_gen(net, 1, 0.0)  # the grid's flows then give no bound
+    plan = pso.place(net, **options | {"years": 3}, known_in_year=2)
+    assert plan.value_of_waiting_eur > 0 and any("may be worth less" in note for note in plan.notes)
 
 
 @pytest.mark.extended

@@ -26,6 +26,7 @@ def test_a_larger_transformer_beats_the_storage():
     assert any("has one with the new type" in note for note in plan.notes)
 
 
+@pytest.mark.extended
 def test_a_transformer_that_is_too_small_gets_storage_beside_it():
     plan = planned(*cases.larger_transformer({"0.25 MVA 20/0.4 kV": 8e3}))
     assert plan.objective == pytest.approx(9.656, rel=2e-3)
@@ -60,6 +61,7 @@ def test_cables_and_storage_together_beat_either_alone():
     )
 
 
+@pytest.mark.extended
 def test_open_points_that_interact_do_not_hide_the_cables():
     """Without an off-load tap, the estimate promises much from pairs of open points that do not hold."""
     net, options = cases.simbench_day("1-MV-semiurb--2-sw", 206)

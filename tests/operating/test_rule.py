@@ -62,6 +62,7 @@ def test_a_unit_that_was_planned_without_energy_stays_idle():
     assert not found.schedule["storage", "p_mw"].any(axis=None)
 
 
+@pytest.mark.extended
 def test_the_controller_holds_the_simbench_day_with_the_planned_storage(tmp_path):
     net, options = cases.hourly(cases.simbench_day())
     rows = pso.place(net, **options).sites.storage

@@ -85,11 +85,11 @@ class Searches:
             failure = self._failure_by_itself(own)
             plans = self._waiting(for_all, own) if waits and not failure else None
             return failure or plans or self._failure_together(trials, for_all)
+        bound = cast(SearchResult, for_all.found).best.outcome.bound
         if waits:
             for_all = replace(for_all, found=None)
             del joined, trials  # which are as large as all scenarios together
-            return cast(FuturePlans, self._waiting(for_all, own))
-        bound = cast(SearchResult, for_all.found).best.outcome.bound
+            return self._with_doubt(cast(FuturePlans, self._waiting(for_all, own)), bound)
         return replace(self._plans(for_all.cases, bound, for_all, own), joint=for_all.found)
 
     def _for_the_only_one(self) -> FuturePlans | Failure:
@@ -122,6 +122,19 @@ class Searches:
         at_once = None if best is now else now.outcome.objective if now else inf if for_all.fails else nan
         timed_out = plans.timed_out or best.outcome.timed_out or self.clock.expired
         return replace(plans, at_once=at_once, timed_out=timed_out)
+
+    def _with_doubt(self, plans: FuturePlans, bound_at_once: float) -> FuturePlans:
+        """A note if a better plan that decides all now may exist. Where only sizes count, it pays for each future."""
+        outcomes = [found.best.outcome for found in plans.found]
+        least = max(bound_at_once, plans.bound, *(each.bound for each in outcomes if self.options.sizes_only))
+        if plans.at_once is None or plans.at_once - least <= self.options.gap * abs(plans.at_once):
+            return plans
+        expected = np.dot([future.probability for future in self.futures], [each.objective for each in outcomes])
+        note = (
+            "The plan that decides all now is not proven to be the best, so waiting may be worth less than is said: "
+            f"{max(least - expected, 0.0):,.0f} at the least."
+        )
+        return replace(plans, notes=[*plans.notes, note])
 
     def _failure_by_itself(self, own: Sequence[Attempt], only_if_proven: bool = False) -> Failure | None:
         """Of the first scenario that has no plan even by itself."""
