@@ -90,7 +90,7 @@ def one_for_all(trials: Trials, joined: Joined, each: Sequence[Trials], own: Seq
     options, tree = trials.study.options, DecisionTree.of(trials.study)
     own = sorted(own, key=lambda case: -case.outcome.objective)
     timings = [timing_of(case, len(trials.variants.measures)) for case in own]
-    borrowed = _with_timing(trials, *timings[0]) if own and options.staged and options.sizes_only else None
+    borrowed = with_timing(trials, *timings[0]) if own and options.staged and options.sizes_only else None
 
     def is_as_good(case: Case, other: Case) -> bool:
         return bool(case.outcome.objective <= other.outcome.objective * (1 + options.gap))
@@ -107,7 +107,7 @@ def one_for_all(trials: Trials, joined: Joined, each: Sequence[Trials], own: Seq
     return replace(attempt, cases=tuple(cases))
 
 
-def _with_timing(trials: Trials, projects: Years, units: Years) -> Case | None:
+def with_timing(trials: Trials, projects: Years, units: Years) -> Case | None:
     """None unless it holds. A timing without storage is solved however late it is."""
     horizon = Horizon(trials)
     if min(units, default=horizon.never) == horizon.never:

@@ -17,8 +17,8 @@ from ...study.measures import Measures
 from ...study.scenarios import Future
 from ..trials import Trials
 from ..variant import Case, SearchResult
-from .attempts import Attempt, OwnSearch, attempted, joined_years, one_for_all, trials_of
-from .branches import Branches
+from .attempts import Attempt, OwnSearch, attempted, joined_years, one_for_all, trials_of, with_timing
+from .branches import Branches, timing_of
 from .waiting import wait_and_see
 
 _FOR_EACH, _BEFORE_WAITING = 0.4, 0.5  # of the time that is left
@@ -89,7 +89,8 @@ class Searches:
         if waits:
             for_all = replace(for_all, found=None)
             del joined, trials  # which are as large as all scenarios together
-            return self._with_doubt(cast(FuturePlans, self._waiting(for_all, own)), bound)
+            plans = self._with_hardest_for_all(cast(FuturePlans, self._waiting(for_all, own)))
+            return self._with_doubt(plans, bound)
         return replace(self._plans(for_all.cases, bound, for_all, own), joint=for_all.found)
 
     def _for_the_only_one(self) -> FuturePlans | Failure:
@@ -122,6 +123,17 @@ class Searches:
         at_once = None if best is now else now.outcome.objective if now else inf if for_all.fails else nan
         timed_out = plans.timed_out or best.outcome.timed_out or self.clock.expired
         return replace(plans, at_once=at_once, timed_out=timed_out)
+
+    def _with_hardest_for_all(self, plans: FuturePlans) -> FuturePlans:
+        """What the dearest scenario builds may hold in all, for less than the plan that was to decide all now."""
+        dearest = max((found.best for found in plans.found), key=lambda case: case.outcome.objective)
+        to_beat = (plans.at_once or 0.0) * (1 - self.options.gap)
+        if not self.options.sizes_only or dearest.outcome.objective >= to_beat or self.clock.expired:
+            return plans
+        joined = joined_years(self.futures, self.trials, self.options.years or 1)
+        trials = trials_of(joined.inputs, replace(self.options, known_in_year=None), self.measures, self.clock)
+        case = with_timing(replace(trials, compares=False), *timing_of(dearest, len(self.measures)))
+        return replace(plans, at_once=case.outcome.objective) if case and case.outcome.objective < to_beat else plans
 
     def _with_doubt(self, plans: FuturePlans, bound_at_once: float) -> FuturePlans:
         """A note if a better plan that decides all now may exist. Where only sizes count, it pays for each future."""
